@@ -1,0 +1,74 @@
+package sdk
+
+import "context"
+
+// Describer is a [Handler] that can say what it has loaded. The host asks once,
+// after Open.
+type Describer interface {
+	Describe(ctx context.Context) (Description, error)
+}
+
+// Description is a short account of an open handler.
+type Description struct {
+	// Summary is one line, such as "2 applications, 14 roles".
+	Summary string
+	// Warnings name faults that did not stop the load, each with its place.
+	Warnings []string
+	// Requires lists attributes that the manifest marks optional but that this
+	// configuration cannot do without.
+	Requires []string
+}
+
+// Lister is a [Handler] that can list what it knows, for searches, diffs, test
+// coverage and the console. For a topic of which it knows nothing it returns an
+// empty listing. For one that it answers about but cannot enumerate it sets
+// [Listing.Partial].
+type Lister interface {
+	List(ctx context.Context, query ListQuery) (Listing, error)
+}
+
+// Topic is what a [ListQuery] asks for.
+type Topic string
+
+// The topics. For the first three, each item's Name can be put in a request.
+const (
+	Subjects  Topic = "subjects"
+	Resources Topic = "resources"
+	Actions   Topic = "actions"
+	Policy    Topic = "policy" // the parts of the loaded policy
+)
+
+// ListQuery asks a [Lister] for one topic.
+type ListQuery struct {
+	Topic Topic
+	// Attributes, if any, narrow the listing to what applies to a request that
+	// has them: the actions of one policy set, for example.
+	Attributes Attributes
+}
+
+// Listing is the answer to a [ListQuery].
+type Listing struct {
+	Items []Item
+	// Partial says why items may be missing. It is empty if the list is whole.
+	Partial string
+}
+
+// Item is a subject, a resource, an action or a part of a policy.
+type Item struct {
+	// Kind is a word such as "subject", "resource", "application", "scope",
+	// "role", "group", "task", "rule" or "operation".
+	Kind string
+	Name string
+	// ID identifies a part of a policy, and stays the same while the part keeps
+	// its name and container. Parent and Links hold such IDs.
+	ID string
+	// Parent is the item that contains this one.
+	Parent string
+	// Links are the items that this one includes: a role's tasks and groups, or a
+	// task's operations and rule.
+	Links []string
+	// Facts are further named values, such as a role's members or a rule's text.
+	Facts Attributes
+	// Place is where to look, such as "store.xml:88".
+	Place string
+}
