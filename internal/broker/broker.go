@@ -1,0 +1,121 @@
+// Package broker is the [sdk.Host] that a handler sees. It holds one handler's
+// files, secrets and grants, and refuses everything else, in every mode alike.
+package broker
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"maps"
+	"slices"
+	"sync/atomic"
+
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// Options is all that one handler may reach.
+type Options struct {
+	Files       map[string]sdk.File
+	Secrets     map[string]string
+	Directories []Directory
+	HTTP        []Origin
+	// Log may be nil.
+	Log *slog.Logger
+}
+
+// Directory is a granted directory.
+type Directory struct {
+	Name, Suffix string
+	Search       func(context.Context, sdk.Search) ([]sdk.Entry, error)
+}
+
+// Broker implements [sdk.Host].
+type Broker struct {
+	files       atomic.Pointer[map[string]sdk.File]
+	secrets     map[string]string
+	directories []Directory
+	web         *web
+	log         *slog.Logger
+}
+
+// New checks the grants and does no I/O.
+func New(opts Options) (*Broker, error) {
+	web, err := newWeb(opts.HTTP)
+	if err != nil {
+		return nil, err
+	}
+	b := &Broker{secrets: opts.Secrets, directories: opts.Directories, web: web, log: opts.Log}
+	b.files.Store(&opts.Files)
+	if b.log == nil {
+		b.log = slog.New(slog.DiscardHandler)
+	}
+	return b, nil
+}
+
+// DropFiles lets the files' bytes be collected. Call it once the handler is open,
+// unless the handler is a plugin, which is opened again after a fault.
+func (b *Broker) DropFiles() { b.files.Store(nil) }
+
+// Close ends the idle HTTP connections. The directories belong to the caller.
+func (b *Broker) Close() error {
+	b.web.closeIdle()
+	return nil
+}
+
+// File implements [sdk.Host].
+func (b *Broker) File(name string) (sdk.File, error) {
+	files := b.files.Load()
+	if files == nil {
+		return sdk.File{}, LateFile(name)
+	}
+	return configured(*files, "files", name)
+}
+
+// LateFile is the error for a file that is asked for after Open.
+func LateFile(name string) error {
+	return fmt.Errorf("files.%s: a handler can read its files only while it opens", name)
+}
+
+// Secret implements [sdk.Host].
+func (b *Broker) Secret(name string) (string, error) {
+	return configured(b.secrets, "secrets", name)
+}
+
+func configured[T any](items map[string]T, section, name string) (T, error) {
+	item, ok := items[name]
+	if !ok {
+		return item, fmt.Errorf("%s.%s is %w%s", section, name, sdk.ErrNotConfigured,
+			sdk.Suggest(name, slices.Collect(maps.Keys(items))))
+	}
+	return item, nil
+}
+
+// Directories implements [sdk.Host].
+func (b *Broker) Directories() []sdk.Directory {
+	var granted []sdk.Directory
+	for _, d := range b.directories {
+		granted = append(granted, sdk.Directory{Name: d.Name, Suffix: d.Suffix})
+	}
+	return granted
+}
+
+// Search implements [sdk.Host].
+func (b *Broker) Search(ctx context.Context, search sdk.Search) ([]sdk.Entry, error) {
+	if search.Scope > sdk.ScopeSubtree {
+		return nil, fmt.Errorf("%d is not an LDAP scope", search.Scope)
+	}
+	for _, d := range b.directories {
+		if d.Name == search.Directory {
+			return d.Search(ctx, search)
+		}
+	}
+	return nil, fmt.Errorf("directory %.100q is %w: list it under grants.ldap", search.Directory, sdk.ErrNotGranted)
+}
+
+// HTTP implements [sdk.Host].
+func (b *Broker) HTTP(ctx context.Context, req sdk.HTTPRequest) (sdk.HTTPResponse, error) {
+	return b.web.do(ctx, req)
+}
+
+// Log implements [sdk.Host].
+func (b *Broker) Log() *slog.Logger { return b.log }
