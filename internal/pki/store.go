@@ -1,0 +1,129 @@
+package pki
+
+import (
+	"bytes"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// Store is a fixed set of trusted authorities and their revocation lists. It is
+// safe for concurrent use.
+type Store struct {
+	all           []*x509.Certificate
+	anchors       []*x509.Certificate
+	roots         *x509.CertPool
+	intermediates *x509.CertPool
+	lists         map[string][]*revocationList // by the issuer's name
+	verified      verdictCache
+	pinned        verdictCache
+}
+
+// NewStore reads authorities and revocation lists, in any mix, from PEM or DER
+// files. There must be at least one authority, and no file without either.
+func NewStore(files ...sdk.File) (*Store, error) {
+	s := &Store{roots: x509.NewCertPool(), intermediates: x509.NewCertPool(), lists: map[string][]*revocationList{}}
+	for _, file := range files {
+		if err := s.add(file); err != nil {
+			return nil, err
+		}
+	}
+	if len(s.all) == 0 {
+		return nil, errors.New("no CA certificate among the trusted files")
+	}
+	// An authority whose issuer is here too is no anchor, so that the issuer can revoke it.
+	for _, cert := range s.all {
+		if !selfIssued(cert) && slices.ContainsFunc(s.all, func(parent *x509.Certificate) bool { return issued(parent, cert) }) {
+			s.intermediates.AddCert(cert)
+			continue
+		}
+		s.roots.AddCert(cert)
+		s.anchors = append(s.anchors, cert)
+	}
+	return s, nil
+}
+
+func (s *Store) add(file sdk.File) error {
+	blocks, err := readBlocks(file)
+	if err != nil {
+		return err
+	}
+	found := false
+	for _, b := range blocks {
+		var err error
+		switch {
+		case b.label == "X509 CRL":
+			err = s.addList(b)
+		case b.isCertificate():
+			if err = s.addCertificate(b); err != nil && b.label == "" && s.addList(b) == nil {
+				err = nil
+			}
+		default:
+			continue
+		}
+		if err != nil {
+			return fmt.Errorf("%s: not a certificate or revocation list: %w", b.place, err)
+		}
+		found = true
+	}
+	if !found {
+		return fmt.Errorf("%s: no certificate or revocation list in the file; want PEM or DER", file.Name)
+	}
+	return nil
+}
+
+func (s *Store) addCertificate(b block) error {
+	cert, err := x509.ParseCertificate(b.der)
+	if err == nil && !slices.ContainsFunc(s.all, cert.Equal) {
+		s.all = append(s.all, cert)
+	}
+	return err
+}
+
+// Pool returns the authorities for a TLS server to name to its clients. Verifying
+// with it would skip the revocation lists.
+func (s *Store) Pool() *x509.CertPool {
+	pool := x509.NewCertPool()
+	for _, cert := range s.all {
+		pool.AddCert(cert)
+	}
+	return pool
+}
+
+var hashedName = regexp.MustCompile(`(?i)^[0-9a-f]{8}\.r?[0-9]+$`)
+
+// SelectFiles picks, from the files of a CA folder, those that [NewStore] should
+// read. If the folder has hashed certificates (1a2b3c4d.0), only they are trusted,
+// as by OpenSSL; otherwise every .pem, .crt, .cer and .der file is. Revocation
+// lists (1a2b3c4d.r0, *.crl) count in both cases.
+func SelectFiles(names []string) []string {
+	hashed := slices.ContainsFunc(names, func(name string) bool {
+		return hashedName.MatchString(filepath.Base(name)) && !strings.HasPrefix(strings.ToLower(filepath.Ext(name)), ".r")
+	})
+	return slices.DeleteFunc(slices.Clone(names), func(name string) bool {
+		base, ext := filepath.Base(name), strings.ToLower(filepath.Ext(name))
+		switch {
+		case strings.HasPrefix(base, "."):
+			return true
+		case hashedName.MatchString(base), ext == ".crl":
+			return false
+		default:
+			return hashed || !slices.Contains([]string{".pem", ".crt", ".cer", ".der"}, ext)
+		}
+	})
+}
+
+func selfIssued(cert *x509.Certificate) bool { return bytes.Equal(cert.RawSubject, cert.RawIssuer) }
+
+// issued reports whether parent's name and key made cert, SHA-1 included. It says
+// nothing of parent's right to do so.
+func issued(parent, cert *x509.Certificate) bool {
+	return bytes.Equal(parent.RawSubject, cert.RawIssuer) &&
+		parent.CheckSignature(cert.SignatureAlgorithm, cert.RawTBSCertificate, cert.Signature) == nil
+}
