@@ -1,0 +1,136 @@
+// Package contract holds a handler to its manifest. The host, the fake host and
+// the conformance kit all use it, so a handler that passes its tests is one that
+// the host accepts.
+package contract
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/azbridge/azbridge/internal/sid"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// CheckManifest reports what is wrong with a manifest.
+func CheckManifest(m *sdk.Manifest) error {
+	switch {
+	case m.Name == "" || m.Version == "":
+		return errors.New("the manifest needs a name and a version")
+	case len(m.Kinds) == 0:
+		return errors.New("the manifest needs at least one kind: enrich, guard or decide")
+	case len(m.Writes) > 0 && !slices.Contains(m.Kinds, sdk.Enrich):
+		return errors.New("the manifest lists attributes to write, which only an enricher may do")
+	}
+	for _, kind := range m.Kinds {
+		if kind != sdk.Enrich && kind != sdk.Guard && kind != sdk.Decide {
+			return fmt.Errorf("the manifest has the unknown kind %q", kind)
+		}
+	}
+	for _, grant := range m.Needs {
+		if grant != sdk.GrantLDAP && grant != sdk.GrantHTTP {
+			return fmt.Errorf("the manifest needs the unknown grant %q", grant)
+		}
+	}
+	patterns := slices.Clone(m.Writes)
+	for _, read := range m.Reads {
+		patterns = append(patterns, read.Name)
+	}
+	for _, p := range patterns {
+		if p == "" || strings.Contains(strings.TrimSuffix(string(p), "*"), "*") {
+			return fmt.Errorf(`the manifest's attribute %q must be a name, or a prefix and a final "*"`, p)
+		}
+	}
+	return nil
+}
+
+// Narrow empties the parts of req that the manifest does not declare. A handler
+// then cannot depend on something that is missing from its cache key.
+func Narrow(m *sdk.Manifest, kind sdk.Kind, req *sdk.Request) {
+	var none sdk.Request
+	if !m.Inputs.Has(sdk.InputCaller) {
+		req.Caller, req.Via = none.Caller, nil
+	}
+	if !m.Inputs.Has(sdk.InputSubject) {
+		req.Subject = none.Subject
+	}
+	if !m.Inputs.Has(sdk.InputResource) {
+		req.Resource = none.Resource
+	}
+	if !m.Inputs.Has(sdk.InputActions) && kind == sdk.Enrich {
+		req.Actions = nil
+	}
+	if !m.Inputs.Has(sdk.InputTime) {
+		req.Time = none.Time
+	}
+	if !m.Inputs.Has(sdk.InputParams) {
+		req.Params = nil
+	}
+	req.Attributes = readable(m.Reads, req.Attributes)
+}
+
+func readable(reads []sdk.Read, all sdk.Attributes) sdk.Attributes {
+	if len(reads) == 0 || len(all) == 0 {
+		return nil
+	}
+	if slices.ContainsFunc(reads, func(r sdk.Read) bool { return r.Name == "*" }) {
+		return all
+	}
+	var some sdk.Attributes
+	for name, values := range all {
+		if slices.ContainsFunc(reads, func(r sdk.Read) bool { return r.Name.Match(name) }) {
+			if some == nil {
+				some = make(sdk.Attributes, len(all))
+			}
+			some[name] = values
+		}
+	}
+	return some
+}
+
+// CheckResult reports how a result breaks the contract for a place in the chain.
+// req is the request as the handler got it.
+func CheckResult(m *sdk.Manifest, kind sdk.Kind, req *sdk.Request, res *sdk.Result) error {
+	if kind == sdk.Enrich {
+		return checkEnriched(m, req, res)
+	}
+	if len(res.Attributes) > 0 {
+		return fmt.Errorf("returned attributes from a place under %q", kind)
+	}
+	if len(res.Verdicts) != len(req.Actions) {
+		return fmt.Errorf("returned %d verdicts for %d actions", len(res.Verdicts), len(req.Actions))
+	}
+	for i := range res.Verdicts {
+		switch effect := res.Verdicts[i].Effect; {
+		case effect > sdk.Permit:
+			return fmt.Errorf("returned the unknown %v", effect)
+		case effect == sdk.Permit && kind == sdk.Guard:
+			return errors.New("returned Permit, but a guard may only deny or abstain")
+		}
+	}
+	return nil
+}
+
+func checkEnriched(m *sdk.Manifest, req *sdk.Request, res *sdk.Result) error {
+	if n := len(res.Verdicts); n > 1 && n != len(req.Actions) {
+		return fmt.Errorf("returned %d verdicts for %d actions", n, len(req.Actions))
+	}
+	for i := range res.Verdicts {
+		if effect := res.Verdicts[i].Effect; effect != sdk.Deny {
+			return fmt.Errorf("returned %v, but an enricher may only deny or return an error", effect)
+		}
+	}
+	for name := range res.Attributes {
+		if !slices.ContainsFunc(m.Writes, func(p sdk.Pattern) bool { return p.Match(name) }) {
+			return fmt.Errorf("wrote the attribute %.80q, which its manifest does not list", name)
+		}
+	}
+	// A misspelt SID would slip past a list of non-members.
+	for _, s := range res.Attributes[sdk.AttrSIDs] {
+		if _, err := sid.Parse(s); err != nil {
+			return fmt.Errorf("wrote %s: %w", sdk.AttrSIDs, err)
+		}
+	}
+	return nil
+}
