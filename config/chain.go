@@ -1,0 +1,96 @@
+package config
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// Chain is the handlers that answer a request, in order.
+type Chain struct {
+	// Enrich lists the handlers that add attributes.
+	Enrich []string `json:"enrich"`
+	// Guard lists the handlers that may only refuse.
+	Guard []string `json:"guard"`
+	// Decide lists the handlers that give a verdict.
+	Decide []string `json:"decide"`
+	// Combine merges the verdicts of several deciders: first, any or all.
+	Combine string `json:"combine"`
+	// Shadow names a chain that answers the same requests off their path, so that
+	// its disagreements can be logged and counted.
+	Shadow string `json:"shadow"`
+}
+
+func (ch Chain) check(c *checker) {
+	checkStage(c.at("enrich"), ch.Enrich)
+	checkStage(c.at("guard"), ch.Guard)
+	checkStage(c.at("decide"), ch.Decide)
+	switch ways := []string{"first", "any", "all"}; {
+	case len(ch.Decide) == 0:
+		c.at("decide").failf("a chain needs at least one decider")
+	case ch.Combine == "" && len(ch.Decide) > 1:
+		c.at("decide").failf(`with several deciders, "combine" must be first, any or all`)
+	case ch.Combine != "" && !slices.Contains(ways, ch.Combine):
+		c.at("combine").failf("there is no way %q%s", ch.Combine, sdk.Suggest(ch.Combine, ways))
+	}
+	if ch.Shadow != "" {
+		refer(c.at("shadow"), "chain", ch.Shadow, c.cfg.Chains)
+		if c.cfg.Chains[ch.Shadow].Shadow != "" {
+			c.at("shadow").failf("chain %q has a shadow itself, so it cannot be one", ch.Shadow)
+		}
+	}
+}
+
+func checkStage(c *checker, handlers []string) {
+	for i, name := range handlers {
+		refer(c.item(i), "handler", name, c.cfg.Handlers)
+		if slices.Index(handlers, name) < i {
+			c.item(i).failf("%q is listed twice", name)
+		}
+	}
+}
+
+// Route sends some requests to a chain.
+type Route struct {
+	// Callers limits the route to these named callers.
+	Callers []string `json:"callers"`
+	// Resources limits the route to resources with one of these prefixes. A URL
+	// matches by host and whole path segments, in canonical form.
+	Resources []string `json:"resources"`
+	// Hosts holds the route's callers to these hosts, each a name or "*." and a
+	// domain. A request that matches the route but not the hosts is denied.
+	Hosts []string `json:"hosts"`
+	// Chain names the chain that answers.
+	Chain string `json:"chain"`
+}
+
+// PrimaryChains returns, in order, the names of the chains that are no shadow.
+func (cfg *Config) PrimaryChains() []string {
+	names := slices.Sorted(maps.Keys(cfg.Chains))
+	for _, chain := range cfg.Chains {
+		names = slices.DeleteFunc(names, func(name string) bool { return name == chain.Shadow })
+	}
+	return names
+}
+
+func (cfg *Config) checkRoutes(c *checker) {
+	switch primary := cfg.PrimaryChains(); {
+	case len(cfg.Chains) == 0:
+		c.at("chains").failf("there must be a chain, such as {main: {decide: [HANDLER]}}")
+	case len(primary) > 1 && len(cfg.Routes) == 0:
+		c.at("chains").failf(`with several chains (%s), "routes" must pick one`, strings.Join(primary, ", "))
+	}
+	c.at("routes").notEmpty(len(cfg.Routes))
+	for i, route := range cfg.Routes {
+		c := c.at("routes").item(i)
+		refer(c.at("chain"), "chain", route.Chain, cfg.Chains)
+		c.at("callers").notEmpty(len(route.Callers))
+		c.at("resources").notEmpty(len(route.Resources))
+		c.at("hosts").notEmpty(len(route.Hosts))
+		if i+1 < len(cfg.Routes) && len(route.Callers) == 0 && len(route.Resources) == 0 {
+			c.failf("this route matches every request, so those after it are never used")
+		}
+	}
+}

@@ -1,0 +1,48 @@
+// Package config loads and checks azbridge's config file: YAML, JSON or TOML,
+// with AZBRIDGE_ environment overrides. Every error names its file, line and key.
+package config
+
+// Version is the version of the config format that this release reads.
+const Version = 1
+
+// Config is a loaded config file.
+type Config struct {
+	// Version is the version of the config format. It must be 1.
+	Version int `json:"version"`
+	// Listen is where services send their questions.
+	Listen Listen `json:"listen"`
+	// Admin is where operators ask for health, status, metrics and reloads.
+	Admin Admin `json:"admin"`
+	// Directories are the LDAP directories that handlers may be granted, by name.
+	Directories map[string]Directory `json:"directories"`
+	// Handlers are the handlers that chains may use, by name.
+	Handlers map[string]Handler `json:"handlers"`
+	// Chains put handlers in order, by name.
+	Chains map[string]Chain `json:"chains"`
+	// Routes pick a chain for each request. The first match wins.
+	Routes []Route `json:"routes"`
+
+	origin
+}
+
+// defaults holds the values of the keys that a file leaves out.
+func defaults() *Config {
+	return &Config{
+		Listen: Listen{Address: "127.0.0.1:8080", MaxConnections: 4096, MaxInFlight: 1024},
+	}
+}
+
+func (cfg *Config) check(c *checker) {
+	switch {
+	case !cfg.Has("version"):
+		c.failf(`the key "version" is missing; start the file with "version: %d"`, Version)
+	case cfg.Version != Version:
+		c.at("version").failf("this release reads version %d, not %d", Version, cfg.Version)
+	}
+	cfg.Listen.check(c.at("listen"))
+	cfg.Admin.check(c.at("admin"))
+	checkEach(c.at("directories"), cfg.Directories, Directory.check)
+	checkEach(c.at("handlers"), cfg.Handlers, Handler.check)
+	checkEach(c.at("chains"), cfg.Chains, Chain.check)
+	cfg.checkRoutes(c)
+}

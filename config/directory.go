@@ -1,0 +1,67 @@
+package config
+
+// Directory is a tree of LDAP servers, or an LDIF file that stands in for one.
+type Directory struct {
+	// LDIF is the file of an embedded directory, which needs no server.
+	LDIF string `json:"ldif"`
+	// Servers are the only servers that are contacted. The first is the root, and
+	// servers with the same suffix are replicas.
+	Servers []Server `json:"servers"`
+}
+
+// Server is one LDAP server, and the account to use there.
+type Server struct {
+	// URL is ldap://host[:port] or ldaps://host[:port].
+	URL string `json:"url"`
+	// Suffix is the DN of the part of the tree that the server holds.
+	Suffix string `json:"suffix"`
+	// Bind is the account's name. Without it, searches are anonymous.
+	Bind string `json:"bind"`
+	// Password is the account's password.
+	Password *Secret `json:"password"`
+	// StartTLS upgrades an ldap:// connection before the bind.
+	StartTLS bool `json:"starttls"`
+	// TLS says how to verify the server.
+	TLS *ClientTLS `json:"tls"`
+}
+
+func (d Directory) check(c *checker) {
+	if count(d.LDIF != "", len(d.Servers) > 0) != 1 {
+		c.failf(`give one of "ldif" and "servers"`)
+	}
+	for i, server := range d.Servers {
+		server.check(c.at("servers").item(i))
+	}
+}
+
+func (s Server) check(c *checker) {
+	if s.URL == "" || s.Suffix == "" {
+		c.failf(`a server needs a "url" and a "suffix"`)
+	}
+	if (s.Bind != "") != (s.Password != nil) {
+		c.failf(`"bind" and "password" go together`)
+	}
+	if s.Password != nil {
+		s.Password.check(c.at("password"))
+	}
+	s.TLS.check(c.at("tls"))
+}
+
+// ClientTLS is how azbridge verifies a server, and proves itself to it.
+type ClientTLS struct {
+	// CA is a PEM file of the authorities to trust, in place of the system's.
+	CA string `json:"ca"`
+	// Cert is a PEM file with a client certificate and its chain.
+	Cert string `json:"cert"`
+	// Key is a PEM file with that certificate's key.
+	Key string `json:"key"`
+	// ServerName is the name that the server's certificate must have, if it is not
+	// the host in the URL.
+	ServerName string `json:"server_name"`
+}
+
+func (t *ClientTLS) check(c *checker) {
+	if t != nil && (t.Cert != "") != (t.Key != "") {
+		c.failf(`"cert" and "key" go together`)
+	}
+}

@@ -1,0 +1,65 @@
+package config
+
+import (
+	"net"
+	"net/netip"
+	"strconv"
+	"strings"
+)
+
+// Listen is the listener for questions.
+type Listen struct {
+	// Address is a host and port. The default is 127.0.0.1:8080.
+	Address string `json:"address"`
+	// MaxConnections bounds the open connections. The default is 4096.
+	MaxConnections int `json:"max_connections"`
+	// MaxInFlight bounds the requests being answered; more are refused at once.
+	// The default is 1024.
+	MaxInFlight int `json:"max_in_flight"`
+}
+
+func (l Listen) check(c *checker) {
+	checkAddress(c.at("address"), l.Address)
+	if l.MaxConnections < 1 {
+		c.at("max_connections").failf("must be at least 1")
+	}
+	if l.MaxInFlight < 1 {
+		c.at("max_in_flight").failf("must be at least 1")
+	}
+}
+
+// Admin is the listener for operators.
+type Admin struct {
+	// Address is a host and port. Without it there is no admin listener.
+	Address string `json:"address"`
+	// Token must be sent as a bearer token to every route but /healthz and
+	// /readyz. It is required beyond loopback.
+	Token *Secret `json:"token"`
+}
+
+func (a Admin) check(c *checker) {
+	if a.Token != nil {
+		a.Token.check(c.at("token"))
+	}
+	if a.Address != "" && checkAddress(c.at("address"), a.Address) && !isLoopback(a.Address) && a.Token == nil {
+		c.at("address").failf("%s reaches beyond loopback, which needs admin.token", a.Address)
+	}
+}
+
+func checkAddress(c *checker, address string) bool {
+	_, port, err := net.SplitHostPort(address)
+	if err == nil {
+		_, err = strconv.ParseUint(port, 10, 16)
+	}
+	if err != nil {
+		c.failf("want a host and port such as 127.0.0.1:8080, got %q", address)
+	}
+	return err == nil
+}
+
+// isLoopback reports whether only this machine can reach a listener's address.
+func isLoopback(address string) bool {
+	host, _, _ := net.SplitHostPort(address)
+	ip, err := netip.ParseAddr(host)
+	return strings.EqualFold(host, "localhost") || err == nil && ip.IsLoopback()
+}

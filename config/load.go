@@ -1,0 +1,124 @@
+package config
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/knadh/koanf/v2"
+
+	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/internal/watch"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// Limits on a config file.
+const (
+	maxBytes  = 4 << 20
+	maxDepth  = 32
+	maxValues = 200_000 // with YAML aliases expanded
+)
+
+// Load reads and checks a config file. Its extension gives the syntax: .json,
+// .toml, or else YAML. If files is nil they are read from disk.
+func Load(path string, files Files) (*Config, error) {
+	if files == nil {
+		files = new(watch.Set)
+	}
+	data, err := files.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	return parse(path, data, os.Environ(), files)
+}
+
+func parse(path string, data []byte, environ []string, files Files) (*Config, error) {
+	if len(data) > maxBytes {
+		return nil, fmt.Errorf("%s: the file has %d bytes; the limit for a config is %d", path, len(data), maxBytes)
+	}
+	data, err := text.Read(path, data)
+	if err != nil {
+		return nil, err
+	}
+	cfg := defaults()
+	cfg.origin = origin{file: path, files: files, places: places{}}
+	k := koanf.New(delimiter)
+	if err := k.Load(&document{origin: &cfg.origin, data: data}, nil); err != nil {
+		return nil, err
+	}
+	if err := cfg.override(k, environ); err != nil {
+		return nil, err
+	}
+	// koanf's own decoding is weak and ignores unknown keys.
+	merged, err := json.Marshal(k.Raw())
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	if err := sdk.Config(merged).Decode(cfg); err != nil {
+		return nil, cfg.Blame(nil, err)
+	}
+	var faults []error
+	cfg.check(&checker{cfg: cfg, faults: &faults})
+	if len(faults) > 0 {
+		return nil, errors.Join(faults...)
+	}
+	return cfg, nil
+}
+
+// tree is a parsed document, or a part of one with keys.
+type tree = map[string]any
+
+// document is a koanf provider that also notes the line of each key, which
+// koanf's parsers do not.
+type document struct {
+	*origin
+	data   []byte
+	values int
+}
+
+func (d *document) ReadBytes() ([]byte, error) { return d.data, nil }
+
+func (d *document) Read() (tree, error) {
+	read := d.readYAML
+	switch strings.ToLower(filepath.Ext(d.file)) {
+	case ".json":
+		read = d.readJSON
+	case ".toml":
+		read = d.readTOML
+	}
+	value, err := read()
+	if err != nil {
+		return nil, err
+	}
+	top, ok := value.(tree)
+	if !ok || len(top) == 0 {
+		return nil, d.errorf(1, `want keys and values, starting with "version"`)
+	}
+	return top, nil
+}
+
+func (d *document) errorf(line int, format string, args ...any) error {
+	return fmt.Errorf("%s:%d: %s", d.file, line, fmt.Sprintf(format, args...))
+}
+
+// note records the line of a key or a list item, and enforces the limits.
+func (d *document) note(key []string, line int) error {
+	d.values++
+	switch {
+	case len(key) > maxDepth:
+		return d.errorf(line, "the config is nested more than %d deep", maxDepth)
+	case d.values > maxValues:
+		return d.errorf(line, "the config has more than %d values", maxValues)
+	case strings.Contains(key[len(key)-1], delimiter):
+		return d.errorf(line, "a key holds a zero byte")
+	}
+	d.places[join(key)] = fmt.Sprintf("%s:%d", d.file, line)
+	return nil
+}
+
+func (d *document) repeated(key []string, line int) error {
+	return d.errorf(line, "%s is given twice; the first is at %s", strings.Join(key, "."), d.places[join(key)])
+}
