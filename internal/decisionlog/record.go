@@ -1,0 +1,83 @@
+// Package decisionlog is the decision log: its versioned JSON lines, a writer
+// that survives rotation and a full disk, and a reader. A record holds all that
+// is needed to ask its question again.
+package decisionlog
+
+import (
+	"time"
+
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// Version is the "v" of every record written. New members may appear within a
+// version; none changes its meaning.
+const Version = 1
+
+// The kinds of record.
+const (
+	KindDecision = "decision"
+	// KindShadow repeats a decision's record, under the same id, with the
+	// differing answers of a shadow chain.
+	KindShadow = "shadow"
+)
+
+// Record is one line of the log. The json tags are for reading; [Record.Append]
+// writes the same members.
+type Record struct {
+	Version int    `json:"v"`
+	Kind    string `json:"kind"`
+	ID      string `json:"id"`
+	// Time is the request's time as the handlers saw it, UTC offset included.
+	Time    time.Time `json:"time"`
+	TraceID string    `json:"trace_id"`
+
+	Caller    string   `json:"caller"`
+	Local     bool     `json:"local"`
+	Via       []string `json:"via"`
+	Subject   string   `json:"subject"`
+	Format    string   `json:"format"`
+	Anonymous bool     `json:"anonymous"`
+	Resource  string   `json:"resource"`
+	Params    Params   `json:"params"`
+	// Masked names the parameters that were sent but are left out of Params.
+	Masked []string `json:"masked"`
+
+	Chain      string   `json:"chain"`
+	Answers    []Answer `json:"answers"`
+	Generation uint64   `json:"generation"`
+	Calls      []Call   `json:"handlers"`
+	// Took is the time that the whole chain took.
+	Took time.Duration `json:"ns"`
+
+	ShadowChain   string   `json:"shadow_chain"`
+	ShadowAnswers []Answer `json:"shadow_answers"`
+}
+
+// Answer is the decision on one action.
+type Answer struct {
+	Action    string `json:"action"`
+	Namespace string `json:"namespace"`
+	// Decision is "Permit", "Deny" or "Indeterminate".
+	Decision string `json:"decision"`
+	Reason   string `json:"reason"`
+	Handler  string `json:"handler"`
+}
+
+// Call is one handler's part in a decision.
+type Call struct {
+	Handler string `json:"name"`
+	// Policy is the start of a hash of what the handler had loaded.
+	Policy string        `json:"policy"`
+	Took   time.Duration `json:"ns"`
+	Cached bool          `json:"cached"`
+	Error  string        `json:"error"`
+}
+
+// Actions returns the actions that were asked about.
+func (r *Record) Actions() []sdk.Action {
+	actions := make([]sdk.Action, len(r.Answers))
+	for i, answer := range r.Answers {
+		actions[i] = sdk.Action{Name: answer.Action, Namespace: answer.Namespace}
+	}
+	return actions
+}
