@@ -1,0 +1,102 @@
+// Package sdktest tests a handler with no server. [Open] gives it a fake host,
+// [Handler.Run] checks a table of questions, and [Conform] runs the conformance kit.
+package sdktest
+
+import (
+	"context"
+	"io"
+	"log/slog"
+	"testing"
+
+	"github.com/azbridge/azbridge/internal/broker"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// Host is what a handler's entry in the config would give it. The zero value
+// gives nothing. Whatever it does not list is refused with the server's own errors.
+type Host struct {
+	// Files holds each file's content by name. Messages show the name as its path.
+	Files       map[string]string
+	Secrets     map[string]string
+	Directories []Directory
+	// HTTP lists the granted origins, such as the URL of an httptest.Server.
+	HTTP []string
+	// Log defaults to the test's output.
+	Log *slog.Logger
+}
+
+// Directory is a granted directory.
+type Directory struct {
+	Name   string
+	Suffix string
+	Search func(context.Context, sdk.Search) ([]sdk.Entry, error)
+}
+
+func (h Host) broker(t testing.TB) *broker.Broker {
+	t.Helper()
+	opts := broker.Options{Files: map[string]sdk.File{}, Secrets: h.Secrets, Log: h.Log}
+	if opts.Log == nil {
+		opts.Log = slog.New(slog.NewTextHandler(t.Output(), nil))
+	}
+	for name, content := range h.Files {
+		opts.Files[name] = sdk.File{Name: name, Data: []byte(content)}
+	}
+	for _, d := range h.Directories {
+		opts.Directories = append(opts.Directories, broker.Directory(d))
+	}
+	for _, origin := range h.HTTP {
+		opts.HTTP = append(opts.HTTP, broker.Origin{URL: origin})
+	}
+	b, err := broker.New(opts)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = b.Close() })
+	return b
+}
+
+// Handler is an open handler, held to its manifest as the server holds it.
+type Handler struct {
+	manifest sdk.Manifest
+	inner    sdk.Handler
+}
+
+// Open opens a handler with a config in JSON, or "" for none, and closes it when
+// the test ends. A failure ends the test.
+func Open(t testing.TB, def sdk.Definition, config string, host Host) *Handler {
+	t.Helper()
+	h, err := TryOpen(t, def, config, host)
+	if err != nil {
+		t.Fatalf("opening %s: %v", def.Manifest.Name, err)
+	}
+	return h
+}
+
+// TryOpen is [Open] for tests of configs and files that must be refused.
+func TryOpen(t testing.TB, def sdk.Definition, config string, host Host) (*Handler, error) {
+	t.Helper()
+	b := host.broker(t)
+	defer b.DropFiles()
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	inner, err := def.Open(ctx, sdk.Config(config), b)
+	if err != nil {
+		return nil, err
+	}
+	if closer, ok := inner.(io.Closer); ok {
+		t.Cleanup(func() {
+			if err := closer.Close(); err != nil {
+				t.Errorf("closing %s: %v", def.Manifest.Name, err)
+			}
+		})
+	}
+	return &Handler{manifest: def.Manifest, inner: inner}, nil
+}
+
+// Handle asks the handler.
+func (h *Handler) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, error) {
+	return h.inner.Handle(ctx, req)
+}
+
+// Unwrap returns what the definition's Open returned, for its optional interfaces.
+func (h *Handler) Unwrap() sdk.Handler { return h.inner }
