@@ -75,3 +75,5 @@ require (
 	google.golang.org/genproto/googleapis/rpc v0.0.0-20261202194610-22e8acf14972 // indirect
 	google.golang.org/protobuf v1.36.12 // indirect
 )
+
+tool github.com/aperturerobotics/protobuf-go-lite/cmd/protoc-gen-go-lite
