@@ -21,6 +21,10 @@ type Config struct {
 	Chains map[string]Chain `json:"chains"`
 	// Routes pick a chain for each request. The first match wins.
 	Routes []Route `json:"routes"`
+	// DecisionLog records every served decision.
+	DecisionLog DecisionLog `json:"decision_log"`
+	// Tracing sends OpenTelemetry traces to a collector.
+	Tracing Tracing `json:"tracing"`
 
 	origin
 }
@@ -45,4 +49,6 @@ func (cfg *Config) check(c *checker) {
 	checkEach(c.at("handlers"), cfg.Handlers, Handler.check)
 	checkEach(c.at("chains"), cfg.Chains, Chain.check)
 	cfg.checkRoutes(c)
+	cfg.DecisionLog.check(c.at("decision_log"))
+	cfg.Tracing.check(c.at("tracing"))
 }

@@ -1,0 +1,142 @@
+// Package policygraph indexes the parts of a policy, as handlers list them, for
+// the tools and the console. It follows links and compares listings; it decides
+// nothing.
+package policygraph
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// The kinds of item that the tools treat specially.
+const (
+	Application = "application"
+	Scope       = "scope"
+	Role        = "role"
+	Group       = "group"
+	Task        = "task"
+	Rule        = "rule"
+	Operation   = "operation"
+)
+
+// Graph is an index over items. A plugin may list anything, so links can dangle
+// and loop. It is safe for concurrent use.
+type Graph struct {
+	// Items are in the order in which they were listed.
+	Items    []*sdk.Item
+	byID     map[string]*sdk.Item
+	children map[string][]*sdk.Item
+}
+
+// New indexes items. Of several with one ID, the first counts.
+func New(items []sdk.Item) *Graph {
+	g := &Graph{byID: make(map[string]*sdk.Item, len(items)), children: map[string][]*sdk.Item{}}
+	for i := range items {
+		if item := &items[i]; item.ID != "" && g.byID[item.ID] == nil {
+			g.byID[item.ID] = item
+			g.Items = append(g.Items, item)
+		}
+	}
+	for _, item := range g.Items {
+		parent := item.Parent
+		if g.byID[parent] == nil {
+			parent = ""
+		}
+		g.children[parent] = append(g.children[parent], item)
+	}
+	return g
+}
+
+// Item returns the item with an ID, or nil.
+func (g *Graph) Item(id string) *sdk.Item { return g.byID[id] }
+
+// Children returns the items directly inside one. "" is the top.
+func (g *Graph) Children(id string) []*sdk.Item { return g.children[id] }
+
+// Containers returns the items around one, the outermost first.
+func (g *Graph) Containers(item *sdk.Item) []*sdk.Item {
+	var around []*sdk.Item
+	for parent := g.byID[item.Parent]; parent != nil && !slices.Contains(around, parent); parent = g.byID[parent.Parent] {
+		around = append(around, parent)
+	}
+	slices.Reverse(around)
+	return around
+}
+
+// Where names the containers of an item, as "Jobs / gpu".
+func (g *Graph) Where(item *sdk.Item) string {
+	var names []string
+	for _, container := range g.Containers(item) {
+		names = append(names, container.Name)
+	}
+	return strings.Join(names, " / ")
+}
+
+// Label names an item for a person, as `role "Operator" in Jobs / gpu`.
+func (g *Graph) Label(item *sdk.Item) string {
+	if where := g.Where(item); where != "" {
+		return Name(item) + " in " + where
+	}
+	return Name(item)
+}
+
+// Name is an item's kind and quoted name.
+func Name(item *sdk.Item) string { return fmt.Sprintf("%s %q", item.Kind, item.Name) }
+
+// Links returns the items that one includes.
+func (g *Graph) Links(item *sdk.Item) []*sdk.Item {
+	var linked []*sdk.Item
+	for _, id := range item.Links {
+		if target := g.byID[id]; target != nil {
+			linked = append(linked, target)
+		}
+	}
+	return linked
+}
+
+// UsedBy returns the items that include one.
+func (g *Graph) UsedBy(item *sdk.Item) []*sdk.Item {
+	var users []*sdk.Item
+	for _, other := range g.Items {
+		if slices.Contains(other.Links, item.ID) {
+			users = append(users, other)
+		}
+	}
+	return users
+}
+
+// Reach says how one item includes another.
+type Reach uint8
+
+// The ways to reach an item, from the weakest.
+const (
+	Unreached Reach = iota
+	UnderRule       // every way passes an item that has a rule
+	Always
+)
+
+// Operations returns the operations that an item includes, however indirectly.
+func (g *Graph) Operations(from *sdk.Item) map[*sdk.Item]Reach {
+	best := map[*sdk.Item]Reach{from: Always}
+	operations := map[*sdk.Item]Reach{}
+	for queue := []*sdk.Item{from}; len(queue) > 0; queue = queue[1:] {
+		item := queue[0]
+		reach, links := best[item], g.Links(item)
+		if item.Kind == Operation {
+			operations[item] = reach
+		}
+		if slices.ContainsFunc(links, func(link *sdk.Item) bool { return link.Kind == Rule }) {
+			reach = UnderRule
+		}
+		for _, link := range links {
+			if best[link] < reach {
+				best[link] = reach
+				queue = append(queue, link)
+			}
+		}
+	}
+	return operations
+}
