@@ -1,0 +1,136 @@
+package azeval
+
+import (
+	"fmt"
+	"strings"
+)
+
+// reason puts the answer that was just settled into one line.
+func (c *Check) reason(q *question, result truth) string {
+	c.text = c.text[:0]
+	switch {
+	case c.eitherWay != no:
+		c.say(c.name, " gets the same answer whatever ", c.policy.conditions[c.eitherWay.condition()].Label, " would have said")
+	case !result.known():
+		condition := &c.policy.conditions[result.condition()]
+		c.say("the answer depends on ", condition.Label, " (", condition.Place, "), which cannot be evaluated: ",
+			oneLine(c.answers[result.condition()].Err.Error()))
+	case result == yes && q.task != nil && q.task.incomplete:
+		c.say(q.task.label, " (", c.policy.place(q.task.line), ") has a broken link, so not all of its operations are known")
+	case result == yes:
+		if q.task != nil {
+			c.say("every operation of ", q.task.label, " is granted; for one, ")
+			c.granted(q.Target, c.focus)
+		}
+		c.sayGrant(q.Target, c.grantor, c.focus)
+	default:
+		c.sayRefusal(q.Target, c.focus)
+		if q.task != nil {
+			c.say(", which ", q.task.label, " needs")
+		}
+	}
+	return string(c.text)
+}
+
+func (c *Check) say(words ...string) {
+	for _, word := range words {
+		c.text = append(c.text, word...)
+	}
+}
+
+func (c *Check) sayGrant(at Target, index, op int32) {
+	var buffer [8]int32
+	way := c.wayIn(buffer[:0], index)
+	c.say(c.name, " is ")
+	for _, index := range way[:len(way)-1] {
+		c.say("in ", c.policy.sets[index].label, ", ")
+	}
+	role := &c.policy.sets[index]
+	c.say("assigned ")
+	c.sayRole(at, role)
+
+	joint, tasks := ", which includes ", 0
+	for t := range c.wayOn(&role.grants, op) {
+		if tasks++; tasks == 1 {
+			c.say(", whose ", t.label)
+			joint = " includes "
+		} else {
+			c.say(joint, t.label)
+			joint = ", which includes "
+		}
+		if t.rule != none {
+			c.say(" (its rule says yes)")
+		}
+	}
+	c.say(joint, at.application.operations[op].quoted())
+}
+
+func (c *Check) sayRole(at Target, role *set) {
+	c.say(role.label)
+	if role.owner == at.scope {
+		c.say(" of ", at.scope.label)
+	}
+}
+
+// sayRefusal names the nearest miss: a rule that said no, else an exclusion.
+func (c *Check) sayRefusal(at Target, op int32) {
+	operation := at.application.operations[op].quoted()
+	for i := len(c.consulted) - 1; i >= 0; i-- {
+		if a := &c.answers[c.consulted[i]]; a.value == no && a.Message != "" {
+			c.say(oneLine(a.Message), " (", c.policy.conditions[c.consulted[i]].Label, " refuses ", operation, ")")
+			return
+		}
+	}
+	for _, roles := range c.candidates(at, op) {
+		for _, index := range roles {
+			if role := &c.policy.sets[index]; role.reach.has(op) && at.covers(role) && c.sayMiss(at, index, op) {
+				c.say(operation)
+				return
+			}
+		}
+	}
+	c.say(c.name, " holds no role that includes ", operation, " in ")
+	if at.scope != nil {
+		c.say(at.scope.label, " of ")
+	}
+	c.say(at.application.label)
+}
+
+// sayMiss says, up to the operation's name, what keeps a role from granting it.
+// It reports false if that is only that the subject has nothing to do with the role.
+func (c *Check) sayMiss(at Target, index, op int32) bool {
+	role := &c.policy.sets[index]
+	if c.in(index) != no {
+		for t := range c.wayOn(&role.grants, op) {
+			if t.rule != none && c.value(t.rule) == no {
+				c.say("the rule of ", t.label, " in ")
+				c.sayRole(at, role)
+				c.say(" refuses ")
+				return true
+			}
+		}
+	}
+	for _, step := range c.wayIn(nil, index) {
+		s, m := &c.policy.sets[step], &c.marks[step]
+		if s.condition != none || c.included(s, m) != yes || c.excluded(s, m) != yes {
+			continue
+		}
+		c.say(c.name, " is excluded from ", s.label)
+		if m.excluded != c.subject {
+			c.say(" as a member of ", c.policy.sets[c.excluder(s)].label)
+		}
+		c.say(", and so from ")
+		c.sayRole(at, role)
+		c.say(", which includes ")
+		return true
+	}
+	return false
+}
+
+// quoted returns the part's name in quotes.
+func (p *part) quoted() string { return p.label[len(p.kind)+1:] }
+
+// oneLine makes a script's or a server's text fit for a reason.
+func oneLine(text string) string {
+	return fmt.Sprintf("%.500s", strings.Join(strings.FieldsFunc(text, func(r rune) bool { return r <= ' ' || r >= 0x7F && r <= 0x9F }), " "))
+}
