@@ -1,0 +1,53 @@
+package atomicfile_test
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"sync"
+	"testing"
+
+	"github.com/azbridge/azbridge/internal/atomicfile"
+)
+
+func TestUpdatesTakeTurns(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "count")
+	var writers sync.WaitGroup
+	for range 16 {
+		writers.Go(func() {
+			if err := atomicfile.Update(path, 0o600, func(old []byte) ([]byte, error) { return slices.Concat(old, []byte("x")), nil }); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	writers.Wait()
+	refusal := errors.New("no")
+	if err := atomicfile.Update(path, 0o600, func([]byte) ([]byte, error) { return []byte("cut"), refusal }); !errors.Is(err, refusal) {
+		t.Errorf("got %v", err)
+	}
+	if data, _ := os.ReadFile(path); len(data) != 16 {
+		t.Errorf("the file holds %q", data)
+	}
+}
+
+func TestWriteKeepsModeAndLink(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("Windows has no modes")
+	}
+	dir := t.TempDir()
+	path, link := filepath.Join(dir, "file"), filepath.Join(dir, "link")
+	if err := errors.Join(atomicfile.Write(path, []byte("old"), 0o640), os.Symlink("file", link), atomicfile.Write(link, []byte("new"), 0o666)); err != nil {
+		t.Fatal(err)
+	}
+	data, _ := os.ReadFile(path)
+	info, _ := os.Stat(path)
+	entries, _ := os.ReadDir(dir)
+	if string(data) != "new" || info.Mode().Perm() != 0o640 || len(entries) != 2 {
+		t.Errorf("content %q, mode %v, files %v", data, info.Mode(), entries)
+	}
+	if atomicfile.Write(dir, nil, 0o600) == nil {
+		t.Error("a folder was replaced")
+	}
+}

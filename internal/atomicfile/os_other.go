@@ -1,0 +1,14 @@
+//go:build !unix
+
+package atomicfile
+
+import (
+	"io/fs"
+	"os"
+)
+
+// keepOwner does nothing: on Windows a new file takes its folder's access list.
+func keepOwner(*os.File, fs.FileInfo) error { return nil }
+
+// syncDir does nothing: Windows cannot flush a folder.
+func syncDir(string) error { return nil }
