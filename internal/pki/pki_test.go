@@ -1,0 +1,237 @@
+package pki_test
+
+import (
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/asn1"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/azbridge/azbridge/internal/pki"
+	"github.com/azbridge/azbridge/internal/testenv"
+	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+func file(content string) sdk.File { return sdk.File{Name: "f.pem", Data: []byte(content)} }
+
+func store(t *testing.T, content ...string) *pki.Store {
+	t.Helper()
+	s, err := pki.NewStore(file(strings.Join(content, "")))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return s
+}
+
+func expect(t *testing.T, name string, err error, want string) {
+	t.Helper()
+	if (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
+		t.Errorf("%s: got %v, want %q", name, err, want)
+	}
+}
+
+func TestChains(t *testing.T) {
+	const aliceDN = "/O=Grid/CN=Alice"
+	ca, twin := testenv.NewCA(t, "/O=Grid/CN=CA"), testenv.NewCA(t, "/O=Grid/CN=CA")
+	alice, bob, gone := ca.Issue(aliceDN), ca.Issue("/O=Grid/CN=Bob"), ca.Issue("/O=Grid/CN=Gone")
+	sub, goneSub, goneOld := ca.Intermediate("/O=Grid/CN=Sub"), ca.Intermediate("/O=Grid/CN=Old"), ca.Issue("/CN=Old", testenv.SHA1)
+	ca.Revoke(gone)
+	ca.Revoke(goneOld)
+	ca.Revoke(goneSub.Credential)
+	s := store(t, ca.CertPEM(), goneSub.CertPEM(), ca.CRL())
+
+	inherit, independent := asn1.ObjectIdentifier{1, 3, 6, 1, 5, 5, 7, 21, 1}, asn1.ObjectIdentifier{1, 3, 6, 1, 5, 5, 7, 21, 2}
+	limited := alice.Proxy(testenv.ProxyPolicy(asn1.ObjectIdentifier{1, 3, 6, 1, 4, 1, 3536, 1, 1, 1, 9}, -1))
+	named := func(dn string) testenv.CertOption {
+		return func(c *x509.Certificate) { c.RawSubject = testenv.RawName(t, dn) }
+	}
+	serverOnly := func(c *x509.Certificate) { c.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth} }
+	noChildren := ca.Intermediate("/CN=Last", func(c *x509.Certificate) { c.MaxPathLenZero = true })
+	full := pki.Options{Proxies: pki.FullProxies, Usage: x509.ExtKeyUsageClientAuth}
+	old := pki.Options{AllowSHA1: true, Usage: x509.ExtKeyUsageClientAuth}
+	for _, c := range []struct {
+		name  string
+		chain []*x509.Certificate
+		opts  pki.Options
+		want  string
+	}{
+		{"plain", alice.Chain, full, ""},
+		{"none", nil, full, "no certificate"},
+		{"too long", slices.Repeat(alice.Chain, 17), full, "the limit is 16"},
+		{"through an intermediate", sub.Issue(aliceDN).Chain, full, ""},
+		{"no list from the intermediate", sub.Issue(aliceDN).Chain, pki.Options{RequireCRL: true}, "no revocation list"},
+		{"another CA of the same name", twin.Issue(aliceDN).Chain, full, "not trusted"},
+		{"expired", ca.Issue(aliceDN, testenv.Expired).Chain, full, "expired at"},
+		{"revoked", gone.Chain, full, "is revoked"},
+		{"revoked intermediate in the store", goneSub.Issue(aliceDN).Chain[:1], full, "is revoked"},
+		{"server certificate", ca.Issue(aliceDN, serverOnly).Chain, full, "key usage"},
+		{"issued by a user", (&testenv.CA{Credential: bob}).Issue(aliceDN).Chain, full, "not trusted"},
+
+		{"SHA-1", ca.Issue(aliceDN, testenv.SHA1).Chain, full, "SHA-1, which is not allowed"},
+		{"SHA-1 allowed", sub.Issue(aliceDN, testenv.SHA1).Chain, old, ""},
+		{"SHA-1 revoked", goneOld.Chain, old, "is revoked"},
+		{"SHA-1 untrusted", twin.Issue(aliceDN, testenv.SHA1).Chain, old, "not trusted"},
+		{"SHA-1 by a user", (&testenv.CA{Credential: bob}).Issue(aliceDN, testenv.SHA1).Chain, old, "not trusted"},
+		{"SHA-1 for a server", ca.Issue(aliceDN, testenv.SHA1, serverOnly).Chain, old, "not trusted"},
+		{"SHA-1 past the path length", noChildren.Intermediate("/CN=More").Issue(aliceDN, testenv.SHA1).Chain, old, "not trusted"},
+		{"SHA-1 under an expired CA", ca.Intermediate("/CN=Ex", testenv.Expired).Issue(aliceDN, testenv.SHA1).Chain, old, "not trusted"},
+
+		{"proxy of a proxy", alice.Proxy().Proxy().Chain, full, ""},
+		{"proxy unasked", alice.Proxy().Chain, pki.Options{}, "not accepted here"},
+		{"proxy alone", alice.Proxy().Chain[:1], full, "without the certificate"},
+		{"proxy of the revoked", gone.Proxy().Chain, full, "is revoked"},
+		{"proxy expired", alice.Proxy(testenv.Expired).Proxy().Chain, full, "expired at"},
+		{"proxy in another's name", bob.Proxy(named(aliceDN + "/CN=1")).Chain, full, "plus one CN"},
+		{"proxy with two more parts", alice.Proxy(named(aliceDN + "/CN=1/CN=2")).Chain, full, "plus one CN"},
+		{"proxy with an OU", alice.Proxy(named(aliceDN + "/OU=1")).Chain, full, "plus one CN"},
+		{"proxy by another key", []*x509.Certificate{twin.Issue(aliceDN).Proxy().Cert, alice.Cert}, full, "was not signed by"},
+		{"proxy of the CA", append(ca.Proxy().Chain, ca.Cert), full, "an authority can neither"},
+		{"proxy with a host name", alice.Proxy(func(c *x509.Certificate) { c.DNSNames = []string{"x.test"} }).Chain, full, "alternative name"},
+		{"proxy with SHA-1", alice.Proxy(testenv.SHA1).Chain, full, "SHA-1"},
+		{"proxy within its path length", alice.Proxy(testenv.ProxyPolicy(inherit, 1)).Proxy().Chain, full, ""},
+		{"proxy past its path length", alice.Proxy(testenv.ProxyPolicy(inherit, 0)).Proxy().Chain, full, "allows 0 further"},
+		{"independent proxy", alice.Proxy(testenv.ProxyPolicy(independent, -1)).Chain, full, "does not pass on"},
+		{"full proxy of a limited one", limited.Proxy().Chain, full, "limited proxies"},
+		{"limited proxy allowed", limited.Chain, pki.Options{Proxies: pki.LimitedProxies}, ""},
+		{"legacy proxy", alice.Proxy(named(aliceDN+"/CN=proxy"), func(c *x509.Certificate) { c.ExtraExtensions = nil }).Chain, full, "legacy Globus proxy"},
+		{"proxy with a strange extension", alice.Proxy(func(c *x509.Certificate) {
+			c.ExtraExtensions = append(c.ExtraExtensions, pkix.Extension{Id: asn1.ObjectIdentifier{1, 2, 3}, Critical: true})
+		}).Chain, full, "unknown critical"},
+	} {
+		for range 2 { // the second answer may come from memory
+			id, err := s.Verify(c.chain, c.opts)
+			expect(t, c.name, err, c.want)
+			if err == nil && string(id.Certificate.RawSubject) != string(alice.Cert.RawSubject) {
+				t.Errorf("%s: the identity is %s", c.name, id.Certificate.Subject)
+			}
+		}
+	}
+	expect(t, "pinned", s.VerifyPinned(twin.Issue(aliceDN).Cert, full), "")
+	expect(t, "pinned and revoked", s.VerifyPinned(goneOld.Cert, full), "is revoked")
+	expect(t, "pinned and expired", s.VerifyPinned(ca.Issue(aliceDN, testenv.Expired).Cert, full), "expired")
+}
+
+func TestRememberedChainsRunOut(t *testing.T) {
+	ca := testenv.NewCA(t, "/CN=CA")
+	proxy := ca.Issue("/CN=Alice").Proxy(func(c *x509.Certificate) { c.NotAfter = time.Now().Add(time.Hour) })
+	s := store(t, ca.CertPEM(), ca.CRLUntil(time.Now().Add(3*time.Hour)))
+	for _, c := range []struct {
+		chain []*x509.Certificate
+		after time.Duration
+		want  string
+	}{
+		{proxy.Chain, 0, ""}, {proxy.Chain, 2 * time.Hour, "expired"}, {proxy.Chain, -100 * time.Hour, "not valid before"},
+		{proxy.Chain[:1], 0, "without the certificate"}, {proxy.Chain[1:], 0, ""}, {proxy.Chain[1:], 4 * time.Hour, "ran out"},
+	} {
+		_, err := s.Verify(c.chain, pki.Options{Proxies: pki.FullProxies, Time: time.Now().Add(c.after)})
+		expect(t, c.after.String(), err, c.want)
+	}
+}
+
+func TestForgedListRefuses(t *testing.T) {
+	ca := testenv.NewCA(t, "/CN=CA")
+	forger := testenv.NewCA(t, "/CN=CA", func(c *x509.Certificate) { c.SubjectKeyId = ca.Cert.SubjectKeyId })
+	_, err := store(t, ca.CertPEM(), forger.CRL()).Verify(ca.Issue("/CN=Alice").Chain, pki.Options{})
+	expect(t, "forged list", err, "is not signed by")
+}
+
+// OpenSSL makes the proxy, a version 1 list and the hashed folder.
+func TestFilesFromOpenSSL(t *testing.T) {
+	dir, ca := t.TempDir(), testenv.NewCA(t, "/O=Grid/CN=CA")
+	ca.Write(dir, "ca")
+	ca.Issue("/O=Grid/CN=Alice").Write(dir, "alice")
+	bob, stray := ca.Issue("/O=Grid/CN=Bob"), testenv.NewCA(t, "/CN=Stray")
+	bob.Write(dir, "bob")
+	testenv.WriteFiles(t, dir, map[string]string{
+		"certificates/ca.pem": ca.CertPEM(), "index": "",
+		"cnf": "[ca]\ndefault_ca=d\n[d]\ndatabase=index\ndefault_md=sha256\n[p]\nproxyCertInfo=critical,language:id-ppl-inheritAll,pathlen:1\n",
+	})
+	for _, args := range []string{
+		"ca -config cnf -cert ca.pem -keyfile ca.key -revoke bob.pem",
+		"ca -config cnf -cert ca.pem -keyfile ca.key -gencrl -crldays 1 -out certificates/list.pem",
+		"rehash certificates",
+		"req -new -key bob.key -subj /O=Grid/CN=Alice/CN=42 -out proxy.csr",
+		"x509 -req -in proxy.csr -CA alice.pem -CAkey alice.key -set_serial 42 -days 1 -extfile cnf -extensions p -out proxy.pem",
+	} {
+		cmd := exec.Command(testenv.Program(t, "openssl"), strings.Fields(args)...)
+		cmd.Dir = dir
+		if out, err := cmd.CombinedOutput(); err != nil {
+			t.Fatalf("openssl %s: %v\n%s", args, err, out)
+		}
+	}
+	stray.Write(dir, "certificates/unhashed")
+	s, err := pki.ReadStore(filepath.Join(dir, "certificates"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	var chain []*x509.Certificate
+	for _, names := range [][2]string{{"proxy.pem", "bob.key"}, {"alice.pem", "alice.key"}} {
+		pair, err := pki.ReadKeyPair(filepath.Join(dir, names[0]), filepath.Join(dir, names[1]))
+		if err != nil {
+			t.Fatal(err)
+		}
+		chain = append(chain, pair.Chain...)
+	}
+	_, err = s.Verify(chain, pki.Options{Proxies: pki.FullProxies, RequireCRL: true})
+	expect(t, "proxy", err, "")
+	_, err = s.Verify(bob.Chain, pki.Options{})
+	expect(t, "revoked", err, "is revoked")
+	_, err = s.Verify(stray.Issue("/CN=X").Chain, pki.Options{})
+	expect(t, "a CA with no hashed name", err, "not trusted")
+}
+
+func TestFilesAsPeopleSaveThem(t *testing.T) {
+	ca := testenv.NewCA(t, "/CN=CA")
+	clean := ca.CertPEM() + ca.KeyPEM()
+	for name, content := range map[string]string{
+		"CRLF":     strings.ReplaceAll(clean, "\n", "\r\n"),
+		"BOM":      "\uFEFF" + clean,
+		"UTF-16":   string(text.Encoding{UTF16: true, BOM: true}.Encode([]byte(clean))),
+		"indented": "  " + strings.ReplaceAll(clean, "\n", " \n\n  "),
+		"titled":   "Bag Attributes\n  friendlyName: M\xfcller\n" + clean,
+		"joined":   strings.TrimSpace(ca.KeyPEM()) + ca.CertPEM(),
+	} {
+		if pair, err := pki.ParseKeyPair(file(content), file(content)); err != nil || !pair.Chain[0].Equal(ca.Cert) {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+	if _, err := pki.NewStore(file(string(ca.Cert.Raw))); err != nil {
+		t.Errorf("DER: %v", err)
+	}
+	list := ca.CRL()
+	for content, want := range map[string]string{
+		"":                                  "no certificate or revocation list",
+		list:                                "no CA certificate",
+		clean + list[:100]:                  "cut short",
+		list[:100] + "\n" + clean:           `f.pem:1: the "X509 CRL" block has no END line`,
+		clean + list[:40] + "!" + list[41:]: "damaged",
+		clean + list[40:]:                   "no BEGIN line",
+	} {
+		_, err := pki.NewStore(file(content))
+		expect(t, want, err, want)
+	}
+	_, err := pki.ParseKeyPair(file(clean), file(ca.Issue("/CN=X").KeyPEM()))
+	expect(t, "another key", err, "is not the key of")
+	_, err = pki.ParseKey(file(strings.ReplaceAll(ca.KeyPEM(), "PRIVATE", "ENCRYPTED PRIVATE")))
+	expect(t, "encrypted key", err, "passphrase")
+}
+
+func FuzzTrustedFile(f *testing.F) {
+	ca := testenv.NewCA(f, "/CN=CA")
+	stranger := testenv.NewCA(f, "/CN=CA").Issue("/CN=Mallory")
+	f.Add([]byte(ca.CertPEM() + ca.CRL() + ca.KeyPEM()))
+	f.Add(ca.Cert.Raw)
+	f.Fuzz(func(t *testing.T, data []byte) {
+		_, _ = pki.ParseKeyPair(sdk.File{Data: data}, sdk.File{Data: data})
+		if s, err := pki.NewStore(sdk.File{Data: data}); err == nil {
+			if _, err := s.Verify(stranger.Chain, pki.Options{AllowSHA1: true}); err == nil {
+				t.Fatal("a stranger is trusted")
+			}
+		}
+	})
+}
