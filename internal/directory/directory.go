@@ -1,0 +1,68 @@
+// Package directory searches an LDAP directory: a tree of real servers, or an LDIF
+// file held in memory. Either way a result is whole or there is an error, and "no
+// such entry" is said only on the word of the server that holds the name.
+package directory
+
+import (
+	"context"
+	"crypto/tls"
+	"log/slog"
+	"time"
+
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// Directory is a tree of entries. It is safe for concurrent use.
+type Directory interface {
+	// Search behaves as [sdk.Host] describes, and ignores search.Directory.
+	Search(ctx context.Context, search sdk.Search) ([]sdk.Entry, error)
+	// Suffix is the DN of the root of the tree.
+	Suffix() string
+	// Health gives the last known state of each server, and does no I/O.
+	Health() []Health
+	Close() error
+}
+
+// Options describes a tree of servers.
+type Options struct {
+	// Servers starts with the root. Those with one suffix are replicas, preferred in
+	// this order.
+	Servers []Server
+	// Log is told when a server fails and when it is back. It may be nil.
+	Log *slog.Logger
+	// Observe is called after each exchange with a server. err is nil if the server
+	// answered, whatever it said. It may be nil.
+	Observe func(url string, took time.Duration, err error)
+}
+
+// Server is one LDAP server and our account on it.
+type Server struct {
+	// URL is ldap://host[:port] or ldaps://host[:port].
+	URL    string
+	Suffix string
+	// Bind and Password are both empty for anonymous access.
+	Bind, Password string
+	StartTLS       bool
+	// TLS may be nil, which trusts the system's authorities.
+	TLS *tls.Config
+}
+
+// Health is the last known state of a server.
+type Health struct {
+	URL    string `json:"url"`
+	Suffix string `json:"suffix"`
+	// Error says why the server last failed. It is empty if the server has answered
+	// since, or was never asked.
+	Error string `json:"error,omitempty"`
+	// Since is when the server entered this state. It is zero if it was never asked.
+	Since time.Time `json:"since,omitzero"`
+}
+
+// Limits on one search.
+const (
+	defaultTimeout = time.Minute // if the context has no deadline
+	maxHops        = 8           // referrals in a row
+	maxBranches    = 1024        // referrals beneath the base
+	maxReplyBytes  = 256 << 20   // from one server
+	pageSize       = 500
+)

@@ -1,0 +1,96 @@
+package directory
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+)
+
+const (
+	maxConnections = 32
+	// maxIdle is well under the idle limits of Active Directory and of firewalls.
+	maxIdle = time.Minute
+)
+
+// pool lends one server's connections, each to one exchange at a time.
+type pool struct {
+	life    context.Context
+	connect func(context.Context) (*conn, error)
+	slots   chan struct{}
+
+	mu   sync.Mutex
+	idle []idleConn // the most recently used last
+}
+
+type idleConn struct {
+	*conn
+	since time.Time
+}
+
+func newPool(life context.Context, connect func(context.Context) (*conn, error)) *pool {
+	return &pool{life: life, connect: connect, slots: make(chan struct{}, maxConnections)}
+}
+
+// use runs exchange, which must be safe to repeat: the server may have closed an
+// idle connection, so a failure on one is tried again on a new one.
+func (p *pool) use(ctx context.Context, exchange func(*conn) error) error {
+	if p.life.Err() != nil {
+		return errors.New("the directory is closed")
+	}
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	select {
+	case p.slots <- struct{}{}:
+		defer func() { <-p.slots }()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	if c := p.take(); c != nil {
+		if err := p.lend(ctx, c, exchange); err == nil || ctx.Err() != nil {
+			return err
+		}
+	}
+	c, err := p.connect(ctx)
+	if err != nil {
+		return err
+	}
+	return p.lend(ctx, c, exchange)
+}
+
+func (p *pool) lend(ctx context.Context, c *conn, exchange func(*conn) error) error {
+	intact, err := c.within(ctx, func() error { return exchange(c) })
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if intact && err == nil && p.life.Err() == nil {
+		p.idle = append(p.idle, idleConn{c, time.Now()})
+	} else {
+		c.close()
+	}
+	return err
+}
+
+func (p *pool) take() *conn {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for len(p.idle) > 0 && time.Since(p.idle[0].since) > maxIdle {
+		p.idle[0].close()
+		p.idle = p.idle[1:]
+	}
+	if len(p.idle) == 0 {
+		return nil
+	}
+	last := p.idle[len(p.idle)-1]
+	p.idle = p.idle[:len(p.idle)-1]
+	return last.conn
+}
+
+func (p *pool) dropIdle() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, c := range p.idle {
+		c.close()
+	}
+	p.idle = nil
+}

@@ -1,0 +1,178 @@
+package directory
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/azbridge/azbridge/sdk"
+)
+
+const (
+	// minSilence is how long a server must have had before a timeout is its fault.
+	minSilence = 50 * time.Millisecond
+	// maxTrials is how many searches may wait for a server that has gone silent. The
+	// rest fail at once, and leave the host's capacity to other domains.
+	maxTrials = 4
+	// probeEvery is both the pause between probes of a failed replica and their limit.
+	probeEvery = time.Second
+)
+
+var errSilent = errors.New("no answer")
+
+func silence(waited time.Duration) error {
+	return fmt.Errorf("%w in %v", errSilent, waited.Round(10*time.Millisecond))
+}
+
+// server is one configured server, and what we know of its health.
+type server struct {
+	config  Server
+	address address
+	suffix  name
+	pool    *pool
+	life    context.Context // ends when the client is closed
+	log     *slog.Logger
+	observe func(string, time.Duration, error)
+
+	mu        sync.Mutex
+	fault     error
+	since     time.Time
+	trials    int
+	nextProbe time.Time
+}
+
+func newServer(life context.Context, key string, config Server, opts Options) (*server, error) {
+	where, dn, err := parseLDAPURL(config.URL)
+	if err != nil {
+		return nil, sdk.BadConfig(key+".url", "%v", err)
+	}
+	suffix, err := parseName(config.Suffix)
+	switch {
+	case where.host == "" || dn != "":
+		return nil, sdk.BadConfig(key+".url", `want a server and nothing more, such as "ldaps://dc1.example.org"`)
+	case err != nil:
+		return nil, sdk.BadConfig(key+".suffix", "%v", err)
+	case suffix.depth() == 0:
+		return nil, sdk.BadConfig(key+".suffix", `give the DN that the server holds, such as "dc=example,dc=org"`)
+	case config.Bind != "" && config.Password == "":
+		return nil, sdk.BadConfig(key+".password", "the password of %q is missing or empty", config.Bind)
+	case config.Bind == "" && config.Password != "":
+		return nil, sdk.BadConfig(key+".bind", "a password needs an account to bind as")
+	case config.StartTLS && where.secure:
+		return nil, sdk.BadConfig(key+".starttls", `"ldaps://" is encrypted already; use one or the other`)
+	}
+	if config.TLS = config.TLS.Clone(); config.TLS == nil {
+		config.TLS = &tls.Config{MinVersion: tls.VersionTLS12}
+	}
+	if config.TLS.ServerName == "" {
+		config.TLS.ServerName = where.host
+	}
+	s := &server{config: config, address: where, suffix: suffix, life: life, log: opts.Log, observe: opts.Observe}
+	s.pool = newPool(life, func(ctx context.Context) (*conn, error) { return connect(ctx, where, config) })
+	return s, nil
+}
+
+// search asks this server alone. An error means that it gave no usable answer.
+func (s *server) search(ctx context.Context, q query) (reply, error) {
+	var got reply
+	err := s.use(ctx, func(c *conn) (err error) {
+		got, err = c.search(q, s.suffix)
+		return err
+	})
+	got.from = s
+	return got, err
+}
+
+// use runs an exchange on a pooled connection, and keeps the server's health.
+func (s *server) use(ctx context.Context, exchange func(*conn) error) error {
+	leave, err := s.enter()
+	if err != nil {
+		return fmt.Errorf("%s: %w", s.config.URL, err)
+	}
+	defer leave()
+	start := time.Now()
+	err = s.pool.use(ctx, exchange)
+	took := time.Since(start)
+	if deadline, ok := ctx.Deadline(); err != nil && ok && !time.Now().Before(deadline) {
+		if err = silence(took); took < minSilence {
+			return fmt.Errorf("%s: %w", s.config.URL, context.DeadlineExceeded)
+		}
+	} else if err != nil && ctx.Err() != nil {
+		return fmt.Errorf("%s: %w", s.config.URL, ctx.Err())
+	}
+	s.observe(s.config.URL, took, err)
+	if s.record(err); err != nil {
+		return fmt.Errorf("%s: %w", s.config.URL, err)
+	}
+	return nil
+}
+
+func (s *server) enter() (leave func(), err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !errors.Is(s.fault, errSilent) {
+		return func() {}, nil
+	}
+	if s.trials == maxTrials {
+		return nil, s.fault
+	}
+	s.trials++
+	return func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.trials--
+	}, nil
+}
+
+// record notes the outcome of an exchange, and logs a change of state.
+func (s *server) record(fault error) {
+	s.mu.Lock()
+	changed := (s.fault == nil) != (fault == nil)
+	if s.fault = fault; changed || s.since.IsZero() {
+		s.since = time.Now()
+	}
+	s.mu.Unlock()
+	if fault != nil {
+		s.pool.dropIdle()
+	}
+	switch {
+	case changed && fault != nil:
+		s.log.Warn("directory server failed", "server", s.config.URL, "suffix", s.suffix.dn, "error", fault)
+	case changed:
+		s.log.Info("directory server is back", "server", s.config.URL, "suffix", s.suffix.dn)
+	}
+}
+
+func (s *server) hasFailed() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.fault != nil
+}
+
+func (s *server) health() Health {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	h := Health{URL: s.config.URL, Suffix: s.suffix.dn, Since: s.since}
+	if s.fault != nil {
+		h.Error = s.fault.Error()
+	}
+	return h
+}
+
+// probe checks the server off the request's path, unless it was checked just now.
+func (s *server) probe() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if now := time.Now(); now.After(s.nextProbe) {
+		s.nextProbe = now.Add(probeEvery)
+		go func() {
+			ctx, cancel := context.WithTimeout(s.life, probeEvery)
+			defer cancel()
+			_ = s.use(ctx, func(c *conn) error { return c.checkSuffix(s.suffix) }) // use records the outcome
+		}()
+	}
+}
