@@ -1,12 +1,12 @@
 package pki
 
 import (
-	"bytes"
 	"crypto/x509"
 	"crypto/x509/pkix"
 	"encoding/asn1"
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 )
 
@@ -46,7 +46,7 @@ func checkProxy(proxy, issuer *x509.Certificate, below int, opts Options) error 
 	case issuer.KeyUsage != 0 && issuer.KeyUsage&x509.KeyUsageDigitalSignature == 0,
 		proxy.KeyUsage != 0 && proxy.KeyUsage&x509.KeyUsageDigitalSignature == 0:
 		return errors.New("its key or its issuer's may not sign")
-	case !extendsName(proxy.RawSubject, issuer.RawSubject):
+	case !extendsName(subjectOf(proxy), subjectOf(issuer)):
 		return fmt.Errorf("its name is not that of %s plus one CN", name(issuer))
 	case extension(proxy, oidSubjectAltName) != nil || extension(proxy, oidIssuerAltName) != nil:
 		return errors.New("it has an alternative name")
@@ -89,17 +89,10 @@ func checkProxyPolicy(ext *pkix.Extension, below int, allowed Proxies) error {
 	}
 }
 
-// extendsName reports whether subject is issuer followed by a single CN.
-func extendsName(subject, issuer []byte) bool {
-	var long, short asn1.RawValue
-	if _, err := asn1.Unmarshal(subject, &long); err != nil {
-		return false
-	}
-	if _, err := asn1.Unmarshal(issuer, &short); err != nil || len(short.Bytes) == 0 {
-		return false
-	}
-	added, ok := bytes.CutPrefix(long.Bytes, short.Bytes)
-	var rdn pkix.RelativeDistinguishedNameSET
-	rest, err := asn1.Unmarshal(added, &rdn)
-	return ok && err == nil && len(rest) == 0 && len(rdn) == 1 && rdn[0].Type.String() == oidCommonName
+// extendsName reports whether subject is issuer followed by a single CN. It compares
+// values, since tools may encode the same text as another type of string.
+func extendsName(subject, issuer pkix.RDNSequence) bool {
+	n := len(issuer)
+	return n > 0 && len(subject) == n+1 && reflect.DeepEqual(subject[:n], issuer) &&
+		len(subject[n]) == 1 && subject[n][0].Type.String() == oidCommonName
 }
