@@ -93,14 +93,19 @@ func (s *Set) get(path string) file {
 
 // Unsettled reports whether a read failed with [ErrUnsettled].
 func (s *Set) Unsettled() bool {
+	_, found := s.unsettled()
+	return found
+}
+
+func (s *Set) unsettled() (path string, found bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for _, f := range s.files {
+	for path, f := range s.files {
 		if errors.Is(f.err, ErrUnsettled) {
-			return true
+			return path, true
 		}
 	}
-	return false
+	return "", false
 }
 
 func (s *Set) states() map[string]state {

@@ -26,6 +26,7 @@ type Watcher struct {
 	tried   map[string]state // that, and what the last load read
 	seen    map[string]state // the same files at the last look; digests may lag
 	moved   time.Time        // when one of them last changed
+	mover   string           // which one that was
 	dirty   bool
 	retry   bool
 }
@@ -81,7 +82,7 @@ func (w *Watcher) Loaded(set *Set, ok bool) {
 		}
 	}
 	w.seen = maps.Clone(w.tried)
-	w.retry = set.Unsettled()
+	w.mover, w.retry = set.unsettled()
 	w.dirty, w.moved = w.retry, time.Now()
 }
 
@@ -91,7 +92,7 @@ func (w *Watcher) Due(now time.Time) bool {
 	for path, before := range w.seen {
 		after := look(path, before)
 		if after != before {
-			w.seen[path], w.moved, w.dirty = after, now, true
+			w.seen[path], w.moved, w.mover, w.dirty = after, now, path, true
 		}
 	}
 	if !w.dirty || now.Sub(w.moved) < Settle {
@@ -110,6 +111,15 @@ func (w *Watcher) Due(now time.Time) bool {
 		}
 	}
 	return due
+}
+
+// Moving returns an error that names the file for which the watcher is waiting,
+// or nil if all stand still.
+func (w *Watcher) Moving() error {
+	if !w.dirty {
+		return nil
+	}
+	return fmt.Errorf("%s %w: it keeps changing, or a process has it open for writing", w.mover, ErrUnsettled)
 }
 
 // look returns a file's present state. It hashes only a small file whose stamp
