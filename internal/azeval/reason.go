@@ -72,21 +72,19 @@ func (c *Check) sayRole(at Target, role *set) {
 	}
 }
 
-// sayRefusal names the nearest miss: a rule that said no, else an exclusion.
+// sayRefusal names a near miss if there is one: a rule that said no, or an exclusion.
 func (c *Check) sayRefusal(at Target, op int32) {
 	operation := at.application.operations[op].quoted()
-	for i := len(c.consulted) - 1; i >= 0; i-- {
-		if a := &c.answers[c.consulted[i]]; a.value == no && a.Message != "" {
-			c.say(oneLine(a.Message), " (", c.policy.conditions[c.consulted[i]].Label, " refuses ", operation, ")")
-			return
-		}
-	}
 	for _, roles := range c.candidates(at, op) {
 		for _, index := range roles {
 			if role := &c.policy.sets[index]; role.reach.has(op) && at.covers(role) && c.sayMiss(at, index, op) {
-				c.say(operation)
 				return
 			}
+		}
+	}
+	for _, condition := range c.consulted {
+		if c.sayMessage(condition, operation) {
+			return
 		}
 	}
 	c.say(c.name, " holds no role that includes ", operation, " in ")
@@ -96,18 +94,31 @@ func (c *Check) sayRefusal(at Target, op int32) {
 	c.say(at.application.label)
 }
 
-// sayMiss says, up to the operation's name, what keeps a role from granting it.
-// It reports false if that is only that the subject has nothing to do with the role.
+// sayMessage gives a script's own words for its refusal, if it has any.
+func (c *Check) sayMessage(condition int32, operation string) bool {
+	a := &c.answers[condition]
+	if a.value != no || a.Message == "" {
+		return false
+	}
+	c.say(oneLine(a.Message), " (", c.policy.conditions[condition].Label, " refuses ", operation, ")")
+	return true
+}
+
+// sayMiss says what keeps a role from granting an operation. It reports false if
+// that is only that the subject has nothing to do with the role.
 func (c *Check) sayMiss(at Target, index, op int32) bool {
-	role := &c.policy.sets[index]
+	role, operation := &c.policy.sets[index], at.application.operations[op].quoted()
 	if c.in(index) != no {
 		for t := range c.wayOn(&role.grants, op) {
-			if t.rule != none && c.value(t.rule) == no {
+			if t.rule == none || c.value(t.rule) != no {
+				continue
+			}
+			if !c.sayMessage(t.rule, operation) {
 				c.say("the rule of ", t.label, " in ")
 				c.sayRole(at, role)
-				c.say(" refuses ")
-				return true
+				c.say(" refuses ", operation)
 			}
+			return true
 		}
 	}
 	for _, step := range c.wayIn(nil, index) {
@@ -121,7 +132,7 @@ func (c *Check) sayMiss(at Target, index, op int32) bool {
 		}
 		c.say(", and so from ")
 		c.sayRole(at, role)
-		c.say(", which includes ")
+		c.say(", which includes ", operation)
 		return true
 	}
 	return false

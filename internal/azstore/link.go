@@ -131,6 +131,9 @@ func (s *Store) checkNames(c *Container) {
 			s.warn(NameCase, o.Line, "rename one of them; until then only their exact spellings find them",
 				"%s differs only in case from %s on line %d", o, earlier, earlier.Line)
 		}
+		if o.Name != strings.TrimSpace(o.Name) {
+			s.warn(BadValue, o.Line, "remove it, or send it in every request", "the name of %s starts or ends with a space", o)
+		}
 		exact[name{o.Kind, o.Name}], folded[fold] = o, o
 	}
 	numbers := map[int]*Operation{}

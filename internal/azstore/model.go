@@ -10,7 +10,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/internal/xmlscan"
 )
 
 // Kind is the sort of an [Object].
@@ -43,7 +43,7 @@ type Store struct {
 	// Source is the decoded text that spans point into, and Encoding how it was
 	// saved. Both are set only for XML.
 	Source   []byte
-	Encoding text.Encoding
+	Encoding xmlscan.Encoding
 }
 
 // Container is the store, an application or a scope.
