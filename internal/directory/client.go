@@ -212,7 +212,7 @@ func (c *Client) isSuffix(n name) bool {
 // isSystemPartition recognises the partitions to which every Active Directory
 // domain root refers, and which hold no accounts, stores or resources.
 func isSystemPartition(n name) bool {
-	for _, rdn := range []string{`cn="configuration"`, `dc="domaindnszones"`, `dc="forestdnszones"`} {
+	for _, rdn := range []string{"cn=configuration", "dc=domaindnszones", "dc=forestdnszones"} {
 		if strings.HasSuffix(n.key, "\x00"+rdn+"\x00") {
 			return true
 		}

@@ -6,8 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/go-ldap/ldap/v3"
-
+	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/ldif"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -59,8 +58,8 @@ func newStored(record ldif.Record) (entry stored, err error) {
 	if entry.name, err = parseName(record.DN); err != nil {
 		return entry, err
 	}
-	parsed, err := ldap.ParseDN(record.DN)
-	if err != nil || len(parsed.RDNs) == 0 {
+	parsed, err := dn.ParseEntry(record.DN)
+	if err != nil || len(parsed) == 0 {
 		return entry, fmt.Errorf("the entry's DN %q is empty", record.DN)
 	}
 	entry.line = record.Line
@@ -71,7 +70,7 @@ func newStored(record ldif.Record) (entry stored, err error) {
 		return entry, fmt.Errorf("%q is a referral, which a file cannot follow; put the entries here, or configure servers", record.DN)
 	}
 	// A server adds the naming value to an entry that lacks it.
-	for _, part := range parsed.RDNs[0].Attributes {
+	for _, part := range parsed[0] {
 		if attribute := strings.ToLower(part.Type); !entry.holds(attribute, part.Value) {
 			entry.attributes = append(entry.attributes, pair{attribute, part.Value})
 		}

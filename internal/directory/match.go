@@ -77,7 +77,7 @@ func equalValues(attribute, held, asked string) bool {
 	}
 	held, asked = foldValue(held), foldValue(asked)
 	return held == asked ||
-		strings.Contains(held, "=") && strings.Contains(asked, "=") && SameDN(held, asked) ||
+		strings.Contains(held, "=") && strings.Contains(asked, "=") && sameDN(held, asked) ||
 		strings.EqualFold(attribute, "objectCategory") && strings.HasPrefix(held, "cn="+asked+",")
 }
 

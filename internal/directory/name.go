@@ -3,11 +3,10 @@ package directory
 import (
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
+	"unicode"
 
-	"github.com/go-ldap/ldap/v3"
-
+	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/resource"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -15,33 +14,39 @@ import (
 // name is a DN with the key by which a directory compares it.
 type name struct {
 	dn string
-	// key holds the folded RDNs from the root down, each ended by a zero byte. So an
-	// ancestor's key is a prefix, and sorted keys put parents first.
+	// key holds the canonical RDNs from the root down, each ended by a zero byte. So
+	// an ancestor's key is a prefix, and sorted keys put parents first.
 	key string
 }
 
-func parseName(dn string) (name, error) {
-	parsed, err := ldap.ParseDN(dn)
-	if err != nil {
-		return name{}, fmt.Errorf("%.200q is not a DN: %w", dn, err)
+func parseName(text string) (name, error) {
+	canonical, err := dn.CanonicalEntry(text)
+	if err == nil && strings.ContainsFunc(canonical, func(r rune) bool { return r > unicode.MaxASCII }) {
+		canonical, err = foldName(text)
 	}
-	var key strings.Builder
-	for _, rdn := range slices.Backward(parsed.RDNs) {
-		parts := make([]string, len(rdn.Attributes))
-		for i, part := range rdn.Attributes {
-			if part.Value == "" {
-				return name{}, fmt.Errorf("%.200q is not a DN: %.40s has no value", dn, part.Type)
-			}
-			parts[i] = strings.ToLower(part.Type) + "=" + strconv.Quote(foldValue(part.Value))
-		}
-		slices.Sort(parts)
-		key.WriteString(strings.Join(parts, "+") + "\x00")
+	if err != nil || canonical == "" {
+		return name{}, err
 	}
-	return name{dn: dn, key: key.String()}, nil
+	rdns := strings.Split(canonical, ",")
+	slices.Reverse(rdns)
+	return name{dn: text, key: strings.Join(rdns, "\x00") + "\x00"}, nil
 }
 
-// SameDN reports whether two DNs name one entry.
-func SameDN(a, b string) bool {
+// foldName is the canonical form with the values folded as a directory folds them.
+func foldName(text string) (string, error) {
+	parsed, err := dn.ParseEntry(text)
+	for _, rdn := range parsed {
+		for i := range rdn {
+			if !rdn[i].Binary {
+				rdn[i].Value = resource.Fold(rdn[i].Value)
+			}
+		}
+	}
+	return parsed.Canonical(), err
+}
+
+// sameDN reports whether two DNs name one entry.
+func sameDN(a, b string) bool {
 	first, err1 := parseName(a)
 	second, err2 := parseName(b)
 	return err1 == nil && err2 == nil && first.key == second.key
@@ -69,4 +74,4 @@ func (n name) inScope(base name, scope sdk.Scope) bool {
 	}
 }
 
-func noSuchEntry(dn string) error { return fmt.Errorf("%.200s: %w", dn, sdk.ErrNoSuchEntry) }
+func noSuchEntry(base string) error { return fmt.Errorf("%.200s: %w", base, sdk.ErrNoSuchEntry) }

@@ -160,7 +160,7 @@ func (s *snapshot) lookUp(ctx context.Context, principal name) (string, error) {
 
 // foreignSID reads the SID from the name of a foreign security principal.
 func foreignSID(principal name) string {
-	_, rdn, _ := strings.Cut(principal.key, "\x00cn=\"foreignsecurityprincipals\"\x00cn=\"")
-	id, _ := sid.Parse(strings.TrimSuffix(rdn, "\"\x00"))
+	_, rdn, _ := strings.Cut(principal.key, "\x00cn=foreignsecurityprincipals\x00cn=")
+	id, _ := sid.Parse(strings.TrimSuffix(rdn, "\x00"))
 	return id
 }
