@@ -13,6 +13,12 @@ type Config struct {
 	Listen Listen `json:"listen"`
 	// Admin is where operators ask for health, status, metrics and reloads.
 	Admin Admin `json:"admin"`
+	// AuthZEN holds the settings of the AuthZEN API.
+	AuthZEN AuthZEN `json:"authzen"`
+	// Trust says whose certificates to believe.
+	Trust Trust `json:"trust"`
+	// Callers are the services that may ask, by name. If there are any, nobody else may.
+	Callers map[string]Caller `json:"callers"`
 	// Directories are the LDAP directories that handlers may be granted, by name.
 	Directories map[string]Directory `json:"directories"`
 	// Handlers are the handlers that chains may use, by name.
@@ -45,6 +51,8 @@ func (cfg *Config) check(c *checker) {
 	}
 	cfg.Listen.check(c.at("listen"))
 	cfg.Admin.check(c.at("admin"))
+	cfg.AuthZEN.check(c.at("authzen"))
+	cfg.checkCallers(c)
 	checkEach(c.at("directories"), cfg.Directories, Directory.check)
 	checkEach(c.at("handlers"), cfg.Handlers, Handler.check)
 	checkEach(c.at("chains"), cfg.Chains, Chain.check)

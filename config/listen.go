@@ -11,6 +11,13 @@ import (
 type Listen struct {
 	// Address is a host and port. The default is 127.0.0.1:8080.
 	Address string `json:"address"`
+	// TLS turns on HTTPS.
+	TLS *TLS `json:"tls"`
+	// InsecureNoAuthentication answers requests that show no credentials, even
+	// beyond loopback or beside named callers.
+	InsecureNoAuthentication bool `json:"insecure_no_authentication"`
+	// InsecurePlainTokens accepts bearer tokens without TLS beyond loopback.
+	InsecurePlainTokens bool `json:"insecure_plain_tokens"`
 	// MaxConnections bounds the open connections. The default is 4096.
 	MaxConnections int `json:"max_connections"`
 	// MaxInFlight bounds the requests being answered; more are refused at once.
@@ -32,6 +39,8 @@ func (l Listen) check(c *checker) {
 type Admin struct {
 	// Address is a host and port. Without it there is no admin listener.
 	Address string `json:"address"`
+	// TLS turns on HTTPS. With a client_ca, every request needs a certificate from it.
+	TLS *TLS `json:"tls"`
 	// Token must be sent as a bearer token to every route but /healthz and
 	// /readyz. It is required beyond loopback.
 	Token *Secret `json:"token"`

@@ -29,7 +29,12 @@ func extension(cert *x509.Certificate, oid string) *pkix.Extension {
 	return nil
 }
 
-func isProxy(cert *x509.Certificate) bool { return extension(cert, oidProxyCertInfo) != nil }
+// isProxy runs on every request, and so avoids [extension]'s allocations.
+func isProxy(cert *x509.Certificate) bool {
+	return slices.ContainsFunc(cert.Extensions, func(ext pkix.Extension) bool {
+		return ext.Id.Equal(asn1.ObjectIdentifier{1, 3, 6, 1, 5, 5, 7, 1, 14})
+	})
+}
 
 // isLegacyProxy serves only to word a refusal.
 func isLegacyProxy(cert *x509.Certificate) bool {

@@ -100,6 +100,12 @@ func (s *Store) verify(chain []*x509.Certificate, opts Options) (Identity, error
 	return identity, nil
 }
 
+// EndEntity returns the certificate that [Store.Verify] would, without verifying
+// anything, so that options can depend on it. chain must not be empty.
+func EndEntity(chain []*x509.Certificate) *x509.Certificate {
+	return chain[max(slices.IndexFunc(chain, func(cert *x509.Certificate) bool { return !isProxy(cert) }), 0)]
+}
+
 func (id *Identity) endBy(t time.Time) {
 	if !t.IsZero() && t.Before(id.Until) {
 		id.Until = t

@@ -1,0 +1,168 @@
+package config
+
+import (
+	"maps"
+	"net/url"
+	"slices"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+
+	"github.com/azbridge/azbridge/internal/dn"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// Caller is a service that may ask. It needs a DN, a Certificate or a Token.
+type Caller struct {
+	// DN is the subject of the caller's certificate, in any spelling.
+	DN string `json:"dn"`
+	// Certificate is a file with the only certificate that the caller may use. It
+	// then needs no authority.
+	Certificate string `json:"certificate"`
+	// By lists how the caller may use its certificate: tls, signature, or both (the default).
+	By []string `json:"by"`
+	// AllowSHA1 accepts SHA-1 in the caller's signatures and certificates.
+	AllowSHA1 bool `json:"allow_sha1"`
+	// AllowProxy accepts RFC 3820 proxies of the caller's certificate.
+	AllowProxy bool `json:"allow_proxy"`
+	// Token is the caller's bearer token, of at least 16 characters.
+	Token *Secret `json:"token"`
+	// Rate limits the caller's questions.
+	Rate *Rate `json:"rate"`
+	// ForwardAuth makes the caller a reverse proxy that may use /forward-auth.
+	ForwardAuth *ForwardAuth `json:"forward_auth"`
+}
+
+// Rate is a limit on questions.
+type Rate struct {
+	// PerSecond is the sustained rate.
+	PerSecond float64 `json:"per_second"`
+	// Burst is how many questions may come at once. The default is one second's worth.
+	Burst int `json:"burst"`
+}
+
+// ForwardAuth says how to read one reverse proxy's questions.
+type ForwardAuth struct {
+	// Hosts are the proxy's own hosts, each a name or "*." and a domain.
+	Hosts []string `json:"hosts"`
+	// SubjectHeader is the header in which the proxy names the user. The proxy must
+	// replace or remove whatever the user sent in it.
+	SubjectHeader string `json:"subject_header"`
+	// Style is where the guarded request is described: "headers" (the default) in
+	// X-Forwarded-Method, -Host and -Uri, or "envoy" in the request itself.
+	Style string `json:"style"`
+	// Actions maps HTTP methods to actions, and then other methods are denied.
+	// Without it, the action is the method.
+	Actions map[string]string `json:"actions"`
+}
+
+// AuthZEN holds the settings of the AuthZEN API.
+type AuthZEN struct {
+	// BaseURL is the address that the metadata document gives. The default is the
+	// one at which the document was asked for.
+	BaseURL string `json:"base_url"`
+	// Reasons adds the policy's reason to each Permit and Deny, as context.reason.
+	Reasons bool `json:"reasons"`
+	// DisableSearch turns off the searches, which show callers who and what exists.
+	DisableSearch bool `json:"disable_search"`
+}
+
+func (a AuthZEN) check(c *checker) {
+	if a.BaseURL == "" {
+		return
+	}
+	u, err := url.Parse(a.BaseURL)
+	if err != nil || u.Scheme != "https" && u.Scheme != "http" || u.Host == "" || u.User != nil || strings.ContainsAny(a.BaseURL, "?#") {
+		c.at("base_url").failf("want a URL with no query, such as https://pdp.example.org, got %q", a.BaseURL)
+	}
+}
+
+func (cfg *Config) checkCallers(c *checker) {
+	cfg.Listen.TLS.check(c.at("listen", "tls"))
+	cfg.Admin.TLS.check(c.at("admin", "tls"))
+	c.at("trust", "ca").notEmpty(len(cfg.Trust.CA))
+	c.at("callers").notEmpty(len(cfg.Callers))
+	checkEach(c.at("callers"), cfg.Callers, Caller.check)
+	if len(cfg.Trust.CA) > 0 && len(cfg.Callers) == 0 {
+		c.at("trust", "ca").failf(`a signer is believed only as one of the "callers", and there are none`)
+	}
+	for i, route := range cfg.Routes {
+		for j, name := range route.Callers {
+			refer(c.at("routes").item(i).at("callers").item(j), "caller", name, cfg.Callers)
+		}
+	}
+	listen := cfg.Listen
+	if isLoopback(listen.Address) {
+		return
+	}
+	if len(cfg.Callers) == 0 && !listen.TLS.verifiesClients() && !listen.InsecureNoAuthentication {
+		c.at("listen", "address").failf(`%s reaches beyond loopback, and anyone could ask; add "callers" or listen.tls.client_ca, `+
+			"or set listen.insecure_no_authentication", listen.Address)
+	}
+	for _, name := range slices.Sorted(maps.Keys(cfg.Callers)) {
+		if cfg.Callers[name].Token != nil && listen.TLS == nil && !listen.InsecurePlainTokens {
+			c.at("callers", name, "token").failf("the token would cross the network in the clear; add listen.tls, or set listen.insecure_plain_tokens")
+		}
+	}
+}
+
+func (caller Caller) check(c *checker) {
+	hasCertificate := caller.DN != "" || caller.Certificate != ""
+	switch {
+	case !hasCertificate && caller.Token == nil:
+		c.failf(`give a "dn", a "certificate" or a "token"`)
+	case !hasCertificate && (len(caller.By) > 0 || caller.AllowSHA1 || caller.AllowProxy):
+		c.failf(`"by", "allow_sha1" and "allow_proxy" go with "dn" or "certificate"`)
+	case caller.Certificate == "" && c.at("certificate").given():
+		c.at("certificate").failf("give a file, or remove the key")
+	case caller.DN != "" && caller.Certificate == "":
+		caller.checkAuthority(c)
+	}
+	if _, err := dn.Parse(caller.DN); caller.DN != "" && err != nil {
+		c.at("dn").failf("%v", err)
+	}
+	c.at("by").notEmpty(len(caller.By))
+	for i, way := range caller.By {
+		if ways := []string{"tls", "signature"}; !slices.Contains(ways, way) {
+			c.at("by").item(i).failf("there is no way %q%s", way, sdk.Suggest(way, ways))
+		}
+	}
+	if caller.Token != nil {
+		caller.Token.check(c.at("token"))
+	}
+	if rate := caller.Rate; c.at("rate").given() && (rate == nil || rate.PerSecond <= 0 || rate.Burst < 0) {
+		c.at("rate").failf(`"per_second" must be more than zero, and "burst" not negative`)
+	}
+	if caller.ForwardAuth != nil {
+		caller.ForwardAuth.check(c.at("forward_auth"))
+	}
+}
+
+// checkAuthority refuses a DN that nothing could vouch for.
+func (caller Caller) checkAuthority(c *checker) {
+	switch {
+	case c.cfg.Listen.TLS.verifiesClients():
+	case slices.Contains(caller.By, "tls"):
+		c.at("by").failf(`a caller known by its "dn" over TLS needs listen.tls.client_ca`)
+	case len(c.cfg.Trust.CA) == 0:
+		c.at("dn").failf(`no authority could vouch for this name; add listen.tls.client_ca or trust.ca, or pin a "certificate"`)
+	}
+}
+
+func (f ForwardAuth) check(c *checker) {
+	if len(f.Hosts) == 0 {
+		c.at("hosts").failf("list the hosts that this proxy serves")
+	}
+	if !httpguts.ValidHeaderFieldName(f.SubjectHeader) {
+		c.at("subject_header").failf("name the header in which the proxy gives the user, such as X-Forwarded-User")
+	}
+	if styles := []string{"headers", "envoy"}; f.Style != "" && !slices.Contains(styles, f.Style) {
+		c.at("style").failf("there is no style %q%s", f.Style, sdk.Suggest(f.Style, styles))
+	}
+	c.at("actions").notEmpty(len(f.Actions))
+	for _, method := range slices.Sorted(maps.Keys(f.Actions)) {
+		if !httpguts.ValidHeaderFieldName(method) || method != strings.ToUpper(method) || f.Actions[method] == "" {
+			c.at("actions", method).failf("want a method in capitals and an action, such as GET: read")
+		}
+	}
+}
