@@ -97,8 +97,12 @@ func fromCodePage(data []byte, page *charmap.Charmap, name string) ([]byte, erro
 // declaration reads the byte-order mark and the XML declaration, if there are
 // any, and returns the declared encoding.
 func (s *Scanner) declaration() (encoding string) {
+	var marked, wide bool
 	if s.has(0, "\uFEFF") {
-		s.pos = len("\uFEFF")
+		s.pos, marked = len("\uFEFF"), true
+	} else if s.opts.Transcode && (s.has(0, "\xFF\xFE") || s.has(0, "\xFE\xFF")) {
+		s.transcode()
+		marked, wide = true, true
 	}
 	if !s.has(s.pos, "<?xml") || !isSpace(s.at(s.pos+len("<?xml"))) {
 		return ""
@@ -116,19 +120,33 @@ func (s *Scanner) declaration() (encoding string) {
 		return ""
 	}
 	s.pos += len("?>")
-	if !named || bytes.EqualFold(name, []byte("utf-8")) {
+	if !named || !wide && bytes.EqualFold(name, []byte("utf-8")) {
 		return ""
 	}
 	encoding = string(name)
 	switch {
 	case nameEnd(name, 0) < len(name) || len(name) == 0 || name[0] == '_' || !isASCII(name):
 		s.fail(0, "%.40q is not the name of an encoding", name)
-	case s.opts.Decoded:
+	case s.opts.Decoded, wide && strings.HasPrefix(strings.ToLower(encoding), "utf-16"):
+	case wide:
+		s.fail(0, "the document is UTF-16 but declares the encoding %.40q", name)
+	case s.opts.Transcode && !marked && codePage(encoding) != nil:
+		s.transcode()
 	case (codePage(encoding) != nil || strings.EqualFold(encoding, "us-ascii")) && isASCII(s.data):
 	default:
 		s.fail(0, "the document declares the encoding %.40q; use UTF-8", name)
 	}
 	return encoding
+}
+
+// transcode replaces the data with its UTF-8 form.
+func (s *Scanner) transcode() {
+	data, _, err := Decode(s.data)
+	if fault, ok := errors.AsType[*Error](err); ok {
+		s.err = fault
+		return
+	}
+	s.data = data
 }
 
 // declared reads one name="value" of the XML declaration, if it comes next.

@@ -32,6 +32,12 @@ type Options struct {
 	// Decoded says that the data came from [Decode], so the encoding that the
 	// document declares no longer applies.
 	Decoded bool
+	// Transcode also reads UTF-16 with its byte-order mark, ISO-8859-1 and
+	// windows-1252. Unlike [Decode] it holds the document to its declaration, as
+	// befits a message. Offsets then count in the document's UTF-8 form.
+	Transcode bool
+	// NoInstructions refuses processing instructions inside the root element.
+	NoInstructions bool
 }
 
 // Kind is the kind of a token.

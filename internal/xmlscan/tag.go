@@ -27,6 +27,16 @@ func (s *Scanner) Resolve(prefix []byte) (space []byte, ok bool) {
 	return nil, len(prefix) == 0
 }
 
+// Declarations yields the prefix and namespace of each declaration on the
+// current element. The prefix of the default namespace is empty.
+func (s *Scanner) Declarations(yield func(prefix, space []byte) bool) {
+	for _, b := range s.bindings[s.open[len(s.open)-1].bindings:] {
+		if !yield(b.prefix, b.space) {
+			return
+		}
+	}
+}
+
 // QName reads a value such as "samlp:Success" by the namespaces of the current tag.
 func (s *Scanner) QName(value []byte) (name Name, ok bool) {
 	name.Local = TrimSpace(value)

@@ -122,6 +122,8 @@ func (s *Scanner) aside(start int) (end int, ok bool) {
 			return 0, s.fail(end, `"--" is not allowed inside a comment`)
 		}
 		return end + len("-->"), ok
+	case s.has(start, "<?") && s.opts.NoInstructions && len(s.open) > 0:
+		return 0, s.fail(start, "a processing instruction is not allowed")
 	case s.has(start, "<?"):
 		end = nameEnd(s.data, start+2)
 		if target := s.data[start+2 : end]; len(target) == 0 || !isSpace(s.at(end)) && !s.has(end, "?>") {
