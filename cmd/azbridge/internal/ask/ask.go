@@ -1,0 +1,115 @@
+// Package ask is the command that puts one question to a config's chain.
+package ask
+
+import (
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+type options struct {
+	question        host.Question
+	actions, params []string
+	namespace, time string
+	json            bool
+}
+
+// Command returns "azbridge ask".
+func Command(app *cli.App) *cobra.Command {
+	var o options
+	cmd := &cobra.Command{
+		Use:   "ask --subject S --resource R --action A",
+		Short: "Ask whether a subject may do an action on a resource",
+		Long: `Ask whether a subject may do an action on a resource. No server is needed.
+
+It exits 0 for Permit, 1 for Deny and 2 for anything else. With several actions,
+Permit means all of them.`,
+		Example: `  azbridge ask --config examples/campus/azbridge.yaml \
+    --subject '/C=US/O=Campus Grid/OU=Physics/CN=Alice Archer' \
+    --resource https://cluster.physics.campus.test/wsrf/services/JobFactory \
+    --action createManagedJob --explain
+  azbridge ask -s alice -r expenses -a Submit --param Amount:int=499 --json`,
+		Args: cobra.NoArgs,
+	}
+	configPath := cli.ConfigFlag(cmd)
+	flags := cmd.Flags()
+	flags.StringVarP(&o.question.Subject, "subject", "s", "", "the subject's `name`, such as a DN in any spelling")
+	flags.BoolVar(&o.question.Anonymous, "anonymous", false, "ask about an unauthenticated subject")
+	flags.StringVarP(&o.question.Resource, "resource", "r", "", "the resource's `URL` or name")
+	flags.StringArrayVarP(&o.actions, "action", "a", nil, "the action's `name`; may be repeated")
+	flags.StringVar(&o.namespace, "namespace", "", "the actions' namespace `URI`")
+	flags.StringArrayVarP(&o.params, "param", "p", nil, cli.ParamHelp)
+	flags.StringVar(&o.time, "time", "", "decide as at this `time`, such as 2027-01-31T09:30:00Z")
+	flags.StringVar(&o.question.Caller.Name, "caller", "", "ask as this `name`d caller, for routes")
+	flags.StringVar(&o.question.Chain, "chain", "", "ask this `chain`, whatever the routes say")
+	flags.BoolVar(&o.question.Explain, "explain", false, "show the way through each handler")
+	flags.BoolVar(&o.json, "json", false, "print JSON")
+	cmd.MarkFlagsMutuallyExclusive("subject", "anonymous")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if err := o.complete(cmd); err != nil {
+			return err
+		}
+		g, done, err := app.Open(cmd, *configPath)
+		if err != nil {
+			return err
+		}
+		defer done()
+		answer := g.Decide(cmd.Context(), &o.question)
+		return o.report(cmd.OutOrStdout(), &answer)
+	}
+	return cmd
+}
+
+// complete turns the flags into the question.
+func (o *options) complete(cmd *cobra.Command) (err error) {
+	q := &o.question
+	if !q.Anonymous && !cmd.Flags().Changed("subject") || !cmd.Flags().Changed("resource") || len(o.actions) == 0 {
+		return errors.New("give --subject (or --anonymous), --resource and --action")
+	}
+	q.Caller.Local = true
+	for _, name := range o.actions {
+		q.Actions = append(q.Actions, sdk.Action{Name: name, Namespace: o.namespace})
+	}
+	if o.time != "" {
+		if q.Time, err = cli.ParseTime(o.time); err != nil {
+			return fmt.Errorf("--time: %w", err)
+		}
+	}
+	q.Params, err = cli.ParseParams(o.params)
+	return err
+}
+
+// report prints the answer, and returns its exit code as an error.
+func (o *options) report(w io.Writer, answer *host.Answer) error {
+	if o.json {
+		if err := cli.WriteJSON(w, newDocument(&o.question, answer)); err != nil {
+			return err
+		}
+	} else {
+		for i, ruling := range answer.Rulings {
+			action := ""
+			if len(answer.Rulings) > 1 {
+				action = cli.Plain(o.actions[i]) + ": "
+			}
+			fmt.Fprintf(w, "%-6s  %s%s\n", ruling.Decision, action, cli.Plain(ruling.Reason))
+		}
+		if o.question.Explain {
+			fmt.Fprintln(w)
+			cli.Explain(w, answer)
+		}
+	}
+	switch answer.Decision() {
+	case host.Permit:
+		return nil
+	case host.Deny:
+		return cli.Exit(1)
+	default:
+		return cli.Exit(2)
+	}
+}

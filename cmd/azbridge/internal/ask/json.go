@@ -1,0 +1,96 @@
+package ask
+
+import (
+	"time"
+
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// document is what --json prints. Decision and Reason are those of the whole question.
+type document struct {
+	Decision   string         `json:"decision"`
+	Reason     string         `json:"reason"`
+	Subject    string         `json:"subject"`
+	Resource   string         `json:"resource"`
+	Time       time.Time      `json:"time,omitzero"`
+	Chain      string         `json:"chain,omitempty"`
+	Actions    []ruling       `json:"actions"`
+	Attributes sdk.Attributes `json:"attributes,omitempty"`
+	Handlers   []call         `json:"handlers,omitempty"`
+}
+
+type ruling struct {
+	Action   string   `json:"action,omitempty"`
+	Decision string   `json:"decision"`
+	Reason   string   `json:"reason"`
+	Handler  string   `json:"handler,omitempty"`
+	RestsOn  []string `json:"rests_on,omitempty"`
+	Trace    []step   `json:"trace,omitempty"`
+}
+
+type call struct {
+	Name       string         `json:"name"`
+	Kind       sdk.Kind       `json:"kind"`
+	Error      string         `json:"error,omitempty"`
+	Attributes sdk.Attributes `json:"attributes,omitempty"`
+	Trace      []step         `json:"trace,omitempty"`
+	Verdicts   []ruling       `json:"verdicts,omitempty"`
+}
+
+type step struct {
+	Kind    string `json:"kind"`
+	Name    string `json:"name,omitempty"`
+	Outcome string `json:"outcome"`
+	Detail  string `json:"detail,omitempty"`
+	Place   string `json:"place,omitempty"`
+	Depth   int    `json:"depth"`
+}
+
+func newDocument(q *host.Question, a *host.Answer) document {
+	doc := document{
+		Decision: a.Decision().String(), Subject: q.Subject, Resource: q.Resource,
+		Time: a.Time, Chain: a.Chain, Attributes: a.Attributes,
+	}
+	for i, r := range a.Rulings {
+		if doc.Reason == "" && r.Decision.String() == doc.Decision {
+			doc.Reason = r.Reason
+		}
+		doc.Actions = append(doc.Actions, ruling{
+			Action: q.Actions[i].Name, Decision: r.Decision.String(), Reason: r.Reason, Handler: r.Handler, RestsOn: cli.Bases(r.RestsOn),
+		})
+	}
+	if q.Explain {
+		for _, c := range a.Calls {
+			doc.Handlers = append(doc.Handlers, newCall(c))
+		}
+	}
+	return doc
+}
+
+func newCall(c host.Call) call {
+	out := call{Name: c.Handler, Kind: c.Kind}
+	if c.Err != nil {
+		out.Error = c.Err.Error()
+	}
+	if c.Explained == nil {
+		return out
+	}
+	out.Attributes, out.Trace = c.Explained.Result.Attributes, newSteps(c.Explained.Result.Trace)
+	for i, v := range c.Explained.Result.Verdicts {
+		verdict := ruling{Decision: v.Effect.String(), Reason: v.Reason, RestsOn: cli.Bases(v.RestsOn), Trace: newSteps(v.Trace)}
+		if c.Kind != sdk.Enrich {
+			verdict.Action = c.Explained.Actions[i].Name
+		}
+		out.Verdicts = append(out.Verdicts, verdict)
+	}
+	return out
+}
+
+func newSteps(trace []sdk.Step) (steps []step) {
+	for _, s := range trace {
+		steps = append(steps, step{s.Kind, s.Name, s.Outcome.String(), s.Detail, s.Place, s.Depth})
+	}
+	return steps
+}

@@ -1,0 +1,89 @@
+// Package cli is what azbridge's commands share: the built-in handlers, the
+// --config and --param flags, exit codes and safe printing.
+package cli
+
+import (
+	"encoding/json"
+	"errors"
+	"io"
+	"log/slog"
+	"os"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/spf13/cobra"
+
+	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// App is what every command is given.
+type App struct {
+	Builtins []sdk.Definition
+	Version  string
+}
+
+// Exit is an error that ends the program with a code and no message. Any other
+// error is printed, and ends it with 2.
+type Exit int
+
+func (e Exit) Error() string { return "exit status " + strconv.Itoa(int(e)) }
+
+// ConfigFlag adds --config, whose default is $AZBRIDGE_CONFIG or azbridge.yaml.
+func ConfigFlag(cmd *cobra.Command) *string {
+	path := os.Getenv("AZBRIDGE_CONFIG")
+	if path == "" {
+		path = "azbridge.yaml"
+	}
+	cmd.Flags().StringVarP(&path, "config", "c", path, "config `file`: YAML, JSON or TOML (or set AZBRIDGE_CONFIG)")
+	_ = cmd.MarkFlagFilename("config", "yaml", "yml", "json", "toml") // the flag exists
+	return &path
+}
+
+// Open loads a config for a command that needs no server. Warnings go to the
+// command's standard error. The caller must call done.
+func (a *App) Open(cmd *cobra.Command, configPath string) (g *host.Generation, done func(), err error) {
+	h, err := host.Open(cmd.Context(), host.Options{ConfigPath: configPath, Builtins: a.Builtins, Log: Warnings(cmd.ErrOrStderr())})
+	if err != nil {
+		return nil, nil, err
+	}
+	g = h.Acquire()
+	return g, func() { g.Release(); h.Close() }, nil
+}
+
+// WriteJSON prints an indented JSON document.
+func WriteJSON[Document any](w io.Writer, doc Document) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(doc)
+}
+
+// Plain makes text from a store or a request safe to print on one terminal line.
+func Plain(s string) string {
+	var out strings.Builder
+	for _, r := range s {
+		if unicode.IsGraphic(r) {
+			out.WriteRune(r)
+		} else {
+			out.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
+		}
+	}
+	return out.String()
+}
+
+// Code returns the exit code for a command's error.
+func Code(err error) int {
+	if code, ok := errors.AsType[Exit](err); ok {
+		return int(code)
+	}
+	if err != nil {
+		return 2
+	}
+	return 0
+}
+
+// Warnings returns a log for a person at a terminal: warnings and errors only,
+// and no times.
+func Warnings(w io.Writer) *slog.Logger { return slog.New(&terminalLog{w: w}) }

@@ -1,0 +1,61 @@
+package main
+
+import (
+	"fmt"
+	"runtime"
+
+	"github.com/spf13/cobra"
+
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/ask"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/serve"
+)
+
+func rootCommand(app *cli.App) *cobra.Command {
+	root := &cobra.Command{
+		Use:   "azbridge",
+		Short: "Ask AzMan, LDAP and other legacy systems who may do what, over SAML or AuthZEN",
+		Example: `  azbridge demo                             # a small site to try, with nothing to set up
+  azbridge check --config azbridge.yaml     # is this config sound?
+  azbridge serve --config azbridge.yaml`,
+		Version:       app.Version,
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return fmt.Errorf("%w\nSee %q.", err, cmd.CommandPath()+" --help") //nolint:staticcheck // a sentence for the terminal
+	})
+	group := func(title string, commands ...*cobra.Command) {
+		root.AddGroup(&cobra.Group{ID: title, Title: title + ":"})
+		for _, cmd := range commands {
+			cmd.GroupID = title
+			root.AddCommand(cmd)
+		}
+	}
+	group("Run",
+		serve.Command(app),
+		serve.CheckCommand(app),
+	)
+	group("Ask and test",
+		ask.Command(app),
+	)
+	// Policy and its data: azman, resources, subjects, sign, verify.
+	// Plugins: plugin, pin.
+	root.AddCommand(versionCommand(app))
+	return root
+}
+
+func versionCommand(app *cli.App) *cobra.Command {
+	return &cobra.Command{
+		Use:     "version",
+		Short:   "Print the version and the built-in handlers",
+		Example: "  azbridge version",
+		Args:    cobra.NoArgs,
+		Run: func(cmd *cobra.Command, _ []string) {
+			fmt.Fprintf(cmd.OutOrStdout(), "azbridge %s (%s, %s/%s)\n", app.Version, runtime.Version(), runtime.GOOS, runtime.GOARCH)
+			for _, def := range app.Builtins {
+				fmt.Fprintf(cmd.OutOrStdout(), "  %-13s %s\n", def.Manifest.Name, def.Manifest.Version)
+			}
+		},
+	}
+}

@@ -1,0 +1,114 @@
+package host
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/azbridge/azbridge/config"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// builder makes one generation.
+type builder struct {
+	*Generation
+	host *Host
+	// refresh asks for stores in directories to be read again now.
+	refresh bool
+}
+
+func (h *Host) build(ctx context.Context, files config.Files, refresh bool) (*Generation, error) {
+	cfg, err := config.Load(h.opts.ConfigPath, files)
+	if err != nil {
+		return nil, err
+	}
+	g := &Generation{
+		number: 1, cfg: cfg, drained: make(chan struct{}),
+		chains: map[string]*chain{}, links: map[string]*link{}, directories: map[string]*openDirectory{},
+	}
+	if old := h.current.Load(); old != nil {
+		g.number = old.number + 1
+	}
+	g.refs.Store(1)
+	b := builder{Generation: g, host: h, refresh: refresh}
+	if err := b.assemble(ctx); err != nil {
+		g.close()
+		return nil, err
+	}
+	return g, nil
+}
+
+func (b *builder) assemble(ctx context.Context) (err error) {
+	if b.router, err = newRouter(b.cfg); err != nil {
+		return err
+	}
+	if err := buildEach(b.cfg.Directories, b.directories, b.directory); err != nil {
+		return err
+	}
+	if err := buildEach(b.cfg.Handlers, b.links, func(name string, spec config.Handler) (*link, error) {
+		return b.link(ctx, name, spec)
+	}); err != nil {
+		return err
+	}
+	if err := buildEach(b.cfg.Chains, b.chains, b.chain); err != nil {
+		return err
+	}
+	b.loaded = time.Now()
+	if b.host.opts.Prepare == nil {
+		return nil
+	}
+	front, err := b.host.opts.Prepare(b.Generation)
+	if err != nil {
+		return err
+	}
+	b.front = front
+	return front.Start()
+}
+
+// buildEach builds the parts of a section in order, and reports all that fail.
+func buildEach[Spec, Part any](specs map[string]Spec, parts map[string]Part, build func(string, Spec) (Part, error)) error {
+	var faults []error
+	for _, name := range slices.Sorted(maps.Keys(specs)) {
+		part, err := build(name, specs[name])
+		parts[name], faults = part, append(faults, err)
+	}
+	return errors.Join(faults...)
+}
+
+// chain checks that each handler may stand where it does, and will find the
+// attributes that it needs.
+func (b *builder) chain(name string, spec config.Chain) (*chain, error) {
+	c := &chain{name: name, combine: combinerNamed(spec.Combine)}
+	var written []sdk.Pattern
+	for _, stage := range []struct {
+		kind  sdk.Kind
+		names []string
+		links *[]*link
+	}{{sdk.Enrich, spec.Enrich, &c.enrich}, {sdk.Guard, spec.Guard, &c.guard}, {sdk.Decide, spec.Decide, &c.decide}} {
+		for i, handler := range stage.names {
+			l, at := b.links[handler], []string{"chains", name, string(stage.kind), strconv.Itoa(i)}
+			if !slices.Contains(l.manifest.Kinds, stage.kind) {
+				return nil, b.cfg.Errorf(at, "%q (%s) cannot stand under %q; move it to %q", handler, l.manifest.Name, stage.kind, l.manifest.Kinds[0])
+			}
+			for _, needed := range l.requires() {
+				if !slices.ContainsFunc(written, func(p sdk.Pattern) bool { return overlap(p, needed) }) {
+					return nil, b.cfg.Errorf(at, "%q needs the attribute %s, which no earlier handler in the chain writes", handler, needed)
+				}
+			}
+			if stage.kind == sdk.Enrich {
+				written = append(written, l.manifest.Writes...)
+			}
+			*stage.links = append(*stage.links, l)
+		}
+	}
+	return c, nil
+}
+
+// overlap reports whether some attribute matches both patterns.
+func overlap(a, b sdk.Pattern) bool {
+	return a.Match(strings.TrimSuffix(string(b), "*")) || b.Match(strings.TrimSuffix(string(a), "*"))
+}

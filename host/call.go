@@ -1,0 +1,76 @@
+package host
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"time"
+
+	"github.com/azbridge/azbridge/internal/contract"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// call is the one way from a chain to a handler, in every mode.
+func (e *evaluation) call(l *link, kind sdk.Kind, actions []sdk.Action) (sdk.Result, error) {
+	req := &e.narrowed
+	*req = e.request
+	req.Actions, req.Attributes = actions, e.Attributes
+	contract.Narrow(&l.manifest, kind, req)
+
+	record := Call{Handler: l.name, Kind: kind, Start: e.clock}
+	var res sdk.Result
+	switch record.Err = l.expired(e.clock); {
+	case record.Err != nil:
+		l.noteOutcome(record.Err)
+	case l.cache != nil && kind == sdk.Enrich && !req.Explain:
+		req.Terse = false
+		res, record.Cached, record.Err = l.cache.get(req, e.clock, func() (sdk.Result, error) {
+			return l.invoke(e.ctx, e.clock, kind, req)
+		})
+	default:
+		res, record.Err = l.invoke(e.ctx, e.clock, kind, req)
+	}
+	record.Duration = time.Since(e.clock)
+	e.clock = e.clock.Add(record.Duration)
+	if req.Explain && record.Err == nil {
+		record.Explained = &Explained{Actions: actions, Result: res}
+	}
+	e.Calls = append(e.Calls, record)
+	return res, record.Err
+}
+
+// invoke gives a call its deadline, panic recovery and result validation.
+func (in *instance) invoke(parent context.Context, start time.Time, kind sdk.Kind, req *sdk.Request) (res sdk.Result, err error) {
+	ctx := &lazyDeadline{values: parent, deadline: start.Add(in.timeout)}
+	defer func() {
+		ctx.stop()
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v", cause)
+			in.complain("the handler panicked", "error", err, "stack", string(debug.Stack()))
+		}
+		if in.noteOutcome(err); err != nil {
+			res = sdk.Result{}
+		}
+	}()
+	res, err = in.handler.Handle(ctx, req)
+	switch late := time.Until(ctx.deadline) <= 0; {
+	case late && (err == nil || err.Error() == context.DeadlineExceeded.Error()):
+		err = fmt.Errorf("no answer within %v: %w", in.timeout, context.DeadlineExceeded)
+	case err == nil:
+		err = contract.CheckResult(&in.manifest, kind, req, &res)
+	}
+	return res, err
+}
+
+// guarded runs one of a handler's other methods, turning a panic into an error.
+func guarded[T any](ctx context.Context, method func(context.Context) (T, error)) (value T, err error) {
+	ctx, cancel := context.WithTimeoutCause(ctx, slowCallLimit, errors.New("no answer within "+slowCallLimit.String()))
+	defer cancel()
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v", cause)
+		}
+	}()
+	return method(ctx)
+}

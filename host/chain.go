@@ -1,0 +1,163 @@
+package host
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/azbridge/azbridge/internal/sid"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// chain is the handlers that answer a request.
+type chain struct {
+	name                  string
+	enrich, guard, decide []*link
+	combine               combiner
+}
+
+// evaluation is one request's way through a chain.
+type evaluation struct {
+	Answer
+	ctx     context.Context
+	request sdk.Request
+	// narrowed is the request as the handler now running sees it.
+	narrowed sdk.Request
+	// clock is when the last step ended.
+	clock time.Time
+	// open lists the positions of the actions that are not settled.
+	open []int
+}
+
+func (c *chain) run(e *evaluation) {
+	e.Calls = make([]Call, 0, len(c.enrich)+len(c.guard)+len(c.decide))
+	for _, l := range c.enrich {
+		if end, ended := e.enrich(l); ended {
+			e.ruleAll(end)
+			return
+		}
+	}
+	e.open = make([]int, len(e.Rulings))
+	for i := range e.open {
+		e.open[i] = i
+	}
+	for _, l := range c.guard {
+		e.consult(l, sdk.Guard, guard)
+	}
+	for _, i := range e.open {
+		e.Rulings[i].Decision = c.combine.start
+	}
+	for _, l := range c.decide {
+		e.consult(l, sdk.Decide, c.combine.fold)
+	}
+	for _, i := range e.open {
+		if r := &e.Rulings[i]; r.Handler == "" {
+			r.Decision, r.Reason = Deny, "no handler decided"
+		}
+	}
+}
+
+// enrich runs one enricher, and returns a ruling if it ends the request. An error
+// always does: a group that was missed may be the one that excludes.
+func (e *evaluation) enrich(l *link) (end Ruling, ended bool) {
+	res, err := e.call(l, sdk.Enrich, e.request.Actions)
+	if err == nil && len(res.Verdicts) > 0 {
+		v := res.Verdicts[0]
+		return Ruling{Decision: Deny, RestsOn: v.RestsOn, Reason: reasonOf(l.name, &v), Handler: l.name}, true
+	}
+	if err == nil {
+		err = e.merge(res.Attributes)
+		e.Calls[len(e.Calls)-1].Err = err
+	}
+	if err != nil {
+		return Ruling{Reason: l.name + ": " + err.Error(), Handler: l.name}, true
+	}
+	return Ruling{}, false
+}
+
+func (e *evaluation) merge(added sdk.Attributes) error {
+	for name, values := range added {
+		if len(values) == 0 {
+			continue
+		}
+		if e.Attributes == nil {
+			e.Attributes = make(sdk.Attributes, 8)
+		}
+		switch old := e.Attributes[name]; {
+		case name == sdk.AttrSIDs:
+			e.Attributes[name] = addSIDs(old, values)
+		case old == nil:
+			e.Attributes[name] = values
+		case !sameValues(old, values):
+			return fmt.Errorf("gives %s as %.200q, but an earlier handler gave %.200q", name, values, old)
+		}
+	}
+	return nil
+}
+
+// addSIDs returns the canonical SIDs of both lists, changing neither.
+func addSIDs(old, added []string) []string {
+	canonical := func(s string) string { s, _ = sid.Parse(s); return s } // the result was validated
+	if old == nil && !slices.ContainsFunc(added, func(s string) bool { return canonical(s) != s }) {
+		return added
+	}
+	all := make([]string, 0, len(old)+len(added))
+	seen := make(map[string]bool, cap(all))
+	for _, s := range slices.Concat(old, added) {
+		if s = canonical(s); !seen[s] {
+			all, seen[s] = append(all, s), true
+		}
+	}
+	return all
+}
+
+// sameValues ignores order, which directories do not keep.
+func sameValues(a, b []string) bool {
+	return slices.Equal(a, b) || slices.Equal(slices.Sorted(slices.Values(a)), slices.Sorted(slices.Values(b)))
+}
+
+// consult asks a handler about the open actions, and folds each verdict into
+// that action's ruling. An error counts as Failed for all of them.
+func (e *evaluation) consult(l *link, kind sdk.Kind, fold fold) {
+	if len(e.open) == 0 {
+		return
+	}
+	actions := e.request.Actions
+	if len(e.open) < len(actions) {
+		actions = make([]sdk.Action, len(e.open))
+		for n, i := range e.open {
+			actions[n] = e.request.Actions[i]
+		}
+	}
+	res, err := e.call(l, kind, actions)
+	if err != nil {
+		res = sdk.All(&sdk.Request{Actions: actions}, sdk.Failed, l.name+": "+err.Error())
+	}
+	open := e.open[:0]
+	for n, i := range e.open {
+		v, r := &res.Verdicts[n], &e.Rulings[i]
+		r.RestsOn |= v.RestsOn
+		reason := v.Reason
+		if !e.request.Terse {
+			reason = reasonOf(l.name, v)
+		}
+		if settled := fold(r, l.name, v.Effect, reason); !settled {
+			open = append(open, i)
+		}
+	}
+	e.open = open
+}
+
+func reasonOf(handler string, v *sdk.Verdict) string {
+	if v.Reason != "" {
+		return v.Reason
+	}
+	return handler + " answered " + v.Effect.String()
+}
+
+func (e *evaluation) ruleAll(r Ruling) {
+	for i := range e.Rulings {
+		e.Rulings[i] = r
+	}
+}

@@ -1,0 +1,74 @@
+package host
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/azbridge/azbridge/internal/dn"
+	"github.com/azbridge/azbridge/internal/resource"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// Decide answers a question. Every failure shows as an Indeterminate ruling.
+//
+// Handlers see ctx's values but not its end: each call has its own deadline, and
+// a client that hangs up must not take a Wasm instance or a pooled connection
+// down with it.
+func (g *Generation) Decide(ctx context.Context, q *Question) Answer {
+	e := &evaluation{ctx: ctx}
+	e.Answer = Answer{Generation: g.number, Time: q.Time, Rulings: make([]Ruling, len(q.Actions))}
+	e.clock = time.Now()
+	if e.Time.IsZero() {
+		e.Time = e.clock
+	}
+	if q.Anonymous || q.Subject == "" {
+		e.Subject = sdk.Subject{Name: q.Subject, Format: q.Format, Anonymous: true}
+	} else {
+		e.Subject = dn.Subject(q.Subject, q.Format)
+	}
+	var err error
+	if e.Resource, err = resource.Parse(q.Resource); err != nil {
+		e.Resource = sdk.Resource{Name: q.Resource}
+		e.ruleAll(Ruling{Decision: Deny, Reason: err.Error()})
+		return e.Answer
+	}
+	chain, refusal := g.pick(q, &e.Resource)
+	if chain == nil {
+		e.ruleAll(refusal)
+		return e.Answer
+	}
+	e.Chain = chain.name
+	e.request = sdk.Request{
+		Caller: q.Caller, Subject: e.Subject, Resource: e.Resource, Actions: q.Actions,
+		Time: e.Time, Params: q.Params, Via: q.Via, Explain: q.Explain, Terse: q.Terse,
+	}
+	chain.run(e)
+	return e.Answer
+}
+
+// pick returns the chain for a question, or else the ruling on all its actions.
+func (g *Generation) pick(q *Question, res *sdk.Resource) (*chain, Ruling) {
+	name := q.Chain
+	if name == "" {
+		var refusal string
+		if name, refusal = g.router.route(q.Caller.Name, res); refusal != "" {
+			return nil, Ruling{Decision: Deny, Reason: refusal}
+		}
+	}
+	if chain := g.chains[name]; chain != nil {
+		return chain, Ruling{}
+	}
+	return nil, Ruling{Reason: fmt.Sprintf("there is no chain %q%s", name, sdk.Suggest(name, g.Chains()))}
+}
+
+// Route returns the name of the chain that answers a caller about a resource, or
+// "" if such a request is refused before it reaches one.
+func (g *Generation) Route(caller, resourceName string) string {
+	res, err := resource.Parse(resourceName)
+	if err != nil {
+		return ""
+	}
+	chain, _ := g.router.route(caller, &res)
+	return chain
+}

@@ -1,0 +1,67 @@
+package host
+
+import (
+	"maps"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/azbridge/azbridge/config"
+)
+
+// Generation is one version of the config with its handlers open. It never
+// changes, so a request that holds one sees one policy.
+type Generation struct {
+	number      uint64
+	loaded      time.Time
+	cfg         *config.Config
+	router      router
+	chains      map[string]*chain
+	links       map[string]*link
+	directories map[string]*openDirectory
+	front       Front
+
+	// holds release what the generation shares with others.
+	holds   []func()
+	refs    atomic.Int64
+	drained chan struct{}
+}
+
+// Number counts the generations that have served, from 1.
+func (g *Generation) Number() uint64 { return g.number }
+
+// Config returns the generation's config. Do not change it.
+func (g *Generation) Config() *config.Config { return g.cfg }
+
+// Front returns what [Options.Prepare] built, or nil.
+func (g *Generation) Front() Front { return g.front }
+
+// Chains returns the names of the chains, in order.
+func (g *Generation) Chains() []string { return slices.Sorted(maps.Keys(g.chains)) }
+
+// Retain takes one more hold on the generation, for work that outlasts a request.
+// It fails if the generation has drained.
+func (g *Generation) Retain() bool {
+	for refs := g.refs.Load(); refs > 0; refs = g.refs.Load() {
+		if g.refs.CompareAndSwap(refs, refs+1) {
+			return true
+		}
+	}
+	return false
+}
+
+// Release ends a hold taken by [Host.Acquire] or [Generation.Retain].
+func (g *Generation) Release() {
+	if g.refs.Add(-1) == 0 {
+		close(g.drained)
+	}
+}
+
+func (g *Generation) close() {
+	if g.front != nil {
+		g.front.Close()
+	}
+	for _, release := range slices.Backward(g.holds) {
+		release()
+	}
+}

@@ -1,0 +1,108 @@
+// Package host runs chains of handlers, and swaps them when the config or a file
+// that it names changes. It knows nothing about policy or protocols; package
+// server puts it on the network.
+package host
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+
+	"github.com/azbridge/azbridge/internal/watch"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// Options say what a [Host] runs.
+type Options struct {
+	// ConfigPath is the config file.
+	ConfigPath string
+	// Builtins are the handlers that the config may name under "builtin".
+	Builtins []sdk.Definition
+	// Log may be nil.
+	Log *slog.Logger
+	// Watch makes the host reload when the config, a file that it names or a store
+	// in a directory changes.
+	Watch bool
+	// Prepare, if set, is the last step in building each generation. It may read
+	// files through the generation's config. An error refuses the generation.
+	Prepare func(*Generation) (Front, error)
+}
+
+// Front is what [Options.Prepare] builds on a generation, such as its protocol
+// endpoints. It is swapped and closed along with it.
+type Front interface {
+	// Start is called just before the generation begins to serve. If it fails, the
+	// generation is refused, so it must leave the serving one as it was.
+	Start() error
+	// Close is called when the generation has drained, or was refused by Start.
+	Close()
+}
+
+// Host holds the generation that is serving. It is safe for concurrent use.
+type Host struct {
+	opts    Options
+	log     *slog.Logger
+	current atomic.Pointer[Generation]
+	reloads atomic.Pointer[reloadState]
+
+	instances   pool[*instance]
+	directories pool[*openDirectory]
+	subtrees    pool[*subtree]
+	loaders     loaders
+
+	// loading lets one generation be built at a time, and guards the next fields.
+	loading sync.Mutex
+	watcher watch.Watcher
+	closed  bool
+
+	// subtreeChanged wakes the watching goroutine.
+	subtreeChanged chan struct{}
+	stop           context.CancelFunc
+	background     sync.WaitGroup
+}
+
+// Open loads the config and opens its handlers. The caller must call Close.
+func Open(ctx context.Context, opts Options) (*Host, error) {
+	h := &Host{opts: opts, log: opts.Log, subtreeChanged: make(chan struct{}, 1)}
+	if h.log == nil {
+		h.log = slog.New(slog.DiscardHandler)
+	}
+	h.reloads.Store(&reloadState{})
+	watching, stop := context.WithCancel(context.WithoutCancel(ctx))
+	h.stop = stop
+	files := new(watch.Set)
+	if err := h.load(ctx, files, false); err != nil {
+		h.Close()
+		return nil, err
+	}
+	if opts.Watch {
+		h.background.Go(func() { h.watch(watching) })
+	}
+	return h, nil
+}
+
+// Acquire returns the serving generation, or nil once the host is closed. It stays
+// whole until [Generation.Release], whatever is reloaded meanwhile, unless it is
+// held for over 30 seconds after it was replaced.
+func (h *Host) Acquire() *Generation {
+	for {
+		if g := h.current.Load(); g == nil || g.Retain() {
+			return g
+		}
+	}
+}
+
+// Close waits for the generations to drain, and closes their handlers.
+func (h *Host) Close() {
+	h.stop()
+	h.loading.Lock()
+	first := !h.closed
+	h.closed = true
+	h.swap(nil)
+	h.loading.Unlock()
+	h.background.Wait()
+	if first {
+		h.loaders.close()
+	}
+}

@@ -1,0 +1,156 @@
+package host
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"log/slog"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/azbridge/azbridge/config"
+	"github.com/azbridge/azbridge/internal/broker"
+	"github.com/azbridge/azbridge/internal/contract"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+const (
+	defaultTimeout   = 2 * time.Second
+	defaultCacheSize = 16 << 20
+	// slowCallLimit bounds opening, describing and listing.
+	slowCallLimit = 5 * time.Minute
+)
+
+// instance is an open handler. Generations share it while its code, config and
+// files stay the same.
+type instance struct {
+	name        string
+	manifest    sdk.Manifest
+	description sdk.Description
+	handler     sdk.Handler
+	broker      *broker.Broker
+	timeout     time.Duration
+	cache       *cache // nil if there is none
+	opened      time.Time
+
+	log *slog.Logger
+	// logBudget keeps an outage from flooding the log.
+	logBudget *rate.Limiter
+	// failure is the last call's error, or nil.
+	failure atomic.Pointer[error]
+}
+
+// open makes an instance. Its errors are about the handler's entry in the config.
+func (b *builder) open(ctx context.Context, name string, spec config.Handler, code code, reach broker.Options) (*instance, error) {
+	at := []string{"handlers", name}
+	in := &instance{
+		name: name, timeout: cmp.Or(time.Duration(spec.Limits.Timeout), defaultTimeout), opened: time.Now(),
+		log: b.host.log.With("handler", name), logBudget: rate.NewLimiter(2, 20),
+	}
+	def, err := b.definition(ctx, spec, code, in.log)
+	if err == nil {
+		err = checkFit(&def.Manifest, spec)
+	}
+	if err == nil {
+		reach.Log = in.log
+		in.broker, err = broker.New(reach)
+	}
+	if err != nil {
+		return nil, b.cfg.Blame(at, err)
+	}
+	in.manifest = def.Manifest
+	if spec.Cache != nil {
+		in.cache = newCache(time.Duration(spec.Cache.TTL), cmp.Or(int64(spec.Cache.Size), defaultCacheSize))
+	}
+	if err := in.start(ctx, def, spec.Config); err != nil {
+		in.close()
+		if isConfigError(err) {
+			at = append(at, "config")
+		}
+		return nil, b.cfg.Blame(at, err)
+	}
+	if spec.Builtin != "" {
+		in.broker.DropFiles()
+	}
+	for _, warning := range in.description.Warnings {
+		in.log.Warn(warning)
+	}
+	return in, nil
+}
+
+func (in *instance) start(ctx context.Context, def sdk.Definition, settings sdk.Config) error {
+	handler, err := guarded(ctx, func(ctx context.Context) (sdk.Handler, error) { return def.Open(ctx, settings, in.broker) })
+	if err != nil {
+		return err
+	}
+	if in.handler = handler; handler == nil {
+		return fmt.Errorf("%s opened no handler", def.Manifest.Name)
+	}
+	if describer, ok := handler.(sdk.Describer); ok {
+		in.description, err = guarded(ctx, describer.Describe)
+	}
+	return err
+}
+
+// checkFit compares a manifest with what the config gives the handler.
+func checkFit(m *sdk.Manifest, spec config.Handler) error {
+	if err := contract.CheckManifest(m); err != nil {
+		return err
+	}
+	switch {
+	case slices.Contains(m.Needs, sdk.GrantLDAP) && len(spec.Grants.LDAP) == 0:
+		return fmt.Errorf("%s needs a directory; add grants: {ldap: [NAME]}", m.Name)
+	case slices.Contains(m.Needs, sdk.GrantHTTP) && len(spec.Grants.HTTP) == 0:
+		return fmt.Errorf("%s needs to reach a server; add grants: {http: [ORIGIN]}", m.Name)
+	case spec.Cache != nil && !slices.Contains(m.Kinds, sdk.Enrich):
+		return sdk.BadConfig("cache", "%s is no enricher, and decisions are not cached", m.Name)
+	case spec.Cache != nil && m.Inputs.Has(sdk.InputTime):
+		return sdk.BadConfig("cache", "%s cannot be cached, because its manifest's inputs do not rule out the time", m.Name)
+	}
+	return nil
+}
+
+// requires lists the attributes without which the instance cannot work.
+func (in *instance) requires() []sdk.Pattern {
+	var needed []sdk.Pattern
+	for _, read := range in.manifest.Reads {
+		if !read.Optional {
+			needed = append(needed, read.Name)
+		}
+	}
+	for _, name := range in.description.Requires {
+		needed = append(needed, sdk.Pattern(name))
+	}
+	return needed
+}
+
+// noteOutcome keeps the instance's health, and logs a failure.
+func (in *instance) noteOutcome(err error) {
+	switch {
+	case err != nil:
+		in.failure.Store(new(err))
+		in.complain("the handler failed", "error", err)
+	case in.failure.Load() != nil:
+		in.failure.Store(nil)
+	}
+}
+
+func (in *instance) complain(message string, args ...any) {
+	if in.logBudget.Allow() {
+		in.log.Error(message, args...)
+	}
+}
+
+func (in *instance) close() {
+	if closer, ok := in.handler.(io.Closer); ok {
+		_, err := guarded(context.Background(), func(context.Context) (struct{}, error) { return struct{}{}, closer.Close() })
+		if err != nil {
+			in.log.Warn("closing the handler failed", "error", err)
+		}
+	}
+	_ = in.broker.Close() // it only drops idle connections
+}

@@ -1,0 +1,48 @@
+// Package front is what the protocol endpoints share. The server builds each
+// endpoint anew for every generation, and every served decision passes through
+// [Env.Decide].
+package front
+
+import (
+	"log/slog"
+	"net/http"
+	"strings"
+
+	"github.com/azbridge/azbridge/config"
+	"github.com/azbridge/azbridge/host"
+)
+
+// ViaHeader lists the servers that a question has passed through.
+const ViaHeader = "Azbridge-Via"
+
+// maxVia bounds the servers read from ViaHeader, and their names.
+const maxVia, maxViaName = 32, 64
+
+// Env is one generation as an endpoint sees it.
+type Env struct {
+	Config *config.Config
+	Gen    *host.Generation
+	Log    *slog.Logger
+	// Self holds this server's random name, alone. Do not change it.
+	Self []string
+}
+
+// Decide answers a question that arrived in r. It may set headers on w.
+func (e *Env) Decide(w http.ResponseWriter, r *http.Request, q *host.Question) host.Answer {
+	q.Via = e.via(r)
+	return e.Gen.Decide(r.Context(), q)
+}
+
+func (e *Env) via(r *http.Request) []string {
+	headers := r.Header[ViaHeader]
+	if len(headers) == 0 {
+		return e.Self
+	}
+	var via []string
+	for name := range strings.SplitSeq(strings.Join(headers, ","), ",") {
+		if name = strings.TrimSpace(name); name != "" && len(via) < maxVia {
+			via = append(via, name[:min(len(name), maxViaName)])
+		}
+	}
+	return append(via, e.Self...)
+}

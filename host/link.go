@@ -1,0 +1,112 @@
+package host
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"maps"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/azbridge/azbridge/config"
+	"github.com/azbridge/azbridge/internal/broker"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// link is a handler as one generation uses it: the shared instance, and what this
+// generation knows about its files.
+type link struct {
+	*instance
+	mode, codeDigest string
+	// fileDigests holds the SHA-256 of each file, by the name that the handler knows.
+	fileDigests map[string]string
+	expiries    []expiry
+}
+
+// expiry returns an error once a handler's file may no longer be relied on.
+type expiry func(now time.Time) error
+
+func (l *link) expired(now time.Time) error {
+	for _, check := range l.expiries {
+		if err := check(now); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// source is one of a handler's files, as read for a generation.
+type source struct {
+	file   sdk.File
+	digest string
+	expiry expiry // nil if it never expires
+}
+
+// link reads all that a handler's entry names, and opens the handler unless an
+// instance with the same inputs is running.
+func (b *builder) link(ctx context.Context, name string, spec config.Handler) (*link, error) {
+	blame := func(err error, key ...string) (*link, error) {
+		return nil, b.cfg.Blame(append([]string{"handlers", name}, key...), err)
+	}
+	inputs := newFingerprint(b.cfg, name, spec)
+	code, err := readCode(inputs, spec)
+	if err != nil {
+		return blame(err)
+	}
+	l := &link{mode: code.mode, codeDigest: code.digest, fileDigests: map[string]string{}}
+	reach := broker.Options{Files: map[string]sdk.File{}, Secrets: map[string]string{}}
+	for _, key := range slices.Sorted(maps.Keys(spec.Files)) {
+		src, err := b.source(ctx, inputs, spec.Files[key])
+		if err != nil {
+			return blame(err, "files", key)
+		}
+		reach.Files[key], l.fileDigests[key] = src.file, src.digest
+		if src.expiry != nil {
+			l.expiries = append(l.expiries, src.expiry)
+		}
+	}
+	for _, key := range slices.Sorted(maps.Keys(spec.Secrets)) {
+		if reach.Secrets[key], err = inputs.secret(spec.Secrets[key]); err != nil {
+			return blame(err, "secrets", key)
+		}
+	}
+	for _, key := range spec.Grants.LDAP {
+		// A changed directory means a new instance, and so an empty cache.
+		dir := b.directories[key]
+		inputs.add(dir.key)
+		reach.Directories = append(reach.Directories, broker.Directory{Name: key, Suffix: dir.Suffix(), Search: dir.Search})
+	}
+	for i, grant := range spec.Grants.HTTP {
+		tlsConfig, err := inputs.clientTLS(grant.TLS)
+		if err = errors.Join(broker.CheckOrigin(grant.Origin), err); err != nil {
+			return blame(err, "grants", "http", strconv.Itoa(i))
+		}
+		reach.HTTP = append(reach.HTTP, broker.Origin{URL: grant.Origin, TLS: tlsConfig})
+	}
+	l.instance, err = b.host.instances.hold(b.Generation, inputs.key(), func() (*instance, error) {
+		return b.open(ctx, name, spec, code, reach)
+	})
+	return l, err
+}
+
+func (b *builder) source(ctx context.Context, inputs *fingerprint, spec config.Source) (src source, err error) {
+	if spec.URL != "" {
+		src, err = b.subtreeSource(ctx, spec)
+		inputs.add(src.digest)
+		return src, err
+	}
+	src.file, src.digest, err = inputs.read(spec.Path)
+	return src, err
+}
+
+func hexDigest(data []byte) string {
+	sum := sha256.Sum256(data)
+	return hex.EncodeToString(sum[:])
+}
+
+func isConfigError(err error) bool {
+	_, ok := errors.AsType[*sdk.ConfigError](err)
+	return ok
+}

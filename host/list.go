@@ -1,0 +1,96 @@
+package host
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/azbridge/azbridge/internal/dn"
+	"github.com/azbridge/azbridge/internal/resource"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// List asks each handler of a chain what it knows on a topic, and merges the
+// answers. [sdk.Listing.Partial] names every handler that may grant something
+// which is not listed.
+func (g *Generation) List(ctx context.Context, chainName string, query sdk.ListQuery) sdk.Listing {
+	c := g.chains[chainName]
+	if c == nil {
+		return sdk.Listing{Partial: fmt.Sprintf("there is no chain %q", chainName)}
+	}
+	var all sdk.Listing
+	seen := map[string]bool{}
+	// Guards only refuse, so they add nothing that could be permitted.
+	for _, l := range slices.Concat(c.enrich, c.decide) {
+		some := l.list(ctx, query)
+		for _, item := range some.Items {
+			if key := identity(query.Topic, &item); query.Topic == sdk.Policy || !seen[key] {
+				all.Items, seen[key] = append(all.Items, item), true
+			}
+		}
+		if some.Partial != "" && all.Partial != "" {
+			all.Partial += "; "
+		}
+		all.Partial += some.Partial
+	}
+	return all
+}
+
+// ListHandler is [Generation.List] for a single handler.
+func (g *Generation) ListHandler(ctx context.Context, handler string, query sdk.ListQuery) sdk.Listing {
+	if l := g.links[handler]; l != nil {
+		return l.list(ctx, query)
+	}
+	return sdk.Listing{Partial: fmt.Sprintf("there is no handler %q", handler)}
+}
+
+// list asks one handler. A listing that may lack something says so under the
+// handler's name.
+func (l *link) list(ctx context.Context, query sdk.ListQuery) sdk.Listing {
+	var listing sdk.Listing
+	err := l.expired(time.Now())
+	if lister, ok := l.handler.(sdk.Lister); err == nil && ok {
+		listing, err = guarded(ctx, func(ctx context.Context) (sdk.Listing, error) { return lister.List(ctx, query) })
+	} else if err == nil {
+		err = errors.ErrUnsupported
+	}
+	switch {
+	case errors.Is(err, errors.ErrUnsupported) && !l.concerns(query.Topic):
+		return sdk.Listing{}
+	case errors.Is(err, errors.ErrUnsupported):
+		return sdk.Listing{Partial: fmt.Sprintf("%s cannot list its %s", l.name, query.Topic)}
+	case err != nil:
+		return sdk.Listing{Partial: fmt.Sprintf("%s could not list its %s: %v", l.name, query.Topic, err)}
+	case listing.Partial != "":
+		listing.Partial = l.name + ": " + listing.Partial
+	}
+	return listing
+}
+
+// concerns reports whether the handler's answers can depend on a topic.
+func (l *link) concerns(topic sdk.Topic) bool {
+	decides := slices.Contains(l.manifest.Kinds, sdk.Decide)
+	switch topic {
+	case sdk.Subjects:
+		return l.manifest.Inputs.Has(sdk.InputSubject)
+	case sdk.Resources:
+		return l.manifest.Inputs.Has(sdk.InputResource)
+	default:
+		return decides
+	}
+}
+
+// identity is the same for all spellings of a listed name.
+func identity(topic sdk.Topic, item *sdk.Item) string {
+	switch topic {
+	case sdk.Subjects:
+		return dn.Subject(item.Name, "").Canonical
+	case sdk.Resources:
+		if res, err := resource.Parse(item.Name); err == nil {
+			return res.Canonical
+		}
+	}
+	return item.Name
+}

@@ -1,0 +1,111 @@
+package host
+
+import (
+	"strconv"
+	"time"
+
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// Question is a request as a front end or a tool received it.
+type Question struct {
+	Caller sdk.Caller
+	// Subject is the subject's name, and Format its SAML name format, if any. An
+	// empty name is anonymous too.
+	Subject, Format string
+	Anonymous       bool
+	Resource        string
+	// Actions may be empty, to learn only the answer's attributes.
+	Actions []sdk.Action
+	Params  sdk.Params
+	// Time is the time at which to decide. Zero means now.
+	Time time.Time
+	// Via identifies the servers that the question has passed through.
+	Via []string
+	// Chain names the chain to ask, in place of the one that the routes pick.
+	Chain string
+	// Explain asks for each handler's result and trace. It bypasses caches.
+	Explain bool
+	// Terse lets handlers leave their reasons out.
+	Terse bool
+}
+
+// Answer is what one generation made of a [Question].
+type Answer struct {
+	// Rulings has one entry for each action, in order.
+	Rulings []Ruling
+	// Chain is the chain that answered. It is empty if none was reached.
+	Chain      string
+	Generation uint64
+	Time       time.Time
+	Subject    sdk.Subject
+	Resource   sdk.Resource
+	// Attributes are those that the enrichers added. Do not change their values.
+	Attributes sdk.Attributes
+	// Calls lists the handlers that ran, in order.
+	Calls []Call
+}
+
+// Decision sums up the rulings: Deny if any action is denied, Permit if there are
+// actions and all are permitted, and otherwise Indeterminate.
+func (a *Answer) Decision() Decision {
+	whole := len(a.Rulings) > 0
+	for i := range a.Rulings {
+		if a.Rulings[i].Decision == Deny {
+			return Deny
+		}
+		whole = whole && a.Rulings[i].Decision == Permit
+	}
+	if whole {
+		return Permit
+	}
+	return Indeterminate
+}
+
+// Ruling is the decision on one action.
+type Ruling struct {
+	Decision Decision
+	// RestsOn gathers the marks of every verdict that was consulted.
+	RestsOn sdk.Basis
+	Reason  string
+	// Handler names the handler that settled it. It is empty if the host did.
+	Handler string
+}
+
+// Decision is what a caller is told.
+type Decision uint8
+
+// The decisions. One that was never filled in is Indeterminate.
+const (
+	Indeterminate Decision = iota // could not tell
+	Deny
+	Permit
+)
+
+func (d Decision) String() string {
+	if names := [...]string{"Indeterminate", "Deny", "Permit"}; int(d) < len(names) {
+		return names[d]
+	}
+	return "Decision(" + strconv.Itoa(int(d)) + ")"
+}
+
+// Call is one handler's part in an [Answer].
+type Call struct {
+	Handler  string
+	Kind     sdk.Kind
+	Start    time.Time
+	Duration time.Duration
+	// Cached is true if the result came from the cache, or from another request's call.
+	Cached bool
+	Err    error
+	// Explained is set if the question asked to explain and the call succeeded.
+	Explained *Explained
+}
+
+// Explained is a handler's whole result.
+type Explained struct {
+	// Actions are those that the handler was asked about, which for a later handler
+	// may be fewer than the question's. A guard's or decider's verdicts follow them.
+	Actions []sdk.Action
+	Result  sdk.Result
+}

@@ -1,0 +1,65 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+	"time"
+
+	"golang.org/x/net/netutil"
+)
+
+// Limits on slow and greedy clients.
+const (
+	headerTimeout       = 5 * time.Second
+	requestTimeout      = 10 * time.Second
+	replyTimeout        = 2 * time.Minute
+	idleTimeout         = 2 * time.Minute
+	maxHeaderBytes      = 64 << 10
+	maxAdminConnections = 256
+)
+
+type listener struct {
+	addr net.Addr
+	http *http.Server
+}
+
+// listen serves the config section named key. Each request holds one generation.
+func (s *Server) listen(key, address string, maxConnections int, serve func(http.ResponseWriter, *http.Request, *site)) (*listener, error) {
+	socket, err := net.Listen("tcp", address)
+	if err != nil {
+		return nil, s.first.Blame([]string{key, "address"}, err)
+	}
+	l := &listener{addr: socket.Addr(), http: &http.Server{
+		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			g := s.host.Acquire()
+			if g == nil {
+				panic(http.ErrAbortHandler) // the shutdown has run out of patience
+			}
+			defer g.Release()
+			serve(w, r, g.Front().(*site))
+		}),
+		ReadHeaderTimeout: headerTimeout, ReadTimeout: requestTimeout, WriteTimeout: replyTimeout, IdleTimeout: idleTimeout,
+		MaxHeaderBytes: maxHeaderBytes,
+		ErrorLog:       slog.NewLogLogger(s.log.With("listener", key).Handler(), slog.LevelWarn),
+	}}
+	socket = netutil.LimitListener(socket, maxConnections)
+	go func() {
+		if err := l.http.Serve(socket); !errors.Is(err, http.ErrServerClosed) {
+			s.failed <- err
+		}
+	}()
+	return l, nil
+}
+
+func (l *listener) shutdown(ctx context.Context) error {
+	if l == nil {
+		return nil
+	}
+	if err := l.http.Shutdown(ctx); err != nil {
+		return errors.Join(err, l.http.Close())
+	}
+	return nil
+}

@@ -1,0 +1,132 @@
+// Package server puts a host on the network: the listener that answers questions
+// and the one for operators.
+package server
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/azbridge/azbridge/config"
+	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// Options say what a [Server] runs.
+type Options struct {
+	// ConfigPath is the config file.
+	ConfigPath string
+	// Builtins are the handlers that the config may name under "builtin".
+	Builtins []sdk.Definition
+	// Log may be nil.
+	Log *slog.Logger
+	// Version is shown in /status.
+	Version string
+}
+
+// Server is a running azbridge.
+type Server struct {
+	opts    Options
+	log     *slog.Logger
+	host    *host.Host
+	started time.Time
+	// self is this process's random name, by which forwarding loops are seen.
+	self []string
+	// dryRun builds generations without starting anything.
+	dryRun bool
+	// first is the config that the listeners were made from.
+	first *config.Config
+
+	main, admin *listener // admin may be nil
+	inFlight    atomic.Int64
+	stopping    atomic.Bool
+	failed      chan error
+	shutdown    sync.Once
+}
+
+func newServer(ctx context.Context, opts Options, dryRun bool) (s *Server, err error) {
+	s = &Server{opts: opts, log: opts.Log, started: time.Now(), self: []string{rand.Text()}, dryRun: dryRun, failed: make(chan error, 2)}
+	if s.log == nil {
+		s.log = slog.New(slog.DiscardHandler)
+	}
+	s.host, err = host.Open(ctx, host.Options{
+		ConfigPath: opts.ConfigPath, Builtins: opts.Builtins, Log: s.log, Watch: !dryRun, Prepare: s.prepare,
+	})
+	return s, err
+}
+
+// Check loads all that [Start] would, without listening, and returns what it found.
+func Check(ctx context.Context, opts Options) (host.Status, error) {
+	s, err := newServer(ctx, opts, true)
+	if err != nil {
+		return host.Status{}, err
+	}
+	defer s.host.Close()
+	return s.host.Status(), nil
+}
+
+// Start loads the config and begins to serve and to watch it. ctx covers only the
+// start. The caller must call Shutdown.
+func Start(ctx context.Context, opts Options) (*Server, error) {
+	s, err := newServer(ctx, opts, false)
+	if err != nil {
+		return nil, err
+	}
+	cfg := s.first
+	if s.main, err = s.listen("listen", cfg.Listen.Address, cfg.Listen.MaxConnections, s.serveMain); err == nil && cfg.Admin.Address != "" {
+		s.admin, err = s.listen("admin", cfg.Admin.Address, maxAdminConnections, s.serveAdmin)
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.Shutdown(ctx))
+	}
+	return s, nil
+}
+
+// Addr returns the address on which questions are answered.
+func (s *Server) Addr() net.Addr { return s.main.addr }
+
+// AdminAddr returns the admin listener's address, or nil if there is none.
+func (s *Server) AdminAddr() net.Addr {
+	if s.admin == nil {
+		return nil
+	}
+	return s.admin.addr
+}
+
+// Reload is [host.Host.Reload].
+func (s *Server) Reload(ctx context.Context) error { return s.host.Reload(ctx) }
+
+// Failed delivers the error of a listener that has stopped by itself.
+func (s *Server) Failed() <-chan error { return s.failed }
+
+// Shutdown stops accepting, finishes the requests in flight unless ctx ends
+// first, and closes the handlers.
+func (s *Server) Shutdown(ctx context.Context) (err error) {
+	s.shutdown.Do(func() {
+		s.stopping.Store(true)
+		// The admin listener goes last, so that /readyz can say what is happening.
+		err = errors.Join(s.main.shutdown(ctx), s.admin.shutdown(ctx))
+		s.host.Close()
+	})
+	return err
+}
+
+func (s *Server) serveMain(w http.ResponseWriter, r *http.Request, site *site) {
+	busy := s.inFlight.Add(1)
+	defer s.inFlight.Add(-1)
+	if busy > int64(site.env.Config.Listen.MaxInFlight) {
+		site.shed(w, r)
+		return
+	}
+	site.serve(w, r)
+}
+
+func (s *Server) serveAdmin(w http.ResponseWriter, r *http.Request, site *site) {
+	site.admin.ServeHTTP(w, r)
+}

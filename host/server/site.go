@@ -1,0 +1,74 @@
+package server
+
+import (
+	"errors"
+	"net/http"
+
+	"github.com/azbridge/azbridge/config"
+	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/host/internal/front"
+)
+
+// site is the routes of one generation.
+type site struct {
+	server *Server
+	env    *front.Env
+	// routes are those of the main listener, by exact path.
+	routes map[string]http.Handler
+	admin  http.Handler
+}
+
+// prepare builds a generation's site. It must change nothing: that is for Start.
+func (s *Server) prepare(g *host.Generation) (host.Front, error) {
+	cfg := g.Config()
+	if s.first == nil {
+		s.first = cfg
+	} else if err := needsRestart(s.first, cfg); err != nil {
+		return nil, err
+	}
+	built := &site{
+		server: s,
+		env:    &front.Env{Config: cfg, Gen: g, Log: s.log, Self: s.self},
+		routes: map[string]http.Handler{},
+	}
+	var err error
+	if built.admin, err = s.adminRoutes(built); err != nil {
+		return nil, err
+	}
+	return built, nil
+}
+
+// Start implements host.Front.
+func (st *site) Start() error { return nil }
+
+// Close implements host.Front.
+func (st *site) Close() {}
+
+func (st *site) serve(w http.ResponseWriter, r *http.Request) {
+	if route := st.routes[r.URL.Path]; route != nil {
+		route.ServeHTTP(w, r)
+		return
+	}
+	http.Error(w, "no such route; questions go to POST /saml and POST /access/v1/evaluation", http.StatusNotFound)
+}
+
+// shed refuses a request that would exceed listen.max_in_flight, without reading it.
+func (st *site) shed(w http.ResponseWriter, _ *http.Request) {
+	w.Header().Set("Retry-After", "1")
+	http.Error(w, "the server is at capacity", http.StatusServiceUnavailable)
+}
+
+// needsRestart refuses a config that the listeners cannot follow. Applying the rest
+// of it would be unsafe, since it was checked against the listeners that it names.
+func needsRestart(running, next *config.Config) error {
+	var faults []error
+	changed := func(differs bool, key ...string) {
+		if differs {
+			faults = append(faults, next.Errorf(key, "changing this needs a restart; nothing was reloaded"))
+		}
+	}
+	changed(running.Listen.Address != next.Listen.Address, "listen", "address")
+	changed(running.Listen.MaxConnections != next.Listen.MaxConnections, "listen", "max_connections")
+	changed(running.Admin.Address != next.Admin.Address, "admin", "address")
+	return errors.Join(faults...)
+}
