@@ -1,0 +1,97 @@
+// Package ldapresolver finds the policy sets that govern a resource URL, in a tree
+// of directories that each domain runs for itself.
+package ldapresolver
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/azbridge/azbridge/internal/granted"
+	"github.com/azbridge/azbridge/internal/resourcetree"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// Definition returns the handler, for a host or a plugin's main.
+func Definition() sdk.Definition {
+	return sdk.Definition{
+		Manifest: sdk.Manifest{
+			Name:    "ldapresolver",
+			Version: "1.0.0",
+			Summary: "Finds a resource URL's policy sets in a tree of LDAP directories",
+			Kinds:   []sdk.Kind{sdk.Enrich},
+			Inputs:  sdk.InputResource,
+			Writes:  []sdk.Pattern{sdk.AttrPolicySets, sdk.AttrScope},
+			Needs:   []sdk.Grant{sdk.GrantLDAP},
+		},
+		Open: open,
+	}
+}
+
+type resolver struct {
+	host      sdk.Host
+	directory string
+	tree      *resourcetree.Tree
+}
+
+func open(_ context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, error) {
+	var settings resourcetree.Settings
+	if err := config.Decode(&settings); err != nil {
+		return nil, err
+	}
+	directory, err := granted.Directory(host, settings.Directory)
+	if err != nil {
+		return nil, err
+	}
+	tree, err := resourcetree.New(settings, directory.Suffix)
+	if err != nil {
+		return nil, err
+	}
+	return &resolver{host: host, directory: directory.Name, tree: tree}, nil
+}
+
+func (r *resolver) search(ctx context.Context, search sdk.Search) ([]sdk.Entry, error) {
+	search.Directory = r.directory
+	return r.host.Search(ctx, search)
+}
+
+func (r *resolver) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, error) {
+	visits, err := r.tree.Walk(ctx, r.search, req.Resource)
+	if err != nil {
+		return sdk.Result{}, err
+	}
+	var result sdk.Result
+	if len(visits) > 0 {
+		result.Attributes = visits[len(visits)-1].Policy.Attributes()
+	}
+	if req.Explain {
+		result.Trace = r.trace(req.Resource, visits, result.Attributes != nil)
+	}
+	return result, nil
+}
+
+func (r *resolver) trace(asked sdk.Resource, visits []resourcetree.Visit, found bool) []sdk.Step {
+	steps := []sdk.Step{{Kind: "resource", Name: asked.Canonical, Outcome: sdk.Broken}}
+	switch top := &steps[0]; {
+	case len(visits) == 0:
+		top.Detail = r.tree.WhyOutside(asked)
+	case found:
+		top.Outcome, top.Detail = sdk.Held, visits[len(visits)-1].Outcome()
+	default:
+		top.Detail = "no entry up to " + r.tree.Suffix + " names a policy"
+	}
+	if host := r.tree.Unalias(asked.Host); host != asked.Host {
+		steps = append(steps, sdk.Step{Kind: "alias", Name: asked.Host, Detail: "stands for " + host, Depth: 1})
+	}
+	for _, visit := range visits {
+		step := sdk.Step{Kind: "entry", Name: visit.DN, Detail: visit.Outcome(), Depth: 1}
+		if len(visit.Policy.Sets) > 0 {
+			step.Outcome, step.Name = sdk.Held, visit.Found
+		}
+		steps = append(steps, step)
+	}
+	return steps
+}
+
+func (r *resolver) Describe(context.Context) (sdk.Description, error) {
+	return sdk.Description{Summary: fmt.Sprintf("URLs under %s, by %s in directory %q", r.tree.Domain, r.tree.Attribute, r.directory)}, nil
+}

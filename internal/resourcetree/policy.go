@@ -1,0 +1,158 @@
+package resourcetree
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/azbridge/azbridge/sdk"
+)
+
+const policyPrefix, scopePrefix = "policy", "scope"
+
+// Policy is what an entry says about the resources at and beneath it.
+type Policy struct {
+	// Sets is sorted. It is empty if the entry names no policy.
+	Sets  []string
+	Scope string
+}
+
+// cutPrefix splits a "policy:" or "scope:" value. Any other is a note, with no prefix.
+func cutPrefix(value string) (prefix, name string) {
+	prefix, name, found := strings.Cut(value, ":")
+	if prefix = strings.ToLower(strings.TrimSpace(prefix)); !found || prefix != policyPrefix && prefix != scopePrefix {
+		return "", ""
+	}
+	return prefix, strings.TrimSpace(name)
+}
+
+// IsNote reports whether a value says nothing about policy.
+func IsNote(value string) bool {
+	prefix, _ := cutPrefix(value)
+	return prefix == ""
+}
+
+// ParsePolicy reads the values of an entry's attribute.
+func ParsePolicy(values []string) (Policy, error) {
+	var p Policy
+	for _, value := range values {
+		switch prefix, name := cutPrefix(value); {
+		case prefix == "":
+		case name == "":
+			return Policy{}, fmt.Errorf("%.40q has no name after it", value)
+		case prefix == policyPrefix:
+			p.Sets = append(p.Sets, name)
+		case p.Scope != "" && p.Scope != name:
+			return Policy{}, fmt.Errorf("there are two scopes, %.80q and %.80q", min(p.Scope, name), max(p.Scope, name))
+		default:
+			p.Scope = name
+		}
+	}
+	if p.Scope != "" && len(p.Sets) == 0 {
+		return Policy{}, fmt.Errorf(`the scope %.80q has no "policy:" beside it`, p.Scope)
+	}
+	slices.Sort(p.Sets)
+	p.Sets = slices.Compact(p.Sets)
+	return p, nil
+}
+
+// Values is the inverse of [ParsePolicy].
+func (p Policy) Values() []string {
+	var values []string
+	for _, set := range p.Sets {
+		values = append(values, policyPrefix+":"+set)
+	}
+	if p.Scope != "" {
+		values = append(values, scopePrefix+":"+p.Scope)
+	}
+	return values
+}
+
+// Attributes returns the policy as an enricher gives it, or nil if there is none.
+func (p Policy) Attributes() sdk.Attributes {
+	if len(p.Sets) == 0 {
+		return nil
+	}
+	attributes := sdk.Attributes{sdk.AttrPolicySets: p.Sets}
+	if p.Scope != "" {
+		attributes[sdk.AttrScope] = []string{p.Scope}
+	}
+	return attributes
+}
+
+func (p Policy) String() string {
+	if len(p.Sets) == 0 {
+		return "no policy"
+	}
+	text := fmt.Sprintf("policy %q", p.Sets[0])
+	for _, set := range p.Sets[1:] {
+		text += fmt.Sprintf(" and %q", set)
+	}
+	if p.Scope != "" {
+		text += fmt.Sprintf(", scope %q", p.Scope)
+	}
+	return text
+}
+
+// PolicyOf reads an entry that was asked for [Tree.Attribute] alone. It takes every
+// value, because a server may answer under another of the attribute's names.
+func PolicyOf(entry sdk.Entry) (Policy, error) {
+	var values []string
+	for _, some := range entry.Attributes {
+		values = append(values, some...)
+	}
+	policy, err := ParsePolicy(values)
+	if err != nil {
+		return Policy{}, fmt.Errorf("entry %s: %w", entry.DN, err)
+	}
+	return policy, nil
+}
+
+// Search asks the tree's directory.
+type Search func(context.Context, sdk.Search) ([]sdk.Entry, error)
+
+// Visit is one entry on the way from a resource to its policy.
+type Visit struct {
+	DN string
+	// Found is the DN under which the entry exists, which a referral may have
+	// changed. It is empty if there is no such entry.
+	Found  string
+	Policy Policy
+}
+
+// Walk visits a resource's entries from its own upwards, and stops at the first that
+// names a policy. Only an entry that is known to be absent, or to name none, is
+// passed over. After an error the visits are those that came before it.
+func (t *Tree) Walk(ctx context.Context, search Search, r sdk.Resource) ([]Visit, error) {
+	var visits []Visit
+	for _, name := range t.Entries(r) {
+		visit := Visit{DN: name}
+		found, err := search(ctx, sdk.Search{Base: name, Attributes: []string{t.Attribute}})
+		switch {
+		case errors.Is(err, sdk.ErrNoSuchEntry):
+		case err != nil:
+			return visits, err
+		case len(found) != 1:
+			return visits, fmt.Errorf("the directory gave %d entries for %s", len(found), name)
+		default:
+			visit.Found = found[0].DN
+			if visit.Policy, err = PolicyOf(found[0]); err != nil {
+				return visits, err
+			}
+		}
+		if visits = append(visits, visit); len(visit.Policy.Sets) > 0 {
+			break
+		}
+	}
+	return visits, nil
+}
+
+// Outcome says what was found at the entry.
+func (v Visit) Outcome() string {
+	if v.Found == "" {
+		return "no such entry"
+	}
+	return v.Policy.String()
+}
