@@ -191,3 +191,22 @@ func (t *tracer) add(p *part, depth int, outcome sdk.Outcome, detail string) {
 func (t *tracer) note(format string, args ...any) {
 	t.steps = append(t.steps, sdk.Step{Kind: "note", Name: fmt.Sprintf(format, args...), Depth: 1})
 }
+
+// TargetSteps shows what [Policy.Target] finds.
+func (p *Policy) TargetSteps(application, scope string) []sdk.Step {
+	step := func(c *container) sdk.Step {
+		return sdk.Step{Kind: string(c.kind), Name: c.name, ID: c.id(), Outcome: sdk.Held, Place: p.place(c.line)}
+	}
+	at, refusal := p.Target(application, "")
+	if refusal != nil {
+		return []sdk.Step{{Kind: "application", Name: application, Outcome: outcomeOf(refusal.Effect), Detail: refusal.Reason}}
+	}
+	steps := []sdk.Step{step(at.application)}
+	if at, refusal = p.Target(application, scope); refusal != nil {
+		return append(steps, sdk.Step{Kind: "scope", Name: scope, Outcome: outcomeOf(refusal.Effect), Detail: refusal.Reason})
+	}
+	if at.scope != nil {
+		steps = append(steps, step(at.scope))
+	}
+	return steps
+}

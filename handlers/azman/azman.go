@@ -1,0 +1,169 @@
+// Package azman decides from a Microsoft Authorization Manager store, with no
+// Windows. A policy set is one of the store's applications, and an action is an
+// operation or a task in it.
+package azman
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/azbridge/azbridge/internal/azeval"
+	"github.com/azbridge/azbridge/internal/azeval/live"
+	"github.com/azbridge/azbridge/internal/azstore"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// Definition returns the handler, to be built in or served as a plugin.
+func Definition() sdk.Definition {
+	return sdk.Definition{
+		Manifest: sdk.Manifest{
+			Name:    "azman",
+			Version: "1.0.0",
+			Summary: "decides from a Microsoft Authorization Manager store",
+			Kinds:   []sdk.Kind{sdk.Decide},
+			Inputs:  sdk.InputSubject | sdk.InputActions | sdk.InputTime | sdk.InputParams,
+			// A script may read any attribute.
+			Reads: []sdk.Read{{Name: sdk.AttrSIDs}, {Name: "*", Optional: true}},
+		},
+		Open: open,
+	}
+}
+
+type handler struct {
+	settings     settings
+	fixed        []string // the setting "application", as a list
+	policy       *azeval.Policy
+	conditions   *live.Conditions
+	replacements map[string]*azstore.Rule
+	description  sdk.Description
+}
+
+func open(_ context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, error) {
+	settings, opts, err := readSettings(config, host)
+	if err != nil {
+		return nil, err
+	}
+	file, err := host.File("store")
+	if err != nil {
+		return nil, err
+	}
+	store, err := azstore.Read(file.Name, file.Data)
+	if err != nil {
+		return nil, err
+	}
+	if err := store.Damage(); err != nil && !settings.TolerateDamage {
+		return nil, err
+	}
+	if store.RulesOff {
+		opts.RulesOff = "rules are turned off by the store's script timeout of 0"
+	}
+	h := &handler{settings: settings, policy: azeval.Compile(store), replacements: opts.Replacements}
+	if settings.Application != "" {
+		h.fixed = []string{settings.Application}
+	}
+	h.conditions = live.Prepare(h.policy, opts)
+	h.description = h.describe(store, opts)
+	return h, nil
+}
+
+// where returns the applications and the scope that govern a request.
+func (h *handler) where(attributes sdk.Attributes) (applications []string, scope string) {
+	applications, scope = h.fixed, h.settings.Scope
+	if applications == nil {
+		applications = attributes[sdk.AttrPolicySets]
+	}
+	if scope == "" {
+		scope = attributes.First(sdk.AttrScope)
+	}
+	return applications, scope
+}
+
+// Handle implements [sdk.Handler].
+func (h *handler) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, error) {
+	applications, scope := h.where(req.Attributes)
+	if len(req.Attributes[sdk.AttrSIDs]) == 0 {
+		return refuse(req, "subject", req.Subject.Name, unknownSubject(req.Subject)), nil
+	}
+	if len(applications) == 0 {
+		return refuse(req, "application", "", "no policy set governs the resource"), nil
+	}
+	check, err := h.policy.Begin(live.Subject(req, h.settings.CustomSIDsHoldEveryone), h.conditions.For(ctx, req))
+	if err != nil {
+		return sdk.Result{}, fmt.Errorf("%s: %w", sdk.AttrSIDs, err)
+	}
+	defer check.End()
+
+	verdicts := make([]sdk.Verdict, len(req.Actions))
+	detail := detailOf(req)
+	for n, application := range applications {
+		at, refusal := h.policy.Target(application, scope)
+		for i := range verdicts {
+			if n > 0 && verdicts[i].Effect == sdk.Deny {
+				continue
+			}
+			var verdict sdk.Verdict
+			if refusal == nil {
+				verdict = check.Decide(at, req.Actions[i].Name, detail)
+			} else {
+				verdict = *refusal
+			}
+			if req.Explain {
+				verdict.Trace = append(h.policy.TargetSteps(application, scope), verdict.Trace...)
+			}
+			if len(applications) > 1 {
+				verdict = both(verdicts[i], verdict, application, n == 0)
+			}
+			verdicts[i] = verdict
+		}
+	}
+	return sdk.Result{Verdicts: verdicts}, nil
+}
+
+func detailOf(req *sdk.Request) azeval.Detail {
+	switch {
+	case req.Explain:
+		return azeval.WithTrace
+	case req.Terse:
+		return azeval.EffectOnly
+	default:
+		return azeval.WithReason
+	}
+}
+
+// both adds one application's verdict to that of those before it, which is not
+// Deny. All must permit.
+func both(sofar, next sdk.Verdict, application string, first bool) sdk.Verdict {
+	if next.Reason != "" {
+		next.Reason = fmt.Sprintf("%s (policy set %.200q)", next.Reason, application)
+	}
+	if first {
+		return next
+	}
+	next.Trace = append(sofar.Trace, next.Trace...)
+	if next.Effect == sdk.Deny {
+		return next
+	}
+	next.RestsOn |= sofar.RestsOn
+	if sofar.Effect == sdk.Failed {
+		next.Effect, next.Reason = sdk.Failed, sofar.Reason
+	} else if next.Effect == sdk.Permit && next.Reason != "" {
+		next.Reason = sofar.Reason + "; " + next.Reason
+	}
+	return next
+}
+
+func unknownSubject(subject sdk.Subject) string {
+	if subject.Anonymous || subject.Name == "" {
+		return "an anonymous subject holds no role"
+	}
+	return subject.Name + " is unknown: no SID is mapped to that name"
+}
+
+// refuse denies every action for want of one thing.
+func refuse(req *sdk.Request, kind, name, reason string) sdk.Result {
+	result := sdk.All(req, sdk.Deny, reason)
+	if req.Explain {
+		result.Trace = []sdk.Step{{Kind: kind, Name: name, Outcome: sdk.Broken, Detail: reason}}
+	}
+	return result
+}

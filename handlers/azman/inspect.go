@@ -1,0 +1,106 @@
+package azman
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/azbridge/azbridge/internal/azeval"
+	"github.com/azbridge/azbridge/internal/azeval/live"
+	"github.com/azbridge/azbridge/internal/azstore"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// Describe implements [sdk.Describer].
+func (h *handler) Describe(context.Context) (sdk.Description, error) { return h.description, nil }
+
+func (h *handler) describe(store *azstore.Store, opts live.Options) sdk.Description {
+	d := sdk.Description{Summary: summary(store)}
+	for _, finding := range store.Findings {
+		d.Warnings = append(d.Warnings, finding.String())
+	}
+	d.Warnings = append(d.Warnings, h.conditions.Warnings...)
+
+	unused := maps.Clone(opts.Replacements)
+	for _, condition := range h.policy.Conditions() {
+		if condition.Rule != nil {
+			delete(unused, condition.Rule.Hash())
+		}
+	}
+	for _, hash := range slices.Sorted(maps.Keys(unused)) {
+		d.Warnings = append(d.Warnings, fmt.Sprintf("rules.replace: no rule in %s has the hash %s; was the rule edited?", store.File, hash))
+	}
+
+	if h.fixed == nil {
+		d.Requires = []string{sdk.AttrPolicySets}
+	} else if _, refusal := h.policy.Target(h.settings.Application, h.settings.Scope); refusal != nil {
+		hint := ""
+		if _, unknown := h.policy.Target(h.settings.Application, ""); unknown != nil {
+			hint = sdk.Suggest(h.settings.Application, h.policy.Applications())
+		}
+		d.Warnings = append(d.Warnings, fmt.Sprintf("%s: every request will be refused: %s%s", store.File, refusal.Reason, hint))
+	}
+	return d
+}
+
+func summary(store *azstore.Store) string {
+	counts := map[azstore.Kind]int{}
+	for c := range store.Containers() {
+		for _, o := range c.Objects() {
+			counts[o.Kind]++
+		}
+	}
+	var parts []string
+	for _, kind := range []azstore.Kind{azstore.KindApplication, azstore.KindScope, azstore.KindRole, azstore.KindGroup, azstore.KindTask, azstore.KindOperation} {
+		if n := counts[kind]; n == 1 {
+			parts = append(parts, "1 "+string(kind))
+		} else if n > 1 || kind == azstore.KindApplication {
+			parts = append(parts, fmt.Sprintf("%d %ss", n, kind))
+		}
+	}
+	return strings.Join(parts, ", ")
+}
+
+// List implements [sdk.Lister]. The actions are the operations: a task or an id
+// is only another way to ask for some of them.
+func (h *handler) List(_ context.Context, query sdk.ListQuery) (sdk.Listing, error) {
+	switch query.Topic {
+	case sdk.Actions:
+		return sdk.Listing{Items: h.actions(query.Attributes)}, nil
+	case sdk.Policy:
+		items := h.policy.Items()
+		for i, item := range items {
+			// A rule is listed as it runs, so that a changed replacement shows in a diff.
+			if rule := h.replacements[item.Facts.First("hash")]; rule != nil {
+				items[i].Facts = azeval.RuleFacts(rule)
+				items[i].Facts["replaces"] = item.Facts["hash"]
+			}
+		}
+		return sdk.Listing{Items: items}, nil
+	default:
+		return sdk.Listing{}, nil
+	}
+}
+
+func (h *handler) actions(attributes sdk.Attributes) []sdk.Item {
+	applications, _ := h.where(attributes)
+	if len(applications) == 0 {
+		applications = h.policy.Applications()
+	}
+	var items []sdk.Item
+	seen := map[string]bool{}
+	for _, application := range applications {
+		at, refusal := h.policy.Target(application, "")
+		if refusal != nil {
+			continue
+		}
+		for _, item := range h.policy.Operations(at) {
+			if !seen[item.Name] {
+				items, seen[item.Name] = append(items, item), true
+			}
+		}
+	}
+	return items
+}

@@ -1,0 +1,123 @@
+// Package live settles the conditions of a compiled AzMan store for real
+// requests: it runs the scripts, and puts the queries to a directory through the
+// handler's host.
+package live
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/azbridge/azbridge/internal/azeval"
+	"github.com/azbridge/azbridge/internal/azstore"
+	"github.com/azbridge/azbridge/internal/dn"
+	"github.com/azbridge/azbridge/internal/sid"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// Options say how conditions are settled. The zero value runs the store's own
+// scripts and has no directory.
+type Options struct {
+	Host sdk.Host
+	// Directory limits queries to one of the host's directories.
+	Directory string
+	// RulesOff, if not empty, says why no script may run.
+	RulesOff string
+	// Replacements take the place of the scripts that have these hashes.
+	Replacements map[string]*azstore.Rule
+	// Zone is the scripts' local time. Nil means that of each request.
+	Zone *time.Location
+	// Timeout bounds one run of a script. Zero leaves it to the request's deadline.
+	Timeout time.Duration
+}
+
+// Conditions are a policy's conditions, parsed once. They are safe for concurrent use.
+type Conditions struct {
+	host        sdk.Host
+	directories []sdk.Directory // canonical suffixes, the longest first
+	zone        *time.Location
+	timeout     time.Duration
+	prepared    []prepared
+	// Warnings name each script and query that can never be evaluated.
+	Warnings []string
+}
+
+type prepared struct {
+	filter string
+	basis  sdk.Basis
+	err    error
+}
+
+// Prepare parses the scripts and queries of a policy.
+func Prepare(policy *azeval.Policy, opts Options) *Conditions {
+	c := &Conditions{host: opts.Host, zone: opts.Zone, timeout: opts.Timeout, prepared: make([]prepared, len(policy.Conditions()))}
+	if opts.Host != nil {
+		for _, directory := range opts.Host.Directories() {
+			suffix, err := dn.CanonicalEntry(directory.Suffix)
+			if err == nil && (opts.Directory == "" || opts.Directory == directory.Name) {
+				c.directories = append(c.directories, sdk.Directory{Name: directory.Name, Suffix: suffix})
+			}
+		}
+		slices.SortStableFunc(c.directories, func(a, b sdk.Directory) int { return cmp.Compare(len(b.Suffix), len(a.Suffix)) })
+	}
+	for i, condition := range policy.Conditions() {
+		p := &c.prepared[i]
+		switch {
+		case condition.Rule != nil:
+			p.basis, p.err = sdk.OnRule, errors.New("scripts are not supported")
+		case condition.Filter != "":
+			p.basis = sdk.OnQuery
+			if p.filter, p.err = Filter(condition.Filter); p.err == nil && len(c.directories) == 0 {
+				p.err = errNoDirectory
+			}
+		}
+		if p.err != nil {
+			c.Warnings = append(c.Warnings, fmt.Sprintf("%s: %s cannot be evaluated: %v", condition.Place, condition.Label, p.err))
+		}
+	}
+	return c
+}
+
+// Subject returns a request's subject, which must have SIDs. If its own is a
+// Windows account's it also holds Everyone and Authenticated Users, as a logon
+// token would. A custom SID does so only if customHoldEveryone is true.
+func Subject(req *sdk.Request, customHoldEveryone bool) azeval.Subject {
+	sids := req.Attributes[sdk.AttrSIDs]
+	own := sids[0]
+	if !sid.IsCustom(own) && !sid.IsAccount(own) {
+		own, _ = sid.Parse(own) // a malformed one fails the check when it begins
+	}
+	return azeval.Subject{
+		Name: cmp.Or(req.Subject.Name, sids[0]), SIDs: sids,
+		Everyone: sid.IsAccount(own) || customHoldEveryone && sid.IsCustom(own),
+	}
+}
+
+// For returns the oracle for one request.
+func (c *Conditions) For(ctx context.Context, req *sdk.Request) azeval.Oracle {
+	if len(c.prepared) == 0 {
+		return nil
+	}
+	return &oracle{Conditions: c, ctx: ctx, req: req}
+}
+
+type oracle struct {
+	*Conditions
+	ctx context.Context
+	req *sdk.Request
+
+	entrySeen    bool  // the subject's entry is known to be readable
+	entryMissing error // set once it is known not to be
+}
+
+func (o *oracle) Ask(condition int) azeval.Answer {
+	p := &o.prepared[condition]
+	answer := azeval.Answer{RestsOn: p.basis, Err: cmp.Or(p.err, o.ctx.Err())}
+	if answer.Err == nil {
+		answer.Yes, answer.Err = o.matches(p.filter)
+	}
+	return answer
+}

@@ -1,0 +1,70 @@
+package live
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/azbridge/azbridge/internal/dn"
+	"github.com/azbridge/azbridge/internal/ldapfilter"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// Filter returns the RFC 4515 form of a query group's query.
+func Filter(query string) (string, error) {
+	if scheme, _, isURL := strings.Cut(strings.TrimSpace(query), "://"); isURL && strings.HasPrefix(strings.ToLower(scheme), "ldap") && len(scheme) <= len("ldaps") {
+		return "", errors.New("it is an LDAP URL, which is not supported; write a filter on the user's own entry")
+	}
+	return ldapfilter.Normalize(query)
+}
+
+// matches reports whether the subject's own entry matches a filter.
+func (o *oracle) matches(filter string) (bool, error) {
+	entry := o.req.Attributes.First(sdk.AttrEntry)
+	if entry == "" {
+		return false, errors.New("the subject has no directory entry")
+	}
+	if o.entryMissing != nil {
+		return false, o.entryMissing
+	}
+	directory, err := o.directoryOf(entry)
+	if err != nil {
+		return false, err
+	}
+	search := sdk.Search{Directory: directory, Base: entry, Scope: sdk.ScopeBase, Filter: filter}
+	found, err := o.host.Search(o.ctx, search)
+	if err == nil && len(found) == 0 && !o.entrySeen {
+		// A server may answer for an entry that it hides as for one that does not match.
+		search.Filter = ""
+		if visible, again := o.host.Search(o.ctx, search); again != nil {
+			err = again
+		} else if len(visible) == 0 {
+			err = sdk.ErrNoSuchEntry
+		}
+	}
+	if errors.Is(err, sdk.ErrNoSuchEntry) {
+		o.entryMissing = fmt.Errorf("the subject's entry %.300q is not found in directory %q", entry, directory)
+		return false, o.entryMissing
+	}
+	o.entrySeen = o.entrySeen || err == nil
+	return len(found) > 0, err
+}
+
+// directoryOf picks the granted directory that is nearest above an entry.
+func (c *Conditions) directoryOf(entry string) (string, error) {
+	if len(c.directories) == 0 {
+		return "", errNoDirectory
+	}
+	canonical, err := dn.CanonicalEntry(entry)
+	if err != nil {
+		return "", fmt.Errorf("the subject's entry: %w", err)
+	}
+	for _, directory := range c.directories {
+		if dn.Within(canonical, directory.Suffix) {
+			return directory.Name, nil
+		}
+	}
+	return "", fmt.Errorf("the subject's entry %.300q is in no directory that is granted to this handler", entry)
+}
+
+var errNoDirectory = errors.New(`no directory is granted to this handler (add "grants: {ldap: [NAME]}")`)
