@@ -4,11 +4,14 @@ package sdktest
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"log/slog"
+	"slices"
 	"testing"
 
 	"github.com/azbridge/azbridge/internal/broker"
+	"github.com/azbridge/azbridge/internal/contract"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -58,6 +61,7 @@ func (h Host) broker(t testing.TB) *broker.Broker {
 // Handler is an open handler, held to its manifest as the server holds it.
 type Handler struct {
 	manifest sdk.Manifest
+	kind     sdk.Kind
 	inner    sdk.Handler
 }
 
@@ -75,6 +79,9 @@ func Open(t testing.TB, def sdk.Definition, config string, host Host) *Handler {
 // TryOpen is [Open] for tests of configs and files that must be refused.
 func TryOpen(t testing.TB, def sdk.Definition, config string, host Host) (*Handler, error) {
 	t.Helper()
+	if err := contract.CheckManifest(&def.Manifest); err != nil {
+		return nil, err
+	}
 	b := host.broker(t)
 	defer b.DropFiles()
 	ctx, cancel := context.WithCancel(t.Context())
@@ -90,12 +97,22 @@ func TryOpen(t testing.TB, def sdk.Definition, config string, host Host) (*Handl
 			}
 		})
 	}
-	return &Handler{manifest: def.Manifest, inner: inner}, nil
+	return &Handler{manifest: def.Manifest, kind: def.Manifest.Kinds[0], inner: inner}, nil
 }
 
-// Handle asks the handler.
+// As returns the handler in another place in the chain. It starts in the first
+// that its manifest lists.
+func (h *Handler) As(kind sdk.Kind) *Handler {
+	return &Handler{manifest: h.manifest, kind: kind, inner: h.inner}
+}
+
+// Handle asks the handler. The parts of req that its manifest does not declare
+// arrive empty, and a result that the server would refuse is an error.
 func (h *Handler) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, error) {
-	return h.inner.Handle(ctx, req)
+	if !slices.Contains(h.manifest.Kinds, h.kind) {
+		return sdk.Result{}, fmt.Errorf("the manifest does not list the kind %q", h.kind)
+	}
+	return contract.Ask(ctx, &h.manifest, h.kind, h.inner, req)
 }
 
 // Unwrap returns what the definition's Open returned, for its optional interfaces.
