@@ -2,12 +2,9 @@ package server
 
 import (
 	"context"
-	"crypto/sha256"
-	"crypto/subtle"
 	"encoding/json"
 	"fmt"
 	"net/http"
-	"strings"
 	"time"
 
 	"github.com/azbridge/azbridge/host"
@@ -18,7 +15,8 @@ func (s *Server) adminRoutes(st *site) (http.Handler, error) {
 	private := http.NewServeMux()
 	private.HandleFunc("GET /status", s.status)
 	private.HandleFunc("POST /reload", s.reload)
-	guarded, err := guardAdmin(st, private)
+	private.Handle("GET /metrics", s.telemetry.Metrics(s.hostStatus))
+	guarded, err := guardAdmin(st.env.Config, private)
 	if err != nil {
 		return nil, err
 	}
@@ -29,27 +27,8 @@ func (s *Server) adminRoutes(st *site) (http.Handler, error) {
 	return routes, nil
 }
 
-// guardAdmin demands the admin token, if there is one.
-func guardAdmin(st *site, next http.Handler) (http.Handler, error) {
-	cfg := st.env.Config
-	if cfg.Admin.Token == nil {
-		return next, nil
-	}
-	token, err := cfg.Secret(*cfg.Admin.Token)
-	if err != nil {
-		return nil, cfg.Blame([]string{"admin", "token"}, err)
-	}
-	want := sha256.Sum256([]byte(token))
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		scheme, given, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-		if got := sha256.Sum256([]byte(given)); !strings.EqualFold(scheme, "Bearer") || subtle.ConstantTimeCompare(got[:], want[:]) != 1 {
-			w.Header().Set("WWW-Authenticate", "Bearer")
-			http.Error(w, "send admin.token as a bearer token", http.StatusUnauthorized)
-			return
-		}
-		next.ServeHTTP(w, r)
-	}), nil
-}
+// hostStatus can be handed out before the host is open.
+func (s *Server) hostStatus() host.Status { return s.host.Status() }
 
 // ready fails only for what another replica might not share. A directory's outage
 // would take every replica out at once, and with it the other domains' resources.
@@ -88,8 +67,6 @@ func (s *Server) reload(w http.ResponseWriter, r *http.Request) {
 
 func writeJSON[Body any](w http.ResponseWriter, status int, body Body) {
 	w.Header().Set("Content-Type", "application/json")
-	w.Header().Set("Cache-Control", "no-store")
-	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.WriteHeader(status)
 	encoder := json.NewEncoder(w)
 	encoder.SetIndent("", "  ")

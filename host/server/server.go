@@ -15,6 +15,7 @@ import (
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/host/internal/telemetry"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -36,6 +37,8 @@ type Server struct {
 	log     *slog.Logger
 	host    *host.Host
 	started time.Time
+	// telemetry outlasts the generations, each of which has an observer from it.
+	telemetry *telemetry.Telemetry
 	// self is this process's random name, by which forwarding loops are seen.
 	self []string
 	// dryRun builds generations without starting anything.
@@ -55,6 +58,7 @@ func newServer(ctx context.Context, opts Options, dryRun bool) (s *Server, err e
 	if s.log == nil {
 		s.log = slog.New(slog.DiscardHandler)
 	}
+	s.telemetry = telemetry.New(s.log)
 	s.host, err = host.Open(ctx, host.Options{
 		ConfigPath: opts.ConfigPath, Builtins: opts.Builtins, Log: s.log, Watch: !dryRun, Prepare: s.prepare,
 	})

@@ -32,6 +32,9 @@ func (s *Server) prepare(g *host.Generation) (host.Front, error) {
 		routes: map[string]http.Handler{},
 	}
 	var err error
+	if built.env.Observer, err = s.telemetry.Observe(g); err != nil {
+		return nil, err
+	}
 	if built.admin, err = s.adminRoutes(built); err != nil {
 		return nil, err
 	}
@@ -39,10 +42,15 @@ func (s *Server) prepare(g *host.Generation) (host.Front, error) {
 }
 
 // Start implements host.Front.
-func (st *site) Start() error { return nil }
+func (st *site) Start() error {
+	if st.server.dryRun {
+		return nil
+	}
+	return st.env.Observer.Start()
+}
 
 // Close implements host.Front.
-func (st *site) Close() {}
+func (st *site) Close() { st.env.Observer.Close() }
 
 func (st *site) serve(w http.ResponseWriter, r *http.Request) {
 	if route := st.routes[r.URL.Path]; route != nil {

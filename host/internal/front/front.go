@@ -10,6 +10,7 @@ import (
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/host/internal/telemetry"
 )
 
 // ViaHeader lists the servers that a question has passed through.
@@ -25,12 +26,15 @@ type Env struct {
 	Log    *slog.Logger
 	// Self holds this server's random name, alone. Do not change it.
 	Self []string
+	// Observer logs, counts, traces and shadows the decisions.
+	Observer *telemetry.Observer
 }
 
-// Decide answers a question that arrived in r. It may set headers on w.
+// Decide answers a question that arrived in r. It sets a header on w, so calls
+// for one request must not overlap.
 func (e *Env) Decide(w http.ResponseWriter, r *http.Request, q *host.Question) host.Answer {
 	q.Via = e.via(r)
-	return e.Gen.Decide(r.Context(), q)
+	return e.Observer.Decide(r.Context(), w.Header(), r.Header, q)
 }
 
 func (e *Env) via(r *http.Request) []string {

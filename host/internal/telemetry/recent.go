@@ -1,0 +1,130 @@
+package telemetry
+
+import (
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/azbridge/azbridge/internal/decisionlog"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// Bounds on what the console remembers. A larger record is kept shortened.
+const (
+	RingSize       = 200
+	maxKeptBytes   = 4 << 10
+	maxKeptAnswers = 16
+)
+
+// Kept is a recent decision, with its parameters masked as in the log.
+type Kept struct {
+	decisionlog.Record
+	// Shortened is true if long texts are cut, and parameters and further actions
+	// left out.
+	Shortened bool
+}
+
+// ring holds the latest records. Slots are reused, so adding one allocates nothing.
+type ring struct {
+	mu    sync.Mutex
+	slots [RingSize]Kept
+	added uint64
+}
+
+func (r *ring) add(record *decisionlog.Record) {
+	large := len(record.Answers) > maxKeptAnswers || size(record) > maxKeptBytes
+	if large {
+		record = shorten(*record)
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	slot := &r.slots[r.added%RingSize]
+	r.added++
+	answers, calls := append(slot.Answers[:0], record.Answers...), append(slot.Calls[:0], record.Calls...)
+	slot.Record, slot.Shortened = *record, large
+	slot.Answers, slot.Calls, slot.Via = answers, calls, nil
+}
+
+// appendTo adds copies of the ring's records to list.
+func (r *ring) appendTo(list []Kept) []Kept {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, kept := range r.slots[:min(r.added, RingSize)] {
+		kept.Answers, kept.Calls = slices.Clone(kept.Answers), slices.Clone(kept.Calls)
+		list = append(list, kept)
+	}
+	return list
+}
+
+// Recent returns the latest decisions of each kind, the newest first.
+func (t *Telemetry) Recent() []Kept {
+	var list []Kept
+	for i := range t.recent {
+		list = t.recent[i].appendTo(list)
+	}
+	return newestFirst(list)
+}
+
+// Disagreements returns the latest answers on which a shadow differed, the newest first.
+func (t *Telemetry) Disagreements() []Kept { return newestFirst(t.disagreements.appendTo(nil)) }
+
+func newestFirst(list []Kept) []Kept {
+	slices.SortStableFunc(list, func(a, b Kept) int { return b.Time.Compare(a.Time) })
+	return list
+}
+
+// size estimates the memory that a record keeps alive.
+func size(r *decisionlog.Record) int {
+	n := len(r.Subject) + len(r.Format) + len(r.Resource)
+	for _, answers := range [2][]decisionlog.Answer{r.Answers, r.ShadowAnswers} {
+		for i := range answers {
+			n += len(answers[i].Action) + len(answers[i].Namespace) + len(answers[i].Reason)
+		}
+	}
+	for i := range r.Calls {
+		n += len(r.Calls[i].Error)
+	}
+	for _, name := range r.Masked {
+		n += 16 + len(name)
+	}
+	for name, value := range r.Params {
+		n += len(name) + valueSize(&value)
+	}
+	return n
+}
+
+func valueSize(v *sdk.Value) int {
+	n := 96 + len(v.Str)
+	for i := range v.List {
+		n += valueSize(&v.List[i])
+	}
+	return n
+}
+
+func shorten(r decisionlog.Record) *decisionlog.Record {
+	r.Subject, r.Format, r.Resource = clip(r.Subject), clip(r.Format), clip(r.Resource)
+	r.Params, r.Masked = nil, nil
+	r.Answers, r.ShadowAnswers = clipAnswers(r.Answers), clipAnswers(r.ShadowAnswers)
+	r.Calls = slices.Clone(r.Calls)
+	for i := range r.Calls {
+		r.Calls[i].Error = clip(r.Calls[i].Error)
+	}
+	return &r
+}
+
+func clipAnswers(answers []decisionlog.Answer) []decisionlog.Answer {
+	answers = slices.Clone(answers[:min(len(answers), maxKeptAnswers)])
+	for i := range answers {
+		a := &answers[i]
+		a.Action, a.Namespace, a.Reason = clip(a.Action), clip(a.Namespace), clip(a.Reason)
+	}
+	return answers
+}
+
+func clip(s string) string {
+	const longest = 256
+	if len(s) <= longest {
+		return s
+	}
+	return strings.ToValidUTF8(s[:longest], "") + "…"
+}
