@@ -1,0 +1,110 @@
+package bizrule
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// The context object and its members. Members are matched in lower case.
+const (
+	contextName     = "AzBizRuleContext"
+	memberResult    = "businessruleresult"
+	memberString    = "businessrulestring"
+	memberParameter = "getparameter"
+)
+
+// maxMessage is AzMan's limit on BusinessRuleString, in characters.
+const maxMessage = 65536
+
+// ruleContext is AzBizRuleContext for one run, apart from any language. Every
+// error from it must end the script in a way that the script cannot catch.
+type ruleContext struct {
+	env     Env
+	yes     bool
+	message string
+	basis   sdk.Basis
+}
+
+func (c *ruleContext) now() time.Time {
+	c.basis |= sdk.OnTime
+	return c.env.Time
+}
+
+func (c *ruleContext) parameter(name string) (sdk.Value, error) {
+	c.basis |= sdk.OnParams
+	if c.env.Param != nil {
+		if v, ok := c.env.Param(name); ok {
+			if !usable(v) {
+				return v, fmt.Errorf("parameter %.100q is null or not a number", name)
+			}
+			return v, nil
+		}
+	}
+	return sdk.Value{}, fmt.Errorf("parameter %.100q is missing", name)
+}
+
+// usable reports whether comparing v means anything. Null and NaN would slip past
+// a limit: null is below 500 in JScript, and neither is above it in VBScript.
+func usable(v sdk.Value) bool {
+	return v.Type != sdk.TypeNull && !math.IsNaN(v.Float) &&
+		!slices.ContainsFunc(v.List, func(item sdk.Value) bool { return !usable(item) })
+}
+
+// setResult coerces as COM does for a BOOL, not by a language's idea of truth:
+// the text "false" must not grant.
+func (c *ruleContext) setResult(v sdk.Value) error {
+	number := math.NaN()
+	switch v.Type {
+	case sdk.TypeBool:
+		c.yes = v.Bool
+		return nil
+	case sdk.TypeFloat:
+		number = v.Float
+	case sdk.TypeString:
+		text := strings.ToLower(strings.TrimSpace(v.Str))
+		if text == "true" || text == "false" {
+			c.yes = text == "true"
+			return nil
+		}
+		if n, err := strconv.ParseFloat(text, 64); err == nil {
+			number = n
+		}
+	}
+	if math.IsNaN(number) || math.IsInf(number, 0) {
+		return fmt.Errorf("the value given to BusinessRuleResult is neither true nor false")
+	}
+	c.yes = math.RoundToEven(number) != 0
+	return nil
+}
+
+func (c *ruleContext) setMessage(s string) {
+	if len(s) > maxMessage {
+		count := 0
+		for i := range s {
+			if count++; count > maxMessage {
+				s = strings.Clone(s[:i])
+				break
+			}
+		}
+	}
+	c.message = s
+}
+
+func misuse(verb, member string) error {
+	return fmt.Errorf("cannot %s %s.%.60s: a rule may set BusinessRuleResult, read or set BusinessRuleString, and call GetParameter(name)",
+		verb, contextName, member)
+}
+
+func addOnce(list []string, s string) []string {
+	const most = 1000
+	if len(list) == most || slices.Contains(list, s) {
+		return list
+	}
+	return append(list, s)
+}

@@ -1,0 +1,67 @@
+package bizrule
+
+import (
+	_ "embed"
+	"math"
+	"regexp"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/dop251/goja"
+)
+
+var (
+	//go:embed dates.js
+	datesSource string
+	//go:embed collections.js
+	collectionsSource string
+
+	datesPrelude       = prelude("dates.js", datesSource)
+	collectionsPrelude = prelude("collections.js", collectionsSource)
+
+	// zoned matches a date that names its zone or offset, or is ISO's date alone,
+	// which means UTC.
+	zoned = sync.OnceValue(func() *regexp.Regexp {
+		return regexp.MustCompile(`(?i)\b(GMT|UTC?|[ECMP][SD]T)|[\d ]Z$|:\d\d.*[+-]\d|^\d{4}(-\d\d){0,2}$`)
+	})
+)
+
+func prelude(name, source string) func() *goja.Program {
+	return sync.OnceValue(func() *goja.Program { return goja.MustCompile(name, source, false) })
+}
+
+// prepareDates moves Date into the request's zone. goja knows only the process's.
+func (r *jsRun) prepareDates() {
+	if r.hasDates {
+		return
+	}
+	r.hasDates = true
+	vm, zone := r.vm, r.context.env.Time.Location()
+	// Both take and return milliseconds. A wall time is what a clock in the zone
+	// shows, written as if it were UTC.
+	shift := func(convert func(t time.Time) time.Time) goja.Value {
+		return vm.ToValue(func(call goja.FunctionCall) goja.Value {
+			ms := call.Argument(0).ToFloat()
+			if math.IsNaN(ms) {
+				return goja.NaN()
+			}
+			return vm.ToValue(convert(time.UnixMilli(int64(ms)).UTC()).UnixMilli())
+		})
+	}
+	toWall := shift(func(t time.Time) time.Time { return sameClock(t.In(zone), time.UTC) })
+	fromWall := shift(func(t time.Time) time.Time { return sameClock(t, zone) })
+	hasZone := vm.ToValue(func(call goja.FunctionCall) goja.Value {
+		return vm.ToValue(zoned().MatchString(strings.TrimSpace(call.Argument(0).String())))
+	})
+	install, err := vm.RunProgram(datesPrelude())
+	r.must(err)
+	call, _ := goja.AssertFunction(install)
+	_, err = call(vm.GlobalObject(), vm.Get("Date"), toWall, fromWall, hasZone)
+	r.must(err)
+}
+
+// sameClock returns the time at which clocks in zone show what t shows.
+func sameClock(t time.Time, zone *time.Location) time.Time {
+	return time.Date(t.Year(), t.Month(), t.Day(), t.Hour(), t.Minute(), t.Second(), t.Nanosecond(), zone)
+}
