@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/internal/contract"
+	"github.com/azbridge/azbridge/internal/deadline"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -42,9 +43,10 @@ func (e *evaluation) call(l *link, kind sdk.Kind, actions []sdk.Action) (sdk.Res
 
 // invoke gives a call its deadline, panic recovery and result validation.
 func (in *instance) invoke(parent context.Context, start time.Time, kind sdk.Kind, req *sdk.Request) (res sdk.Result, err error) {
-	ctx := &lazyDeadline{values: parent, deadline: start.Add(in.timeout)}
+	due := start.Add(in.timeout)
+	ctx := deadline.New(parent, due)
 	defer func() {
-		ctx.stop()
+		ctx.Stop()
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("panic: %v", cause)
 			in.complain("the handler panicked", "error", err, "stack", string(debug.Stack()))
@@ -54,7 +56,7 @@ func (in *instance) invoke(parent context.Context, start time.Time, kind sdk.Kin
 		}
 	}()
 	res, err = in.handler.Handle(ctx, req)
-	switch late := time.Until(ctx.deadline) <= 0; {
+	switch late := time.Until(due) <= 0; {
 	case late && (err == nil || err.Error() == context.DeadlineExceeded.Error()):
 		err = fmt.Errorf("no answer within %v: %w", in.timeout, context.DeadlineExceeded)
 	case err == nil:

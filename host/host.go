@@ -49,7 +49,6 @@ type Host struct {
 	instances   pool[*instance]
 	directories pool[*openDirectory]
 	subtrees    pool[*subtree]
-	loaders     loaders
 
 	// loading lets one generation be built at a time, and guards the next fields.
 	loading sync.Mutex
@@ -103,6 +102,5 @@ func (h *Host) Close() {
 	h.loading.Unlock()
 	h.background.Wait()
 	if first {
-		h.loaders.close()
 	}
 }

@@ -51,7 +51,8 @@ func (b *builder) open(ctx context.Context, name string, spec config.Handler, co
 		name: name, timeout: cmp.Or(time.Duration(spec.Limits.Timeout), defaultTimeout), opened: time.Now(),
 		log: b.host.log.With("handler", name), logBudget: rate.NewLimiter(2, 20),
 	}
-	def, err := b.definition(ctx, spec, code, in.log)
+	def, release, err := b.definition(ctx, spec, code, in.log)
+	defer release()
 	if err == nil {
 		err = checkFit(&def.Manifest, spec)
 	}

@@ -3,9 +3,14 @@ package host
 import (
 	"context"
 	"log/slog"
+	"math"
 	"strings"
+	"time"
 
 	"github.com/azbridge/azbridge/config"
+	"github.com/azbridge/azbridge/internal/plugin"
+	"github.com/azbridge/azbridge/internal/plugin/process"
+	"github.com/azbridge/azbridge/internal/plugin/wasm"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -35,22 +40,39 @@ func readCode(inputs *fingerprint, spec config.Handler) (c code, err error) {
 	return c, nil
 }
 
-// loaders holds what the plugin loaders keep for the life of the host.
-type loaders struct{}
-
-func (*loaders) close() {}
-
-// definition turns a handler's code into a definition, whatever its mode.
-func (b *builder) definition(_ context.Context, spec config.Handler, c code, _ *slog.Logger) (sdk.Definition, error) {
-	if c.mode != "builtin" {
-		return sdk.Definition{}, sdk.BadConfig(c.mode, "this build cannot load plugins")
+// definition turns a handler's code into a definition, whatever its mode. The caller
+// must call release once it has opened the handler, or has given up.
+func (b *builder) definition(ctx context.Context, spec config.Handler, c code, log *slog.Logger) (def sdk.Definition, release func(), err error) {
+	if c.mode == "builtin" {
+		def, err = b.builtin(spec.Builtin)
+		return def, func() {}, err
 	}
+	load := process.Load
+	if c.mode == "wasm" {
+		load = wasm.Load
+	}
+	loaded, err := load(ctx, c.file.Data, plugin.Options{
+		Name: c.file.Name, Log: log, CacheDir: wasm.DefaultCacheDir(),
+		Limits: plugin.Limits{
+			Timeout:   time.Duration(spec.Limits.Timeout),
+			Memory:    int64(spec.Limits.Memory),
+			Instances: spec.Limits.Instances,
+			Reply:     int(min(spec.Limits.Reply, math.MaxInt32)),
+		},
+	})
+	if err != nil {
+		return sdk.Definition{}, func() {}, sdk.BadConfig(c.mode, "%s: %v", c.file.Name, err)
+	}
+	return loaded.Definition, loaded.Release, nil
+}
+
+func (b *builder) builtin(name string) (sdk.Definition, error) {
 	var known []string
 	for _, def := range b.host.opts.Builtins {
-		if def.Manifest.Name == spec.Builtin {
+		if def.Manifest.Name == name {
 			return def, nil
 		}
 		known = append(known, def.Manifest.Name)
 	}
-	return sdk.Definition{}, sdk.BadConfig("builtin", "there is no built-in handler %q%s", spec.Builtin, sdk.Suggest(spec.Builtin, known))
+	return sdk.Definition{}, sdk.BadConfig("builtin", "there is no built-in handler %q%s", name, sdk.Suggest(name, known))
 }

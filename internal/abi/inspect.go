@@ -1,0 +1,66 @@
+package abi
+
+import "github.com/azbridge/azbridge/sdk"
+
+// FromManifest converts a manifest, and marks it with this build's [Version].
+func FromManifest(m sdk.Manifest) *Manifest {
+	return &Manifest{
+		AbiVersion: uint32(Version),
+		Name:       m.Name,
+		Version:    m.Version,
+		Summary:    m.Summary,
+		Kinds:      retype[string](m.Kinds),
+		Inputs:     uint32(m.Inputs),
+		Reads:      each(m.Reads, func(r sdk.Read) *Read { return &Read{Name: string(r.Name), Optional: r.Optional} }),
+		Writes:     retype[string](m.Writes),
+		Needs:      retype[string](m.Needs),
+	}
+}
+
+// SDK converts the manifest back.
+func (m *Manifest) SDK() sdk.Manifest {
+	return sdk.Manifest{
+		Name:    m.Name,
+		Version: m.Version,
+		Summary: m.Summary,
+		Kinds:   retype[sdk.Kind](m.Kinds),
+		Inputs:  sdk.Inputs(m.Inputs),
+		Reads:   each(m.Reads, func(r *Read) sdk.Read { return sdk.Read{Name: sdk.Pattern(r.Name), Optional: r.Optional} }),
+		Writes:  retype[sdk.Pattern](m.Writes),
+		Needs:   retype[sdk.Grant](m.Needs),
+	}
+}
+
+// FromDescription converts a description.
+func FromDescription(d sdk.Description) *Description {
+	return &Description{Summary: d.Summary, Warnings: d.Warnings, Requires: d.Requires}
+}
+
+// SDK converts the description back.
+func (d *Description) SDK() sdk.Description {
+	return sdk.Description{Summary: d.Summary, Warnings: d.Warnings, Requires: d.Requires}
+}
+
+// FromListQuery converts a query.
+func FromListQuery(q sdk.ListQuery) *ListQuery {
+	return &ListQuery{Topic: string(q.Topic), Attributes: fromAttributes(q.Attributes)}
+}
+
+// SDK converts the query back.
+func (q *ListQuery) SDK() sdk.ListQuery {
+	return sdk.ListQuery{Topic: sdk.Topic(q.Topic), Attributes: toAttributes(q.Attributes)}
+}
+
+// FromListing converts a listing.
+func FromListing(l sdk.Listing) *Listing {
+	return &Listing{Partial: l.Partial, Items: each(l.Items, func(i sdk.Item) *Item {
+		return &Item{Kind: i.Kind, Name: i.Name, Id: i.ID, Parent: i.Parent, Links: i.Links, Facts: fromAttributes(i.Facts), Place: i.Place}
+	})}
+}
+
+// SDK converts the listing back.
+func (l *Listing) SDK() sdk.Listing {
+	return sdk.Listing{Partial: l.Partial, Items: each(l.Items, func(i *Item) sdk.Item {
+		return sdk.Item{Kind: i.Kind, Name: i.Name, ID: i.Id, Parent: i.Parent, Links: i.Links, Facts: toAttributes(i.Facts), Place: i.Place}
+	})}
+}

@@ -1,0 +1,143 @@
+package abi
+
+import (
+	"time"
+
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// FromRequest converts a request. Empty parts are left out.
+func FromRequest(r *sdk.Request) *Request {
+	out := &Request{
+		Actions:    each(r.Actions, func(a sdk.Action) *Action { return &Action{Name: a.Name, Namespace: a.Namespace} }),
+		Time:       fromTime(r.Time),
+		Attributes: fromAttributes(r.Attributes),
+		Via:        r.Via,
+		Explain:    r.Explain,
+		Terse:      r.Terse,
+	}
+	if c := r.Caller; c != (sdk.Caller{}) {
+		out.Caller = &Caller{Name: c.Name, Local: c.Local}
+	}
+	if s := r.Subject; s != (sdk.Subject{}) {
+		out.Subject = &Subject{Name: s.Name, Format: s.Format, Canonical: s.Canonical, IsDn: s.IsDN, Anonymous: s.Anonymous}
+	}
+	if res := r.Resource; res.Name != "" || res.Canonical != "" || res.Host != "" || len(res.Path) > 0 {
+		out.Resource = &Resource{Name: res.Name, Canonical: res.Canonical, Host: res.Host, Path: res.Path}
+	}
+	for name, value := range r.Params {
+		out.Params = append(out.Params, &Param{Name: name, Value: fromValue(value)})
+	}
+	return out
+}
+
+// SDK converts the request back.
+func (r *Request) SDK() *sdk.Request {
+	out := &sdk.Request{
+		Actions:    each(r.Actions, func(a *Action) sdk.Action { return sdk.Action{Name: a.Name, Namespace: a.Namespace} }),
+		Time:       r.Time.sdk(),
+		Attributes: toAttributes(r.Attributes),
+		Via:        r.Via,
+		Explain:    r.Explain,
+		Terse:      r.Terse,
+	}
+	if c := r.Caller; c != nil {
+		out.Caller = sdk.Caller{Name: c.Name, Local: c.Local}
+	}
+	if s := r.Subject; s != nil {
+		out.Subject = sdk.Subject{Name: s.Name, Format: s.Format, Canonical: s.Canonical, IsDN: s.IsDn, Anonymous: s.Anonymous}
+	}
+	if res := r.Resource; res != nil {
+		out.Resource = sdk.Resource{Name: res.Name, Canonical: res.Canonical, Host: res.Host, Path: res.Path}
+	}
+	if len(r.Params) > 0 {
+		out.Params = make(sdk.Params, len(r.Params))
+		for _, p := range r.Params {
+			out.Params[p.Name] = p.Value.sdk()
+		}
+	}
+	return out
+}
+
+func fromTime(t time.Time) *Time {
+	if t.IsZero() {
+		return nil
+	}
+	zone, offset := t.Zone()
+	return &Time{Seconds: t.Unix(), Nanos: uint32(t.Nanosecond()), Offset: int32(offset), Zone: zone}
+}
+
+func (t *Time) sdk() time.Time {
+	if t == nil {
+		return time.Time{}
+	}
+	instant := time.Unix(t.Seconds, int64(t.Nanos))
+	if t.Offset == 0 && t.Zone == "UTC" {
+		return instant.UTC()
+	}
+	return instant.In(time.FixedZone(t.Zone, int(t.Offset)))
+}
+
+func fromValue(v sdk.Value) *Value {
+	out := &Value{}
+	switch v.Type {
+	case sdk.TypeString:
+		out.Type = &Value_Text{Text: v.Str}
+	case sdk.TypeInt:
+		out.Type = &Value_Integer{Integer: v.Int}
+	case sdk.TypeFloat:
+		out.Type = &Value_Real{Real: v.Float}
+	case sdk.TypeBool:
+		out.Type = &Value_Boolean{Boolean: v.Bool}
+	case sdk.TypeTime:
+		t := fromTime(v.Time)
+		if t == nil {
+			t = &Time{Seconds: v.Time.Unix(), Zone: "UTC"}
+		}
+		out.Type = &Value_Time{Time: t}
+	case sdk.TypeList:
+		out.Type = &Value_List{List: &Values{Items: each(v.List, fromValue)}}
+	}
+	return out
+}
+
+func (v *Value) sdk() sdk.Value {
+	switch typed := v.GetType().(type) {
+	case *Value_Text:
+		return sdk.String(typed.Text)
+	case *Value_Integer:
+		return sdk.Int(typed.Integer)
+	case *Value_Real:
+		return sdk.Float(typed.Real)
+	case *Value_Boolean:
+		return sdk.Bool(typed.Boolean)
+	case *Value_Time:
+		return sdk.Time(typed.Time.sdk())
+	case *Value_List:
+		return sdk.List(each(typed.List.GetItems(), (*Value).sdk)...)
+	default:
+		return sdk.Value{}
+	}
+}
+
+func fromAttributes(attrs sdk.Attributes) []*Attribute {
+	if len(attrs) == 0 {
+		return nil
+	}
+	out := make([]*Attribute, 0, len(attrs))
+	for name, values := range attrs {
+		out = append(out, &Attribute{Name: name, Values: values})
+	}
+	return out
+}
+
+func toAttributes(attrs []*Attribute) sdk.Attributes {
+	if len(attrs) == 0 {
+		return nil
+	}
+	out := make(sdk.Attributes, len(attrs))
+	for _, a := range attrs {
+		out[a.Name] = a.Values
+	}
+	return out
+}

@@ -1,0 +1,117 @@
+// Package guest is the plugin's end of the ABI, for both transports. It turns the
+// host's calls into calls on a definition, and gives the handler an [sdk.Host]
+// that calls back.
+package guest
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"runtime/debug"
+	"sync/atomic"
+	"time"
+
+	"github.com/azbridge/azbridge/internal/abi"
+	"github.com/azbridge/azbridge/internal/deadline"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// CallHost sends an encoded HostCall and returns the encoded HostReply.
+type CallHost func(ctx context.Context, call []byte) ([]byte, error)
+
+// Guest serves one instance of a definition. It is safe for concurrent use.
+type Guest struct {
+	def      sdk.Definition
+	callHost CallHost
+	handler  atomic.Pointer[sdk.Handler]
+}
+
+// New returns a guest that waits to be opened.
+func New(def sdk.Definition, callHost CallHost) *Guest {
+	return &Guest{def: def, callHost: callHost}
+}
+
+// Serve answers an encoded Call with an encoded Reply. It keeps data.
+func (g *Guest) Serve(data []byte) []byte {
+	var reply abi.Reply
+	if err := g.dispatch(data, &reply); err != nil {
+		reply = abi.Reply{Error: abi.FromError(err)}
+	}
+	return abi.Marshal(&reply)
+}
+
+func (g *Guest) dispatch(data []byte, reply *abi.Reply) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			fmt.Fprintf(os.Stderr, "panic: %v\n%s", cause, debug.Stack())
+			err = fmt.Errorf("panic: %v", cause)
+		}
+	}()
+	var call abi.Call
+	if err := call.UnmarshalVTUnsafe(data); err != nil {
+		return fmt.Errorf("cannot decode the host's call: %w", err)
+	}
+	ctx := deadline.New(context.Background(), time.Now().Add(abi.Timeout(call.TimeoutUs, 24*time.Hour)))
+	defer ctx.Stop()
+
+	switch method := call.Method.(type) {
+	case *abi.Call_Manifest:
+		reply.Manifest = abi.FromManifest(g.def.Manifest)
+		return nil
+	case *abi.Call_Open:
+		reply.Opened, err = g.open(ctx, method.Open)
+		return err
+	}
+	handler := g.handler.Load()
+	if handler == nil {
+		return errors.New("the plugin is not open")
+	}
+	return use(ctx, *handler, &call, reply)
+}
+
+func (g *Guest) open(ctx context.Context, open *abi.Open) (*abi.Opened, error) {
+	if g.def.Open == nil {
+		return nil, errors.New("the definition has no Open function")
+	}
+	handler, err := g.def.Open(ctx, open.Config, newHost(g.callHost, open))
+	if err != nil {
+		return nil, err
+	}
+	if handler == nil {
+		return nil, errors.New("the definition's Open returned no handler")
+	}
+	g.handler.Store(&handler)
+	opened := &abi.Opened{}
+	_, opened.Describes = handler.(sdk.Describer)
+	_, opened.Lists = handler.(sdk.Lister)
+	return opened, nil
+}
+
+func use(ctx context.Context, handler sdk.Handler, call *abi.Call, reply *abi.Reply) error {
+	switch method := call.Method.(type) {
+	case *abi.Call_Handle:
+		result, err := handler.Handle(ctx, method.Handle.SDK())
+		reply.Result = abi.FromResult(result)
+		return err
+	case *abi.Call_Describe:
+		if describer, ok := handler.(sdk.Describer); ok {
+			description, err := describer.Describe(ctx)
+			reply.Description = abi.FromDescription(description)
+			return err
+		}
+	case *abi.Call_List:
+		if lister, ok := handler.(sdk.Lister); ok {
+			listing, err := lister.List(ctx, method.List.SDK())
+			reply.Listing = abi.FromListing(listing)
+			return err
+		}
+	case *abi.Call_Close:
+		if closer, ok := handler.(io.Closer); ok {
+			return closer.Close()
+		}
+		return nil
+	}
+	return errors.New("the plugin does not have the method that the host called")
+}

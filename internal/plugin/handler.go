@@ -1,0 +1,61 @@
+package plugin
+
+import (
+	"context"
+	"errors"
+
+	"github.com/azbridge/azbridge/internal/abi"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// NewHandler returns the handler that calls through conn, whose instances sup keeps.
+func NewHandler(conn Conn, sup *Supervisor, limits Limits, opened *abi.Opened) Handler {
+	return &remote{conn: conn, sup: sup, limits: limits, opened: opened}
+}
+
+type remote struct {
+	conn   Conn
+	sup    *Supervisor
+	limits Limits
+	opened *abi.Opened
+}
+
+func (h *remote) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, error) {
+	if err := ctx.Err(); err != nil {
+		return sdk.Result{}, err
+	}
+	call := &abi.Call{Method: &abi.Call_Handle{Handle: abi.FromRequest(req)}}
+	answer, err := h.conn.Do(ctx, newCall(ctx, call, h.limits.Timeout, min(h.limits.Reply, h.limits.MaxReply())))
+	if err != nil {
+		return sdk.Result{}, err
+	}
+	return answer.result, answer.reply.Error.Err()
+}
+
+func (h *remote) Health() (uint64, error) { return h.sup.Health() }
+
+func (h *remote) Close() error { return h.sup.Close() }
+
+func (h *remote) Describe(ctx context.Context) (sdk.Description, error) {
+	if !h.opened.Describes {
+		return sdk.Description{}, nil
+	}
+	call := &abi.Call{Method: &abi.Call_Describe{Describe: &abi.Empty{}}}
+	description, err := ask(ctx, h.conn, h.limits, slowTime, call, (*abi.Reply).GetDescription)
+	if err != nil {
+		return sdk.Description{}, err
+	}
+	return description.SDK(), nil
+}
+
+func (h *remote) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, error) {
+	if !h.opened.Lists {
+		return sdk.Listing{}, errors.ErrUnsupported
+	}
+	call := &abi.Call{Method: &abi.Call_List{List: abi.FromListQuery(query)}}
+	listing, err := ask(ctx, h.conn, h.limits, slowTime, call, (*abi.Reply).GetListing)
+	if err != nil {
+		return sdk.Listing{}, err
+	}
+	return listing.SDK(), nil
+}

@@ -1,0 +1,104 @@
+package plugin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"github.com/azbridge/azbridge/internal/abi"
+	"github.com/azbridge/azbridge/internal/broker"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+const (
+	// maxHostCall bounds the size of a plugin's call to the host.
+	maxHostCall = 8 << 20
+	// hostCallTime ends a call for which nobody gave a shorter time.
+	hostCallTime = time.Minute
+	maxLogFields = 64
+)
+
+// Service answers one instance's calls to the host. A nil service refuses them
+// all, as befits an instance that has not been opened.
+type Service struct {
+	host    sdk.Host
+	output  *Output
+	opening atomic.Bool
+}
+
+// NewService returns a service. Log calls share output's allowance of lines.
+func NewService(host sdk.Host, output *Output) *Service {
+	return &Service{host: host, output: output}
+}
+
+// Serve answers an encoded HostCall with an encoded HostReply. It keeps data.
+func (s *Service) Serve(ctx context.Context, data []byte) []byte {
+	var reply abi.HostReply
+	if err := s.dispatch(ctx, data, &reply); err != nil {
+		reply = abi.HostReply{Error: abi.FromError(err)}
+	}
+	return abi.Marshal(&reply)
+}
+
+func (s *Service) dispatch(ctx context.Context, data []byte, reply *abi.HostReply) (err error) {
+	// These goroutines are outside the wrapper that recovers for a built-in.
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic in the host: %v", cause)
+		}
+	}()
+	if s == nil {
+		return errors.New("a plugin cannot call the host before it is opened")
+	}
+	if len(data) > maxHostCall {
+		return fmt.Errorf("a call to the host may have at most %d MiB", maxHostCall>>20)
+	}
+	var call abi.HostCall
+	if err := call.UnmarshalVTUnsafe(data); err != nil {
+		return fmt.Errorf("the call to the host is malformed: %w", err)
+	}
+	ctx, cancel := context.WithTimeout(ctx, abi.Timeout(call.TimeoutUs, hostCallTime))
+	defer cancel()
+
+	switch method := call.Method.(type) {
+	case *abi.HostCall_File:
+		if !s.opening.Load() {
+			return broker.LateFile(method.File)
+		}
+		file, err := s.host.File(method.File)
+		reply.File = &abi.File{Name: file.Name, Data: file.Data}
+		return err
+	case *abi.HostCall_Secret:
+		secret, err := s.host.Secret(method.Secret)
+		reply.Secret = []byte(secret)
+		return err
+	case *abi.HostCall_Search:
+		entries, err := s.host.Search(ctx, method.Search.SDK())
+		reply.Entries = abi.FromEntries(entries)
+		return err
+	case *abi.HostCall_Http:
+		response, err := s.host.HTTP(ctx, method.Http.SDK())
+		reply.Http = abi.FromHTTPResponse(response)
+		return err
+	case *abi.HostCall_Log:
+		s.log(ctx, method.Log)
+		return nil
+	default:
+		return errors.New("this azbridge does not have the method that the plugin called")
+	}
+}
+
+func (s *Service) log(ctx context.Context, line *abi.Log) {
+	level := slog.Level(line.Level)
+	if !s.host.Log().Enabled(ctx, level) || !s.output.allow() {
+		return
+	}
+	var attrs []slog.Attr
+	for _, field := range line.Fields[:min(len(line.Fields), maxLogFields)] {
+		attrs = append(attrs, slog.String(clip(field.Name), clip(field.Value)))
+	}
+	s.host.Log().LogAttrs(ctx, level, clip(line.Message), attrs...)
+}

@@ -1,0 +1,21 @@
+# Each folder under handlers/ has its main under plugins/, and is built both ways.
+HANDLERS := $(notdir $(wildcard handlers/*))
+PLUGINBUILD := go build -ldflags='-s -w'
+WASMBUILD := GOOS=wasip1 GOARCH=wasm $(PLUGINBUILD) -buildmode=c-shared
+
+.PHONY: plugins example-plugins generate check-generated
+
+plugins: ## write bin/plugins/NAME and NAME.wasm for each bundled handler
+	$(PLUGINBUILD) -o bin/plugins/ $(HANDLERS:%=./plugins/%)
+	for name in $(HANDLERS); do $(WASMBUILD) -o bin/plugins/$$name.wasm ./plugins/$$name || exit 1; done
+
+example-plugins: ## write the three examples to bin/plugins; the ban list needs clang and lld
+	$(PLUGINBUILD) -o bin/plugins/ ./plugins/sqltable
+	$(WASMBUILD) -o bin/plugins/restcheck.wasm ./plugins/restcheck
+	$(MAKE) -C plugins/banlist OUT=../../bin/plugins/banlist.wasm
+
+generate: ## rewrite internal/abi/abi.pb.go from abi.proto
+	cd internal/abi && go run ./gen > abi.pb.go.new && mv abi.pb.go.new abi.pb.go
+
+check-generated: ## fail if abi.pb.go is not what abi.proto generates
+	@cd internal/abi && go run ./gen | cmp -s - abi.pb.go || { echo 'internal/abi/abi.pb.go is out of date: run "make generate"'; exit 1; }

@@ -1,0 +1,11 @@
+// Command accounts is the handler of that name as a plugin, for a process or Wasm.
+package main
+
+import (
+	"github.com/azbridge/azbridge/handlers/accounts"
+	"github.com/azbridge/azbridge/sdk/serve"
+)
+
+func init() { serve.Register(accounts.Definition()) }
+
+func main() { serve.Main() }

@@ -1,0 +1,11 @@
+// Command azman is the handler of that name as a plugin, for a process or Wasm.
+package main
+
+import (
+	"github.com/azbridge/azbridge/handlers/azman"
+	"github.com/azbridge/azbridge/sdk/serve"
+)
+
+func init() { serve.Register(azman.Definition()) }
+
+func main() { serve.Main() }

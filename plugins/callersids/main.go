@@ -1,0 +1,11 @@
+// Command callersids is the handler of that name as a plugin, for a process or Wasm.
+package main
+
+import (
+	"github.com/azbridge/azbridge/handlers/callersids"
+	"github.com/azbridge/azbridge/sdk/serve"
+)
+
+func init() { serve.Register(callersids.Definition()) }
+
+func main() { serve.Main() }

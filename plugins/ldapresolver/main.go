@@ -1,0 +1,11 @@
+// Command ldapresolver is the handler of that name as a plugin, for a process or Wasm.
+package main
+
+import (
+	"github.com/azbridge/azbridge/handlers/ldapresolver"
+	"github.com/azbridge/azbridge/sdk/serve"
+)
+
+func init() { serve.Register(ldapresolver.Definition()) }
+
+func main() { serve.Main() }

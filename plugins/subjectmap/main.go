@@ -1,0 +1,11 @@
+// Command subjectmap is the handler of that name as a plugin, for a process or Wasm.
+package main
+
+import (
+	"github.com/azbridge/azbridge/handlers/subjectmap"
+	"github.com/azbridge/azbridge/sdk/serve"
+)
+
+func init() { serve.Register(subjectmap.Definition()) }
+
+func main() { serve.Main() }
