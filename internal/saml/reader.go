@@ -88,7 +88,7 @@ func (r *reader) onlyChild(read func()) {
 
 // header reads one header block.
 func (r *reader) header() {
-	if !ForUs(r.AttrNS(SpaceSOAP, "actor")) {
+	if actor, _ := r.AttrNS(SpaceSOAP, "actor"); !ForUs(actor) {
 		return
 	}
 	flag, _ := r.AttrNS(SpaceSOAP, "mustUnderstand")
@@ -111,8 +111,8 @@ func (r *reader) header() {
 
 // ForUs reports whether a SOAP header block with this actor attribute is
 // addressed to the receiver.
-func ForUs(actor []byte, present bool) bool {
-	return !present || len(actor) == 0 || string(actor) == "http://schemas.xmlsoap.org/soap/actor/next"
+func ForUs(actor []byte) bool {
+	return len(actor) == 0 || string(actor) == "http://schemas.xmlsoap.org/soap/actor/next"
 }
 
 func (r *reader) stop(code, format string, args ...any) {
