@@ -1,0 +1,168 @@
+// Package subjectserver is the subject mapping service. It answers look-ups from
+// a map file or from PostgreSQL, over mutual TLS, and signs each answer.
+package subjectserver
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"net/http"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/net/netutil"
+	"golang.org/x/time/rate"
+
+	"github.com/azbridge/azbridge/internal/dn"
+	"github.com/azbridge/azbridge/internal/pki"
+	"github.com/azbridge/azbridge/internal/subjects"
+	"github.com/azbridge/azbridge/internal/watch"
+)
+
+// Limits.
+const (
+	maxQuestion    = 64 << 10
+	maxConnections = 4096
+	pageSize       = 1000
+	storeTimeout   = 5 * time.Second
+)
+
+// Source is where the subjects come from. An error must never pass for "not found".
+type Source interface {
+	// Find returns the subject whose name has this key, in a list of one or none.
+	Find(ctx context.Context, key string) ([]subjects.Subject, error)
+	// Page returns some subjects, and where to go on from if there may be more.
+	Page(ctx context.Context, after string, limit int) (page []subjects.Subject, next string, err error)
+}
+
+// Options name the service's files, which are all watched.
+type Options struct {
+	// Map is used if Database is nil.
+	Map      string
+	Database Source
+
+	Cert, Key string
+	// SignKey defaults to Key.
+	SignKey string
+	// ClientCAs are PEM files or CA folders, with any revocation lists.
+	ClientCAs []string
+	// Allow lists the DNs of the clients that may ask. Empty means all from ClientCAs.
+	Allow []string
+	Log   *slog.Logger
+}
+
+// Server is the service.
+type Server struct {
+	opts    Options
+	allowed []string
+	watcher watch.Watcher
+	state   atomic.Pointer[state]
+	stuck   atomic.Pointer[error] // why the last reload was refused
+	noisy   rate.Sometimes
+}
+
+// New reads the files. It does not need the database to be up.
+func New(opts Options) (*Server, error) {
+	s := &Server{opts: opts, noisy: rate.Sometimes{First: 10, Interval: time.Second}}
+	for _, name := range opts.Allow {
+		canonical, err := dn.Canonical(name)
+		if err != nil {
+			return nil, fmt.Errorf("allowed client: %w", err)
+		}
+		s.allowed = append(s.allowed, canonical)
+	}
+	return s, s.load(s.watcher.Requested())
+}
+
+// Serve answers on listener until ctx ends, and then finishes the requests in flight.
+func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
+	routes := http.NewServeMux()
+	routes.HandleFunc("POST "+subjects.ServicePath, s.answer)
+	routes.HandleFunc("GET /readyz", s.ready)
+	server := &http.Server{
+		Handler:        routes,
+		ReadTimeout:    10 * time.Second,
+		WriteTimeout:   30 * time.Second,
+		IdleTimeout:    2 * time.Minute,
+		MaxHeaderBytes: 16 << 10,
+		ErrorLog:       slog.NewLogLogger(s.opts.Log.Handler(), slog.LevelWarn),
+	}
+	current := &tls.Config{GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) { return s.state.Load().tls, nil }}
+	ended := make(chan error, 1)
+	go func() {
+		ended <- server.Serve(tls.NewListener(netutil.LimitListener(listener, maxConnections), current))
+	}()
+	ticker := time.NewTicker(watch.Interval)
+	defer ticker.Stop()
+	for {
+		select {
+		case err := <-ended:
+			return err
+		case now := <-ticker.C:
+			if s.watcher.Due(now) {
+				s.reload()
+			}
+		case <-ctx.Done():
+			grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*storeTimeout)
+			defer cancel()
+			return errors.Join(server.Shutdown(grace), server.Close())
+		}
+	}
+}
+
+func (s *Server) answer(w http.ResponseWriter, r *http.Request) {
+	now := s.state.Load()
+	if err := s.admit(now, r.TLS.PeerCertificates); err != nil {
+		s.noisy.Do(func() { s.opts.Log.Warn("refused a client", "address", r.RemoteAddr, "cause", err) })
+		http.Error(w, err.Error(), http.StatusForbidden)
+		return
+	}
+	var q subjects.Question
+	question, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxQuestion))
+	if err != nil || json.Unmarshal(question, &q) != nil || len(q.Nonce) < 16 || q.List && q.Name != "" {
+		http.Error(w, `want JSON of at most 64 KiB, with a "nonce" of 16 characters or more, and "name" or "list"`, http.StatusBadRequest)
+		return
+	}
+	answer, signature, err := now.answer(r.Context(), q, question)
+	if err != nil {
+		s.noisy.Do(func() { s.opts.Log.Error("cannot answer", "cause", err) })
+		http.Error(w, "the subject store cannot answer; see the service's log", http.StatusServiceUnavailable)
+		return
+	}
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set(subjects.SignatureHeader, signature)
+	_, _ = w.Write(answer) // the client has gone
+}
+
+// admit runs for each request, so that a revocation reaches open connections.
+func (s *Server) admit(now *state, chain []*x509.Certificate) error {
+	client, err := now.clients.Verify(chain, pki.Options{Usage: x509.ExtKeyUsageClientAuth})
+	if err != nil || len(s.allowed) == 0 {
+		return err
+	}
+	name, err := dn.FromASN1(client.Certificate.RawSubject)
+	if err == nil && !slices.Contains(s.allowed, name.Canonical()) {
+		return fmt.Errorf("the client %s is not allowed", name)
+	}
+	return err
+}
+
+func (s *Server) ready(w http.ResponseWriter, r *http.Request) {
+	now := s.state.Load()
+	if err := s.admit(now, r.TLS.PeerCertificates); err != nil {
+		http.Error(w, err.Error(), http.StatusForbidden)
+	} else if _, _, err := now.answer(r.Context(), subjects.Question{}, nil); err != nil {
+		http.Error(w, "the subject store cannot answer", http.StatusServiceUnavailable)
+	} else if stuck := s.stuck.Load(); stuck != nil {
+		fmt.Fprintln(w, "ready, but the last reload was refused:", *stuck)
+	} else {
+		fmt.Fprintln(w, "ready")
+	}
+}

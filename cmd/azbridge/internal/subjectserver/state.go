@@ -1,0 +1,156 @@
+package subjectserver
+
+import (
+	"cmp"
+	"context"
+	"crypto"
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"path/filepath"
+
+	"github.com/azbridge/azbridge/internal/keysig"
+	"github.com/azbridge/azbridge/internal/pki"
+	"github.com/azbridge/azbridge/internal/pki/pkitls"
+	"github.com/azbridge/azbridge/internal/subjects"
+	"github.com/azbridge/azbridge/internal/watch"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// state is one reading of the files. A request sees one state.
+type state struct {
+	source  Source
+	tls     *tls.Config
+	clients *pki.Store
+	signer  crypto.Signer
+}
+
+func (now *state) answer(ctx context.Context, q subjects.Question, question []byte) (answer []byte, signature string, err error) {
+	ctx, cancel := context.WithTimeout(ctx, storeTimeout)
+	defer cancel()
+	var a subjects.Answer
+	if q.List {
+		a.Subjects, a.Next, err = now.source.Page(ctx, q.After, pageSize)
+	} else {
+		a.Subjects, err = now.source.Find(ctx, subjects.Key(q.Name))
+	}
+	if err != nil {
+		return nil, "", err
+	}
+	if a.Subjects == nil {
+		a.Subjects = []subjects.Subject{}
+	}
+	if answer, err = json.Marshal(a); err != nil {
+		return nil, "", err
+	}
+	signature, err = subjects.SignAnswer(now.signer, question, answer)
+	return answer, signature, err
+}
+
+func (s *Server) reload() {
+	if err := s.load(s.watcher.Noticed()); errors.Is(err, watch.ErrUnsettled) {
+		return
+	} else if err != nil {
+		s.stuck.Store(&err)
+		s.opts.Log.Error("reload refused; the earlier files keep serving", "cause", err)
+		return
+	}
+	s.stuck.Store(nil)
+	s.opts.Log.Info("reloaded")
+}
+
+func (s *Server) load(set *watch.Set) error {
+	next, err := s.read(&files{set: set})
+	set.Release()
+	s.watcher.Loaded(set, err == nil)
+	if err == nil {
+		s.state.Store(next)
+	}
+	return err
+}
+
+func (s *Server) read(f *files) (*state, error) {
+	cert, key, signKey := f.read(s.opts.Cert), f.read(s.opts.Key), f.read(cmp.Or(s.opts.SignKey, s.opts.Key))
+	trusted := f.trusted(s.opts.ClientCAs)
+	var mapFile sdk.File
+	if s.opts.Database == nil {
+		mapFile = f.read(s.opts.Map)
+	}
+	if f.err != nil {
+		return nil, f.err
+	}
+	pair, err := pki.ParseKeyPair(cert, key)
+	if err != nil {
+		return nil, err
+	}
+	next := &state{source: s.opts.Database}
+	if next.signer, err = pki.ParseKey(signKey); err != nil {
+		return nil, err
+	}
+	if _, err := keysig.KeyID(next.signer.Public()); err != nil {
+		return nil, fmt.Errorf("%s: %w", signKey.Name, err)
+	}
+	if next.clients, err = pki.NewStore(trusted...); err != nil {
+		return nil, err
+	}
+	next.tls = pkitls.Server(pair, next.clients, pki.Options{Usage: x509.ExtKeyUsageClientAuth})
+	if next.source != nil {
+		return next, nil
+	}
+	loaded, err := subjects.Load(mapFile.Name, mapFile.Data)
+	if err != nil {
+		return nil, err
+	}
+	for _, warning := range loaded.Warnings {
+		s.opts.Log.Warn(warning)
+	}
+	next.source = mapSource{loaded}
+	return next, nil
+}
+
+// files reads through a watched set, and keeps the first error.
+type files struct {
+	set *watch.Set
+	err error
+}
+
+func (f *files) read(path string) sdk.File {
+	data, err := f.set.ReadFile(path)
+	f.err = cmp.Or(f.err, err)
+	return sdk.File{Name: path, Data: data}
+}
+
+func (f *files) trusted(paths []string) (list []sdk.File) {
+	for _, path := range paths {
+		names, err := f.set.ReadDir(path)
+		if err != nil {
+			list = append(list, f.read(path))
+		}
+		for _, name := range pki.SelectFiles(names) {
+			list = append(list, f.read(filepath.Join(path, name)))
+		}
+	}
+	return list
+}
+
+type mapSource struct{ subjects *subjects.Map }
+
+func (m mapSource) Find(_ context.Context, key string) ([]subjects.Subject, error) {
+	if record, ok := m.subjects.Find(key); ok {
+		return []subjects.Subject{record.Subject()}, nil
+	}
+	return nil, nil
+}
+
+func (m mapSource) Page(_ context.Context, after string, limit int) (page []subjects.Subject, next string, err error) {
+	page, ok := m.subjects.Page(after, limit)
+	if !ok {
+		return nil, "", errors.New("the map changed during a listing")
+	}
+	if len(page) == limit {
+		next = subjects.Key(page[limit-1].Name)
+	}
+	return page, next, nil
+}

@@ -1,0 +1,155 @@
+package subjectstore
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"os"
+	"slices"
+
+	"github.com/azbridge/azbridge/internal/atomicfile"
+	"github.com/azbridge/azbridge/internal/subjects"
+	"github.com/azbridge/azbridge/internal/xmlscan"
+)
+
+// File is the path of an XML map, which the first addition creates. An edit keeps
+// the file's encoding, and every byte outside the subjects that it changes.
+type File string
+
+// All also reads a grid-mapfile.
+func (f File) All(context.Context) ([]subjects.Subject, error) {
+	data, err := os.ReadFile(string(f))
+	if err != nil {
+		return nil, err
+	}
+	loaded, err := subjects.Load(string(f), data)
+	if err != nil {
+		return nil, err
+	}
+	all, _ := loaded.Page("", math.MaxInt)
+	return all, nil
+}
+
+func (f File) change(ctx context.Context, _, _ []string, plan func(*facts) (edit, error)) error {
+	return atomicfile.Update(string(f), 0o644, func(old []byte) ([]byte, error) {
+		data := old
+		if len(data) == 0 {
+			data = []byte(subjects.EmptyXML)
+		}
+		doc, known, err := f.read(data)
+		if err != nil {
+			return nil, err
+		}
+		e, err := plan(known)
+		if err != nil || len(e.add)+len(e.replace)+len(e.remove)+len(e.retire) == 0 {
+			return old, err
+		}
+		data = doc.encoding.Encode(doc.apply(e))
+		if _, err := subjects.Load(string(f), data); err != nil {
+			return nil, fmt.Errorf("the edited map would not load, so it was not written: %w", err)
+		}
+		return data, ctx.Err()
+	})
+}
+
+// document is a decoded map and the places of its parts.
+type document struct {
+	content  []byte
+	encoding xmlscan.Encoding
+	subjects map[string]splice   // by key
+	retired  map[string][]splice // by SID
+	end      xmlscan.Token
+}
+
+// splice puts text in place of content[start:end].
+type splice struct {
+	start, end int
+	text       []byte
+}
+
+func (f File) read(data []byte) (*document, *facts, error) {
+	if !subjects.IsXML(data) {
+		return nil, nil, fmt.Errorf("%s is not an XML map; to move a grid-mapfile into one, use: azbridge subjects import --map subjects.xml %[1]s", f)
+	}
+	loaded, err := subjects.Load(string(f), data)
+	if err != nil {
+		return nil, nil, err
+	}
+	doc, known := &document{subjects: map[string]splice{}, retired: map[string][]splice{}}, newFacts()
+	if doc.content, doc.encoding, err = xmlscan.Decode(data); err != nil {
+		return nil, nil, err
+	}
+	doc.end, err = subjects.ScanXML(string(f), doc.content, func(e *subjects.Element) error {
+		span := splice{start: e.Start, end: e.End}
+		if e.Retired {
+			known.retired[e.SID], doc.retired[e.SID] = e.Name, append(doc.retired[e.SID], span)
+			return nil
+		}
+		key := subjects.Key(e.Name)
+		record, _ := loaded.Find(key)
+		known.subjects[key], doc.subjects[key] = record.Subject(), span
+		known.holders[e.SID] = append(known.holders[e.SID], e.Name)
+		return nil
+	})
+	return doc, known, err
+}
+
+func (d *document) apply(e edit) []byte {
+	newline := "\n"
+	if bytes.Contains(d.content, []byte("\r\n")) {
+		newline = "\r\n"
+	}
+	var splices []splice
+	for _, s := range e.replace {
+		span := d.subjects[subjects.Key(s.Name)]
+		splices = append(splices, splice{span.start, span.end, s.AppendXML(nil, newline)})
+	}
+	for _, s := range e.remove {
+		splices = append(splices, d.withItsLine(d.subjects[subjects.Key(s.Name)]))
+	}
+	for _, sid := range e.revive {
+		for _, span := range d.retired[sid] {
+			splices = append(splices, d.withItsLine(span))
+		}
+	}
+	var added []byte
+	for _, s := range e.add {
+		added = append(s.AppendXML(append(added, "  "...), newline), newline...)
+	}
+	for _, s := range e.retire {
+		if !slices.Contains(e.revive, s.SID) {
+			added = append(s.AppendRetiredXML(append(added, "  "...)), newline...)
+		}
+	}
+	splices = append(splices, d.atEnd(added, newline))
+	slices.SortStableFunc(splices, func(a, b splice) int { return cmp.Compare(a.start, b.start) })
+
+	out, copied := make([]byte, 0, len(d.content)+len(added)), 0
+	for _, s := range splices {
+		out, copied = append(append(out, d.content[copied:s.start]...), s.text...), s.end
+	}
+	return append(out, d.content[copied:]...)
+}
+
+// withItsLine widens a span to whole lines, if nothing else is on them.
+func (d *document) withItsLine(s splice) splice {
+	before, after := bytes.TrimRight(d.content[:s.start], " \t"), bytes.TrimLeft(d.content[s.end:], " \t\r")
+	if bytes.HasSuffix(before, []byte("\n")) && bytes.HasPrefix(after, []byte("\n")) {
+		return splice{start: len(before), end: len(d.content) - len(after) + 1}
+	}
+	return s
+}
+
+// atEnd puts lines before the root's end tag.
+func (d *document) atEnd(lines []byte, newline string) splice {
+	at := d.end.Start
+	if d.end.SelfClosing {
+		return splice{at - len("/>"), at, fmt.Appendf(nil, ">%s%s</%s>", newline, lines, d.end.String())}
+	}
+	if before := bytes.TrimRight(d.content[:at], " \t"); bytes.HasSuffix(before, []byte("\n")) {
+		return splice{len(before), len(before), lines}
+	}
+	return splice{at, at, append([]byte(newline), lines...)}
+}

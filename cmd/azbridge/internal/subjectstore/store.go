@@ -1,0 +1,248 @@
+// Package subjectstore edits a subject map that is kept in an XML file or in
+// PostgreSQL. The rules for names and SIDs are here once, and each store only
+// makes a change happen whole or not at all.
+package subjectstore
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"encoding/binary"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/azbridge/azbridge/internal/subjects"
+)
+
+// Store is a place where subjects are kept.
+type Store interface {
+	// All returns every subject.
+	All(ctx context.Context) ([]subjects.Subject, error)
+	// change shuts out other writers, gives plan at least the facts about keys and
+	// sids, and applies its edit.
+	change(ctx context.Context, keys, sids []string, plan func(*facts) (edit, error)) error
+}
+
+// facts is what a store holds.
+type facts struct {
+	subjects map[string]subjects.Subject // by key
+	holders  map[string][]string         // names by SID, also for the SIDs of subjects
+	retired  map[string]string           // the last holder's name, by SID
+}
+
+func newFacts() *facts {
+	return &facts{map[string]subjects.Subject{}, map[string][]string{}, map[string]string{}}
+}
+
+type edit struct {
+	add, replace, remove, retire []subjects.Subject
+	revive                       []string // SIDs
+}
+
+// Batch is one all-or-nothing addition.
+type Batch struct {
+	// Subjects with no SID get a new one. For an update, nil groups and absent
+	// attributes stay as they are, and empty ones are cleared.
+	Subjects []subjects.Subject
+	// Retired are another map's removed subjects.
+	Retired []subjects.Subject
+	// Update changes subjects that are there already, which are otherwise kept.
+	Update bool
+	// ShareSIDs lets several names have one SID, as a person with two certificates needs.
+	ShareSIDs bool
+	// DryRun leaves the store as it is.
+	DryRun bool
+}
+
+// Outcome lists the subjects as they now are, by what happened to them.
+type Outcome struct {
+	Added, Updated, Unchanged []subjects.Subject
+	// Kept differ from what was given, and were not updated.
+	Kept []subjects.Subject
+}
+
+// Add adds a batch. An error about a subject starts with its Place, if it has one.
+func Add(ctx context.Context, store Store, batch Batch) (Outcome, error) {
+	incoming, keys, err := distinct(batch.Subjects)
+	if err != nil {
+		return Outcome{}, err
+	}
+	var sids []string
+	for _, s := range slices.Concat(incoming, batch.Retired) {
+		if s.SID != "" {
+			sids = append(sids, s.SID)
+		}
+	}
+	p := planner{Batch: batch}
+	err = store.change(ctx, keys, sids, func(f *facts) (edit, error) {
+		p.facts = f
+		for _, s := range batch.Retired {
+			if err := p.planRetired(s); err != nil {
+				return edit{}, blame(s, err)
+			}
+		}
+		for i, s := range incoming {
+			if err := p.plan(keys[i], s); err != nil {
+				return edit{}, blame(s, err)
+			}
+		}
+		if batch.DryRun {
+			return edit{}, nil
+		}
+		p.edit.add, p.edit.replace = p.Added, p.Updated
+		return p.edit, nil
+	})
+	return p.Outcome, err
+}
+
+// distinct cleans the subjects and drops exact repeats.
+func distinct(given []subjects.Subject) (list []subjects.Subject, keys []string, err error) {
+	index := make(map[string]int, len(given))
+	for _, s := range given {
+		if err := s.Clean(); err != nil {
+			return nil, nil, blame(s, err)
+		}
+		key := subjects.Key(s.Name)
+		if i, ok := index[key]; !ok {
+			index[key] = len(list)
+			list, keys = append(list, s), append(keys, key)
+		} else if !same(list[i], s) {
+			return nil, nil, blame(s, fmt.Errorf("%.200q is also at %s, with other values", s.Name, list[i].Place))
+		}
+	}
+	return list, keys, nil
+}
+
+type planner struct {
+	Batch
+	Outcome
+	facts *facts
+	edit  edit
+}
+
+func (p *planner) plan(key string, s subjects.Subject) error {
+	old, exists := p.facts.subjects[key]
+	if !exists {
+		old = subjects.Subject{Name: s.Name}
+	}
+	next := merge(old, s)
+	switch {
+	case exists && old.SID != "" && next.SID != old.SID:
+		return fmt.Errorf("%.200q already has the SID %s; remove the subject to give it another", s.Name, old.SID)
+	case exists && same(old, next):
+		p.Unchanged = append(p.Unchanged, old)
+		return nil
+	case exists && !p.Update:
+		p.Kept = append(p.Kept, old)
+		return nil
+	case next.SID == "":
+		next.SID = mint()
+	case old.SID == "":
+		if err := p.claim(key, next); err != nil {
+			return err
+		}
+	}
+	if exists {
+		p.Updated = append(p.Updated, next)
+	} else {
+		p.Added = append(p.Added, next)
+	}
+	return nil
+}
+
+// claim checks a SID that someone chose.
+func (p *planner) claim(key string, s subjects.Subject) error {
+	if holder, ok := p.facts.retired[s.SID]; ok {
+		if subjects.Key(holder) != key {
+			return fmt.Errorf("%s belonged to %.200q, who was removed, and is never given to another", s.SID, holder)
+		}
+		delete(p.facts.retired, s.SID)
+		p.edit.revive = append(p.edit.revive, s.SID)
+	}
+	if holders := p.facts.holders[s.SID]; len(holders) > 0 && !p.ShareSIDs {
+		return fmt.Errorf("%s belongs to %.200q; if both names are one person's, use --share-sid", s.SID, holders[0])
+	}
+	p.facts.holders[s.SID] = append(p.facts.holders[s.SID], s.Name)
+	return nil
+}
+
+func (p *planner) planRetired(s subjects.Subject) error {
+	if holders := p.facts.holders[s.SID]; len(holders) > 0 {
+		return fmt.Errorf("%s is retired there, but here it belongs to %.200q", s.SID, holders[0])
+	}
+	if _, ok := p.facts.retired[s.SID]; !ok {
+		p.facts.retired[s.SID] = s.Name
+		p.edit.retire = append(p.edit.retire, s)
+	}
+	return nil
+}
+
+// Remove removes all the named subjects, or none, and retires each SID that no
+// other name has.
+func Remove(ctx context.Context, store Store, names ...string) (removed []subjects.Subject, err error) {
+	keys := make([]string, len(names))
+	for i, name := range names {
+		s := subjects.Subject{Name: name}
+		if err := s.Clean(); err != nil {
+			return nil, err
+		}
+		keys[i] = subjects.Key(s.Name)
+	}
+	err = store.change(ctx, keys, nil, func(f *facts) (e edit, _ error) {
+		for i, key := range keys {
+			s, ok := f.subjects[key]
+			if !ok {
+				return edit{}, fmt.Errorf("%.200q is not in the map; nothing was removed", names[i])
+			}
+			if slices.Contains(keys[:i], key) {
+				continue
+			}
+			e.remove = append(e.remove, s)
+			f.holders[s.SID] = slices.DeleteFunc(f.holders[s.SID], func(name string) bool { return name == s.Name })
+			if s.SID != "" && len(f.holders[s.SID]) == 0 {
+				e.retire = append(e.retire, s)
+			}
+		}
+		removed = e.remove
+		return e, nil
+	})
+	return removed, err
+}
+
+// mint returns a custom SID of 128 random bits. A counter would repeat itself
+// after a restore from backup, or at a second site.
+func mint() string {
+	var random [16]byte
+	rand.Read(random[:])
+	sid := "S-1-9"
+	for part := range slices.Chunk(random[:], 4) {
+		sid += fmt.Sprint("-", binary.BigEndian.Uint32(part))
+	}
+	return sid
+}
+
+func merge(old, given subjects.Subject) subjects.Subject {
+	next := subjects.Subject{Name: old.Name, SID: cmp.Or(given.SID, old.SID), Groups: old.Groups}
+	if given.Groups != nil {
+		next.Groups = given.Groups
+	}
+	if len(old.Attributes)+len(given.Attributes) > 0 {
+		next.Attributes = map[string][]string{}
+		maps.Copy(next.Attributes, old.Attributes)
+		maps.Copy(next.Attributes, given.Attributes)
+		maps.DeleteFunc(next.Attributes, func(_ string, values []string) bool { return len(values) == 0 })
+	}
+	return next
+}
+
+func same(a, b subjects.Subject) bool {
+	return a.SID == b.SID && slices.Equal(a.Groups, b.Groups) && maps.EqualFunc(a.Attributes, b.Attributes, slices.Equal)
+}
+
+func blame(s subjects.Subject, err error) error {
+	if s.Place == "" {
+		return err
+	}
+	return fmt.Errorf("%s: %w", s.Place, err)
+}
