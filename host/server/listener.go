@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"log/slog"
 	"net"
@@ -9,6 +10,9 @@ import (
 	"time"
 
 	"golang.org/x/net/netutil"
+
+	"github.com/azbridge/azbridge/config"
+	"github.com/azbridge/azbridge/host/internal/callers"
 )
 
 // Limits on slow and greedy clients.
@@ -27,7 +31,7 @@ type listener struct {
 }
 
 // listen serves the config section named key. Each request holds one generation.
-func (s *Server) listen(key, address string, maxConnections int, serve func(http.ResponseWriter, *http.Request, *site)) (*listener, error) {
+func (s *Server) listen(key, address string, maxConnections int, secure *tls.Config, serve func(http.ResponseWriter, *http.Request, *site)) (*listener, error) {
 	socket, err := net.Listen("tcp", address)
 	if err != nil {
 		return nil, s.first.Blame([]string{key, "address"}, err)
@@ -46,12 +50,31 @@ func (s *Server) listen(key, address string, maxConnections int, serve func(http
 		ErrorLog:       slog.NewLogLogger(s.log.With("listener", key).Handler(), slog.LevelWarn),
 	}}
 	socket = netutil.LimitListener(socket, maxConnections)
+	if secure != nil {
+		socket = tls.NewListener(socket, secure)
+	}
 	go func() {
 		if err := l.http.Serve(socket); !errors.Is(err, http.ErrServerClosed) {
 			s.failed <- err
 		}
 	}()
 	return l, nil
+}
+
+// tlsFor returns a configuration that takes each handshake's settings from the
+// serving generation, so that certificates reload. It is nil for plain HTTP.
+func (s *Server) tlsFor(settings *config.TLS, pick func(*callers.Set) *tls.Config) *tls.Config {
+	if settings == nil {
+		return nil
+	}
+	return &tls.Config{GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) {
+		g := s.host.Acquire()
+		if g == nil {
+			return nil, http.ErrServerClosed
+		}
+		defer g.Release()
+		return pick(g.Front().(*site).env.Callers), nil
+	}}
 }
 
 func (l *listener) shutdown(ctx context.Context) error {

@@ -15,6 +15,7 @@ import (
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/host/internal/callers"
 	"github.com/azbridge/azbridge/host/internal/telemetry"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -39,6 +40,8 @@ type Server struct {
 	started time.Time
 	// telemetry outlasts the generations, each of which has an observer from it.
 	telemetry *telemetry.Telemetry
+	// limits holds what each caller has used of its rate, across generations.
+	limits callers.Limits
 	// self is this process's random name, by which forwarding loops are seen.
 	self []string
 	// dryRun builds generations without starting anything.
@@ -83,8 +86,8 @@ func Start(ctx context.Context, opts Options) (*Server, error) {
 		return nil, err
 	}
 	cfg := s.first
-	if s.main, err = s.listen("listen", cfg.Listen.Address, cfg.Listen.MaxConnections, s.serveMain); err == nil && cfg.Admin.Address != "" {
-		s.admin, err = s.listen("admin", cfg.Admin.Address, maxAdminConnections, s.serveAdmin)
+	if s.main, err = s.listen("listen", cfg.Listen.Address, cfg.Listen.MaxConnections, s.tlsFor(cfg.Listen.TLS, (*callers.Set).TLS), s.serveMain); err == nil && cfg.Admin.Address != "" {
+		s.admin, err = s.listen("admin", cfg.Admin.Address, maxAdminConnections, s.tlsFor(cfg.Admin.TLS, (*callers.Set).AdminTLS), s.serveAdmin)
 	}
 	if err != nil {
 		return nil, errors.Join(err, s.Shutdown(ctx))
@@ -132,5 +135,9 @@ func (s *Server) serveMain(w http.ResponseWriter, r *http.Request, site *site) {
 }
 
 func (s *Server) serveAdmin(w http.ResponseWriter, r *http.Request, site *site) {
+	if err := site.env.Callers.Admin(r); err != nil {
+		callers.Refuse(w, err)
+		return
+	}
 	site.admin.ServeHTTP(w, r)
 }

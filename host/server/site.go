@@ -2,10 +2,14 @@ package server
 
 import (
 	"errors"
+	"maps"
 	"net/http"
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/host/internal/authzenfront"
+	"github.com/azbridge/azbridge/host/internal/callers"
+	"github.com/azbridge/azbridge/host/internal/forwardauth"
 	"github.com/azbridge/azbridge/host/internal/front"
 )
 
@@ -32,6 +36,13 @@ func (s *Server) prepare(g *host.Generation) (host.Front, error) {
 		routes: map[string]http.Handler{},
 	}
 	var err error
+	if built.env.Callers, err = callers.New(cfg, &s.limits); err != nil {
+		return nil, err
+	}
+	maps.Copy(built.routes, authzenfront.Routes(built.env))
+	if built.routes[forwardauth.Path], err = forwardauth.New(built.env); err != nil {
+		return nil, err
+	}
 	if built.env.Observer, err = s.telemetry.Observe(g); err != nil {
 		return nil, err
 	}
@@ -53,7 +64,11 @@ func (st *site) Start() error {
 func (st *site) Close() { st.env.Observer.Close() }
 
 func (st *site) serve(w http.ResponseWriter, r *http.Request) {
-	if route := st.routes[r.URL.Path]; route != nil {
+	path := r.URL.Path
+	if forwardauth.Handles(path) {
+		path = forwardauth.Path
+	}
+	if route := st.routes[path]; route != nil {
 		route.ServeHTTP(w, r)
 		return
 	}
@@ -77,6 +92,8 @@ func needsRestart(running, next *config.Config) error {
 	}
 	changed(running.Listen.Address != next.Listen.Address, "listen", "address")
 	changed(running.Listen.MaxConnections != next.Listen.MaxConnections, "listen", "max_connections")
+	changed((running.Listen.TLS == nil) != (next.Listen.TLS == nil), "listen", "tls")
+	changed((running.Admin.TLS == nil) != (next.Admin.TLS == nil), "admin", "tls")
 	changed(running.Admin.Address != next.Admin.Address, "admin", "address")
 	return errors.Join(faults...)
 }

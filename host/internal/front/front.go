@@ -10,6 +10,7 @@ import (
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/host/internal/callers"
 	"github.com/azbridge/azbridge/host/internal/telemetry"
 )
 
@@ -26,6 +27,8 @@ type Env struct {
 	Log    *slog.Logger
 	// Self holds this server's random name, alone. Do not change it.
 	Self []string
+	// Callers says who is asking.
+	Callers *callers.Set
 	// Observer logs, counts, traces and shadows the decisions.
 	Observer *telemetry.Observer
 }
@@ -33,11 +36,12 @@ type Env struct {
 // Decide answers a question that arrived in r. It sets a header on w, so calls
 // for one request must not overlap.
 func (e *Env) Decide(w http.ResponseWriter, r *http.Request, q *host.Question) host.Answer {
-	q.Via = e.via(r)
+	q.Via = e.Via(r)
 	return e.Observer.Decide(r.Context(), w.Header(), r.Header, q)
 }
 
-func (e *Env) via(r *http.Request) []string {
+// Via returns the servers that the request has passed through, this one last.
+func (e *Env) Via(r *http.Request) []string {
 	headers := r.Header[ViaHeader]
 	if len(headers) == 0 {
 		return e.Self

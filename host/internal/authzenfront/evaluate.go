@@ -1,0 +1,93 @@
+package authzenfront
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/authzen"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// workTime is when a batch or a page of a search starts no further question. With a
+// handler that hangs, each one would take its whole deadline.
+const workTime = 10 * time.Second
+
+func (a *api) evaluation(c *call, out []byte) ([]byte, error) {
+	decision, err := a.decide(c, &c.Evaluation)
+	return decision.Append(out), err
+}
+
+func (a *api) evaluations(c *call, out []byte) ([]byte, error) {
+	if len(c.Items) == 0 {
+		return a.evaluation(c, out)
+	}
+	a.Callers.Charge(c.caller, len(c.Items)-1)
+	end := time.Now().Add(workTime)
+	out = append(out, `{"evaluations":[`...)
+	for i := range c.Items {
+		decision := authzen.Decision{Status: http.StatusServiceUnavailable, Message: "the batch ran out of time"}
+		if c.r.Context().Err() == nil && time.Now().Before(end) {
+			var err error
+			if decision, err = a.decide(c, &c.Items[i]); err != nil {
+				decision = authzen.Decision{Status: http.StatusBadRequest, Message: err.Error()}
+			}
+		}
+		if i > 0 {
+			out = append(out, ',')
+		}
+		out = decision.Append(out)
+		if c.Semantic == authzen.DenyOnFirstDeny && !decision.Permit || c.Semantic == authzen.PermitOnFirstPermit && decision.Permit {
+			break
+		}
+	}
+	return append(out, "]}"...), nil
+}
+
+// decide returns an error only for a malformed evaluation.
+func (a *api) decide(c *call, e *authzen.Evaluation) (authzen.Decision, error) {
+	q, err := a.question(c, e, "")
+	if err != nil {
+		return authzen.Decision{}, err
+	}
+	ruling := a.Decide(c.w, c.r, q).Rulings[0]
+	if ruling.Decision == host.Indeterminate {
+		return authzen.Decision{Status: http.StatusServiceUnavailable, Message: ruling.Reason}, nil
+	}
+	decision := authzen.Decision{Permit: ruling.Decision == host.Permit}
+	if a.Config.AuthZEN.Reasons {
+		decision.Message = ruling.Reason
+	}
+	return decision, nil
+}
+
+func (a *api) question(c *call, e *authzen.Evaluation, sought string) (*host.Question, error) {
+	if err := e.Check(sought); err != nil {
+		return nil, err
+	}
+	params, err := a.params(e)
+	return &host.Question{
+		Caller: c.caller, Subject: e.Subject.ID, Resource: e.Resource.ID, Actions: []sdk.Action{{Name: e.Action.ID}}, Params: params,
+	}, err
+}
+
+// typeParams are the parameters of a question that has only its two types. Most
+// have, and mostly the same two; nobody may change a request, so they share one map.
+type typeParams struct {
+	subject, resource string
+	params            sdk.Params
+}
+
+func (a *api) params(e *authzen.Evaluation) (sdk.Params, error) {
+	if !e.OnlyTypes() {
+		return e.Params()
+	}
+	if last := a.lastTypes.Load(); last != nil && last.subject == e.Subject.Type && last.resource == e.Resource.Type {
+		return last.params, nil
+	}
+	params, err := e.Params()
+	if err == nil {
+		a.lastTypes.Store(&typeParams{e.Subject.Type, e.Resource.Type, params})
+	}
+	return params, err
+}

@@ -1,0 +1,190 @@
+package authzenfront
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/authzen"
+	"github.com/azbridge/azbridge/internal/ijson"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+const (
+	maxPage = 1000
+	// maxSearches run at once, so that they cannot starve evaluations. Others wait.
+	maxSearches = 2
+	// listingLife is how long later pages reuse the candidates that an earlier one listed.
+	listingLife = time.Minute
+)
+
+// searchKind is what differs among the three searches.
+type searchKind struct {
+	entity string
+	topic  sdk.Topic
+	// fill puts a candidate in the question.
+	fill func(q *host.Question, name string)
+}
+
+func searchKinds() []searchKind {
+	return []searchKind{
+		{"subject", sdk.Subjects, func(q *host.Question, name string) { q.Subject = name }},
+		{"resource", sdk.Resources, func(q *host.Question, name string) { q.Resource = name }},
+		{"action", sdk.Actions, func(q *host.Question, name string) { q.Actions = []sdk.Action{{Name: name}} }},
+	}
+}
+
+// listing is the candidates of one search, sorted.
+type listing struct {
+	search digest
+	names  []string
+	// partial says why candidates may be missing.
+	partial string
+}
+
+// page is one reply's share of the results.
+type page struct {
+	names []string
+	next  string
+	// incomplete says why the search as a whole may lack results.
+	incomplete string
+}
+
+// search asks the chain about each candidate, so that it cannot disagree with an
+// evaluation. Those questions grant nothing, and stay out of the decision log.
+func (a *api) search(kind searchKind, c *call, out []byte) ([]byte, error) {
+	q, err := a.question(c, &c.Evaluation, kind.entity)
+	if err != nil {
+		return nil, err
+	}
+	kind.fill(q, "")
+	id := identify(kind, q)
+	from, err := parseToken(c.PageToken, id)
+	if err != nil {
+		return nil, err
+	}
+	select {
+	case a.searches <- struct{}{}:
+		defer func() { <-a.searches }()
+	case <-time.After(workTime):
+		c.w.Header().Set("Retry-After", "1")
+		return nil, statusError{http.StatusServiceUnavailable, errors.New("too many searches are running")}
+	}
+	q.Via, q.Time, q.Terse = a.Via(c.r), time.Now(), true
+	candidates := a.lastListing.Load()
+	if c.PageToken == "" || candidates == nil || candidates.search != id {
+		candidates = a.list(c.r.Context(), kind, q, id)
+	}
+	p, err := a.scan(kind, c, q, candidates, from)
+	if err != nil {
+		return nil, err
+	}
+	if p.next != "" && a.lastListing.Swap(candidates) != candidates {
+		time.AfterFunc(listingLife, func() { a.lastListing.CompareAndSwap(candidates, nil) })
+	}
+	return p.append(out, kind, c), nil
+}
+
+func (a *api) list(ctx context.Context, kind searchKind, q *host.Question, id digest) *listing {
+	all := &listing{search: id}
+	query := sdk.ListQuery{Topic: kind.topic}
+	chains := a.chainsOf(q.Caller.Name)
+	if kind.topic != sdk.Resources {
+		chains = slices.DeleteFunc([]string{a.Gen.Route(q.Caller.Name, q.Resource)}, func(name string) bool { return name == "" })
+	}
+	if kind.topic == sdk.Actions {
+		// The attributes narrow the listing to the resource's own policy sets.
+		bare := *q
+		bare.Actions = nil
+		query.Attributes = a.Gen.Decide(ctx, &bare).Attributes
+	}
+	for _, chain := range chains {
+		some := a.Gen.List(ctx, chain, query)
+		for _, item := range some.Items {
+			all.names = append(all.names, item.Name)
+		}
+		all.partial = cmp.Or(all.partial, some.Partial)
+	}
+	slices.Sort(all.names)
+	all.names = slices.Compact(all.names)
+	return all
+}
+
+// chainsOf returns the chains that some route gives to a caller.
+func (a *api) chainsOf(caller string) []string {
+	if len(a.Config.Routes) == 0 {
+		return a.Config.PrimaryChains()
+	}
+	var chains []string
+	for _, route := range a.Config.Routes {
+		if (route.Callers == nil || slices.Contains(route.Callers, caller)) && !slices.Contains(chains, route.Chain) {
+			chains = append(chains, route.Chain)
+		}
+	}
+	return chains
+}
+
+// scan fills a page from the candidates, starting at from.
+func (a *api) scan(kind searchKind, c *call, q *host.Question, candidates *listing, from position) (page, error) {
+	start, err := from.find(candidates.names)
+	if err != nil {
+		return page{}, err
+	}
+	p := page{incomplete: candidates.partial}
+	if from.incomplete {
+		p.incomplete = cmp.Or(p.incomplete, "an earlier page may lack results")
+	}
+	limit, end := min(cmp.Or(c.PageLimit, maxPage), maxPage), time.Now().Add(workTime)
+	i := start
+	for ; i < len(candidates.names) && c.r.Context().Err() == nil && (i == start || time.Now().Before(end)); i++ {
+		kind.fill(q, candidates.names[i])
+		ruling := a.Gen.Decide(c.r.Context(), q).Rulings[0]
+		// A full page ends only at a further result, so the last one is not empty.
+		if ruling.Decision == host.Permit && len(p.names) == limit {
+			break
+		}
+		switch {
+		case ruling.Decision == host.Permit:
+			p.names = append(p.names, candidates.names[i])
+		case ruling.Decision == host.Indeterminate && p.incomplete == "":
+			explained := *q
+			explained.Terse = false
+			p.incomplete = fmt.Sprintf("not every %s could be decided: %s", kind.entity,
+				cmp.Or(ruling.Reason, a.Gen.Decide(c.r.Context(), &explained).Rulings[0].Reason))
+		}
+	}
+	a.Callers.Charge(c.caller, len(p.names)-1)
+	if i < len(candidates.names) {
+		p.next = position{index: i, name: digestOf(candidates.names[i]), incomplete: p.incomplete != ""}.token(candidates.search)
+	}
+	return p, nil
+}
+
+func (p *page) append(out []byte, kind searchKind, c *call) []byte {
+	opening := []byte(`{"name":`)
+	switch kind.topic {
+	case sdk.Subjects:
+		opening = append(ijson.AppendText([]byte(`{"type":`), c.Subject.Type), `,"id":`...)
+	case sdk.Resources:
+		opening = append(ijson.AppendText([]byte(`{"type":`), c.Resource.Type), `,"id":`...)
+	}
+	out = ijson.AppendText(append(out, `{"page":{"next_token":`...), p.next)
+	out = append(strconv.AppendInt(append(out, `,"count":`...), int64(len(p.names)), 10), '}')
+	if p.incomplete != "" {
+		out = append(authzen.AppendError(append(out, `,"context":{"incomplete":true,`...), http.StatusServiceUnavailable, p.incomplete), '}')
+	}
+	out = append(out, `,"results":[`...)
+	for i, name := range p.names {
+		if i > 0 {
+			out = append(out, ',')
+		}
+		out = append(ijson.AppendText(append(out, opening...), name), '}')
+	}
+	return append(out, "]}"...)
+}
