@@ -1,8 +1,17 @@
 package main
 
-import "github.com/azbridge/azbridge/sdk"
+import (
+	"github.com/azbridge/azbridge/handlers/accounts"
+	"github.com/azbridge/azbridge/handlers/callersids"
+	"github.com/azbridge/azbridge/handlers/ldapresolver"
+	"github.com/azbridge/azbridge/sdk"
+)
 
 // builtins lists the handlers that a config may name under "builtin".
 func builtins() []sdk.Definition {
-	return []sdk.Definition{}
+	return []sdk.Definition{
+		accounts.Definition(),
+		callersids.Definition(),
+		ldapresolver.Definition(),
+	}
 }
