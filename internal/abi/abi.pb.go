@@ -177,7 +177,7 @@ func (x Outcome) String() string {
 
 type Call struct {
 	unknownFields []byte
-	// The time left, in microseconds. The host has stopped waiting after that.
+	// The host waits at most this many microseconds for the reply.
 	TimeoutUs uint64 `protobuf:"varint,1,opt,name=timeout_us,json=timeoutUs,proto3" json:"timeoutUs,omitempty"`
 	// Types that are assignable to Method:
 	//
@@ -1382,6 +1382,7 @@ type HostCall struct {
 	//	*HostCall_Search
 	//	*HostCall_Http
 	//	*HostCall_Log
+	//	*HostCall_Canonical
 	Method isHostCall_Method `protobuf_oneof:"method"`
 }
 
@@ -1440,6 +1441,13 @@ func (x *HostCall) GetLog() *Log {
 	return nil
 }
 
+func (x *HostCall) GetCanonical() string {
+	if x, ok := x.GetMethod().(*HostCall_Canonical); ok {
+		return x.Canonical
+	}
+	return ""
+}
+
 type isHostCall_Method interface {
 	isHostCall_Method()
 }
@@ -1464,6 +1472,10 @@ type HostCall_Log struct {
 	Log *Log `protobuf:"bytes,6,opt,name=log,proto3,oneof"`
 }
 
+type HostCall_Canonical struct {
+	Canonical string `protobuf:"bytes,7,opt,name=canonical,proto3,oneof"` // a subject's name, to be spelled as in Subject.canonical
+}
+
 func (*HostCall_File) isHostCall_Method() {}
 
 func (*HostCall_Secret) isHostCall_Method() {}
@@ -1474,7 +1486,10 @@ func (*HostCall_Http) isHostCall_Method() {}
 
 func (*HostCall_Log) isHostCall_Method() {}
 
-// A reply sets error, or the field with the number of the call's method.
+func (*HostCall_Canonical) isHostCall_Method() {}
+
+// A reply sets error, or the field with the number of the call's method. The reply
+// to log is empty.
 type HostReply struct {
 	unknownFields []byte
 	Error         *Error        `protobuf:"bytes,1,opt,name=error,proto3" json:"error,omitempty"`
@@ -1482,6 +1497,7 @@ type HostReply struct {
 	Secret        []byte        `protobuf:"bytes,3,opt,name=secret,proto3" json:"secret,omitempty"`
 	Entries       []*Entry      `protobuf:"bytes,4,rep,name=entries,proto3" json:"entries,omitempty"`
 	Http          *HttpResponse `protobuf:"bytes,5,opt,name=http,proto3" json:"http,omitempty"`
+	Canonical     string        `protobuf:"bytes,7,opt,name=canonical,proto3" json:"canonical,omitempty"`
 }
 
 func (x *HostReply) Reset() {
@@ -1523,6 +1539,13 @@ func (x *HostReply) GetHttp() *HttpResponse {
 		return x.Http
 	}
 	return nil
+}
+
+func (x *HostReply) GetCanonical() string {
+	if x != nil {
+		return x.Canonical
+	}
+	return ""
 }
 
 type File struct {
@@ -3888,6 +3911,20 @@ func (m *HostCall_Log) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	}
 	return len(dAtA) - i, nil
 }
+func (m *HostCall_Canonical) MarshalToVT(dAtA []byte) (int, error) {
+	size := m.SizeVT()
+	return m.MarshalToSizedBufferVT(dAtA[:size])
+}
+
+func (m *HostCall_Canonical) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	i -= len(m.Canonical)
+	copy(dAtA[i:], m.Canonical)
+	i = protobuf_go_lite.EncodeVarint(dAtA, i, uint64(len(m.Canonical)))
+	i--
+	dAtA[i] = 0x3a
+	return len(dAtA) - i, nil
+}
 func (m *HostReply) MarshalVT() (dAtA []byte, err error) {
 	if m == nil {
 		return nil, nil
@@ -3917,6 +3954,13 @@ func (m *HostReply) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	if m.unknownFields != nil {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
+	}
+	if len(m.Canonical) > 0 {
+		i -= len(m.Canonical)
+		copy(dAtA[i:], m.Canonical)
+		i = protobuf_go_lite.EncodeVarint(dAtA, i, uint64(len(m.Canonical)))
+		i--
+		dAtA[i] = 0x3a
 	}
 	if m.Http != nil {
 		size, err := m.Http.MarshalToSizedBufferVT(dAtA[:i])
@@ -5402,6 +5446,16 @@ func (m *HostCall_Log) SizeVT() (n int) {
 	}
 	return n
 }
+func (m *HostCall_Canonical) SizeVT() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	l = len(m.Canonical)
+	n += 1 + l + protobuf_go_lite.SizeOfVarint(uint64(l))
+	return n
+}
 func (m *HostReply) SizeVT() (n int) {
 	if m == nil {
 		return 0
@@ -5428,6 +5482,10 @@ func (m *HostReply) SizeVT() (n int) {
 	}
 	if m.Http != nil {
 		l = m.Http.SizeVT()
+		n += 1 + l + protobuf_go_lite.SizeOfVarint(uint64(l))
+	}
+	l = len(m.Canonical)
+	if l > 0 {
 		n += 1 + l + protobuf_go_lite.SizeOfVarint(uint64(l))
 	}
 	n += len(m.unknownFields)
@@ -9350,6 +9408,32 @@ func (m *HostCall) UnmarshalVTUnsafe(dAtA []byte) error {
 				m.Method = &HostCall_Log{Log: v}
 			}
 			iNdEx = postIndex
+		case 7:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Canonical", wireType)
+			}
+			var stringLen uint64
+			stringLen, iNdEx, err = protobuf_go_lite.DecodeVarint(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return protobuf_go_lite.ErrInvalidLength
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return protobuf_go_lite.ErrInvalidLength
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			var stringValue string
+			if intStringLen > 0 {
+				stringValue = unsafe.String(&dAtA[iNdEx], intStringLen)
+			}
+			m.Method = &HostCall_Canonical{Canonical: stringValue}
+			iNdEx = postIndex
 		default:
 			iNdEx = preIndex
 			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])
@@ -9524,6 +9608,32 @@ func (m *HostReply) UnmarshalVTUnsafe(dAtA []byte) error {
 			if err := m.Http.UnmarshalVTUnsafe(dAtA[iNdEx:postIndex]); err != nil {
 				return err
 			}
+			iNdEx = postIndex
+		case 7:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Canonical", wireType)
+			}
+			var stringLen uint64
+			stringLen, iNdEx, err = protobuf_go_lite.DecodeVarint(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return protobuf_go_lite.ErrInvalidLength
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return protobuf_go_lite.ErrInvalidLength
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			var stringValue string
+			if intStringLen > 0 {
+				stringValue = unsafe.String(&dAtA[iNdEx], intStringLen)
+			}
+			m.Canonical = stringValue
 			iNdEx = postIndex
 		default:
 			iNdEx = preIndex

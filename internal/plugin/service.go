@@ -10,6 +10,7 @@ import (
 
 	"github.com/azbridge/azbridge/internal/abi"
 	"github.com/azbridge/azbridge/internal/broker"
+	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -85,6 +86,9 @@ func (s *Service) dispatch(ctx context.Context, data []byte, reply *abi.HostRepl
 		return err
 	case *abi.HostCall_Log:
 		s.log(ctx, method.Log)
+		return nil
+	case *abi.HostCall_Canonical:
+		reply.Canonical = dn.Subject(method.Canonical, "").Canonical
 		return nil
 	default:
 		return errors.New("this azbridge does not have the method that the plugin called")

@@ -12,6 +12,7 @@ import (
 
 	"github.com/azbridge/azbridge/internal/broker"
 	"github.com/azbridge/azbridge/internal/contract"
+	"github.com/azbridge/azbridge/internal/directory"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -28,9 +29,11 @@ type Host struct {
 	Log *slog.Logger
 }
 
-// Directory is a granted directory.
+// Directory is a granted directory: the entries in LDIF, the first of which is the
+// suffix, or else whatever Search answers.
 type Directory struct {
 	Name   string
+	LDIF   string
 	Suffix string
 	Search func(context.Context, sdk.Search) ([]sdk.Entry, error)
 }
@@ -45,7 +48,14 @@ func (h Host) broker(t testing.TB) *broker.Broker {
 		opts.Files[name] = sdk.File{Name: name, Data: []byte(content)}
 	}
 	for _, d := range h.Directories {
-		opts.Directories = append(opts.Directories, broker.Directory(d))
+		if d.LDIF != "" {
+			embedded, err := directory.FromLDIF(d.Name, []byte(d.LDIF))
+			if err != nil {
+				t.Fatal(err)
+			}
+			d.Suffix, d.Search = embedded.Suffix(), embedded.Search
+		}
+		opts.Directories = append(opts.Directories, broker.Directory{Name: d.Name, Suffix: d.Suffix, Search: d.Search})
 	}
 	for _, origin := range h.HTTP {
 		opts.HTTP = append(opts.HTTP, broker.Origin{URL: origin})
