@@ -13,6 +13,8 @@ type Config struct {
 	Listen Listen `json:"listen"`
 	// Admin is where operators ask for health, status, metrics and reloads.
 	Admin Admin `json:"admin"`
+	// SAML holds the settings of the SAML endpoint.
+	SAML SAML `json:"saml"`
 	// AuthZEN holds the settings of the AuthZEN API.
 	AuthZEN AuthZEN `json:"authzen"`
 	// Trust says whose certificates to believe.
@@ -39,6 +41,7 @@ type Config struct {
 func defaults() *Config {
 	return &Config{
 		Listen: Listen{Address: "127.0.0.1:8080", MaxConnections: 4096, MaxInFlight: 1024},
+		SAML:   defaultSAML(),
 	}
 }
 
@@ -51,6 +54,7 @@ func (cfg *Config) check(c *checker) {
 	}
 	cfg.Listen.check(c.at("listen"))
 	cfg.Admin.check(c.at("admin"))
+	cfg.SAML.check(c.at("saml"))
 	cfg.AuthZEN.check(c.at("authzen"))
 	cfg.checkCallers(c)
 	checkEach(c.at("directories"), cfg.Directories, Directory.check)

@@ -17,6 +17,7 @@ import (
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/callers"
 	"github.com/azbridge/azbridge/host/internal/telemetry"
+	"github.com/azbridge/azbridge/internal/xmlsig"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -44,6 +45,8 @@ type Server struct {
 	limits callers.Limits
 	// self is this process's random name, by which forwarding loops are seen.
 	self []string
+	// replays outlasts the generations, so that a reload forgets no signed request.
+	replays xmlsig.Replays
 	// dryRun builds generations without starting anything.
 	dryRun bool
 	// first is the config that the listeners were made from.

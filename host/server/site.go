@@ -11,6 +11,7 @@ import (
 	"github.com/azbridge/azbridge/host/internal/callers"
 	"github.com/azbridge/azbridge/host/internal/forwardauth"
 	"github.com/azbridge/azbridge/host/internal/front"
+	"github.com/azbridge/azbridge/host/internal/samlfront"
 )
 
 // site is the routes of one generation.
@@ -43,6 +44,9 @@ func (s *Server) prepare(g *host.Generation) (host.Front, error) {
 	if built.routes[forwardauth.Path], err = forwardauth.New(built.env); err != nil {
 		return nil, err
 	}
+	if err = built.mountSAML(); err != nil {
+		return nil, err
+	}
 	if built.env.Observer, err = s.telemetry.Observe(g); err != nil {
 		return nil, err
 	}
@@ -50,6 +54,22 @@ func (s *Server) prepare(g *host.Generation) (host.Front, error) {
 		return nil, err
 	}
 	return built, nil
+}
+
+// mountSAML comes after the other routes, since saml.paths must not hide one.
+func (st *site) mountSAML() error {
+	endpoint, err := samlfront.New(st.env, &st.server.replays)
+	if err != nil {
+		return err
+	}
+	st.routes[samlfront.Path] = endpoint
+	for _, path := range st.env.Config.SAML.Paths {
+		if other := st.routes[path]; other != nil && other != endpoint || forwardauth.Handles(path) {
+			return st.env.Config.Errorf([]string{"saml", "paths"}, "%s is another route", path)
+		}
+		st.routes[path] = endpoint
+	}
+	return nil
 }
 
 // Start implements host.Front.
@@ -76,9 +96,14 @@ func (st *site) serve(w http.ResponseWriter, r *http.Request) {
 }
 
 // shed refuses a request that would exceed listen.max_in_flight, without reading it.
-func (st *site) shed(w http.ResponseWriter, _ *http.Request) {
+func (st *site) shed(w http.ResponseWriter, r *http.Request) {
+	const message = "the server is at capacity"
+	if _, soap := st.routes[r.URL.Path].(*samlfront.Endpoint); soap {
+		samlfront.Busy(w, message)
+		return
+	}
 	w.Header().Set("Retry-After", "1")
-	http.Error(w, "the server is at capacity", http.StatusServiceUnavailable)
+	http.Error(w, message, http.StatusServiceUnavailable)
 }
 
 // needsRestart refuses a config that the listeners cannot follow. Applying the rest

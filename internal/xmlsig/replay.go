@@ -33,7 +33,7 @@ const (
 type Replays struct {
 	mu     sync.Mutex
 	owners map[string]*history
-	total  int
+	seen   map[fingerprint]struct{}
 	swept  time.Time
 	// forgotten is the issue time of the newest request that a sweep has dropped.
 	forgotten time.Time
@@ -58,27 +58,27 @@ func (r *Replays) Admit(owner string, s *Signed, now time.Time, w Window) error 
 	r.sweep(now, w)
 	h := r.owners[owner]
 	if h == nil {
-		h = &history{seen: map[fingerprint]struct{}{}}
+		h = new(history)
 	}
 	for _, u := range s.uses {
-		if _, seen := h.seen[u.print]; seen {
+		if _, seen := r.seen[u.print]; seen {
 			return errors.New("the signed request is a replay: it has been received before")
 		}
 		if !u.issued.After(r.forgotten) || !u.issued.After(h.forgotten) {
 			return errors.New("the signed request is too old to be told from a replay")
 		}
 	}
-	if r.total >= overall && len(h.uses) < perOwner {
+	if len(r.seen) >= overall && len(h.uses) < perOwner {
 		return ErrBusy
 	}
 	if r.owners == nil {
-		r.owners = map[string]*history{}
+		r.owners, r.seen = map[string]*history{}, map[fingerprint]struct{}{}
 	}
 	r.owners[owner] = h
 	for _, u := range s.uses {
-		h.seen[u.print] = struct{}{}
+		r.seen[u.print] = struct{}{}
 		heap.Push(&h.uses, u)
-		if r.total++; len(h.uses) > perOwner {
+		if len(h.uses) > perOwner {
 			h.forgotten = r.dropOldest(h)
 		}
 	}
@@ -126,14 +126,12 @@ func (r *Replays) sweep(now time.Time, w Window) {
 
 func (r *Replays) dropOldest(h *history) time.Time {
 	oldest := heap.Pop(&h.uses).(use)
-	delete(h.seen, oldest.print)
-	r.total--
+	delete(r.seen, oldest.print)
 	return oldest.issued
 }
 
 // history is what is remembered of one owner.
 type history struct {
-	seen map[fingerprint]struct{}
 	uses oldestFirst
 	// forgotten is the issue time of the newest request dropped for want of room.
 	forgotten time.Time

@@ -160,11 +160,17 @@ func (sig *signature) check(top *etree.Element, own, keys []*x509.Certificate) (
 	sum := sig.algorithm.sum(canonical)
 	for _, cert := range candidates {
 		if sig.algorithm.method(cert.PublicKey) == sig.method && sig.algorithm.verifies(cert.PublicKey, sum, sig.value) {
-			hash := sha256.Sum256(canonical)
+			hash := sha256.Sum256(append(canonical, publicKey(cert)...))
 			return proof{chainFrom(cert, own), fingerprint(hash[:])}, nil
 		}
 	}
 	return proof{}, errors.New("the signature value is wrong: the signature was changed, or made with another key")
+}
+
+// publicKey returns a certificate's key in one encoding, whichever it came in.
+func publicKey(cert *x509.Certificate) []byte {
+	der, _ := x509.MarshalPKIXPublicKey(cert.PublicKey) // it has just verified a signature
+	return der
 }
 
 // certificates returns those in the signature's X509Data.

@@ -1,0 +1,207 @@
+// Package samlfront is the SAML endpoint: it takes SOAP queries over HTTP, learns
+// who is asking, and answers in the dialect and signature form of the request.
+// Every error is a SAML status or a SOAP fault.
+package samlfront
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"net/http"
+	"os"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/azbridge/azbridge/config"
+	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/host/internal/callers"
+	"github.com/azbridge/azbridge/host/internal/front"
+	"github.com/azbridge/azbridge/internal/saml"
+	"github.com/azbridge/azbridge/internal/xmlsig"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// Path is the endpoint's own path. The config may add others.
+const Path = "/saml"
+
+// Endpoint is the SAML endpoint of one generation.
+type Endpoint struct {
+	env      *front.Env
+	settings *config.SAML
+	signer   *xmlsig.Signer // nil if replies are not signed
+	replays  *xmlsig.Replays
+	now      func() time.Time
+}
+
+// New loads the signing key, if there is one. replays must outlive the generation,
+// or a reload would let a signed request be used again.
+func New(env *front.Env, replays *xmlsig.Replays) (*Endpoint, error) {
+	signer, err := loadSigner(env.Config)
+	if err != nil {
+		return nil, env.Config.Blame([]string{"saml", "sign"}, err)
+	}
+	return &Endpoint{env: env, settings: &env.Config.SAML, signer: signer, replays: replays, now: time.Now}, nil
+}
+
+// exchange is the working memory of one request.
+type exchange struct {
+	body    bytes.Buffer
+	limited io.LimitedReader
+	query   saml.Query
+	rulings []saml.Ruling
+	reply   []byte
+}
+
+var exchanges = sync.Pool{New: func() any { return new(exchange) }}
+
+func (x *exchange) release() {
+	const keep = 32 << 10
+	if x.limited.R = nil; x.body.Cap() <= keep && cap(x.reply) <= keep {
+		exchanges.Put(x)
+	}
+}
+
+func (e *Endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if r.Method != http.MethodPost {
+		e.serveOther(w, r)
+		return
+	}
+	x := exchanges.Get().(*exchange)
+	defer x.release()
+	reply, err := e.answer(w, r, x)
+	if err != nil {
+		e.refuse(w, r, err)
+		return
+	}
+	send(w, http.StatusOK, reply)
+}
+
+// answer returns a SAML response, or else why there is none.
+func (e *Endpoint) answer(w http.ResponseWriter, r *http.Request, x *exchange) ([]byte, error) {
+	if err := x.read(r); err != nil {
+		w.Header().Set("Connection", "close") // the rest of the body is not worth reading
+		return nil, err
+	}
+	q := &x.query
+	err := saml.ReadQuery(x.body.Bytes(), q)
+	status, isStatus := errors.AsType[*saml.Status](err)
+	if err != nil && !isStatus {
+		return nil, err
+	}
+	now := e.now()
+	caller, signed, err := e.identify(r, x, now)
+	if err != nil {
+		return nil, err
+	}
+	stamp := saml.Stamp{Issuer: e.settings.Issuer, Issued: now.Add(-time.Duration(e.settings.Backdate))}
+	if e.settings.Validity > 0 {
+		stamp.Expires = now.Add(time.Duration(e.settings.Validity))
+	}
+	if isStatus {
+		x.reply = saml.AppendStatus(x.reply[:0], q, &stamp, status)
+	} else {
+		e.decide(w, r, x, caller)
+		x.reply = saml.AppendReply(x.reply[:0], q, &stamp, x.rulings)
+	}
+	return e.sign(x.reply, q, signed, !isStatus)
+}
+
+func (x *exchange) read(r *http.Request) error {
+	if r.ContentLength > saml.MaxQuery {
+		return saml.TooLarge()
+	}
+	x.body.Reset()
+	x.limited = io.LimitedReader{R: r.Body, N: saml.MaxQuery + 1}
+	switch _, err := x.body.ReadFrom(&x.limited); {
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return &saml.Fault{Code: saml.FaultClient, Message: "the request's body came too slowly"}
+	case err != nil:
+		return &saml.Fault{Code: saml.FaultClient, Message: "the request's body is cut short or badly chunked"}
+	case x.body.Len() > saml.MaxQuery:
+		return saml.TooLarge()
+	default:
+		return nil
+	}
+}
+
+// decide fills x.rulings.
+func (e *Endpoint) decide(w http.ResponseWriter, r *http.Request, x *exchange, caller sdk.Caller) {
+	q := &x.query
+	// A handler that overruns its deadline, or a shadow chain, may still hold the
+	// question after we return, so none of it comes from the pool.
+	question := host.Question{
+		Caller: caller, Format: q.Subject.Format, Anonymous: q.Subject.IsAnonymous(),
+		Resource: q.Resource, Actions: make([]sdk.Action, len(q.Actions)), Params: q.Params,
+	}
+	if !question.Anonymous {
+		question.Subject = saml.Unindent(q.Subject.Name)
+	}
+	for i, action := range q.Actions {
+		question.Actions[i] = saml.Normalize(action)
+	}
+	answer := e.env.Decide(w, r, &question)
+	if len(q.Actions) > 1 {
+		e.env.Callers.Charge(caller, len(q.Actions)-1)
+	}
+	x.rulings = x.rulings[:0]
+	for i := range answer.Rulings {
+		var ruling saml.Ruling
+		switch answer.Rulings[i].Decision {
+		case host.Permit:
+			ruling.Decision = saml.Permit
+		case host.Deny:
+			ruling.Decision = saml.Deny
+		}
+		if e.settings.Reasons {
+			ruling.Reason = answer.Rulings[i].Reason
+		}
+		x.rulings = append(x.rulings, ruling)
+	}
+}
+
+// refuse answers with the SOAP fault and the HTTP status that suit err.
+func (e *Endpoint) refuse(w http.ResponseWriter, r *http.Request, err error) {
+	if fault, ok := errors.AsType[*saml.Fault](err); ok {
+		e.env.Log.Debug("bad SAML request", "from", r.RemoteAddr, "cause", fault.Message)
+		sendFault(w, http.StatusInternalServerError, fault.Code, fault.Message)
+	} else if refusal, ok := errors.AsType[*callers.Refusal](err); ok {
+		e.env.Log.Debug("SAML request refused", "from", r.RemoteAddr, "cause", refusal.Message)
+		refusal.SetHeaders(w.Header())
+		sendFault(w, refusal.Status, saml.FaultClient, refusal.Message)
+	} else if errors.Is(err, xmlsig.ErrBusy) {
+		Busy(w, err.Error())
+	} else {
+		e.env.Log.Error("cannot answer a SAML request", "from", r.RemoteAddr, "error", err)
+		sendFault(w, http.StatusInternalServerError, saml.FaultServer, "the reply could not be made; see the server's log")
+	}
+}
+
+// Busy tells a SAML client to try again later, or elsewhere.
+func Busy(w http.ResponseWriter, message string) {
+	w.Header().Set("Retry-After", "1")
+	sendFault(w, http.StatusServiceUnavailable, saml.FaultServer, message)
+}
+
+func sendFault(w http.ResponseWriter, status int, code, message string) {
+	send(w, status, saml.AppendFault(nil, &saml.Fault{Code: code, Message: message}))
+}
+
+// The values of the headers on every reply, shared to save their allocation.
+var (
+	contentType  = []string{saml.ContentType}
+	cacheControl = []string{"no-cache, no-store"}
+	pragma       = []string{"no-cache"}
+)
+
+func send(w http.ResponseWriter, status int, body []byte) {
+	header := w.Header()
+	header["Content-Type"], header["Cache-Control"], header["Pragma"] = contentType, cacheControl, pragma
+	// net/http works out the length of a smaller body itself, at less cost.
+	const buffered = 2048
+	if len(body) >= buffered {
+		header["Content-Length"] = []string{strconv.Itoa(len(body))}
+	}
+	w.WriteHeader(status)
+	_, _ = w.Write(body) // nobody is left to tell
+}
