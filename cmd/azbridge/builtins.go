@@ -2,8 +2,10 @@ package main
 
 import (
 	"github.com/azbridge/azbridge/handlers/accounts"
+	"github.com/azbridge/azbridge/handlers/azman"
 	"github.com/azbridge/azbridge/handlers/callersids"
 	"github.com/azbridge/azbridge/handlers/ldapresolver"
+	"github.com/azbridge/azbridge/handlers/subjectmap"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -13,5 +15,7 @@ func builtins() []sdk.Definition {
 		accounts.Definition(),
 		callersids.Definition(),
 		ldapresolver.Definition(),
+		azman.Definition(),
+		subjectmap.Definition(),
 	}
 }

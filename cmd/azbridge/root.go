@@ -8,6 +8,7 @@ import (
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/ask"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/demo"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/serve"
 )
 
@@ -33,6 +34,7 @@ func rootCommand(app *cli.App) *cobra.Command {
 		}
 	}
 	group("Run",
+		demo.Command(app),
 		serve.Command(app),
 		serve.CheckCommand(app),
 	)
