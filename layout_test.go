@@ -16,19 +16,20 @@ const module = "github.com/azbridge/azbridge"
 // mayImport gives, for each folder and all below it, the folders that it may import
 // besides its own. The longest match counts, and "sdk$" is that one package.
 var mayImport = map[string][]string{
-	".":           {},
-	"sdk":         {},
-	"sdk/serve":   {"sdk$", "internal"},
-	"sdk/sdktest": {"sdk$", "internal"},
-	"sdk/callout": {"sdk$", "internal"},
-	"config":      {"sdk$", "internal"},
-	"host":        {"sdk$", "config", "internal"},
-	"handlers/*":  {"sdk$", "internal"},
-	"plugins/*":   {"sdk", "handlers"},
-	"internal":    {"sdk$"},
-	"cmd":         {".$", "sdk", "config", "host", "handlers", "internal"},
-	"examples":    {"sdk"},
-	"e2e":         {"sdk", "config", "host", "handlers", "internal"},
+	".":             {},
+	"sdk":           {},
+	"sdk/serve":     {"sdk$", "internal"},
+	"sdk/sdktest":   {"sdk$", "internal"},
+	"sdk/callout":   {"sdk$", "internal"},
+	"sdk/canonical": {"sdk$", "internal"},
+	"config":        {"sdk$", "internal"},
+	"host":          {"sdk$", "config", "internal"},
+	"handlers/*":    {"sdk$", "internal"},
+	"plugins/*":     {"sdk", "handlers"},
+	"internal":      {"sdk$"},
+	"cmd":           {".$", "sdk", "config", "host", "handlers", "internal"},
+	"examples":      {"sdk"},
+	"e2e":           {"sdk", "config", "host", "handlers", "internal"},
 }
 
 func within(dir, folder string) bool {
