@@ -10,8 +10,8 @@ import (
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/internal/directory"
-	"github.com/azbridge/azbridge/internal/pki"
 	"github.com/azbridge/azbridge/internal/pki/pkitls"
+	"github.com/azbridge/azbridge/sdk"
 )
 
 // openDirectory is a configured directory. Generations share it, with its
@@ -88,35 +88,10 @@ func (f *fingerprint) clientTLS(spec *config.ClientTLS) (*tls.Config, error) {
 	if spec == nil {
 		return nil, nil
 	}
-	var own *pki.KeyPair
-	if spec.Cert != "" {
-		cert, _, err := f.read(spec.Cert)
-		if err != nil {
-			return nil, err
-		}
-		key, _, err := f.read(spec.Key)
-		if err != nil {
-			return nil, err
-		}
-		pair, err := pki.ParseKeyPair(cert, key)
-		if err != nil {
-			return nil, err
-		}
-		own = &pair
-	}
-	var trusted *pki.Store
-	if spec.CA != "" {
-		file, _, err := f.read(spec.CA)
-		if err != nil {
-			return nil, err
-		}
-		if trusted, err = pki.NewStore(file); err != nil {
-			return nil, err
-		}
-	}
-	tlsConfig := pkitls.Client(own, trusted)
-	tlsConfig.ServerName = spec.ServerName
-	return tlsConfig, nil
+	return pkitls.ClientFiles(*spec).Load(func(path string) (sdk.File, error) {
+		file, _, err := f.read(path)
+		return file, err
+	})
 }
 
 // DirectoryStatus is the state of one server of a directory.

@@ -5,8 +5,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"net/url"
-	"strings"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -52,7 +51,7 @@ func (b *builder) subtreeSource(ctx context.Context, spec config.Source) (source
 	if err != nil {
 		return source{}, err
 	}
-	name := cmp.Or(spec.Directory, directoryAt(b.cfg, place.Server))
+	name := cmp.Or(spec.Directory, directoryAt(b.cfg, place))
 	if name == "" {
 		return source{}, fmt.Errorf(`no single directory has the server of %s; name one with {url: ..., directory: NAME}`, spec.URL)
 	}
@@ -90,27 +89,19 @@ func (b *builder) subtreeSource(ctx context.Context, spec config.Source) (source
 	}}, nil
 }
 
-// directoryAt returns the only directory that has a server, given as "host" or
-// "host:port". If that is empty any directory will do. It returns "" if in doubt.
-func directoryAt(cfg *config.Config, server string) string {
-	found := map[string]bool{}
-	var last string
+// directoryAt returns the only directory that has the store's server. If the store's
+// URL names none, any directory will do. It returns "" if in doubt.
+func directoryAt(cfg *config.Config, place directory.StoreURL) string {
+	var found []string
 	for name, spec := range cfg.Directories {
-		match := server == ""
-		for _, s := range spec.Servers {
-			if u, err := url.Parse(s.URL); err == nil {
-				match = match || strings.EqualFold(server, u.Host) || strings.EqualFold(server, u.Hostname()) ||
-					u.Port() == "" && strings.EqualFold(server, u.Host+":389")
-			}
-		}
-		if match {
-			found[name], last = true, name
+		if place.Server == "" || slices.ContainsFunc(spec.Servers, func(s config.Server) bool { return place.IsAt(s.URL) }) {
+			found = append(found, name)
 		}
 	}
 	if len(found) != 1 {
 		return ""
 	}
-	return last
+	return found[0]
 }
 
 func (t *subtree) read(ctx context.Context, limit time.Duration) (changed bool, err error) {

@@ -34,6 +34,9 @@ func (m *meteredSocket) Read(p []byte) (int, error) {
 }
 
 func connect(ctx context.Context, where address, config Server) (*conn, error) {
+	if config.Unusable != nil {
+		return nil, config.Unusable
+	}
 	raw, err := new(net.Dialer).DialContext(ctx, "tcp", where.String())
 	if err != nil {
 		return nil, err

@@ -45,6 +45,8 @@ type Server struct {
 	StartTLS       bool
 	// TLS may be nil, which trusts the system's authorities.
 	TLS *tls.Config
+	// Unusable, if set, is the error for every search that needs this server.
+	Unusable error
 }
 
 // Health is the last known state of a server.

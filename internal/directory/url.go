@@ -106,3 +106,11 @@ func ParseStoreURL(raw string) (StoreURL, error) {
 	}
 	return store, err
 }
+
+// IsAt reports whether the store's server is the one at an LDAP URL. With no port,
+// any port of that host will do.
+func (s StoreURL) IsAt(serverURL string) bool {
+	wanted, err1 := parseAddress(s.Server, false)
+	configured, _, err2 := parseLDAPURL(serverURL)
+	return err1 == nil && err2 == nil && (wanted.names(configured) || wanted.port == "" && wanted.host == configured.host)
+}

@@ -2,24 +2,39 @@
 // settings name.
 package granted
 
-import "github.com/azbridge/azbridge/sdk"
+import (
+	"slices"
+
+	"github.com/azbridge/azbridge/sdk"
+)
 
 // Directory returns the directory that a handler's "directory" setting names, or
 // the only granted one if the setting is empty.
 func Directory(host sdk.Host, setting string) (sdk.Directory, error) {
 	all := host.Directories()
-	var names []string
-	for _, directory := range all {
-		if directory.Name == setting || setting == "" && len(all) == 1 {
-			return directory, nil
-		}
-		names = append(names, directory.Name)
+	names := make([]string, len(all))
+	for i, directory := range all {
+		names[i] = directory.Name
 	}
-	if setting == "" && len(all) > 1 {
-		return sdk.Directory{}, sdk.BadConfig("directory", "several directories are granted; name one of %q", names)
+	name, err := Name(names, setting)
+	if err != nil {
+		return sdk.Directory{}, err
 	}
-	if setting == "" {
-		return sdk.Directory{}, &sdk.ConfigError{Message: `no directory is granted; add "grants: {ldap: [NAME]}"`}
+	return all[slices.Index(names, name)], nil
+}
+
+// Name is [Directory] for the names under a handler's "grants.ldap".
+func Name(names []string, setting string) (string, error) {
+	switch {
+	case slices.Contains(names, setting):
+		return setting, nil
+	case setting != "":
+		return "", sdk.BadConfig("directory", "%q is not under grants.ldap%s", setting, sdk.Suggest(setting, names))
+	case len(names) == 0:
+		return "", &sdk.ConfigError{Message: `no directory is granted; add "grants: {ldap: [NAME]}"`}
+	case len(names) > 1:
+		return "", sdk.BadConfig("directory", "several directories are granted; name one of %q", names)
+	default:
+		return names[0], nil
 	}
-	return sdk.Directory{}, sdk.BadConfig("directory", "%q is not under grants.ldap%s", setting, sdk.Suggest(setting, names))
 }

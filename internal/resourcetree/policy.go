@@ -28,10 +28,12 @@ func cutPrefix(value string) (prefix, name string) {
 	return prefix, strings.TrimSpace(name)
 }
 
-// IsNote reports whether a value says nothing about policy.
-func IsNote(value string) bool {
-	prefix, _ := cutPrefix(value)
-	return prefix == ""
+// Meaning returns a value as [Policy.Values] would write it, or "" for a note.
+func Meaning(value string) string {
+	if prefix, name := cutPrefix(value); prefix != "" {
+		return prefix + ":" + name
+	}
+	return ""
 }
 
 // ParsePolicy reads the values of an entry's attribute.
