@@ -9,6 +9,7 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/ask"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/demo"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/resources"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/serve"
 )
 
@@ -41,7 +42,9 @@ func rootCommand(app *cli.App) *cobra.Command {
 	group("Ask and test",
 		ask.Command(app),
 	)
-	// Policy and its data: azman, resources, subjects, sign, verify.
+	group("Policy and its data",
+		resources.Command(app),
+	)
 	// Plugins: plugin, pin.
 	root.AddCommand(versionCommand(app))
 	return root
