@@ -1,0 +1,135 @@
+package resource
+
+import (
+	"net/url"
+	"path"
+	"reflect"
+	"strings"
+	"testing"
+)
+
+// spellings lists names by their canonical form.
+func spellings() map[string][]string {
+	return map[string][]string{
+		"https://node1.example.test/wsrf/counter": {
+			"https://node1.example.test:8443/wsrf/Counter?x=/../y",
+			"HTTP://user:pw@NODE1.Example.Test./WSRF/counter/#top",
+			"gsiftp://node1.example.test:/wsrf//counter",
+			" https://node1.example.test/wsrf/counter\r\n",
+			"https://node1.example.test/%77srf/%43ounter",
+			"https://node1.example.test/./wsrf/x/../counter/.",
+			"https://node1.example.test/x/%2E%2e/wsrf/counter",
+			"https://node1.example.test/../../wsrf/counter",
+			"https://node1.example.test//x/../wsrf/counter",
+			"https://node1.example.test/wsrf//x/../counter",
+			"https://node1.example.test/wsrf;a=1;b/;c/counter;jsessionid=1..2",
+			"https://node1.example.test/ｗｓｒｆ/counter",
+			"https://ｎode1。example.test/wsrf/counter",
+		},
+		"https://example.test":                  {"https://example.test/", "http://example.test?a/b", "https://example.test/a/.."},
+		"https://xn--bcher-kva.test/caf%C3%A9":  {"https://Bücher.test/CAFÉ", "https://XN--bcher-kva.test/cafe\u0301", "https://bücher.test/caf%c3%a9"},
+		"https://a_b.test/a%20b/100%25/a+b,c=d": {"https://a_b.test/a b/100%25/a%2Bb%2Cc%3Dd"},
+		"https://h/a%3Fb%23c/.well-known":       {"https://h/a%3fb%23c/.Well-Known"},
+		"https://127.0.0.1":                     {"http://127.0.0.1.:80", "http://[::ffff:127.0.0.1]", "http://[::FFFF:7f00:1]:80/"},
+		"https://[2001:db8::1]/x":               {"http://[2001:0DB8:0:0::0001]:8443/x"},
+	}
+}
+
+func TestSpellingsShareOneForm(t *testing.T) {
+	for want, names := range spellings() {
+		for _, name := range append(names, want) {
+			if got, err := Parse(name); err != nil || got.Canonical != want || got.Name != name {
+				t.Errorf("Parse(%q) = %+v, %v; want %s", name, got, err, want)
+			}
+		}
+	}
+}
+
+func TestParts(t *testing.T) {
+	got, err := Parse("https://H.test/A%20B/É")
+	if err != nil || got.Host != "h.test" || !reflect.DeepEqual(got.Path, []string{"a b", "é"}) {
+		t.Errorf("got %+v, %v", got, err)
+	}
+}
+
+func TestOtherNamesAreThemselves(t *testing.T) {
+	for _, name := range []string{"", "Todo-1", "urn:x:Y", "/a/../B", "file:///Etc", `C:\Data`, "a b://c", " padded "} {
+		if got, err := Parse(name); err != nil || got.Canonical != name || got.Host != "" || got.Path != nil {
+			t.Errorf("Parse(%q) = %+v, %v", name, got, err)
+		}
+	}
+}
+
+// refused lists names by a part of their error.
+func refused() map[string][]string {
+	return map[string][]string{
+		"separator":        {"https://h/a%2Fb", `https://h/a\b`, "https://h/a%5cb", "https://h/a%3Bb", "https://h/a／b", "https://h/a;%2f..%2fb", "https://h/x%2fy/../a"},
+		"escaped twice":    {"https://h/%252e%252e/a", "https://h/%2561dmin", "https://h/%25u0061", "https://h/％６１"},
+		"percent-escape":   {"https://h/100%", "https://h/%u0061", "https://h/a;%zz"},
+		"UTF-8":            {"https://h/%c0%ae", "https://h/\xff"},
+		"dot segment":      {"https://h/a/..;/b", "https://h/a/.;x/b", "https://h/a/．．/b", "https://h/a/%E2%80%A5/b", "https://h/a/%EF%BC%8E/b"},
+		"doubled slash":    {"https://h/a//../b", "https://h/a//x/../../b", "https://h/a/;p/../b", "https://h/a//./../b"},
+		"Windows":          {"https://h/admin./x", "https://h/...", "https://h/a.asp::$DATA", "https://h/admin%2e"},
+		"extra spaces":     {"https://h/admin%20/x", "https://h/%20admin", "https://h/a%20%20b", "https://h/admin\u00a0/x", "https://h/..%20/x"},
+		"invisible":        {"https://h/a%00", "https://h/ad\tmin", "https://h/ad\u00admin", "https://h/a%E2%80%8Bb", "https://h/a\ufe0f"},
+		`after its "#"`:    {"https://h/public#/../admin", "https://h/public#/%2E./admin"},
+		"must start with":  {"https:/h/a", "http:h/a", `https:\\h\a`, "ht\ttps://h/a", "\x01https://h/a"},
+		"user name":        {`https://a\@h/`, "https://a@b@h/"},
+		"port":             {"https://h:x/", "https://h:80 /"},
+		"host is empty":    {"https:///a", "https://", "https://u@:1/", "https://./"},
+		"1 to 63":          {"https://a..b/", "https://h../", "https://" + strings.Repeat("a", 64)},
+		"holds":            {"https://%68/", "https://a,dc=b/", `https://h\a`, "https://a b/"},
+		"four decimal":     {"http://127.1/", "http://2130706433/", "http://0x7f.0.0.1/", "http://0177.0.0.1/", "http://127.0.0.0x1/", "http://１２７.1/"},
+		"nor an IP":        {"http://[fe80::1%25eth0]/", "http://[::g]/", "http://a:b:1/"},
+		"more than 64":     {"https://h" + strings.Repeat("/a", 65)},
+		"longer than 253":  {"https://" + strings.Repeat("a.", 127) + "a"},
+		"international na": {"https://a\ufffd/"},
+	}
+}
+
+func TestRefusedSpellings(t *testing.T) {
+	for want, names := range refused() {
+		for _, name := range names {
+			if got, err := Parse(name); err == nil || !strings.Contains(err.Error(), want) || got.Canonical != "" {
+				t.Errorf("Parse(%q) = %+v, %v; want an error with %q", name, got, err, want)
+			}
+		}
+	}
+}
+
+func FuzzParse(f *testing.F) {
+	for _, table := range []map[string][]string{spellings(), refused()} {
+		for _, names := range table {
+			for _, name := range names {
+				f.Add(name)
+			}
+		}
+	}
+	f.Fuzz(func(t *testing.T, name string) {
+		got, err := Parse(name)
+		if err != nil || got.Host == "" {
+			return
+		}
+		again, err := Parse(got.Canonical)
+		if again.Name = name; err != nil || !reflect.DeepEqual(got, again) {
+			t.Fatalf("%+v parses again as %+v, %v", got, again, err)
+		}
+		// Where net/http knows the path, it must be the same one.
+		theirs, err := url.Parse(name)
+		if err != nil || strings.Contains(name, ";") || strings.TrimSpace(name) != name {
+			return
+		}
+		if want := Fold(path.Clean("/" + theirs.Path)); want != "/"+strings.Join(got.Path, "/") {
+			t.Fatalf("%q has the path %q; net/url says %q", name, got.Path, want)
+		}
+	})
+}
+
+func BenchmarkParse(b *testing.B) {
+	b.ReportAllocs()
+	for b.Loop() {
+		if _, err := Parse("https://node1.cs.example.test:8443/wsrf/services/Counter"); err != nil {
+			b.Fatal(err)
+		}
+	}
+}
