@@ -96,5 +96,8 @@ func (r replacement) rule(key string, host sdk.Host) (*azstore.Rule, error) {
 		}
 		rule.Text = string(script)
 	}
+	if err := live.CheckRule(rule); err != nil {
+		return nil, sdk.BadConfig(key, "the replacement cannot run: %v", err)
+	}
 	return rule, nil
 }

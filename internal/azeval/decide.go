@@ -171,3 +171,9 @@ func (c *Check) Roles(at Target) []Role {
 	}
 	return roles
 }
+
+// HasOperation reports whether a name is that of an operation at the target.
+func (t Target) HasOperation(name string) bool {
+	_, count := t.application.byName.find(name)
+	return count > 0
+}

@@ -82,12 +82,17 @@ func (w *xmlWriter) object(o *Object, own []Property, body func()) {
 		}
 	}
 	w.line("<%s%s>", o.Kind.Element(), tag.String())
+	opened := len(w.out)
 	w.depth++
 	body()
 	for _, p := range children {
 		w.leaf(p.Name, xmlscan.Escape(w.valid(o, p.Value)))
 	}
 	w.depth--
+	if len(w.out) == opened {
+		w.out = append(w.out[:opened-len(">\n")], "/>\n"...)
+		return
+	}
 	w.line("</%s>", o.Kind.Element())
 }
 

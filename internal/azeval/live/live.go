@@ -6,13 +6,13 @@ package live
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/azbridge/azbridge/internal/azeval"
 	"github.com/azbridge/azbridge/internal/azstore"
+	"github.com/azbridge/azbridge/internal/bizrule"
 	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/sid"
 	"github.com/azbridge/azbridge/sdk"
@@ -30,7 +30,8 @@ type Options struct {
 	Replacements map[string]*azstore.Rule
 	// Zone is the scripts' local time. Nil means that of each request.
 	Zone *time.Location
-	// Timeout bounds one run of a script. Zero leaves it to the request's deadline.
+	// Timeout bounds one run of a script. Zero means half of the time that the
+	// request has left.
 	Timeout time.Duration
 }
 
@@ -46,6 +47,7 @@ type Conditions struct {
 }
 
 type prepared struct {
+	rule   *bizrule.Rule
 	filter string
 	basis  sdk.Basis
 	err    error
@@ -64,10 +66,10 @@ func Prepare(policy *azeval.Policy, opts Options) *Conditions {
 		slices.SortStableFunc(c.directories, func(a, b sdk.Directory) int { return cmp.Compare(len(b.Suffix), len(a.Suffix)) })
 	}
 	for i, condition := range policy.Conditions() {
-		p := &c.prepared[i]
+		p, advice := &c.prepared[i], ""
 		switch {
 		case condition.Rule != nil:
-			p.basis, p.err = sdk.OnRule, errors.New("scripts are not supported")
+			*p, advice = prepareRule(condition.Rule, opts)
 		case condition.Filter != "":
 			p.basis = sdk.OnQuery
 			if p.filter, p.err = Filter(condition.Filter); p.err == nil && len(c.directories) == 0 {
@@ -75,7 +77,7 @@ func Prepare(policy *azeval.Policy, opts Options) *Conditions {
 			}
 		}
 		if p.err != nil {
-			c.Warnings = append(c.Warnings, fmt.Sprintf("%s: %s cannot be evaluated: %v", condition.Place, condition.Label, p.err))
+			c.Warnings = append(c.Warnings, fmt.Sprintf("%s: %s cannot be evaluated: %v%s", condition.Place, condition.Label, p.err, advice))
 		}
 	}
 	return c
@@ -116,7 +118,11 @@ type oracle struct {
 func (o *oracle) Ask(condition int) azeval.Answer {
 	p := &o.prepared[condition]
 	answer := azeval.Answer{RestsOn: p.basis, Err: cmp.Or(p.err, o.ctx.Err())}
-	if answer.Err == nil {
+	switch {
+	case answer.Err != nil:
+	case p.rule != nil:
+		return o.run(p.rule)
+	default:
 		answer.Yes, answer.Err = o.matches(p.filter)
 	}
 	return answer

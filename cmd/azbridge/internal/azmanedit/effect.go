@@ -1,0 +1,185 @@
+package azmanedit
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/internal/azeval"
+	"github.com/azbridge/azbridge/internal/azeval/live"
+	"github.com/azbridge/azbridge/internal/azstore"
+	"github.com/azbridge/azbridge/internal/sid"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// undecided leaves every script and query open, so that an answer which depends
+// on one comes out as Failed. Here that means "conditional".
+type undecided struct{}
+
+var errUndecided = errors.New("it depends on the request")
+
+func (undecided) Ask(int) azeval.Answer { return azeval.Answer{Err: errUndecided} }
+
+// area is an application with all the scopes and operations that it has before
+// or after the edit. The first scope is "", the application itself.
+type area struct {
+	application        string
+	scopes, operations []string
+}
+
+// showEffect asks the evaluator every question of both stores, and prints the
+// answers that differ.
+func (e *edit) showEffect(out io.Writer, before, after *azstore.Store) error {
+	w := bufio.NewWriter(out)
+	policies := [2]*azeval.Policy{azeval.Compile(before), azeval.Compile(after)}
+	areas, affected := e.areas(before, after), 0
+	for _, subject := range e.everybody(before, after) {
+		var checks [2]*azeval.Check
+		for i, policy := range policies {
+			var err error
+			if checks[i], err = policy.Begin(subject, undecided{}); err != nil {
+				return err
+			}
+		}
+		var lines []string
+		for _, a := range areas {
+			lines = append(lines, a.changes(policies, checks)...)
+		}
+		checks[0].End()
+		checks[1].End()
+		if len(lines) > 0 {
+			affected++
+			fmt.Fprintf(w, "\n%s\n  %s\n", cli.Plain(subject.Name), strings.Join(lines, "\n  "))
+		}
+	}
+	if affected == 0 {
+		fmt.Fprintln(w, "\nNobody gains or loses an operation.")
+	} else {
+		fmt.Fprintln(w)
+	}
+	fmt.Fprintf(w, "%s is unchanged (--dry-run).\n", cli.Plain(e.path))
+	return w.Flush()
+}
+
+// changes describes what one subject gains and loses. A scope is mentioned only
+// where it departs from its application.
+func (a area) changes(policies [2]*azeval.Policy, checks [2]*azeval.Check) []string {
+	var lines []string
+	inApplication := make([][2]sdk.Effect, len(a.operations))
+	for _, scope := range a.scopes {
+		var effectOf [2]func(operation string) sdk.Effect
+		for i, policy := range policies {
+			at, refusal := policy.Target(a.application, scope)
+			effectOf[i] = func(operation string) sdk.Effect {
+				if refusal != nil || !at.HasOperation(operation) {
+					return sdk.Deny
+				}
+				return checks[i].Decide(at, operation, azeval.EffectOnly).Effect
+			}
+		}
+		byVerb := map[string][]string{}
+		for n, operation := range a.operations {
+			effects := [2]sdk.Effect{effectOf[0](operation), effectOf[1](operation)}
+			if effects[0] != effects[1] && (scope == "" || effects != inApplication[n]) {
+				byVerb[verb(effects)] = append(byVerb[verb(effects)], strconv.Quote(operation))
+			}
+			if scope == "" {
+				inApplication[n] = effects
+			}
+		}
+		for _, verb := range slices.Sorted(maps.Keys(byVerb)) {
+			where := fmt.Sprintf("application %q", a.application)
+			if scope != "" {
+				where = fmt.Sprintf("scope %q of %s", scope, where)
+			}
+			lines = append(lines, fmt.Sprintf(verb, strings.Join(byVerb[verb], ", ")+" in "+where))
+		}
+	}
+	return lines
+}
+
+// verb returns the format of a line, for the effects before and after.
+func verb(effects [2]sdk.Effect) string {
+	switch effects {
+	case [2]sdk.Effect{sdk.Deny, sdk.Permit}:
+		return "gains %s"
+	case [2]sdk.Effect{sdk.Deny, sdk.Failed}:
+		return "gains %s, if a rule or query allows"
+	case [2]sdk.Effect{sdk.Failed, sdk.Permit}:
+		return "gains %s outright, where a rule or query decided"
+	case [2]sdk.Effect{sdk.Permit, sdk.Failed}:
+		return "loses %s, unless a rule or query allows"
+	case [2]sdk.Effect{sdk.Failed, sdk.Deny}:
+		return "loses %s, where a rule or query decided"
+	default:
+		return "loses %s"
+	}
+}
+
+func (e *edit) areas(stores ...*azstore.Store) []area {
+	scopes, operations := map[string][]string{}, map[string][]string{}
+	for _, store := range stores {
+		for _, app := range store.Applications {
+			scopes[app.Name] = append(scopes[app.Name], "")
+			for _, scope := range app.Scopes {
+				// An edit inside one scope reaches no other.
+				if e.scope == "" || e.scope == scope.Name {
+					scopes[app.Name] = append(scopes[app.Name], scope.Name)
+				}
+			}
+			for _, op := range app.Operations {
+				operations[app.Name] = append(operations[app.Name], op.Name)
+			}
+		}
+	}
+	unique := func(names []string) []string { return slices.Compact(slices.Sorted(slices.Values(names))) }
+	var areas []area
+	for _, name := range slices.Sorted(maps.Keys(scopes)) {
+		areas = append(areas, area{name, unique(scopes[name]), unique(operations[name])})
+	}
+	return areas
+}
+
+// everybody returns the subjects of the map, each other SID that a store names,
+// and one subject that stands for all the rest.
+func (e *edit) everybody(stores ...*azstore.Store) []azeval.Subject {
+	unmapped := map[string]bool{}
+	for _, store := range stores {
+		for c := range store.Containers() {
+			for _, lists := range listsIn(c) {
+				for _, member := range slices.Concat(lists[azstore.MemberElement], lists[azstore.NonMemberElement]) {
+					if _, err := sid.Parse(member.value); err == nil {
+						unmapped[member.value] = true
+					}
+				}
+			}
+		}
+	}
+	var all []azeval.Subject
+	add := func(name string, attributes sdk.Attributes) {
+		all = append(all, live.Subject(&sdk.Request{Subject: sdk.Subject{Name: name}, Attributes: attributes}, false))
+	}
+	if e.subjects != nil {
+		page, _ := e.subjects.Page("", e.subjects.Len())
+		for _, subject := range page {
+			if attributes := subject.RequestAttributes(); len(attributes[sdk.AttrSIDs]) > 0 {
+				add(subject.Name, attributes)
+				delete(unmapped, subject.SID)
+			}
+		}
+	}
+	for _, member := range slices.Sorted(maps.Keys(unmapped)) {
+		name := member
+		if member == sid.Everyone || member == sid.AuthenticatedUsers {
+			name += " (every Windows account)"
+		}
+		add(name, sdk.Attributes{sdk.AttrSIDs: {member}})
+	}
+	return append(all, azeval.Subject{Name: "(any other known subject)"})
+}
