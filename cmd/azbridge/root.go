@@ -6,9 +6,13 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/access"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/ask"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/demo"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/diff"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/policytest"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/replay"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/resources"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/serve"
 )
@@ -41,6 +45,11 @@ func rootCommand(app *cli.App) *cobra.Command {
 	)
 	group("Ask and test",
 		ask.Command(app),
+		access.WhoCanCommand(app),
+		access.WhatCanCommand(app),
+		policytest.Command(app),
+		diff.Command(app),
+		replay.Command(app),
 	)
 	group("Policy and its data",
 		resources.Command(app),

@@ -21,7 +21,7 @@ func ParseParams(flags []string) (sdk.Params, error) {
 		if !ok || name == "" {
 			return nil, fmt.Errorf("--param %q: want NAME=VALUE", flag)
 		}
-		name, value, err := typed(name, text)
+		name, value, err := TypedParam(name, text)
 		if err != nil {
 			return nil, fmt.Errorf("--param %q: %w", flag, err)
 		}
@@ -40,8 +40,9 @@ func ParseParams(flags []string) (sdk.Params, error) {
 	return params, nil
 }
 
-// typed takes a type off the end of a name. Other colons belong to the name, as in a URN.
-func typed(name, text string) (string, sdk.Value, error) {
+// TypedParam takes a type off the end of a name, and reads text as that type. Other
+// colons belong to the name, as in a URN.
+func TypedParam(name, text string) (string, sdk.Value, error) {
 	colon := strings.LastIndexByte(name, ':')
 	if colon < 1 {
 		return name, sdk.String(text), nil

@@ -1,0 +1,212 @@
+package diff
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
+	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/policygraph"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// cause is the likeliest reason for a change: changed parts of the policy that lie
+// on the way to the answer, or else a difference outside the policy.
+type cause struct {
+	text  string
+	parts []*policygraph.Change
+}
+
+// explainedAtOnce keeps a request with traces well within a handler's deadline.
+const explainedAtOnce = 64
+
+// inquiry finds the causes of one subject's changes on one class.
+type inquiry struct {
+	*comparison
+	subject string
+	class   *class
+	terse   *[2]host.Answer
+	// moved says how the resources' route or attributes differ, and recast how the
+	// subject's attributes do.
+	moved, recast string
+	// values holds the values of the request's attributes on either side.
+	values map[string]bool
+}
+
+func newInquiry(c *comparison, subject string, class *class, terse *[2]host.Answer) *inquiry {
+	in := &inquiry{comparison: c, subject: subject, class: class, terse: terse, values: map[string]bool{}}
+	old, next := class.sites[before], class.sites[after]
+	if old.Chain != next.Chain {
+		in.moved = fmt.Sprintf("the route changed from %s to %s", orNone(old.Chain), orNone(next.Chain))
+	} else if old.Attributes != nil && next.Attributes != nil {
+		in.moved = describeDeltas("the resource's", old.Attributes, next.Attributes)
+	}
+	was, now := terse[before].Attributes, terse[after].Attributes
+	switch knew, knows := was[sdk.AttrSIDs] != nil, now[sdk.AttrSIDs] != nil; {
+	case knew && !knows:
+		in.recast = "the subject is no longer known"
+	case knows && !knew:
+		in.recast = "the subject is newly known"
+	default:
+		in.recast = describeDeltas("the subject's", was, now)
+	}
+	for _, attributes := range []sdk.Attributes{was, now} {
+		for _, values := range attributes {
+			for _, value := range values {
+				in.values[value] = true
+			}
+		}
+	}
+	return in
+}
+
+func orNone(chain string) string {
+	if chain == "" {
+		return "none"
+	}
+	return fmt.Sprintf("chain %q", chain)
+}
+
+func describeDeltas(whose string, old, next sdk.Attributes) string {
+	var texts []string
+	for _, delta := range policygraph.Deltas(old, next) {
+		texts = append(texts, whose+" "+describeDelta(delta, func(value string) string { return value }))
+	}
+	return strings.Join(texts, "; ")
+}
+
+func describeDelta(delta policygraph.Delta, show func(string) string) string {
+	var words []string
+	for _, value := range delta.Added {
+		words = append(words, "+"+show(value))
+	}
+	for _, value := range delta.Removed {
+		words = append(words, "-"+show(value))
+	}
+	return delta.Name + ": " + some(words)
+}
+
+// explain fills in the causes, and drops the conditional answers that rest on the
+// same rules as before.
+func (in *inquiry) explain(ctx context.Context, found []change) (kept []change) {
+	same := func(c change) bool { return c.standings[before] == c.standings[after] }
+	if len(in.policy.all) == 0 && in.moved == "" && in.recast == "" {
+		found = slices.DeleteFunc(found, same)
+	}
+	for batch := range slices.Chunk(found, explainedAtOnce) {
+		actions := make([]sdk.Action, len(batch))
+		for i := range batch {
+			actions[i] = batch[i].action
+		}
+		var answers [2]host.Answer
+		if len(in.policy.all) > 0 && in.moved == "" || slices.ContainsFunc(batch, same) {
+			for side, s := range in.sides {
+				q := s.Question(in.subject, in.class.resources[0], actions)
+				q.Explain = true
+				answers[side] = s.Gen.Decide(ctx, q)
+			}
+		}
+		for _, c := range batch {
+			ways := [2]way{in.way(before, &answers[before], c.action), in.way(after, &answers[after], c.action)}
+			if same(c) && !ways[before].ruleChanged && maps.Equal(ways[before].rules, ways[after].rules) {
+				continue
+			}
+			c.cause = in.causeOf(&c, &ways)
+			kept = append(kept, c)
+		}
+	}
+	return kept
+}
+
+// way is what one side's trace passed for one action.
+type way struct {
+	// passed has the ID of every part, and rules those of the rules that ran.
+	passed, rules map[string]bool
+	changed       []*policygraph.Change
+	ruleChanged   bool
+}
+
+func (in *inquiry) way(side int, answer *host.Answer, action sdk.Action) way {
+	w := way{passed: map[string]bool{}, rules: map[string]bool{}}
+	survey.Steps(answer, action, func(handler string, step *sdk.Step) {
+		if step.ID == "" || w.passed[step.ID] {
+			return
+		}
+		w.passed[step.ID] = true
+		change := in.policy.bySide[side][partKey{handler, step.ID}]
+		if change != nil {
+			w.changed = append(w.changed, change)
+		}
+		if step.Kind == policygraph.Rule {
+			w.rules[step.ID], w.ruleChanged = true, w.ruleChanged || change != nil
+		}
+	})
+	return w
+}
+
+// causeOf looks first at the side with more access, whose way is short and exact.
+func (in *inquiry) causeOf(c *change, ways *[2]way) cause {
+	if in.moved != "" {
+		return cause{text: in.moved}
+	}
+	more, less := &ways[after], &ways[before]
+	if c.standings[before] > c.standings[after] {
+		more, less = less, more
+	}
+	passed := func(id string) bool { return more.passed[id] || less.passed[id] }
+	parts := in.bearing(more.changed, func(id string) bool { return more.passed[id] })
+	if len(parts) == 0 {
+		parts = in.bearing(more.changed, passed)
+	}
+	if len(parts) == 0 && in.recast != "" {
+		return cause{text: in.recast}
+	}
+	if len(parts) == 0 {
+		parts = in.bearing(less.changed, passed)
+	}
+	if len(parts) == 0 {
+		parts = more.changed
+	}
+	if len(parts) == 0 {
+		ruling := in.terse[after].Rulings[slices.Index(in.class.actions, c.action)]
+		if ruling.Handler == "" {
+			return cause{text: "no handler decides any more"}
+		}
+		return cause{text: fmt.Sprintf("handler %q answers differently", ruling.Handler)}
+	}
+	texts := make([]string, len(parts))
+	for i, part := range parts {
+		texts[i] = part.Label + " was " + verb(part)
+	}
+	return cause{strings.Join(texts, "; "), parts}
+}
+
+// bearing keeps the changes that touch this subject or this way. A group that only
+// gained somebody else is not why the subject gained.
+func (in *inquiry) bearing(changes []*policygraph.Change, passed func(id string) bool) []*policygraph.Change {
+	concerns := func(value string) bool { return in.values[value] || passed(value) }
+	return slices.DeleteFunc(slices.Clone(changes), func(c *policygraph.Change) bool {
+		bears := c.Old == nil || c.New == nil || c.New.Kind == policygraph.Rule
+		for _, link := range slices.Concat(c.Linked, c.Unlinked) {
+			bears = bears || passed(link.ID)
+		}
+		for _, fact := range c.Facts {
+			bears = bears || slices.ContainsFunc(fact.Added, concerns) || slices.ContainsFunc(fact.Removed, concerns)
+		}
+		return !bears
+	})
+}
+
+func verb(c *policygraph.Change) string {
+	switch {
+	case c.Old == nil:
+		return "added"
+	case c.New == nil:
+		return "removed"
+	default:
+		return "changed"
+	}
+}

@@ -1,0 +1,77 @@
+package diff
+
+import (
+	"errors"
+
+	"github.com/spf13/cobra"
+
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
+	"github.com/azbridge/azbridge/host"
+)
+
+// Command returns "azbridge diff".
+func Command(app *cli.App) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "diff OLD NEW",
+		Short: "Show who gains and who loses what between two configs",
+		Long: `Show who gains and who loses which action on which resource between two configs,
+grouped by cause, and which rules changed. Both chains are asked about every
+subject, resource and action that either knows, as each caller that a route names.
+
+It exits 0 for no change, 1 for a change and 2 for an error. Finding no change in
+an incomplete comparison is an error, unless --allow-incomplete is given.`,
+		Example: `  azbridge diff live/azbridge.yaml next/azbridge.yaml
+  azbridge diff live/azbridge.yaml next/azbridge.yaml --csv > changes.csv`,
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) != 2 {
+				return errors.New("give two config files, the old and the new")
+			}
+			return nil
+		},
+	}
+	flags := survey.AddFlags(cmd)
+	all := cmd.Flags().Bool("all", false, "do not shorten long lists")
+	allowIncomplete := cmd.Flags().Bool("allow-incomplete", false, "exit 0 if nothing changed in what could be compared")
+	cmd.RunE = func(cmd *cobra.Command, paths []string) error {
+		base, err := flags.Base()
+		if err != nil {
+			return err
+		}
+		var gens [2]*host.Generation
+		for side, path := range paths {
+			g, done, err := app.Open(cmd, path)
+			if err != nil {
+				return err
+			}
+			defer done()
+			if err := survey.CheckChain(g, base.Chain); err != nil {
+				return err
+			}
+			gens[side] = g
+		}
+		progress := survey.ShowProgress(cmd.ErrOrStderr(), "comparing")
+		r, err := compare(cmd.Context(), gens, base, progress)
+		progress.Stop()
+		switch {
+		case err != nil:
+		case flags.JSON:
+			err = cli.WriteJSON(cmd.OutOrStdout(), r)
+		case flags.CSV:
+			err = r.writeCSV(cmd.OutOrStdout())
+		default:
+			err = r.writeText(cmd.OutOrStdout(), *all)
+		}
+		switch {
+		case err != nil:
+			return err
+		case r.Changed:
+			return cli.Exit(1)
+		case !r.Complete && !*allowIncomplete:
+			return errors.New("the comparison is incomplete, so it cannot show that nothing changed; --allow-incomplete accepts that")
+		default:
+			return nil
+		}
+	}
+	return cmd
+}

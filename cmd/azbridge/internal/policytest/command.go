@@ -1,0 +1,135 @@
+package policytest
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
+)
+
+type options struct {
+	config                   *string
+	time, chain, junit       string
+	verbose, requireCoverage bool
+}
+
+// Command returns "azbridge test".
+func Command(app *cli.App) *cobra.Command {
+	var o options
+	cmd := &cobra.Command{
+		Use:   "test FILE...",
+		Short: "Check tables of questions and expected answers",
+		Long: `Check tables of questions and expected answers, and report the roles and rules
+that no test reached. A table is CSV, with the columns subject, resource, action
+and expect, or YAML:
+
+  version: 1
+  time: 2027-01-31T09:30:00Z
+  tests:
+    - subject: /C=US/O=Grid/CN=Alice
+      resource: https://node1.example.test/jobs
+      actions: [submit, cancel]
+      params: {cpus: 4}
+      expect: Permit
+
+It exits 0 if all pass, 1 if one fails and 2 for an error.`,
+		Example: `  azbridge test --config examples/campus/azbridge.yaml examples/campus/tests.yaml
+  azbridge test tests/*.csv --time 2027-01-31T09:30:00Z --junit report.xml`,
+		Args: cobra.MinimumNArgs(1),
+		RunE: func(cmd *cobra.Command, paths []string) error { return o.run(app, cmd, paths) },
+	}
+	o.config = cli.ConfigFlag(cmd)
+	flags := cmd.Flags()
+	flags.StringVar(&o.time, "time", "", "the `time` of the tests that give none")
+	flags.StringVar(&o.chain, "chain", "", "ask this `chain`, whatever the routes say")
+	flags.StringVar(&o.junit, "junit", "", "also write the results to this `file` as JUnit XML")
+	flags.BoolVarP(&o.verbose, "verbose", "v", false, "list the tests that pass, and all that is not reached")
+	flags.BoolVar(&o.requireCoverage, "require-coverage", false, "fail unless every role and rule is reached")
+	return cmd
+}
+
+func (o *options) run(app *cli.App, cmd *cobra.Command, paths []string) (err error) {
+	r := &runner{chain: o.chain, clock: time.Now(), fixed: o.time != "", coverage: &coverage{reached: map[[2]string]bool{}}}
+	if r.fixed {
+		if r.clock, err = cli.ParseTime(o.time); err != nil {
+			return fmt.Errorf("--time: %w", err)
+		}
+	}
+	suites, faults := make([]*suite, len(paths)), make([]error, len(paths))
+	for i, path := range paths {
+		suites[i], faults[i] = readSuite(path)
+	}
+	if err := errors.Join(faults...); err != nil {
+		return err
+	}
+	g, done, err := app.Open(cmd, *o.config)
+	if err != nil {
+		return err
+	}
+	defer done()
+	if err := survey.CheckChain(g, o.chain); err != nil {
+		return err
+	}
+	r.gen = g
+	progress := survey.ShowProgress(cmd.ErrOrStderr(), "testing")
+	results, err := r.run(cmd.Context(), suites, progress)
+	progress.Stop()
+	if err != nil {
+		return err
+	}
+
+	failed := o.report(cmd, results)
+	missed := r.coverage.measure(cmd.Context(), g, o.chain)
+	missed.write(cmd.OutOrStdout(), o.verbose)
+	if o.junit != "" {
+		data, err := junit(results)
+		if err == nil {
+			err = os.WriteFile(o.junit, data, 0o644)
+		}
+		if err != nil {
+			return fmt.Errorf("--junit: %w", err)
+		}
+	}
+	if failed > 0 || o.requireCoverage && len(missed.parts)+len(missed.gaps) > 0 {
+		return cli.Exit(1)
+	}
+	return nil
+}
+
+func (o *options) report(cmd *cobra.Command, results []*result) (failed int) {
+	w, questions := cmd.OutOrStdout(), 0
+	for _, r := range results {
+		questions += r.questions
+		if r.drifts {
+			cli.Warnings(cmd.ErrOrStderr()).Warn(r.place() + ": the answer rests on the time; give the test a time, or use --time")
+		}
+		if len(r.failures) > 0 {
+			failed++
+			fmt.Fprintf(w, "FAIL  %s\n", cli.Plain(strings.TrimSpace(r.place()+"  "+r.test.name)))
+			r.writeFailures(w)
+			fmt.Fprintln(w)
+		} else if o.verbose {
+			fmt.Fprintf(w, "ok    %s  %s\n", cli.Plain(r.place()), cli.Plain(r.title()))
+		}
+	}
+	fmt.Fprintf(w, "%d passed, %d failed (%s).\n", len(results)-failed, failed, survey.Count(questions, "question"))
+	return failed
+}
+
+func (r *result) writeFailures(w io.Writer) {
+	for _, f := range r.failures {
+		fmt.Fprintf(w, "  %s\n", cli.Plain(f.summary))
+		for line := range strings.Lines(f.explanation) {
+			if line != "\n" {
+				fmt.Fprint(w, "      ", line)
+			}
+		}
+	}
+}

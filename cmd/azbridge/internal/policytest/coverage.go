@@ -1,0 +1,95 @@
+package policytest
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"sync"
+
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
+	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/policygraph"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// coverage records the roles that a tested subject held on the way to an action,
+// and the rules that ran. A role that was only looked at and found not to apply
+// proves nothing about what it grants.
+type coverage struct {
+	mu      sync.Mutex
+	reached map[[2]string]bool // by handler and ID
+}
+
+func (c *coverage) note(answer *host.Answer, action sdk.Action) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	survey.Steps(answer, action, func(handler string, step *sdk.Step) {
+		if step.Kind == policygraph.Rule || step.Outcome == sdk.Held {
+			c.reached[[2]string{handler, step.ID}] = true
+		}
+	})
+}
+
+// untested is what the tests did not reach.
+type untested struct {
+	total, reached map[string]int // by kind
+	parts          []string
+	gaps           []string
+}
+
+// measure looks at the given chain's handlers, or else those of all that are no shadow.
+func (c *coverage) measure(ctx context.Context, g *host.Generation, chain string) *untested {
+	chains := []string{chain}
+	if chain == "" {
+		chains = g.Config().PrimaryChains()
+	}
+	handlers := map[string]bool{}
+	for _, name := range chains {
+		spec := g.Config().Chains[name]
+		for _, handler := range slices.Concat(spec.Guard, spec.Decide) {
+			handlers[handler] = true
+		}
+	}
+	u := &untested{total: map[string]int{}, reached: map[string]int{}}
+	for _, handler := range slices.Sorted(maps.Keys(handlers)) {
+		listing := g.ListHandler(ctx, handler, sdk.ListQuery{Topic: sdk.Policy})
+		if listing.Partial != "" {
+			u.gaps = append(u.gaps, listing.Partial)
+		}
+		graph := policygraph.New(listing.Items)
+		for _, item := range graph.Items {
+			if item.Kind != policygraph.Role && item.Kind != policygraph.Rule {
+				continue
+			}
+			if u.total[item.Kind]++; c.reached[[2]string{handler, item.ID}] {
+				u.reached[item.Kind]++
+			} else if item.Place == "" {
+				u.parts = append(u.parts, graph.Label(item))
+			} else {
+				u.parts = append(u.parts, graph.Label(item)+" ("+item.Place+")")
+			}
+		}
+	}
+	return u
+}
+
+func (u *untested) write(w io.Writer, all bool) {
+	const few = 20
+	if len(u.total) > 0 {
+		fmt.Fprintf(w, "Reached %d of %s and %d of %s.\n", u.reached[policygraph.Role], survey.Count(u.total[policygraph.Role], "role"),
+			u.reached[policygraph.Rule], survey.Count(u.total[policygraph.Rule], "rule"))
+	}
+	for i, part := range u.parts {
+		if i == few && !all {
+			fmt.Fprintf(w, "  and %d more; --verbose lists them\n", len(u.parts)-i)
+			break
+		}
+		fmt.Fprintf(w, "  not reached: %s\n", cli.Plain(part))
+	}
+	for _, gap := range u.gaps {
+		fmt.Fprintf(w, "Coverage is incomplete: %s\n", cli.Plain(gap))
+	}
+}

@@ -1,0 +1,113 @@
+// Package policytest is the command that checks tables of questions and expected
+// answers against a config, and reports what the tables leave untested.
+package policytest
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
+	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// Limits on one table.
+const maxBytes, maxQuestions = 64 << 20, 1_000_000
+
+// test expects one decision for each of its subjects, resources and actions in
+// combination.
+type test struct {
+	line                         int
+	name                         string
+	subjects, resources, actions []string
+	namespace, caller            string
+	params                       sdk.Params
+	time                         time.Time // zero if none was given
+	expect                       host.Decision
+	// reason must be part of the answer's reason.
+	reason string
+	// only expects every other action that the chain lists to be denied.
+	only bool
+}
+
+// suite is the tests of one file.
+type suite struct {
+	file  string
+	tests []test
+}
+
+func readSuite(path string) (*suite, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	data, err := io.ReadAll(io.LimitReader(file, maxBytes+1))
+	if err != nil {
+		return nil, err
+	}
+	return parseSuite(path, data)
+}
+
+func parseSuite(path string, data []byte) (*suite, error) {
+	if len(data) > maxBytes {
+		return nil, fmt.Errorf("%s: a table may have up to %d MiB", path, maxBytes>>20)
+	}
+	read := readYAML
+	switch strings.ToLower(filepath.Ext(path)) {
+	case ".csv", ".tsv", ".txt":
+		read = readCSV
+	case ".xlsx", ".xls", ".ods":
+		return nil, fmt.Errorf("%s: a workbook cannot be read; save the sheet as CSV", path)
+	}
+	tests, err := read(path, data)
+	if err != nil {
+		return nil, err
+	}
+	if len(tests) == 0 {
+		return nil, fmt.Errorf("%s: the file has no tests", path)
+	}
+	questions := 0.0
+	for _, t := range tests {
+		if err := t.check(); err != nil {
+			return nil, fmt.Errorf("%s:%d: %w", path, t.line, err)
+		}
+		if questions += float64(len(t.subjects)) * float64(len(t.resources)) * float64(len(t.actions)); questions > maxQuestions {
+			return nil, fmt.Errorf("%s:%d: a table may have up to %d questions", path, t.line, maxQuestions)
+		}
+	}
+	return &suite{path, tests}, nil
+}
+
+func (t *test) check() error {
+	switch {
+	case len(t.subjects) == 0:
+		return fmt.Errorf("the test has no subject; write %s for an unauthenticated one", survey.Anonymous)
+	case len(t.resources) == 0:
+		return errors.New("the test has no resource")
+	case len(t.actions) == 0:
+		return errors.New("the test has no action")
+	case t.only && t.expect != host.Permit:
+		return errors.New(`"only" goes with "expect: Permit"`)
+	default:
+		return nil
+	}
+}
+
+func parseDecision(text string) (host.Decision, error) {
+	switch strings.ToLower(text) {
+	case "permit", "allow", "yes", "true":
+		return host.Permit, nil
+	case "deny", "no", "false":
+		return host.Deny, nil
+	case "indeterminate":
+		return host.Indeterminate, nil
+	default:
+		return 0, fmt.Errorf("want Permit, Deny or Indeterminate, got %.40q", text)
+	}
+}

@@ -1,0 +1,126 @@
+// Package replay is the command that puts the questions of a decision log to a
+// config, and lists the answers that differ.
+package replay
+
+import (
+	"context"
+	"errors"
+	"io"
+	"time"
+
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
+	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/decisionlog"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// batchSize is how many records are in memory at once.
+const batchSize = 512
+
+// difference is one action whose answer is not the logged one.
+type difference struct {
+	Place     string             `json:"place"`
+	ID        string             `json:"id"`
+	Time      time.Time          `json:"time"`
+	Caller    string             `json:"caller,omitempty"`
+	Subject   string             `json:"subject"`
+	Resource  string             `json:"resource"`
+	Action    string             `json:"action"`
+	Params    decisionlog.Params `json:"params,omitempty"`
+	Was       string             `json:"was"`
+	WasReason string             `json:"was_reason"`
+	Now       string             `json:"now"`
+	NowReason string             `json:"now_reason"`
+}
+
+// totals count records. Each is in exactly one of the four.
+type totals struct {
+	Same       int `json:"same"`
+	Different  int `json:"different"`
+	Masked     int `json:"masked"`
+	Unreadable int `json:"unreadable"`
+}
+
+// replayer replays logs of any length in bounded memory.
+type replayer struct {
+	gen      *host.Generation
+	chain    string
+	progress *survey.Progress
+	// differs and unreadable are called in the log's order.
+	differs    func(difference)
+	unreadable func(error)
+	totals
+}
+
+type placed struct {
+	*decisionlog.Record
+	place string
+}
+
+func (r *replayer) replay(ctx context.Context, log *decisionlog.Reader) error {
+	batch := make([]placed, 0, batchSize)
+	for {
+		record, err := log.Next()
+		r.progress.Step()
+		switch _, damaged := errors.AsType[*decisionlog.LineError](err); {
+		case damaged:
+			r.Unreadable++
+			r.unreadable(err)
+		case errors.Is(err, io.EOF):
+			return r.ask(ctx, batch)
+		case err != nil:
+			return errors.Join(r.ask(ctx, batch), err)
+		case record.Kind != decisionlog.KindDecision:
+		case len(record.Masked) > 0:
+			r.Masked++
+		default:
+			batch = append(batch, placed{record, log.Place()})
+		}
+		if len(batch) == batchSize {
+			if err := r.ask(ctx, batch); err != nil {
+				return err
+			}
+			batch = batch[:0]
+		}
+	}
+}
+
+func (r *replayer) ask(ctx context.Context, batch []placed) error {
+	found := make([][]difference, len(batch))
+	if err := survey.Each(ctx, len(batch), nil, func(i int) { found[i] = r.compare(ctx, batch[i]) }); err != nil {
+		return err
+	}
+	for _, differences := range found {
+		if len(differences) == 0 {
+			r.Same++
+			continue
+		}
+		r.Different++
+		for _, d := range differences {
+			r.differs(d)
+		}
+	}
+	return nil
+}
+
+func (r *replayer) compare(ctx context.Context, record placed) (differences []difference) {
+	answer := r.gen.Decide(ctx, &host.Question{
+		Caller: sdk.Caller{Name: record.Caller, Local: record.Local}, Via: record.Via,
+		Subject: record.Subject, Format: record.Format, Anonymous: record.Anonymous, Resource: record.Resource,
+		Actions: record.Actions(), Params: sdk.Params(record.Params), Time: record.Time, Chain: r.chain,
+	})
+	subject := record.Subject
+	if record.Anonymous {
+		subject = survey.Anonymous
+	}
+	for i, was := range record.Answers {
+		if now := answer.Rulings[i]; now.Decision.String() != was.Decision {
+			differences = append(differences, difference{
+				Place: record.place, ID: record.ID, Time: record.Time, Caller: record.Caller,
+				Subject: subject, Resource: record.Resource, Action: was.Action, Params: record.Params,
+				Was: was.Decision, WasReason: was.Reason, Now: now.Decision.String(), NowReason: now.Reason,
+			})
+		}
+	}
+	return differences
+}
