@@ -5,6 +5,7 @@ import (
 	"github.com/azbridge/azbridge/handlers/azman"
 	"github.com/azbridge/azbridge/handlers/callersids"
 	"github.com/azbridge/azbridge/handlers/ldapresolver"
+	"github.com/azbridge/azbridge/handlers/remote"
 	"github.com/azbridge/azbridge/handlers/subjectmap"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -16,6 +17,7 @@ func builtins() []sdk.Definition {
 		callersids.Definition(),
 		ldapresolver.Definition(),
 		azman.Definition(),
+		remote.Definition(),
 		subjectmap.Definition(),
 	}
 }

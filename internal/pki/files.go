@@ -26,44 +26,45 @@ func ReadKeyPair(certPath, keyPath string) (KeyPair, error) {
 	return ParseKeyPair(cert, key)
 }
 
-// ReadStore is [NewStore] for files and CA folders on disk.
-func ReadStore(paths ...string) (*Store, error) {
-	files, err := ReadTrusted(paths...)
-	if err != nil {
-		return nil, err
-	}
-	return NewStore(files...)
+// Files reads files and lists folders. ReadDir fails for a file.
+type Files interface {
+	ReadFile(path string) ([]byte, error)
+	ReadDir(path string) ([]string, error)
 }
 
-// ReadTrusted reads the given files, and those that [SelectFiles] picks from the
-// given folders.
-func ReadTrusted(paths ...string) ([]sdk.File, error) {
+// LoadStore is [NewStore] for the given files, and for those that [SelectFiles]
+// picks from the given folders.
+func LoadStore(from Files, paths ...string) (*Store, error) {
 	var files []sdk.File
 	for _, path := range paths {
-		names, err := expand(path)
-		if err != nil {
-			return nil, err
+		names := []string{""}
+		if inside, err := from.ReadDir(path); err == nil {
+			names = SelectFiles(inside)
 		}
 		for _, name := range names {
-			file, err := ReadFile(name)
-			if err != nil {
+			file := sdk.File{Name: filepath.Join(path, name)}
+			var err error
+			if file.Data, err = from.ReadFile(file.Name); err != nil {
 				return nil, err
 			}
 			files = append(files, file)
 		}
 	}
-	return files, nil
+	return NewStore(files...)
 }
 
-func expand(path string) ([]string, error) {
-	info, err := os.Stat(path)
-	if err != nil || !info.IsDir() {
-		return []string{path}, err
-	}
+// ReadStore is [LoadStore] from disk.
+func ReadStore(paths ...string) (*Store, error) { return LoadStore(disk{}, paths...) }
+
+type disk struct{}
+
+func (disk) ReadFile(path string) ([]byte, error) { return os.ReadFile(path) }
+
+func (disk) ReadDir(path string) ([]string, error) {
 	entries, err := os.ReadDir(path)
 	names := make([]string, len(entries))
 	for i, entry := range entries {
-		names[i] = filepath.Join(path, entry.Name())
+		names[i] = entry.Name()
 	}
-	return SelectFiles(names), err
+	return names, err
 }

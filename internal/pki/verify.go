@@ -182,6 +182,11 @@ func usesSHA1(cert *x509.Certificate) bool {
 	return cert.SignatureAlgorithm == x509.SHA1WithRSA || cert.SignatureAlgorithm == x509.ECDSAWithSHA1
 }
 
+// MaySign reports whether a certificate's key usage allows it to sign messages.
+func MaySign(cert *x509.Certificate) bool {
+	return cert.KeyUsage == 0 || cert.KeyUsage&(x509.KeyUsageDigitalSignature|x509.KeyUsageContentCommitment) != 0
+}
+
 // CheckValidity checks only a certificate's dates.
 func CheckValidity(cert *x509.Certificate, now time.Time) error {
 	switch {

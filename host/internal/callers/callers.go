@@ -98,7 +98,7 @@ func (s *Set) IdentifySigned(r *http.Request, sig Signature) (sdk.Caller, error)
 		return sdk.Caller{}, forbidden("the signer is refused: %v", err)
 	case c == nil || !c.bySignature:
 		return sdk.Caller{}, forbidden("%s is not a caller that may sign messages", subjectOf(sig.Chain))
-	case sig.Chain[0].KeyUsage != 0 && sig.Chain[0].KeyUsage&(x509.KeyUsageDigitalSignature|x509.KeyUsageContentCommitment) == 0:
+	case !pki.MaySign(sig.Chain[0]):
 		return sdk.Caller{}, forbidden("the certificate of caller %q is not for signing", c.name)
 	case sig.SHA1 && !c.allowSHA1:
 		return sdk.Caller{}, forbidden("the signature uses SHA-1, and caller %q does not have allow_sha1", c.name)

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -35,7 +34,7 @@ func New(cfg *config.Config, limits *Limits) (*Set, error) {
 		return nil, err
 	}
 	if s.signers = s.clients; len(cfg.Trust.CA) > 0 {
-		if s.signers, err = loadStore(cfg, cfg.Trust.CA...); err != nil {
+		if s.signers, err = pki.LoadStore(named{cfg}, cfg.Trust.CA...); err != nil {
 			return nil, cfg.Blame([]string{"trust", "ca"}, err)
 		}
 	}
@@ -169,30 +168,17 @@ func loadTLS(cfg *config.Config, listener string, settings *config.TLS) (*tls.Co
 	if settings.ClientCA == "" {
 		return server, nil, nil
 	}
-	store, err := loadStore(cfg, settings.ClientCA)
+	store, err := pki.LoadStore(named{cfg}, settings.ClientCA)
 	if err != nil {
 		return nil, nil, cfg.Blame([]string{listener, "tls", "client_ca"}, err)
 	}
 	return server, store, nil
 }
 
-func loadStore(cfg *config.Config, paths ...string) (*pki.Store, error) {
-	var files []sdk.File
-	for _, path := range paths {
-		names := []string{""}
-		if inside, err := cfg.ReadDir(path); err == nil {
-			names = pki.SelectFiles(inside)
-		}
-		for _, name := range names {
-			file, err := read(cfg, filepath.Join(path, name))
-			if err != nil {
-				return nil, err
-			}
-			files = append(files, file)
-		}
-	}
-	return pki.NewStore(files...)
-}
+// named gives pki the files that a config names.
+type named struct{ *config.Config }
+
+func (n named) ReadFile(path string) ([]byte, error) { return n.Read(path) }
 
 func read(cfg *config.Config, path string) (sdk.File, error) {
 	data, err := cfg.Read(path)

@@ -12,10 +12,11 @@ import (
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/callers"
 	"github.com/azbridge/azbridge/host/internal/telemetry"
+	"github.com/azbridge/azbridge/internal/pdp"
 )
 
 // ViaHeader lists the servers that a question has passed through.
-const ViaHeader = "Azbridge-Via"
+const ViaHeader = pdp.ViaHeader
 
 // maxVia bounds the servers read from ViaHeader, and their names.
 const maxVia, maxViaName = 32, 64

@@ -11,6 +11,7 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/callout"
 )
 
 type options struct {
@@ -18,6 +19,7 @@ type options struct {
 	actions, params []string
 	namespace, time string
 	json            bool
+	server          callout.Config
 }
 
 // Command returns "azbridge ask".
@@ -26,7 +28,8 @@ func Command(app *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "ask --subject S --resource R --action A",
 		Short: "Ask whether a subject may do an action on a resource",
-		Long: `Ask whether a subject may do an action on a resource. No server is needed.
+		Long: `Ask whether a subject may do an action on a resource. No server is needed;
+with --server, a running one is asked over SAML or AuthZEN.
 
 It exits 0 for Permit, 1 for Deny and 2 for anything else. With several actions,
 Permit means all of them.`,
@@ -34,7 +37,8 @@ Permit means all of them.`,
     --subject '/C=US/O=Campus Grid/OU=Physics/CN=Alice Archer' \
     --resource https://cluster.physics.campus.test/wsrf/services/JobFactory \
     --action createManagedJob --explain
-  azbridge ask -s alice -r expenses -a Submit --param Amount:int=499 --json`,
+  azbridge ask -s alice -r expenses -a Submit --param Amount:int=499 --json
+  azbridge ask --server http://127.0.0.1:8080 -s alice -r expenses -a Submit`,
 		Args: cobra.NoArgs,
 	}
 	configPath := cli.ConfigFlag(cmd)
@@ -50,10 +54,18 @@ Permit means all of them.`,
 	flags.StringVar(&o.question.Chain, "chain", "", "ask this `chain`, whatever the routes say")
 	flags.BoolVar(&o.question.Explain, "explain", false, "show the way through each handler")
 	flags.BoolVar(&o.json, "json", false, "print JSON")
+	remote := serverFlags(&o.server)
+	flags.AddFlagSet(remote)
 	cmd.MarkFlagsMutuallyExclusive("subject", "anonymous")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if err := o.complete(cmd); err != nil {
 			return err
+		}
+		if err := checkMode(cmd, remote); err != nil {
+			return err
+		}
+		if len(o.server.Servers) > 0 {
+			return o.askServer(cmd)
 		}
 		g, done, err := app.Open(cmd, *configPath)
 		if err != nil {

@@ -1,0 +1,70 @@
+package callout
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"github.com/azbridge/azbridge/internal/pki"
+	"github.com/azbridge/azbridge/internal/watch"
+)
+
+// reloading holds something made from files, and makes it again when they change.
+// Certificates are renewed and revocation lists fetched while a service runs.
+type reloading[T any] struct {
+	current atomic.Pointer[T]
+	stop    context.CancelFunc
+	done    chan struct{}
+}
+
+// newReloading loads the first value. retire is called on each that goes out of use.
+func newReloading[T any](log *slog.Logger, load func(pki.Files) (*T, error), retire func(*T)) (*reloading[T], error) {
+	r := &reloading[T]{done: make(chan struct{})}
+	var watcher watch.Watcher
+	try := func(files *watch.Set) error {
+		value, err := load(files)
+		watcher.Loaded(files, err == nil)
+		if err != nil {
+			return fmt.Errorf("callout: %w", err)
+		}
+		if old := r.current.Swap(value); old != nil {
+			retire(old)
+		}
+		return nil
+	}
+	if err := try(new(watch.Set)); err != nil {
+		return nil, err
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	r.stop = stop
+	go func() {
+		defer close(r.done)
+		ticker := time.NewTicker(watch.Settle)
+		defer ticker.Stop()
+		for {
+			select {
+			case <-ctx.Done():
+				retire(r.get())
+				return
+			case <-ticker.C:
+			}
+			if !watcher.Due(time.Now()) {
+				continue
+			}
+			if err := try(watcher.Noticed()); err != nil && !errors.Is(err, watch.ErrUnsettled) {
+				log.Error("changed files were refused, and the old ones stay in use", "error", err)
+			}
+		}
+	}()
+	return r, nil
+}
+
+func (r *reloading[T]) get() *T { return r.current.Load() }
+
+func (r *reloading[T]) close() {
+	r.stop()
+	<-r.done
+}

@@ -1,0 +1,125 @@
+package callout
+
+import (
+	"bytes"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"mime"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/azbridge/azbridge/internal/pki"
+	"github.com/azbridge/azbridge/internal/resource"
+	"github.com/azbridge/azbridge/internal/saml"
+	"github.com/azbridge/azbridge/internal/xmlscan"
+	"github.com/azbridge/azbridge/internal/xmlsig"
+)
+
+// Limits on a guarded SOAP request.
+const (
+	maxSOAP     = 4 << 20
+	soapMaxAge  = 5 * time.Minute
+	soapMaxSkew = time.Minute
+)
+
+// readSOAP returns a request's signer and operation, and leaves its body to be read again.
+func (g *Guard) readSOAP(w http.ResponseWriter, r *http.Request, target string) (subject string, actions []string, err error) {
+	params, err := checkSOAPTransport(r)
+	if err != nil {
+		return "", nil, err
+	}
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxSOAP))
+	if err != nil {
+		return "", nil, err
+	}
+	r.Body = io.NopCloser(bytes.NewReader(body))
+	signed, err := xmlsig.Verify(body, xmlsig.Options{Forms: xmlsig.WSSecurity})
+	if err != nil {
+		return "", nil, err
+	}
+	if subject, err = g.verify(signed.Chain, x509.ExtKeyUsageAny); err != nil {
+		return "", nil, err
+	}
+	operation := signed.Operation.Local
+	switch {
+	case !pki.MaySign(signed.Chain[0]):
+		return subject, nil, errors.New("the certificate is not for signing")
+	case signed.SHA1 && !g.config.AllowSHA1:
+		return subject, nil, errors.New("the signature uses SHA-1, and AllowSHA1 is not set")
+	case operation == "":
+		return subject, nil, errors.New("the SOAP Body is empty")
+	case signed.To != "" && !sameResource(signed.To, target):
+		return subject, nil, fmt.Errorf("the message was signed for %.200q", signed.To)
+	}
+	// Many services dispatch on these, and would run another operation than was permitted.
+	hints, err := actionHeaders(body)
+	if err != nil {
+		return subject, nil, err
+	}
+	for _, action := range slices.Concat(hints, r.Header.Values("Soapaction"), []string{params["action"]}) {
+		if action = strings.Trim(action, `"`); action != "" && !g.names(action, operation) {
+			return subject, nil, fmt.Errorf("the SOAP action %.200q does not name the Body's operation, %.100q; see SOAPActions", action, operation)
+		}
+	}
+	return subject, []string{operation}, g.replays.Admit(subject, signed, time.Now(), xmlsig.Window{MaxAge: soapMaxAge, Skew: soapMaxSkew})
+}
+
+// actionHeaders returns the text of each SOAP header named Action, signed or not. It
+// refuses a Body with a second element, which might be taken for the operation.
+func actionHeaders(message []byte) (actions []string, err error) {
+	s := xmlscan.New(message, xmlscan.Options{})
+	s.Child(0)
+	for envelope := s.Depth(); s.Child(envelope); {
+		isBody := s.Is(saml.SpaceSOAP, "Body")
+		for n, part := 0, s.Depth(); s.Child(part); n++ {
+			if isBody && n > 0 {
+				return nil, errors.New("the SOAP Body has more than one element")
+			}
+			if !isBody && string(s.Local) == "Action" {
+				actions = append(actions, string(xmlscan.TrimSpace(s.ReadText())))
+			}
+		}
+	}
+	return actions, s.Finish()
+}
+
+// checkSOAPTransport refuses a request whose body the service would not read as we
+// do. It returns the content type's parameters.
+func checkSOAPTransport(r *http.Request) (map[string]string, error) {
+	mediaType, params, err := mime.ParseMediaType(r.Header.Get("Content-Type"))
+	charset := strings.ToLower(params["charset"])
+	if err != nil || r.Method != http.MethodPost || !strings.HasSuffix(mediaType, "xml") ||
+		charset != "" && charset != "utf-8" && charset != "us-ascii" || r.Header.Get("Content-Encoding") != "" {
+		return nil, errors.New("a SOAP request must be a POST of uncompressed XML in UTF-8")
+	}
+	return params, nil
+}
+
+// names reports whether an action URI is that of an operation.
+func (g *Guard) names(action, operation string) bool {
+	if known, ok := g.config.SOAPActions[operation]; ok {
+		return action == known
+	}
+	last := action[strings.LastIndexAny(action, "/#:")+1:]
+	return last == operation || last == operation+"Request"
+}
+
+func sameResource(a, b string) bool {
+	first, errFirst := resource.Parse(a)
+	second, errSecond := resource.Parse(b)
+	return errFirst == nil && errSecond == nil && first.Canonical == second.Canonical
+}
+
+func writeFault(w http.ResponseWriter, status int, message string) {
+	fault := saml.Fault{Code: saml.FaultServer, Message: message}
+	if status == http.StatusForbidden {
+		fault.Code = saml.FaultClient
+	}
+	w.Header().Set("Content-Type", saml.ContentType)
+	w.WriteHeader(status)
+	_, _ = w.Write(saml.AppendFault(nil, &fault)) // it fails only if the client has gone
+}
