@@ -60,6 +60,7 @@ func TestBadRequests(t *testing.T) {
 		`{` + all + `,"context":{` + many.String() + `"z":1}}`: "more than 256 parameters",
 		`{` + all + `,"context":{"` + strings.Repeat("n", 257) + `":1}}`:              "longer than 256",
 		`{` + all + `,"context":{"l":[` + strings.Repeat("1,", MaxListItems) + `1]}}`: "more than 1024 items",
+		`{"subject":{"id":"` + strings.Repeat("n", 8193) + `"}}`:                      "subject.id is longer than 8192",
 	} {
 		if _, _, err := read(body); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.100s: got %v, want %q", body, err, want)
@@ -85,6 +86,10 @@ func TestBatchItemsReplaceDefaultsWhole(t *testing.T) {
 	}
 	if err := new(Request).Parse(`{"evaluations":[`+strings.Repeat("{},", MaxEvaluations)+`{}]}`, Batch); err == nil {
 		t.Error("an overlong batch passed")
+	}
+	heavy := `{"context":{"a":"` + strings.Repeat("a", 1<<19) + `"},"evaluations":[` + strings.Repeat("{},", 32) + `{}]}`
+	if err := new(Request).Parse(heavy, Batch); err == nil || !strings.Contains(err.Error(), "16 MiB") {
+		t.Errorf("a batch that repeats a large default: %v", err)
 	}
 }
 

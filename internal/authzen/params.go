@@ -37,10 +37,10 @@ func (p *parser) properties(prefix string, e *Entity) string {
 		case len(prefix)+len(member) > MaxParamName:
 			e.fault = fmt.Errorf("the parameter name %.60q… is longer than %d bytes", prefix+member, MaxParamName)
 		default:
-			name := prefix + member
+			name := p.keep(prefix + member)
 			var value sdk.Value
 			if p.Kind() == ijson.Object {
-				value = sdk.String(p.properties(name+".", e))
+				value = sdk.String(p.keep(p.properties(name+".", e)))
 			} else {
 				budget := MaxListItems
 				if value = p.value(&budget); budget < 0 {
@@ -59,11 +59,11 @@ func (p *parser) properties(prefix string, e *Entity) string {
 func (p *parser) value(budget *int) sdk.Value {
 	switch p.Kind() {
 	case ijson.String:
-		return sdk.String(p.Text())
+		return sdk.String(p.keep(p.Text()))
 	case ijson.Bool:
 		return sdk.Bool(p.Bool())
 	case ijson.Number:
-		return number(p.Number())
+		return number(p.keep(p.Number()))
 	case ijson.Array:
 		list := sdk.List()
 		p.Array(func() {
@@ -75,7 +75,7 @@ func (p *parser) value(budget *int) sdk.Value {
 		})
 		return list
 	case ijson.Object:
-		return sdk.String(p.Skip())
+		return sdk.String(p.keep(p.Skip()))
 	default:
 		p.Skip()
 		return sdk.Value{}

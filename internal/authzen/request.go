@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"strings"
 
 	"github.com/azbridge/azbridge/internal/ijson"
 )
@@ -18,8 +19,14 @@ const (
 	MetadataPath    = "/.well-known/authzen-configuration"
 )
 
-// MaxEvaluations is the most items in a batch.
-const MaxEvaluations = 1000
+// Limits on a request.
+const (
+	MaxEvaluations = 1000
+	// maxExpanded bounds a batch with its defaults repeated in every item, as the
+	// handlers and the decision log will see it.
+	maxExpanded = 16 << 20
+	maxID       = 8192 // also a type and an action's name
+)
 
 // Entity is a subject, a resource, an action or the context.
 type Entity struct {
@@ -29,6 +36,7 @@ type Entity struct {
 
 	present, hasType, hasID bool
 	properties              []param
+	size                    int // as written
 	fault                   error
 }
 
@@ -75,7 +83,7 @@ const (
 // Parse fills a zero request from a body. It does not check that members are
 // present, since that depends on the endpoint: see [Evaluation.Check].
 func (q *Request) Parse(body string, endpoint Endpoint) error {
-	p := parser{Reader: ijson.NewReader(body)}
+	p := parser{Reader: ijson.NewReader(body), large: len(body) > maxID}
 	var fault error
 	if p.is(ijson.Object, "the body", "", &fault) {
 		p.Object(func(name string) {
@@ -95,12 +103,17 @@ func (q *Request) Parse(body string, endpoint Endpoint) error {
 	if err := p.End(); err != nil {
 		return err
 	}
+	expanded := 0
 	for i := range q.Items {
 		item := &q.Items[i]
 		item.Subject.inherit(&q.Subject)
 		item.Resource.inherit(&q.Resource)
 		item.Action.inherit(&q.Action)
 		item.context.inherit(&q.context)
+		expanded += item.Subject.size + item.Resource.size + item.Action.size + item.context.size
+	}
+	if expanded > maxExpanded {
+		note(&fault, fmt.Errorf("with its defaults in every item, the batch is larger than %d MiB", maxExpanded>>20))
 	}
 	return firstOf(fault, q.Subject.fault, q.Resource.fault, q.Action.fault, q.context.fault)
 }
@@ -157,7 +170,30 @@ func firstOf(errs ...error) error {
 
 // parser keeps a value of the wrong type apart from bad JSON, because in a batch
 // the first spoils one item and the second the whole request.
-type parser struct{ ijson.Reader }
+type parser struct {
+	ijson.Reader
+	large bool
+}
+
+// keep copies a small part of a large body, which would otherwise stay in memory
+// for as long as a log or a cache holds the part.
+func (p *parser) keep(part string) string {
+	if p.large && len(part) <= maxID {
+		return strings.Clone(part)
+	}
+	return part
+}
+
+// id reads an entity's type, id or name, and reports whether there was one.
+func (p *parser) id(name, member string, into *string, fault *error) bool {
+	if !p.optional(ijson.String, name, member, fault) {
+		return false
+	}
+	if *into = p.keep(p.Text()); len(*into) > maxID {
+		note(fault, fmt.Errorf("%s%s is longer than %d bytes", name, member, maxID))
+	}
+	return true
+}
 
 // is reports whether the next value has the wanted kind. If not, it skips the
 // value and notes the fault.
@@ -197,7 +233,7 @@ func (p *parser) evaluationMember(name string, e *Evaluation) bool {
 	case "context":
 		e.context.present = p.Kind() != ijson.Null
 		if p.optional(ijson.Object, name, "", &e.context.fault) {
-			p.properties("", &e.context)
+			e.context.size = len(p.properties("", &e.context))
 		}
 	default:
 		return false
@@ -211,20 +247,14 @@ func (p *parser) entity(name, prefix string, e *Entity) {
 		return
 	}
 	isAction := name == "action"
-	p.Object(func(member string) {
+	text := p.Object(func(member string) {
 		switch {
 		case member == "type" && !isAction:
-			if e.hasType = p.optional(ijson.String, name, ".type", &e.fault); e.hasType {
-				e.Type = p.Text()
-			}
+			e.hasType = p.id(name, ".type", &e.Type, &e.fault)
 		case member == "id" && !isAction:
-			if e.hasID = p.optional(ijson.String, name, ".id", &e.fault); e.hasID {
-				e.ID = p.Text()
-			}
+			e.hasID = p.id(name, ".id", &e.ID, &e.fault)
 		case member == "name" && isAction:
-			if p.optional(ijson.String, name, ".name", &e.fault) {
-				e.ID = p.Text()
-			}
+			e.hasID = p.id(name, ".name", &e.ID, &e.fault)
 		case member == "properties":
 			if p.optional(ijson.Object, name, ".properties", &e.fault) {
 				p.properties(prefix, e)
@@ -233,6 +263,7 @@ func (p *parser) entity(name, prefix string, e *Entity) {
 			p.Skip()
 		}
 	})
+	e.size = len(text)
 }
 
 func (p *parser) items(q *Request, fault *error) {
