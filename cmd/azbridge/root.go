@@ -11,6 +11,8 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/demo"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/diff"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/pin"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/plugincmd"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/policytest"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/replay"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/resources"
@@ -54,7 +56,10 @@ func rootCommand(app *cli.App) *cobra.Command {
 	group("Policy and its data",
 		resources.Command(app),
 	)
-	// Plugins: plugin, pin.
+	group("Plugins",
+		plugincmd.Command(app),
+		pin.Command(app),
+	)
 	root.AddCommand(versionCommand(app))
 	return root
 }

@@ -12,8 +12,8 @@ import (
 	"github.com/azbridge/azbridge/sdk"
 )
 
-// stranger asks about names that no policy is likely to know.
-func stranger() *sdk.Request {
+// Stranger asks about names that no policy is likely to know.
+func Stranger() *sdk.Request {
 	req := &sdk.Request{
 		Caller:  sdk.Caller{Local: true},
 		Actions: []sdk.Action{{Name: "conformance"}},
@@ -37,7 +37,7 @@ func setResource(req *sdk.Request, name string) {
 func about(topic sdk.Topic, items []sdk.Item) []*sdk.Request {
 	var requests []*sdk.Request
 	for _, item := range items[:min(len(items), 3)] {
-		req := stranger()
+		req := Stranger()
 		switch topic {
 		case sdk.Subjects:
 			setSubject(req, item.Name)
@@ -56,7 +56,7 @@ func about(topic sdk.Topic, items []sdk.Item) []*sdk.Request {
 // ordinary returns the given requests and a stranger's, each also with one more action.
 func ordinary(given []*sdk.Request) []*sdk.Request {
 	var requests []*sdk.Request
-	for _, req := range append(slices.Clip(given), stranger()) {
+	for _, req := range append(slices.Clip(given), Stranger()) {
 		more := cloneRequest(req)
 		more.Actions = append(more.Actions, sdk.Action{Name: "another", Namespace: "urn:example:conformance"})
 		if len(req.Actions) > 0 {

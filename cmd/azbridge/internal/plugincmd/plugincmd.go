@@ -1,0 +1,51 @@
+// Package plugincmd is "azbridge plugin": the commands with which a third party
+// starts, inspects and checks a plugin.
+package plugincmd
+
+import (
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/internal/plugin"
+	"github.com/azbridge/azbridge/internal/plugin/process"
+	"github.com/azbridge/azbridge/internal/plugin/wasm"
+)
+
+// Command returns "azbridge plugin".
+func Command(app *cli.App) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "plugin",
+		Short: "Write, inspect and check plugins",
+		Args:  cobra.NoArgs,
+		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
+	cmd.AddCommand(newCommand(app), infoCommand(), verifyCommand())
+	return cmd
+}
+
+// loaded is a plugin file that has been run as far as its manifest.
+type loaded struct {
+	*plugin.Plugin
+	mode, pin string
+}
+
+func load(cmd *cobra.Command, path string, limits plugin.Limits) (loaded, error) {
+	code, err := os.ReadFile(path)
+	if err != nil {
+		return loaded{}, err
+	}
+	file, loader := loaded{mode: "process", pin: plugin.Pin(code)}, process.Load
+	if plugin.IsWasm(code) {
+		file.mode, loader = "wasm", wasm.Load
+	}
+	file.Plugin, err = loader(cmd.Context(), code, plugin.Options{
+		Name: path, Limits: limits, Log: cli.Warnings(cmd.ErrOrStderr()), CacheDir: wasm.DefaultCacheDir(),
+	})
+	if err != nil {
+		return loaded{}, fmt.Errorf("%s: %w", path, err)
+	}
+	return file, nil
+}
