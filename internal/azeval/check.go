@@ -55,7 +55,7 @@ type mark struct {
 	// through is the set by which the subject came to be included, or none if
 	// this set lists its SID.
 	through int32
-	sid     string
+	sid     uint32 // that SID's record
 }
 
 type walked struct {
@@ -112,18 +112,20 @@ func (c *Check) End() {
 
 // hold marks the sets that name a SID, and reports whether there are any.
 func (c *Check) hold(sid string) bool {
-	listings := c.policy.listings[sid]
-	for _, where := range listings {
+	_, record := c.policy.sids.probe(sid)
+	if record == 0 {
+		return false
+	}
+	for where := range c.policy.sids.listings(record).all() {
 		if where < 0 {
 			c.marks[^where].excluded = c.subject
 			continue
 		}
 		c.include(int32(where), none)
-		if m := &c.marks[where]; m.through != none || m.sid == "" {
-			m.through, m.sid = none, sid
-		}
+		m := &c.marks[where]
+		m.through, m.sid = none, record
 	}
-	return len(listings) > 0
+	return true
 }
 
 // include marks a set, and all above it, as one that may hold the subject.
@@ -132,9 +134,10 @@ func (c *Check) include(index, through int32) {
 	if m.included == c.subject {
 		return
 	}
-	m.included, m.through, m.sid = c.subject, through, ""
+	m.included, m.through = c.subject, through
 	if s.isRole {
 		c.roles = append(c.roles, index)
+		return
 	}
 	for _, parent := range s.parents {
 		c.include(parent, index)

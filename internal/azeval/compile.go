@@ -9,6 +9,7 @@ import (
 
 type compiler struct {
 	*Policy
+	listings   map[string][]listing
 	owners     map[*azstore.Container]*container
 	operations map[*azstore.Operation]int32
 	doneTasks  map[*azstore.Task]int32
@@ -20,7 +21,8 @@ type compiler struct {
 // link to a group is unknown.
 func Compile(store *azstore.Store) *Policy {
 	c := &compiler{
-		Policy:     &Policy{file: store.File, listings: map[string][]listing{}},
+		Policy:     &Policy{file: store.File},
+		listings:   map[string][]listing{},
 		owners:     map[*azstore.Container]*container{},
 		operations: map[*azstore.Operation]int32{},
 		doneTasks:  map[*azstore.Task]int32{},
@@ -46,7 +48,7 @@ func Compile(store *azstore.Store) *Policy {
 			c.role(role)
 		}
 	}
-	c.pack()
+	c.sids = newSIDTable(c.listings)
 	return c.Policy
 }
 
@@ -66,7 +68,7 @@ func (c *compiler) container(from *azstore.Container) {
 		return
 	}
 	c.applications.add(to.name, to)
-	to.scopes, to.byNumber = map[string]*container{}, map[int]int32{}
+	to.scopes, to.byNumber, to.openRoles = map[string]*container{}, map[int]int32{}, map[int32][]int32{}
 	to.operations = make([]operation, len(from.Operations))
 	for i, op := range from.Operations {
 		index := int32(i)
@@ -134,7 +136,7 @@ func (c *compiler) role(from *azstore.Role) {
 	}
 	app := to.owner.application()
 	for op := range to.reach.all() {
-		app.operations[op].openRoles = append(app.operations[op].openRoles, index)
+		app.openRoles[op] = append(app.openRoles[op], index)
 	}
 }
 
@@ -165,7 +167,7 @@ func (c *compiler) group(from *azstore.Group) int32 {
 func (c *compiler) basic(to set, members, nonMembers azstore.Members) int32 {
 	to.includes, to.excludes = c.subsets(to.label, members), c.subsets(to.label, nonMembers)
 	index := int32(len(c.sets))
-	to.settled = true
+	to.settled, to.excluding, to.home = true, len(to.excludes) > 0, to.owner
 	for _, sub := range to.includes {
 		c.sets[sub].parents = append(c.sets[sub].parents, index)
 		to.open = to.open || c.sets[sub].open
@@ -229,22 +231,4 @@ func (c *compiler) condition(condition Condition, line int, rank truth) int32 {
 	condition.Place, condition.unasked = c.place(line), rank|truth(index)
 	c.conditions = append(c.conditions, condition)
 	return index
-}
-
-// pack moves the SIDs and their listings into two blocks, which saves memory and
-// leaves the garbage collector two objects in place of two for each user.
-func (c *compiler) pack() {
-	var text []byte
-	sids, total := make([]string, 0, len(c.listings)), 0
-	for sid, listings := range c.listings {
-		text, sids, total = append(text, sid...), append(sids, sid), total+len(listings)
-	}
-	keys, block := string(text), make([]listing, 0, total)
-	packed := make(map[string][]listing, len(sids))
-	for _, sid := range sids {
-		start := len(block)
-		block = append(block, c.listings[sid]...)
-		packed[keys[:len(sid)]], keys = block[start:], keys[len(sid):]
-	}
-	c.listings = packed
 }

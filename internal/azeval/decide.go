@@ -12,7 +12,7 @@ type Target struct{ application, scope *container }
 
 // covers reports whether a role counts here: those of the application always do.
 func (t Target) covers(role *set) bool {
-	return role.owner == t.application || role.owner == t.scope
+	return role.home == t.application || role.home == t.scope
 }
 
 // Target finds an application, ignoring case, and its scope unless that is empty.

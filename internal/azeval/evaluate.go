@@ -25,7 +25,7 @@ func (c *Check) granted(at Target, op int32) truth {
 // candidates are the only roles that can hold the subject: those above one of
 // its SIDs, and those above a condition.
 func (c *Check) candidates(at Target, op int32) [2][]int32 {
-	return [2][]int32{c.roles, at.application.operations[op].openRoles}
+	return [2][]int32{c.roles, at.application.openRoles[op]}
 }
 
 // in is whether the subject is in a group or a role.
@@ -54,6 +54,9 @@ func (c *Check) included(s *set, m *mark) truth {
 func (c *Check) excluded(s *set, m *mark) truth {
 	if m.excluded == c.subject {
 		return yes
+	}
+	if !s.excluding {
+		return no
 	}
 	return c.inAny(s.excludes)
 }

@@ -49,8 +49,12 @@ func (p *Policy) Items() []sdk.Item {
 		items = p.appendWithCondition(items, item, &t.part, t.rule)
 	}
 	members := map[listing][]string{}
-	for sid, listings := range p.listings {
-		for _, where := range listings {
+	for _, record := range p.sids.slots {
+		if record == 0 {
+			continue
+		}
+		sid := string(p.sids.sid(record))
+		for where := range p.sids.listings(record).all() {
 			members[where] = append(members[where], sid)
 		}
 	}

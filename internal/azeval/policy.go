@@ -20,9 +20,8 @@ type Policy struct {
 	sets         []set
 	tasks        []task
 	conditions   []Condition
+	sids         sidTable
 
-	// listings holds, for each SID, the sets that name it.
-	listings map[string][]listing
 	// unmonotone is true if some condition can exclude a subject.
 	unmonotone bool
 
@@ -51,13 +50,13 @@ type container struct {
 	operations []operation
 	byName     names[int32]
 	byNumber   map[int]int32
+	// openRoles holds, for an operation, the open roles that reach it.
+	openRoles map[int32][]int32
 }
 
 type operation struct {
 	part
 	number int
-	// openRoles are the roles that reach the operation and are open.
-	openRoles []int32
 }
 
 // grants is what a task or a role includes. Operations are indexes into the
@@ -81,6 +80,8 @@ type task struct {
 // set is a set of subjects: a group, a role assignment, or the stand-in for a
 // member that cannot be read.
 type set struct {
+	// What a check reads of every role comes first, to lie close in memory.
+
 	// condition decides membership, unless it is none.
 	condition int32
 	isRole    bool
@@ -88,18 +89,18 @@ type set struct {
 	// named beneath it, because a condition is.
 	open bool
 	// settled is true if no condition is beneath the set, on either side.
-	settled  bool
-	parents  []int32 // the sets that include this one
-	includes []int32
-	excludes []int32
-	grants   // of a role
-	part
-	groupType azstore.GroupType
-}
+	settled bool
+	// excluding is true if excludes is not empty.
+	excluding bool
+	home      *container // the same as owner
+	grants               // of a role
 
-// listing is one mention of a SID: a set's index, or its complement if the SID
-// is a non-member there.
-type listing int32
+	parents   []int32 // the sets that include this one
+	includes  []int32
+	excludes  []int32
+	groupType azstore.GroupType
+	part
+}
 
 // Condition is a fact that the store alone does not settle: a script, an LDAP
 // query, or something that can never be evaluated. One of Rule, Filter and Doubt

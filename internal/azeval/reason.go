@@ -9,14 +9,14 @@ import (
 func (c *Check) reason(q *question, result truth) string {
 	c.text = c.text[:0]
 	switch {
-	case c.eitherWay != no:
-		c.say(c.name, " gets the same answer whatever ", c.policy.conditions[c.eitherWay.condition()].Label, " would have said")
 	case !result.known():
 		condition := &c.policy.conditions[result.condition()]
 		c.say("the answer depends on ", condition.Label, " (", condition.Place, "), which cannot be evaluated: ",
 			oneLine(c.answers[result.condition()].Err.Error()))
 	case result == yes && q.task != nil && q.task.incomplete:
 		c.say(q.task.label, " (", c.policy.place(q.task.line), ") has a broken link, so not all of its operations are known")
+	case c.eitherWay != no:
+		c.sayEitherWay(q, result)
 	case result == yes:
 		if q.task != nil {
 			c.say("every operation of ", q.task.label, " is granted; for one, ")
@@ -36,6 +36,17 @@ func (c *Check) say(words ...string) {
 	for _, word := range words {
 		c.text = append(c.text, word...)
 	}
+}
+
+func (c *Check) sayEitherWay(q *question, result truth) {
+	verb, action := " is refused ", q.application.operations[c.focus].quoted()
+	if result == yes {
+		verb = " is granted "
+	}
+	if q.task != nil {
+		action = q.task.label
+	}
+	c.say(c.name, verb, action, " whatever ", c.policy.conditions[c.eitherWay.condition()].Label, " would have said")
 }
 
 func (c *Check) sayGrant(at Target, index, op int32) {

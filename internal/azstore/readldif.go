@@ -110,7 +110,7 @@ func (r *ldifReader) whole(e *entry) error {
 	}
 	for _, attr := range e.Attributes {
 		if strings.Contains(attr.Name, ";") {
-			return r.store.errorf(attr.Line, "%s may be only a part of that attribute; read the store by its msldap:// URL", attr.Name)
+			return r.store.errorf(attr.Line, "%s has an option, which no attribute of a store has, and its values would be missed", attr.Name)
 		}
 	}
 	return nil

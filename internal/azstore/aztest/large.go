@@ -2,6 +2,7 @@ package aztest
 
 import (
 	"math/rand/v2"
+	"strings"
 
 	"github.com/azbridge/azbridge/internal/azstore"
 )
@@ -66,7 +67,8 @@ func (s *Site) Workload(n int) []Question {
 		for i%2 == 1 && find(own, func(o *azstore.Operation) bool { return o == op }) != nil {
 			op = app.Operations[random.IntN(len(app.Operations))]
 		}
-		questions[i] = Question{Application: app.Name, Action: op.Name, SIDs: user.SIDs}
+		// A real request brings its own copies of the names.
+		questions[i] = Question{Application: app.Name, Action: strings.Clone(op.Name), SIDs: []string{strings.Clone(user.SIDs[0])}}
 	}
 	return questions
 }
