@@ -1,0 +1,184 @@
+package main
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"sync/atomic"
+	"time"
+)
+
+// contender is one server, with what has been measured of it.
+type contender struct {
+	key, label string
+	size       size
+	protocol   protocol
+	// command prepares the server's folder, and returns what to run there.
+	command func(c *contender, w *workload, address string) (*exec.Cmd, error)
+
+	dir, admin string
+	exchanges  []exchange
+	next       atomic.Uint64
+	process    *process
+
+	turns    []turn
+	startups []time.Duration
+	// memory is the most resident memory after any turn, in MiB.
+	memory float64
+	reload time.Duration
+}
+
+func (s *settings) contenders() []*contender {
+	builtin := s.azbridge("builtin", "azman", "")
+	all := []*contender{
+		{key: "floor", label: "Floor: net/http, fixed reply", size: standard, protocol: toFloor, command: floorCommand},
+		{key: "opa", label: "OPA 1.22.4", size: standard, protocol: toOPA, command: s.opa},
+		{key: "saml", label: "SAML, all built in", size: standard, protocol: overSAML, command: builtin},
+		{key: "authzen", label: "AuthZEN, all built in", size: standard, protocol: overAuthZEN, command: builtin},
+		{key: "logged", label: "SAML with the decision log", size: standard, protocol: overSAML, command: s.azbridge("builtin", "azman", "decision_log: {path: decisions.log}")},
+		{key: "process", label: "SAML, azman as a process", size: standard, protocol: overSAML, command: s.azbridge("process", "plugins/azman", "")},
+		{key: "wasm", label: "SAML, azman as Wasm", size: standard, protocol: overSAML, command: s.azbridge("wasm", "plugins/azman.wasm", "")},
+		{key: "tenfold", label: "SAML, ten times the data", size: tenfold, protocol: overSAML, command: builtin},
+		{key: "million", label: "SAML, a million subjects", size: million, protocol: overSAML, command: builtin},
+	}
+	return slices.DeleteFunc(all, func(c *contender) bool { return !s.wants(c.key) })
+}
+
+func floorCommand(_ *contender, _ *workload, address string) (*exec.Cmd, error) {
+	self, err := os.Executable()
+	return exec.Command(self, "-floor", address), err
+}
+
+func (s *settings) opa(c *contender, w *workload, address string) (*exec.Cmd, error) {
+	cmd := exec.Command(filepath.Join(s.bin, "opa"), "run", "--server", "--addr", address, "--skip-version-check",
+		"--log-level", "error", "--optimize-store-for-read-speed", filepath.Join(c.dir, "policy.rego"), filepath.Join(c.dir, "data.json"))
+	cmd.Env = append(os.Environ(), "GOGC=400")
+	return cmd, w.writeRego(c.dir)
+}
+
+const configFormat = `version: 1
+listen: {address: %s}
+admin: {address: %s}
+directories: {grid: {ldif: resources.ldif}}
+handlers:
+  subjects: {builtin: subjectmap, files: {map: subjects.xml}}
+  resources: {builtin: ldapresolver, grants: {ldap: [grid]}, cache: {ttl: 30s}}
+  rbac: {%s, files: {store: store.xml}}
+chains: {main: {enrich: [subjects, resources], decide: [rbac]}}
+%s
+`
+
+func (s *settings) azbridge(mode, code, extra string) func(*contender, *workload, string) (*exec.Cmd, error) {
+	return func(c *contender, w *workload, address string) (_ *exec.Cmd, err error) {
+		handler := mode + ": " + code
+		if mode != "builtin" {
+			path, _ := filepath.Abs(filepath.Join(s.bin, code))
+			data, err := os.ReadFile(path)
+			if err != nil {
+				return nil, err
+			}
+			handler = fmt.Sprintf(`%s: %q, sha256: "%x"`, mode, path, sha256.Sum256(data))
+		}
+		if c.admin, err = freeAddress(); err != nil {
+			return nil, err
+		}
+		if err := writeFiles(c.dir, map[string][]byte{"azbridge.yaml": fmt.Appendf(nil, configFormat, address, c.admin, handler, extra)}); err != nil {
+			return nil, err
+		}
+		cmd := exec.Command(filepath.Join(s.bin, "azbridge"), "serve", "--log-level", "warn", "--config", filepath.Join(c.dir, "azbridge.yaml"))
+		return cmd, w.writeSite(c.dir)
+	}
+}
+
+// compareServers loads the servers in turn, round after round, so that a drift in
+// the machine's speed touches all alike.
+func (s *settings) compareServers() ([]*contender, error) {
+	all, workloads := s.contenders(), map[size]*workload{}
+	for _, c := range all {
+		if workloads[c.size] == nil {
+			workloads[c.size] = newWorkload(c.size)
+		}
+		progress("starting %s", c.label)
+		c.dir = filepath.Join(s.dir, c.key)
+		if err := c.launch(workloads[c.size]); err != nil {
+			return nil, fmt.Errorf("%s: %w", c.label, err)
+		}
+		defer c.process.stop()
+	}
+	clear(workloads)
+	for round := range s.rounds + 1 { // the first one warms up
+		progress("round %d of %d", round, s.rounds)
+		for i := range all {
+			c := all[(i+round)%len(all)]
+			t, err := load(c.process.address, c.exchanges, &c.next, s.duration)
+			if err != nil {
+				return nil, fmt.Errorf("%s: %w", c.label, err)
+			}
+			if c.memory = max(c.memory, resident(strconv.Itoa(c.process.cmd.Process.Pid))); round > 0 {
+				c.turns = append(c.turns, t)
+			}
+		}
+	}
+	for _, c := range all {
+		if err := c.timeReload(); err != nil {
+			return nil, fmt.Errorf("%s: %w", c.label, err)
+		}
+	}
+	return all, nil
+}
+
+// launch starts the server three times, to time it, and leaves the last running.
+func (c *contender) launch(w *workload) error {
+	c.exchanges = w.exchanges(c.protocol)
+	address, err := freeAddress()
+	if err != nil {
+		return err
+	}
+	model, err := c.command(c, w, address)
+	if err != nil {
+		return err
+	}
+	for range 3 {
+		if c.process != nil {
+			c.process.stop()
+		}
+		cmd := exec.Command(model.Path, model.Args[1:]...)
+		cmd.Env = model.Env
+		if c.process, err = start(cmd, address); err != nil {
+			return err
+		}
+		c.startups = append(c.startups, c.process.startup)
+	}
+	return nil
+}
+
+// timeReload changes the subject map, and times POST /reload.
+func (c *contender) timeReload() error {
+	if c.admin == "" {
+		return nil
+	}
+	subjects, err := os.ReadFile(filepath.Join(c.dir, "subjects.xml"))
+	if err != nil {
+		return err
+	}
+	if err := writeFiles(c.dir, map[string][]byte{"subjects.xml": append(subjects, '\n')}); err != nil {
+		return err
+	}
+	began := time.Now()
+	resp, err := http.Post("http://"+c.admin+"/reload", "", nil)
+	if err != nil {
+		return err
+	}
+	defer resp.Body.Close()
+	if c.reload = time.Since(began); resp.StatusCode != http.StatusOK {
+		cause, _ := io.ReadAll(resp.Body)
+		return fmt.Errorf("the reload was refused: %s", cause)
+	}
+	return nil
+}
