@@ -29,6 +29,8 @@ type Config struct {
 	Chains map[string]Chain `json:"chains"`
 	// Routes pick a chain for each request. The first match wins.
 	Routes []Route `json:"routes"`
+	// SignedPolicy holds the settings that signed files share.
+	SignedPolicy SignedPolicy `json:"signed_policy"`
 	// DecisionLog records every served decision.
 	DecisionLog DecisionLog `json:"decision_log"`
 	// Tracing sends OpenTelemetry traces to a collector.

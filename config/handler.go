@@ -80,6 +80,12 @@ type Source struct {
 	// MaxAge is how long the subtree may be used without a successful read. After
 	// that the handler's answers are Indeterminate. The default is 1h.
 	MaxAge sdk.Duration `json:"max_age"`
+	// Signers are the certificates or public keys, one in each file, of those who may
+	// sign the file. With them, it loads only with a good signature in PATH.sig.
+	Signers []string `json:"signers"`
+	// SignedAs is the name that the signature must give the policy. The default is
+	// the file's name without its folder.
+	SignedAs string `json:"signed_as"`
 }
 
 // UnmarshalJSON reads the short form and the long one.
@@ -96,6 +102,7 @@ func (s *Source) UnmarshalJSON(data []byte) error {
 }
 
 func (s Source) check(c *checker) {
+	s.checkSigners(c)
 	switch {
 	case count(s.Path != "", s.URL != "") != 1:
 		c.failf(`give one of "path" and "url"`)

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/config"
+	"github.com/azbridge/azbridge/internal/policysig"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -19,6 +20,8 @@ type builder struct {
 	host *Host
 	// refresh asks for stores in directories to be read again now.
 	refresh bool
+	// signed lists the files whose signatures have been verified.
+	signed []policysig.Verified
 }
 
 func (h *Host) build(ctx context.Context, files config.Files, refresh bool) (*Generation, error) {
@@ -59,13 +62,16 @@ func (b *builder) assemble(ctx context.Context) (err error) {
 	}
 	b.loaded = time.Now()
 	if b.host.opts.Prepare == nil {
-		return nil
+		return b.recordVersions()
 	}
 	front, err := b.host.opts.Prepare(b.Generation)
 	if err != nil {
 		return err
 	}
 	b.front = front
+	if err := b.recordVersions(); err != nil {
+		return err
+	}
 	return front.Start()
 }
 

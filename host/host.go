@@ -22,7 +22,8 @@ type Options struct {
 	// Log may be nil.
 	Log *slog.Logger
 	// Watch makes the host reload when the config, a file that it names or a store
-	// in a directory changes.
+	// in a directory changes. It also makes the host record the versions of signed
+	// files, so that an older one is refused from then on.
 	Watch bool
 	// Prepare, if set, is the last step in building each generation. It may read
 	// files through the generation's config. An error refuses the generation.

@@ -98,6 +98,9 @@ func (b *builder) source(ctx context.Context, inputs *fingerprint, spec config.S
 		return src, err
 	}
 	src.file, src.digest, err = inputs.read(spec.Path)
+	if err == nil && len(spec.Signers) > 0 {
+		src.expiry, err = b.verifySource(src.file, spec)
+	}
 	return src, err
 }
 

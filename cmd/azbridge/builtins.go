@@ -7,6 +7,7 @@ import (
 	"github.com/azbridge/azbridge/handlers/ldapresolver"
 	"github.com/azbridge/azbridge/handlers/remote"
 	"github.com/azbridge/azbridge/handlers/subjectmap"
+	"github.com/azbridge/azbridge/handlers/voms"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -19,5 +20,6 @@ func builtins() []sdk.Definition {
 		azman.Definition(),
 		remote.Definition(),
 		subjectmap.Definition(),
+		voms.Definition(),
 	}
 }

@@ -17,6 +17,8 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/replay"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/resources"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/serve"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/signcmd"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/subjectscmd"
 )
 
 func rootCommand(app *cli.App) *cobra.Command {
@@ -55,6 +57,9 @@ func rootCommand(app *cli.App) *cobra.Command {
 	)
 	group("Policy and its data",
 		resources.Command(app),
+		subjectscmd.Command(),
+		signcmd.Command(),
+		signcmd.VerifyCommand(),
 	)
 	group("Plugins",
 		plugincmd.Command(app),

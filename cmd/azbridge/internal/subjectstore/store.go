@@ -11,7 +11,9 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
+	"github.com/azbridge/azbridge/internal/sid"
 	"github.com/azbridge/azbridge/internal/subjects"
 )
 
@@ -40,11 +42,17 @@ type edit struct {
 	revive                       []string // SIDs
 }
 
+// NoSID, as a subject's SID in a [Batch], keeps it from getting a new one. Its own
+// SID can then come from a directory, later in the chain.
+const NoSID = "none"
+
 // Batch is one all-or-nothing addition.
 type Batch struct {
 	// Subjects with no SID get a new one. For an update, nil groups and absent
 	// attributes stay as they are, and empty ones are cleared.
 	Subjects []subjects.Subject
+	// Groups are given to every subject, beside those that it has.
+	Groups []string
 	// Retired are another map's removed subjects.
 	Retired []subjects.Subject
 	// Update changes subjects that are there already, which are otherwise kept.
@@ -67,6 +75,11 @@ func Add(ctx context.Context, store Store, batch Batch) (Outcome, error) {
 	incoming, keys, err := distinct(batch.Subjects)
 	if err != nil {
 		return Outcome{}, err
+	}
+	for i, group := range batch.Groups {
+		if batch.Groups[i], err = sid.Parse(group); err != nil {
+			return Outcome{}, fmt.Errorf("group: %w", err)
+		}
 	}
 	var sids []string
 	for _, s := range slices.Concat(incoming, batch.Retired) {
@@ -100,8 +113,15 @@ func Add(ctx context.Context, store Store, batch Batch) (Outcome, error) {
 func distinct(given []subjects.Subject) (list []subjects.Subject, keys []string, err error) {
 	index := make(map[string]int, len(given))
 	for _, s := range given {
+		bare := strings.EqualFold(s.SID, NoSID)
+		if bare {
+			s.SID = ""
+		}
 		if err := s.Clean(); err != nil {
 			return nil, nil, blame(s, err)
+		}
+		if bare {
+			s.SID = NoSID
 		}
 		key := subjects.Key(s.Name)
 		if i, ok := index[key]; !ok {
@@ -126,7 +146,11 @@ func (p *planner) plan(key string, s subjects.Subject) error {
 	if !exists {
 		old = subjects.Subject{Name: s.Name}
 	}
-	next := merge(old, s)
+	next := merge(old, s, p.Groups)
+	bare := s.SID == NoSID || exists && next.SID == "" && len(next.Groups) == 0
+	if s.SID == NoSID {
+		next.SID = ""
+	}
 	switch {
 	case exists && old.SID != "" && next.SID != old.SID:
 		return fmt.Errorf("%.200q already has the SID %s; remove the subject to give it another", s.Name, old.SID)
@@ -136,6 +160,9 @@ func (p *planner) plan(key string, s subjects.Subject) error {
 	case exists && !p.Update:
 		p.Kept = append(p.Kept, old)
 		return nil
+	case bare && (len(next.Groups) > 0 || len(next.Attributes) == 0):
+		return fmt.Errorf("%.200q needs a SID; only a subject with no groups, and an entry or attribute, can do without", s.Name)
+	case bare:
 	case next.SID == "":
 		next.SID = mint()
 	case old.SID == "":
@@ -215,17 +242,22 @@ func Remove(ctx context.Context, store Store, names ...string) (removed []subjec
 func mint() string {
 	var random [16]byte
 	rand.Read(random[:])
-	sid := "S-1-9"
+	minted := "S-1-9"
 	for part := range slices.Chunk(random[:], 4) {
-		sid += fmt.Sprint("-", binary.BigEndian.Uint32(part))
+		minted += fmt.Sprint("-", binary.BigEndian.Uint32(part))
 	}
-	return sid
+	return minted
 }
 
-func merge(old, given subjects.Subject) subjects.Subject {
+func merge(old, given subjects.Subject, groups []string) subjects.Subject {
 	next := subjects.Subject{Name: old.Name, SID: cmp.Or(given.SID, old.SID), Groups: old.Groups}
 	if given.Groups != nil {
 		next.Groups = given.Groups
+	}
+	for _, group := range groups {
+		if !slices.Contains(next.Groups, group) {
+			next.Groups = append(slices.Clip(next.Groups), group)
+		}
 	}
 	if len(old.Attributes)+len(given.Attributes) > 0 {
 		next.Attributes = map[string][]string{}

@@ -1,0 +1,79 @@
+package subjectscmd
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/azbridge/azbridge/internal/subjects"
+	"github.com/azbridge/azbridge/internal/table"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+func readTable(file sdk.File) (*table.Table, error) {
+	columns := []table.Column{
+		{Name: "subject", Aliases: []string{"dn", "subject dn", "distinguished name"}, Required: true},
+		{Name: "sid"},
+		{Name: "groups", Aliases: []string{"group", "group sid", "group sids"}},
+		{Name: subjects.Entry, Aliases: []string{"subject.entry"}},
+		{Name: subjects.Accounts, Aliases: []string{"account", "subject.accounts"}},
+	}
+	t, err := table.Read(file.Name, file.Data, columns...)
+	if err == nil {
+		return t, nil
+	}
+	// Beside "subject", a column "name" is the person's. Alone, it is the subject's.
+	columns[0].Aliases = append(columns[0].Aliases, "name")
+	t, second := table.Read(file.Name, file.Data, columns...)
+	if second != nil && !strings.Contains(second.Error(), `two columns for "subject"`) {
+		return nil, second
+	} else if second != nil {
+		return nil, err
+	}
+	return t, nil
+}
+
+func (in importer) readCSV(file sdk.File) error {
+	t, err := readTable(file)
+	if err != nil {
+		return err
+	}
+	for _, row := range t.Rows {
+		s := subjects.Subject{Place: fmt.Sprint(file.Name, ":", row.Line), Attributes: map[string][]string{}}
+		for i, heading := range t.Header {
+			if err := setCell(&s, heading, row.Cells[i]); err != nil {
+				return fmt.Errorf("%s: %w", s.Place, err)
+			}
+		}
+		if doubt := subjects.Doubt(s.Name); doubt != "" {
+			warnf(in.cmd, "%s: %s", s.Place, doubt)
+		}
+		in.batch.Subjects = append(in.batch.Subjects, s)
+	}
+	return nil
+}
+
+func setCell(s *subjects.Subject, heading, cell string) error {
+	switch heading {
+	case "":
+	case "subject":
+		s.Name = cell
+	case "sid":
+		s.SID = cell
+	case "groups":
+		s.Groups = words(cell)
+	case subjects.Accounts:
+		s.Attributes[heading] = words(cell)
+	default:
+		name, exact := strings.CutPrefix(heading, "subject.")
+		if !exact {
+			// A misspelt "groups" would leave people off lists of non-members.
+			if strings.HasPrefix(strings.ToUpper(cell), "S-1-") {
+				return fmt.Errorf(`the column %q holds SIDs; call it "sid" or "groups", or "subject.NAME" to make it an attribute`, heading)
+			}
+			name = strings.Join(strings.Fields(strings.ToLower(heading)), "_")
+		}
+		s.Attributes[name] = slices.Concat(s.Attributes[name], lines(cell))
+	}
+	return nil
+}

@@ -1,0 +1,101 @@
+package voms
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/azbridge/azbridge/internal/gridmap"
+	"github.com/azbridge/azbridge/internal/sid"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+type settings struct {
+	// Parameter holds the FQANs.
+	Parameter string `json:"parameter"`
+	// Callers may pass FQANs, having checked the attribute certificate themselves.
+	Callers          []string `json:"callers"`
+	InsecureLoopback bool     `json:"insecure_loopback"`
+	// Groups gives a SID to an account of the map, so that a site's file serves unchanged.
+	Groups map[string]string `json:"groups"`
+}
+
+func open(_ context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, error) {
+	e := &enricher{settings: settings{Parameter: "fqans"}}
+	switch err := config.Decode(&e.settings); {
+	case err != nil:
+		return nil, err
+	case e.Parameter == "":
+		return nil, sdk.BadConfig("parameter", "the name is empty")
+	case slices.Contains(e.Callers, ""):
+		return nil, sdk.BadConfig("callers", "a caller's name is empty")
+	case len(e.Callers) == 0 && !e.InsecureLoopback:
+		return nil, sdk.BadConfig("callers", `name the callers that may pass FQANs, or set "insecure_loopback: true" to believe every local process`)
+	case e.InsecureLoopback:
+		e.warnings = []string{"insecure_loopback: any process on this machine can claim any FQAN"}
+	}
+	file, err := host.File("map")
+	if err != nil {
+		return nil, err
+	}
+	return e, e.load(file)
+}
+
+func (e *enricher) load(file sdk.File) error {
+	e.file = file.Name
+	lines, err := gridmap.Lines(file.Name, file.Data)
+	if err != nil {
+		return err
+	}
+	accounts := map[string]bool{}
+	for line := range lines {
+		for _, account := range line.Accounts {
+			accounts[account] = true
+		}
+	}
+	for _, account := range slices.Sorted(maps.Keys(e.Groups)) {
+		if e.Groups[account], err = sid.Parse(e.Groups[account]); err == nil && !accounts[account] {
+			err = fmt.Errorf("no line of %s has this account%s", file.Name, sdk.Suggest(account, slices.Collect(maps.Keys(accounts))))
+		}
+		if err != nil {
+			return &sdk.ConfigError{Path: []string{"groups", account}, Message: err.Error()}
+		}
+	}
+	// A bad line is not skipped: its members would fall through to a broader one.
+	for line := range lines {
+		r, err := e.rule(line)
+		if r.place = fmt.Sprint(file.Name, ":", line.Number); err != nil {
+			return fmt.Errorf("%s: %w", r.place, err)
+		}
+		e.rules = append(e.rules, r)
+	}
+	return nil
+}
+
+func (e *enricher) rule(line gridmap.Line) (r rule, err error) {
+	if line.Fault != "" {
+		return r, errors.New(line.Fault)
+	}
+	if r.pattern, err = longPattern(strings.TrimSpace(line.Name)); err != nil {
+		return r, err
+	}
+	for _, account := range line.Accounts {
+		group, ok := e.Groups[account]
+		switch {
+		case strings.HasPrefix(account, "#"):
+			return r, nil
+		case ok:
+		case strings.HasPrefix(strings.ToUpper(account), "S-1-"):
+			if group, err = sid.Parse(account); err != nil {
+				return r, err
+			}
+		default:
+			continue
+		}
+		r.sids = append(r.sids, group)
+	}
+	return r, nil
+}

@@ -1,0 +1,79 @@
+package host
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"time"
+
+	"github.com/azbridge/azbridge/config"
+	"github.com/azbridge/azbridge/internal/keysig"
+	"github.com/azbridge/azbridge/internal/policysig"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// expiryNotice is how long before a signature ends that loading it draws a warning.
+const expiryNotice = 7 * 24 * time.Hour
+
+// verifySource checks a file's signature before any handler sees the file. The
+// signature is no input of the handler, so a renewal keeps the running instance.
+func (b *builder) verifySource(file sdk.File, spec config.Source) (expiry, error) {
+	var signers []keysig.Signer
+	for _, path := range spec.Signers {
+		data, err := b.cfg.Read(path)
+		if err != nil {
+			return nil, err
+		}
+		signer, err := keysig.ParseSigner(sdk.File{Name: b.cfg.Path(path), Data: data})
+		if err != nil {
+			return nil, err
+		}
+		signers = append(signers, signer)
+	}
+	signature := sdk.File{Name: b.cfg.Path(spec.Path) + policysig.Suffix}
+	var err error
+	if signature.Data, err = b.cfg.Read(spec.Path + policysig.Suffix); errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf(`%s is not signed: there is no %s, which "azbridge sign" makes`, file.Name, signature.Name)
+	} else if err != nil {
+		return nil, err
+	}
+	policy, err := policysig.Verify(file, signature, cmp.Or(spec.SignedAs, filepath.Base(spec.Path)), signers, time.Now())
+	if err != nil {
+		return nil, err
+	}
+	for _, other := range b.signed {
+		if other.Name == policy.Name && (other.SHA256 != policy.SHA256 || other.Version != policy.Version) {
+			return nil, fmt.Errorf(`%s and %s are both signed as %q, so one could pass for the other; tell them apart with "azbridge sign --name" and "signed_as"`, other.File, policy.File, policy.Name)
+		}
+	}
+	if err := policysig.Versions(b.cfg.VersionsPath()).Check(policy); err != nil {
+		return nil, err
+	}
+	b.signed = append(b.signed, policy)
+
+	until := policy.Until()
+	if time.Until(until) < expiryNotice {
+		b.host.log.Warn("a signed file expires soon, and its handler's answers will then be Indeterminate", "file", policy.File, "expires", until.UTC().Format(time.RFC3339))
+	}
+	expired := fmt.Errorf("the signature of %s expired at %s", policy.File, until.UTC().Format(time.RFC3339))
+	return func(now time.Time) error {
+		if now.Before(until) {
+			return nil
+		}
+		return expired
+	}, nil
+}
+
+// recordVersions must succeed before the generation serves, or a crash would
+// forget what it served. Tools that only look at a config record nothing.
+func (b *builder) recordVersions() error {
+	if !b.host.opts.Watch {
+		return nil
+	}
+	if err := policysig.Versions(b.cfg.VersionsPath()).Record(b.signed...); err != nil {
+		return b.cfg.Errorf([]string{"signed_policy", "versions"}, "cannot record the versions of signed files: %w", err)
+	}
+	return nil
+}

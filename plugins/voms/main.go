@@ -1,0 +1,11 @@
+// Command voms is the handler of that name as a plugin, for a process or Wasm.
+package main
+
+import (
+	"github.com/azbridge/azbridge/handlers/voms"
+	"github.com/azbridge/azbridge/sdk/serve"
+)
+
+func init() { serve.Register(voms.Definition()) }
+
+func main() { serve.Main() }
