@@ -233,3 +233,20 @@ func FuzzEscape(f *testing.F) {
 		}
 	})
 }
+
+func TestTranscodeHoldsToTheDeclaration(t *testing.T) {
+	utf16 := func(doc string) string { return string(text.Encoding{UTF16: true, BOM: true}.Encode([]byte(doc))) }
+	for doc, want := range map[string]string{
+		utf16(`<a>ü</a>`): `"ü"`,
+		utf16(`<?xml version="1.0" encoding="UTF-16"?><a>ü</a>`): `"ü"`,
+		utf16(`<?xml version="1.0" encoding="UTF-8"?><a>ü</a>`):  "is UTF-16 but declares",
+		utf16(`<a>ü</a>`) + "x":                                  "cut short",
+		"<?xml version='1.0' encoding='ISO-8859-1'?><a>\xFC</a>": `"ü"`,
+		"<?xml version='1.0' encoding='UTF-16'?><a/>":            "declares the encoding",
+		"<?xml version='1.0' encoding='UTF-7'?><a/>":             "declares the encoding",
+	} {
+		if got, err := outline(doc, Options{Transcode: true}); !strings.Contains(fmt.Sprint(got, err), want) {
+			t.Errorf("%q: got %s, %v; want %s", doc, got, err, want)
+		}
+	}
+}
