@@ -145,10 +145,11 @@ func TestAgainstXmllint(t *testing.T) {
 	cmd.Dir = t.TempDir()
 	testenv.WriteFiles(t, cmd.Dir, files)
 	out, _ := cmd.CombinedOutput() // it fails, for the files that it refuses
+	notURI := regexp.MustCompile(`^xmlns[^ ]*: '`)
 	refused := map[string]string{}
 	for _, m := range regexp.MustCompile(`(?m)^(\d+\.xml):\d+: (?:parser|namespace) error : (.*)`).FindAllStringSubmatch(string(out), -1) {
 		// The standard does not ask a parser to check that a namespace is a URI.
-		if !strings.Contains(m[2], "is not a valid URI") {
+		if !notURI.MatchString(m[2]) {
 			refused[m[1]] = m[2]
 		}
 	}

@@ -73,6 +73,8 @@ type SignOptions struct {
 	Timestamp time.Time
 	// SHA1 is for a peer that knows nothing better.
 	SHA1 bool
+	// NoCertificate leaves the KeyInfo out of a SAML signature.
+	NoCertificate bool
 }
 
 // timestampLife is how long a Timestamp says that its message is good for.
@@ -189,7 +191,11 @@ func (j *signing) envelop(d *document, el *etree.Element, form Form) (insertion,
 	if err != nil {
 		return insertion{}, err
 	}
-	text, err := j.signature(ref, j.keyInfo)
+	keyInfo := j.keyInfo
+	if j.opts.NoCertificate {
+		keyInfo = ""
+	}
+	text, err := j.signature(ref, keyInfo)
 	if err != nil {
 		return insertion{}, err
 	}

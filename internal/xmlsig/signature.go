@@ -123,6 +123,8 @@ func (sig *signature) usesSHA1() bool {
 		slices.ContainsFunc(sig.references, func(r reference) bool { return r.algorithm.hash == crypto.SHA1 })
 }
 
+var errChanged = errors.New("was changed after it was signed")
+
 // check compares a reference's digest with that of what it refers to.
 func (ref *reference) check(c canonicalizer, v view) error {
 	canonical, err := c.apply(v)
@@ -130,7 +132,7 @@ func (ref *reference) check(c canonicalizer, v view) error {
 		return err
 	}
 	if !bytes.Equal(ref.algorithm.sum(canonical), ref.digest) {
-		return fmt.Errorf("<%.60s> was changed after it was signed", v.element.Tag)
+		return fmt.Errorf("<%.60s> %w", v.element.Tag, errChanged)
 	}
 	return nil
 }

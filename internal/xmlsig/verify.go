@@ -140,7 +140,9 @@ func (v *verifier) samlSignature(forms Form) error {
 	if err != nil && standsAlone(message) {
 		// Globus Toolkit 4 signs first, and then wraps the message in an envelope
 		// whose declarations change its canonical form.
-		p, err = checkUnder(message)
+		if alone, aloneErr := checkUnder(message); !errors.Is(aloneErr, errChanged) {
+			p, err = alone, aloneErr
+		}
 	}
 	if err != nil {
 		return err

@@ -133,6 +133,8 @@ func (e *Endpoint) sign(reply []byte, q *saml.Query, request *xmlsig.Signed, has
 	switch {
 	case request != nil:
 		opts.Form, opts.SHA1 = request.Form, request.SHA1
+		// Globus Toolkit 4 has our certificate on disk, and is known to take this shape.
+		opts.NoCertificate = request.SHA1 && request.Form&xmlsig.Filter2 != 0
 	case q.Version == saml.V10: // it has no ids for a signature to refer to
 		opts.Form = xmlsig.Filter2
 	default:
