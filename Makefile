@@ -4,7 +4,7 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo deve
 GOBUILD := go build -ldflags='-s -w -X main.version=$(VERSION)'
 
 .DEFAULT_GOAL := build
-.PHONY: build server plugins demo test lint clean
+.PHONY: build server plugins demo test lint update clean
 
 build: server plugins ## write bin/azbridge and bin/plugins
 
@@ -19,7 +19,13 @@ test: ## run every test; those that lack a program say so and skip
 
 lint:
 	go vet ./...
+	GOOS=windows go build ./...
+	GOOS=darwin go build ./...
 	golangci-lint run
+	cd bench && go vet . && golangci-lint run
+
+update: ## rewrite the config's JSON Schema and the listing of the promised surface
+	AZB_UPDATE=1 go test -count=1 -run 'TestTheSchema|TestTheSurface' ./config ./cmd/azbridge
 
 clean:
 	rm -rf bin dist

@@ -1,0 +1,98 @@
+// Package packaging_test installs azbridge in each way that a user can, and runs the
+// demo outside the checkout.
+package packaging_test
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"testing"
+
+	"github.com/azbridge/azbridge/internal/testenv"
+)
+
+func run(t *testing.T, dir, program string, args ...string) string {
+	t.Helper()
+	cmd := exec.CommandContext(t.Context(), program, args...)
+	// Without -trimpath the build cache of the other tests applies.
+	cmd.Dir, cmd.Env = dir, append(os.Environ(), "DIST_FLAGS=", "DIST_LEVEL=1", "PATH="+os.Getenv("PATH")+":/usr/sbin:/sbin")
+	out, err := cmd.CombinedOutput()
+	if err != nil {
+		t.Fatalf("%s: %v\n%s", cmd, err, out)
+	}
+	return string(out)
+}
+
+func checkDemo(t *testing.T, output, modes string) {
+	t.Helper()
+	var decisions []string
+	for line := range strings.Lines(output) {
+		if strings.HasPrefix(line, "  ") {
+			decisions = append(decisions, strings.Fields(line)[0])
+		}
+	}
+	const want = "Permit Deny Permit Deny Indeterminate Permit Deny Permit Deny"
+	if strings.Join(decisions, " ") != want || !strings.Contains(output, modes) {
+		t.Errorf("want %q and the decisions %s in:\n%s", modes, want, output)
+	}
+}
+
+func TestReleaseFiles(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("the release files are built on Linux")
+	}
+	testenv.Program(t, "dpkg-deb")
+	dist, name := t.TempDir(), "azbridge-v1.2.3-linux-"+runtime.GOARCH
+	run(t, dist, testenv.Root(t, "packaging", "dist.sh"), dist, "v1.2.3", "linux/"+runtime.GOARCH)
+	if sums := run(t, dist, "sha256sum", "--check", "SHA256SUMS"); strings.Count(sums, ": OK") != 2 {
+		t.Errorf("checksums:\n%s", sums)
+	}
+
+	t.Run("archive", func(t *testing.T) {
+		dir := t.TempDir()
+		run(t, dir, "tar", "-xzf", filepath.Join(dist, name+".tar.gz"))
+		program := filepath.Join(dir, name, "azbridge")
+		if version := run(t, dir, program, "version"); !strings.HasPrefix(version, "azbridge v1.2.3 ") {
+			t.Errorf("version: %s", version)
+		}
+		checkDemo(t, run(t, dir, program, "demo", "--once"), "azman as Wasm")
+
+		if err := os.Rename(program, filepath.Join(dir, "alone")); err != nil {
+			t.Fatal(err)
+		}
+		checkDemo(t, run(t, dir, filepath.Join(dir, "alone"), "demo", "--once"), "No plugin files were found")
+	})
+
+	t.Run("debian", func(t *testing.T) {
+		root := t.TempDir()
+		testenv.WriteFiles(t, root, map[string]string{"var/lib/dpkg/status": "", "var/lib/dpkg/updates/.keep": "", "var/lib/dpkg/info/.keep": ""})
+		dpkg := []string{"--root=" + root, "--log=" + filepath.Join(root, "log"), "--force-script-chrootless", "--force-not-root", "--force-depends"}
+		run(t, root, "dpkg", append(dpkg, "--install", filepath.Join(dist, "azbridge_1.2.3_"+runtime.GOARCH+".deb"))...)
+		program := filepath.Join(root, "usr/bin/azbridge")
+		checkDemo(t, run(t, root, program, "demo", "--once"), "azman as Wasm")
+		t.Run("unit", func(t *testing.T) {
+			unit := filepath.Join(root, "lib/systemd/system/azbridge.service")
+			// It fails if the exposure is over 2.0 out of 10.
+			report := run(t, root, testenv.Program(t, "systemd-analyze"), "security", "--offline=true", "--threshold=20", unit)
+			if strings.Contains(report, "Unknown key") || strings.Contains(report, "ignoring") {
+				t.Error(report)
+			}
+		})
+		run(t, root, "dpkg", append(dpkg, "--purge", "azbridge")...)
+		if _, err := os.Stat(program); err == nil {
+			t.Error("the program outlived the package")
+		}
+	})
+}
+
+func TestMakeDemoInAFreshClone(t *testing.T) {
+	testenv.Program(t, "git")
+	if _, err := os.Stat(testenv.Root(t, ".git")); err != nil {
+		testenv.Missing(t, "this is no git checkout")
+	}
+	dir := t.TempDir()
+	run(t, dir, "git", "clone", "--quiet", "file://"+testenv.Root(t), ".")
+	checkDemo(t, run(t, dir, testenv.Program(t, "make"), "--silent", "demo"), "azman as Wasm")
+}
