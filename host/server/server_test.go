@@ -123,7 +123,7 @@ func TestAdminRoutes(t *testing.T) {
 	g.want(g.admin("POST", "/reload"), "200 ", `"ok": true`)
 
 	for change, cause := range map[[2]string]string{
-		{"decide:", "decid:"}:                             `c.yaml:5: chains.main: unknown key \"decid\"`,
+		{"decide:", "decid:"}:                              `c.yaml:5: chains.main: unknown key \"decid\"`,
 		{`"127.0.0.1:0", max_in`, `"127.0.0.1:1", max_in`}: "c.yaml:2: listen.address: changing this needs a restart",
 	} {
 		testenv.WriteFiles(t, g.dir, map[string]string{"c.yaml": strings.Replace(gatedConfig, change[0], change[1], 1)})
