@@ -86,6 +86,8 @@ func Compile(language, text string) (*Rule, error) {
 	var s script
 	var err error
 	switch strings.ToLower(strings.TrimSpace(language)) {
+	case "vbscript":
+		s, err = compileVBScript(text)
 	case "jscript", "javascript":
 		s, err = compileJScript(text)
 	default:

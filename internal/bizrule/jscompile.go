@@ -6,6 +6,7 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"unicode/utf16"
 
 	"github.com/dop251/goja"
 	"github.com/dop251/goja/ast"
@@ -216,6 +217,9 @@ func (r *rewriter) note(node ast.Node) {
 		}
 	case *ast.RegExpLiteral:
 		r.script.regexps = true
+		if _, err := compilePattern(goja.StringFromUTF16(utf16.Encode([]rune(n.Pattern))), n.Flags); err != nil {
+			r.refuse(n.Idx, false, "syntax error in a regular expression: %w", err)
+		}
 	case *ast.StringLiteral:
 		used.Literals = addOnce(used.Literals, n.Value.String())
 	case *ast.NumberLiteral:

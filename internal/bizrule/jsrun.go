@@ -12,7 +12,7 @@ import (
 	"github.com/azbridge/azbridge/sdk"
 )
 
-// maxJSLength bounds an array, and is the bytes counted for each element of one.
+// The longest array, and the bytes counted for each element.
 const (
 	maxJSLength   = 1 << 20
 	jsElementSize = 16
@@ -111,6 +111,9 @@ func (r *jsRun) prepare(s *jscript) {
 
 	if s.used.Clock {
 		r.prepareDates()
+	}
+	if s.regexps {
+		r.prepareRegexps()
 	}
 	if s.collections {
 		_, err := vm.RunProgram(collectionsPrelude())
