@@ -77,10 +77,14 @@ func (g *Graph) Where(item *sdk.Item) string {
 
 // Label names an item for a person, as `role "Operator" in Jobs / gpu`.
 func (g *Graph) Label(item *sdk.Item) string {
-	if where := g.Where(item); where != "" {
-		return Name(item) + " in " + where
+	name := Name(item)
+	if owner := g.byID[item.Parent]; item.Kind == Rule && owner != nil && owner.Name == item.Name {
+		name, item = "the rule of "+Name(owner), owner
 	}
-	return Name(item)
+	if where := g.Where(item); where != "" {
+		return name + " in " + where
+	}
+	return name
 }
 
 // Name is an item's kind and quoted name.

@@ -2,11 +2,9 @@ package cli
 
 import (
 	"fmt"
-	"math"
-	"strconv"
-	"strings"
 	"time"
 
+	"github.com/azbridge/azbridge/internal/param"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -15,73 +13,12 @@ const ParamHelp = "a parameter as `NAME=VALUE`, which is text; or NAME:TYPE=VALU
 
 // ParseParams reads the values of --param.
 func ParseParams(flags []string) (sdk.Params, error) {
-	var params sdk.Params
-	for _, flag := range flags {
-		name, text, ok := strings.Cut(flag, "=")
-		if !ok || name == "" {
-			return nil, fmt.Errorf("--param %q: want NAME=VALUE", flag)
-		}
-		name, value, err := TypedParam(name, text)
-		if err != nil {
-			return nil, fmt.Errorf("--param %q: %w", flag, err)
-		}
-		if params == nil {
-			params = sdk.Params{}
-		}
-		switch old, repeated := params[name]; {
-		case !repeated:
-			params[name] = value
-		case old.Type == sdk.TypeList:
-			params[name] = sdk.List(append(old.List, value)...)
-		default:
-			params[name] = sdk.List(old, value)
-		}
+	params, err := param.Parse(flags)
+	if err != nil {
+		return nil, fmt.Errorf("--param %w", err)
 	}
 	return params, nil
 }
 
-// TypedParam takes a type off the end of a name, and reads text as that type. Other
-// colons belong to the name, as in a URN.
-func TypedParam(name, text string) (string, sdk.Value, error) {
-	colon := strings.LastIndexByte(name, ':')
-	if colon < 1 {
-		return name, sdk.String(text), nil
-	}
-	var value sdk.Value
-	var err error
-	switch kind := name[colon+1:]; kind {
-	case "string":
-		value = sdk.String(text)
-	case "int":
-		value.Type = sdk.TypeInt
-		value.Int, err = strconv.ParseInt(text, 10, 64)
-	case "float":
-		value.Type = sdk.TypeFloat
-		if value.Float, err = strconv.ParseFloat(text, 64); math.IsNaN(value.Float) || math.IsInf(value.Float, 0) {
-			err = strconv.ErrRange
-		}
-	case "bool":
-		value.Type = sdk.TypeBool
-		value.Bool, err = strconv.ParseBool(text)
-	case "time":
-		value.Type = sdk.TypeTime
-		value.Time, err = ParseTime(text)
-		return name[:colon], value, err
-	default:
-		return name, sdk.String(text), nil
-	}
-	if err != nil {
-		err = fmt.Errorf("%q is not a value of type %s", text, name[colon+1:])
-	}
-	return name[:colon], value, err
-}
-
-// ParseTime reads an RFC 3339 time. One with no offset is local.
-func ParseTime(text string) (time.Time, error) {
-	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateTime, "2006-01-02 15:04", time.DateOnly} {
-		if t, err := time.ParseInLocation(layout, strings.TrimSpace(text), time.Local); err == nil {
-			return t, nil
-		}
-	}
-	return time.Time{}, fmt.Errorf("want a time such as 2027-01-31T09:30:00Z, got %q", text)
-}
+// ParseTime reads the value of --time.
+func ParseTime(text string) (time.Time, error) { return param.ParseTime(text) }

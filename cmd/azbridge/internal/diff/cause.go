@@ -73,12 +73,13 @@ func orNone(chain string) string {
 func describeDeltas(whose string, old, next sdk.Attributes) string {
 	var texts []string
 	for _, delta := range policygraph.Deltas(old, next) {
-		texts = append(texts, whose+" "+describeDelta(delta, func(value string) string { return value }))
+		texts = append(texts, fmt.Sprintf("%s attribute %s changed (%s)", whose, delta.Name, signed(delta, func(value string) string { return value })))
 	}
 	return strings.Join(texts, "; ")
 }
 
-func describeDelta(delta policygraph.Delta, show func(string) string) string {
+// signed lists the added values with "+" and the removed ones with "-".
+func signed(delta policygraph.Delta, show func(string) string) string {
 	var words []string
 	for _, value := range delta.Added {
 		words = append(words, "+"+show(value))
@@ -86,7 +87,7 @@ func describeDelta(delta policygraph.Delta, show func(string) string) string {
 	for _, value := range delta.Removed {
 		words = append(words, "-"+show(value))
 	}
-	return delta.Name + ": " + some(words)
+	return some(words)
 }
 
 // explain fills in the causes, and drops the conditional answers that rest on the

@@ -236,7 +236,7 @@ func newPart(c *policygraph.Change, show func(string) string) part {
 	}
 	for _, delta := range append([]policygraph.Delta{links}, c.Facts...) {
 		if len(delta.Added)+len(delta.Removed) > 0 && (!isRule || delta.Name != "text" && delta.Name != "hash") {
-			p.Details = append(p.Details, describeDelta(delta, show))
+			p.Details = append(p.Details, delta.Name+": "+signed(delta, show))
 		}
 	}
 	return p

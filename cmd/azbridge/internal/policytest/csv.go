@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/internal/param"
 	"github.com/azbridge/azbridge/internal/table"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -74,13 +74,13 @@ func readRow(header []string, row table.Row) (t test, err error) {
 		return t, fmt.Errorf("expect: %w", err)
 	}
 	if text := row.Get("time"); text != "" {
-		if t.time, err = cli.ParseTime(text); err != nil {
+		if t.time, err = param.ParseTime(text); err != nil {
 			return t, fmt.Errorf("time: %w", err)
 		}
 	}
 	for i, heading := range header {
 		if name, ok := paramName(heading); ok && row.Cells[i] != "" {
-			name, value, err := cli.TypedParam(name, row.Cells[i])
+			name, value, err := param.Typed(name, row.Cells[i])
 			if err != nil {
 				return t, fmt.Errorf("%s: %w", heading, err)
 			}

@@ -13,7 +13,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/internal/param"
 	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -181,7 +181,7 @@ func (r *yamlReader) fill(t *test, fields map[string]*yaml.Node) {
 		case "reason":
 			t.reason = r.text(node)
 		case "time":
-			t.time, err = cli.ParseTime(r.text(node))
+			t.time, err = param.ParseTime(r.text(node))
 		case "expect":
 			t.expect, err = parseDecision(r.text(node))
 		case "only":
@@ -220,7 +220,7 @@ func (r *yamlReader) value(node *yaml.Node, depth int) (v sdk.Value) {
 		v.Type, err = sdk.TypeBool, node.Decode(&v.Bool)
 	case "!!timestamp":
 		v.Type = sdk.TypeTime
-		v.Time, err = cli.ParseTime(node.Value)
+		v.Time, err = param.ParseTime(node.Value)
 	case "!!seq":
 		if v.Type = sdk.TypeList; depth == maxDepth {
 			r.failf(node, "lists are nested more than %d deep", maxDepth)
