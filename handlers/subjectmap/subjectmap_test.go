@@ -231,3 +231,8 @@ func TestList(t *testing.T) {
 		t.Errorf("got %d items, %v", len(got), err)
 	}
 }
+
+func TestConformance(t *testing.T) {
+	sdktest.Conform(t, subjectmap.Definition(), "", sdktest.Host{Files: map[string]string{"map": xmlMap}},
+		sdktest.Request(t, "bob", resource, "read"), sdktest.Request(t, "/CN=Nobody", resource, "read"))
+}

@@ -125,3 +125,9 @@ func FuzzMatch(f *testing.F) {
 		}
 	})
 }
+
+func TestConformance(t *testing.T) {
+	stranger := request(t, "/vo")
+	stranger.Caller.Name = "other"
+	sdktest.Conform(t, Definition(), `{"callers": ["gate"]}`, sdktest.Host{Files: map[string]string{"map": "/vo/* S-1-9-4"}}, request(t, "/vo"), stranger)
+}

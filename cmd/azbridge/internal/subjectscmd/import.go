@@ -179,7 +179,9 @@ func (in importer) readCertificates(file sdk.File) error {
 	}
 	err = errors.New("holds only authorities' or proxy certificates, which are not subjects")
 	for _, cert := range certs {
-		if !pki.IsEndEntity(cert) {
+		if cert.IsCA && len(certs) == 1 { // as "openssl req -x509" makes them
+			warnf(in.cmd, "%s is marked as an authority's certificate", file.Name)
+		} else if !pki.IsEndEntity(cert) {
 			continue
 		}
 		var name dn.DN

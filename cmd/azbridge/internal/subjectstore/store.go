@@ -8,6 +8,7 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -70,6 +71,9 @@ type Outcome struct {
 	Kept []subjects.Subject
 }
 
+// errDryRun makes a store undo all that it did, such as creating its tables.
+var errDryRun = errors.New("dry run")
+
 // Add adds a batch. An error about a subject starts with its Place, if it has one.
 func Add(ctx context.Context, store Store, batch Batch) (Outcome, error) {
 	incoming, keys, err := distinct(batch.Subjects)
@@ -101,11 +105,14 @@ func Add(ctx context.Context, store Store, batch Batch) (Outcome, error) {
 			}
 		}
 		if batch.DryRun {
-			return edit{}, nil
+			return edit{}, errDryRun
 		}
 		p.edit.add, p.edit.replace = p.Added, p.Updated
 		return p.edit, nil
 	})
+	if errors.Is(err, errDryRun) {
+		err = nil
+	}
 	return p.Outcome, err
 }
 

@@ -179,6 +179,7 @@ func exec(t testing.TB, address string, statements ...string) {
 func TestPostgres(t *testing.T) {
 	server := testenv.StartPostgres(t)
 	store := openPostgres(t, server.URL)
+	add(t, store, Batch{Subjects: []subject{{Name: "dry"}}, DryRun: true})
 	if _, err := store.Find(t.Context(), "bare"); err == nil || Misconfigured(err) {
 		t.Errorf("an empty database gave %v", err)
 	}
