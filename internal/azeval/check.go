@@ -1,11 +1,7 @@
 package azeval
 
 import (
-	"errors"
-	"slices"
-
 	"github.com/azbridge/azbridge/internal/sid"
-	"github.com/azbridge/azbridge/sdk"
 )
 
 // Subject is whom a [Check] is about.
@@ -20,70 +16,30 @@ type Subject struct {
 
 // Check answers any number of questions about one subject. It is not safe for
 // concurrent use.
-//
-// Its tables are as long as the policy's, and would take as long to clear. So each
-// entry carries a stamp instead, and counts only while that is the current one.
 type Check struct {
 	policy *Policy
 	oracle Oracle
 	name   string
-
-	subject uint64 // stamps what is known of this subject
-	round   uint64 // stamps what follows from the conditions known now
-	walk    uint64 // stamps what is known of one operation in one round
-	marks   []mark
-	walks   []walked
-	answers []answered
-
-	roles []int32 // those above one of the subject's SIDs
-	// consulted lists the conditions that the current question has used.
-	consulted []int32
-
-	// What the last evaluation leaves for the reason.
-	focus, grantor int32
-	eitherWay      truth
-
-	suppositions int
-	text         []byte
-}
-
-// mark is what a check knows of one set.
-type mark struct {
-	included, excluded uint64
-	round              uint64
-	value              truth
-	// through is the set by which the subject came to be included, or none if
-	// this set lists its SID.
-	through int32
-	sid     uint32 // that SID's record
-}
-
-type walked struct {
-	walk  uint64
-	value truth
-}
-
-// answered is what a check knows of one condition.
-type answered struct {
-	subject uint64
-	Answer
-	// value counts only while consulted is true. Each question starts with no
-	// condition consulted, so its answer does not depend on those before it.
-	consulted bool
-	value     truth
+	// work is nil for as long as the applications' summaries answer every question.
+	work *evaluation
+	// records[:held] are those of the subject's SIDs that the store names. A subject
+	// with more goes straight to an evaluation.
+	held    int
+	records [8]uint32
 }
 
 // Begin starts a check, which the caller must [Check.End]. Its cost depends on the
 // groups and roles that the subject is in, not on the size of the store. It fails
 // on a malformed SID, which might have been that of a non-member.
-func (p *Policy) Begin(subject Subject, oracle Oracle) (*Check, error) {
-	c, _ := p.checks.Get().(*Check)
-	if c == nil {
-		c = &Check{policy: p, marks: make([]mark, len(p.sets)), walks: make([]walked, len(p.tasks)), answers: make([]answered, len(p.conditions))}
-	}
-	c.oracle, c.name, c.roles = oracle, subject.Name, c.roles[:0]
-	c.subject++
-	c.round++
+func (p *Policy) Begin(subject Subject, oracle Oracle) (c *Check, err error) {
+	// This is short enough to be inlined, which keeps the check off the heap.
+	c = &Check{policy: p, oracle: oracle}
+	err = c.begin(&subject)
+	return
+}
+
+func (c *Check) begin(subject *Subject) error {
+	c.name = subject.Name
 	for _, text := range subject.SIDs {
 		if c.hold(text) {
 			continue
@@ -91,7 +47,7 @@ func (p *Policy) Begin(subject Subject, oracle Oracle) (*Check, error) {
 		canonical, err := sid.Parse(text)
 		if err != nil {
 			c.End()
-			return nil, err
+			return err
 		}
 		if canonical != text {
 			c.hold(canonical)
@@ -101,99 +57,38 @@ func (p *Policy) Begin(subject Subject, oracle Oracle) (*Check, error) {
 		c.hold(sid.Everyone)
 		c.hold(sid.AuthenticatedUsers)
 	}
-	return c, nil
+	return nil
 }
 
-// End releases the check.
-func (c *Check) End() {
-	c.oracle = nil
-	c.policy.checks.Put(c)
-}
-
-// hold marks the sets that name a SID, and reports whether there are any.
+// hold adds a SID to the subject, and reports whether the store names it.
 func (c *Check) hold(sid string) bool {
 	_, record := c.policy.sids.probe(sid)
-	if record == 0 {
+	switch {
+	case record == 0:
 		return false
-	}
-	for where := range c.policy.sids.listings(record).all() {
-		if where < 0 {
-			c.marks[^where].excluded = c.subject
-			continue
-		}
-		c.include(int32(where), none)
-		m := &c.marks[where]
-		m.through, m.sid = none, record
+	case c.held < len(c.records):
+		c.records[c.held] = record
+		c.held++
+	default:
+		c.evaluation().hold(record)
 	}
 	return true
 }
 
-// include marks a set, and all above it, as one that may hold the subject.
-func (c *Check) include(index, through int32) {
-	s, m := &c.policy.sets[index], &c.marks[index]
-	if m.included == c.subject {
-		return
-	}
-	m.included, m.through = c.subject, through
-	if s.isRole {
-		c.roles = append(c.roles, index)
-		return
-	}
-	for _, parent := range s.parents {
-		c.include(parent, index)
-	}
-}
-
-// value is what the current question knows of a condition.
-func (c *Check) value(condition int32) truth {
-	if a := &c.answers[condition]; a.consulted {
-		return a.value
-	}
-	return c.policy.conditions[condition].unasked
-}
-
-// ask consults a condition.
-func (c *Check) ask(condition int32) {
-	a := &c.answers[condition]
-	if a.subject != c.subject {
-		a.subject = c.subject
-		if doubt := c.policy.conditions[condition].Doubt; doubt != "" {
-			a.Answer = Answer{Err: errors.New(doubt)}
-		} else {
-			a.Answer = c.oracle.Ask(int(condition))
+func (c *Check) evaluation() *evaluation {
+	if c.work == nil {
+		c.work = c.policy.newEvaluation(c.name, c.oracle)
+		for _, record := range c.records[:c.held] {
+			c.work.hold(record)
 		}
 	}
-	switch {
-	case a.Err != nil:
-		c.assume(condition, unanswerable|truth(condition))
-	case a.Yes:
-		c.assume(condition, yes)
-	default:
-		c.assume(condition, no)
-	}
+	return c.work
 }
 
-func (c *Check) assume(condition int32, value truth) {
-	a := &c.answers[condition]
-	if !a.consulted {
-		c.consulted = append(c.consulted, condition)
+// End releases the check.
+func (c *Check) End() {
+	if c.work != nil {
+		c.work.release()
+		c.work = nil
 	}
-	a.consulted, a.value = true, value
-	c.round++
 }
-
-// forget ends a question, and returns what its answer rests on.
-func (c *Check) forget() (basis sdk.Basis) {
-	for _, condition := range c.consulted {
-		a := &c.answers[condition]
-		if a.subject == c.subject {
-			basis |= a.RestsOn
-		}
-		a.consulted = false
-		c.round++
-	}
-	c.consulted, c.eitherWay = c.consulted[:0], no
-	return basis
-}
-
-func (g *grants) lists(op int32) bool { return slices.Contains(g.operations, op) }

@@ -34,22 +34,30 @@ func Compile(store *azstore.Store) *Policy {
 	}
 	c.sets, c.tasks = make([]set, 0, sets), make([]task, 0, tasks)
 
-	for from := range store.Containers() {
-		if from.Owner != nil {
+	c.contents(&store.Container)
+	shared := len(c.sets)
+	for _, app := range store.Applications {
+		first := len(c.sets)
+		for _, from := range append([]*azstore.Container{app}, app.Scopes...) {
 			c.container(from)
+			c.contents(from)
 		}
-		for _, group := range from.Groups {
-			c.group(group)
-		}
-		for _, t := range from.Tasks {
-			c.owners[from].tasks.add(t.Name, c.task(t))
-		}
-		for _, role := range from.Roles {
-			c.role(role)
-		}
+		c.summarize(c.owners[app], shared, first)
 	}
 	c.sids = newSIDTable(c.listings)
 	return c.Policy
+}
+
+func (c *compiler) contents(from *azstore.Container) {
+	for _, group := range from.Groups {
+		c.group(group)
+	}
+	for _, t := range from.Tasks {
+		c.owners[from].tasks.add(t.Name, c.task(t))
+	}
+	for _, role := range from.Roles {
+		c.role(role)
+	}
 }
 
 func (c *compiler) part(o *azstore.Object) part {
@@ -167,7 +175,8 @@ func (c *compiler) group(from *azstore.Group) int32 {
 func (c *compiler) basic(to set, members, nonMembers azstore.Members) int32 {
 	to.includes, to.excludes = c.subsets(to.label, members), c.subsets(to.label, nonMembers)
 	index := int32(len(c.sets))
-	to.settled, to.excluding, to.home = true, len(to.excludes) > 0, to.owner
+	to.settled, to.home = true, to.owner
+	to.excluding, to.hasNonMembers = len(to.excludes) > 0, len(nonMembers.SIDs) > 0
 	for _, sub := range to.includes {
 		c.sets[sub].parents = append(c.sets[sub].parents, index)
 		to.open = to.open || c.sets[sub].open

@@ -64,7 +64,19 @@ func (c *Check) Decide(at Target, action string, detail Detail) sdk.Verdict {
 	if fault := c.policy.resolve(&q, action); fault != nil {
 		return fault.verdict(at, action, detail)
 	}
-	result := c.settle(func() truth { return c.allGranted(&q) })
+	if detail == EffectOnly && q.task == nil {
+		switch c.prospect(at.application, q.op) {
+		case certainly:
+			return sdk.Verdict{Effect: sdk.Permit}
+		case never:
+			return sdk.Verdict{Effect: sdk.Deny}
+		}
+	}
+	return c.evaluation().decide(&q, detail)
+}
+
+func (c *evaluation) decide(q *question, detail Detail) sdk.Verdict {
+	result := c.settle(func() truth { return c.allGranted(q) })
 
 	var verdict sdk.Verdict
 	switch {
@@ -74,10 +86,10 @@ func (c *Check) Decide(at Target, action string, detail Detail) sdk.Verdict {
 		verdict.Effect = sdk.Permit
 	}
 	if detail >= WithReason {
-		verdict.Reason = c.reason(&q, result)
+		verdict.Reason = c.reason(q, result)
 	}
 	if detail >= WithTrace {
-		verdict.Trace = c.trace(&q)
+		verdict.Trace = c.trace(q)
 	}
 	verdict.RestsOn = c.forget()
 	return verdict
@@ -150,13 +162,14 @@ type Role struct {
 // does not hold.
 func (c *Check) Roles(at Target) []Role {
 	var roles []Role
+	work := c.evaluation()
 	for i := range c.policy.sets {
 		s := &c.policy.sets[i]
 		if !s.isRole || !at.covers(s) {
 			continue
 		}
-		held := c.settle(func() truth { return c.in(int32(i)) })
-		basis := c.forget()
+		held := work.settle(func() truth { return work.in(int32(i)) })
+		basis := work.forget()
 		if held == no {
 			continue
 		}

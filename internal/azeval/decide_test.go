@@ -28,7 +28,7 @@ const office = `<AzAdminManager><AzApplication Name="Jobs">
 <AzRole Name="Submitter"><TaskLink>t2</TaskLink><TaskLink>t1</TaskLink><AppMemberLink>g1</AppMemberLink></AzRole>
 <AzRole Name="Auditor"><OperationLink>o3</OperationLink><OperationLink>o4</OperationLink><AppMemberLink>g4</AppMemberLink></AzRole>
 <AzRole Name="Intern"><OperationLink>o4</OperationLink><AppMemberLink>g3</AppMemberLink></AzRole>
-<AzRole Name="Empty"><OperationLink>o7</OperationLink><AppMemberLink>g5</AppMemberLink></AzRole>
+<AzRole Name="Empty"><Member>S-1-9-4</Member><OperationLink>o7</OperationLink><AppMemberLink>g5</AppMemberLink></AzRole>
 <AzScope Name="gpu"><AzRole Name="Guest"><TaskLink>t4</TaskLink><OperationLink>o5</OperationLink><Member>S-1-9-3</Member></AzRole></AzScope>
 </AzApplication></AzAdminManager>`
 
@@ -118,5 +118,21 @@ func TestDiamondsCostNoMoreThanChains(t *testing.T) {
 	got := decide(t, o, aztest.Question{Application: "A", Action: "op", SIDs: []string{"S-1-9-1"}}, azeval.WithTrace)
 	if want := []string{`the query of group "g0"`, `the rule of task "t0"`}; got.Effect != sdk.Deny || !slices.Equal(o.asked, want) {
 		t.Errorf("got %v after asking %q", got.Effect, o.asked)
+	}
+}
+
+// The last SID counts however many come before it.
+func TestManySIDs(t *testing.T) {
+	o := &oracle{policy: azeval.Compile(read(t, []byte(office))), says: aztest.Literal}
+	for n := range 20 {
+		for _, c := range []struct {
+			many, last string
+			want       sdk.Effect
+		}{{"S-1-9-4", "S-1-9-1", sdk.Permit}, {"S-1-9-1", "S-1-9-2", sdk.Deny}} {
+			q := aztest.Question{Application: "Jobs", Action: "run", SIDs: append(slices.Repeat([]string{c.many}, n), c.last)}
+			if got := decide(t, o, q, azeval.EffectOnly).Effect; got != c.want {
+				t.Errorf("%v: got %v", q.SIDs, got)
+			}
+		}
 	}
 }

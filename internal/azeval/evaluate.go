@@ -4,7 +4,7 @@ package azeval
 // from what is known of the conditions so far; settle alone learns more.
 
 // granted is whether some role holds the subject and reaches the operation.
-func (c *Check) granted(at Target, op int32) truth {
+func (c *evaluation) granted(at Target, op int32) truth {
 	c.walk++
 	result := no
 	for _, roles := range c.candidates(at, op) {
@@ -24,12 +24,12 @@ func (c *Check) granted(at Target, op int32) truth {
 
 // candidates are the only roles that can hold the subject: those above one of
 // its SIDs, and those above a condition.
-func (c *Check) candidates(at Target, op int32) [2][]int32 {
+func (c *evaluation) candidates(at Target, op int32) [2][]int32 {
 	return [2][]int32{c.roles, at.application.openRoles[op]}
 }
 
 // in is whether the subject is in a group or a role.
-func (c *Check) in(index int32) truth {
+func (c *evaluation) in(index int32) truth {
 	s, m := &c.policy.sets[index], &c.marks[index]
 	if s.condition != none {
 		return c.value(s.condition)
@@ -43,7 +43,7 @@ func (c *Check) in(index int32) truth {
 	return m.value
 }
 
-func (c *Check) included(s *set, m *mark) truth {
+func (c *evaluation) included(s *set, m *mark) truth {
 	// Trying the way by which the set was marked spares a walk along its list.
 	if m.included == c.subject && (m.through == none || c.in(m.through) == yes) {
 		return yes
@@ -51,7 +51,7 @@ func (c *Check) included(s *set, m *mark) truth {
 	return c.inAny(s.includes)
 }
 
-func (c *Check) excluded(s *set, m *mark) truth {
+func (c *evaluation) excluded(s *set, m *mark) truth {
 	if m.excluded == c.subject {
 		return yes
 	}
@@ -61,7 +61,7 @@ func (c *Check) excluded(s *set, m *mark) truth {
 	return c.inAny(s.excludes)
 }
 
-func (c *Check) inAny(sets []int32) truth {
+func (c *evaluation) inAny(sets []int32) truth {
 	result := no
 	for _, index := range sets {
 		if result = or(result, c.in(index)); result == yes {
@@ -72,7 +72,7 @@ func (c *Check) inAny(sets []int32) truth {
 }
 
 // reaches is whether some path leads to the operation on which every rule says yes.
-func (c *Check) reaches(g *grants, op int32) truth {
+func (c *evaluation) reaches(g *grants, op int32) truth {
 	if g.plain.has(op) {
 		return yes
 	}
@@ -86,7 +86,7 @@ func (c *Check) reaches(g *grants, op int32) truth {
 	return result
 }
 
-func (c *Check) taskReaches(index, op int32) truth {
+func (c *evaluation) taskReaches(index, op int32) truth {
 	t, m := &c.policy.tasks[index], &c.walks[index]
 	if !t.reach.has(op) {
 		return no
@@ -102,7 +102,7 @@ func (c *Check) taskReaches(index, op int32) truth {
 
 // allGranted is whether each of the operations is granted. It leaves in c.focus
 // the one that best accounts for the answer.
-func (c *Check) allGranted(q *question) truth {
+func (c *evaluation) allGranted(q *question) truth {
 	if q.task == nil {
 		c.focus = q.op
 		return c.granted(q.Target, q.op)
@@ -123,7 +123,7 @@ func (c *Check) allGranted(q *question) truth {
 
 // settle answers a question, asking the oracle about one condition at a time and
 // only for as long as the answer depends on it.
-func (c *Check) settle(question func() truth) truth {
+func (c *evaluation) settle(question func() truth) truth {
 	result := question()
 	for !result.known() && result < unanswerable {
 		c.ask(result.condition())
@@ -150,7 +150,7 @@ const maxSuppositions = 255
 // suppose finds an answer that is the same whatever the conditions that cannot be
 // evaluated would have been. The three-valued operators miss that when one
 // condition both includes and excludes the subject.
-func (c *Check) suppose(question func() truth, result truth) truth {
+func (c *evaluation) suppose(question func() truth, result truth) truth {
 	if result.known() || c.suppositions == 0 {
 		return result
 	}

@@ -25,7 +25,7 @@ type Policy struct {
 	// unmonotone is true if some condition can exclude a subject.
 	unmonotone bool
 
-	checks sync.Pool
+	evaluations sync.Pool
 }
 
 // none stands for a missing index.
@@ -49,6 +49,7 @@ type container struct {
 	scopes     map[string]*container
 	operations []operation
 	byName     names[int32]
+	summary    summary
 	byNumber   map[int]int32
 	// openRoles holds, for an operation, the open roles that reach it.
 	openRoles map[int32][]int32
@@ -91,9 +92,10 @@ type set struct {
 	// settled is true if no condition is beneath the set, on either side.
 	settled bool
 	// excluding is true if excludes is not empty.
-	excluding bool
-	home      *container // the same as owner
-	grants               // of a role
+	excluding     bool
+	hasNonMembers bool
+	home          *container // the same as owner
+	grants                   // of a role
 
 	parents   []int32 // the sets that include this one
 	includes  []int32

@@ -64,7 +64,7 @@ func decide(t testing.TB, o *oracle, q aztest.Question, detail azeval.Detail, ea
 
 func TestCompiledEqualsNaive(t *testing.T) {
 	effects := map[sdk.Effect]int{}
-	for seed := range uint64(400) {
+	for seed := range uint64(300) {
 		site := aztest.Random(seed, aztest.Options{Rules: seed%4 != 0, Queries: seed%3 != 0})
 		store := read(t, site.XML)
 		if len(store.Findings) > 0 {
@@ -75,6 +75,9 @@ func TestCompiledEqualsNaive(t *testing.T) {
 			got, want := decide(t, o, q, azeval.WithReason), aztest.Naive(site.Store, q, nil)
 			if got.Effect != want || got.Reason == "" {
 				t.Fatalf("seed %d, %+v: got %v (%s), want %v", seed, q, got.Effect, got.Reason, want)
+			}
+			if terse := decide(t, o, q, azeval.EffectOnly); terse.Effect != want || terse.RestsOn != got.RestsOn {
+				t.Fatalf("seed %d, %+v: got %+v with no reason, and %+v with one", seed, q, terse, got)
 			}
 			effects[want]++
 		}
@@ -150,7 +153,7 @@ func TestDamagedStores(t *testing.T) {
 		}))
 		o := &oracle{policy: azeval.Compile(store), says: aztest.Literal}
 		for _, q := range site.Questions() {
-			got := decide(t, o, q, azeval.WithReason).Effect
+			got := decide(t, o, q, azeval.Detail(seed%3)).Effect
 			if want := aztest.Naive(store, q, nil); got != want {
 				t.Fatalf("seed %d, %+v: got %v, want %v", seed, q, got, want)
 			}

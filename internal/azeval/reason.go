@@ -6,7 +6,7 @@ import (
 )
 
 // reason puts the answer that was just settled into one line.
-func (c *Check) reason(q *question, result truth) string {
+func (c *evaluation) reason(q *question, result truth) string {
 	c.text = c.text[:0]
 	switch {
 	case !result.known():
@@ -32,13 +32,13 @@ func (c *Check) reason(q *question, result truth) string {
 	return string(c.text)
 }
 
-func (c *Check) say(words ...string) {
+func (c *evaluation) say(words ...string) {
 	for _, word := range words {
 		c.text = append(c.text, word...)
 	}
 }
 
-func (c *Check) sayEitherWay(q *question, result truth) {
+func (c *evaluation) sayEitherWay(q *question, result truth) {
 	verb, action := " is refused ", q.application.operations[c.focus].quoted()
 	if result == yes {
 		verb = " is granted "
@@ -49,7 +49,7 @@ func (c *Check) sayEitherWay(q *question, result truth) {
 	c.say(c.name, verb, action, " whatever ", c.policy.conditions[c.eitherWay.condition()].Label, " would have said")
 }
 
-func (c *Check) sayGrant(at Target, index, op int32) {
+func (c *evaluation) sayGrant(at Target, index, op int32) {
 	var buffer [8]int32
 	way := c.wayIn(buffer[:0], index)
 	c.say(c.name, " is ")
@@ -76,7 +76,7 @@ func (c *Check) sayGrant(at Target, index, op int32) {
 	c.say(joint, at.application.operations[op].quoted())
 }
 
-func (c *Check) sayRole(at Target, role *set) {
+func (c *evaluation) sayRole(at Target, role *set) {
 	c.say(role.label)
 	if role.owner == at.scope {
 		c.say(" of ", at.scope.label)
@@ -84,7 +84,7 @@ func (c *Check) sayRole(at Target, role *set) {
 }
 
 // sayRefusal names a near miss if there is one: a rule that said no, or an exclusion.
-func (c *Check) sayRefusal(at Target, op int32) {
+func (c *evaluation) sayRefusal(at Target, op int32) {
 	operation := at.application.operations[op].quoted()
 	for _, roles := range c.candidates(at, op) {
 		for _, index := range roles {
@@ -106,7 +106,7 @@ func (c *Check) sayRefusal(at Target, op int32) {
 }
 
 // sayMessage gives a script's own words for its refusal, if it has any.
-func (c *Check) sayMessage(condition int32, operation string) bool {
+func (c *evaluation) sayMessage(condition int32, operation string) bool {
 	a := &c.answers[condition]
 	if a.value != no || a.Message == "" {
 		return false
@@ -117,7 +117,7 @@ func (c *Check) sayMessage(condition int32, operation string) bool {
 
 // sayMiss says what keeps a role from granting an operation. It reports false if
 // that is only that the subject has nothing to do with the role.
-func (c *Check) sayMiss(at Target, index, op int32) bool {
+func (c *evaluation) sayMiss(at Target, index, op int32) bool {
 	role, operation := &c.policy.sets[index], at.application.operations[op].quoted()
 	if c.in(index) != no {
 		for t := range c.wayOn(&role.grants, op) {

@@ -13,14 +13,14 @@ const maxTracedOperations, maxTracedRoles = 50, 10
 // tracer writes ways as steps, each nested under the one before it. Rules and
 // excluding groups are side branches.
 type tracer struct {
-	*Check
+	*evaluation
 	steps []sdk.Step
 }
 
 // trace shows the way that grants each operation or, where none does, the ways
 // that could have, nearest miss first.
-func (c *Check) trace(q *question) []sdk.Step {
-	t := tracer{Check: c, steps: []sdk.Step{{Kind: "subject", Name: c.name, Outcome: sdk.Held}}}
+func (c *evaluation) trace(q *question) []sdk.Step {
+	t := tracer{evaluation: c, steps: []sdk.Step{{Kind: "subject", Name: c.name, Outcome: sdk.Held}}}
 	operations := []int32{q.op}
 	if q.task != nil {
 		operations = slices.DeleteFunc(slices.Collect(q.task.reach.all()), func(op int32) bool { return op == c.focus })

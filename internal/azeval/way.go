@@ -8,7 +8,7 @@ import "iter"
 
 // entrance returns the set just beneath a basic set that best accounts for the
 // subject's standing in it, or none if the set's own list of SIDs does.
-func (c *Check) entrance(index int32) int32 {
+func (c *evaluation) entrance(index int32) int32 {
 	s, m := &c.policy.sets[index], &c.marks[index]
 	marked := m.included == c.subject
 	if marked && (m.through == none || c.in(m.through) == yes) {
@@ -35,7 +35,7 @@ func (c *Check) entrance(index int32) int32 {
 }
 
 // wayIn appends the sets from the subject up to and including the given one.
-func (c *Check) wayIn(way []int32, index int32) []int32 {
+func (c *evaluation) wayIn(way []int32, index int32) []int32 {
 	if sub := c.entrance(index); sub != none {
 		way = c.wayIn(way, sub)
 	}
@@ -44,7 +44,7 @@ func (c *Check) wayIn(way []int32, index int32) []int32 {
 
 // excluder returns the group on a set's excluding side that holds the subject,
 // else one that may, else none.
-func (c *Check) excluder(s *set) int32 {
+func (c *evaluation) excluder(s *set) int32 {
 	best, bestValue := int32(none), no
 	for _, sub := range s.excludes {
 		if value := c.in(sub); or(bestValue, value) != bestValue {
@@ -55,7 +55,7 @@ func (c *Check) excluder(s *set) int32 {
 }
 
 // wayOn yields the tasks on the best path from a role to an operation that it reaches.
-func (c *Check) wayOn(g *grants, op int32) iter.Seq[*task] {
+func (c *evaluation) wayOn(g *grants, op int32) iter.Seq[*task] {
 	return func(yield func(*task) bool) {
 		for from := g; ; {
 			next := c.nextTask(from, op)
@@ -67,7 +67,7 @@ func (c *Check) wayOn(g *grants, op int32) iter.Seq[*task] {
 	}
 }
 
-func (c *Check) nextTask(g *grants, op int32) *task {
+func (c *evaluation) nextTask(g *grants, op int32) *task {
 	if len(g.tasks) == 0 || g.lists(op) {
 		return nil
 	}

@@ -20,6 +20,9 @@ type index struct {
 // finish resolves the links of a freshly read store and checks it. key gives the
 // form in which references are compared.
 func (s *Store) finish(key func(ref string) string) error {
+	if err := s.checkSize(); err != nil {
+		return err
+	}
 	ix := s.index(key)
 	for c := range s.Containers() {
 		s.checkNames(c)
@@ -40,6 +43,24 @@ func (s *Store) finish(key func(ref string) string) error {
 		return err
 	}
 	slices.SortStableFunc(s.Findings, func(a, b Finding) int { return cmp.Compare(a.Line, b.Line) })
+	return nil
+}
+
+// maxCells bounds the tables of a compiled store, which have a few bits for each
+// pair of an operation and a task, role or group that its application can see.
+const maxCells = 1_000_000_000
+
+func (s *Store) checkSize() error {
+	var cells int64
+	for _, app := range s.Applications {
+		parts := len(s.Groups)
+		for _, c := range append([]*Container{app}, app.Scopes...) {
+			parts += len(c.Tasks) + len(c.Roles) + len(c.Groups)
+		}
+		if cells += int64(len(app.Operations)) * int64(parts); cells > maxCells {
+			return s.errorf(app.Line, "the store is too large: with %s, its operations times its tasks, roles and groups pass %d", app, maxCells)
+		}
+	}
 	return nil
 }
 

@@ -179,6 +179,7 @@ func TestRefusals(t *testing.T) {
 		inApplication(chain.String()):        "nested more than 1000 deep",
 		inApplication("<AzTask Name='T'><BizRule>a</BizRule>\n<BizRule/></AzTask>"): `s:3: task "T" has more than one BizRule`,
 		inApplication("<AzRole Name='R'><Member>S-1-1-0<b/></Member></AzRole>"):     "s:2: ",
+		inApplication(strings.Repeat("<AzOperation/><AzRole/>", 32_000)):            "the store is too large",
 		"dn: DC=test\nobjectClass: domain\n":                                        "no AzMan store here",
 		directoryStore + "msDS-NonMembers;range=0-1499: CN=x,DC=test\n":             "holds only part of an attribute",
 		directoryStore + "\ndn: CN=r,CN=gone,CN=Store,DC=test\nobjectClass: group":  "is missing, so the store was not read whole",
