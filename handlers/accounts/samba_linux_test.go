@@ -1,0 +1,162 @@
+package accounts_test
+
+import (
+	"crypto/tls"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/azbridge/azbridge/handlers/accounts"
+	"github.com/azbridge/azbridge/handlers/azman"
+	"github.com/azbridge/azbridge/handlers/callersids"
+	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/azstore"
+	"github.com/azbridge/azbridge/internal/directory"
+	"github.com/azbridge/azbridge/internal/ldif"
+	"github.com/azbridge/azbridge/internal/sid"
+	"github.com/azbridge/azbridge/internal/testenv"
+	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+const (
+	users          = "CN=Users," + corp
+	storeDN        = "CN=GridStore,CN=Program Data," + corp
+	appDN          = "CN=11111111-1111-4111-8111-111111111111," + storeDN
+	readerPassword = "Only-for-tests-2"
+)
+
+// moreEntries adds to the sample: an ordinary account to read with, users who reach
+// its role in different ways, and a role for a custom SID.
+func moreEntries() string {
+	account := func(name string, lines ...string) string {
+		return fmt.Sprintf("dn: CN=%s,%s\nobjectClass: user\nsAMAccountName: %[1]s\n%[3]s\n\n", name, users, strings.Join(lines, "\n"))
+	}
+	const needsNoPassword = "userAccountControl: 544"
+	password := text.Encoding{UTF16: true}.Encode([]byte(`"` + readerPassword + `"`))
+	return account("reader", enabled, ldif.Line("unicodePwd", string(password))) +
+		account("nested", needsNoPassword, "userPrincipalName: n.ested@example.test", "mail: n@example.test",
+			"altSecurityIdentities: X509:<I>C=US,O=Grid,CN=CA<S>C=US,O=Grid,CN=Nes Ted") +
+		account("manager", needsNoPassword, "title: Manager") +
+		account("clerk", needsNoPassword, "title: Clerk", "accountExpires: 0") +
+		account("former", needsNoPassword, "title: Manager", "accountExpires: 132223104000000000") +
+		"dn: CN=inner," + users + "\nchangetype: modify\nadd: member\nmember: CN=nested," + users + "\n\n" +
+		"dn: CN=audit," + appDN + "\nobjectClass: msDS-AzOperation\nmsDS-AzOperationID: 2\n\n" +
+		"dn: CN=Auditor," + appDN + "\nobjectClass: msDS-AzRole\nmsDS-OperationsForAzRole: CN=audit," + appDN +
+		"\nmsDS-MembersForAzRole: <SID=S-1-9-1-77>\nmsDS-MembersForAzRole: CN=Domain Users," + users + "\n"
+}
+
+// twin is the same store as AzMan would keep it in a file.
+const twin = `<AzAdminManager MajorVersion="1" MinorVersion="0"><AzApplication Guid="a" Name="Grid">
+<AzOperation Guid="o1" Name="read"><OperationID>1</OperationID></AzOperation>
+<AzOperation Guid="o2" Name="audit"><OperationID>2</OperationID></AzOperation>
+<AzApplicationGroup Guid="g" Name="Managers" GroupType="LdapQuery"><LdapQuery>(title=Manager)</LdapQuery></AzApplicationGroup>
+<AzRole Guid="r1" Name="Auditor"><OperationLink>o2</OperationLink><Member>S-1-9-1-77</Member><Member>S-1-5-21-1-2-3-513</Member></AzRole>
+<AzScope Guid="s" Name="/jobs"><AzRole Guid="r2" Name="Reader">
+<OperationLink>o1</OperationLink><AppMemberLink>g</AppMemberLink><Member>%s</Member></AzRole></AzScope>
+</AzApplication></AzAdminManager>`
+
+const sambaConfig = `version: 1
+directories:
+  ad:
+    servers:
+      - {url: %q, suffix: "DC=corp,DC=test", bind: 'CORP\reader', password: {file: password}, tls: {ca: %q}}
+handlers:
+  accounts: {builtin: accounts, grants: {ldap: [ad]}, limits: {timeout: 1m}, config: {attributes: {email: mail}}}
+  passed: {builtin: callersids, config: {insecure_loopback: true}}
+  rbac:
+    builtin: azman
+    files: {store: %q}
+    grants: {ldap: [ad]}
+    limits: {timeout: 1m}
+    config: {application: Grid, scope: /jobs}
+chains:
+  main: {enrich: [accounts, passed], decide: [rbac]}
+`
+
+func TestSambaDomainController(t *testing.T) {
+	sample := testenv.ReadSample(t, "ldap/azstore-samba.ldif")
+	if !testenv.InOwnNetwork(t) {
+		return
+	}
+	dc := testenv.StartSamba(t)
+	dc.Modify(string(sample) + "\n\n" + moreEntries())
+	secure := &tls.Config{RootCAs: dc.CA.Pool()}
+	dir, err := directory.Dial(directory.Options{Servers: []directory.Server{{URL: dc.URL, Suffix: corp, Bind: "reader@corp.test", Password: readerPassword, TLS: secure}}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer dir.Close()
+	outer := sidOf(t, dir, "CN=outer,"+users)
+	folder := t.TempDir()
+	testenv.WriteFiles(t, folder, map[string]string{"password": readerPassword, "twin.xml": fmt.Sprintf(twin, outer), "export.xml": export(t, dir)})
+
+	for _, store := range []string{"msldap://127.0.0.1/" + storeDN, "twin.xml", "export.xml"} {
+		testenv.WriteFiles(t, folder, map[string]string{"c.yaml": fmt.Sprintf(sambaConfig, dc.URL, dc.CAFile, store)})
+		h, err := host.Open(t.Context(), host.Options{
+			ConfigPath: filepath.Join(folder, "c.yaml"), Builtins: []sdk.Definition{accounts.Definition(), callersids.Definition(), azman.Definition()},
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+		g := h.Acquire()
+		ask := func(subject string, params sdk.Params) host.Answer {
+			return g.Decide(t.Context(), &host.Question{Caller: sdk.Caller{Local: true}, Subject: subject, Params: params, Actions: []sdk.Action{{Name: "read"}, {Name: "audit"}}})
+		}
+		check := func(a host.Answer, want string) {
+			if got := fmt.Sprint(a.Rulings[0].Decision, a.Rulings[1].Decision); got != want {
+				t.Errorf("%s, %s: got %+v, want %s", store, a.Subject.Name, a.Rulings, want)
+			}
+		}
+		for subject, want := range map[string]string{
+			"n.ested@example.test": "Permit Permit", `CORP\Nested`: "Permit Permit", "/C=US/O=Grid/CN=Nes Ted": "Permit Permit",
+			"manager@corp.test": "Permit Permit", `CORP\clerk`: "Deny Permit",
+			`CORP\alice`: "Deny Deny", `CORP\former`: "Deny Deny", // disabled, and expired
+			`CORP\nobody`: "Deny Deny", `OTHER\nested`: "Deny Deny", "/C=US/O=Grid/CN=Nes": "Deny Deny",
+		} {
+			check(ask(subject, nil), want)
+		}
+		// With no entry, the query group behind "read" cannot be evaluated.
+		check(ask("outsider", sdk.Params{"sids": sdk.String("S-1-9-1-77")}), "Indeterminate Permit")
+
+		added := ask(`CORP\nested`, nil).Attributes
+		if sids := added[sdk.AttrSIDs]; len(sids) == 0 || sids[0] != sidOf(t, dir, "CN=nested,"+users) || !slices.Contains(sids, outer) ||
+			added.First(sdk.AttrEntry) != "CN=nested,"+users || added.First("subject.email") != "n@example.test" {
+			t.Errorf("added %v", added)
+		}
+		g.Release()
+		h.Close()
+	}
+}
+
+func sidOf(t *testing.T, dir directory.Directory, dn string) string {
+	t.Helper()
+	found, err := dir.Search(t.Context(), sdk.Search{Base: dn, Attributes: []string{"objectSid"}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	id, err := sid.FromBytes(found[0].Values("objectSid")[0])
+	if err != nil {
+		t.Fatal(err)
+	}
+	return id
+}
+
+func export(t *testing.T, dir directory.Directory) string {
+	t.Helper()
+	snapshot, err := directory.Snapshot(t.Context(), dir, storeDN)
+	if err != nil {
+		t.Fatal(err)
+	}
+	store, err := azstore.Read("snapshot", snapshot)
+	if err != nil {
+		t.Fatal(err)
+	}
+	xml, err := azstore.WriteXML(store)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(xml)
+}
