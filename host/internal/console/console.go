@@ -1,0 +1,116 @@
+// Package console is the read-only web console on the admin listener. Its pages
+// are rendered on the server and hold no script, and every view has its whole state
+// in its URL. It knows policies only through what handlers list and trace.
+package console
+
+import (
+	"bytes"
+	"embed"
+	"html/template"
+	"log/slog"
+	"net/http"
+	"net/url"
+	"sync"
+
+	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/host/internal/telemetry"
+)
+
+// Root is the path under which the console is served.
+const Root = "/console/"
+
+//go:embed pages static
+var files embed.FS
+
+// Options say what a console shows.
+type Options struct {
+	Gen      *host.Generation
+	Observer *telemetry.Observer
+	Status   func() host.Status
+	Version  string
+	Log      *slog.Logger
+}
+
+type console struct {
+	Options
+	listings
+	// templates are parsed on first use, so an unvisited console costs no memory.
+	templates func() *template.Template
+}
+
+// view is a page before it is rendered.
+type view struct {
+	template, title string
+	status          int // 0 for OK
+	data            any
+}
+
+// tab is an entry in the navigation bar.
+type tab struct {
+	Label, Path string
+	show        func(*http.Request) view
+}
+
+// New returns the console of one generation.
+func New(opts Options) http.Handler {
+	c := &console{Options: opts, listings: newListings(opts.Gen)}
+	c.templates = sync.OnceValue(func() *template.Template {
+		return template.Must(template.New("").Funcs(functions()).ParseFS(files, "pages/*.html"))
+	})
+	tabs := []tab{
+		{"Overview", "", c.overview}, {"Try", "try", c.try}, {"Policy", "policy", c.policy}, {"Matrix", "matrix", c.matrix},
+		{"Resources", "resources", c.resources}, {"Subjects", "subjects", c.subjects},
+		{"Decisions", "decisions", c.decisions}, {"Shadow", "shadow", c.shadow},
+	}
+	routes := http.NewServeMux()
+	routes.Handle("GET "+Root+"static/{file}", http.StripPrefix(Root, http.FileServerFS(files)))
+	for _, t := range tabs {
+		pattern := "GET " + Root + t.Path
+		if t.Path == "" {
+			pattern += "{$}"
+		}
+		routes.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) { c.render(w, tabs, t.Label, t.show(r)) })
+	}
+	routes.HandleFunc("GET "+Root, func(w http.ResponseWriter, _ *http.Request) {
+		c.render(w, tabs, "", missing("There is no such page."))
+	})
+	return routes
+}
+
+func missing(why string) view { return view{"missing", "Not found", http.StatusNotFound, why} }
+
+func (c *console) render(w http.ResponseWriter, tabs []tab, current string, v view) {
+	status := c.Status()
+	frame := struct {
+		Title, Current, Version string
+		Tabs                    []tab
+		Status                  *host.Status
+	}{v.title, current, c.Version, tabs, &status}
+	var page bytes.Buffer
+	err := c.templates().ExecuteTemplate(&page, "top", frame)
+	if err == nil {
+		err = c.templates().ExecuteTemplate(&page, v.template, v.data)
+	}
+	if err == nil {
+		err = c.templates().ExecuteTemplate(&page, "bottom", frame)
+	}
+	if err != nil {
+		c.Log.Error("a console page failed", "page", v.template, "error", err)
+		http.Error(w, "the page could not be made; see the server's log", http.StatusInternalServerError)
+		return
+	}
+	w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	w.WriteHeader(max(v.status, http.StatusOK))
+	_, _ = page.WriteTo(w) // it fails only if the client has gone
+}
+
+// link returns the URL of a page. pairs are names and values; empty values are left out.
+func link(page string, pairs ...string) string {
+	query := url.Values{}
+	for i := 0; i+1 < len(pairs); i += 2 {
+		if pairs[i+1] != "" {
+			query.Set(pairs[i], pairs[i+1])
+		}
+	}
+	return (&url.URL{Path: Root + page, RawQuery: query.Encode()}).String()
+}

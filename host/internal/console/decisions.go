@@ -1,0 +1,106 @@
+package console
+
+import (
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/azbridge/azbridge/host/internal/telemetry"
+	"github.com/azbridge/azbridge/internal/decisionlog"
+)
+
+// decisionRow is one action of a recent request.
+type decisionRow struct {
+	*telemetry.Kept
+	Answer, Shadow decisionlog.Answer
+}
+
+// Again returns a link that puts the row's question to a chain now, or to the one
+// that the routes pick.
+func (row decisionRow) Again(chain string) string {
+	subject := row.Subject
+	if row.Anonymous {
+		subject = ""
+	}
+	return link("try", "subject", subject, "resource", row.Resource, "action", row.Answer.Action, "namespace", row.Answer.Namespace,
+		"params", row.ParamsText(), "time", row.Time.Format(time.RFC3339Nano), "caller", row.Caller, "chain", chain)
+}
+
+// ParamsText is the parameters as the log has them.
+func (row decisionRow) ParamsText() string {
+	if len(row.Params) == 0 {
+		return ""
+	}
+	text, _ := row.Params.MarshalJSON() // it does not fail
+	return string(text)
+}
+
+func rowsOf(list []telemetry.Kept, keep func(decisionRow) bool) (rows []decisionRow) {
+	for i := range list {
+		for n, answer := range list[i].Answers {
+			row := decisionRow{Kept: &list[i], Answer: answer}
+			if n < len(row.ShadowAnswers) {
+				row.Shadow = row.ShadowAnswers[n]
+			}
+			if keep(row) {
+				rows = append(rows, row)
+			}
+		}
+	}
+	return rows
+}
+
+func (row decisionRow) matches(words search) bool {
+	return words.finds(row.ID, row.Caller, row.Subject, row.Resource, row.Answer.Action, row.Answer.Reason, row.Shadow.Reason)
+}
+
+type decisionsView struct {
+	Query, Decision, Chain string
+	Decisions, Chains      []string
+	// Any is false if nothing has been kept, whatever the filters.
+	Any    bool
+	Kept   int
+	Rows   []decisionRow
+	Pager  pager
+	Totals []shadowTotals
+}
+
+func (c *console) decisions(r *http.Request) view {
+	recent := c.Observer.Recent()
+	if id := r.FormValue("id"); id != "" {
+		rows := rowsOf(recent, func(row decisionRow) bool { return row.ID == id })
+		if len(rows) == 0 {
+			return missing("That decision is no longer among the recent ones. Look for its id in the decision log.")
+		}
+		return view{template: "decision", title: "Decision " + id, data: rows}
+	}
+	v := &decisionsView{
+		Query: r.FormValue("q"), Decision: r.FormValue("decision"), Chain: r.FormValue("chain"),
+		Decisions: decisionNames(), Chains: c.Gen.Config().PrimaryChains(), Any: len(recent) > 0, Kept: telemetry.RingSize,
+	}
+	words := newSearch(v.Query)
+	v.Rows, v.Pager = paged(r, "page", "decisions", rowsOf(recent, func(row decisionRow) bool {
+		return (v.Decision == "" || v.Decision == row.Answer.Decision) && (v.Chain == "" || v.Chain == row.Chain) && row.matches(words)
+	}), 50)
+	return view{template: "decisions", title: "Recent decisions", data: v}
+}
+
+type shadowTotals struct {
+	Chain, Shadow string
+	telemetry.ShadowTotals
+}
+
+func (c *console) shadow(r *http.Request) view {
+	kept, totals := c.Observer.Disagreements(), c.Observer.Totals().Shadows
+	v := &decisionsView{Query: r.FormValue("q"), Any: len(kept) > 0, Kept: telemetry.RingSize}
+	for _, name := range c.Gen.Chains() {
+		if shadow := c.Gen.Config().Chains[name].Shadow; shadow != "" {
+			v.Totals = append(v.Totals, shadowTotals{name, shadow, totals[name]})
+		}
+	}
+	words := newSearch(v.Query)
+	rows := rowsOf(kept, func(row decisionRow) bool { return row.matches(words) })
+	rows = slices.DeleteFunc(rows, func(row decisionRow) bool { return row.Answer.Decision == row.Shadow.Decision })
+	v.Rows, v.Pager = paged(r, "page", "disagreements", rows, 50)
+	return view{template: "shadow", title: "Shadow chains", data: v}
+}

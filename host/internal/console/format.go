@@ -1,0 +1,92 @@
+package console
+
+import (
+	"fmt"
+	"html/template"
+	"maps"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/azbridge/azbridge/sdk"
+)
+
+func functions() template.FuncMap {
+	return template.FuncMap{
+		"link": link, "join": strings.Join, "duration": duration,
+		"place":  func(place string) string { return place[strings.LastIndexAny(place, `/\`)+1:] },
+		"number": func(n any) string { return grouped(fmt.Sprint(n)) },
+		"clock":  func(t time.Time) string { return t.Format(time.TimeOnly) },
+		"moment": func(t time.Time) string { return t.Format("2 Jan 2006, 15:04:05 MST") },
+		"mark": func(o sdk.Outcome) string {
+			return map[sdk.Outcome]string{sdk.Noted: "•", sdk.Held: "✓", sdk.Broken: "✕", sdk.Unknown: "?"}[o]
+		},
+		"outcome": func(o sdk.Outcome) string {
+			return map[sdk.Outcome]string{sdk.Held: "holds:", sdk.Broken: "fails:", sdk.Unknown: "cannot be evaluated:"}[o]
+		},
+	}
+}
+
+func grouped(digits string) string {
+	for i := len(digits) - 3; i > 0; i -= 3 {
+		digits = digits[:i] + "," + digits[i:]
+	}
+	return digits
+}
+
+func duration(d time.Duration) string {
+	value, unit := float64(d)/1e3, "µs"
+	if d >= time.Second {
+		value, unit = d.Seconds(), "s"
+	} else if d >= time.Millisecond {
+		value, unit = float64(d)/1e6, "ms"
+	}
+	if value >= 10 {
+		return fmt.Sprintf("%.0f\u00a0%s", value, unit)
+	}
+	return strings.TrimSuffix(fmt.Sprintf("%.1f", value), ".0") + "\u00a0" + unit
+}
+
+// pager is the position in a long list.
+type pager struct {
+	Noun               string
+	First, Last, Total int
+	Previous, Next     string
+}
+
+// paged returns the part of a list that the request's key asks for. Pages count from 1.
+func paged[T any](r *http.Request, key, noun string, list []T, size int) ([]T, pager) {
+	pages := max((len(list)+size-1)/size, 1)
+	page, _ := strconv.Atoi(r.FormValue(key))
+	page = min(max(page, 1), pages)
+	start, end := (page-1)*size, min(page*size, len(list))
+	to := func(page int) string {
+		if page < 1 || page > pages {
+			return ""
+		}
+		query := r.URL.Query()
+		query.Set(key, strconv.Itoa(page))
+		return "?" + query.Encode()
+	}
+	return list[start:end], pager{noun, start + 1, end, len(list), to(page - 1), to(page + 1)}
+}
+
+// search is the words of a search box, which must all be found, in any case.
+type search []string
+
+func newSearch(text string) search { return strings.Fields(strings.ToLower(text)) }
+
+func (s search) finds(texts ...string) bool {
+	if len(s) == 0 {
+		return true
+	}
+	all := strings.ToLower(strings.Join(texts, "\n"))
+	return !slices.ContainsFunc(s, func(word string) bool { return !strings.Contains(all, word) })
+}
+
+// valuesOf returns all the values of some attributes.
+func valuesOf(attributes sdk.Attributes) []string {
+	return slices.Concat(slices.Collect(maps.Values(attributes))...)
+}

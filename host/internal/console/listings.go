@@ -1,0 +1,105 @@
+package console
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/policygraph"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+const (
+	// keepListings is how long a listing is reused. After that its memory is given
+	// back, and a directory or subject service is asked afresh.
+	keepListings = 30 * time.Second
+	// listLimit keeps a hung directory from holding up a page, and with it a reload.
+	listLimit = 15 * time.Second
+)
+
+// listings are what a generation's handlers know.
+type listings struct {
+	policies                  *memo[policies]
+	subjectList, resourceList *memo[catalog]
+}
+
+func newListings(g *host.Generation) listings {
+	return listings{
+		policies:     &memo[policies]{load: func(ctx context.Context) *policies { return listPolicies(ctx, g) }},
+		subjectList:  &memo[catalog]{load: func(ctx context.Context) *catalog { return listTopic(ctx, g, sdk.Subjects) }},
+		resourceList: &memo[catalog]{load: func(ctx context.Context) *catalog { return listTopic(ctx, g, sdk.Resources) }},
+	}
+}
+
+// memo loads a value once for all who want it, and forgets it after a while.
+type memo[T any] struct {
+	load  func(context.Context) *T
+	mu    sync.Mutex
+	value *T
+}
+
+func (m *memo[T]) get() *T {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.value == nil {
+		ctx, cancel := context.WithTimeout(context.Background(), listLimit)
+		defer cancel()
+		m.value = m.load(ctx)
+		time.AfterFunc(keepListings, func() {
+			m.mu.Lock()
+			defer m.mu.Unlock()
+			m.value = nil
+		})
+	}
+	return m.value
+}
+
+// policies has the policy of each handler that lists one.
+type policies struct {
+	handlers []string
+	graphs   map[string]*policygraph.Graph
+	gaps     []string
+}
+
+func listPolicies(ctx context.Context, g *host.Generation) *policies {
+	p := &policies{graphs: map[string]*policygraph.Graph{}}
+	for _, handler := range g.Handlers() {
+		listing := g.ListHandler(ctx, handler.Name, sdk.ListQuery{Topic: sdk.Policy})
+		if listing.Partial != "" {
+			p.gaps = append(p.gaps, listing.Partial)
+		}
+		if len(listing.Items) > 0 {
+			p.handlers, p.graphs[handler.Name] = append(p.handlers, handler.Name), policygraph.New(listing.Items)
+		}
+	}
+	return p
+}
+
+// catalog is the subjects or resources of the chains that are no shadow.
+type catalog struct {
+	items []sdk.Item
+	gaps  []string
+	// owners has the name of the subject whose own SID each key is.
+	owners map[string]string
+}
+
+func listTopic(ctx context.Context, g *host.Generation, topic sdk.Topic) *catalog {
+	c, seen := &catalog{owners: map[string]string{}}, map[string]bool{}
+	for _, chain := range g.Config().PrimaryChains() {
+		listing := g.List(ctx, chain, sdk.ListQuery{Topic: topic})
+		if listing.Partial != "" && !slices.Contains(c.gaps, listing.Partial) {
+			c.gaps = append(c.gaps, listing.Partial)
+		}
+		for _, item := range listing.Items {
+			if !seen[item.Name] {
+				c.items, seen[item.Name] = append(c.items, item), true
+			}
+			if sid := item.Facts.First(sdk.AttrSIDs); sid != "" {
+				c.owners[sid] = item.Name
+			}
+		}
+	}
+	return c
+}

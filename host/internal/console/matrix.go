@@ -1,0 +1,104 @@
+package console
+
+import (
+	"net/http"
+	"slices"
+
+	"github.com/azbridge/azbridge/internal/policygraph"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// The size of one page of the matrix.
+const matrixRows, matrixColumns = 40, 28
+
+type matrixView struct {
+	Applications              []applicationChoice
+	RoleQuery, OperationQuery string
+	Gaps                      []string
+	Operations                []partView
+	Rows                      []matrixRow
+	RowPager, ColumnPager     pager
+}
+
+type applicationChoice struct {
+	// Key is the handler's name, which has no space, then a space and the ID.
+	Key, Label string
+	Chosen     bool
+
+	policy handlerPolicy
+	item   *sdk.Item
+}
+
+type matrixRow struct {
+	partView
+	Scope string
+	// Cells hold "always", "ruled" or "".
+	Cells []string
+}
+
+func (c *console) matrix(r *http.Request) view {
+	all := c.policies.get()
+	v := &matrixView{RoleQuery: r.FormValue("role"), OperationQuery: r.FormValue("operation"), Gaps: all.gaps}
+	for _, handler := range all.handlers {
+		p := handlerPolicy{all.graphs[handler], handler}
+		for _, item := range p.Items {
+			if item.Kind != policygraph.Application {
+				continue
+			}
+			choice := applicationChoice{Key: handler + " " + item.ID, Label: item.Name, policy: p, item: item}
+			if len(all.handlers) > 1 {
+				choice.Label += " (" + handler + ")"
+			}
+			v.Applications = append(v.Applications, choice)
+		}
+	}
+	key := r.FormValue("application")
+	if i := slices.IndexFunc(v.Applications, func(a applicationChoice) bool { return key == "" || a.Key == key }); i >= 0 {
+		v.Applications[i].Chosen = true
+		v.fill(r, v.Applications[i].policy, v.Applications[i].item)
+	} else if key != "" {
+		return missing("The policy that is loaded now has no such application.")
+	}
+	return view{template: "matrix", title: "Roles and operations", data: v}
+}
+
+// fill lays out one page. A search on one axis also drops the empty lines of the
+// other, since a large matrix is nearly all blank.
+func (v *matrixView) fill(r *http.Request, p handlerPolicy, application *sdk.Item) {
+	roleWords, operationWords := newSearch(v.RoleQuery), newSearch(v.OperationQuery)
+	var roles, operations []*sdk.Item
+	wanted := map[*sdk.Item]bool{}
+	for _, item := range p.Items {
+		switch {
+		case !slices.Contains(p.Containers(item), application):
+		case item.Kind == policygraph.Role && roleWords.finds(item.Name):
+			roles = append(roles, item)
+		case item.Kind == policygraph.Operation && operationWords.finds(item.Name):
+			operations, wanted[item] = append(operations, item), true
+		}
+	}
+	if len(roleWords)+len(operationWords) > 0 {
+		granted := map[*sdk.Item]bool{}
+		roles = slices.DeleteFunc(roles, func(role *sdk.Item) bool {
+			blank := true
+			for operation := range p.Operations(role) {
+				granted[operation], blank = true, blank && !wanted[operation]
+			}
+			return blank && len(operationWords) > 0
+		})
+		operations = slices.DeleteFunc(operations, func(op *sdk.Item) bool { return !granted[op] && len(roleWords) > 0 })
+	}
+	roles, v.RowPager = paged(r, "rows", "roles", roles, matrixRows)
+	operations, v.ColumnPager = paged(r, "columns", "operations", operations, matrixColumns)
+	v.Operations = p.views(operations)
+	for _, role := range roles {
+		row, reached := matrixRow{partView: p.view(role)}, p.Operations(role)
+		if role.Parent != application.ID {
+			row.Scope = p.Item(role.Parent).Name
+		}
+		for _, operation := range operations {
+			row.Cells = append(row.Cells, [...]string{policygraph.UnderRule: "ruled", policygraph.Always: "always"}[reached[operation]])
+		}
+		v.Rows = append(v.Rows, row)
+	}
+}

@@ -1,0 +1,60 @@
+package console
+
+import (
+	"net/http"
+	"slices"
+
+	"github.com/azbridge/azbridge/config"
+	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/host/internal/telemetry"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+type chainView struct {
+	Name, Combine, Shadow string
+	IsShadow              bool
+	Handlers              []handlerView
+}
+
+type handlerView struct {
+	host.HandlerStatus
+	Kind   sdk.Kind
+	Policy string
+	Totals telemetry.CallTotals
+}
+
+func (c *console) overview(*http.Request) view {
+	cfg, totals, statuses := c.Gen.Config(), c.Observer.Totals(), c.Gen.Handlers()
+	primary := cfg.PrimaryChains()
+	var chains, shadows []chainView
+	for _, name := range c.Gen.Chains() {
+		spec := cfg.Chains[name]
+		chain := chainView{Name: name, Combine: spec.Combine, Shadow: spec.Shadow, IsShadow: !slices.Contains(primary, name)}
+		add := func(kind sdk.Kind, handlers []string) {
+			for _, handler := range handlers {
+				status := statuses[slices.IndexFunc(statuses, func(s host.HandlerStatus) bool { return s.Name == handler })]
+				calls := totals.Calls[telemetry.ChainHandler{Chain: name, Handler: handler}]
+				chain.Handlers = append(chain.Handlers, handlerView{status, kind, telemetry.PolicyHash(&status), calls})
+			}
+		}
+		add(sdk.Enrich, spec.Enrich)
+		add(sdk.Guard, spec.Guard)
+		add(sdk.Decide, spec.Decide)
+		if chain.IsShadow {
+			shadows = append(shadows, chain)
+		} else {
+			chains = append(chains, chain)
+		}
+	}
+	return view{template: "overview", title: "Overview", data: struct {
+		Status    host.Status
+		Totals    telemetry.Totals
+		Decisions []string
+		Chains    []chainView
+		Routes    []config.Route
+	}{c.Status(), totals, decisionNames(), append(chains, shadows...), cfg.Routes}}
+}
+
+func decisionNames() []string {
+	return []string{host.Permit.String(), host.Deny.String(), host.Indeterminate.String()}
+}

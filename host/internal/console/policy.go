@@ -1,0 +1,206 @@
+package console
+
+import (
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/azbridge/azbridge/internal/policygraph"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// shownInSection is how many of a container's parts of one kind its page lists.
+const shownInSection = 40
+
+// partView is a part of a policy, as a link.
+type partView struct {
+	*sdk.Item
+	Handler, Link, Where string
+	// Conditional marks an operation that is reached only under a rule.
+	Conditional bool
+}
+
+// section is a list of parts under a heading.
+type section struct {
+	Title     string
+	Parts     []partView
+	Total     int
+	ShowKinds bool
+	// More leads to the whole list, if Parts is not all of it.
+	More string
+}
+
+// handlerPolicy is one handler's policy.
+type handlerPolicy struct {
+	*policygraph.Graph
+	handler string
+}
+
+func (p handlerPolicy) view(item *sdk.Item) partView {
+	return partView{Item: item, Handler: p.handler, Link: link("policy", "handler", p.handler, "id", item.ID), Where: p.Where(item)}
+}
+
+func (p handlerPolicy) views(items []*sdk.Item) []partView {
+	views := make([]partView, len(items))
+	for i, item := range items {
+		views[i] = p.view(item)
+	}
+	return views
+}
+
+// contents lists what is directly inside a container, by kind.
+func (p handlerPolicy) contents(id string) (sections []section) {
+	kinds := []string{policygraph.Application, policygraph.Scope, policygraph.Role, policygraph.Group, policygraph.Task, policygraph.Operation}
+	byKind := map[string][]*sdk.Item{}
+	for _, item := range p.Children(id) {
+		if byKind[item.Kind] = append(byKind[item.Kind], item); !slices.Contains(kinds, item.Kind) {
+			kinds = append(kinds, item.Kind)
+		}
+	}
+	for _, kind := range kinds {
+		// A rule is shown in full on its owner's page.
+		if items := byKind[kind]; len(items) > 0 && (kind != policygraph.Rule || id == "") {
+			s := section{Title: title(kind) + "s", Parts: p.views(items[:min(len(items), shownInSection)]), Total: len(items)}
+			if len(items) > shownInSection {
+				s.More = link("policy", "handler", p.handler, "in", id, "kind", kind)
+			}
+			sections = append(sections, s)
+		}
+	}
+	return sections
+}
+
+func title(word string) string {
+	if word == "" || word[0] < 'a' || word[0] > 'z' {
+		return word
+	}
+	return strings.ToUpper(word[:1]) + word[1:]
+}
+
+type policyView struct {
+	Query, Kind string
+	Kinds, Gaps []string
+	// Tops has each handler's outermost parts, unless there is a search.
+	Tops      []topView
+	Searching bool
+	Found     []partView
+	Pager     pager
+}
+
+type topView struct {
+	Handler, Summary string
+	Sections         []section
+}
+
+func (c *console) policy(r *http.Request) view {
+	all := c.policies.get()
+	if id := r.FormValue("id"); id != "" {
+		p := handlerPolicy{all.graphs[r.FormValue("handler")], r.FormValue("handler")}
+		if p.Graph == nil || p.Item(id) == nil {
+			return missing("The policy that is loaded now has no such part. It may have been renamed or removed.")
+		}
+		return c.part(r, p, p.Item(id))
+	}
+	v := &policyView{Query: r.FormValue("q"), Kind: r.FormValue("kind"), Gaps: all.gaps}
+	words, only, in := newSearch(v.Query), r.FormValue("handler"), r.FormValue("in")
+	v.Searching = len(words) > 0 || v.Kind != ""
+	kinds := map[string]bool{}
+	var found []partView
+	for _, status := range c.Gen.Handlers() {
+		p := handlerPolicy{all.graphs[status.Name], status.Name}
+		if p.Graph == nil {
+			continue
+		}
+		v.Tops = append(v.Tops, topView{p.handler, status.Summary, p.contents("")})
+		for _, item := range p.Items {
+			kinds[item.Kind] = true
+			chosen := v.Searching && (only == "" || only == p.handler) && (in == "" || in == item.Parent) && (v.Kind == "" || v.Kind == item.Kind)
+			if chosen && (len(words) == 0 || words.finds(append(valuesOf(item.Facts), item.Name)...)) {
+				found = append(found, p.view(item))
+			}
+		}
+	}
+	v.Kinds = slices.Sorted(maps.Keys(kinds))
+	v.Found, v.Pager = paged(r, "page", "parts", found, 100)
+	return view{template: "policy", title: "Policy", data: v}
+}
+
+type partPage struct {
+	partView
+	Crumbs   []partView
+	Matrix   string
+	Facts    sdk.Attributes
+	Rules    []*sdk.Item
+	Lists    []memberList
+	Sections []section
+}
+
+// memberList is a fact whose values are SIDs.
+type memberList struct {
+	Title   string
+	Members []member
+	Pager   pager
+}
+
+// member is a SID, with the name of the subject whose own it is.
+type member struct{ SID, Name string }
+
+func (c *console) part(r *http.Request, p handlerPolicy, item *sdk.Item) view {
+	v := &partPage{partView: p.view(item), Crumbs: p.views(p.Containers(item)), Facts: sdk.Attributes{}}
+	list := func(heading string, items []*sdk.Item, showKinds bool) {
+		const most = 500
+		if len(items) > 0 {
+			v.Sections = append(v.Sections, section{Title: heading, Parts: p.views(items[:min(len(items), most)]), Total: len(items), ShowKinds: showKinds})
+		}
+	}
+	var groups, grants []*sdk.Item
+	for _, linked := range p.Links(item) {
+		switch linked.Kind {
+		case policygraph.Rule:
+			v.Rules = append(v.Rules, linked)
+		case policygraph.Group:
+			groups = append(groups, linked)
+		default:
+			grants = append(grants, linked)
+		}
+	}
+	list("Member groups", groups, false)
+	for _, name := range slices.Sorted(maps.Keys(item.Facts)) {
+		values, heading := item.Facts[name], title(name)
+		switch parts := p.Links(&sdk.Item{Links: values}); {
+		case name == "description" || len(values) == 0:
+		case name == "text" && item.Kind == policygraph.Rule:
+			v.Rules = append(v.Rules, item)
+		case strings.HasPrefix(values[0], "S-1-"):
+			v.Lists = append(v.Lists, c.members(r, name, heading, values))
+		case len(parts) == len(values):
+			list(strings.ReplaceAll(heading, "-", " "), parts, false)
+		default:
+			v.Facts[name] = values
+		}
+	}
+	list("Includes", grants, true)
+	if reached := p.Operations(item); len(reached) > 0 && item.Kind != policygraph.Operation {
+		list("Operations that it reaches", slices.DeleteFunc(slices.Clone(p.Items), func(op *sdk.Item) bool { return reached[op] == policygraph.Unreached }), false)
+		operations := v.Sections[len(v.Sections)-1].Parts
+		for i := range operations {
+			operations[i].Conditional = reached[operations[i].Item] == policygraph.UnderRule
+		}
+	}
+	list("Used by", p.UsedBy(item), true)
+	v.Sections = append(v.Sections, p.contents(item.ID)...)
+	if item.Kind == policygraph.Application {
+		v.Matrix = link("matrix", "application", p.handler+" "+item.ID)
+	}
+	return view{template: "part", title: title(item.Kind) + " " + item.Name, data: v}
+}
+
+func (c *console) members(r *http.Request, key, heading string, sids []string) memberList {
+	list, owners := memberList{Title: heading}, c.subjectList.get().owners
+	sids, list.Pager = paged(r, key, key, sids, 100)
+	for _, sid := range sids {
+		list.Members = append(list.Members, member{sid, owners[sid]})
+	}
+	return list
+}
