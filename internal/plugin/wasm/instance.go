@@ -104,6 +104,14 @@ func (in *instance) Do(ctx context.Context, call *plugin.Call) (plugin.Answer, e
 
 // exchange runs one call. After an error the instance must not be used again.
 func (in *instance) exchange(ctx context.Context, abort <-chan struct{}, call *plugin.Call) (plugin.Answer, error) {
+	reply, err := in.run(ctx, abort, call)
+	if err != nil {
+		return plugin.Answer{}, err
+	}
+	return call.Read(reply)
+}
+
+func (in *instance) run(ctx context.Context, abort <-chan struct{}, call *plugin.Call) ([]byte, error) {
 	in.ctx, in.abort, in.due = ctx, abort, time.Now().Add(call.Allowed+grace)
 	in.call, in.waiting, in.replied = call, call.Body, false
 	in.stack[0] = uint64(len(call.Body))
@@ -112,11 +120,11 @@ func (in *instance) exchange(ctx context.Context, abort <-chan struct{}, call *p
 	in.ctx, in.call, in.waiting, in.reply = nil, nil, nil, nil
 	switch {
 	case err != nil:
-		return plugin.Answer{}, in.explain(err)
+		return nil, in.explain(err)
 	case !in.replied:
-		return plugin.Answer{}, errors.New("the plugin returned without a reply")
+		return nil, errors.New("the plugin returned without a reply")
 	}
-	return call.Read(reply)
+	return reply, nil
 }
 
 func (in *instance) checkTime() {

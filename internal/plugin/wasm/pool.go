@@ -160,7 +160,11 @@ func (w *worker) Run(ctx context.Context) error {
 		case j := <-in.pool.jobs:
 			j.answer, j.err = in.exchange(j.ctx, ctx.Done(), j.call)
 			close(j.done)
-			if j.err != nil {
+			switch {
+			case j.err == nil:
+			case ctx.Err() != nil:
+				return nil // closing stopped the guest, which is no fault of its own
+			default:
 				return j.err
 			}
 		}
