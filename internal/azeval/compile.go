@@ -44,7 +44,7 @@ func Compile(store *azstore.Store) *Policy {
 		}
 		c.summarize(c.owners[app], shared, first)
 	}
-	c.sids = newSIDTable(c.listings)
+	c.sids = newTable(c.listings)
 	return c.Policy
 }
 
@@ -88,6 +88,13 @@ func (c *compiler) container(from *azstore.Container) {
 		}
 		to.byNumber[op.Number] = index
 	}
+	spellings := map[string][]int32{}
+	for _, op := range from.Operations {
+		if index, count := to.byName.find(op.Name); count == 1 && len(op.Name) <= maxKey {
+			spellings[op.Name] = []int32{index}
+		}
+	}
+	to.spelled = newTable(spellings)
 }
 
 // grants also reports whether a link beneath is broken.

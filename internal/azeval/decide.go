@@ -105,6 +105,10 @@ type actionFault struct {
 func (p *Policy) resolve(q *question, action string) *actionFault {
 	const ambiguous = "%.200q names more than one operation or task in %s"
 	app := q.application
+	if _, record := app.spelled.probe(action); record != 0 {
+		q.op = app.spelled.first(record)
+		return nil
+	}
 	var count int32
 	if q.op, count = app.byName.find(action); count == 1 {
 		return nil

@@ -53,7 +53,7 @@ func (p *Policy) Items() []sdk.Item {
 		if record == 0 {
 			continue
 		}
-		sid := string(p.sids.sid(record))
+		sid := string(p.sids.key(record))
 		for where := range p.sids.listings(record).all() {
 			members[where] = append(members[where], sid)
 		}

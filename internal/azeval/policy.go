@@ -20,7 +20,7 @@ type Policy struct {
 	sets         []set
 	tasks        []task
 	conditions   []Condition
-	sids         sidTable
+	sids         table // the sets that name each SID
 
 	// unmonotone is true if some condition can exclude a subject.
 	unmonotone bool
@@ -49,8 +49,10 @@ type container struct {
 	scopes     map[string]*container
 	operations []operation
 	byName     names[int32]
-	summary    summary
-	byNumber   map[int]int32
+	// spelled finds an operation faster, if its name is spelled as in the store.
+	spelled  table
+	summary  summary
+	byNumber map[int]int32
 	// openRoles holds, for an operation, the open roles that reach it.
 	openRoles map[int32][]int32
 }

@@ -107,7 +107,7 @@ func (t *tracer) standing(index int32, first bool) string {
 	case !first:
 		return ""
 	case m.included == t.subject:
-		return "lists " + string(t.policy.sids.sid(m.sid))
+		return "lists " + string(t.policy.sids.key(m.sid))
 	default:
 		return "the subject is not a member"
 	}
