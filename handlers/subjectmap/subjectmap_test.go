@@ -194,8 +194,8 @@ func TestGridmap(t *testing.T) {
 			}
 		}
 	}
-	got := warnings(t, open(t, content+"\"/CN=J\xFCrg\" j\n"))
-	for _, want := range []string{"map:3: skipped: the quote", "map:4: skipped", "map:10: the pool", "map:12: skipped: line 2", "map:13: the name is not UTF-8"} {
+	got := warnings(t, open(t, content+"\"/CN=J\xFCrg\" j\n/CN=Ann\u00A0Lee ann\n"))
+	for _, want := range []string{`map:14: "/CN=Ann\u00a0Lee" has an invisible`, "map:3: skipped: the quote", "map:4: skipped", "map:10: the pool", "map:12: skipped: line 2", "map:13: the name is not UTF-8"} {
 		if !strings.Contains(got, want) {
 			t.Errorf("no %q in:\n%s", want, got)
 		}

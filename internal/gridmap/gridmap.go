@@ -77,7 +77,7 @@ func parse(s string) Line {
 			return Line{Fault: "the quote is not closed"}
 		}
 		name, rest = s[1:end], s[end+1:]
-	} else if end := strings.IndexFunc(s, unicode.IsSpace); end >= 0 {
+	} else if end := strings.IndexAny(s, " \t"); end >= 0 {
 		name, rest = s[:end], s[end:]
 	}
 	switch {

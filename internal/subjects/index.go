@@ -198,7 +198,7 @@ func newBuilder(file string, size int) *builder {
 // add adds a clean subject, or returns the line of an earlier one with its name.
 func (b *builder) add(s *Subject, line int) (earlier int, err error) {
 	named := dn.Subject(s.Name, "")
-	if !named.IsDN {
+	if !named.IsDN || hasInvisible(s.Name) {
 		if doubt := Doubt(s.Name); doubt != "" {
 			b.warnf(line, "%s", doubt)
 		}

@@ -114,8 +114,11 @@ func checkAttribute(name string, values ...string) error {
 	return nil
 }
 
-// Doubt says why a name that looks like a DN is not one, or returns "".
+// Doubt says why a name may not match whom it seems to, or returns "".
 func Doubt(name string) string {
+	if hasInvisible(name) {
+		return fmt.Sprintf("%+.200q has an invisible character, such as a no-break space, and matches only a name that has it too", name)
+	}
 	if !strings.Contains(name, "=") || !strings.ContainsAny(name, "/,") || strings.Contains(name, "://") {
 		return ""
 	}
@@ -123,4 +126,8 @@ func Doubt(name string) string {
 		return err.Error() + "; it matches only as written"
 	}
 	return ""
+}
+
+func hasInvisible(name string) bool {
+	return strings.ContainsFunc(name, func(r rune) bool { return (r < ' ' || r > '~') && !unicode.IsPrint(r) })
 }

@@ -7,6 +7,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/azbridge/azbridge/internal/sid"
 	"github.com/azbridge/azbridge/internal/xmlscan"
@@ -176,7 +178,7 @@ func (s *Subject) AppendXML(out []byte, newline string) []byte {
 				continue
 			}
 			children = append(appendAttr(append(children, newline+"    <Attribute"...), "name", name), '>')
-			children = append(xmlscan.AppendEscaped(children, value), "</Attribute>"...)
+			children = append(appendReadable(children, value), "</Attribute>"...)
 		}
 	}
 	if len(children) == 0 {
@@ -191,5 +193,18 @@ func (s *Subject) AppendRetiredXML(out []byte) []byte {
 }
 
 func appendAttr(out []byte, name, value string) []byte {
-	return append(xmlscan.AppendEscaped(append(out, " "+name+`="`...), value), '"')
+	return append(appendReadable(append(out, " "+name+`="`...), value), '"')
+}
+
+// appendReadable leaves letters beyond ASCII as they are, for people who read and
+// search the file.
+func appendReadable(out []byte, text string) []byte {
+	start := 0
+	for i, r := range text {
+		if r >= utf8.RuneSelf && r != utf8.RuneError && unicode.IsPrint(r) {
+			out = utf8.AppendRune(xmlscan.AppendEscaped(out, text[start:i]), r)
+			start = i + utf8.RuneLen(r)
+		}
+	}
+	return xmlscan.AppendEscaped(out, text[start:])
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/subjects"
 	"github.com/azbridge/azbridge/internal/table"
 	"github.com/azbridge/azbridge/sdk"
@@ -38,7 +39,12 @@ func (in importer) readCSV(file sdk.File) error {
 	if err != nil {
 		return err
 	}
+	isDN := func(row table.Row) bool { return dn.Subject(row.Get("subject"), "").IsDN }
+	hasDNs := slices.ContainsFunc(t.Rows, isDN)
 	for _, row := range t.Rows {
+		if name := row.Get("subject"); hasDNs && name != "" && name == strings.Join(row.Cells, "") && !isDN(row) {
+			return fmt.Errorf(`%s:%d: %.80q stands alone among DNs, like a note or a total; delete the row, or use "subjects add" if it is a subject`, file.Name, row.Line, name)
+		}
 		s := subjects.Subject{Place: fmt.Sprint(file.Name, ":", row.Line), Attributes: map[string][]string{}}
 		for i, heading := range t.Header {
 			if err := setCell(&s, heading, row.Cells[i]); err != nil {
