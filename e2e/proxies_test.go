@@ -1,0 +1,133 @@
+package e2e
+
+import (
+	"encoding/base64"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"regexp"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"golang.org/x/crypto/bcrypt"
+
+	"github.com/azbridge/azbridge/internal/testenv"
+)
+
+// recipe returns the first code block under a heading of docs/authzen.md.
+func recipe(t *testing.T, heading string) string {
+	t.Helper()
+	match := regexp.MustCompile("(?s)# " + heading + "\n.*?```\\w+\n(.*?)```").FindStringSubmatch(readRoot(t, "docs/authzen.md"))
+	if match == nil {
+		t.Fatalf("no recipe for %s", heading)
+	}
+	return match[1]
+}
+
+func TestRealProxies(t *testing.T) {
+	hash, err := bcrypt.GenerateFromPassword([]byte("pw"), bcrypt.MinCost)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, proxy := range []struct {
+		name, listen, identity string
+		undecided              int
+		start                  func(s *site, program, address, recipe string)
+	}{
+		{"nginx", plain, "token: {file: secrets/edge}", 500, func(s *site, program, address, recipe string) {
+			s.write("htpasswd", "alice:{PLAIN}pw\nbob:{PLAIN}pw\n")
+			s.write("nginx.conf", "daemon off; master_process off; pid nginx.pid; events {}\nhttp { access_log off;\n"+
+				"client_body_temp_path t; proxy_temp_path t; fastcgi_temp_path t; uwsgi_temp_path t; scgi_temp_path t;\n"+recipe+"}")
+			s.start(address, program, "-e", "stderr", "-p", s.dir, "-c", "nginx.conf")
+		}},
+		{"Caddy", plain, "token: {file: secrets/edge}", 503, func(s *site, program, address, recipe string) {
+			s.write("users", fmt.Sprintf("alice %s\nbob %[1]s\n", hash))
+			s.write("Caddyfile", "{\n\tadmin off\n\tauto_https off\n}\n"+recipe)
+			s.start(address, program, "run")
+		}},
+		{"Traefik", mutualTLS, "dn: /O=Grid/CN=edge", 503, func(s *site, program, address, recipe string) {
+			s.write("htpasswd", fmt.Sprintf("alice:%s\nbob:%[1]s\n", hash))
+			s.write("routes.yaml", recipe)
+			s.start(address, program, "--global.checknewversion=false", "--global.sendanonymoususage=false",
+				"--entrypoints.web.address="+address, "--providers.file.filename=routes.yaml")
+		}},
+	} {
+		t.Run(proxy.name, func(t *testing.T) {
+			program, s := testenv.Program(t, strings.ToLower(proxy.name)), newSite(t)
+			var reached atomic.Int64
+			app := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				reached.Add(1)
+				fmt.Fprint(w, "the application; it saw the token: ", strings.Contains(fmt.Sprint(r.Header), token))
+			}))
+			defer app.Close()
+			s.issue("edge")
+			s.write("secrets/edge", token)
+			s.serve(proxy.listen + witnessChain + strings.Replace(recipe(t, "Forward-auth"), "token: {file: secrets/edge}", proxy.identity, 1))
+			address := testenv.FreeAddress(t)
+			proxy.start(s, program, address, strings.NewReplacer(":8000", address[strings.Index(address, ":"):], "TOKEN", token,
+				"127.0.0.1:8080", s.server.Addr().String(), "http://127.0.0.1:3000", app.URL, "127.0.0.1:3000", app.URL).Replace(recipe(t, proxy.name)))
+
+			client := s.ca.Client(nil)
+			visit := func(user, method, path string, headers ...string) reply {
+				return send(t, client, method, "http://"+address+path, "",
+					append(headers, "Host: wiki.example.org", "Authorization: Basic "+base64.StdEncoding.EncodeToString([]byte(user+":pw")))...)
+			}
+			testenv.Eventually(t, func() error {
+				if got := visit("alice", "GET", "/page?x=1"); got.body != "the application; it saw the token: false" {
+					return fmt.Errorf("got %v", got)
+				}
+				return nil
+			})
+			before := reached.Load()
+			visit("bob", "GET", "/page").expect(t, "denied user", 403, "")
+			visit("alice", "POST", "/page").expect(t, "denied method", 403, "")
+			visit("alice", "DELETE", "/page").expect(t, "unlisted method", 403, "")
+			visit("alice", "GET", "/page", "X-HTTP-Method-Override: PUT").expect(t, "overridden method", 403, "")
+			for _, path := range []string{"/secret", "/SECRET/x", "//secret", "/%73ecret", "/page/../secret"} {
+				visit("alice", "GET", path).expect(t, path, 403, "")
+			}
+			visit("bob", "GET", "/page", "X-Forwarded-User: alice").expect(t, "claimed user", 403, "")
+			visit("alice", "GET", "/secret", "X-Forwarded-Uri: /page").expect(t, "claimed path", 403, "")
+			visit("alice", "PUT", "/page", "X-Forwarded-Method: GET").expect(t, "claimed method", 403, "")
+			visit("alice", "GET", "/broken").expect(t, "Indeterminate", proxy.undecided, "")
+			s.stop()
+			if got := visit("alice", "GET", "/page"); got.status < 500 || reached.Load() != before {
+				t.Errorf("with azbridge down: %v; %d refused requests reached the application", got, reached.Load()-before)
+			}
+		})
+	}
+}
+
+func TestForwardAuthBelievesOnlyItsProxy(t *testing.T) {
+	s := newSite(t)
+	s.write("envoy", token+"e")
+	s.write("other", token+"o")
+	s.serve("listen: {address: '127.0.0.1:0', insecure_no_authentication: true}" + witnessChain + `
+callers:
+  edge: {token: {file: token}, forward_auth: {hosts: [a.test], subject_header: user}}
+  envoy: {token: {file: envoy}, forward_auth: {hosts: [b.test], subject_header: User, style: envoy}}
+  other: {token: {file: other}}
+`)
+	client := s.ca.Client(nil)
+	ask := func(host, uri string, headers ...string) reply {
+		return send(t, client, "GET", s.url+"/forward-auth", "",
+			append(headers, "X-Forwarded-Method: GET", "X-Forwarded-Host: "+host, "X-Forwarded-Uri: "+uri)...)
+	}
+	const user = "User: alice"
+	ask("A.test.:8443", "/x", bearer, user).expect(t, "its own host", 200, "")
+	ask("a.test", "/x", user).expect(t, "unnamed caller", 403, "only a named caller")
+	ask("a.test", "/x", bearer+"o", user).expect(t, "no proxy", 403, "only a named caller")
+	ask("a.test", "/x", bearer).expect(t, "anonymous", 403, "access denied")
+	ask("a.test", "/x", bearer, user, "User: bob").expect(t, "two users", 403, "repeated")
+	ask("a.test", "/x", bearer, user, "X-Forwarded-Uri: /y").expect(t, "two paths", 403, "exactly one")
+	for _, host := range []string{"b.test", "a.test@b.test", "b.test@a.test", "a.test/x?", "a.test#", "a.test, b.test", "xa.test"} {
+		ask(host, "/secret", bearer, user).expect(t, host, 403, "not one of this proxy's hosts")
+	}
+	for _, uri := range []string{".b.test/", "@b.test/", "/x#/secret", "/secret/../x", "/secret/%2E%2e/x", "/secret/..;a/x"} {
+		ask("a.test", uri, bearer, user).expect(t, uri, 403, "the request's path")
+	}
+	for path, status := range map[string]int{"/x?y": 200, "//x": 200, "/secret": 403, "/secret/../x": 403, "/broken": 503} {
+		send(t, client, "PUT", s.url+"/forward-auth"+path, "", bearer+"e", user, "Host: b.test", "X-Forwarded-Uri: /x").expect(t, "Envoy "+path, status, "")
+	}
+}
