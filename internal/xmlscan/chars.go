@@ -1,7 +1,6 @@
 package xmlscan
 
 import (
-	"bytes"
 	"encoding/binary"
 	"math/bits"
 	"unicode/utf8"
@@ -72,7 +71,15 @@ func isSpace(c byte) bool { return c <= ' ' && (c == ' ' || c == '\n' || c == '\
 
 // TrimSpace removes the four characters that XML counts as white space from both
 // ends of text.
-func TrimSpace(text []byte) []byte { return bytes.Trim(text, " \t\r\n") }
+func TrimSpace(text []byte) []byte {
+	for len(text) > 0 && isSpace(text[0]) {
+		text = text[1:]
+	}
+	for len(text) > 0 && isSpace(text[len(text)-1]) {
+		text = text[:len(text)-1]
+	}
+	return text
+}
 
 func (s *Scanner) skipSpace(i int) int {
 	for i < len(s.data) && isSpace(s.data[i]) {

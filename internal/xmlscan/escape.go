@@ -9,6 +9,10 @@ import "unicode/utf8"
 func AppendEscaped(dst []byte, text string) []byte {
 	run := 0
 	for i := 0; i < len(text); {
+		if rest := text[i:]; len(rest) >= 4 && unescaped[rest[0]]&unescaped[rest[1]]&unescaped[rest[2]]&unescaped[rest[3]] == 'y' {
+			i += 4
+			continue
+		}
 		if unescaped[text[i]] == 'y' {
 			i++
 			continue

@@ -47,23 +47,40 @@ type use struct {
 	issued time.Time
 }
 
-// Admit takes a request if it is fresh and new, and remembers it. Call it only
-// once the signer is trusted; owner is the signer's name.
-func (r *Replays) Admit(owner string, s *Signed, now time.Time, w Window) error {
+// Check refuses a request that is stale or has been admitted, and remembers
+// nothing. It lets a copy be turned away before it counts against its signer.
+func (r *Replays) Check(s *Signed, now time.Time, w Window) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.check(s, now, w)
+}
+
+func (r *Replays) check(s *Signed, now time.Time, w Window) error {
 	if err := s.checkFresh(now, w); err != nil {
 		return err
 	}
+	for _, u := range s.uses {
+		if _, seen := r.seen[u.print]; seen {
+			return errors.New("the signed request is a replay: it has been received before")
+		}
+	}
+	return nil
+}
+
+// Admit takes a request if it is fresh and new, and remembers it. Call it only
+// once the signer is trusted; owner is the signer's name.
+func (r *Replays) Admit(owner string, s *Signed, now time.Time, w Window) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	if err := r.check(s, now, w); err != nil {
+		return err
+	}
 	r.sweep(now, w)
 	h := r.owners[owner]
 	if h == nil {
 		h = new(history)
 	}
 	for _, u := range s.uses {
-		if _, seen := r.seen[u.print]; seen {
-			return errors.New("the signed request is a replay: it has been received before")
-		}
 		if !u.issued.After(r.forgotten) || !u.issued.After(h.forgotten) {
 			return errors.New("the signed request is too old to be told from a replay")
 		}

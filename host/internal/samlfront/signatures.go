@@ -63,6 +63,11 @@ func (e *Endpoint) identify(r *http.Request, x *exchange, now time.Time) (sdk.Ca
 	if err == nil {
 		err = e.checkSigned(r, q, signed)
 	}
+	window := xmlsig.Window{MaxAge: time.Duration(e.settings.MaxAge), Skew: time.Duration(e.settings.ClockSkew)}
+	if err == nil {
+		// Whoever overheard a request must not be able to use up its signer's rate.
+		err = e.replays.Check(signed, now, window)
+	}
 	if err != nil {
 		return sdk.Caller{}, nil, badSignature(err)
 	}
@@ -70,7 +75,6 @@ func (e *Endpoint) identify(r *http.Request, x *exchange, now time.Time) (sdk.Ca
 	if err != nil {
 		return sdk.Caller{}, nil, err
 	}
-	window := xmlsig.Window{MaxAge: time.Duration(e.settings.MaxAge), Skew: time.Duration(e.settings.ClockSkew)}
 	if err = e.replays.Admit(caller.Name, signed, now, window); err != nil && !errors.Is(err, xmlsig.ErrBusy) {
 		err = badSignature(err)
 	}

@@ -115,6 +115,16 @@ callers:
 	}
 }
 
+func TestReplaysCostTheSignerNothing(t *testing.T) {
+	pep := testenv.NewCA(t, "/CN=CA").Issue("/CN=pep")
+	e := open(t, "callers: {pep: {certificate: pep.pem, rate: {per_second: 0.001, burst: 2}}}", map[string]string{"pep.pem": pep.CertPEM()})
+	overheard := sign(pep, query(saml.V20), xmlsig.Enveloped)
+	expect(t, e, overheard, "^200 ")
+	expect(t, e, overheard, "^403 .*replay")
+	expect(t, e, sign(pep, query(saml.V20), xmlsig.Enveloped), "^200 ")
+	expect(t, e, sign(pep, query(saml.V20), xmlsig.Enveloped), "^429 ")
+}
+
 func TestWhenAndWhatToSign(t *testing.T) {
 	pdp := testenv.NewCA(t, "/CN=CA").Issue("/CN=pdp")
 	files := map[string]string{"pdp.pem": pdp.CertPEM() + pdp.KeyPEM()}
