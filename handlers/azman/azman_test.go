@@ -146,6 +146,7 @@ func TestSubjectsAndPolicySets(t *testing.T) {
 
 // Only a query that was really answered may count as "not excluded".
 func TestExcludingQuery(t *testing.T) {
+	t.Parallel()
 	ask := func(at string, want sdk.Effect, reason string) sdktest.Case {
 		return sdktest.Case{Subject: "u", Action: "write", Attributes: attrs(sets, "A", sids, "S-1-9-1", entry, at), Want: want, WantReason: reason}
 	}
@@ -161,6 +162,21 @@ func TestExcludingQuery(t *testing.T) {
 		host.Directories = []sdktest.Directory{{Name: "d", Suffix: "dc=test", Search: func(context.Context, sdk.Search) ([]sdk.Entry, error) { return nil, err }}}
 		sdktest.Open(t, azman.Definition(), "", host).Run(t, []sdktest.Case{ask("uid=bob,dc=test", sdk.Failed, reason)})
 	}
+	host, searches := hostWith(twoApplications), 0
+	host.Directories = []sdktest.Directory{{Name: "hung", Suffix: "dc=test", Search: func(ctx context.Context, _ sdk.Search) ([]sdk.Entry, error) {
+		searches++
+		<-ctx.Done()
+		return nil, ctx.Err()
+	}}}
+	ctx, cancel := context.WithTimeout(t.Context(), 4*time.Second)
+	defer cancel()
+	req := sdktest.Request(t, "u", "r", "write", "write", "read")
+	req.Attributes = attrs(sets, "A", sids, "S-1-9-1", entry, "uid=bob,dc=test")
+	got, err := sdktest.Open(t, azman.Definition(), "", host).Handle(ctx, req)
+	if err != nil || ctx.Err() != nil || searches != 1 || got.Verdicts[1].Effect != sdk.Failed || got.Verdicts[2].Effect != sdk.Permit {
+		t.Errorf("a hung directory, searched %d times, must leave time for a plain grant; got %+v, %v, %v", searches, got, err, ctx.Err())
+	}
+
 	ungranted := sdktest.Open(t, azman.Definition(), "", sdktest.Host{Files: map[string]string{"store": twoApplications}})
 	ungranted.Run(t, []sdktest.Case{ask("uid=bob,dc=test", sdk.Failed, "no directory is granted")})
 }
@@ -201,7 +217,7 @@ func TestBadSettings(t *testing.T) {
 		return fmt.Sprintf(`{"rules": {"replace": {%q: %s}}}`, strings.Repeat("a", 64), with)
 	}
 	for config, want := range map[string]string{
-		`{"aplication": "A"}`:                         `did you mean "application"`,
+		`{"applicatio": "A"}`:                         `did you mean "application"`,
 		`{"directory": "peple"}`:                      `did you mean "people"`,
 		`{"rules": {"time_zone": "Mars/Olympus"}}`:    "rules.time_zone: ",
 		`{"rules": {"replace": {"abc": {}}}}`:         "64 hex digits",

@@ -81,6 +81,7 @@ func TestStoreTurnsRulesOff(t *testing.T) {
 }
 
 func TestRunawayRuleSparesTheOtherActions(t *testing.T) {
+	t.Parallel()
 	h := open(t, `{"rules": {"timeout": "20ms"}}`, guarded("JScript", result+" = true; for (;;) {}"))
 	if got := askGuarded(t.Context(), t, h); got.Effect != sdk.Failed {
 		t.Errorf("got %+v", got)

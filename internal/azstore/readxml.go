@@ -111,7 +111,7 @@ func (r *xmlReader) spelling(name *xmlscan.Name) string {
 
 func (r *xmlReader) root() {
 	if r.spelling(&r.Name) != KindStore.Element() {
-		r.Failf("the root element is <%s>, not AzMan's <AzAdminManager> with no namespace", r.Name.String())
+		r.Failf("the root element is <%s>, not AzMan's <AzAdminManager> with no namespace", r.String())
 		return
 	}
 	f := r.container(&r.store.Container, "MajorVersion", "MinorVersion")
@@ -140,7 +140,7 @@ func (r *xmlReader) element(o *Object, names []string, read func(name string) bo
 		if name := r.spelling(&attr.Name); isField(name) {
 			keep(field{name, string(attr.Value), Position{o.Line, attr.Start, attr.End}})
 		} else if len(attr.Space) == 0 {
-			strays = append(strays, attr.Name.String())
+			strays = append(strays, attr.String())
 		}
 	}
 	for _, name := range strays {
@@ -153,7 +153,7 @@ func (r *xmlReader) element(o *Object, names []string, read func(name string) bo
 			value, at := r.text()
 			keep(field{name, value, at})
 		case !read(name):
-			unknown = r.Name.String()
+			unknown = r.String()
 			r.stray(o, name)
 		}
 	}
@@ -182,7 +182,7 @@ func (r *xmlReader) stray(o *Object, spelling string) {
 		r.store.damaged(IgnoredPart, r.Line(), "move or remove it", "%s cannot hold <%s>", o, spelling)
 	case o.Kind != KindGroup:
 		r.store.warn(UnknownElement, r.Line(), "remove it, unless another program needs it",
-			"%s has the unknown element <%s>, which is ignored", o, r.Name.String())
+			"%s has the unknown element <%s>, which is ignored", o, r.String())
 	}
 }
 

@@ -111,8 +111,8 @@ type oracle struct {
 	ctx context.Context
 	req *sdk.Request
 
-	entrySeen    bool  // the subject's entry is known to be readable
-	entryMissing error // set once it is known not to be
+	entrySeen bool  // the subject's entry is known to be readable
+	hopeless  error // why no further query is worth making
 }
 
 func (o *oracle) Ask(condition int) azeval.Answer {

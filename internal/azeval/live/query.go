@@ -1,9 +1,11 @@
 package live
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/ldapfilter"
@@ -24,27 +26,37 @@ func (o *oracle) matches(filter string) (bool, error) {
 	if entry == "" {
 		return false, errors.New("the subject has no directory entry")
 	}
-	if o.entryMissing != nil {
-		return false, o.entryMissing
+	if o.hopeless != nil {
+		return false, o.hopeless
 	}
 	directory, err := o.directoryOf(entry)
 	if err != nil {
 		return false, err
 	}
+	// A hung server must leave time for the actions that do not need it.
+	ctx := o.ctx
+	if deadline, ok := ctx.Deadline(); ok {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, time.Until(deadline)*3/4)
+		defer cancel()
+	}
 	search := sdk.Search{Directory: directory, Base: entry, Scope: sdk.ScopeBase, Filter: filter}
-	found, err := o.host.Search(o.ctx, search)
+	found, err := o.host.Search(ctx, search)
 	if err == nil && len(found) == 0 && !o.entrySeen {
 		// A server may answer for an entry that it hides as for one that does not match.
 		search.Filter = ""
-		if visible, again := o.host.Search(o.ctx, search); again != nil {
+		if visible, again := o.host.Search(ctx, search); again != nil {
 			err = again
 		} else if len(visible) == 0 {
 			err = sdk.ErrNoSuchEntry
 		}
 	}
 	if errors.Is(err, sdk.ErrNoSuchEntry) {
-		o.entryMissing = fmt.Errorf("the subject's entry %.300q is not found in directory %q", entry, directory)
-		return false, o.entryMissing
+		o.hopeless = fmt.Errorf("the subject's entry %.300q is not found in directory %q", entry, directory)
+		return false, o.hopeless
+	}
+	if ctx.Err() != nil {
+		o.hopeless = err
 	}
 	o.entrySeen = o.entrySeen || err == nil
 	return len(found) > 0, err

@@ -73,9 +73,9 @@ func (d *document) outline(o *azstore.Object) *element {
 	s := xmlscan.New(d.Source, xmlscan.Options{Decoded: true})
 	for s.Next() && (s.Kind != xmlscan.StartElement || s.Start != o.Start) {
 	}
-	e := &element{name: s.Name.String(), Position: o.Position, contentStart: s.End}
+	e := &element{name: s.String(), Position: o.Position, contentStart: s.End}
 	for depth := s.Depth(); s.Child(depth); {
-		c := child{s.Name.String(), azstore.Position{Start: s.Start}}
+		c := child{s.String(), azstore.Position{Start: s.Start}}
 		s.Skip()
 		c.End = s.End
 		e.children = append(e.children, c)
