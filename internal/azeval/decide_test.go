@@ -136,3 +136,22 @@ func TestManySIDs(t *testing.T) {
 		}
 	}
 }
+
+func TestARuleIsANearerMissThanAnExclusion(t *testing.T) {
+	const store = `<AzAdminManager><AzApplication Name="A"><AzOperation Guid="o1" Name="big"/><AzOperation Guid="o2" Name="late"/>
+<AzTask Guid="t" Name="T"><BizRule>x = false ' Too big.</BizRule><OperationLink>o1</OperationLink></AzTask>
+<AzApplicationGroup Guid="out" Name="Out" GroupType="Basic"><Member>S-1-9-1</Member><NonMember>S-1-9-1</NonMember></AzApplicationGroup>
+<AzApplicationGroup Guid="quiet" Name="Quiet" GroupType="Bizrule"><BizRule>x = false</BizRule></AzApplicationGroup>
+<AzApplicationGroup Guid="day" Name="Day" GroupType="Bizrule"><BizRule>x = false ' Too
+late.</BizRule></AzApplicationGroup>
+<AzRole Name="First"><OperationLink>o1</OperationLink><OperationLink>o2</OperationLink><AppMemberLink>out</AppMemberLink></AzRole>
+<AzRole Name="Second"><TaskLink>t</TaskLink><Member>S-1-9-1</Member></AzRole>
+<AzRole Name="Third"><OperationLink>o2</OperationLink><AppMemberLink>quiet</AppMemberLink><AppMemberLink>day</AppMemberLink></AzRole>
+</AzApplication></AzAdminManager>`
+	o := &oracle{policy: azeval.Compile(read(t, []byte(store))), says: aztest.Literal}
+	for action, want := range map[string]string{"big": `Too big. (the rule of task "T" refuses "big")`, "late": `Too late. (the rule of group "Day" refuses "late")`} {
+		if got := decide(t, o, aztest.Question{Application: "A", Action: action, SIDs: []string{"S-1-9-1"}}, azeval.WithReason); got.Reason != want {
+			t.Errorf("got %q, want %q", got.Reason, want)
+		}
+	}
+}

@@ -6,6 +6,7 @@ import (
 	"reflect"
 	"regexp"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/azbridge/azbridge/internal/azeval"
@@ -29,10 +30,11 @@ func (o *oracle) Ask(index int) azeval.Answer {
 	}
 	o.asked = append(o.asked, condition.Label)
 	effect := o.says(text)
+	_, message, _ := strings.Cut(text, "' ")
 	if effect == sdk.Failed {
 		return azeval.Answer{Yes: true, Err: errors.New("it broke"), RestsOn: basis}
 	}
-	return azeval.Answer{Yes: effect == sdk.Permit, RestsOn: basis}
+	return azeval.Answer{Yes: effect == sdk.Permit, Message: message, RestsOn: basis}
 }
 
 func read(t testing.TB, xml []byte) *azstore.Store {

@@ -2,6 +2,7 @@ package azeval
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -83,20 +84,21 @@ func (c *evaluation) sayRole(at Target, role *set) {
 	}
 }
 
-// sayRefusal names a near miss if there is one: a rule that said no, or an exclusion.
+// sayRefusal names the nearest miss: a rule that said no, else an exclusion.
 func (c *evaluation) sayRefusal(at Target, op int32) {
 	operation := at.application.operations[op].quoted()
+	var missed []int32
 	for _, roles := range c.candidates(at, op) {
 		for _, index := range roles {
-			if role := &c.policy.sets[index]; role.reach.has(op) && at.covers(role) && c.sayMiss(at, index, op) {
-				return
+			if role := &c.policy.sets[index]; role.reach.has(op) && at.covers(role) {
+				missed = append(missed, index)
 			}
 		}
 	}
-	for _, condition := range c.consulted {
-		if c.sayMessage(condition, operation) {
-			return
-		}
+	if slices.ContainsFunc(missed, func(role int32) bool { return c.sayRule(at, role, op) }) ||
+		slices.ContainsFunc(missed, func(role int32) bool { return c.sayScriptGroup(role, operation) }) ||
+		slices.ContainsFunc(missed, func(role int32) bool { return c.sayExclusion(at, role, operation) }) {
+		return
 	}
 	c.say(c.name, " holds no role that includes ", operation, " in ")
 	if at.scope != nil {
@@ -115,23 +117,47 @@ func (c *evaluation) sayMessage(condition int32, operation string) bool {
 	return true
 }
 
-// sayMiss says what keeps a role from granting an operation. It reports false if
-// that is only that the subject has nothing to do with the role.
-func (c *evaluation) sayMiss(at Target, index, op int32) bool {
+// sayRule reports whether a task's rule keeps a role from granting an operation, and says so.
+func (c *evaluation) sayRule(at Target, index, op int32) bool {
+	if c.in(index) == no {
+		return false
+	}
 	role, operation := &c.policy.sets[index], at.application.operations[op].quoted()
-	if c.in(index) != no {
-		for t := range c.wayOn(&role.grants, op) {
-			if t.rule == none || c.value(t.rule) != no {
-				continue
-			}
-			if !c.sayMessage(t.rule, operation) {
-				c.say("the rule of ", t.label, " in ")
-				c.sayRole(at, role)
-				c.say(" refuses ", operation)
-			}
+	for t := range c.wayOn(&role.grants, op) {
+		if t.rule == none || c.value(t.rule) != no {
+			continue
+		}
+		if !c.sayMessage(t.rule, operation) {
+			c.say("the rule of ", t.label, " in ")
+			c.sayRole(at, role)
+			c.say(" refuses ", operation)
+		}
+		return true
+	}
+	return false
+}
+
+// sayScriptGroup reports whether a script has said why it keeps the subject out
+// of a set, and passes that on.
+func (c *evaluation) sayScriptGroup(index int32, operation string) bool {
+	for _, condition := range c.consulted {
+		if c.answers[condition].Message != "" && c.in(index) == no && c.admits(condition, index) && c.sayMessage(condition, operation) {
 			return true
 		}
 	}
+	return false
+}
+
+// admits reports whether a set would hold the subject if a condition said yes.
+func (c *evaluation) admits(condition, index int32) bool {
+	defer c.assume(condition, c.value(condition))
+	c.assume(condition, yes)
+	return c.in(index) != no
+}
+
+// sayExclusion reports whether an exclusion keeps the subject out of a role, and says so.
+func (c *evaluation) sayExclusion(at Target, index int32, operation string) bool {
+	role := &c.policy.sets[index]
 	for _, step := range c.wayIn(nil, index) {
 		s, m := &c.policy.sets[step], &c.marks[step]
 		if s.condition != none || c.included(s, m) != yes || c.excluded(s, m) != yes {
