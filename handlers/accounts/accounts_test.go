@@ -8,6 +8,7 @@ import (
 
 	"github.com/azbridge/azbridge/handlers/accounts"
 	"github.com/azbridge/azbridge/internal/directory"
+	"github.com/azbridge/azbridge/internal/plugin/plugintest"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sdktest"
 )
@@ -18,8 +19,9 @@ const (
 	groups  = "tokenGroups: S-1-5-21-1-513"
 )
 
+// user returns an account whose SID is S-1-5-21-1-1000.
 func user(name, under string, lines ...string) string {
-	return "\ndn: CN=" + name + "," + under + "\nobjectClass: user\nsAMAccountName: " + name + "\nobjectSid: S-1-5-21-1-1000\n" + strings.Join(lines, "\n") + "\n"
+	return "\ndn: CN=" + name + "," + under + "\nobjectClass: user\nsAMAccountName: " + name + "\nobjectSid:: AQMAAAAAAAUVAAAAAQAAAOgDAAA=\n" + strings.Join(lines, "\n") + "\n"
 }
 
 func domain(t *testing.T) sdktest.Host {
@@ -32,7 +34,7 @@ func domain(t *testing.T) sdktest.Host {
 		user("twin1", corp, enabled, groups, "userPrincipalName: twin@corp.test")+user("twin2", corp, enabled, groups, "userPrincipalName: twin@corp.test")+
 		user("off", corp, "userAccountControl: 514")+user("ldsoff", corp, "msDS-UserAccountDisabled: TRUE", groups)+
 		user("ldson", corp, "msDS-UserAccountDisabled: FALSE", groups)+
-		user("expired", corp, enabled, groups, "accountExpires: 132223104000000000")+
+		user("expired", corp, enabled, groups, "accountExpires: 133801632000000000")+
 		user("noflags", corp, groups)+user("nogroups", corp, enabled)+user("badgroup", corp, enabled, "tokenGroups:: AQU=")+
 		"\ndn: CN=team,"+corp+"\nobjectClass: group\nsAMAccountName: team\n"))
 	if err != nil {
@@ -71,12 +73,23 @@ func TestFindingAccounts(t *testing.T) {
 
 		gets(`CORP\off`, sdk.Deny, "is disabled"),
 		gets(`CORP\ldsoff`, sdk.Deny, "is disabled"),
-		gets(`CORP\expired`, sdk.Deny, "expired on 2020-01-01"),
+		gets(`CORP\expired`, sdk.Deny, "expired on 2025-01-01"),
 		gets("twin@corp.test", sdk.Failed, "both answer to"),
 		gets(`CORP\noflags`, sdk.Failed, "whether it is disabled"),
 		gets(`CORP\nogroups`, sdk.Failed, "groups cannot be read"),
 		gets(`CORP\badgroup`, sdk.Failed, "not a binary SID"),
 	})
+}
+
+func TestEveryMode(t *testing.T) {
+	for mode, def := range plugintest.Modes(t, accounts.Definition(), "./plugins/accounts") {
+		t.Run(mode, func(t *testing.T) {
+			sdktest.Open(t, def, "", domain(t)).Run(t, []sdktest.Case{
+				is(kimsName, kim), gets(`CORP\off`, sdk.Deny, "is disabled"), gets(`CORP\expired`, sdk.Deny, "expired"),
+			})
+		})
+	}
+	sdktest.Conform(t, accounts.Definition(), "", domain(t), sdktest.Request(t, kimsName, "", "read"), sdktest.Request(t, `CORP\off`, "", "read"))
 }
 
 func TestSettings(t *testing.T) {

@@ -66,3 +66,10 @@ func TestItMustBeToldWhomToBelieve(t *testing.T) {
 		}
 	}
 }
+
+func TestConformance(t *testing.T) {
+	believed, other := sdktest.Request(t, "ann", "", "read"), sdktest.Request(t, "ann", "", "read")
+	believed.Caller.Name, believed.Params = "portal", sdk.Params{"sids": sdk.String("S-1-9-1")}
+	other.Params = believed.Params
+	sdktest.Conform(t, callersids.Definition(), `{"callers": ["portal"]}`, sdktest.Host{}, believed, other)
+}

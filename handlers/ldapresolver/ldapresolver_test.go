@@ -10,6 +10,7 @@ import (
 
 	"github.com/azbridge/azbridge/handlers/ldapresolver"
 	"github.com/azbridge/azbridge/internal/directory"
+	"github.com/azbridge/azbridge/internal/plugin/plugintest"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sdktest"
 )
@@ -110,6 +111,18 @@ func testList(t *testing.T, dir directory.Directory) {
 	if err != nil || len(listing.Items) != 1 || listing.Items[0].Name != "https://rig.lab.cs.example.test" {
 		t.Errorf("narrowed to one policy set: %+v, %v", listing, err)
 	}
+}
+
+func TestEveryMode(t *testing.T) {
+	host := granting(embed(t, rootLDIF()+csLDIF()))
+	for mode, def := range plugintest.Modes(t, ldapresolver.Definition(), "./plugins/ldapresolver") {
+		t.Run(mode, func(t *testing.T) {
+			sdktest.Open(t, def, "", host).Run(t, []sdktest.Case{
+				governed(node+"/café/absent", "Accent"), governed("https://example.org"), fails(node+"/noname", "has no name"),
+			})
+		})
+	}
+	sdktest.Conform(t, ldapresolver.Definition(), "", host, sdktest.Request(t, "", node+"/wsrf/Counter/x", "read"), sdktest.Request(t, "", "urn:x", "read"))
 }
 
 func TestBadSettings(t *testing.T) {

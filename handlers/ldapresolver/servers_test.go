@@ -45,6 +45,7 @@ func TestReferrals(t *testing.T) {
 	s.root.Modify(referral("dc=informatics,"+rootDN, s.cs.URL+"/"+csDN) +
 		referral("dc=second,"+rootDN, strangerURL+"/"+csDN, s.cs.URL+"/"+csDN) +
 		referral("dc=away,"+rootDN, strangerURL+"/dc=away,"+rootDN) +
+		referral("dc=dangling,"+rootDN, s.cs.URL+"/dc=gone,"+csDN) +
 		referral("dc=socket,"+rootDN, "ldapi:///"+csDN) +
 		referral("dc=beyond,"+rootDN, s.lab.URL+"/"+csDN) +
 		referral("dc=self,"+rootDN, s.root.URL+"/dc=self,"+rootDN) +
@@ -60,6 +61,7 @@ func TestReferrals(t *testing.T) {
 		fails("https://x.away.example.test", "no configured server"),
 		fails("https://x.socket.example.test", "no configured server"),
 		fails("https://x.beyond.example.test", "no configured server"),
+		fails("https://x.dangling.example.test", "does not exist"),
 		fails("https://x.self.example.test", "loop"),
 		fails("https://x.ping.example.test", "loop"),
 		fails("https://x.grow.example.test", "referrals away"),

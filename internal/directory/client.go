@@ -225,6 +225,7 @@ func isSystemPartition(n name) bool {
 func (c *Client) chase(ctx context.Context, q query) (*domain, query, reply, error) {
 	asked := q.base
 	var path []string
+	promised := false
 	for len(path) <= maxHops {
 		d := c.owner(q.base)
 		if d == nil {
@@ -234,12 +235,14 @@ func (c *Client) chase(ctx context.Context, q query) (*domain, query, reply, err
 		switch {
 		case err != nil:
 			return d, q, reply{}, err
+		case got.absent && promised:
+			return d, q, reply{}, fmt.Errorf("the referral at %.200s leads to %.200s, which does not exist", asked.dn, q.base.dn)
 		case got.absent:
 			return d, q, reply{}, noSuchEntry(asked.dn)
 		case !got.referred:
 			return d, q, got, nil
 		}
-		path = append(path, q.base.key)
+		path, promised = append(path, q.base.key), promised || got.atReferral
 		if q.base, err = c.admit(got.from, got.referrals, q.base); err != nil {
 			return d, q, reply{}, err
 		}

@@ -8,6 +8,7 @@ import (
 	ber "github.com/go-asn1-ber/asn1-ber"
 	"github.com/go-ldap/ldap/v3"
 
+	"github.com/azbridge/azbridge/internal/ldapfilter"
 	"github.com/azbridge/azbridge/internal/ldif"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -20,6 +21,7 @@ type reply struct {
 	absent        bool     // the base does not exist
 	referred      bool     // the base is held elsewhere
 	referrals     []string
+	atReferral    bool  // the base is itself the referral, so its target must exist
 	refusal       error // the server is well, but will not answer this search
 }
 
@@ -77,8 +79,8 @@ func (c *conn) search(q query, suffix name) (reply, error) {
 	if q.scope == sdk.ScopeBase && (len(got.entries) > 1 || len(got.continuations) > 0) {
 		return reply{}, fmt.Errorf("the reply for %.200s is not a single entry", q.base.dn)
 	}
-	if q.scope == sdk.ScopeBase && len(got.entries) == 0 && req.Filter == anyEntry().String() {
-		return reply{refusal: fmt.Errorf("%.200s exists, but our account may not read it", q.base.dn)}, nil
+	if q.scope == sdk.ScopeBase && len(got.entries) == 0 {
+		return c.confirmMismatch(q)
 	}
 	for _, entry := range got.entries {
 		if err := c.completeRanges(entry, q.extended); err != nil {
@@ -88,13 +90,32 @@ func (c *conn) search(q query, suffix name) (reply, error) {
 	return got, nil
 }
 
+// confirmMismatch checks that a base search found nothing because its filter is false.
+// A server also finds nothing if it cannot evaluate the filter, as when an attribute
+// is unknown or hidden; then the opposite filter finds nothing either.
+func (c *conn) confirmMismatch(q query) (reply, error) {
+	if q.filter.String() == anyEntry().String() {
+		return reply{refusal: fmt.Errorf("%.200s exists, but our account may not read it", q.base.dn)}, nil
+	}
+	opposite := ldapfilter.Filter{Op: ldapfilter.Not, Children: []ldapfilter.Filter{q.filter}}
+	result, err := c.ldap.Search(request(query{base: q.base, filter: opposite}))
+	switch {
+	case err != nil:
+		return reply{}, plainly(err)
+	case len(result.Entries) == 0:
+		return reply{refusal: fmt.Errorf("%.200s is neither true nor false of %.200s: the server does not know an attribute or rule in it, or hides one from our account", q.filter, q.base.dn)}, nil
+	default:
+		return reply{}, nil
+	}
+}
+
 func (c *conn) failedSearch(err error, q query, suffix name, firstPage bool) (reply, error) {
 	result := serverResult(err)
 	switch {
 	case result == nil, result.ResultCode == ldap.LDAPResultBusy, result.ResultCode == ldap.LDAPResultUnavailable:
 		return reply{}, plainly(err)
 	case firstPage && result.ResultCode == ldap.LDAPResultReferral:
-		return reply{referred: true, referrals: referralURLs(result.Packet)}, nil
+		return reply{referred: true, referrals: referralURLs(result.Packet), atReferral: sameDN(result.MatchedDN, q.base.dn)}, nil
 	case firstPage && result.ResultCode == ldap.LDAPResultNoSuchObject:
 		// A server says the same to an account that may read nothing, so it must show
 		// that it can see into the suffix.

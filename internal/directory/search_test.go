@@ -50,6 +50,11 @@ func TestEmbeddedAndRealDirectoriesAgree(t *testing.T) {
 		t.Run("with no referral", func(t *testing.T) { testSearches(t, dir) })
 		root.Modify("dn: " + child + "\nobjectClass: referral\nobjectClass: extensibleObject\nref: " + below.URL + "/" + child + "\n")
 		t.Run("with a referral", func(t *testing.T) { testSearches(t, dir) })
+		for _, filter := range []string{"(noSuchAttribute=x)", "(!(userPassword=x))", "(manager:1.2.840.113556.1.4.1941:=" + top + ")"} {
+			if _, err := dir.Search(t.Context(), sdk.Search{Base: root.Reader, Filter: filter}); err == nil || !strings.Contains(err.Error(), "neither true nor false") {
+				t.Errorf("%s, which slapd cannot evaluate: got %v", filter, err)
+			}
+		}
 		below.Stop()
 		if found, err := dir.Search(t.Context(), sdk.Search{Base: top, Scope: sdk.ScopeSubtree}); err == nil {
 			t.Errorf("with a child down, got %d entries and no error", len(found))

@@ -1,0 +1,45 @@
+//go:build unix
+
+package ldapresolver_test
+
+import (
+	"os"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/azbridge/azbridge/internal/resource"
+	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/sdktest"
+)
+
+func TestReadmeExamples(t *testing.T) {
+	content, err := os.ReadFile("README.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	between := func(start, end string) string {
+		_, rest, _ := strings.Cut(string(content), start)
+		part, _, _ := strings.Cut(rest, end)
+		return part
+	}
+	var cases []sdktest.Case
+	for _, row := range regexp.MustCompile("(?m)^\\| `(http.*)` \\|(.*)\\|(.*)\\|$").FindAllStringSubmatch(string(content), -1) {
+		c := governed(row[1], strings.Fields(strings.ReplaceAll(row[2], ",", ""))...)
+		if scope := strings.Fields(row[3]); len(scope) > 0 {
+			c.WantAttributes[sdk.AttrScope] = scope
+		}
+		cases = append(cases, c)
+	}
+	open(t, embed(t, between("```ldif\n", "```")), "").Run(t, cases)
+
+	refused := regexp.MustCompile("`(.*?)`").FindAllStringSubmatch(between("| Refused |", "\n\n"), -1)
+	for _, example := range refused {
+		if _, err := resource.Parse("https://example.test/" + example[1]); err == nil {
+			t.Errorf("%s is not refused", example[1])
+		}
+	}
+	if len(cases) == 0 || len(refused) == 0 {
+		t.Error("the README has no examples")
+	}
+}
