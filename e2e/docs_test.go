@@ -16,7 +16,7 @@ import (
 // checkout. "..." in the output stands for any text.
 func TestConsoleExamples(t *testing.T) {
 	program := testenv.Build(t, "./cmd/azbridge")
-	for _, page := range []string{"README.md", "docs/concepts.md", "examples/campus/README.md"} {
+	for _, page := range []string{"README.md", "docs/concepts.md", "docs/directories.md", "examples/campus/README.md"} {
 		content, err := os.ReadFile(testenv.Root(t, page))
 		if err != nil {
 			t.Fatal(err)
