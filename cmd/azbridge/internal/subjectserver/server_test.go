@@ -140,6 +140,7 @@ func (a asker) want(name, want string) {
 }
 
 func TestEveryMode(t *testing.T) {
+	t.Setenv("AZB_CACHE", testenv.CacheDir(t))
 	pinned := func(key, path string) string {
 		data, err := os.ReadFile(path)
 		if err != nil {
