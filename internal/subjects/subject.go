@@ -93,7 +93,7 @@ func checkAttribute(name string, values ...string) error {
 	}
 	switch {
 	case name == "" || strings.ContainsFunc(name, odd):
-		return fmt.Errorf("the attribute name %.80q must be made of letters, digits and . _ - :", name)
+		return fmt.Errorf("the attribute name %.80q must be made of letters, digits and %q", name, "._-:")
 	case strings.EqualFold(name, "sids"):
 		return errors.New(`the attribute "sids" is made from the subject's SID and groups, and cannot be set`)
 	case name == Entry && len(values) > 1:

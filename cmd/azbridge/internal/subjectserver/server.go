@@ -32,6 +32,9 @@ const (
 	maxConnections = 4096
 	pageSize       = 1000
 	storeTimeout   = 5 * time.Second
+	// reminder is how often a refused reload is reported again, since it may be
+	// holding back a revocation.
+	reminder = time.Minute
 )
 
 // Source is where the subjects come from. An error must never pass for "not found".
@@ -101,12 +104,18 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	}()
 	ticker := time.NewTicker(watch.Interval)
 	defer ticker.Stop()
+	remind := time.NewTicker(reminder)
+	defer remind.Stop()
 	for {
 		select {
 		case err := <-ended:
 			return err
 		case now := <-ticker.C:
 			if s.watcher.Due(now) {
+				s.reload()
+			}
+		case <-remind.C:
+			if s.stuck.Load() != nil && s.watcher.Moving() == nil {
 				s.reload()
 			}
 		case <-ctx.Done():
