@@ -33,6 +33,7 @@ func TestFederationInEveryMode(t *testing.T) {
 			case "process":
 				code = pinned(t, c.mode, testenv.Build(t, "./plugins/remote"))
 			case "wasm":
+				t.Setenv("AZB_CACHE", testenv.CacheDir(t))
 				code = pinned(t, c.mode, testenv.BuildWasm(t, "./plugins/remote"))
 			}
 			near := newSite(t).serve(plain + strings.NewReplacer("DIR", far.dir, "FAR", far.url).Replace(`

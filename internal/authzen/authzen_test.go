@@ -1,10 +1,12 @@
 package authzen
 
 import (
+	"encoding/json"
 	"math"
 	"reflect"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -143,4 +145,31 @@ func FuzzRequestSurvivesForwarding(f *testing.F) {
 			t.Fatalf("%s: got %v, %v; want %v", sent, paramsAgain, err, params)
 		}
 	})
+}
+
+// BenchmarkParse reports how many times faster an evaluation is read than by encoding/json.
+func BenchmarkParse(b *testing.B) {
+	const body = `{"subject":{"type":"user","id":"/C=US/O=Grid/OU=People/CN=User 4711"},"action":{"name":"createManagedJob"},` +
+		`"resource":{"type":"service","id":"https://node17.cs.example.test/wsrf/services/JobFactory"}}`
+	const round = 100
+	var ours, theirs time.Duration
+	for b.Loop() {
+		start := time.Now()
+		for range round {
+			var q Request
+			if err := firstOf(q.Parse(body, Single), q.Check("")); err != nil {
+				b.Fatal(err)
+			}
+		}
+		middle := time.Now()
+		for range round {
+			var q struct{ Subject, Resource, Action struct{ Type, ID, Name string } }
+			if err := json.Unmarshal([]byte(body), &q); err != nil {
+				b.Fatal(err)
+			}
+		}
+		ours, theirs = ours+middle.Sub(start), theirs+time.Since(middle)
+	}
+	b.ReportMetric(float64(ours.Nanoseconds())/float64(b.N*round), "ns/op")
+	b.ReportMetric(float64(theirs)/float64(ours), "x-encoding/json")
 }

@@ -4,6 +4,7 @@ import (
 	"crypto/x509"
 	"crypto/x509/pkix"
 	"encoding/asn1"
+	"fmt"
 	"os/exec"
 	"path/filepath"
 	"slices"
@@ -140,6 +141,44 @@ func TestForgedListRefuses(t *testing.T) {
 	expect(t, "forged list", err, "is not signed by")
 }
 
+func TestSigningPolicies(t *testing.T) {
+	ca, free := testenv.NewCA(t, "/O=Grid/CN=CA"), testenv.NewCA(t, "/CN=Free")
+	listed, unlisted := ca.Intermediate("/O=Grid/CN=Listed"), ca.Intermediate("/O=Grid/CN=Unlisted")
+	load := func(policy string) (*pki.Store, error) {
+		return pki.NewStore(file(ca.CertPEM()+free.CertPEM()), sdk.File{Name: "a.signing_policy", Data: []byte(policy)})
+	}
+	const head = "# a comment\r\n access_id_CA\tX509 '/O=Grid/CN=CA'\r\n"
+	s, err := load(head + `pos_rights globus CA:sign
+		cond_subjects globus '"/o=grid/*"  "/O=A, Inc./CN=?/Email=*"'
+		access_id_CA X509 '/O=Grid/CN=Listed'
+		cond_subjects globus '/O=Else where/*'`)
+	if err != nil {
+		t.Fatal(err)
+	}
+	const refused = "does not let it issue"
+	for i, c := range []struct {
+		user *testenv.Credential
+		want string
+	}{
+		{ca.Issue("/O=Grid/CN=Alice").Proxy(), ""}, {ca.Issue("/O=A, Inc./CN=B/emailAddress=b@a.test"), ""},
+		{ca.Issue("/O=Gridiron/CN=Alice"), refused}, {ca.Issue("/O=Other/O=Grid/CN=Alice"), refused},
+		{listed.Issue("/O=Else where/CN=Bob"), ""}, {listed.Issue("/O=Grid/CN=Alice"), refused},
+		{unlisted.Issue("/O=Grid/CN=Alice"), ""}, {unlisted.Issue("/O=Other/CN=Bob"), refused},
+		{free.Issue("/O=Other/CN=Bob"), ""},
+	} {
+		_, err := s.Verify(c.user.Chain, pki.Options{Proxies: pki.FullProxies})
+		expect(t, fmt.Sprint("case ", i), err, c.want)
+	}
+	if s, err = load(head); err == nil {
+		_, err = s.Verify(ca.Issue("/O=Grid/CN=Alice").Chain, pki.Options{})
+	}
+	expect(t, "cut short", err, refused)
+	for policy, want := range map[string]string{"": "no access_id_CA", head + "cond_subjects globus '/O=": "a.signing_policy:3: want", "cond_subjects globus '*'": ":1: want"} {
+		_, err := load(policy)
+		expect(t, policy, err, want)
+	}
+}
+
 // OpenSSL makes the proxy, a version 1 list and the hashed folder.
 func TestFilesFromOpenSSL(t *testing.T) {
 	dir, ca := t.TempDir(), testenv.NewCA(t, "/O=Grid/CN=CA")
@@ -226,8 +265,10 @@ func FuzzTrustedFile(f *testing.F) {
 	stranger := testenv.NewCA(f, "/CN=CA").Issue("/CN=Mallory")
 	f.Add([]byte(ca.CertPEM() + ca.CRL() + ca.KeyPEM()))
 	f.Add(ca.Cert.Raw)
+	f.Add([]byte("access_id_CA X509 '/CN=CA'\ncond_subjects globus '\"/CN=*\"'\n"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		_, _ = pki.ParseKeyPair(sdk.File{Data: data}, sdk.File{Data: data})
+		_, _ = pki.NewStore(sdk.File{Name: "a.signing_policy", Data: data})
 		if s, err := pki.NewStore(sdk.File{Data: data}); err == nil {
 			if _, err := s.Verify(stranger.Chain, pki.Options{AllowSHA1: true}); err == nil {
 				t.Fatal("a stranger is trusted")

@@ -21,14 +21,18 @@ type Store struct {
 	roots         *x509.CertPool
 	intermediates *x509.CertPool
 	lists         map[string][]*revocationList // by the issuer's name
+	namespaces    map[string][]*regexp.Regexp  // by the issuer's canonical DN
 	verified      verdictCache
 	pinned        verdictCache
 }
 
 // NewStore reads authorities and revocation lists, in any mix, from PEM or DER
-// files. There must be at least one authority, and no file without either.
+// files, and signing policies from files so named. There must be an authority.
 func NewStore(files ...sdk.File) (*Store, error) {
-	s := &Store{roots: x509.NewCertPool(), intermediates: x509.NewCertPool(), lists: map[string][]*revocationList{}}
+	s := &Store{
+		roots: x509.NewCertPool(), intermediates: x509.NewCertPool(),
+		lists: map[string][]*revocationList{}, namespaces: map[string][]*regexp.Regexp{},
+	}
 	for _, file := range files {
 		if err := s.add(file); err != nil {
 			return nil, err
@@ -50,6 +54,9 @@ func NewStore(files ...sdk.File) (*Store, error) {
 }
 
 func (s *Store) add(file sdk.File) error {
+	if strings.EqualFold(filepath.Ext(file.Name), namespaceSuffix) {
+		return s.addNamespaces(file)
+	}
 	blocks, err := readBlocks(file)
 	if err != nil {
 		return err
@@ -101,7 +108,7 @@ var hashedName = regexp.MustCompile(`(?i)^[0-9a-f]{8}\.r?[0-9]+$`)
 // SelectFiles picks, from the files of a CA folder, those that [NewStore] should
 // read. If the folder has hashed certificates (1a2b3c4d.0), only they are trusted,
 // as by OpenSSL; otherwise every .pem, .crt, .cer and .der file is. Revocation
-// lists (1a2b3c4d.r0, *.crl) count in both cases.
+// lists (1a2b3c4d.r0, *.crl) and signing policies count in both cases.
 func SelectFiles(names []string) []string {
 	hashed := slices.ContainsFunc(names, func(name string) bool {
 		return hashedName.MatchString(filepath.Base(name)) && !strings.HasPrefix(strings.ToLower(filepath.Ext(name)), ".r")
@@ -111,7 +118,7 @@ func SelectFiles(names []string) []string {
 		switch {
 		case strings.HasPrefix(base, "."):
 			return true
-		case hashedName.MatchString(base), ext == ".crl":
+		case hashedName.MatchString(base), ext == ".crl", ext == namespaceSuffix:
 			return false
 		default:
 			return hashed || !slices.Contains([]string{".pem", ".crt", ".cer", ".der"}, ext)

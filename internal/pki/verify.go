@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/azbridge/azbridge/internal/dn"
 )
 
 // MaxChain is the most certificates that a peer may present, proxies included.
@@ -38,6 +40,8 @@ const (
 type Identity struct {
 	// Certificate is the end entity: the one that an authority issued, beneath any proxies.
 	Certificate *x509.Certificate
+	// Subject is its DN in RFC 4514 form, or "" if it has none that can be read.
+	Subject string
 	// Until is when the chain or a revocation list runs out.
 	Until time.Time
 }
@@ -80,8 +84,14 @@ func (s *Store) verify(chain []*x509.Certificate, opts Options) (Identity, error
 		return Identity{}, err
 	}
 	identity := Identity{Certificate: entity, Until: entity.NotAfter}
+	if subject, err := dn.FromASN1(entity.RawSubject); err == nil {
+		identity.Subject = subject.String()
+	}
 	// Every path must pass, or a peer could add one that goes round a revocation.
 	for _, path := range paths {
+		if err := s.checkNamespaces(path); err != nil {
+			return Identity{}, err
+		}
 		for i, issuer := range path[1:] {
 			next, err := s.checkRevocation(path[i], issuer, opts)
 			if err != nil {

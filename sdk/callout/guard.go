@@ -9,7 +9,6 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/pki"
 	"github.com/azbridge/azbridge/internal/resource"
 	"github.com/azbridge/azbridge/internal/webtarget"
@@ -188,12 +187,8 @@ func (g *Guard) verify(chain []*x509.Certificate, usage x509.ExtKeyUsage) (strin
 		opts.Proxies = pki.LimitedProxies
 	}
 	identity, err := g.authorities.get().Verify(chain, opts)
-	if err != nil {
-		return "", err
+	if err == nil && identity.Subject == "" {
+		err = errors.New("the certificate has no subject name that can be read")
 	}
-	subject, err := dn.FromASN1(identity.Certificate.RawSubject)
-	if err != nil {
-		return "", err
-	}
-	return subject.String(), nil
+	return identity.Subject, err
 }

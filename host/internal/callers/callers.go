@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/azbridge/azbridge/internal/dn"
@@ -26,6 +27,12 @@ type Set struct {
 	anySigner bool
 	open      bool // requests with no credentials are answered
 
+	// encodings spares each request the parsing of its certificate's name.
+	encodings struct {
+		sync.RWMutex
+		of map[string]*caller
+	}
+
 	listen, admin               *tls.Config
 	clients, signers, operators *pki.Store
 	requireCRL                  bool
@@ -38,6 +45,7 @@ type caller struct {
 	allowSHA1          bool
 	proxies            pki.Proxies
 	limit              *limit
+	encoding           string // its key in Set.encodings, and under that lock
 }
 
 // TLS returns the main listener's configuration, or nil for plain HTTP.
@@ -163,10 +171,7 @@ func (s *Set) byTransport(r *http.Request) (*caller, error) {
 // be. It returns nil for a good chain of someone who is no caller.
 func (s *Set) byCertificate(chain []*x509.Certificate, store *pki.Store, opts pki.Options) (*caller, error) {
 	entity := pki.EndEntity(chain)
-	var c *caller
-	if subject, err := dn.FromASN1(entity.RawSubject); err == nil {
-		c = s.byDN[subject.Canonical()]
-	}
+	c := s.claimedBy(entity)
 	opts.RequireCRL = s.requireCRL
 	if c != nil {
 		opts.AllowSHA1, opts.Proxies = c.allowSHA1, c.proxies
@@ -182,6 +187,31 @@ func (s *Set) byCertificate(chain []*x509.Certificate, store *pki.Store, opts pk
 		_, err := store.Verify(chain, opts)
 		return c, err
 	}
+}
+
+// claimedBy returns the caller whose name a certificate bears, or nil.
+func (s *Set) claimedBy(cert *x509.Certificate) *caller {
+	if len(s.byDN) == 0 {
+		return nil
+	}
+	s.encodings.RLock()
+	c := s.encodings.of[string(cert.RawSubject)]
+	s.encodings.RUnlock()
+	if c != nil {
+		return c
+	}
+	if subject, err := dn.FromASN1(cert.RawSubject); err == nil {
+		c = s.byDN[subject.Canonical()]
+	}
+	if c != nil {
+		// One encoding is kept for each caller, so strangers cannot make the map grow.
+		s.encodings.Lock()
+		defer s.encodings.Unlock()
+		delete(s.encodings.of, c.encoding)
+		c.encoding = string(cert.RawSubject)
+		s.encodings.of[c.encoding] = c
+	}
+	return c
 }
 
 func admit(c *caller, r *http.Request) (sdk.Caller, error) {

@@ -26,6 +26,7 @@ func New(cfg *config.Config, limits *Limits) (*Set, error) {
 		requireCRL: cfg.Trust.RequireCRL,
 		open:       cfg.Listen.InsecureNoAuthentication,
 	}
+	s.encodings.of = map[string]*caller{}
 	var err error
 	if s.listen, s.clients, err = loadTLS(cfg, "listen", cfg.Listen.TLS); err != nil {
 		return nil, err
