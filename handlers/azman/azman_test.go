@@ -103,7 +103,7 @@ func TestSpecificationExample(t *testing.T) {
 	h.Run(t, []sdktest.Case{
 		{Subject: "guest", Action: "1", Attributes: attrs(sids, "S-1-5-21-1022818538-2633080746-2542160322-501"), Want: sdk.Permit},
 		{Subject: "member", Action: "1", Attributes: attrs(sids, domain+"1115"), Want: sdk.Permit},
-		{Subject: "non-member", Action: "1", Attributes: attrs(sids, domain+"1116"), Want: sdk.Deny},
+		{Subject: "non-member", Action: "1", Attributes: attrs(sids, domain+"1116"), Want: sdk.Deny, WantReason: `is excluded from group "App Group #1 - Basic"`},
 		{Subject: "other", Action: "1", Attributes: attrs(sids, domain+"7"), Want: sdk.Failed, WantReason: "Global Group#2"},
 	})
 	if got := warnings(t, h); strings.Count(got, "cannot be evaluated") != 2 {

@@ -160,7 +160,7 @@ func (c *evaluation) sayExclusion(at Target, index int32, operation string) bool
 	role := &c.policy.sets[index]
 	for _, step := range c.wayIn(nil, index) {
 		s, m := &c.policy.sets[step], &c.marks[step]
-		if s.condition != none || c.included(s, m) != yes || c.excluded(s, m) != yes {
+		if s.condition != none || c.excluded(s, m) != yes || c.included(s, m) == no && m.excluded != c.subject {
 			continue
 		}
 		c.say(c.name, " is excluded from ", s.label)

@@ -140,7 +140,7 @@ func (t *tracer) said(condition int32) string {
 	a, about := &t.answers[condition], &t.policy.conditions[condition]
 	who := "the rule"
 	if about.Rule == nil {
-		who = "the query " + oneLine(about.Filter)
+		who = fmt.Sprintf("the query %q", oneLine(about.Filter))
 	}
 	switch {
 	case about.Doubt != "":

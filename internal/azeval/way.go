@@ -7,12 +7,15 @@ import "iter"
 // after it has finished, and so they consult no further condition.
 
 // entrance returns the set just beneath a basic set that best accounts for the
-// subject's standing in it, or none if the set's own list of SIDs does.
+// subject's standing in it, or none if the set's own lists of SIDs do.
 func (c *evaluation) entrance(index int32) int32 {
 	s, m := &c.policy.sets[index], &c.marks[index]
 	marked := m.included == c.subject
 	if marked && (m.through == none || c.in(m.through) == yes) {
 		return m.through
+	}
+	if m.excluded == c.subject {
+		return none
 	}
 	best, bestValue := int32(none), no
 	for _, sub := range s.includes {
@@ -27,11 +30,14 @@ func (c *evaluation) entrance(index int32) int32 {
 		return m.through
 	}
 	for _, sub := range s.includes {
-		if c.policy.sets[sub].open {
+		if c.marks[sub].excluded == c.subject {
 			return sub
 		}
+		if best == none && c.policy.sets[sub].open {
+			best = sub
+		}
 	}
-	return none
+	return best
 }
 
 // wayIn appends the sets from the subject up to and including the given one.
