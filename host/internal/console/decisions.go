@@ -3,6 +3,7 @@ package console
 import (
 	"net/http"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/azbridge/azbridge/host/internal/telemetry"
@@ -23,7 +24,13 @@ func (row decisionRow) Again(chain string) string {
 		subject = ""
 	}
 	return link("try", "subject", subject, "resource", row.Resource, "action", row.Answer.Action, "namespace", row.Answer.Namespace,
-		"params", row.ParamsText(), "time", row.Time.Format(time.RFC3339Nano), "caller", row.Caller, "chain", chain)
+		"params", row.ParamsText(), "time", row.Time.Format(time.RFC3339Nano), "caller", row.Caller, "chain", chain,
+		"masked", strings.Join(row.Masked, ", "))
+}
+
+// Brief drops the subject from the start of a reason, since the row has it already.
+func (row decisionRow) Brief(reason string) string {
+	return strings.TrimPrefix(reason, row.Subject+" is ")
 }
 
 // ParamsText is the parameters as the log has them.

@@ -169,7 +169,7 @@ func (c *console) part(r *http.Request, p handlerPolicy, item *sdk.Item) view {
 	for _, name := range slices.Sorted(maps.Keys(item.Facts)) {
 		values, heading := item.Facts[name], title(name)
 		switch parts := p.Links(&sdk.Item{Links: values}); {
-		case name == "description" || len(values) == 0:
+		case name == "description" || name == "type" || len(values) == 0:
 		case name == "text" && item.Kind == policygraph.Rule:
 			v.Rules = append(v.Rules, item)
 		case strings.HasPrefix(values[0], "S-1-"):

@@ -26,7 +26,7 @@ type tryView struct {
 	Form                         tryForm
 	Chains                       []string
 	Subjects, Resources, Actions []string
-	Fault                        string
+	Fault, Masked                string
 	// Answer is nil until a whole question is asked.
 	Answer  *host.Answer
 	Ruling  host.Ruling
@@ -46,7 +46,7 @@ type stage struct {
 // try asks the chain itself, so nothing is logged, counted or shadowed.
 func (c *console) try(r *http.Request) view {
 	field := func(name string) string { return strings.TrimSpace(r.FormValue(name)) }
-	v := &tryView{Chains: c.Gen.Chains(), Form: tryForm{
+	v := &tryView{Chains: c.Gen.Chains(), Masked: field("masked"), Form: tryForm{
 		field("subject"), field("resource"), field("action"), field("namespace"), field("params"), field("time"), field("caller"), field("chain"),
 	}}
 	page := view{template: "try", title: "Try a decision", data: v}

@@ -1,0 +1,40 @@
+# Prometheus alert rules for azbridge. Add this file under rule_files.
+groups:
+  - name: azbridge
+    rules:
+      - alert: AzbridgeReloadStuck
+        expr: azbridge_reload_failing == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} refuses its new config, and may be holding back a revocation"
+          description: The old config is still serving. /status on the admin listener has the cause.
+
+      - alert: AzbridgeIndeterminateRising
+        expr: |
+          sum without (handler, decision) (rate(azbridge_decisions_total{decision="Indeterminate"}[5m]))
+            / sum without (handler, decision) (rate(azbridge_decisions_total[5m])) > 0.01
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Chain {{ $labels.chain }} on {{ $labels.instance }} cannot answer {{ $value | humanizePercentage }} of its questions"
+          description: Callers refuse these requests. The handler label of azbridge_decisions_total shows where they fail.
+
+      - alert: AzbridgeDecisionLogLosingRecords
+        expr: increase(azbridge_decision_log_records_total{result="lost"}[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write its decision log"
+
+      - alert: AzbridgeDirectoryServerDown
+        expr: azbridge_directory_healthy == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot use {{ $labels.server }}"
+
+      - alert: AzbridgePluginRestarting
+        expr: increase(azbridge_handler_restarts_total[15m]) > 3
+        labels: {severity: warning}
+        annotations:
+          summary: "Handler {{ $labels.handler }} on {{ $labels.instance }} keeps restarting"

@@ -1,0 +1,29 @@
+package telemetry
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/azbridge/azbridge/internal/decisionlog"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+func TestTheRingIsBoundedAndOwnsItsRecords(t *testing.T) {
+	var r ring
+	record := &decisionlog.Record{Answers: make([]decisionlog.Answer, 1)}
+	for i := range RingSize + 5 {
+		record.Answers[0].Action = strconv.Itoa(i)
+		r.add(record)
+	}
+	huge := strings.Repeat("é", 1<<19)
+	r.add(&decisionlog.Record{Subject: huge, Params: decisionlog.Params{"p": sdk.String(huge)}, Answers: slices.Repeat([]decisionlog.Answer{{Reason: huge}}, 500)})
+	kept := r.appendTo(nil)
+	if len(kept) != RingSize || kept[4].Answers[0].Action != "204" || kept[6].Answers[0].Action != "6" {
+		t.Errorf("%d kept, with %v and %v", len(kept), kept[4].Answers, kept[6].Answers)
+	}
+	if large := kept[5]; !large.Shortened || size(&large.Record) > 2*maxKeptBytes {
+		t.Errorf("a large record takes %d bytes", size(&large.Record))
+	}
+}

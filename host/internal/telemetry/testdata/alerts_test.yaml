@@ -1,0 +1,24 @@
+rule_files: [../../../../examples/monitoring/alerts.yaml]
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'azbridge_reload_failing{instance="a"}', values: 0 1 0 0 0 1x20}
+      - {series: 'azbridge_decisions_total{instance="a",chain="main",handler="rbac",decision="Permit"}', values: 0+900x30}
+      - {series: 'azbridge_decisions_total{instance="a",chain="main",handler="ldap",decision="Indeterminate"}', values: 0+1x10 110+100x20}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: AzbridgeReloadStuck}
+      - {eval_time: 10m, alertname: AzbridgeIndeterminateRising}
+      - eval_time: 8m
+        alertname: AzbridgeReloadStuck
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations:
+              summary: a refuses its new config, and may be holding back a revocation
+              description: The old config is still serving. /status on the admin listener has the cause.
+      - eval_time: 20m
+        alertname: AzbridgeIndeterminateRising
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, chain: main}
+            exp_annotations:
+              summary: Chain main on a cannot answer 10% of its questions
+              description: Callers refuse these requests. The handler label of azbridge_decisions_total shows where they fail.
