@@ -66,9 +66,9 @@ func find(path string, content []byte) (map[string]entry, error) {
 	case ".toml":
 		return findInTOML(content)
 	case ".json":
-		return findInYAML(content, `"sha256"`)
+		return findInJSON(content)
 	default:
-		return findInYAML(content, "sha256")
+		return findInYAML(content)
 	}
 }
 
@@ -150,6 +150,16 @@ func newLine(content []byte, offset int, indent, key string) edit {
 		end++
 	}
 	return edit{start: end, end: end, before: lineEnd(content) + indent + key}
+}
+
+// nextMember returns the edit that adds key inside braces, after the member that
+// runs from start to end. It gets a line of its own if that member has one.
+func nextMember(content []byte, start, end int, key string) edit {
+	gap := " "
+	if indent := lineUpTo(content, start); strings.TrimSpace(indent) == "" {
+		gap = lineEnd(content) + indent
+	}
+	return edit{start: end, end: end, before: "," + gap + key}
 }
 
 func lineEnd(content []byte) string {

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"regexp"
 	"slices"
-	"strings"
 	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
@@ -13,8 +12,7 @@ import (
 // member is a key and its value in a mapping.
 type member struct{ mapping, key, value *yaml.Node }
 
-// findInYAML also reads JSON, for which pinKey is quoted.
-func findInYAML(content []byte, pinKey string) (map[string]entry, error) {
+func findInYAML(content []byte) (map[string]entry, error) {
 	var doc yaml.Node
 	if err := yaml.Unmarshal(content, &doc); err != nil || len(doc.Content) == 0 {
 		return nil, err
@@ -38,7 +36,7 @@ func findInYAML(content []byte, pinKey string) (map[string]entry, error) {
 		if pinAt >= 0 && (pinAt < fileAt || pin.mapping == file.mapping) {
 			e.edit = replaceValue(content, pin)
 		} else {
-			e.edit = insertAfter(content, file, pinKey)
+			e.edit = insertAfter(content, file)
 		}
 		entries[handler.key.Value] = e
 	}
@@ -133,18 +131,14 @@ func replaceValue(content []byte, pin member) edit {
 	return edit{}
 }
 
-func insertAfter(content []byte, file member, pinKey string) edit {
+func insertAfter(content []byte, file member) edit {
 	_, end, ok := span(content, file.value)
 	if !ok {
 		return edit{}
 	}
-	indent := lineUpTo(content, offsetOf(content, file.key))
-	switch {
-	case file.mapping.Style&yaml.FlowStyle == 0:
-		return newLine(content, end, indent, pinKey+": ")
-	case strings.TrimSpace(indent) == "":
-		return edit{start: end, end: end, before: "," + lineEnd(content) + indent + pinKey + ": "}
-	default:
-		return edit{start: end, end: end, before: ", " + pinKey + ": "}
+	start := offsetOf(content, file.key)
+	if file.mapping.Style&yaml.FlowStyle != 0 {
+		return nextMember(content, start, end, "sha256: ")
 	}
+	return newLine(content, end, lineUpTo(content, start), "sha256: ")
 }

@@ -1,0 +1,213 @@
+package plugins_test
+
+import (
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"reflect"
+	"slices"
+	"testing"
+
+	"github.com/azbridge/azbridge/handlers/accounts"
+	"github.com/azbridge/azbridge/handlers/azman"
+	"github.com/azbridge/azbridge/handlers/callersids"
+	"github.com/azbridge/azbridge/handlers/ldapresolver"
+	"github.com/azbridge/azbridge/handlers/remote"
+	"github.com/azbridge/azbridge/handlers/subjectmap"
+	"github.com/azbridge/azbridge/handlers/voms"
+	"github.com/azbridge/azbridge/internal/azstore/aztest"
+	"github.com/azbridge/azbridge/internal/plugin/plugintest"
+	"github.com/azbridge/azbridge/internal/testenv"
+	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/sdktest"
+)
+
+// bundled is a handler with a setting in which it gives different answers.
+type bundled struct {
+	def      sdk.Definition
+	config   string
+	host     sdktest.Host
+	requests []*sdk.Request
+	// builtinOnly saves building and compiling its plugins, except under "make test-plugins".
+	builtinOnly bool
+}
+
+func campus(t *testing.T, name string) string {
+	data, err := os.ReadFile(testenv.Root(t, "examples", "campus", name))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(data)
+}
+
+const accountsLDIF = `dn: dc=corp,dc=test
+objectClass: domain
+objectSid:: AQQAAAAAAAUVAAAAAQAAAAIAAAADAAAA
+
+dn: cn=Alice,dc=corp,dc=test
+objectClass: user
+objectCategory: person
+userPrincipalName: alice@corp.test
+userAccountControl: 512
+objectSid:: AQUAAAAAAAUVAAAAAQAAAAIAAAADAAAA6QMAAA==
+tokenGroups:: AQUAAAAAAAUVAAAAAQAAAAIAAAADAAAAAQIAAA==
+`
+
+func allBundled(t *testing.T) []bundled {
+	const alice = "CN=Alice Archer,OU=Physics,O=Campus Grid,C=US"
+	ask := func(subject, resource string, params sdk.Params, attributes sdk.Attributes) *sdk.Request {
+		req := sdktest.Request(t, subject, resource, "createManagedJob", "drainQueue")
+		req.Params, req.Attributes = params, attributes
+		return req
+	}
+	var compute []*sdk.Request
+	for user := 1001; user <= 1003; user++ {
+		for _, cores := range []int64{8, 128} {
+			sids := []string{fmt.Sprint("S-1-9-1-", user), "S-1-9-1-500", fmt.Sprint("S-1-9-1-", user-500)}
+			compute = append(compute, ask(alice, "r", sdk.Params{"Cores": sdk.Int(cores)}, sdk.Attributes{sdk.AttrSIDs: sids, sdk.AttrPolicySets: {"Compute"}}))
+		}
+	}
+	peer := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "application/json")
+		fmt.Fprint(w, `{"decision": false}`)
+	}))
+	t.Cleanup(peer.Close)
+	return []bundled{
+		{
+			def: subjectmap.Definition(), host: sdktest.Host{Files: map[string]string{"map": campus(t, "subjects.xml")}},
+			requests: []*sdk.Request{ask(alice, "r", nil, nil), ask("", "r", nil, nil)},
+		},
+		{
+			def: ldapresolver.Definition(), host: sdktest.Host{Directories: []sdktest.Directory{{Name: "d", LDIF: campus(t, "resources.ldif")}}},
+			requests: []*sdk.Request{ask("", "gsiftp://data.biology.campus.test/Genomes/a", nil, nil), ask("", "https://campus.test/", nil, nil)},
+		},
+		{def: azman.Definition(), host: sdktest.Host{Files: map[string]string{"store": campus(t, "store.xml")}}, requests: compute},
+		{
+			def: accounts.Definition(), host: sdktest.Host{Directories: []sdktest.Directory{{Name: "d", LDIF: accountsLDIF}}},
+			requests: []*sdk.Request{ask("alice@corp.test", "r", nil, nil)}, builtinOnly: true,
+		},
+		{
+			def: callersids.Definition(), config: `{"parameter": "sids", "insecure_loopback": true}`,
+			requests: []*sdk.Request{ask(alice, "r", sdk.Params{"sids": sdk.List(sdk.String("S-1-9-1-1"))}, nil)}, builtinOnly: true,
+		},
+		{
+			def: voms.Definition(), config: `{"parameter": "fqans", "insecure_loopback": true, "groups": {"/atlas": "S-1-9-1-7"}}`,
+			requests:    []*sdk.Request{ask(alice, "r", sdk.Params{"fqans": sdk.String("/atlas")}, sdk.Attributes{sdk.AttrSIDs: {"S-1-9-1-1"}})},
+			builtinOnly: true,
+		},
+		{
+			def: remote.Definition(), config: fmt.Sprintf(`{"protocol": "authzen", "servers": [%q]}`, peer.URL), host: sdktest.Host{HTTP: []string{peer.URL}},
+			requests: []*sdk.Request{sdktest.Request(t, alice, "r", "read")}, builtinOnly: true,
+		},
+	}
+}
+
+func TestEveryHandlerIsAPluginAndIsTestedHere(t *testing.T) {
+	folders, err := os.ReadDir(testenv.Root(t, "handlers"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	all := allBundled(t)
+	for _, folder := range folders {
+		if _, err := os.Stat(folder.Name() + "/main.go"); err != nil {
+			t.Error(err)
+		}
+		if !slices.ContainsFunc(all, func(b bundled) bool { return b.def.Manifest.Name == folder.Name() }) {
+			t.Errorf("allBundled lacks %s", folder.Name())
+		}
+	}
+}
+
+func TestOneSuiteInEveryMode(t *testing.T) {
+	for _, b := range allBundled(t) {
+		t.Run(b.def.Manifest.Name, func(t *testing.T) {
+			modes := map[string]sdk.Definition{plugintest.Builtin: b.def}
+			if !b.builtinOnly || os.Getenv("AZB_ALL_PLUGINS") != "" {
+				modes = plugintest.Modes(t, b.def, "./plugins/"+b.def.Manifest.Name)
+			}
+			for mode, def := range modes {
+				t.Run(mode, func(t *testing.T) { sdktest.Conform(t, def, b.config, b.host, b.requests...) })
+			}
+			if results := sameInEveryMode(t, modes, b); len(results[0].Attributes)+len(results[0].Verdicts) == 0 {
+				t.Error("the first request should be one that the handler knows")
+			}
+		})
+	}
+}
+
+// sameInEveryMode compares answers, reasons, traces, descriptions and listings with
+// the built-in's, and returns its results.
+func sameInEveryMode(t *testing.T, modes map[string]sdk.Definition, b bundled) []sdk.Result {
+	t.Helper()
+	observe := func(def sdk.Definition) (results []sdk.Result, seen []string) {
+		h := sdktest.Open(t, def, b.config, b.host)
+		for _, req := range b.requests {
+			explained := *req
+			explained.Explain = true
+			for _, req := range []*sdk.Request{req, &explained} {
+				result, err := h.Handle(t.Context(), req)
+				results, seen = append(results, result), append(seen, fmt.Sprintf("%+v, %v", result, err))
+			}
+		}
+		builtin := modes[plugintest.Builtin].Manifest
+		if !reflect.DeepEqual(def.Manifest, builtin) {
+			t.Errorf("the manifest is %+v, want %+v", def.Manifest, builtin)
+		}
+		if describer, ok := h.Unwrap().(sdk.Describer); ok {
+			description, err := describer.Describe(t.Context())
+			seen = append(seen, fmt.Sprintf("%+v, %v", description, err))
+		} else {
+			seen = append(seen, fmt.Sprintf("%+v, <nil>", sdk.Description{}))
+		}
+		if lister, ok := h.Unwrap().(sdk.Lister); ok {
+			for _, topic := range []sdk.Topic{sdk.Subjects, sdk.Resources, sdk.Actions, sdk.Policy} {
+				listing, err := lister.List(t.Context(), sdk.ListQuery{Topic: topic})
+				seen = append(seen, fmt.Sprintf("%+v, %v", listing, err))
+			}
+		}
+		return results, seen
+	}
+	results, want := observe(modes[plugintest.Builtin])
+	for mode, def := range modes {
+		_, got := observe(def)
+		for i := range want {
+			if got[i] != want[i] {
+				t.Fatalf("as %s: %.2000s\nbuilt in: %.2000s", mode, got[i], want[i])
+			}
+		}
+	}
+	return results
+}
+
+func TestRandomStoresGiveTheSameAnswersInEveryMode(t *testing.T) {
+	const people = "dn: dc=test\nobjectClass: domain\n\ndn: uid=u,dc=test\nobjectClass: person\ntitle: yes\n"
+	modes := plugintest.Modes(t, azman.Definition(), "./plugins/azman")
+	var effects [sdk.Permit + 1]int
+	for seed := range uint64(6) {
+		site := aztest.Random(seed, aztest.Options{Rules: true, Queries: true})
+		b := bundled{host: sdktest.Host{
+			Files: map[string]string{"store": string(site.XML)}, Directories: []sdktest.Directory{{Name: "d", LDIF: people}},
+		}, config: `{"rules": {"timeout": "30s"}}`}
+		questions := site.Questions()
+		for i := int(seed); i < len(questions); i += 7 {
+			q := questions[i]
+			req := sdktest.Request(t, "CN=Someone", "r", q.Action)
+			req.Attributes = sdk.Attributes{sdk.AttrSIDs: q.SIDs, sdk.AttrEntry: {"uid=u,dc=test"}, sdk.AttrPolicySets: {q.Application}}
+			if q.Scope != "" {
+				req.Attributes[sdk.AttrScope] = []string{q.Scope}
+			}
+			b.requests = append(b.requests, req)
+		}
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			for _, result := range sameInEveryMode(t, modes, b) {
+				for _, verdict := range result.Verdicts {
+					effects[verdict.Effect]++
+				}
+			}
+		})
+	}
+	if effects[sdk.Permit] == 0 || effects[sdk.Deny] == 0 || effects[sdk.Failed] == 0 {
+		t.Errorf("the stores gave too few kinds of answer to compare: %v", effects)
+	}
+}
