@@ -77,7 +77,7 @@ func (r *reader) envelopeParts(body func()) {
 func (r *reader) onlyChild(read func()) {
 	depth := r.Depth()
 	if !r.Child(depth) {
-		r.Failf("<%.60s> is empty", r.Name.String())
+		r.Failf("<%.60s> is empty", r.String())
 		return
 	}
 	read()

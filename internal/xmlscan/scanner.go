@@ -222,7 +222,7 @@ func (s *Scanner) ReadText() []byte {
 		return nil
 	}
 	if s.err == nil {
-		s.Failf("<%s> may hold only text, not <%.60s>", s.nameOf(s.open[len(s.open)-2]), s.Name.String())
+		s.Failf("<%s> may hold only text, not <%.60s>", s.nameOf(s.open[len(s.open)-2]), s.String())
 	}
 	return nil
 }

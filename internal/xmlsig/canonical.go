@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	"github.com/beevik/etree"
-	dsig "github.com/russellhaering/goxmldsig"
 	"github.com/russellhaering/goxmldsig/etreeutils"
 )
 
@@ -49,7 +48,9 @@ type view struct {
 func (c canonicalizer) apply(v view) ([]byte, error) {
 	el := v.detach()
 	if c.inclusive {
-		return dsig.MakeC14N10RecCanonicalizer().Canonicalize(el)
+		// The inclusive form is the exclusive one with every prefix listed, but for
+		// xml: attributes inherited from outside, under which a signature then fails.
+		c.prefixes = strings.Join(appendPrefixes([]string{"#default"}, el), " ")
 	}
 	if err := etreeutils.TransformExcC14n(el, c.prefixes, false); err != nil {
 		return nil, err
@@ -58,6 +59,19 @@ func (c canonicalizer) apply(v view) ([]byte, error) {
 	var out bytes.Buffer
 	el.WriteTo(&out, &etree.WriteSettings{CanonicalAttrVal: true, CanonicalEndTags: true, CanonicalText: true})
 	return out.Bytes(), nil
+}
+
+// appendPrefixes appends the prefixes that are declared on el or within it.
+func appendPrefixes(prefixes []string, el *etree.Element) []string {
+	for _, a := range el.Attr {
+		if a.Space == "xmlns" {
+			prefixes = append(prefixes, a.Key)
+		}
+	}
+	for child := range el.ChildElementsSeq() {
+		prefixes = appendPrefixes(prefixes, child)
+	}
+	return prefixes
 }
 
 // detach copies the view, with the declarations that it inherits.

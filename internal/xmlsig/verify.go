@@ -41,7 +41,7 @@ type Signed struct {
 	// Issued is the Timestamp's Created, or else the SAML message's IssueInstant.
 	// It and Expires are zero if the message does not say.
 	Issued, Expires time.Time
-	// Operation names the first element in the Body.
+	// Operation names the element in the Body, which may have no second.
 	Operation Name
 	// To and Action are the WS-Addressing headers, if they are signed.
 	To, Action string
@@ -75,7 +75,10 @@ func Verify(message []byte, opts Options) (*Signed, error) {
 	if v.signed.Form == 0 {
 		return nil, ErrUnsigned
 	}
-	if inside := d.body.ChildElements(); len(inside) > 0 {
+	switch inside := d.body.ChildElements(); {
+	case len(inside) > 1:
+		return nil, errors.New("the SOAP Body has more than one element, and so names no one operation")
+	case len(inside) == 1:
 		v.signed.Operation = Name{spaceOf(inside[0]), inside[0].Tag}
 	}
 	return &v.signed, nil

@@ -46,16 +46,16 @@ func TestWeVerifyWhatXmlsecSigns(t *testing.T) {
 	exclusive := func(element, list string) string {
 		return `<` + element + ` Algorithm="` + exclusiveC14N + `"><InclusiveNamespaces xmlns="` + exclusiveC14N + `" PrefixList="` + list + `"/></` + element + `>`
 	}
-	for _, c := range []struct{ method, transform, content string }{
-		{exclusive("CanonicalizationMethod", "none"), exclusive("Transform", "none"), awkward},
-		{exclusive("CanonicalizationMethod", "s unused"), exclusive("Transform", "#default unused z"), awkward},
-		{`<CanonicalizationMethod Algorithm="` + inclusiveC14N + `"/>`, "", `<p:Extensions><a xmlns="">x</a></p:Extensions>`},
-		{`<CanonicalizationMethod Algorithm="` + exclusiveC14N + `WithComments"/>`, `<Transform Algorithm="` + exclusiveC14N + `WithComments"/>`, awkward},
+	for _, c := range []struct{ method, transform string }{
+		{exclusive("CanonicalizationMethod", "none"), exclusive("Transform", "none")},
+		{exclusive("CanonicalizationMethod", "s unused"), exclusive("Transform", "#default unused z")},
+		{`<CanonicalizationMethod Algorithm="` + inclusiveC14N + `"/>`, ""},
+		{`<CanonicalizationMethod Algorithm="` + exclusiveC14N + `WithComments"/>`, `<Transform Algorithm="` + exclusiveC14N + `WithComments"/>`},
 	} {
 		query := `<p:AuthzDecisionQuery xmlns:p="` + saml.SpaceProtocol2 + `" ID="_1"><Signature xmlns="` + spaceDS + `"><SignedInfo>` + c.method +
 			`<SignatureMethod Algorithm="` + algorithms[1].ecdsa + `"/><Reference URI="#_1"><Transforms><Transform Algorithm="` + transformEnveloped + `"/>` +
 			c.transform + `</Transforms><DigestMethod Algorithm="` + algorithms[3].digest + `"/><DigestValue/></Reference></SignedInfo><SignatureValue/></Signature>` +
-			c.content + `</p:AuthzDecisionQuery>`
+			awkward + `</p:AuthzDecisionQuery>`
 		envelope := `<s:Envelope xmlns:s="` + saml.SpaceSOAP + `" xmlns="urn:outer" xmlns:unused="urn:u"><s:Body>` + query + `</s:Body></s:Envelope>`
 		signed := must(testenv.XMLSec(t, []byte(envelope), "--sign", "--privkey-pem", keyPath))
 		if _, err := Verify(signed, Options{Keys: key.Chain}); err != nil {
@@ -72,7 +72,7 @@ func TestWeVerifyWhatXmlsecSigns(t *testing.T) {
 		if _, err := Verify([]byte(strings.Replace(wrapped, ` xmlns="urn:outer"`, "", 1)), Options{Keys: key.Chain}); err != nil {
 			t.Errorf("wrapped: %v", err)
 		}
-		if _, err := Verify([]byte(wrapped), Options{Keys: key.Chain}); err == nil && c.content == awkward {
+		if _, err := Verify([]byte(wrapped), Options{Keys: key.Chain}); err == nil {
 			t.Error("the envelope changed an element's namespace, and the signature held")
 		}
 	}
@@ -141,6 +141,7 @@ func TestMovedAndForgedElements(t *testing.T) {
 		"second Timestamp":       {swap(secured, stamp, swap(stamp, `Id="`, `Id="x`)+stamp), "more than one <Timestamp>"},
 		"unsigned Timestamp":     {swap(sign(key, string(query), SignOptions{Form: WSSecurity}), "</wsse:Security>", stamp+"</wsse:Security>"), "does not cover the Timestamp"},
 		"second Security header": {inHeader(secured, `<Security xmlns="`+spaceWSSE+`"/>`), "more than one WS-Security header"},
+		"two operations":         {sign(key, `<Envelope xmlns="`+spaceSOAP12+`"><Body><read/><delete/></Body></Envelope>`, SignOptions{Form: WSSecurity}), "more than one element"},
 		"two signers":            {sign(other, enveloped, SignOptions{Form: WSSecurity}), "different signers"},
 	} {
 		if _, err := Verify([]byte(c[0]), Options{MaxElements: 500}); !strings.Contains(fmt.Sprint(err), c[1]) {

@@ -6,7 +6,8 @@
 // [Signed.Chain], and gives a request to [Replays.Admit].
 //
 // goxmldsig does the canonicalization. Its signer and validator are not used:
-// they handle one enveloped reference, and know neither WS-Security nor filter2.
+// they handle one enveloped reference, know neither WS-Security nor filter2, and
+// would bring crypto/tls into Wasm plugins.
 package xmlsig
 
 import (
@@ -19,8 +20,6 @@ import (
 	_ "crypto/sha512"
 	"encoding/asn1"
 	"math/big"
-
-	dsig "github.com/russellhaering/goxmldsig"
 
 	"github.com/azbridge/azbridge/internal/saml"
 )
@@ -51,9 +50,9 @@ const (
 	tokenPath    = tokenProfile + "#X509PKIPathv1"
 	tokenBase64  = "http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss-soap-message-security-1.0#Base64Binary"
 
-	exclusiveC14N      = string(dsig.CanonicalXML10ExclusiveAlgorithmId)
-	inclusiveC14N      = string(dsig.CanonicalXML10RecAlgorithmId)
-	transformEnveloped = string(dsig.EnvelopedSignatureAltorithmId)
+	exclusiveC14N      = "http://www.w3.org/2001/10/xml-exc-c14n#"
+	inclusiveC14N      = "http://www.w3.org/TR/2001/REC-xml-c14n-20010315"
+	transformEnveloped = spaceDS + "enveloped-signature"
 	transformFilter2   = "http://www.w3.org/2002/06/xmldsig-filter2"
 )
 
@@ -73,11 +72,13 @@ type algorithm struct {
 	digest, rsa, ecdsa string
 }
 
+const moreNames = "http://www.w3.org/2001/04/xmldsig-more#"
+
 var algorithms = [...]algorithm{
-	{crypto.SHA1, spaceDS + "sha1", dsig.RSASHA1SignatureMethod, dsig.ECDSASHA1SignatureMethod},
-	{crypto.SHA256, "http://www.w3.org/2001/04/xmlenc#sha256", dsig.RSASHA256SignatureMethod, dsig.ECDSASHA256SignatureMethod},
-	{crypto.SHA384, "http://www.w3.org/2001/04/xmldsig-more#sha384", dsig.RSASHA384SignatureMethod, dsig.ECDSASHA384SignatureMethod},
-	{crypto.SHA512, "http://www.w3.org/2001/04/xmlenc#sha512", dsig.RSASHA512SignatureMethod, dsig.ECDSASHA512SignatureMethod},
+	{crypto.SHA1, spaceDS + "sha1", spaceDS + "rsa-sha1", moreNames + "ecdsa-sha1"},
+	{crypto.SHA256, "http://www.w3.org/2001/04/xmlenc#sha256", moreNames + "rsa-sha256", moreNames + "ecdsa-sha256"},
+	{crypto.SHA384, moreNames + "sha384", moreNames + "rsa-sha384", moreNames + "ecdsa-sha384"},
+	{crypto.SHA512, "http://www.w3.org/2001/04/xmlenc#sha512", moreNames + "rsa-sha512", moreNames + "ecdsa-sha512"},
 }
 
 func findAlgorithm(matches func(algorithm) bool) (algorithm, bool) {
