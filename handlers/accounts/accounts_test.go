@@ -142,7 +142,7 @@ func TestListedNamesLeadToTheirAccounts(t *testing.T) {
 		t.Fatalf("got %+v, %v", listing, err)
 	}
 	for _, item := range listing.Items {
-		if item.Place == kim || item.Place == labKim {
+		if item.Place == kim || item.Place == labKim || strings.HasPrefix(item.Place, "CN=shadow") {
 			h.Run(t, []sdktest.Case{is(item.Name, item.Place)})
 		}
 	}

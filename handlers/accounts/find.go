@@ -113,7 +113,8 @@ func (e *enricher) users(ctx context.Context, filter string, attributes ...strin
 	})
 }
 
-// List names each account by its UPN, or else by logon-name@domain.
+// List names each account by its UPN, or else by domain\logon-name, which no other
+// account's UPN can shadow.
 func (e *enricher) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, error) {
 	if query.Topic != sdk.Subjects {
 		return sdk.Listing{}, nil
@@ -124,15 +125,16 @@ func (e *enricher) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, 
 	}
 	var listing sdk.Listing
 	for _, entry := range found {
-		name := first(entry, attrUPN)
-		if logon, domain := first(entry, attrLogonName), dnsName(entry.DN); !strings.Contains(name, "@") && logon != "" && domain != "" {
-			name = logon + "@" + domain
-		}
-		if strings.Contains(name, "@") {
-			listing.Items = append(listing.Items, sdk.Item{Kind: "subject", Name: name, Place: entry.DN})
-		} else {
+		name, logon, domain := first(entry, attrUPN), first(entry, attrLogonName), dnsName(entry.DN)
+		switch {
+		case strings.Contains(name, "@"):
+		case logon != "" && strings.Contains(domain, "."):
+			name = domain + `\` + logon
+		default:
 			listing.Partial = "some accounts, such as " + entry.DN + ", have no UPN or logon name"
+			continue
 		}
+		listing.Items = append(listing.Items, sdk.Item{Kind: "subject", Name: name, Place: entry.DN})
 	}
 	slices.SortFunc(listing.Items, func(a, b sdk.Item) int { return strings.Compare(a.Name, b.Name) })
 	return listing, nil

@@ -128,7 +128,7 @@ func TestEveryMode(t *testing.T) {
 func TestBadSettings(t *testing.T) {
 	host := granting(embed(t, rootLDIF()))
 	for config, want := range map[string]string{
-		`{"atribute": "x"}`:    `did you mean "attribute"`,
+		`{"attributes": "x"}`:  `did you mean "attribute"`,
 		`{"attribute": "a b"}`: "attribute: ",
 		`{"directory": "tre"}`: `did you mean "tree"`,
 		`{"aliases": [{"host": "h:80", "as": "example.test"}]}`:                                                  "aliases.0.host: ",

@@ -86,7 +86,7 @@ func (c *conn) close() {
 	_ = c.socket.Close()
 	if c.ldap != nil {
 		// After a refused StartTLS no reader is left to notice the closed socket.
-		go c.ldap.Close() //nolint:errcheck // the socket is closed already
+		go c.ldap.Close()
 	}
 }
 

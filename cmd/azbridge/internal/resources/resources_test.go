@@ -60,6 +60,7 @@ func TestEditingOnTheOwnersServer(t *testing.T) {
 	set := []string{"set", url, "--policy", "Grid", "--scope", "Jobs"}
 
 	run(t, dir, "give --bind", set...)
+	run(t, dir, "is empty", as(child.Admin, "", set...)...)
 	run(t, dir, "invalid credentials", as(parent.Admin, parent.AdminPassword, set...)...)
 	run(t, dir, "insufficient access", as(child.Reader, child.Password, set...)...)
 	run(t, dir, "must be changed at", as(parent.Admin, parent.AdminPassword, "set", "https://informatics.example.test", "--policy", "X")...)

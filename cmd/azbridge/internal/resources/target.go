@@ -19,6 +19,7 @@ import (
 	"github.com/azbridge/azbridge/internal/pki/pkitls"
 	"github.com/azbridge/azbridge/internal/resource"
 	"github.com/azbridge/azbridge/internal/resourcetree"
+	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -137,6 +138,9 @@ func (t *target) dial(cmd *cobra.Command) (*directory.Client, error) {
 	if err != nil {
 		return nil, err
 	}
+	if t.bind != "" && password == "" {
+		return nil, fmt.Errorf("the password of %s is empty", t.bind)
+	}
 	for i, server := range servers {
 		spec, owner := t.spec.Servers[i], slices.Contains(owners, i)
 		var secretErr, tlsErr error
@@ -171,11 +175,11 @@ func (t *target) password(cmd *cobra.Command) (string, error) {
 	case t.bind == "":
 		return "", nil
 	case t.passwordFile != "":
-		path, err := filepath.Abs(t.passwordFile)
-		if err != nil {
-			return "", err
+		data, err := os.ReadFile(t.passwordFile) // unlike the config's files, it may be a pipe
+		if err == nil {
+			data, err = text.Read(t.passwordFile, data)
 		}
-		return t.cfg.Secret(config.Secret{File: path})
+		return strings.TrimSuffix(strings.TrimSuffix(string(data), "\n"), "\r"), err
 	case os.Getenv(passwordVariable) != "":
 		return os.Getenv(passwordVariable), nil
 	case term.IsTerminal(terminal):
