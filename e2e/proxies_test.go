@@ -15,10 +15,10 @@ import (
 	"github.com/azbridge/azbridge/internal/testenv"
 )
 
-// recipe returns the first code block under a heading of docs/authzen.md.
-func recipe(t *testing.T, heading string) string {
+// recipe returns the first code block under a heading of a page.
+func recipe(t *testing.T, page, heading string) string {
 	t.Helper()
-	match := regexp.MustCompile("(?s)# " + heading + "\n.*?```\\w+\n(.*?)```").FindStringSubmatch(readRoot(t, "docs/authzen.md"))
+	match := regexp.MustCompile("(?s)# " + heading + "\n.*?```\\w+\n(.*?)```").FindStringSubmatch(readRoot(t, page))
 	if match == nil {
 		t.Fatalf("no recipe for %s", heading)
 	}
@@ -63,10 +63,10 @@ func TestRealProxies(t *testing.T) {
 			defer app.Close()
 			s.issue("edge")
 			s.write("secrets/edge", token)
-			s.serve(proxy.listen + witnessChain + strings.Replace(recipe(t, "Forward-auth"), "token: {file: secrets/edge}", proxy.identity, 1))
+			s.serve(proxy.listen + witnessChain + strings.Replace(recipe(t, "docs/authzen.md", "Forward-auth"), "token: {file: secrets/edge}", proxy.identity, 1))
 			address := testenv.FreeAddress(t)
 			proxy.start(s, program, address, strings.NewReplacer(":8000", address[strings.Index(address, ":"):], "TOKEN", token,
-				"127.0.0.1:8080", s.server.Addr().String(), "http://127.0.0.1:3000", app.URL, "127.0.0.1:3000", app.URL).Replace(recipe(t, proxy.name)))
+				"127.0.0.1:8080", s.server.Addr().String(), "http://127.0.0.1:3000", app.URL, "127.0.0.1:3000", app.URL).Replace(recipe(t, "docs/authzen.md", proxy.name)))
 
 			client := s.ca.Client(nil)
 			visit := func(user, method, path string, headers ...string) reply {
