@@ -8,6 +8,7 @@ import (
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/access"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/ask"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/azmancmd"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/demo"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/diff"
@@ -56,6 +57,7 @@ func rootCommand(app *cli.App) *cobra.Command {
 		replay.Command(app),
 	)
 	group("Policy and its data",
+		azmancmd.Command(),
 		resources.Command(app),
 		subjectscmd.Command(),
 		signcmd.Command(),

@@ -191,6 +191,24 @@ func (s *Store) Containers() iter.Seq[*Container] {
 	}
 }
 
+// Rules yields each rule with the task or group that has it.
+func (s *Store) Rules() iter.Seq2[*Object, *Rule] {
+	return func(yield func(*Object, *Rule) bool) {
+		for c := range s.Containers() {
+			for _, task := range c.Tasks {
+				if task.Rule != nil && !yield(&task.Object, task.Rule) {
+					return
+				}
+			}
+			for _, group := range c.Groups {
+				if group.Type == Script && group.Rule != nil && !yield(&group.Object, group.Rule) {
+					return
+				}
+			}
+		}
+	}
+}
+
 // Objects returns what the container holds directly.
 func (c *Container) Objects() []*Object {
 	var all []*Object
