@@ -19,6 +19,12 @@ import (
 // generateSchema describes Config, with the comments on its fields.
 func generateSchema(t *testing.T) []byte {
 	reflector := jsonschema.Reflector{RequiredFromJSONSchemaTags: true, ExpandedStruct: true, Anonymous: true}
+	reflector.Namer = func(t reflect.Type) string {
+		if t == reflect.TypeFor[sdk.Config]() {
+			return "Settings"
+		}
+		return t.Name()
+	}
 	reflector.Mapper = func(t reflect.Type) *jsonschema.Schema {
 		switch t {
 		case reflect.TypeFor[sdk.Duration]():

@@ -17,7 +17,7 @@ func run(t *testing.T, dir, program string, args ...string) string {
 	t.Helper()
 	cmd := exec.CommandContext(t.Context(), program, args...)
 	// Without -trimpath the build cache of the other tests applies.
-	cmd.Dir, cmd.Env = dir, append(os.Environ(), "DIST_FLAGS=", "DIST_LEVEL=1", "PATH="+os.Getenv("PATH")+":/usr/sbin:/sbin")
+	cmd.Dir, cmd.Env = dir, append(os.Environ(), "DIST_FLAGS=", "DIST_LEVEL=1", "AZB_CACHE="+testenv.CacheDir(t), "PATH="+os.Getenv("PATH")+":/usr/sbin:/sbin")
 	out, err := cmd.CombinedOutput()
 	if err != nil {
 		t.Fatalf("%s: %v\n%s", cmd, err, out)
