@@ -92,7 +92,7 @@ func allBundled(t *testing.T) []bundled {
 			requests: []*sdk.Request{ask(alice, "r", sdk.Params{"sids": sdk.List(sdk.String("S-1-9-1-1"))}, nil)}, builtinOnly: true,
 		},
 		{
-			def: voms.Definition(), config: `{"parameter": "fqans", "insecure_loopback": true, "groups": {"/atlas": "S-1-9-1-7"}}`,
+			def: voms.Definition(), config: `{"insecure_loopback": true}`, host: sdktest.Host{Files: map[string]string{"map": `"/atlas/*" S-1-9-1-7`}},
 			requests:    []*sdk.Request{ask(alice, "r", sdk.Params{"fqans": sdk.String("/atlas")}, sdk.Attributes{sdk.AttrSIDs: {"S-1-9-1-1"}})},
 			builtinOnly: true,
 		},

@@ -24,6 +24,7 @@ func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"azbridge": m
 //	listening ADDRESS        wait for a listener
 //	expand FILE              replace the ${VARIABLES} in a file
 //	copydir FROM TO          copy a folder
+//	plugin PACKAGE FILE      build a plugin, as Wasm if FILE ends in .wasm
 func TestScript(t *testing.T) {
 	testscript.Run(t, testscript.Params{
 		Dir:                 "testdata/script",
@@ -32,6 +33,7 @@ func TestScript(t *testing.T) {
 		Setup: func(env *testscript.Env) error {
 			env.Setenv("ROOT", testenv.Root(t))
 			env.Setenv("TZ", "UTC")
+			env.Setenv("AZB_CACHE", testenv.CacheDir(t))
 			env.Values[scriptKey{}] = env.T()
 			return nil
 		},
@@ -51,6 +53,13 @@ func TestScript(t *testing.T) {
 			},
 			"expand": func(ts *testscript.TestScript, _ bool, args []string) {
 				ts.Check(os.WriteFile(ts.MkAbs(args[0]), []byte(os.Expand(ts.ReadFile(args[0]), ts.Getenv)), 0o644))
+			},
+			"plugin": func(ts *testscript.TestScript, _ bool, args []string) {
+				build := testenv.Build
+				if strings.HasSuffix(args[1], ".wasm") {
+					build = testenv.BuildWasm
+				}
+				ts.Check(os.Symlink(build(scriptT(ts), args[0]), ts.MkAbs(args[1])))
 			},
 			"copydir": func(ts *testscript.TestScript, _ bool, args []string) {
 				ts.Check(os.CopyFS(ts.MkAbs(args[1]), os.DirFS(ts.MkAbs(args[0]))))

@@ -2,6 +2,7 @@ package plugin
 
 import (
 	"bytes"
+	"context"
 	"log/slog"
 	"strings"
 	"sync"
@@ -94,7 +95,11 @@ func (l *Lines) emit() {
 		l.fatal = line
 	}
 	if l.output.allow() {
-		l.output.log.Info("plugin output", "stream", l.stream, "line", line)
+		level := slog.LevelInfo
+		if l.stream == "stderr" {
+			level = slog.LevelWarn
+		}
+		l.output.log.Log(context.Background(), level, "plugin output", "stream", l.stream, "line", line)
 	}
 }
 

@@ -1,0 +1,106 @@
+//go:build unix
+
+package plugincmd
+
+import (
+	"context"
+	"fmt"
+	"go/format"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/azbridge/azbridge/internal/testenv"
+)
+
+// shell runs a script outside the checkout, where no module can be downloaded.
+func shell(t *testing.T, dir, script string, env ...string) string {
+	t.Helper()
+	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Minute)
+	defer cancel()
+	cmd := exec.CommandContext(ctx, testenv.Program(t, "sh"), "-ec", script)
+	cmd.Dir, cmd.WaitDelay = dir, time.Second
+	cmd.Env = append(os.Environ(), append(env, "GOPROXY=off", "GOFLAGS=", "GOWORK=off", "CGO_ENABLED=0", "AZB_CACHE=off")...)
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	output, err := cmd.CombinedOutput()
+	if cmd.Process != nil {
+		_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) // a server that the script left
+	}
+	if err != nil {
+		log, _ := os.ReadFile(filepath.Join(dir, "payroll", "server.log"))
+		t.Fatalf("%v\n%s\n%s", err, output, log)
+	}
+	return string(output)
+}
+
+func TestEachKindPassesItsTestsAndCompilesForWasm(t *testing.T) {
+	t.Parallel()
+	dir := filepath.Join(t.TempDir(), "with space") // one folder, so that the SDK compiles once
+	for _, kind := range []string{"enrich", "guard", "decide"} {
+		p := project{Name: "time", Kind: kind}
+		if err := os.RemoveAll(dir); err != nil {
+			t.Fatal(err)
+		}
+		if err := p.write(dir); err != nil {
+			t.Fatal(err)
+		}
+		shell(t, dir, "go test . && GOOS=wasip1 GOARCH=wasm go list -export .")
+		files, _ := p.files()
+		for _, name := range []string{"main.go", "handler.go", "handler_test.go"} {
+			if formatted, _ := format.Source(files[name]); string(formatted) != string(files[name]) {
+				t.Errorf("%s: %s is not as gofmt writes it:\n%s", kind, name, files[name])
+			}
+		}
+	}
+}
+
+// The tutorial's blocks that name a file are saved. In its console blocks, commands
+// are run, and each other line must be in the output of the command above it.
+func TestTheTutorial(t *testing.T) {
+	t.Parallel()
+	testenv.Program(t, "curl")
+	testenv.Program(t, "make")
+	page, err := os.ReadFile(testenv.Root(t, "docs", "plugin-tutorial.md"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	text := strings.NewReplacer("127.0.0.1:8080", testenv.FreeAddress(t), "127.0.0.1:8081", testenv.FreeAddress(t)).Replace(string(page))
+	const mark = "<<next command>>"
+	var script strings.Builder
+	want := map[int][]string{}
+	commands := 0
+	for _, block := range regexp.MustCompile("(?s)```(\\w+) ?(\\S*)\n(.*?)```").FindAllStringSubmatch(text, -1) {
+		if block[1] != "console" {
+			fmt.Fprintf(&script, "cat > %s <<'END'\n%sEND\n", block[2], block[3])
+			continue
+		}
+		for line := range strings.Lines(block[3]) {
+			if command, ok := strings.CutPrefix(line, "$ "); ok {
+				commands++
+				fmt.Fprintf(&script, "echo '%s'\n%s", mark, command)
+			} else {
+				want[commands] = append(want[commands], strings.TrimSpace(line))
+			}
+		}
+	}
+	bin := t.TempDir()
+	if err := os.Symlink(testenv.Build(t, "./cmd/azbridge"), filepath.Join(bin, "azbridge")); err != nil {
+		t.Fatal(err)
+	}
+	outputs := strings.Split(shell(t, t.TempDir(), script.String(), "PATH="+bin+":"+os.Getenv("PATH")), mark)
+	if len(want) < 5 || len(outputs) != commands+1 {
+		t.Fatalf("%d of %d commands ran, with %d checks", len(outputs)-1, commands, len(want))
+	}
+	for command, lines := range want {
+		for _, line := range lines {
+			if !strings.Contains(outputs[command], line) {
+				t.Errorf("command %d printed %q, which lacks %q", command, outputs[command], line)
+			}
+		}
+	}
+}
