@@ -4,6 +4,7 @@ package testsite
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
@@ -71,6 +72,34 @@ func Generated(t testing.TB, site *aztest.Site, policies []Policy, config string
 		"subjects.xml": "<SubjectMap>\n" + subjects.String() + "</SubjectMap>\n",
 	})
 	return filepath.Join(dir, "azbridge.yaml")
+}
+
+// Random writes a site around a random store with rules, and returns the path of its
+// config. Some of its resources share a policy, and some name one that is missing.
+func Random(t testing.TB, storeSeed, treeSeed uint64) string {
+	t.Helper()
+	random := rand.New(rand.NewPCG(treeSeed, 0))
+	policies := make([]Policy, RandomResources)
+	for i := range policies {
+		policies[i] = Policy{[]string{"App0", "App0", "App1", "App1", "None"}[random.IntN(5)], []string{"", "", "scope0", "scope1"}[random.IntN(4)]}
+	}
+	return Generated(t, aztest.Random(storeSeed, aztest.Options{Rules: true}), policies, Config+Chain)
+}
+
+// RandomResources is the number of resources of a [Random] site.
+const RandomResources = 6
+
+// RandomQuestions returns each subject, resource and action of a [Random] site, in
+// every combination.
+func RandomQuestions() (questions [][3]string) {
+	for _, user := range aztest.Random(0, aztest.Options{}).Users {
+		for resource := range RandomResources {
+			for operation := range 5 {
+				questions = append(questions, [3]string{user.Name, Resource(resource), fmt.Sprint("op", operation)})
+			}
+		}
+	}
+	return questions
 }
 
 // Edit replaces text in a file beside a config.

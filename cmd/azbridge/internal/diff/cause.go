@@ -1,6 +1,7 @@
 package diff
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -46,6 +47,7 @@ func newInquiry(c *comparison, subject string, class *class, terse *[2]host.Answ
 	}
 	was, now := terse[before].Attributes, terse[after].Attributes
 	switch knew, knows := was[sdk.AttrSIDs] != nil, now[sdk.AttrSIDs] != nil; {
+	case endedEarly(&terse[before]) || endedEarly(&terse[after]):
 	case knew && !knows:
 		in.recast = "the subject is no longer known"
 	case knows && !knew:
@@ -61,6 +63,12 @@ func newInquiry(c *comparison, subject string, class *class, terse *[2]host.Answ
 		}
 	}
 	return in
+}
+
+// endedEarly reports whether an enricher ended the request, so that the attributes
+// of those after it are missing.
+func endedEarly(a *host.Answer) bool {
+	return len(a.Calls) > 0 && a.Calls[len(a.Calls)-1].Kind == sdk.Enrich
 }
 
 func orNone(chain string) string {
@@ -153,9 +161,19 @@ func (in *inquiry) causeOf(c *change, ways *[2]way) cause {
 	if in.moved != "" {
 		return cause{text: in.moved}
 	}
-	more, less := &ways[after], &ways[before]
+	lower := before
 	if c.standings[before] > c.standings[after] {
-		more, less = less, more
+		lower = after
+	}
+	more, less, refusing := &ways[1-lower], &ways[lower], &in.terse[lower]
+	handler := refusing.Rulings[slices.Index(in.class.actions, c.action)].Handler
+	byHandler := cause{text: fmt.Sprintf("handler %q refuses, in the %s config", handler, [2]string{"old", "new"}[lower])}
+	if handler == "" {
+		byHandler.text = "no handler decides, in the " + [2]string{"old", "new"}[lower] + " config"
+	}
+	// If no decider was asked, the policy played no part.
+	if slices.ContainsFunc(refusing.Calls, func(call host.Call) bool { return call.Handler == handler && call.Kind != sdk.Decide }) {
+		return cause{text: cmp.Or(in.recast, byHandler.text)}
 	}
 	passed := func(id string) bool { return more.passed[id] || less.passed[id] }
 	parts := in.bearing(more.changed, func(id string) bool { return more.passed[id] })
@@ -172,11 +190,7 @@ func (in *inquiry) causeOf(c *change, ways *[2]way) cause {
 		parts = more.changed
 	}
 	if len(parts) == 0 {
-		ruling := in.terse[after].Rulings[slices.Index(in.class.actions, c.action)]
-		if ruling.Handler == "" {
-			return cause{text: "no handler decides any more"}
-		}
-		return cause{text: fmt.Sprintf("handler %q answers differently", ruling.Handler)}
+		return byHandler
 	}
 	texts := make([]string, len(parts))
 	for i, part := range parts {

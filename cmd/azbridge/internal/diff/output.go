@@ -85,7 +85,11 @@ func (p *printer) block(b *block) {
 		actions = strings.Join(b.Actions, ", ")
 	}
 	p.shortened = p.shortened || !p.all && len(b.Actions) > few
-	p.line("  %s %s (%s -> %s)", head, actions, b.Before, b.After)
+	if b.Effect == condition {
+		p.line("  %s %s", head, actions)
+	} else {
+		p.line("  %s %s (%s -> %s)", head, actions, b.Before, b.After)
+	}
 	if b.Caller != "" {
 		p.line("      via  caller %s", b.Caller)
 	}

@@ -85,8 +85,8 @@ func (o *options) run(app *cli.App, cmd *cobra.Command, paths []string) (err err
 		return err
 	}
 
-	failed := o.report(cmd, results)
 	missed := r.coverage.measure(cmd.Context(), g, o.chain)
+	failed := o.report(cmd, results, missed)
 	missed.write(cmd.OutOrStdout(), o.verbose)
 	if o.junit != "" {
 		data, err := junit(results)
@@ -103,10 +103,13 @@ func (o *options) run(app *cli.App, cmd *cobra.Command, paths []string) (err err
 	return nil
 }
 
-func (o *options) report(cmd *cobra.Command, results []*result) (failed int) {
+func (o *options) report(cmd *cobra.Command, results []*result, missed *untested) (failed int) {
 	w, questions := cmd.OutOrStdout(), 0
 	for _, r := range results {
 		questions += r.questions
+		for _, action := range missed.misspelt(r.test) {
+			cli.Warnings(cmd.ErrOrStderr()).Warn(fmt.Sprintf("%s: the policy has no action %q, so it is always denied; if that is the point, give the test a reason", r.place(), action))
+		}
 		if r.drifts {
 			cli.Warnings(cmd.ErrOrStderr()).Warn(r.place() + ": the answer rests on the time; give the test a time, or use --time")
 		}

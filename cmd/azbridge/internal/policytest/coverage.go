@@ -6,6 +6,7 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
@@ -38,6 +39,17 @@ type untested struct {
 	total, reached map[string]int // by kind
 	parts          []string
 	gaps           []string
+	// names holds, in lower case, every name and id by which an action might go.
+	names map[string]bool
+}
+
+// misspelt returns the actions of a test that expects Deny and would pass whatever
+// the policy said, because no handler knows them.
+func (u *untested) misspelt(t *test) []string {
+	if t.expect != host.Deny || t.reason != "" || len(u.gaps) > 0 || len(u.names) == 0 {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(t.actions), func(action string) bool { return u.names[strings.ToLower(action)] })
 }
 
 // measure looks at the given chain's handlers, or else those of all that are no shadow.
@@ -53,11 +65,14 @@ func (c *coverage) measure(ctx context.Context, g *host.Generation, chain string
 			handlers[handler] = true
 		}
 	}
-	u := &untested{total: map[string]int{}, reached: map[string]int{}}
+	u := &untested{total: map[string]int{}, reached: map[string]int{}, names: map[string]bool{}}
 	for _, handler := range slices.Sorted(maps.Keys(handlers)) {
 		listing := g.ListHandler(ctx, handler, sdk.ListQuery{Topic: sdk.Policy})
 		if listing.Partial != "" {
 			u.gaps = append(u.gaps, listing.Partial)
+		}
+		for _, item := range slices.Concat(listing.Items, g.ListHandler(ctx, handler, sdk.ListQuery{Topic: sdk.Actions}).Items) {
+			u.names[strings.ToLower(item.Name)], u.names[item.Facts.First("id")] = true, true
 		}
 		graph := policygraph.New(listing.Items)
 		for _, item := range graph.Items {
