@@ -157,11 +157,12 @@ func TestExcludingQuery(t *testing.T) {
 		ask("uid=gone,dc=test", sdk.Failed, "is not found"),
 		ask("uid=bob,dc=elsewhere", sdk.Failed, "in no directory"),
 	})
-	for reason, err := range map[string]error{"the server is down": errors.New("the server is down"), "is not found": nil} {
-		host := hostWith(twoApplications)
-		host.Directories = []sdktest.Directory{{Name: "d", Suffix: "dc=test", Search: func(context.Context, sdk.Search) ([]sdk.Entry, error) { return nil, err }}}
-		sdktest.Open(t, azman.Definition(), "", host).Run(t, []sdktest.Case{ask("uid=bob,dc=test", sdk.Failed, reason)})
-	}
+	down := hostWith(twoApplications)
+	down.Directories = []sdktest.Directory{{Name: "d", Suffix: "dc=test", Search: func(context.Context, sdk.Search) ([]sdk.Entry, error) {
+		return nil, errors.New("the server is down")
+	}}}
+	sdktest.Open(t, azman.Definition(), "", down).Run(t, []sdktest.Case{ask("uid=bob,dc=test", sdk.Failed, "the server is down")})
+
 	host, searches := hostWith(twoApplications), 0
 	host.Directories = []sdktest.Directory{{Name: "hung", Suffix: "dc=test", Search: func(ctx context.Context, _ sdk.Search) ([]sdk.Entry, error) {
 		searches++

@@ -111,8 +111,7 @@ type oracle struct {
 	ctx context.Context
 	req *sdk.Request
 
-	entrySeen bool  // the subject's entry is known to be readable
-	hopeless  error // why no further query is worth making
+	hopeless error // why no further query is worth making
 }
 
 func (o *oracle) Ask(condition int) azeval.Answer {

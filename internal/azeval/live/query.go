@@ -40,17 +40,8 @@ func (o *oracle) matches(filter string) (bool, error) {
 		ctx, cancel = context.WithTimeout(ctx, time.Until(deadline)*3/4)
 		defer cancel()
 	}
-	search := sdk.Search{Directory: directory, Base: entry, Scope: sdk.ScopeBase, Filter: filter}
-	found, err := o.host.Search(ctx, search)
-	if err == nil && len(found) == 0 && !o.entrySeen {
-		// A server may answer for an entry that it hides as for one that does not match.
-		search.Filter = ""
-		if visible, again := o.host.Search(ctx, search); again != nil {
-			err = again
-		} else if len(visible) == 0 {
-			err = sdk.ErrNoSuchEntry
-		}
-	}
+	// The host tells an entry that does not match from one that is absent or hidden.
+	found, err := o.host.Search(ctx, sdk.Search{Directory: directory, Base: entry, Scope: sdk.ScopeBase, Filter: filter})
 	if errors.Is(err, sdk.ErrNoSuchEntry) {
 		o.hopeless = fmt.Errorf("the subject's entry %.300q is not found in directory %q", entry, directory)
 		return false, o.hopeless
@@ -58,7 +49,6 @@ func (o *oracle) matches(filter string) (bool, error) {
 	if ctx.Err() != nil {
 		o.hopeless = err
 	}
-	o.entrySeen = o.entrySeen || err == nil
 	return len(found) > 0, err
 }
 
