@@ -2,9 +2,11 @@ package e2e
 
 import (
 	"crypto/tls"
+	"log/slog"
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/azbridge/azbridge/host/server"
 	"github.com/azbridge/azbridge/internal/testenv"
@@ -144,10 +146,7 @@ func TestSignersAndTheirHosts(t *testing.T) {
 	s.serve(mutualTLS + witnessChain + `
 callers:
   pep: {dn: /O=Grid/CN=pep}
-  expired: {dn: /O=Grid/CN=expired}
-  revoked: {dn: /O=Grid/CN=revoked}
   tls-only: {dn: /O=Grid/CN=tls-only, by: [tls]}
-  web: {token: {file: token}}
 routes: [{callers: [pep], hosts: ["*.own.test"], chain: main}]
 `)
 	// A second server has no TLS, so that only the signature can name the caller.
@@ -179,6 +178,19 @@ routes: [{callers: [pep], hosts: ["*.own.test"], chain: main}]
 	expectAnswer(t, "unsigned", ask("pep", s.url, own, func(c *callout.Config) { c.Sign = false }), callout.Indeterminate, "shows no certificate")
 	expectAnswer(t, "another's token", ask("pep", s.url, own, func(c *callout.Config) { c.TokenFile = s.path("token") }),
 		callout.Indeterminate, `caller "web" sent a message that caller "pep" signed`)
+}
+
+func TestWhatHasRunOutIsLogged(t *testing.T) {
+	s := newSite(t)
+	s.issue("pdp", testenv.Expired)
+	s.write("certificates/0a1b2c3d.r0", s.ca.CRLUntil(time.Now().Add(-time.Hour)))
+	var log strings.Builder
+	opts := s.options(mutualTLS + witnessChain)
+	opts.Log = slog.New(slog.NewTextHandler(&log, nil))
+	_, err := server.Check(t.Context(), opts)
+	if err != nil || !strings.Contains(log.String(), "listen.tls.cert: certificate") || strings.Count(log.String(), "0a1b2c3d.r0:1: the revocation list has run out") != 1 {
+		t.Errorf("got %v, and the log %s", err, &log)
+	}
 }
 
 func TestCallerConfigs(t *testing.T) {

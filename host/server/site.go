@@ -4,6 +4,7 @@ import (
 	"errors"
 	"maps"
 	"net/http"
+	"time"
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
@@ -39,6 +40,9 @@ func (s *Server) prepare(g *host.Generation) (host.Front, error) {
 	var err error
 	if built.env.Callers, err = callers.New(cfg, &s.limits); err != nil {
 		return nil, err
+	}
+	for _, warning := range built.env.Callers.Warnings(time.Now()) {
+		s.log.Warn(warning)
 	}
 	maps.Copy(built.routes, authzenfront.Routes(built.env))
 	if built.routes[forwardauth.Path], err = forwardauth.New(built.env); err != nil {

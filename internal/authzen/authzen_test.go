@@ -63,6 +63,7 @@ func TestBadRequests(t *testing.T) {
 		`{` + all + `,"context":{"` + strings.Repeat("n", 257) + `":1}}`:              "longer than 256",
 		`{` + all + `,"context":{"l":[` + strings.Repeat("1,", MaxListItems) + `1]}}`: "more than 1024 items",
 		`{"subject":{"id":"` + strings.Repeat("n", 8193) + `"}}`:                      "subject.id is longer than 8192",
+		`{"context":{"a":{"b":{"c":{"d":"` + strings.Repeat("n", 900_000) + `"}}}}}`:  "more than 2 MiB",
 	} {
 		if _, _, err := read(body); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.100s: got %v, want %q", body, err, want)
@@ -163,7 +164,9 @@ func BenchmarkParse(b *testing.B) {
 		}
 		middle := time.Now()
 		for range round {
-			var q struct{ Subject, Resource, Action struct{ Type, ID, Name string } }
+			var q struct {
+				Subject, Resource, Action struct{ Type, ID, Name string }
+			}
 			if err := json.Unmarshal([]byte(body), &q); err != nil {
 				b.Fatal(err)
 			}

@@ -21,6 +21,8 @@ const (
 	MaxParams    = 256
 	MaxParamName = 256
 	MaxListItems = 1024
+	// maxNestedText counts an object's text once for each object that holds it.
+	maxNestedText = 2 << 20
 )
 
 type param struct {
@@ -40,7 +42,10 @@ func (p *parser) properties(prefix string, e *Entity) string {
 			name := p.keep(prefix + member)
 			var value sdk.Value
 			if p.Kind() == ijson.Object {
-				value = sdk.String(p.keep(p.properties(name+".", e)))
+				text := p.properties(name+".", e)
+				if value, e.size = sdk.String(p.keep(text)), e.size+len(text); e.size > maxNestedText {
+					note(&e.fault, fmt.Errorf("the nested objects come to more than %d MiB as parameters", maxNestedText>>20))
+				}
 			} else {
 				budget := MaxListItems
 				if value = p.value(&budget); budget < 0 {

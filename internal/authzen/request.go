@@ -36,7 +36,7 @@ type Entity struct {
 
 	present, hasType, hasID bool
 	properties              []param
-	size                    int // as written
+	size                    int // of its text, and that of the objects in it
 	fault                   error
 }
 
@@ -233,7 +233,8 @@ func (p *parser) evaluationMember(name string, e *Evaluation) bool {
 	case "context":
 		e.context.present = p.Kind() != ijson.Null
 		if p.optional(ijson.Object, name, "", &e.context.fault) {
-			e.context.size = len(p.properties("", &e.context))
+			text := p.properties("", &e.context)
+			e.context.size += len(text)
 		}
 	default:
 		return false
@@ -263,7 +264,7 @@ func (p *parser) entity(name, prefix string, e *Entity) {
 			p.Skip()
 		}
 	})
-	e.size = len(text)
+	e.size += len(text)
 }
 
 func (p *parser) items(q *Request, fault *error) {

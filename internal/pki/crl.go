@@ -6,6 +6,7 @@ import (
 	"crypto/x509/pkix"
 	"encoding/asn1"
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -82,6 +83,21 @@ func (s *Store) checkRevocation(cert, issuer *x509.Certificate, opts Options) (t
 		return time.Time{}, fmt.Errorf("the revocation list of %s ran out at %s; fetch a new one", name(issuer), next.UTC().Format(time.RFC3339))
 	}
 	return next, nil
+}
+
+// Stale returns, in order, the places of the revocation lists that have run out and
+// that no current one replaces.
+func (s *Store) Stale(now time.Time) (places []string) {
+	for _, lists := range s.lists {
+		if !slices.ContainsFunc(lists, func(l *revocationList) bool {
+			next := l.signed.TBSCertList.NextUpdate
+			return next.IsZero() || !now.After(next)
+		}) {
+			places = append(places, lists[0].place)
+		}
+	}
+	slices.Sort(places)
+	return places
 }
 
 func (l *revocationList) isFrom(issuer *x509.Certificate) bool {

@@ -129,7 +129,8 @@ func (g *Guard) Wrap(next http.Handler) http.Handler {
 func (g *Guard) decide(w http.ResponseWriter, r *http.Request) (q Question, answer Answer) {
 	var actions []string
 	var err error
-	if q.Resource, err = webtarget.URL(g.config.BaseURL, r.URL.EscapedPath()); err == nil {
+	path := "/" + strings.TrimPrefix(r.URL.EscapedPath(), "/") // http.StripPrefix may have taken the slash
+	if q.Resource, err = webtarget.URL(g.config.BaseURL, path); err == nil {
 		if g.config.SOAP {
 			q.Subject, actions, err = g.readSOAP(w, r, q.Resource)
 		} else {

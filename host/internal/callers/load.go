@@ -9,6 +9,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/internal/dn"
@@ -124,6 +125,36 @@ func (s *Set) addToken(cfg *config.Config, c *caller, secret config.Secret) erro
 	}
 	s.byToken[digest] = c
 	return nil
+}
+
+// Warnings names what loaded but will turn callers away. None of it refuses the load,
+// since that could hold back a revocation.
+func (s *Set) Warnings(now time.Time) (warnings []string) {
+	expired := func(key string, cert *x509.Certificate) {
+		if err := pki.CheckValidity(cert, now); err != nil {
+			warnings = append(warnings, key+": "+err.Error())
+		}
+	}
+	for key, listener := range map[string]*tls.Config{"listen": s.listen, "admin": s.admin} {
+		if listener != nil {
+			expired(key+".tls.cert", listener.Certificates[0].Leaf)
+		}
+	}
+	for name, c := range s.byName {
+		if c.pin != nil {
+			expired("callers."+name+".certificate", c.pin)
+		}
+	}
+	for _, store := range []*pki.Store{s.clients, s.signers, s.operators} {
+		if store == nil {
+			continue
+		}
+		for _, place := range store.Stale(now) {
+			warnings = append(warnings, place+": the revocation list has run out, so its authority's certificates are refused")
+		}
+	}
+	slices.Sort(warnings)
+	return slices.Compact(warnings)
 }
 
 // askForCertificates has the handshakes apply the checks that each request repeats.
