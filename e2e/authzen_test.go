@@ -46,6 +46,9 @@ func TestTodoVectors(t *testing.T) {
 	for _, v := range vectors.Evaluation {
 		check("/access/v1/evaluation", v.Request, `{"decision":`+compact(t, v.Expected)+`}`)
 	}
+	// Everyone may read any todo, and nothing lists them: an empty list would be false.
+	send(t, s.ca.Client(nil), "POST", s.url+"/access/v1/search/resource", string(vectors.Evaluation[0].Request), asJSON).
+		expect(t, "search", 200, `"incomplete":true`)
 	for _, v := range vectors.Evaluations {
 		check("/access/v1/evaluations", v.Request, `{"evaluations":`+compact(t, v.Expected)+`}`)
 	}

@@ -16,7 +16,7 @@ import (
 // refuses version 1, which "openssl ca -gencrl" and some grid authorities still write.
 type revocationList struct {
 	place    string
-	signed   *pkix.CertificateList //nolint:staticcheck // see above
+	signed   *pkix.CertificateList
 	serials  map[string]bool
 	keyID    []byte
 	delta    bool

@@ -22,6 +22,8 @@ const (
 	maxSearches = 2
 	// listingLife is how long later pages reuse the candidates that an earlier one listed.
 	listingLife = time.Minute
+	// unlistedName stands for everything that no handler knows.
+	unlistedName = "urn:azbridge:unlisted"
 )
 
 // searchKind is what differs among the three searches.
@@ -110,6 +112,13 @@ func (a *api) list(ctx context.Context, kind searchKind, q *host.Question, id di
 			all.names = append(all.names, item.Name)
 		}
 		all.partial = cmp.Or(all.partial, some.Partial)
+	}
+	// A policy that never looks at the resource, say, permits more than any list holds.
+	if all.partial == "" {
+		kind.fill(q, unlistedName)
+		if a.Gen.Decide(ctx, q).Rulings[0].Decision != host.Deny {
+			all.partial = fmt.Sprintf("the policy does not deny %s that no handler lists", kind.topic)
+		}
 	}
 	slices.Sort(all.names)
 	all.names = slices.Compact(all.names)

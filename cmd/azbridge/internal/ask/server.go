@@ -1,6 +1,7 @@
 package ask
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/spf13/cobra"
@@ -56,7 +57,7 @@ func (o *options) askServer(cmd *cobra.Command) error {
 		got := client.Ask(cmd.Context(), callout.Question{
 			Subject: o.question.Subject, Resource: o.question.Resource, Params: o.question.Params, Action: action.Name, Namespace: action.Namespace,
 		})
-		ruling := host.Ruling{Reason: got.Reason}
+		ruling := host.Ruling{Reason: cmp.Or(got.Reason, "the server gave no reason")}
 		switch got.Decision {
 		case callout.Permit:
 			ruling.Decision = host.Permit
