@@ -3,6 +3,8 @@ package bizrule
 import (
 	"strings"
 	"testing"
+
+	"github.com/dop251/goja"
 )
 
 func TestJScriptExpressions(t *testing.T) {
@@ -93,4 +95,19 @@ func TestJScriptCannotCatch(t *testing.T) {
 			t.Errorf("%s: got %+v, want an error with %q", c[0], got, c[1])
 		}
 	}
+}
+
+// FuzzCompileJScript checks that rewriting never breaks on, or breaks, a script.
+func FuzzCompileJScript(f *testing.F) {
+	f.Add(`a: for (var i in {x: f(1) + 2}) do { o.m(/a(b)/g)[0] += new Date } while (typeof g(h).k)`)
+	f.Add("function f(a = g(), ...b) { try { with (a) delete b() } catch { for (const c of `${a}`) (() => c++)() } }")
+	f.Fuzz(func(t *testing.T, text string) {
+		_, err := Compile("JScript", text)
+		if err == nil || !strings.Contains(err.Error(), "syntax error: ") || strings.ContainsAny(text, "\r\ufeff") || strings.Contains(text, "sourceMappingURL") {
+			return
+		}
+		if _, plain := goja.Compile("", text, false); plain == nil {
+			t.Fatalf("goja accepts the script, but rewritten it gives %v", err)
+		}
+	})
 }

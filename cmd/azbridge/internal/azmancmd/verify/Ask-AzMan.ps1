@@ -19,6 +19,7 @@ param(
     [string] $Answers
 )
 
+#Requires -Version 5.1
 $ErrorActionPreference = 'Stop'
 $invariant = [Globalization.CultureInfo]::InvariantCulture
 
@@ -46,10 +47,14 @@ function ConvertFrom-TypedText([string] $Encoded) {
 # Returns AzMan's code, where 0 means granted, and the BusinessRuleString.
 function Invoke-Question($Application, $Question) {
     $context = $Application.InitializeClientContext2('azbridge verify', $null)
-    $context.AddStringSids([object[]] [string[]] $Question.sids)
-    if ($Question.entry) { $context.LDAPQueryDN = [string] $Question.entry }
 
     # AzMan wants arrays of variants, with no PowerShell wrapper around an item.
+    # A cast would leave an array of strings as it is.
+    $sids = [object[]]::new(@($Question.sids).Count)
+    for ($i = 0; $i -lt $sids.Count; $i++) { $sids[$i] = [string] $Question.sids[$i] }
+    $context.AddStringSids($sids)
+    if ($Question.entry) { $context.LDAPQueryDN = [string] $Question.entry }
+
     $names = $null
     $values = $null
     $count = @($Question.params).Count
@@ -61,8 +66,10 @@ function Invoke-Question($Application, $Question) {
             $values[$i] = (ConvertFrom-TypedText $Question.params[$i].value).PSObject.BaseObject
         }
     }
-    $scopes = [object[]] @([string] $Question.scope)
-    $operations = [object[]] @([int] $Question.operation_id)
+    $scopes = [object[]]::new(1)
+    $scopes[0] = [string] $Question.scope
+    $operations = [object[]]::new(1)
+    $operations[0] = [int] $Question.operation_id
     $codes = @($context.AccessCheck('azbridge verify', $scopes, $operations, $names, $values, $null, $null, $null))
     if ($codes.Count -ne 1 -or $null -eq $codes[0]) { throw 'AccessCheck returned no result.' }
 
