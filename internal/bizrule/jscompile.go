@@ -45,6 +45,7 @@ func compileJScript(text string) (script, error) {
 	}
 	s.used.Clock = strings.Contains(text, "Date")
 	s.collections = strings.Contains(text, "VBArray") || strings.Contains(text, "Enumerator")
+	s.growsText = strings.Contains(text, "replace") || strings.Contains(text, "repeat") || strings.Contains(text, "pad")
 	s.regexps = s.regexps || strings.Contains(text, "RegExp") || strings.Contains(text, "match") || strings.Contains(text, "search")
 	return s, nil
 }

@@ -44,6 +44,9 @@ func TestJScriptExpressions(t *testing.T) {
 		{`"a, b,c".split(/,\s*/).join("|")`, "a|b|c"},
 		{`"abc".search("c")`, "2"},
 		{`new RegExp("^A", "i").test("abc")`, "true"},
+		{`typeof "".repeat`, "undefined"},
+		{`"ab".replace("a", function (s) { return s + s })`, "aab"},
+		{`/(a)|(b)/.test("b") + RegExp.$1 + RegExp.$2`, "trueb"},
 		{`/a/.exec("b")`, "null"},
 	} {
 		got := run(t, "JScript", "AzBizRuleContext.BusinessRuleString = String("+c[0]+")")
@@ -83,6 +86,10 @@ func TestJScriptCannotCatch(t *testing.T) {
 		{`var a = [1]; for (;;) a = a.concat(a)`, "memory"},
 		{`new Array(2e7).fill(1)`, "memory"},
 		{`var a = []; a.length = 4e9; a.join("x")`, "memory"},
+		{`var a = []; a[4e9] = 1; "" + a`, "memory"},
+		{`var s = new Array(1e5).join("x"); new Array(1e5).join(s)`, "memory"},
+		{`var s = new Array(5e4).join("x"); s.replace(/x/g, s)`, "memory"},
+		{`new Array(5e4).join("x").replace(/x/g, "$'")`, "memory"},
 		{`/^(a+)+$/.test("` + strings.Repeat("a", 50) + `!")`, "steps"},
 		{`"` + strings.Repeat("a", 50) + `!".replace(/^(a+)+$/g, "")`, "steps"},
 		{`"` + strings.Repeat("a", 50) + `!".split(/^(a+)+$/)`, "steps"},

@@ -23,7 +23,7 @@ type jscript struct {
 	program *goja.Program
 	used    Uses
 	// What is costly to set up is set up only for scripts that mention it.
-	regexps, collections bool
+	regexps, collections, growsText bool
 }
 
 func (s *jscript) uses() Uses { return s.used }
@@ -109,6 +109,7 @@ func (r *jsRun) prepare(s *jscript) {
 		r.must(global.Set(name, windows))
 	}
 
+	r.guardBuiltins(s)
 	if s.used.Clock {
 		r.prepareDates()
 	}

@@ -64,7 +64,7 @@ func replacements(store *azstore.Store, flags []string) (map[string]*azstore.Rul
 			}
 		}
 		if len(all) != before+1 {
-			return nil, fmt.Errorf(`--replace %q: that is not the hash of one further rule in %s; "azbridge azman show" prints them`, flag, store.File)
+			return nil, fmt.Errorf(`--replace %q: that is not the hash of exactly one rule in %s, or it is given twice; "azbridge azman show" prints them`, flag, store.File)
 		}
 	}
 	return all, nil

@@ -36,7 +36,8 @@ func rolesCommand() *cobra.Command {
 		Short: "List a subject's roles and operations",
 		Long: `List a subject's roles and operations, in each application and in each scope that
 adds a role. A scope's list includes what the application gives. Whatever rests
-on a rule or a query is marked, even if it is refused as asked.`,
+on a rule or a query is marked. A refusal is listed only if it rests on the
+parameters or the time.`,
 		Example: `  azbridge azman roles store.xml --sid S-1-5-21-1-2-3-1101
   azbridge azman roles store.xml --sid S-1-9-1-1001 --application Jobs --scope Physics --json`,
 		Args: oneStore,
@@ -86,7 +87,7 @@ func (q *inquiry) standings(e *engine, check *azeval.Check) ([]standing, error) 
 				s.Roles = append(s.Roles, held{Name: role.Name, Decision: decision(role.Effect), RestsOn: cli.Bases(role.RestsOn)})
 			}
 			for _, op := range e.policy.Operations(at) {
-				if v := check.Decide(at, op.Name, azeval.WithReason); v.Effect != sdk.Deny || v.RestsOn != 0 {
+				if v := check.Decide(at, op.Name, azeval.WithReason); v.Effect != sdk.Deny || v.RestsOn&(sdk.OnParams|sdk.OnTime) != 0 {
 					s.Operations = append(s.Operations, held{op.Name, decision(v.Effect), cli.Bases(v.RestsOn), v.Reason})
 				}
 			}

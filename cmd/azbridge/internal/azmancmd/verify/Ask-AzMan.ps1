@@ -101,7 +101,7 @@ $rows = for ($n = 1; $n -lt $lines.Count; $n++) {
     try {
         $name = [string] $question.application
         if (-not $applications.ContainsKey($name)) { $applications[$name] = $manager.OpenApplication($name, $null) }
-        # Windows Server 2003 has no such property, and always runs rules.
+        # An AzMan that lacks this property always runs rules.
         $rules = 'on'
         if ($applications[$name].BizRulesEnabled -eq $false) { $rules = 'off'; $rulesOff = $true }
         $result = Invoke-Question $applications[$name] $question
