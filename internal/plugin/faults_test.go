@@ -183,7 +183,7 @@ func TestThePoolGrowsForBlockedGuestsUpToItsLimit(t *testing.T) {
 
 func TestAGuestHasAClockAndRandomnessAndNothingElse(t *testing.T) {
 	t.Parallel()
-	def := loadUnruly(t, plugintest.Wasm, plugin.Options{Limits: plugin.Limits{Instances: 1}})
+	def := loadUnruly(t, plugintest.Wasm, plugin.Options{Limits: plugin.Limits{Instances: 1, Memory: 64 << 20}})
 	h := open(t, def, "", sdktest.Host{})
 	if now, _ := time.Parse(time.RFC3339, mustTell(t, h, "clock", "")); time.Since(now).Abs() > time.Minute {
 		t.Errorf("the guest's clock says %v", now)
@@ -191,11 +191,12 @@ func TestAGuestHasAClockAndRandomnessAndNothingElse(t *testing.T) {
 	if first := mustTell(t, h, "random", ""); first == mustTell(t, open(t, def, "", sdktest.Host{}), "random", "") {
 		t.Errorf("two instances both drew %s", first)
 	}
-	wantEqual(t, mustTell(t, h, "environment", ""), "")
+	wantEqual(t, mustTell(t, h, "environment", ""), "GOMEMLIMIT=50331648")
+	mustTell(t, h, "churn", "") // with which it can use most of its memory
 	dir := t.TempDir()
 	testenv.WriteFiles(t, dir, map[string]string{"private": "x"})
 	for _, path := range []string{filepath.Join(dir, "private"), "faults_test.go"} {
-		if _, err := tell(t, h, time.Minute, "read", path); err == nil {
+		if _, err := tell(t, h, time.Minute, "readfile", path); err == nil {
 			t.Errorf("the guest read %s", path)
 		}
 	}

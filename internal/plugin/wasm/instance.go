@@ -62,6 +62,8 @@ func (m *module) instantiate(ctx context.Context) (*instance, error) {
 	in.self = context.WithValue(context.Background(), instanceKey{}, in)
 	in.guest, err = m.runtime.InstantiateModule(experimental.WithMemoryAllocator(in.self, memory.allocator()), m.compiled,
 		wazero.NewModuleConfig().WithName("").WithStartFunctions("_initialize").
+			// Without this, a Go guest would run out of memory with half of its heap garbage.
+			WithEnv("GOMEMLIMIT", strconv.FormatInt(in.limits.Memory/4*3, 10)).
 			WithStdout(in.stdout).WithStderr(in.stderr).WithRandSource(rand.Reader).
 			WithSysWalltime().WithSysNanotime().WithNanosleep(in.sleep))
 	if err == nil {

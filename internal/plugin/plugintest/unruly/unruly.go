@@ -149,7 +149,7 @@ func observe(action, argument string) (string, error) {
 		return strconv.Itoa(os.Getpid()), nil
 	case "environment":
 		return strings.Join(os.Environ(), "\n"), nil
-	case "read":
+	case "readfile":
 		data, err := os.ReadFile(argument)
 		return string(data), err
 	case "clock":
@@ -183,6 +183,11 @@ func misbehave(action string) string {
 		var kept [][]byte
 		for len(kept) < 512 {
 			kept = append(kept, make([]byte, 1<<20))
+		}
+	case "churn":
+		kept := make([][]byte, 160) // 40 MiB at any time
+		for i := range 4 * len(kept) {
+			kept[i%len(kept)] = make([]byte, 256<<10)
 		}
 	case "bloat":
 		return strings.Repeat("x", 128<<10)
