@@ -9,6 +9,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/azbridge/azbridge/internal/plugin/wasm"
 	"github.com/azbridge/azbridge/internal/watch"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -50,6 +51,7 @@ type Host struct {
 	instances   pool[*instance]
 	directories pool[*openDirectory]
 	subtrees    pool[*subtree]
+	wasm        wasm.Loader
 
 	// loading lets one generation be built at a time, and guards the next fields.
 	loading sync.Mutex

@@ -49,7 +49,7 @@ func (b *builder) definition(ctx context.Context, spec config.Handler, c code, l
 	}
 	load := process.Load
 	if c.mode == "wasm" {
-		load = wasm.Load
+		load = b.host.wasm.Load
 	}
 	loaded, err := load(ctx, c.file.Data, plugin.Options{
 		Name: c.file.Name, Log: log, CacheDir: wasm.DefaultCacheDir(),

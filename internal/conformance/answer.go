@@ -55,7 +55,7 @@ func (a answer) noLaxerThan(b answer) bool {
 }
 
 func (a answer) String() string {
-	text := fmt.Sprint(a.effects)
+	text := fmt.Sprintf("%v", a.effects)
 	if len(a.attributes) > 0 {
 		text += fmt.Sprintf(" with %.60q", a.attributes)
 	}

@@ -7,6 +7,8 @@ import (
 	"log/slog"
 	"sync"
 	"time"
+
+	"golang.org/x/time/rate"
 )
 
 // The pause before a new attempt doubles from firstPause to longestPause, which is
@@ -35,6 +37,7 @@ type Supervisor struct {
 	cancel context.CancelFunc
 	slots  sync.WaitGroup
 	once   sync.Once
+	report rate.Sometimes // a small guest can fail thousands of times a second
 
 	mu       sync.Mutex
 	running  int
@@ -56,7 +59,7 @@ type SupervisorOptions struct {
 
 // NewSupervisor returns a supervisor with no instances.
 func NewSupervisor(opts SupervisorOptions) *Supervisor {
-	s := &Supervisor{opts: opts}
+	s := &Supervisor{opts: opts, report: rate.Sometimes{First: 10, Interval: time.Second}}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	return s
 }
@@ -123,7 +126,7 @@ func (s *Supervisor) ended(err error) {
 	}
 	s.restarts++
 	s.fault = err
-	s.opts.Log.Error("the plugin failed; replacing it", "error", err, "restarts", s.restarts)
+	s.report.Do(func() { s.opts.Log.Error("the plugin failed; replacing it", "error", err, "restarts", s.restarts) })
 }
 
 // Done is closed when the supervisor starts to close.

@@ -44,7 +44,7 @@ func BenchmarkCallAgainstJSON(b *testing.B) {
 	}
 	code, err := os.ReadFile(testenv.BuildWasm(b, "./internal/plugin/testdata/unruly"))
 	must(err)
-	m, err := compile(b.Context(), code, plugin.Options{CacheDir: testenv.CacheDir(b, "wasm")}.WithDefaults())
+	m, err := new(Loader).module(b.Context(), code, plugin.Options{CacheDir: testenv.CacheDir(b, "wasm")}.WithDefaults())
 	must(err)
 	defer m.leave()
 	host, _ := broker.New(broker.Options{})

@@ -39,3 +39,20 @@ func cacheFor(opts plugin.Options, code []byte) string {
 	}
 	return dir
 }
+
+// DefaultCacheDir is where compiled modules are kept: under $AZB_CACHE, or else in
+// the user's cache folder. It is "" if there is neither, or AZB_CACHE is "off".
+func DefaultCacheDir() string {
+	dir := os.Getenv("AZB_CACHE")
+	if dir == "off" {
+		return ""
+	}
+	if dir == "" {
+		base, err := os.UserCacheDir()
+		if err != nil {
+			return ""
+		}
+		dir = filepath.Join(base, "azbridge")
+	}
+	return filepath.Join(dir, "wasm")
+}

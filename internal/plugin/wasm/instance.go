@@ -60,7 +60,7 @@ func (m *module) instantiate(ctx context.Context) (*instance, error) {
 		ctx: ctx, abort: ctx.Done(), due: time.Now().Add(plugin.StartTime),
 	}
 	in.self = context.WithValue(context.Background(), instanceKey{}, in)
-	in.guest, err = m.runtime.InstantiateModule(experimental.WithMemoryAllocator(in.self, memory.allocator()), m.compiled,
+	in.guest, err = m.code.runtime.InstantiateModule(experimental.WithMemoryAllocator(in.self, memory.allocator()), m.code.compiled,
 		wazero.NewModuleConfig().WithName("").WithStartFunctions("_initialize").
 			// Without this, a Go guest would run out of memory with half of its heap garbage.
 			WithEnv("GOMEMLIMIT", strconv.FormatInt(in.limits.Memory/4*3, 10)).

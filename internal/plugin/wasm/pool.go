@@ -46,7 +46,7 @@ func (m *module) open(ctx context.Context, config sdk.Config, host sdk.Host) (sd
 	if err != nil {
 		return nil, err
 	}
-	m.users.Add(1)
+	m.join()
 	p.sup = plugin.NewSupervisor(plugin.SupervisorOptions{
 		Log:    m.opts.Log,
 		Closed: m.leave,

@@ -231,6 +231,30 @@ func TestTheCacheIsUsedOnlyWhenItIsSound(t *testing.T) {
 	}
 }
 
+func TestMachineCodeIsSharedWhileItIsInUse(t *testing.T) {
+	var loader Loader
+	open := func(memory int64) plugin.Handler {
+		loaded, err := loader.Load(t.Context(), tiny{}.assemble(), plugin.Options{Limits: plugin.Limits{Memory: memory, Timeout: time.Minute}})
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer loaded.Release()
+		return sdktest.Open(t, loaded.Definition, "", sdktest.Host{}).Unwrap().(plugin.Handler)
+	}
+	handlers := []plugin.Handler{open(1 << 20), open(1 << 20), open(2 << 20)}
+	if shared := loader.inUse[codeKey{plugin.Pin(tiny{}.assemble()), 1 << 20}]; len(loader.inUse) != 2 || shared.users != 2 {
+		t.Fatalf("the loader holds %v", loader.inUse)
+	}
+	for i, h := range handlers {
+		if _, err := h.Handle(t.Context(), unruly.Told("short", "")); errors.Join(err, h.Close()) != nil {
+			t.Errorf("after %d had closed: %v", i, err)
+		}
+	}
+	if len(loader.inUse) > 0 {
+		t.Errorf("the loader still holds %v", loader.inUse)
+	}
+}
+
 func FuzzMeter(f *testing.F) {
 	f.Add(tiny{code: forever(i32(0), i32(0), i32(1<<20), []byte{opBulk, 11, 0, opVector, 0xae, 1})}.assemble())
 	if frozen, err := os.ReadFile("../testdata/abi1/banlist.wasm"); err == nil {

@@ -5,41 +5,42 @@ package wasm
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"os"
-	"path/filepath"
-	"runtime"
-	"strings"
+	"maps"
 	"sync"
-	"sync/atomic"
-
-	"github.com/tetratelabs/wazero"
-	"github.com/tetratelabs/wazero/api"
-	"github.com/tetratelabs/wazero/experimental"
 
 	"github.com/azbridge/azbridge/internal/plugin"
 	"github.com/azbridge/azbridge/sdk"
 )
 
-const (
-	pageSize = 64 << 10
-	maxPages = 1 << 16
-)
+// Loader shares machine code among the plugins that it has loaded and that are still
+// in use, so that a reload which changes only a plugin's data compiles nothing. The
+// zero value is ready, and it needs no closing.
+type Loader struct {
+	mu    sync.Mutex
+	inUse map[codeKey]*machineCode
+}
 
-// module is loaded code, with a runtime of its own.
+type codeKey struct {
+	pin    string
+	memory int64 // wazero fixes the limit when it compiles
+}
+
+// module is a loaded plugin.
 type module struct {
-	opts     plugin.Options
-	output   *plugin.Output
-	cache    wazero.CompilationCache
-	runtime  wazero.Runtime
-	compiled wazero.CompiledModule
-	users    atomic.Int32
+	loader *Loader
+	code   *machineCode
+	opts   plugin.Options
+	output *plugin.Output
+}
+
+// Load is [Loader.Load] with nothing shared.
+func Load(ctx context.Context, code []byte, opts plugin.Options) (*plugin.Plugin, error) {
+	return new(Loader).Load(ctx, code, opts)
 }
 
 // Load is a [plugin.Loader]. It runs code to get its manifest.
-func Load(ctx context.Context, code []byte, opts plugin.Options) (*plugin.Plugin, error) {
-	m, err := compile(ctx, code, opts.WithDefaults())
+func (l *Loader) Load(ctx context.Context, code []byte, opts plugin.Options) (*plugin.Plugin, error) {
+	m, err := l.module(ctx, code, opts.WithDefaults())
 	if err != nil {
 		return nil, err
 	}
@@ -51,65 +52,44 @@ func Load(ctx context.Context, code []byte, opts plugin.Options) (*plugin.Plugin
 	return &plugin.Plugin{Definition: sdk.Definition{Manifest: manifest, Open: m.open}, Release: sync.OnceFunc(m.leave)}, nil
 }
 
-func compile(ctx context.Context, code []byte, opts plugin.Options) (*module, error) {
-	if !plugin.IsWasm(code) {
-		return nil, errors.New(`this is not a Wasm module; a program goes under "process"`)
+func (l *Loader) module(ctx context.Context, code []byte, opts plugin.Options) (_ *module, err error) {
+	m := &module{loader: l, opts: opts, output: plugin.NewOutput(opts.Log)}
+	key := codeKey{plugin.Pin(code), opts.Limits.Memory}
+	l.mu.Lock()
+	if m.code = l.inUse[key]; m.code != nil {
+		m.code.users++
 	}
-	metered, err := meter(code)
-	if err != nil {
+	l.mu.Unlock()
+	if m.code != nil {
+		return m, nil
+	}
+	if m.code, err = compile(ctx, code, opts); err != nil {
 		return nil, err
 	}
-	m := &module{opts: opts, output: plugin.NewOutput(opts.Log)}
-	m.users.Store(1)
-	dir := cacheFor(opts, metered)
-	err = m.compile(ctx, metered, dir)
-	if err != nil && dir != "" && ctx.Err() == nil {
-		// A damaged entry or a full disk must not keep a good plugin from loading.
-		_ = os.RemoveAll(dir)
-		cause := err
-		if err = m.compile(ctx, metered, ""); err == nil {
-			opts.Log.Warn("compiled the plugin without the cache", "error", cause)
-		}
+	m.code.users = 1
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.inUse == nil {
+		l.inUse = map[codeKey]*machineCode{}
 	}
-	if err != nil {
-		if strings.Contains(err.Error(), "over limit of") {
-			return nil, fmt.Errorf("the module needs more than limits.memory to start: %w", err)
-		}
-		return nil, fmt.Errorf("cannot compile the module: %w", err)
-	}
+	l.inUse[key] = m.code
 	return m, nil
 }
 
-func (m *module) compile(ctx context.Context, code []byte, cacheDir string) (err error) {
-	m.cache = wazero.NewCompilationCache()
-	if cacheDir != "" {
-		if m.cache, err = wazero.NewCompilationCacheWithDir(cacheDir); err != nil {
-			return err
-		}
-	}
-	m.runtime = wazero.NewRuntimeWithConfig(ctx, wazero.NewRuntimeConfig().
-		WithCoreFeatures(api.CoreFeaturesV2). // all that the meter can read
-		WithDebugInfoEnabled(false).          // the meter moves the code
-		WithMemoryLimitPages(uint32(min(m.opts.Limits.Memory/pageSize, maxPages))).
-		WithCompilationCache(m.cache))
-	if err = addImports(ctx, m.runtime); err == nil {
-		m.compiled, err = m.runtime.CompileModule(experimental.WithCompilationWorkers(ctx, runtime.GOMAXPROCS(0)), code)
-	}
-	if err != nil {
-		m.free()
-	}
-	return err
+// join counts one more user of the machine code, who must call leave.
+func (m *module) join() {
+	m.loader.mu.Lock()
+	defer m.loader.mu.Unlock()
+	m.code.users++
 }
 
 func (m *module) leave() {
-	if m.users.Add(-1) == 0 {
-		m.free()
+	m.loader.mu.Lock()
+	defer m.loader.mu.Unlock()
+	if m.code.users--; m.code.users == 0 {
+		maps.DeleteFunc(m.loader.inUse, func(_ codeKey, c *machineCode) bool { return c == m.code })
+		m.code.free()
 	}
-}
-
-func (m *module) free() {
-	_ = m.runtime.Close(context.Background())
-	_ = m.cache.Close(context.Background())
 }
 
 func (m *module) manifest(ctx context.Context) (sdk.Manifest, error) {
@@ -119,21 +99,4 @@ func (m *module) manifest(ctx context.Context) (sdk.Manifest, error) {
 	}
 	defer in.free()
 	return plugin.AskManifest(ctx, in, m.opts.Limits)
-}
-
-// DefaultCacheDir is where compiled modules are kept: under $AZB_CACHE, or else in
-// the user's cache folder. It is "" if there is neither, or AZB_CACHE is "off".
-func DefaultCacheDir() string {
-	dir := os.Getenv("AZB_CACHE")
-	if dir == "off" {
-		return ""
-	}
-	if dir == "" {
-		base, err := os.UserCacheDir()
-		if err != nil {
-			return ""
-		}
-		dir = filepath.Join(base, "azbridge")
-	}
-	return filepath.Join(dir, "wasm")
 }
