@@ -54,10 +54,10 @@ func fromAnotherOrigin(r *http.Request) bool {
 
 // addressedLocally stops DNS rebinding, in which a foreign page points its own
 // name at loopback and so becomes our origin. With a token there is no need, since
-// the browser holds none for that name.
+// the browser holds none for that name; nor with TLS, since our certificate lacks it.
 func addressedLocally(w http.ResponseWriter, r *http.Request) bool {
 	name := strings.ToLower((&url.URL{Host: r.Host}).Hostname())
-	if _, err := netip.ParseAddr(name); err == nil || name == "localhost" || name == "" {
+	if _, err := netip.ParseAddr(name); err == nil || name == "localhost" || name == "" || r.TLS != nil {
 		return true
 	}
 	http.Error(w, "without admin.token, address this listener as localhost or by IP address", http.StatusForbidden)

@@ -53,7 +53,7 @@ func Typed(name, text string) (string, sdk.Value, error) {
 		value = sdk.String(text)
 	case "int":
 		value.Type = sdk.TypeInt
-		value.Int, err = strconv.ParseInt(text, 10, 64)
+		value.Int, err = parseInt(text)
 	case "float":
 		value.Type = sdk.TypeFloat
 		if value.Float, err = strconv.ParseFloat(text, 64); math.IsNaN(value.Float) || math.IsInf(value.Float, 0) {
@@ -75,9 +75,22 @@ func Typed(name, text string) (string, sdk.Value, error) {
 	return name[:colon], value, err
 }
 
+// parseInt also reads a whole number as a spreadsheet may write it, such as 64.0 or
+// 6.4E+01. It refuses 1.000, which is a thousand in much of the world.
+func parseInt(text string) (int64, error) {
+	n, err := strconv.ParseInt(text, 10, 64)
+	if f, floatErr := strconv.ParseFloat(text, 64); err != nil && floatErr == nil && f == math.Trunc(f) && math.Abs(f) < 1e15 && !strings.HasSuffix(text, ".000") {
+		return int64(f), nil
+	}
+	return n, err
+}
+
 // ParseTime reads an RFC 3339 time. One with no offset is local.
 func ParseTime(text string) (time.Time, error) {
-	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateTime, "2006-01-02 15:04", time.DateOnly} {
+	for _, layout := range []string{
+		time.RFC3339, "2006-01-02 15:04:05Z07:00", "2006-01-02T15:04:05Z0700", "2006-01-02T15:04Z07:00",
+		"2006-01-02T15:04:05", "2006-01-02T15:04", time.DateTime, "2006-01-02 15:04", time.DateOnly,
+	} {
 		if t, err := time.ParseInLocation(layout, strings.TrimSpace(text), time.Local); err == nil {
 			return t, nil
 		}

@@ -90,7 +90,7 @@ func campus(b browser) {
 	b.do(chromedp.Navigate(shared))
 	b.shows(".verdict h2", "Permit")
 
-	b.visit("try-deny", try(s, mallory, cluster, "cancelJob", ""), "Deny", "non-member")
+	b.visit("try-deny", try(s, mallory, "gsiftp://data.biology.campus.test/", "Read", ""), "Deny", "non-member")
 	b.shows(".path li.broken", "group Physicists")
 	b.visit("try-rule", try(s, chen, cluster, "createManagedJob", "Cores:int = 128"), "up to 64 cores", "rests on the parameters and a rule")
 	b.shows(".path li.broken", "task Run small jobs")

@@ -16,7 +16,7 @@ func readCSV(path string, data []byte) ([]test, error) {
 		{Name: "action", Aliases: []string{"operation"}, Required: true},
 		{Name: "expect", Aliases: []string{"expected", "decision"}, Required: true},
 		{Name: "name"}, {Name: "namespace"}, {Name: "caller"}, {Name: "time"}, {Name: "reason"},
-		{Name: "note", Aliases: []string{"notes", "comment", "comments"}},
+		{Name: "note", Aliases: []string{"notes", "comment", "comments", "remark", "remarks", "description"}},
 	}
 	sheet, err := table.Read(path, data, columns...)
 	if err != nil {
