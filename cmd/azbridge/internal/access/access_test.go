@@ -55,6 +55,17 @@ func TestListsAgreeWithAskingOneByOne(t *testing.T) {
 	}
 }
 
+func TestAnOutageIsNoCondition(t *testing.T) {
+	down := surveytest.Handler("down", sdk.Decide, 0, func(*sdk.Request) sdk.Result {
+		return sdk.Result{Verdicts: []sdk.Verdict{{RestsOn: sdk.OnParams | sdk.OnQuery, Reason: "connection refused"}}}
+	})
+	g := surveytest.Open(t, testsite.Campus(t, testsite.Config+"  old: {builtin: down, limits: {timeout: 1m}}\nchains: {main: {decide: [old]}}"), down)
+	r, err := whoCan(t.Context(), survey.New(g, host.Question{Time: time.Now()}), "anything", sdk.Action{Name: "read"}, nil)
+	if err != nil || r.Rows[0].Conditional || !strings.Contains(strings.Join(r.Gaps, "\n"), "connection refused") {
+		t.Error(err, r)
+	}
+}
+
 func TestAPartialListNeverLooksWhole(t *testing.T) {
 	open := surveytest.Handler("open", sdk.Decide, 0, func(req *sdk.Request) sdk.Result { return sdk.All(req, sdk.Permit, "=anyone\x1b") })
 	g := surveytest.Open(t, testsite.Campus(t, testsite.Config+`  old: {builtin: open, limits: {timeout: 1m}}

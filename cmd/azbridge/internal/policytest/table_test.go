@@ -65,7 +65,7 @@ func TestBadTablesNameTheLine(t *testing.T) {
 		{cleanYAML, "tests:\n", "tests: [\n", "t.yaml:5: "},
 		{cleanYAML, "Permit}\n", "Permit}\n---\ntests: []\n", "t.yaml:7: a second YAML document"},
 		{cleanYAML, cleanYAML, "", "t.yaml: the file has no tests"},
-		{cleanCSV, "time", "tiem", `t.csv:1: unknown column "tiem" (did you mean "time"?)`},
+		{cleanCSV, "time", "tyme", `t.csv:1: unknown column "tyme" (did you mean "time"?)`},
 		{cleanCSV, "Permit", "maybe", "t.csv:2: expect: want Permit, Deny or Indeterminate"},
 		{cleanCSV, ",4", ",four", `t.csv:2: param Cores:int: "four" is not`},
 		{cleanCSV, `"CN=Alice,O=Grid"`, "", "t.csv:2: the test has no subject"},

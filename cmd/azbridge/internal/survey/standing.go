@@ -31,7 +31,8 @@ func StandingOf(r *host.Ruling) Standing {
 		return Denied
 	case r.Decision == host.Deny:
 		return DeniedForNow
-	case r.RestsOn&sdk.OnParams != 0:
+	// With a query among the marks, it may be the other system that failed.
+	case r.RestsOn&(sdk.OnParams|sdk.OnQuery) == sdk.OnParams:
 		return Undecided
 	default:
 		return Failed
