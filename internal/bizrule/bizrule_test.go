@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"reflect"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -191,32 +192,48 @@ func TestRulesRunConcurrently(t *testing.T) {
 }
 
 // BenchmarkOneComparison reports a VBScript rule's cost as a share of the same
-// rule's on a goja runtime that is reused and has no limits.
+// rule's on a goja runtime that is reused, has no limits and has a plain object
+// for its context.
 func BenchmarkOneComparison(b *testing.B) {
 	const js = `if (AzBizRuleContext.GetParameter("Amount") < 500) AzBizRuleContext.BusinessRuleResult = true`
 	env := testEnv(b)
 	vb := compile(b, "VBScript", `If @GetParameter("Amount") < 500 Then @BusinessRuleResult = True`)
 	fresh := compile(b, "JScript", js)
-	program, pooled := goja.MustCompile(sourceName, js, false), &jsRun{vm: goja.New()}
-	pooled.must(pooled.vm.Set(contextName, pooled.vm.NewDynamicObject(pooled)))
+	program, pooled := goja.MustCompile(sourceName, js, false), goja.New()
+	object := pooled.NewObject()
+	if err := errors.Join(pooled.Set(contextName, object), object.Set("GetParameter", func(call goja.FunctionCall) goja.Value {
+		v, _ := env.Param(call.Argument(0).String())
+		return pooled.ToValue(v.Int)
+	})); err != nil {
+		b.Fatal(err)
+	}
 	runs := []func() bool{
 		func() bool { return vb.Run(b.Context(), env).Yes },
 		func() bool {
-			pooled.context = &ruleContext{env: env}
-			_, err := pooled.vm.RunProgram(program)
-			return err == nil && pooled.context.yes
+			_ = object.Set("BusinessRuleResult", false) // a plain property
+			_, err := pooled.RunProgram(program)
+			return err == nil && object.Get("BusinessRuleResult").ToBoolean()
 		},
 		func() bool { return fresh.Run(b.Context(), env).Yes },
 	}
-	var spent [3]float64
-	for i, run := range runs {
-		start := time.Now()
-		for range b.N {
-			if !run() {
-				b.Fatalf("rule %d said no", i)
+	// Short turns, and the median of each, keep the machine's other work out of the ratio.
+	const turn = 100
+	var turns [3][]float64
+	for b.Loop() {
+		for i, run := range runs {
+			start := time.Now()
+			for range turn {
+				if !run() {
+					b.Fatalf("rule %d said no", i)
+				}
 			}
+			turns[i] = append(turns[i], float64(time.Since(start))/turn)
 		}
-		spent[i] = float64(time.Since(start)) / float64(b.N)
+	}
+	var spent [3]float64
+	for i, times := range turns {
+		slices.Sort(times)
+		spent[i] = times[len(times)/2]
 	}
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(spent[0], "vbscript-ns")

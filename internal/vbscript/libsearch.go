@@ -49,9 +49,10 @@ func inStr(m *machine, a arguments) Value {
 func inStrRev(m *machine, a arguments) Value {
 	text, sought := m.toString(a[0]), m.toString(a[1])
 	end := m.option(a, 2, -1, -1, math.MaxInt32)
-	if end == 0 {
+	switch end {
+	case 0:
 		raise(errArgument)
-	} else if end == -1 {
+	case -1:
 		end = int(text.n)
 	}
 	fold := m.folder(a, 3)
