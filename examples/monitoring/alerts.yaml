@@ -20,6 +20,15 @@ groups:
           summary: "Chain {{ $labels.chain }} on {{ $labels.instance }} cannot answer {{ $value | humanizePercentage }} of its questions"
           description: Callers refuse these requests. The handler label of azbridge_decisions_total shows where they fail.
 
+      - alert: AzbridgeRefusingCallers
+        expr: |
+          rate(azbridge_requests_refused_total[5m])
+            > ignoring (cause) group_left 0.01 * sum without (chain, handler, decision) (rate(azbridge_decisions_total[5m]))
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} turns requests away as {{ $labels.cause }}"
+
       - alert: AzbridgeDecisionLogLosingRecords
         expr: increase(azbridge_decision_log_records_total{result="lost"}[5m]) > 0
         labels: {severity: warning}

@@ -96,6 +96,7 @@ func TestSheddingAndShutdownLetTheRequestInFlightFinish(t *testing.T) {
 	<-g.entered
 	g.want(g.evaluate(), "503 ")
 	g.want(send("POST", g.Addr(), "/saml", "", "<x/>"), "Fault", "capacity")
+	g.want(g.admin("GET", "/metrics"), `azbridge_requests_refused_total{cause="overloaded"} 2`)
 	g.want(g.admin("GET", "/readyz"), "200 ok")
 
 	go func() { stopped <- g.Shutdown(context.Background()) }()

@@ -102,12 +102,12 @@ func (st *site) serve(w http.ResponseWriter, r *http.Request) {
 // shed refuses a request that would exceed listen.max_in_flight, without reading it.
 func (st *site) shed(w http.ResponseWriter, r *http.Request) {
 	const message = "the server is at capacity"
-	if _, soap := st.routes[r.URL.Path].(*samlfront.Endpoint); soap {
-		samlfront.Busy(w, message)
+	if soap, ok := st.routes[r.URL.Path].(*samlfront.Endpoint); ok {
+		soap.Busy(w, message)
 		return
 	}
 	w.Header().Set("Retry-After", "1")
-	http.Error(w, message, http.StatusServiceUnavailable)
+	st.env.Refuse(w, http.StatusServiceUnavailable, message)
 }
 
 // needsRestart refuses a config that the listeners cannot follow. Applying the rest

@@ -12,7 +12,6 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/azbridge/azbridge/host/internal/callers"
 	"github.com/azbridge/azbridge/host/internal/front"
 	"github.com/azbridge/azbridge/internal/authzen"
 	"github.com/azbridge/azbridge/internal/ijson"
@@ -73,16 +72,16 @@ func (a *api) post(endpoint authzen.Endpoint, answer func(c *call, out []byte) (
 			refuseMethod(w, "POST")
 			return
 		}
-		caller, err := a.Callers.Identify(r)
-		if err != nil {
-			callers.Refuse(w, err)
+		caller, admitted := a.Admit(w, r)
+		if !admitted {
 			return
 		}
 		buffer := a.buffers.Get().(*bytes.Buffer)
 		defer a.recycle(buffer)
 		c := &call{w: w, r: r, caller: caller}
 		var reply []byte
-		if err = c.read(buffer, endpoint); err == nil {
+		err := c.read(buffer, endpoint)
+		if err == nil {
 			buffer.Reset()
 			reply, err = answer(c, buffer.AvailableBuffer())
 		}
@@ -91,7 +90,7 @@ func (a *api) post(endpoint authzen.Endpoint, answer func(c *call, out []byte) (
 			if special, ok := errors.AsType[statusError](err); ok {
 				status = special.status
 			}
-			http.Error(w, err.Error(), status)
+			a.Refuse(w, status, err.Error())
 			return
 		}
 		a.send(w, reply)

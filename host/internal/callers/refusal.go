@@ -33,14 +33,15 @@ func (r *Refusal) SetHeaders(h http.Header) {
 	}
 }
 
-// Refuse answers with an error of this package, as plain text.
-func Refuse(w http.ResponseWriter, err error) {
+// Refuse answers with an error of this package, as plain text, and returns the status sent.
+func Refuse(w http.ResponseWriter, err error) int {
 	refusal, ok := errors.AsType[*Refusal](err)
 	if !ok {
 		refusal = forbidden("%v", err)
 	}
 	refusal.SetHeaders(w.Header())
 	http.Error(w, refusal.Message, refusal.Status)
+	return refusal.Status
 }
 
 func unauthenticated(message string) *Refusal {

@@ -13,7 +13,6 @@ import (
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/host/internal/callers"
 	"github.com/azbridge/azbridge/host/internal/front"
 	"github.com/azbridge/azbridge/internal/resource"
 	"github.com/azbridge/azbridge/internal/webtarget"
@@ -56,19 +55,18 @@ func New(env *front.Env) (http.Handler, error) {
 // ServeHTTP gives no reasons for a decision, since proxies show the body to the user.
 func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Cache-Control", "no-store")
-	caller, err := h.Callers.Identify(r)
-	if err != nil {
-		callers.Refuse(w, err)
+	caller, admitted := h.Admit(w, r)
+	if !admitted {
 		return
 	}
 	p := h.proxies[caller.Name]
 	if p == nil {
-		http.Error(w, "only a named caller with forward_auth settings may use this route", http.StatusForbidden)
+		h.Refuse(w, http.StatusForbidden, "only a named caller with forward_auth settings may use this route")
 		return
 	}
 	q, err := p.question(r)
 	if err != nil {
-		http.Error(w, err.Error(), http.StatusForbidden)
+		h.Refuse(w, http.StatusForbidden, err.Error())
 		return
 	}
 	q.Caller = caller

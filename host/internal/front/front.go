@@ -13,6 +13,7 @@ import (
 	"github.com/azbridge/azbridge/host/internal/callers"
 	"github.com/azbridge/azbridge/host/internal/telemetry"
 	"github.com/azbridge/azbridge/internal/pdp"
+	"github.com/azbridge/azbridge/sdk"
 )
 
 // ViaHeader lists the servers that a question has passed through.
@@ -32,6 +33,21 @@ type Env struct {
 	Callers *callers.Set
 	// Observer logs, counts, traces and shadows the decisions.
 	Observer *telemetry.Observer
+}
+
+// Admit returns who sent r. If it returns false, it has refused the request.
+func (e *Env) Admit(w http.ResponseWriter, r *http.Request) (sdk.Caller, bool) {
+	caller, err := e.Callers.Identify(r)
+	if err != nil {
+		e.Observer.Refused(callers.Refuse(w, err))
+	}
+	return caller, err == nil
+}
+
+// Refuse answers in plain text a request that gets no decision, and counts it.
+func (e *Env) Refuse(w http.ResponseWriter, status int, message string) {
+	e.Observer.Refused(status)
+	http.Error(w, message, status)
 }
 
 // Decide answers a question that arrived in r. It sets a header on w, so calls

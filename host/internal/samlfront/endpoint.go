@@ -105,6 +105,7 @@ func (e *Endpoint) answer(w http.ResponseWriter, r *http.Request, x *exchange) (
 		stamp.Expires = now.Add(time.Duration(e.settings.Validity))
 	}
 	if isStatus {
+		e.env.Observer.Refused(http.StatusBadRequest)
 		x.reply = saml.AppendStatus(x.reply[:0], q, &stamp, status)
 	} else {
 		e.decide(w, r, x, caller)
@@ -169,30 +170,32 @@ func (e *Endpoint) decide(w http.ResponseWriter, r *http.Request, x *exchange, c
 // refuse answers with the SOAP fault and the HTTP status that suit err.
 func (e *Endpoint) refuse(w http.ResponseWriter, r *http.Request, err error) {
 	if fault, ok := errors.AsType[*saml.Fault](err); ok {
-		e.logRefusal(r, fault.Message)
+		e.noteRefusal(r, http.StatusBadRequest, fault.Message)
 		sendFault(w, http.StatusInternalServerError, fault.Code, fault.Message)
 	} else if refusal, ok := errors.AsType[*callers.Refusal](err); ok {
-		e.logRefusal(r, refusal.Message)
+		e.noteRefusal(r, refusal.Status, refusal.Message)
 		refusal.SetHeaders(w.Header())
 		sendFault(w, refusal.Status, saml.FaultClient, refusal.Message)
 	} else if errors.Is(err, xmlsig.ErrBusy) {
-		Busy(w, err.Error())
+		e.Busy(w, err.Error())
 	} else {
 		e.env.Log.Error("cannot answer a SAML request", "from", r.RemoteAddr, "error", err)
 		sendFault(w, http.StatusInternalServerError, saml.FaultServer, "the reply could not be made; see the server's log")
 	}
 }
 
-// logRefusal is for whoever is setting a client up, since some clients never show
-// a fault. A flood of bad requests must not fill the log.
-func (e *Endpoint) logRefusal(r *http.Request, cause string) {
+// noteRefusal counts a refusal, and logs it for whoever is setting a client up, since
+// some clients never show a fault. A flood of bad requests must not fill the log.
+func (e *Endpoint) noteRefusal(r *http.Request, status int, cause string) {
+	e.env.Observer.Refused(status)
 	if e.logLimit.Allow() {
 		e.env.Log.Warn("SAML request refused", "from", r.RemoteAddr, "cause", cause)
 	}
 }
 
 // Busy tells a SAML client to try again later, or elsewhere.
-func Busy(w http.ResponseWriter, message string) {
+func (e *Endpoint) Busy(w http.ResponseWriter, message string) {
+	e.env.Observer.Refused(http.StatusServiceUnavailable)
 	w.Header().Set("Retry-After", "1")
 	sendFault(w, http.StatusServiceUnavailable, saml.FaultServer, message)
 }

@@ -19,6 +19,7 @@ import (
 type metrics struct {
 	registry                       *prometheus.Registry
 	decisions, failures, shadows   *prometheus.CounterVec
+	refusals                       *prometheus.CounterVec
 	chainSeconds, handlerSeconds   *prometheus.HistogramVec
 	logWritten, logLost, spansLost prometheus.Counter
 }
@@ -34,8 +35,13 @@ func newMetrics() *metrics {
 		return promauto.With(registry).NewHistogramVec(prometheus.HistogramOpts{Name: name, Help: help, Buckets: buckets}, labels)
 	}
 	records := counter("azbridge_decision_log_records_total", "Records for the decision log, by whether they were written or lost.", "result")
+	refusals := counter("azbridge_requests_refused_total", "Requests that were turned away before they reached a chain.", "cause")
+	for _, cause := range refusalCauses {
+		refusals.WithLabelValues(cause)
+	}
 	return &metrics{
 		registry:       registry,
+		refusals:       refusals,
 		decisions:      counter("azbridge_decisions_total", "Decisions served, one for each action, by the handler that settled them.", "chain", "handler", "decision"),
 		failures:       counter("azbridge_handler_errors_total", "Calls of a handler that ended in an error.", "chain", "handler"),
 		shadows:        counter("azbridge_shadow_requests_total", "Requests to a chain that has a shadow, by how the shadow's answer compared.", "chain", "shadow", "result"),
@@ -44,6 +50,20 @@ func newMetrics() *metrics {
 		logWritten:     records.WithLabelValues("written"),
 		logLost:        records.WithLabelValues("lost"),
 		spansLost:      counter("azbridge_trace_spans_failed_total", "Spans that could not be sent to the collector.").WithLabelValues(),
+	}
+}
+
+var refusalCauses = map[int]string{
+	http.StatusBadRequest: "malformed", http.StatusRequestEntityTooLarge: "malformed",
+	http.StatusUnauthorized: "unauthenticated", http.StatusForbidden: "forbidden",
+	http.StatusTooManyRequests: "rate_limited", http.StatusServiceUnavailable: "overloaded",
+}
+
+// Refused counts a request that got no decision, by the HTTP status that says why.
+// A status that blames neither the caller nor the load is not counted.
+func (t *Telemetry) Refused(status int) {
+	if cause, ok := refusalCauses[status]; ok {
+		t.metrics.refusals.WithLabelValues(cause).Inc()
 	}
 }
 

@@ -5,7 +5,14 @@ tests:
       - {series: 'azbridge_reload_failing{instance="a"}', values: 0 1 0 0 0 1x20}
       - {series: 'azbridge_decisions_total{instance="a",chain="main",handler="rbac",decision="Permit"}', values: 0+900x30}
       - {series: 'azbridge_decisions_total{instance="a",chain="main",handler="ldap",decision="Indeterminate"}', values: 0+1x10 110+100x20}
+      - {series: 'azbridge_requests_refused_total{instance="a",cause="forbidden"}', values: 0+1x10 60+50x20}
     alert_rule_test:
+      - {eval_time: 10m, alertname: AzbridgeRefusingCallers}
+      - eval_time: 20m
+        alertname: AzbridgeRefusingCallers
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, cause: forbidden}
+            exp_annotations: {summary: a turns requests away as forbidden}
       - {eval_time: 4m, alertname: AzbridgeReloadStuck}
       - {eval_time: 10m, alertname: AzbridgeIndeterminateRising}
       - eval_time: 8m
