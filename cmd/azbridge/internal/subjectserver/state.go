@@ -9,7 +9,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"path/filepath"
 
 	"github.com/azbridge/azbridge/internal/keysig"
 	"github.com/azbridge/azbridge/internal/pki"
@@ -73,7 +72,6 @@ func (s *Server) load(set *watch.Set) error {
 
 func (s *Server) read(f *files) (*state, error) {
 	cert, key, signKey := f.read(s.opts.Cert), f.read(s.opts.Key), f.read(cmp.Or(s.opts.SignKey, s.opts.Key))
-	trusted := f.trusted(s.opts.ClientCAs)
 	var mapFile sdk.File
 	if s.opts.Database == nil {
 		mapFile = f.read(s.opts.Map)
@@ -92,7 +90,7 @@ func (s *Server) read(f *files) (*state, error) {
 	if _, err := keysig.KeyID(next.signer.Public()); err != nil {
 		return nil, fmt.Errorf("%s: %w", signKey.Name, err)
 	}
-	if next.clients, err = pki.NewStore(trusted...); err != nil {
+	if next.clients, err = pki.LoadStore(f.set, s.opts.ClientCAs...); err != nil {
 		return nil, err
 	}
 	next.tls = pkitls.Server(pair, next.clients, pki.Options{Usage: x509.ExtKeyUsageClientAuth})
@@ -120,19 +118,6 @@ func (f *files) read(path string) sdk.File {
 	data, err := f.set.ReadFile(path)
 	f.err = cmp.Or(f.err, err)
 	return sdk.File{Name: path, Data: data}
-}
-
-func (f *files) trusted(paths []string) (list []sdk.File) {
-	for _, path := range paths {
-		names, err := f.set.ReadDir(path)
-		if err != nil {
-			list = append(list, f.read(path))
-		}
-		for _, name := range pki.SelectFiles(names) {
-			list = append(list, f.read(filepath.Join(path, name)))
-		}
-	}
-	return list
 }
 
 type mapSource struct{ subjects *subjects.Map }
