@@ -99,11 +99,8 @@ func (h *Host) Acquire() *Generation {
 func (h *Host) Close() {
 	h.stop()
 	h.loading.Lock()
-	first := !h.closed
 	h.closed = true
 	h.swap(nil)
 	h.loading.Unlock()
 	h.background.Wait()
-	if first {
-	}
 }

@@ -151,6 +151,6 @@ func (e *echoInstance) Close() error {
 // testCA returns the path of an authority's certificate.
 func testCA(t *testing.T) string {
 	dir := t.TempDir()
-	testenv.WriteFiles(t, dir, map[string]string{"ca.pem": string(testenv.NewCA(t, "/CN=CA").CertPEM())})
+	testenv.WriteFiles(t, dir, map[string]string{"ca.pem": testenv.NewCA(t, "/CN=CA").CertPEM()})
 	return filepath.Join(dir, "ca.pem")
 }
