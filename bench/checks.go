@@ -25,7 +25,8 @@ type checker struct {
 
 func (s *settings) compareChecks() ([]*checker, error) {
 	all := []*checker{
-		{label: "azbridge", prepare: azbridgeCheck},
+		{label: "azbridge", prepare: azbridgeCheck(azeval.EffectOnly)},
+		{label: "azbridge, also writing the reason, as the server does", prepare: azbridgeCheck(azeval.WithReason)},
 		{label: "cedar-go 1.9.3, roles as the principal's parents", prepare: cedarCheck("principal in resource.roles")},
 		{label: "cedar-go 1.9.3, roles as sets", prepare: cedarCheck("resource.roles.containsAny(principal.roles)")},
 		{label: "Casbin 2.135.0, operations in the role graph", prepare: casbinCheck},
@@ -54,22 +55,24 @@ func (s *settings) compareChecks() ([]*checker, error) {
 	return all, nil
 }
 
-func azbridgeCheck(w *workload) (func(int) bool, error) {
-	store, err := azstore.Read("store.xml", w.site.XML)
-	if err != nil {
-		return nil, err
-	}
-	compiled := azeval.Compile(store)
-	return func(i int) bool {
-		q := &w.questions[i]
-		target, refusal := compiled.Target("App0", "")
-		check, err := compiled.Begin(azeval.Subject{SIDs: q.sids}, nil)
-		if refusal != nil || err != nil {
-			return false
+func azbridgeCheck(detail azeval.Detail) func(*workload) (func(int) bool, error) {
+	return func(w *workload) (func(int) bool, error) {
+		store, err := azstore.Read("store.xml", w.site.XML)
+		if err != nil {
+			return nil, err
 		}
-		defer check.End()
-		return check.Decide(target, q.action, azeval.EffectOnly).Effect == sdk.Permit
-	}, nil
+		compiled := azeval.Compile(store)
+		return func(i int) bool {
+			q := &w.questions[i]
+			target, refusal := compiled.Target("App0", "")
+			check, err := compiled.Begin(azeval.Subject{SIDs: q.sids}, nil)
+			if refusal != nil || err != nil {
+				return false
+			}
+			defer check.End()
+			return check.Decide(target, q.action, detail).Effect == sdk.Permit
+		}, nil
+	}
 }
 
 // cedarCheck uses one policy, with the grants as entity data. cedar-go tries every

@@ -22,8 +22,8 @@ func main() {
 	var s settings
 	flag.StringVar(&s.bin, "bin", "../bin", "the `folder` with azbridge, opa and plugins/")
 	flag.StringVar(&s.docs, "docs", "", "the `folder` whose performance.md and performance.svg to rewrite")
-	flag.IntVar(&s.rounds, "rounds", 7, "rounds, each of which loads every server in turn")
-	flag.DurationVar(&s.duration, "duration", 2*time.Second, "the length of one server's turn")
+	flag.IntVar(&s.rounds, "rounds", 31, "rounds, each of which loads every server in turn")
+	flag.DurationVar(&s.duration, "duration", 500*time.Millisecond, "the length of one server's turn")
 	flag.StringVar(&s.only, "only", "", "run only the servers with these comma-separated `keys`, or \"check\"")
 	floor := flag.String("floor", "", "serve as the floor on this `address`")
 	flag.Parse()
