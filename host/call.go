@@ -14,7 +14,7 @@ import (
 
 // call is the one way from a chain to a handler, in every mode.
 func (e *evaluation) call(l *link, kind sdk.Kind, actions []sdk.Action) (sdk.Result, error) {
-	req := &e.narrowed
+	req := e.narrowed
 	*req = e.request
 	req.Actions, req.Attributes = actions, e.Attributes
 	contract.Narrow(&l.manifest, kind, req)

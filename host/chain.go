@@ -22,8 +22,9 @@ type evaluation struct {
 	Answer
 	ctx     context.Context
 	request sdk.Request
-	// narrowed is the request as the handler now running sees it.
-	narrowed sdk.Request
+	// narrowed is the request as the handler now running sees it. It is allocated
+	// apart, so that the rest can stay on the stack.
+	narrowed *sdk.Request
 	// clock is when the last step ended.
 	clock time.Time
 	// open lists the positions of the actions that are not settled.

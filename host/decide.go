@@ -43,6 +43,7 @@ func (g *Generation) Decide(ctx context.Context, q *Question) Answer {
 		Caller: q.Caller, Subject: e.Subject, Resource: e.Resource, Actions: q.Actions,
 		Time: e.Time, Params: q.Params, Via: q.Via, Explain: q.Explain, Terse: q.Terse,
 	}
+	e.narrowed = new(sdk.Request)
 	chain.run(e)
 	return e.Answer
 }

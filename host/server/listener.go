@@ -49,7 +49,7 @@ func (s *Server) listen(key, address string, maxConnections int, secure *tls.Con
 		MaxHeaderBytes: maxHeaderBytes,
 		ErrorLog:       slog.NewLogLogger(s.log.With("listener", key).Handler(), slog.LevelWarn),
 	}}
-	socket = netutil.LimitListener(socket, maxConnections)
+	socket = lazyListener{netutil.LimitListener(socket, maxConnections)}
 	if secure != nil {
 		socket = tls.NewListener(socket, secure)
 	}
