@@ -19,6 +19,9 @@ func compileVBScript(text string) (script, error) {
 }
 
 func vbError(err error) error {
+	if err == nil {
+		return nil
+	}
 	if e, ok := errors.AsType[*vbscript.Error](err); ok {
 		return &Error{Line: e.Line, Cause: e.Cause, NeedsWindows: e.NeedsHost}
 	}
@@ -40,7 +43,7 @@ func (s vbScript) uses() Uses {
 
 func (s vbScript) run(ctx context.Context, c *ruleContext) error {
 	host := vbContext{c}
-	return vbError(s.program.Run(ctx, vbscript.Env{Objects: []vbscript.Object{host}, Clock: host}))
+	return vbError(s.program.Run(ctx, host, host))
 }
 
 // vbContext is AzBizRuleContext as VBScript sees it.

@@ -24,6 +24,13 @@ const (
 var errAmbiguous = errors.New("text is compared with a number and one of them is a constant; " +
 	"it is not known whether Windows converts in that case, and here it changes the result: use CDbl or CStr")
 
+func (op operator) compares() bool { return op > opAnd && op < opIs }
+
+// isExact reports whether v is a number that is compared at full precision.
+func (v *Value) isExact() bool {
+	return v.kind == KindInteger || v.kind == KindLong || v.kind == KindDouble
+}
+
 // compare needs operands that are not Null, arrays or objects.
 func (m *machine) compare(op operator, a, b operand) bool {
 	result := holds(op, m.order(a, b, formLiteral))

@@ -1,5 +1,7 @@
 package vbscript
 
+import "cmp"
+
 type expr interface{ eval(m *machine) Value }
 
 type (
@@ -50,11 +52,16 @@ func (n *negation) eval(m *machine) Value {
 
 // eval evaluates every operand: And and Or do not stop early.
 func (c *chain) eval(m *machine) Value {
-	left := operand{c.first.eval(m), formOf(c.first)}
+	left, leftForm := c.first.eval(m), formOf(c.first)
 	for _, l := range c.links {
-		left = operand{Value: m.apply(l.op, left, operand{l.right.eval(m), formOf(l.right)})}
+		if right := l.right.eval(m); l.op.compares() && left.isExact() && right.isExact() {
+			left = Bool(holds(l.op, cmp.Compare(left.n, right.n))) // as apply would, with less copying
+		} else {
+			left = m.apply(l.op, operand{left, leftForm}, operand{right, formOf(l.right)})
+		}
+		leftForm = formVariant
 	}
-	return left.Value
+	return left
 }
 
 func formOf(e expr) form {
@@ -82,7 +89,7 @@ func (n *name) eval(m *machine) Value {
 	case boundBuiltin:
 		return n.builtin.call(m, nil)
 	case boundHost:
-		return object(m.env.Objects[n.slot])
+		return object(m.objects[n.slot])
 	case boundErr:
 		return object(m.errObject())
 	}
@@ -150,7 +157,12 @@ func (c *call) locate(m *machine) (*Value, Value) {
 			return nil, callee.builtin.call(m, m.values(c.args))
 		}
 	case *member:
-		return nil, m.get(callee.of.eval(m), callee.name, m.values(c.args))
+		of := callee.of.eval(m)
+		if len(c.args) != 1 {
+			return nil, m.get(of, callee.name, m.values(c.args))
+		}
+		m.argumentRoom[0] = c.args[0].eval(m)
+		return nil, m.get(of, callee.name, m.argumentRoom[:])
 	}
 	variable, target := m.locate(c.callee)
 	switch {
@@ -184,8 +196,10 @@ func asObject(v Value) Object {
 }
 
 func (m *machine) get(of Value, member string, args []Value) Value {
-	for i, arg := range args {
-		args[i] = m.plain(arg)
+	for i := range args {
+		if args[i].kind == KindObject {
+			args[i] = m.plain(args[i])
+		}
 	}
 	v, err := asObject(of).Get(member, args)
 	must(err)

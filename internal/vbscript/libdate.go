@@ -9,7 +9,7 @@ import (
 func dateFunctions() map[string]builtin {
 	clock := func(part func(float64) float64) builtin {
 		return builtin{readsClock: true, run: func(m *machine, _ arguments) Value {
-			return number(KindDate, part(serial(m.env.Clock.Now())))
+			return number(KindDate, part(serial(m.clock.Now())))
 		}}
 	}
 	field := func(of func(time.Time) int) builtin {
@@ -45,7 +45,7 @@ func dateFunctions() map[string]builtin {
 	}
 }
 
-func (m *machine) thisYear() int { return m.env.Clock.Now().Year() }
+func (m *machine) thisYear() int { return m.clock.Now().Year() }
 
 func (m *machine) toTime(v Value) time.Time { return civil(m.toDate(v)) }
 
@@ -56,7 +56,7 @@ func timeOfDay(days float64) float64 {
 }
 
 func timer(m *machine, _ arguments) Value {
-	now := m.env.Clock.Now()
+	now := m.clock.Now()
 	h, minute, s := now.Clock()
 	return number(KindSingle, float64(h*3600+minute*60+s)+float64(now.Nanosecond()/1e7)/100)
 }

@@ -2,21 +2,30 @@ package vbscript
 
 import (
 	"fmt"
+	"sync"
 
 	"github.com/azbridge/azbridge/internal/scriptlimit"
 )
 
 // machine is the state of one run.
 type machine struct {
-	env    Env
-	meter  scriptlimit.Meter
-	global frame
-	frame  *frame
-	depth  int
-	line   int
-	err    *errObject // made on first use
-	random random
+	clock   Clock
+	objects []Object
+	meter   scriptlimit.Meter
+	global  frame
+	frame   *frame
+	depth   int
+	line    int
+	err     *errObject // made on first use
+	random  random
+
+	// Room for the usual run's one host object, and for the one argument of its calls.
+	objectRoom   [1]Object
+	argumentRoom [1]Value
 }
+
+// machines holds zeroed ones.
+var machines = sync.Pool{New: func() any { return new(machine) }}
 
 // procedure is a Sub, a Function or the script itself. Its slots hold its
 // parameters, then a function's result, then its other variables.
@@ -64,6 +73,9 @@ func (m *machine) errObject() *errObject {
 }
 
 func (m *machine) enter(p *procedure, f *frame) {
+	if p.slots == 0 {
+		return
+	}
 	m.work(p.slots * 4)
 	f.variables = make([]Value, p.slots)
 	for _, a := range p.arrays {

@@ -87,6 +87,9 @@ func steer[T any](m *machine, c *clause, use func(*machine, Value) T) T {
 
 // isTrue is how a condition reads a value: Null is false.
 func (m *machine) isTrue(v Value) bool {
+	if v.kind == KindBoolean {
+		return v.n != 0
+	}
 	v = m.plain(v)
 	return v.kind != KindNull && m.toBool(v)
 }
@@ -113,10 +116,10 @@ func (e erase) run(m *machine) flow {
 
 func (a *assignment) run(m *machine) flow {
 	v := a.value.eval(m)
-	if !a.set {
-		v = m.own(m.plain(v))
-	} else if v.kind != KindObject {
+	if a.set && v.kind != KindObject {
 		raise(errNeedsObject)
+	} else if !a.set && (v.kind == KindObject || v.kind == KindArray) {
+		v = m.own(m.plain(v))
 	}
 	switch target := a.target.(type) {
 	case *member:

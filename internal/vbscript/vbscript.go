@@ -30,19 +30,14 @@ type Call struct{ Member, Argument string }
 
 // Object is something that a script can take members of. A member's name is in
 // lower case, and is empty for the default member. An error ends the script
-// whatever On Error says.
+// whatever On Error says. Get must not keep args.
 type Object interface {
 	Get(member string, args []Value) (Value, error)
 	Set(member string, value Value) error
 }
 
-// Env is what one run can reach.
-type Env struct {
-	// Objects match the names given to [Compile], in order.
-	Objects []Object
-	// Clock gives the time in the script's zone.
-	Clock interface{ Now() time.Time }
-}
+// Clock gives the time in the script's zone.
+type Clock interface{ Now() time.Time }
 
 // Compile parses a script whose host supplies the named objects. An error is an
 // [*Error]. Everything that the interpreter does not support is reported here.
@@ -65,9 +60,11 @@ func Compile(text string, objects ...string) (program *Program, err error) {
 	return p.program, nil
 }
 
-// Run runs the script from top to bottom. An error is an [*Error].
-func (p *Program) Run(ctx context.Context, env Env) (err error) {
-	m := &machine{env: env, meter: scriptlimit.New(ctx)}
+// Run runs the script from top to bottom. The objects match the names given to
+// [Compile], in order. An error is an [*Error].
+func (p *Program) Run(ctx context.Context, clock Clock, objects ...Object) (err error) {
+	m := machines.Get().(*machine)
+	m.clock, m.objects, m.meter = clock, append(m.objectRoom[:0], objects...), scriptlimit.New(ctx)
 	defer func() {
 		switch caught := recover().(type) {
 		case nil:
@@ -78,6 +75,8 @@ func (p *Program) Run(ctx context.Context, env Env) (err error) {
 		default:
 			err = &Error{Line: m.line, Cause: fmt.Errorf("%w: %v", errInternal, caught)}
 		}
+		*m = machine{}
+		machines.Put(m)
 	}()
 	m.frame = &m.global
 	m.enter(p.main, m.frame)

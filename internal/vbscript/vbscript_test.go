@@ -41,7 +41,7 @@ func execute(t testing.TB, script string) (string, error) {
 		return "", err
 	}
 	out := &output{}
-	err = program.Run(t.Context(), Env{Objects: []Object{out}, Clock: out})
+	err = program.Run(t.Context(), out, out)
 	return strings.TrimSpace(strings.Join(out.words, " ")), err
 }
 
