@@ -16,13 +16,49 @@ type operand struct {
 type form uint8
 
 const (
-	formVariant  form = iota // a variable, or anything computed
-	formLiteral              // 500, -1, "x", #1/2/2026#, True
-	formConstant             // a Const, or one such as vbMonday
+	formVariant form = iota // a variable, or anything computed from one by operators
+	formLiteral             // 500, -1, "x", #1/2/2026#, True
+	// formDoubtful is one of those two on Windows, and no source says which: a
+	// constant, a standard function's result, or what operators make of those and literals.
+	formDoubtful
 )
 
-var errAmbiguous = errors.New("text is compared with a number and one of them is a constant; " +
-	"it is not known whether Windows converts in that case, and here it changes the result: use CDbl or CStr")
+func formOf(e expr) form {
+	switch e := e.(type) {
+	case *literal:
+		return formLiteral
+	case *bracketed:
+		return formOf(e.expr)
+	case *negation:
+		return formOf(e.of).with(formLiteral)
+	case *chain:
+		f := formOf(e.first)
+		for _, l := range e.links {
+			f = f.with(formOf(l.right))
+		}
+		return f
+	case *call:
+		if n, ok := e.callee.(*name); ok {
+			return formOf(n)
+		}
+	case *name:
+		if e.kind == boundConstant || e.kind == boundBuiltin {
+			return formDoubtful
+		}
+	}
+	return formVariant
+}
+
+// with returns the form of what an operator makes of two operands.
+func (f form) with(other form) form {
+	if f == formVariant || other == formVariant {
+		return formVariant
+	}
+	return formDoubtful
+}
+
+var errAmbiguous = errors.New("text is compared with a number or date, and one of them is a constant or computed; " +
+	"it is not known whether Windows converts in that case, and here it changes the result: convert the text with CDbl or CDate")
 
 func (op operator) compares() bool { return op > opAnd && op < opIs }
 
@@ -31,13 +67,24 @@ func (v *Value) isExact() bool {
 	return v.kind == KindInteger || v.kind == KindLong || v.kind == KindDouble
 }
 
+// isText reports whether v can stand beside a String without being converted.
+func (v *Value) isText() bool { return v.kind == KindString || v.kind == KindEmpty }
+
 // compare needs operands that are not Null, arrays or objects.
 func (m *machine) compare(op operator, a, b operand) bool {
-	result := holds(op, m.order(a, b, formLiteral))
-	if (a.form == formConstant || b.form == formConstant) && result != holds(op, m.order(a, b, formConstant)) {
-		must(errAmbiguous)
+	switch {
+	case a.kind != KindString && b.kind != KindString:
+		if a.kind == KindSingle || b.kind == KindSingle {
+			return holds(op, cmp.Compare(float32(a.n), float32(b.n)))
+		}
+		return holds(op, cmp.Compare(a.n, b.n))
+	case a.isText() && b.isText():
+		m.work(min(len(a.s), len(b.s)) / 16)
+		return holds(op, strings.Compare(a.s, b.s))
+	case a.kind == KindString:
+		return m.compareMixed(a, b, func(order int) bool { return holds(op, order) })
 	}
-	return result
+	return m.compareMixed(b, a, func(order int) bool { return holds(op, -order) })
 }
 
 func holds(op operator, order int) bool {
@@ -56,30 +103,39 @@ func holds(op operator, order int) bool {
 	return order >= 0
 }
 
-// order compares two values. A literal, and an operand of the form typed, imposes
-// its type on the other; between variants any text is greater than any number.
-func (m *machine) order(a, b operand, typed form) int {
-	switch {
-	case a.kind != KindString && b.kind != KindString:
-		if a.kind == KindSingle || b.kind == KindSingle {
-			return cmp.Compare(float32(a.n), float32(b.n))
+// compareMixed tests how text is ordered against a number. A literal imposes its
+// type on the other, a numeric one first; between variants any text is the greater.
+func (m *machine) compareMixed(text, number operand, test func(order int) bool) bool {
+	converted, converts := m.readAs(number.kind, text.Value)
+	asNumbers := test(cmp.Compare(converted, number.n))
+	if number.form == formLiteral {
+		if !converts {
+			cannotConvert(text.Value)
 		}
-		return cmp.Compare(a.n, b.n)
-	case a.kind != KindString:
-		return -m.order(b, a, typed)
-	case b.kind == KindString || b.kind == KindEmpty:
-		m.work(min(len(a.s), len(b.s)) / 16)
-		return strings.Compare(a.s, b.s)
-	case b.form == formLiteral || b.form == typed:
-		switch b.kind {
-		case KindDate:
-			return cmp.Compare(m.toDate(a.Value), b.n)
-		case KindBoolean:
-			return cmp.Compare(m.toFloat(wordToBool(a.Value)), b.n)
-		}
-		return cmp.Compare(m.toFloat(a.Value), b.n)
-	case a.form == formLiteral || a.form == typed:
-		return strings.Compare(a.s, m.toString(b.Value).s)
+		return asNumbers
 	}
-	return 1
+	result, asText := test(1), test(strings.Compare(text.s, m.toString(number.Value).s))
+	if text.form == formLiteral {
+		result = asText
+	}
+	if text.form == formDoubtful && result != asText || number.form == formDoubtful && (!converts || result != asNumbers) {
+		must(errAmbiguous)
+	}
+	return result
+}
+
+// readAs converts text for comparing it with a value of a kind.
+func (m *machine) readAs(kind Kind, text Value) (float64, bool) {
+	m.work(len(text.s))
+	if word := wordToBool(text); kind == KindBoolean && word.kind == KindBoolean {
+		return word.n, true
+	}
+	n, ok := parseNumber(text.s)
+	if kind != KindDate {
+		return n, ok && fits(KindDouble, n)
+	}
+	if days, isDate := parseDate(text.s, m.thisYear); isDate {
+		return days, true
+	}
+	return n, ok && fits(KindDate, n)
 }

@@ -54,28 +54,15 @@ func (n *negation) eval(m *machine) Value {
 func (c *chain) eval(m *machine) Value {
 	left, leftForm := c.first.eval(m), formOf(c.first)
 	for _, l := range c.links {
-		if right := l.right.eval(m); l.op.compares() && left.isExact() && right.isExact() {
+		right, rightForm := l.right.eval(m), formOf(l.right)
+		if l.op.compares() && left.isExact() && right.isExact() {
 			left = Bool(holds(l.op, cmp.Compare(left.n, right.n))) // as apply would, with less copying
 		} else {
-			left = m.apply(l.op, operand{left, leftForm}, operand{right, formOf(l.right)})
+			left = m.apply(l.op, operand{left, leftForm}, operand{right, rightForm})
 		}
-		leftForm = formVariant
+		leftForm = leftForm.with(rightForm)
 	}
 	return left
-}
-
-func formOf(e expr) form {
-	switch e := e.(type) {
-	case *literal:
-		return formLiteral
-	case *bracketed:
-		return formOf(e.expr)
-	case *name:
-		if e.kind == boundConstant {
-			return formConstant
-		}
-	}
-	return formVariant
 }
 
 func (n *name) eval(m *machine) Value {
@@ -190,9 +177,18 @@ func (m *machine) values(args []expr) []Value {
 
 func asObject(v Value) Object {
 	if v.object == nil {
-		raise(errNeedsObject)
+		notAnObject(v)
 	}
 	return v.object
+}
+
+// notAnObject cannot be caught for Empty, which is what an object that the
+// application supplied on Windows becomes once it is passed to a procedure.
+func notAnObject(v Value) {
+	if v.kind == KindEmpty {
+		must(newRuntimeError(errNeedsObject))
+	}
+	raise(errNeedsObject)
 }
 
 func (m *machine) get(of Value, member string, args []Value) Value {

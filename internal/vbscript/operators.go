@@ -98,8 +98,7 @@ func wholeKind(a, b Kind) Kind {
 }
 
 func (m *machine) arithmetic(op operator, a, b Value) Value {
-	textual := func(v Value) bool { return v.kind == KindString || v.kind == KindEmpty }
-	if op == opAdd && textual(a) && textual(b) && (a.kind == KindString || b.kind == KindString) {
+	if op == opAdd && a.isText() && b.isText() && (a.kind == KindString || b.kind == KindString) {
 		return m.concat(a, b)
 	}
 	if op == opMod || op == opIntDivide {

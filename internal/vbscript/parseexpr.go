@@ -42,7 +42,11 @@ func (p *parser) binary(least int) expr {
 			break
 		}
 		p.at++
-		links = append(links, link{op, p.binary(level + 1)})
+		right := p.binary(level + 1)
+		if op == opIs && links == nil {
+			needObject(first)
+		}
+		links = append(links, link{op, right})
 	}
 	if links == nil {
 		return first
@@ -110,6 +114,9 @@ func (p *parser) member(of expr) expr {
 
 func (p *parser) call(callee expr, args []expr) expr {
 	needObject(callee)
+	if n, ok := callee.(*name); ok && n.text == "isobject" && len(args) == 1 {
+		needObject(args[0])
+	}
 	if m, ok := callee.(*member); ok && len(args) == 1 {
 		if l, ok := args[0].(*literal); ok && l.kind == KindString {
 			p.program.Calls = append(p.program.Calls, Call{m.name, fromCESU(l.s)})

@@ -1,6 +1,8 @@
 package vbscript
 
 import (
+	"fmt"
+
 	"github.com/azbridge/azbridge/internal/scriptregexp"
 )
 
@@ -70,7 +72,8 @@ func (r *regExp) find(text []uint16, all bool) (matches [][]int) {
 		var err error
 		must(scriptregexp.Charge(&r.m.meter, len(r.pattern)))
 		if r.compiled, err = scriptregexp.Compile(toUnits(r.pattern), r.flags); err != nil {
-			raiseAbout(errPattern, err.Error())
+			// Windows may accept the pattern, so going on would not be what it does.
+			must(fmt.Errorf("%w: %w", newRuntimeError(errPattern), err))
 		}
 	}
 	for from := 0; all || from == 0; {

@@ -117,7 +117,7 @@ func (e erase) run(m *machine) flow {
 func (a *assignment) run(m *machine) flow {
 	v := a.value.eval(m)
 	if a.set && v.kind != KindObject {
-		raise(errNeedsObject)
+		notAnObject(v)
 	} else if !a.set && (v.kind == KindObject || v.kind == KindArray) {
 		v = m.own(m.plain(v))
 	}

@@ -131,10 +131,21 @@ func TestLimits(t *testing.T) {
 		"a = Array(1) : Do : a = Array(a, a) : Loop":                                       scriptlimit.ErrMemory,
 		"Set r = New RegExp : r.Global = True : s = Space(1e4) : x = r.Replace(s, \"$'\")": scriptlimit.ErrMemory,
 		"Out.Fail": errHost,
-		"Const Most = 500 : text = \"499\" : x = text < Most": errAmbiguous,
 	} {
 		if got, err := execute(t, "On Error Resume Next\n"+script+"\n? \"went on\""); got != "" || !errors.Is(err, want) {
 			t.Errorf("%.80q: wrote %q, ended with %v; want %v", script, got, err, want)
+		}
+	}
+}
+
+func TestDoubtfulComparisonsEndTheScript(t *testing.T) {
+	const setting = `Const Most = 500 : text = "499" : word = "lots" : past = "1/1/2020" : n = 499 : On Error Resume Next : ? `
+	for _, comparison := range []string{
+		"text < Most", "word = Most", "text > -Most * -1", "text > 5 * 100", "5 * 100 < text", "text > CDbl(n + 1)", "text = Abs(n)",
+		"past > Now", "past > (Date + 30)", `Date > "12/31/2026"`, `Time < "9:00 AM"`, `Hour(Now) < "9"`, "CStr(text) <> n",
+	} {
+		if got, err := execute(t, setting+comparison); got != "" || !errors.Is(err, errAmbiguous) {
+			t.Errorf("%s: wrote %q, ended with %v", comparison, got, err)
 		}
 	}
 }
