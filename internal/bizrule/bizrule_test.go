@@ -171,6 +171,9 @@ func TestUses(t *testing.T) {
 			t.Errorf("%s: %+v", language, got)
 		}
 	}
+	if compile(t, "JScript", `var dueDate = AzBizRuleContext.GetParameter("DueDate")`).Uses().Clock {
+		t.Error("a name that ends in Date counts as reading the clock")
+	}
 }
 
 func TestRulesRunConcurrently(t *testing.T) {

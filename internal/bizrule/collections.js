@@ -1,15 +1,19 @@
-// On Windows a list parameter is a COM array, which a script reads through one of
-// these. Here it is a plain array, and they wrap that.
+// On Windows a list parameter is a COM array, which a script reads through these
+// methods and wrappers. Here it is a plain array.
+Object.defineProperties(Array.prototype, {
+  dimensions: {writable: true, value: function () { return 1; }},
+  lbound: {writable: true, value: function () { return 0; }},
+  ubound: {writable: true, value: function () { return this.length - 1; }},
+  toArray: {writable: true, value: function () { return this.slice(0); }},
+  getItem: {writable: true, value: function (i) {
+    if (!(i in this)) throw new RangeError("Subscript out of range");
+    return this[i];
+  }}
+});
+
 function VBArray(items) {
-  this.dimensions = function () { return 1; };
-  this.lbound = function () { return 0; };
-  this.ubound = function () { return items.length - 1; };
-  this.getItem = function (i) {
-    if (!(i in items)) throw new RangeError("Subscript out of range");
-    return items[i];
-  };
-  this.toArray = function () { return items.slice(0); };
   if (!Array.isArray(items)) throw new TypeError("VBArray expected");
+  return items;
 }
 
 function Enumerator(items) {

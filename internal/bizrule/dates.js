@@ -1,6 +1,6 @@
 // Replaces all that Date does in local time, so that it follows the request's
 // zone and writes dates as JScript does. prepareDates supplies the arguments.
-(function (Native, toWall, fromWall, hasZone) {
+(function (Native, toWall, fromWall, hasZone, unreadable) {
   var proto = Native.prototype;
 
   function wall(date) { return new Native(toWall(date.getTime())); }
@@ -8,10 +8,13 @@
 
   function parse(text) {
     text = String(text).trim();
-    if (hasZone(text)) return Native.parse(text);
     var iso = text.charAt(4) === "-" && text.charAt(10) === "T";
-    return fromWall(Native.parse(text + (iso ? "Z" : " UTC")));
+    var time = hasZone(text) ? Native.parse(text) : fromWall(Native.parse(text + (iso ? "Z" : " UTC")));
+    // JScript reads more, such as a 13th month. As NaN such a date would never be past.
+    if (isNaN(time) && text.split("").some(isDigit)) unreadable();
+    return time;
   }
+  function isDigit(c) { return c >= "0" && c <= "9"; }
 
   ["FullYear", "Month", "Date", "Day", "Hours", "Minutes", "Seconds", "Milliseconds"].forEach(function (part) {
     proto["get" + part] = function () { return wall(this)["getUTC" + part](); };

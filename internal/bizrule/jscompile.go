@@ -28,7 +28,7 @@ func compileJScript(text string) (script, error) {
 	if err != nil {
 		return nil, jsSyntaxError(err)
 	}
-	r := &rewriter{text: text, seen: map[ast.Node]bool{}, bound: map[string]bool{}, script: &jscript{}}
+	r := &rewriter{text: text, seen: map[ast.Node]bool{}, bound: map[string]bool{}, functions: map[string]bool{}, read: map[string]bool{}, script: &jscript{}}
 	for _, mark := range []string{"@cc_on", "/*@if", "/*@set"} {
 		if at := strings.Index(text, mark); at >= 0 {
 			r.refuse(file.Idx(at+1), false, "conditional compilation is not supported")
@@ -43,10 +43,15 @@ func compileJScript(text string) (script, error) {
 	if s.program, err = goja.CompileAST(tree, false); err != nil {
 		return nil, jsSyntaxError(err)
 	}
-	s.used.Clock = strings.Contains(text, "Date")
-	s.collections = strings.Contains(text, "VBArray") || strings.Contains(text, "Enumerator")
-	s.growsText = strings.Contains(text, "replace") || strings.Contains(text, "repeat") || strings.Contains(text, "pad")
-	s.regexps = s.regexps || strings.Contains(text, "RegExp") || strings.Contains(text, "match") || strings.Contains(text, "search")
+	mentions := func(words ...string) bool {
+		return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(text, word) })
+	}
+	s.used.Clock, s.dates = r.read["Date"], mentions("Date")
+	s.collections = mentions("VBArray", "Enumerator", "toArray", "getItem", "lbound", "ubound", "dimensions")
+	s.errors = r.read["Error"] || mentions("description")
+	s.growsText = mentions("replace", "repeat", "pad")
+	s.regexps = s.regexps || mentions("RegExp", "match", "search")
+	s.contexts = mentions("leftContext", "rightContext")
 	return s, nil
 }
 
@@ -66,9 +71,10 @@ type rewriter struct {
 	err    *Error
 	// seen holds the nodes already walked: declarations are in the tree twice.
 	seen map[ast.Node]bool
-	// bound holds the names that the script declares or assigns, and objects the
-	// names that it calls or takes members of.
-	bound   map[string]bool
+	// The names that the script declares or assigns as variables, that it gives to
+	// functions, and that it has in expressions.
+	bound, functions, read map[string]bool
+	// objects are the names that it calls or takes members of.
 	objects []*ast.Identifier
 	hasWith bool
 }
@@ -99,7 +105,13 @@ func (r *rewriter) walk(v reflect.Value) {
 			return
 		}
 		r.walk(v.Elem())
-		if slot, ok := v.Addr().Interface().(*ast.Expression); ok && r.allocates(*slot) {
+		slot, ok := v.Addr().Interface().(*ast.Expression)
+		if !ok {
+			return
+		}
+		if id, ok := (*slot).(*ast.Identifier); ok {
+			r.read[id.Name.String()] = true
+		} else if r.allocates(*slot) {
 			*slot = r.metered((*slot).Idx0(), *slot)
 		}
 	case reflect.Pointer:
@@ -189,7 +201,7 @@ func (r *rewriter) note(node ast.Node) {
 		r.bind(n.Parameter)
 	case *ast.FunctionLiteral:
 		if n.Name != nil {
-			r.bind(n.Name)
+			r.functions[n.Name.Name.String()] = true
 		}
 		if n.Async || n.Generator {
 			r.refuse(n.Idx0(), false, "JScript has no generators or async functions")
@@ -241,13 +253,19 @@ func (r *rewriter) object(e ast.Expression) {
 }
 
 // checkObjects refuses objects that only a Windows host could have supplied. Left
-// to run, they would raise an error that the script could catch and ignore.
+// to run, they would raise an error that the script could catch and ignore. It
+// leaves the names that may be such objects for [jsRun.trap].
 func (r *rewriter) checkObjects() {
 	known := append(goja.New().GlobalObject().GetOwnPropertyNames(), contextName, "arguments", "VBArray", "Enumerator")
+	for name := range r.read {
+		if !r.bound[name] && !slices.Contains(known, name) {
+			r.script.unbound = append(r.script.unbound, name)
+		}
+	}
 	for _, id := range r.objects {
 		name := id.Name.String()
 		switch {
-		case r.bound[name]:
+		case r.bound[name], r.functions[name]:
 		case slices.Contains(windowsNames(), name):
 			r.refuse(id.Idx, true, "%w", needsWindows(name))
 		case name == "Function":

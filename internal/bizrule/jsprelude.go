@@ -2,6 +2,7 @@ package bizrule
 
 import (
 	_ "embed"
+	"errors"
 	"math"
 	"regexp"
 	"strings"
@@ -16,9 +17,12 @@ var (
 	datesSource string
 	//go:embed collections.js
 	collectionsSource string
+	//go:embed errors.js
+	errorsSource string
 
 	datesPrelude       = prelude("dates.js", datesSource)
 	collectionsPrelude = prelude("collections.js", collectionsSource)
+	errorsPrelude      = prelude("errors.js", errorsSource)
 
 	// zoned matches a date that names its zone or offset, or is ISO's date alone,
 	// which means UTC.
@@ -26,6 +30,9 @@ var (
 		return regexp.MustCompile(`(?i)\b(GMT|UTC?|[ECMP][SD]T)|[\d ]Z$|:\d\d.*[+-]\d|^\d{4}(-\d\d){0,2}$`)
 	})
 )
+
+// The text is left out, since it may be a parameter that the log masks.
+var errUnreadableDate = errors.New("a date is in a form that cannot be read here, though JScript might read it")
 
 func prelude(name, source string) func() *goja.Program {
 	return sync.OnceValue(func() *goja.Program { return goja.MustCompile(name, source, false) })
@@ -54,10 +61,14 @@ func (r *jsRun) prepareDates() {
 	hasZone := vm.ToValue(func(call goja.FunctionCall) goja.Value {
 		return vm.ToValue(zoned().MatchString(strings.TrimSpace(call.Argument(0).String())))
 	})
+	unreadable := vm.ToValue(func(goja.FunctionCall) goja.Value {
+		r.must(errUnreadableDate)
+		return nil
+	})
 	install, err := vm.RunProgram(datesPrelude())
 	r.must(err)
 	call, _ := goja.AssertFunction(install)
-	_, err = call(vm.GlobalObject(), vm.Get("Date"), toWall, fromWall, hasZone)
+	_, err = call(vm.GlobalObject(), vm.Get("Date"), toWall, fromWall, hasZone, unreadable)
 	r.must(err)
 }
 

@@ -36,11 +36,13 @@ type jsMatcher struct {
 	// The text that was matched last, since a global search asks again for each match.
 	text  goja.String
 	units []uint16
+	// contexts is true if the script mentions leftContext or rightContext, which are copies.
+	contexts bool
 }
 
 // prepareRegexps replaces exec, through which the methods of String then match too.
-func (r *jsRun) prepareRegexps() {
-	m := &jsMatcher{jsRun: r, patterns: map[patternKey]*scriptregexp.Regexp{}}
+func (r *jsRun) prepareRegexps(contexts bool) {
+	m := &jsMatcher{jsRun: r, contexts: contexts, patterns: map[patternKey]*scriptregexp.Regexp{}}
 	class := r.vm.Get("RegExp").ToObject(r.vm)
 	prototype := class.Get("prototype").ToObject(r.vm)
 	exec := func(call goja.FunctionCall) goja.Value {
@@ -105,6 +107,11 @@ func (m *jsMatcher) exec(class, re *goja.Object, text goja.String) goja.Value {
 			group = groups[i]
 		}
 		m.must(class.Set("$"+string(rune('0'+i)), group))
+	}
+	m.must(errors.Join(class.Set("input", text), class.Set("lastMatch", groups[0]), class.Set("index", found[0]), class.Set("lastIndex", found[1])))
+	if m.contexts {
+		m.must(m.meter.Allocate(text.Length(), 1))
+		m.must(errors.Join(class.Set("leftContext", text.Substring(0, found[0])), class.Set("rightContext", text.Substring(found[1], text.Length()))))
 	}
 	m.must(m.meter.Step(8))
 	result := m.vm.NewArray(groups...)

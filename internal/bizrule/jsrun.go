@@ -23,7 +23,9 @@ type jscript struct {
 	program *goja.Program
 	used    Uses
 	// What is costly to set up is set up only for scripts that mention it.
-	regexps, collections, growsText bool
+	dates, regexps, contexts, collections, errors, growsText bool
+	// unbound are the names that it reads, and that are neither JScript's nor variables.
+	unbound []string
 }
 
 func (s *jscript) uses() Uses { return s.used }
@@ -109,17 +111,40 @@ func (r *jsRun) prepare(s *jscript) {
 		r.must(global.Set(name, windows))
 	}
 
+	for _, name := range s.unbound {
+		r.trap(name)
+	}
+
 	r.guardBuiltins(s)
-	if s.used.Clock {
+	if s.dates {
 		r.prepareDates()
 	}
 	if s.regexps {
-		r.prepareRegexps()
+		r.prepareRegexps(s.contexts)
 	}
 	if s.collections {
 		_, err := vm.RunProgram(collectionsPrelude())
 		r.must(err)
 	}
+	if s.errors {
+		_, err := vm.RunProgram(errorsPrelude())
+		r.must(err)
+	}
+}
+
+// trap makes a global end the script if it is read before it is defined. On Windows
+// it may be the application's object, or a function that is declared in a block.
+func (r *jsRun) trap(name string) {
+	global := r.vm.GlobalObject()
+	get := func(goja.FunctionCall) goja.Value {
+		r.must(fmt.Errorf("%.60s is not defined", name))
+		return nil
+	}
+	set := func(call goja.FunctionCall) goja.Value {
+		r.must(global.DefineDataProperty(name, call.Argument(0), goja.FLAG_TRUE, goja.FLAG_TRUE, goja.FLAG_TRUE))
+		return goja.Undefined()
+	}
+	r.must(global.DefineAccessorProperty(name, r.vm.ToValue(get), r.vm.ToValue(set), goja.FLAG_TRUE, goja.FLAG_FALSE))
 }
 
 var errNeedsCOM = needsWindows("creating a COM object")
