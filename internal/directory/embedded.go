@@ -14,6 +14,7 @@ import (
 // Embedded is a [Directory] read from an LDIF file.
 type Embedded struct {
 	entries []stored // sorted by key, so each subtree is one run
+	lacks   []string // the computed attributes that no entry has
 }
 
 type stored struct {
@@ -51,7 +52,10 @@ func FromLDIF(file string, data []byte) (*Embedded, error) {
 			return nil, fmt.Errorf("%s:%d: the entry %q is already on line %d", file, entry.line, entry.name.dn, entries[i-1].line)
 		}
 	}
-	return &Embedded{entries: entries}, nil
+	lacks := slices.DeleteFunc(computedAttributes(), func(attribute string) bool {
+		return slices.ContainsFunc(entries, func(s stored) bool { return len(s.values(attribute)) > 0 })
+	})
+	return &Embedded{entries: entries, lacks: lacks}, nil
 }
 
 func newStored(record ldif.Record) (entry stored, err error) {
@@ -114,7 +118,7 @@ func (e *Embedded) Search(ctx context.Context, search sdk.Search) ([]sdk.Entry, 
 	if err != nil {
 		return nil, err
 	}
-	if err := checkSupported(q.filter); err != nil {
+	if err := e.checkSupported(q.filter); err != nil {
 		return nil, err
 	}
 	first, found := slices.BinarySearchFunc(e.entries, q.base.key, func(s stored, key string) int { return strings.Compare(s.name.key, key) })

@@ -18,16 +18,25 @@ const (
 	ruleAnyBit  = "1.2.840.113556.1.4.804"
 )
 
+// computedAttributes are those that a server works out, and a file has only if
+// they are written in it.
+func computedAttributes() []string {
+	return []string{"memberof", "objectcategory", "tokengroups", "primarygroupid", "distinguishedname", "anr"}
+}
+
 // checkSupported refuses a filter that a file cannot answer. Matching nothing would
 // read as "not a member".
-func checkSupported(f ldapfilter.Filter) error {
+func (e *Embedded) checkSupported(f ldapfilter.Filter) error {
+	if slices.ContainsFunc(e.lacks, func(attribute string) bool { return strings.EqualFold(attribute, f.Attribute) }) {
+		return fmt.Errorf("a directory read from LDIF cannot evaluate %.200s: a server works out %s, and no entry in the file has it", f, f.Attribute)
+	}
 	if f.Op == ldapfilter.Extensible {
 		if _, err := strconv.ParseInt(f.Parts[0], 10, 64); err != nil || f.Attribute == "" || f.Rule != ruleAllBits && f.Rule != ruleAnyBit {
 			return fmt.Errorf("a directory read from LDIF cannot evaluate %.200s", f)
 		}
 	}
 	for _, child := range f.Children {
-		if err := checkSupported(child); err != nil {
+		if err := e.checkSupported(child); err != nil {
 			return err
 		}
 	}
@@ -78,7 +87,16 @@ func equalValues(attribute, held, asked string) bool {
 	held, asked = foldValue(held), foldValue(asked)
 	return held == asked ||
 		strings.Contains(held, "=") && strings.Contains(asked, "=") && sameDN(held, asked) ||
-		strings.EqualFold(attribute, "objectCategory") && strings.HasPrefix(held, "cn="+asked+",")
+		strings.EqualFold(attribute, "objectCategory") && strings.HasPrefix(held, "cn="+categoryOf(asked)+",")
+}
+
+// categoryOf returns the category that Active Directory takes a class's name for.
+func categoryOf(class string) string {
+	switch class {
+	case "user", "contact", "organizationalperson", "inetorgperson":
+		return "person"
+	}
+	return class
 }
 
 func compareValues(a, b string) int {

@@ -131,12 +131,15 @@ func TestEmbeddedFiltersOfActiveDirectory(t *testing.T) {
 	for filter, want := range map[string]int{
 		"(flags:1.2.840.113556.1.4.803:=2)": 1, "(flags:1.2.840.113556.1.4.803:=3)": 0, "(flags:1.2.840.113556.1.4.804:=3)": 1,
 		"(flags>=60)": 1, "(flags<=60)": 0, "(objectCategory=person)": 1, "(objectSid=S-1-1-0)": 1, "(objectSid=S-1-1-1)": 0,
+		"(objectCategory=User)": 1, "(objectCategory=group)": 0, "(title=x)": 0,
 	} {
 		if found, err := dir.Search(t.Context(), sdk.Search{Base: "cn=a", Filter: filter}); err != nil || len(found) != want {
 			t.Errorf("%s: got %v, %v", filter, found, err)
 		}
 	}
-	if _, err := dir.Search(t.Context(), sdk.Search{Base: "cn=a", Filter: "(!(memberOf:1.2.840.113556.1.4.1941:=cn=g))"}); err == nil {
-		t.Error("a rule that a file cannot evaluate gave an answer")
+	for _, filter := range []string{"(!(flags:1.2.840.113556.1.4.1941:=cn=g))", "(memberOf=cn=g)", "(&(flags=514)(!(MEMBEROF=cn=g)))", "(anr=a)"} {
+		if _, err := dir.Search(t.Context(), sdk.Search{Base: "cn=a", Filter: filter}); err == nil {
+			t.Errorf("%s, which the file cannot evaluate, gave an answer", filter)
+		}
 	}
 }
