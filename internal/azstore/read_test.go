@@ -94,6 +94,8 @@ func TestFindings(t *testing.T) {
 		{"<AzOperation Name='a'><OperationID>-1</OperationID></AzOperation>", `operation "a" has the id "-1"`, true},
 		{"<AzRole Name='R'><Member>alice</Member></AzRole>", `in role "R", "alice" is not a SID`, true},
 		{"<AzRole Name='R'><NonMember>S-1-1-0</NonMember></AzRole>", `role "R" cannot hold <NonMember>`, true},
+		{"<AzApplicationGroup Name='G' " + basic + " NonMember='S-1-1-0'/>", `group "G" cannot have the attribute NonMember`, true},
+		{"<AzRole Name='R' bizrule='x'/>", `role "R" cannot have the attribute bizrule`, true},
 		{"<AzRole/>", "this role has no name", true},
 		{"<AzTask Name='t'/><AzTask Name='T'/>", `task "T" differs only in case from task "t"`, false},
 		{"<AzTask Name='T '/>", "starts or ends with a space", false},

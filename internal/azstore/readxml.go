@@ -144,6 +144,10 @@ func (r *xmlReader) element(o *Object, names []string, read func(name string) bo
 		}
 	}
 	for _, name := range strays {
+		if known := r.known[strings.ToLower(name)]; known == NonMemberElement || known == NonMemberLink || known == "BizRule" {
+			r.store.damaged(IgnoredPart, o.Line, "move or remove it", "%s cannot have the attribute %s", o, name)
+			continue
+		}
 		r.store.warn(UnknownElement, o.Line, "remove it, unless another program needs it", "%s has the unknown attribute %s, which is ignored", o, name)
 	}
 	for depth := r.Depth(); r.Child(depth); {
