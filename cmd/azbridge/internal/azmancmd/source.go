@@ -56,6 +56,8 @@ func (s *source) read(ctx context.Context, name string) (*azstore.Store, error) 
 		return azstore.Read(name, data)
 	case scheme == "mssql":
 		return nil, errors.New("a SQL Server store has no public layout; copy it to XML on Windows with Microsoft's AzMigrate sample")
+	case scheme == "ldap", scheme == "ldaps":
+		return nil, fmt.Errorf("%s: name the store as msldap://SERVER/DN; --directory takes an %s:// URL for the server", name, scheme)
 	case scheme == "msxml":
 		return nil, fmt.Errorf("%s: give the file's path on this machine, without msxml://", name)
 	}

@@ -1,6 +1,7 @@
 package lint
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/azbridge/azbridge/internal/azstore"
@@ -66,6 +67,12 @@ func (l *linter) inferredOfGroup(g *azstore.Group) {
 	}
 	l.inferredOfMembers(&g.Object, g.Members)
 	l.inferredOfMembers(&g.Object, g.NonMembers)
+	for _, member := range g.NonMembers.SIDs {
+		if isLogonSID(member.SID) {
+			l.add(Warning, "logon-sid", member.Line, "add it to the subjects that should hold it, or exclude a domain group instead",
+				"%s excludes %s, so it lets in subjects that Windows would keep out, unless an enricher adds that SID", g, member.SID)
+		}
+	}
 	for _, link := range g.NonMembers.Groups {
 		if link.To == nil {
 			continue
@@ -86,7 +93,7 @@ func (l *linter) inferredOfMembers(holder *azstore.Object, m azstore.Members) {
 		case member.SID == sid.Everyone || member.SID == sid.AuthenticatedUsers:
 			l.add(Note, "inferred-everyone", member.Line, "set custom_sids_hold_everyone if subjects with S-1-9 SIDs should count",
 				"%s names %s, which accounts (S-1-5-21) hold and custom SIDs do not", holder, member.SID)
-		case strings.HasPrefix(member.SID, "S-1-5-") && strings.Count(member.SID, "-") == 3, strings.HasPrefix(member.SID, "S-1-5-32-"):
+		case isLogonSID(member.SID):
 			l.add(Note, "logon-sid", member.Line, "add it to the subjects that should hold it, or name a domain group instead",
 				"%s names %s, which Windows adds at logon or on one machine; here a subject holds it only if an enricher adds it", holder, member.SID)
 		}
@@ -98,11 +105,20 @@ func (l *linter) inferredOfMembers(holder *azstore.Object, m azstore.Members) {
 	}
 }
 
+// isLogonSID reports whether a SID comes from a logon or a machine, not from a
+// domain. Everyone and Authenticated Users do too, but accounts hold those here.
+func isLogonSID(s string) bool {
+	return s != sid.AuthenticatedUsers && strings.HasPrefix(s, "S-1-5-") && strings.Count(s, "-") == 3 ||
+		slices.ContainsFunc([]string{"S-1-2-", "S-1-5-32-", "S-1-5-64-", "S-1-5-65-", "S-1-16-", "S-1-18-"}, func(prefix string) bool {
+			return strings.HasPrefix(s, prefix)
+		})
+}
+
 func (l *linter) inferredOfRule(holder *azstore.Object, rule *azstore.Rule, uses bizrule.Uses) {
 	l.add(Note, "inferred-rule", rule.Line, "check that BizRulesEnabled is on for the old application, or set rules.enabled to false to match it",
 		"the rule of %s runs here, whereas Windows Server 2008 and later turn rules off by default; if it fails, it grants nothing", holder)
 	if len(uses.Parameters) > 0 {
-		l.add(Note, "inferred-parameters", rule.Line, "have every caller send them, and convert text with CDbl or Number before comparing it with a variable",
+		l.add(Note, "inferred-parameters", rule.Line, "have every caller send them, and convert text with CDbl, CDate or Number before comparing it",
 			"the rule of %s cannot be evaluated without %q, which callers may send as text", holder, uses.Parameters)
 	}
 	if uses.Clock {
