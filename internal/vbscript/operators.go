@@ -30,8 +30,10 @@ const (
 
 func (m *machine) apply(op operator, a, b operand) Value {
 	if op == opIs {
-		if a.kind != KindObject || b.kind != KindObject {
-			raise(errNeedsObject)
+		for _, v := range [...]Value{a.Value, b.Value} {
+			if v.kind != KindObject {
+				notAnObject(v)
+			}
 		}
 		return Bool(a.object == b.object)
 	}

@@ -91,6 +91,7 @@ func statements() [][2]string {
 		{"Function F : On Error Resume Next : F = True : x = 1 / 0 : End Function : On Error Resume Next : If F Then ? Err", "11"},
 		{"Sub S(o) : o.Check : End Sub : On Error Resume Next : S Ledger : ? 1", "error 424"},
 		{"Sub S(o) : Set p = o : End Sub : On Error Resume Next : S Ledger : ? 1", "error 424"},
+		{"Sub S(o) : absent = o Is Nothing : End Sub : On Error Resume Next : S Ledger : ? 1", "error 424"},
 		{"Set o = Nothing : On Error Resume Next : o.Check : ? Err", "424"},
 		{"On Error Resume Next : If 1 / 0 Then ? 1 Else ? 2|? 3", "error 11"},
 		{"On Error Resume Next : Do While 1 / 0 : ? 1 : Loop : ? 2", "error 11"},
