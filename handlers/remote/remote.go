@@ -104,7 +104,7 @@ func (d *decider) forwarded(params sdk.Params) sdk.Params {
 func (d *decider) Describe(context.Context) (sdk.Description, error) {
 	description := sdk.Description{Summary: "asks " + strings.Join(d.Servers, ", then ")}
 	if d.InsecurePlainHTTP {
-		description.Warnings = []string{"insecure_plain_http: anyone on the way to an http server can forge a Permit"}
+		description.Warnings = []string{"insecure_plain_http: anyone on the way to an http server can change the question, and forge an unsigned Permit"}
 	}
 	return description, nil
 }

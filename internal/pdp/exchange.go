@@ -129,6 +129,8 @@ func (c *Client) checkSignature(reply []byte) error {
 	}
 	signed, err := xmlsig.Verify(reply, xmlsig.Options{Keys: c.opts.ReplySigners})
 	switch {
+	case errors.Is(err, xmlsig.ErrUnsigned):
+		return errors.New(`the Response is not signed; sign the query, or give the server saml.sign with "when: always"`)
 	case err != nil:
 		return fmt.Errorf("the reply is refused: %w", err)
 	case !slices.ContainsFunc(c.opts.ReplySigners, signed.Chain[0].Equal):

@@ -15,6 +15,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"time"
+	"unicode"
 
 	"github.com/azbridge/azbridge/internal/authzen"
 	"github.com/azbridge/azbridge/internal/saml"
@@ -36,7 +37,7 @@ const (
 // rest is how long a server that has failed is asked last.
 const rest = 2 * time.Second
 
-// Options are a [Client]'s settings. Errors about them are [*sdk.ConfigError]s.
+// Options are a [Client]'s settings. An error about Servers or Protocol is a [*sdk.ConfigError].
 type Options struct {
 	// Servers are the URLs of equivalent servers, best first.
 	Servers []string
@@ -74,7 +75,9 @@ func New(opts Options) (*Client, error) {
 	if known := []string{SAML2, SAML1, OGSA, AuthZEN}; opts.Protocol != "" && !slices.Contains(known, opts.Protocol) {
 		return nil, sdk.BadConfig("protocol", "there is no protocol %q%s", opts.Protocol, sdk.Suggest(opts.Protocol, known))
 	}
-	opts.Token = strings.TrimSpace(opts.Token)
+	if opts.Token = strings.TrimSpace(opts.Token); strings.ContainsFunc(opts.Token, unicode.IsControl) {
+		return nil, errors.New("the token must be one line of text")
+	}
 	c := &Client{opts: opts, born: time.Now()}
 	for i, address := range opts.Servers {
 		s, err := opts.server(address)
@@ -108,8 +111,9 @@ func (o *Options) server(address string) (*server, error) {
 		return nil, errors.New("AuthZEN messages have no signatures; use TLS, or SAML")
 	case exposed && o.Token != "":
 		return nil, fmt.Errorf("the token would reach %s in the clear; use https, or allow insecure plain HTTP", s.name)
-	case exposed && o.ReplySigners == nil:
-		return nil, fmt.Errorf("anyone on the way to %s could forge a Permit; use https or signed replies, or allow insecure plain HTTP", s.name)
+	case exposed:
+		// Signed replies are not enough: they repeat neither the parameters nor who asked.
+		return nil, fmt.Errorf("anyone on the way to %s could forge a Permit, or change the question; use https, or allow insecure plain HTTP", s.name)
 	default:
 		return s, nil
 	}

@@ -53,7 +53,8 @@ type Config struct {
 	ReplySigners string
 	// Issuer names this service in SAML queries, and is the audience that it accepts.
 	Issuer string
-	// InsecurePlainHTTP allows tokens and unsigned replies over http beyond loopback.
+	// InsecurePlainHTTP allows http beyond loopback. Even with ReplySigners, someone
+	// on the way may be able to change a question's Params.
 	InsecurePlainHTTP bool
 
 	// Log hears of files that could not be read again, and of a [Guard]'s refusals.
