@@ -1,10 +1,14 @@
 package pki_test
 
 import (
+	"crypto/rand"
 	"crypto/x509"
 	"crypto/x509/pkix"
 	"encoding/asn1"
+	"encoding/pem"
+	"errors"
 	"fmt"
+	"math/big"
 	"os/exec"
 	"path/filepath"
 	"slices"
@@ -114,6 +118,7 @@ func TestChains(t *testing.T) {
 	}
 	expect(t, "pinned", s.VerifyPinned(twin.Issue(aliceDN).Cert, full), "")
 	expect(t, "pinned and revoked", s.VerifyPinned(goneOld.Cert, full), "is revoked")
+	expect(t, "pinned, with no list at all", store(t, ca.CertPEM()).VerifyPinned(alice.Cert, pki.Options{RequireCRL: true}), "no revocation list")
 	expect(t, "pinned and expired", s.VerifyPinned(ca.Issue(aliceDN, testenv.Expired).Cert, full), "expired")
 }
 
@@ -139,6 +144,44 @@ func TestForgedListRefuses(t *testing.T) {
 	forger := testenv.NewCA(t, "/CN=CA", func(c *x509.Certificate) { c.SubjectKeyId = ca.Cert.SubjectKeyId })
 	_, err := store(t, ca.CertPEM(), forger.CRL()).Verify(ca.Issue("/CN=Alice").Chain, pki.Options{})
 	expect(t, "forged list", err, "is not signed by")
+}
+
+func TestAListStandsInOnlyForItsOwnKind(t *testing.T) {
+	ca := testenv.NewCA(t, "/CN=CA")
+	list := func(age time.Duration, id int, value string) string {
+		at := time.Now().Add(-age)
+		der, err := x509.CreateRevocationList(rand.Reader, &x509.RevocationList{
+			Number: big.NewInt(1), ThisUpdate: at, NextUpdate: at.Add(time.Hour),
+			ExtraExtensions: []pkix.Extension{{Id: asn1.ObjectIdentifier{2, 5, 29, id}, Critical: true, Value: []byte(value)}},
+		}, ca.Cert, ca.Key)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return string(pem.EncodeToMemory(&pem.Block{Type: "X509 CRL", Bytes: der}))
+	}
+	const users, authorities, keyCompromise = "\x30\x03\x81\x01\xff", "\x30\x03\x82\x01\xff", "\x30\x04\x83\x02\x06\x40"
+	const shardA, shardB = "\x30\x07\xa0\x05\xa0\x03\x86\x01a", "\x30\x07\xa0\x05\xa0\x03\x86\x01b"
+	fresh := func(scope string) string { return list(0, 28, scope) }
+	stale := func(scope string) string { return list(2*time.Hour, 28, scope) }
+	for name, c := range map[string]struct {
+		lists, want string
+		stale       int
+	}{
+		"of users":               {fresh(users), "", 0},
+		"replaced":               {stale(users) + fresh(users), "", 0},
+		"stale, of authorities":  {fresh(users) + stale(authorities), "", 1},
+		"only of authorities":    {fresh(authorities), "no revocation list", 0},
+		"only of one reason":     {fresh(keyCompromise), "no revocation list", 0},
+		"stale beside another":   {stale(users) + fresh(authorities), "ran out", 1},
+		"one stale shard":        {stale(shardA) + fresh(shardB), "ran out", 1},
+		"stale beside its delta": {stale(users) + list(0, 27, "\x02\x01\x01"), "ran out", 1},
+	} {
+		s := store(t, ca.CertPEM(), c.lists)
+		_, err := s.Verify(ca.Issue("/CN=Alice").Chain, pki.Options{RequireCRL: true})
+		if expect(t, name, err, c.want); errors.Is(err, pki.ErrRevocationUnknown) != (c.want != "") || len(s.Stale(time.Now())) != c.stale {
+			t.Errorf("%s: got %v, and the stale lists %v", name, err, s.Stale(time.Now()))
+		}
+	}
 }
 
 func TestSigningPolicies(t *testing.T) {

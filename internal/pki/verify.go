@@ -216,7 +216,7 @@ func (s *Store) VerifyPinned(cert *x509.Certificate, opts Options) error {
 	if opts.Time.IsZero() {
 		opts.Time = time.Now()
 	}
-	if err := CheckValidity(cert, opts.Time); err != nil || s == nil || len(s.lists) == 0 {
+	if err := CheckValidity(cert, opts.Time); err != nil || s == nil || len(s.lists) == 0 && !opts.RequireCRL {
 		return err
 	}
 	chain := []*x509.Certificate{cert}
