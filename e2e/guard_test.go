@@ -3,6 +3,7 @@ package e2e
 import (
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -84,8 +85,14 @@ func TestGuard(t *testing.T) {
 	s.ca.Revoke(user)
 	s.publishCRL()
 	testenv.Eventually(t, func() error { return hasStatus(send(t, open, "GET", url, ""), 403) })
+	renewed := s.ca.Client(s.ca.Issue(alice))
+	s.write("certificates/0a1b2c3d.r0", s.ca.CRLUntil(time.Now().Add(-time.Hour)))
+	testenv.Eventually(t, func() error { return hasStatus(send(t, renewed, "GET", url, ""), 503) })
+	send(t, open, "GET", url, "").expect(t, "on a list that has run out", 403, "")
+	s.publishCRL()
+	testenv.Eventually(t, func() error { return hasStatus(send(t, renewed, "GET", url, ""), 200) })
 	s.stop()
-	send(t, s.ca.Client(s.ca.Issue(alice)), "GET", url, "").expect(t, "with azbridge down", 503, "could not be decided")
+	send(t, renewed, "GET", url, "").expect(t, "with azbridge down", 503, "could not be decided")
 }
 
 func hasStatus(got reply, status int) error {
@@ -99,29 +106,39 @@ func TestGuardWithTheServicesOwnLogin(t *testing.T) {
 	s := newSite(t).serve(plain + witnessChain)
 	url := s.service(s.client(callout.Config{}), callout.GuardConfig{
 		BaseURL: "https://a.test/app/",
-		Subject: func(r *http.Request) (string, error) { return r.Header.Get("User"), nil },
-		Action:  func(r *http.Request) string { return map[string]string{"GET": "read", "PUT": "write"}[r.Method] },
+		Subject: func(r *http.Request) (string, error) {
+			if r.URL.RawQuery == "down" {
+				return "alice", errors.New("the session store is down")
+			}
+			return r.Header.Get("User"), nil
+		},
+		Action: func(r *http.Request) string { return map[string]string{"GET": "read", "PUT": "write"}[r.Method] },
 	})
 	client := s.ca.Client(nil)
 	send(t, client, "GET", url, "", "User: alice").expect(t, "read", 200, "hello alice")
 	send(t, client, "GET", url+"/broken", "", "User: alice").expect(t, "Indeterminate", 503, "")
 	send(t, client, "PUT", url, "", "User: alice").expect(t, "write", 403, "")
 	send(t, client, "POST", url, "", "User: alice").expect(t, "no action", 403, "")
-	send(t, client, "GET", url, "", "User: alice", "X-HTTP-Method-Override: put").expect(t, "override", 403, "")
+	for _, name := range []string{"X-HTTP-Method-Override", "X_HTTP_METHOD_OVERRIDE", "X-Http_Method", "x.method.override"} {
+		send(t, client, "GET", url, "", "User: alice", name+": put").expect(t, name, 403, "")
+	}
+	send(t, client, "GET", url+"?down", "").expect(t, "a log-in that cannot be checked", 503, "")
 	send(t, client, "GET", url, "").expect(t, "nobody", 403, "")
 }
 
 func TestSOAPGuard(t *testing.T) {
 	s := newSite(t).serve(plain + campusChain)
-	url := s.service(s.client(callout.Config{}), callout.GuardConfig{BaseURL: cluster, SOAP: true})
+	url := s.service(s.client(callout.Config{}), callout.GuardConfig{BaseURL: cluster, SOAP: true, SOAPActions: map[string]string{"shutDown": "urn:admin/" + submit}})
 	const operation = `<j:` + submit + ` xmlns:j="urn:jobs">job 1</j:` + submit + `>`
 	user := s.ca.Issue(alice)
+	const soap11 = "http://schemas.xmlsoap.org/soap/envelope/"
+	soap := soap11
 	sign := func(c *testenv.Credential, body string, age time.Duration, sha1 bool) string {
 		signer, err := xmlsig.NewSigner(c.Key, c.Chain)
 		if err != nil {
 			t.Fatal(err)
 		}
-		signed, err := signer.Sign([]byte(`<s:Envelope xmlns:s="http://schemas.xmlsoap.org/soap/envelope/"><s:Body>`+body+`</s:Body></s:Envelope>`),
+		signed, err := signer.Sign([]byte(`<s:Envelope xmlns:s="`+soap+`"><s:Body>`+body+`</s:Body></s:Envelope>`),
 			xmlsig.SignOptions{Form: xmlsig.WSSecurity, Timestamp: time.Now().Add(-age), SHA1: sha1})
 		if err != nil {
 			t.Fatal(err)
@@ -145,7 +162,16 @@ func TestSOAPGuard(t *testing.T) {
 		return message[:at] + element + message[at:]
 	}
 	post(beforeHeaderEnd(good(), "<note/>")).expect(t, "a harmless header", 200, "")
+	to := func(address string) string {
+		return beforeHeaderEnd(good(), `<To xmlns="http://schemas.xmlsoap.org/ws/2004/03/addressing">`+address+`</To>`)
+	}
+	post(to(cluster+":8443/jobs")).expect(t, "its own address", 200, "")
+	soap = "http://www.w3.org/2003/05/soap-envelope"
+	soap12 := good()
+	soap = soap11
 	for name, body := range map[string]string{
+		"SOAP 1.2":          soap12,
+		"another address":   to(cluster + "/admin"),
 		"replayed":          message,
 		"altered":           strings.Replace(good(), "job 1", "job 2", 1),
 		"moved":             beforeHeaderEnd(moved, "<aside>"+signedBody+"</aside>"),
@@ -162,6 +188,7 @@ func TestSOAPGuard(t *testing.T) {
 		post(body).expect(t, name, 403, "<faultstring>access denied")
 	}
 	post(good(), `SOAPAction: "urn:jobs/shutDown"`).expect(t, "another SOAPAction", 403, "")
+	post(good(), `SOAPAction: "urn:admin/`+submit+`"`).expect(t, "another operation's listed SOAPAction", 403, "")
 
 	s.stop()
 	post(good()).expect(t, "with azbridge down", 503, "soap:Server")

@@ -34,8 +34,10 @@ func URL(base, target string) (string, error) {
 // application to use in its place. All must be permitted.
 func Methods(method string, header http.Header) ([]string, error) {
 	methods := []string{method}
-	for _, name := range [...]string{"X-Http-Method-Override", "X-Http-Method", "X-Method-Override"} {
-		values := header[name]
+	for name, values := range header {
+		if !isOverride(name) {
+			continue
+		}
 		if len(values) > 1 {
 			return nil, errors.New("the header " + name + " is repeated")
 		}
@@ -45,5 +47,24 @@ func Methods(method string, header http.Header) ([]string, error) {
 			}
 		}
 	}
+	slices.Sort(methods[1:])
 	return methods, nil
+}
+
+// isOverride reads a header's name as CGI, WSGI and PHP may, to which "_" and "."
+// are the same as "-".
+func isOverride(name string) bool {
+	for _, known := range [...]string{"x-http-method-override", "x-http-method", "x-method-override"} {
+		if len(name) == len(known) && strings.EqualFold(strings.Map(hyphenate, name), known) {
+			return true
+		}
+	}
+	return false
+}
+
+func hyphenate(r rune) rune {
+	if r == '_' || r == '.' {
+		return '-'
+	}
+	return r
 }

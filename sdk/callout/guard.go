@@ -44,7 +44,8 @@ type GuardConfig struct {
 	SOAPActions map[string]string
 
 	// Subject replaces CA for a service that authenticates its users itself. It
-	// returns "" for nobody. An error refuses the request.
+	// returns "" for nobody, and for a log-in that it refuses. An error means that it
+	// could not tell, and gives 503.
 	Subject func(*http.Request) (string, error)
 	// Action names a request's action; "" refuses it. The default is its method.
 	Action func(*http.Request) string
@@ -53,7 +54,8 @@ type GuardConfig struct {
 }
 
 // Guard is middleware that lets a request through only on a Permit. It answers 403
-// for Deny and for a subject that it cannot believe, and 503 for Indeterminate.
+// for Deny and for a subject that it cannot believe, and 503 for Indeterminate and
+// for a subject that it cannot check, as when a revocation list has run out.
 // Reasons go to the client's log, never to the user.
 type Guard struct {
 	config      GuardConfig
@@ -138,7 +140,7 @@ func (g *Guard) decide(w http.ResponseWriter, r *http.Request) (q Question, answ
 		}
 	}
 	switch {
-	case errors.Is(err, xmlsig.ErrBusy):
+	case errors.Is(err, xmlsig.ErrBusy), errors.Is(err, pki.ErrRevocationUnknown), errors.Is(err, errLogin):
 		return q, Answer{Indeterminate, err.Error()}
 	case err != nil:
 		return q, Answer{Deny, err.Error()}
@@ -153,10 +155,14 @@ func (g *Guard) decide(w http.ResponseWriter, r *http.Request) (q Question, answ
 	return q, answer
 }
 
+var errLogin = errors.New("the service could not tell who the user is")
+
 func (g *Guard) readPlain(r *http.Request) (subject string, actions []string, err error) {
 	switch {
 	case g.config.Subject != nil:
-		subject, err = g.config.Subject(r)
+		if subject, err = g.config.Subject(r); err != nil {
+			err = fmt.Errorf("%w: %w", errLogin, err)
+		}
 	case r.TLS != nil && len(r.TLS.PeerCertificates) > 0:
 		subject, err = g.verify(r.TLS.PeerCertificates, x509.ExtKeyUsageClientAuth)
 	}

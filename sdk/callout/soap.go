@@ -52,13 +52,16 @@ func (g *Guard) readSOAP(w http.ResponseWriter, r *http.Request, target string) 
 		return subject, nil, errors.New("the signature uses SHA-1, and AllowSHA1 is not set")
 	case operation == "":
 		return subject, nil, errors.New("the SOAP Body is empty")
-	case signed.To != "" && !sameResource(signed.To, target):
-		return subject, nil, fmt.Errorf("the message was signed for %.200q", signed.To)
 	}
-	// Many services dispatch on these, and would run another operation than was permitted.
-	hints, err := actionHeaders(body)
+	// Many services dispatch on these, and would run something other than was permitted.
+	hints, addresses, err := dispatchHeaders(body)
 	if err != nil {
 		return subject, nil, err
+	}
+	for _, address := range addresses {
+		if !sameResource(address, target) {
+			return subject, nil, fmt.Errorf("the message is addressed to %.200q", address)
+		}
 	}
 	for _, action := range slices.Concat(hints, r.Header.Values("Soapaction"), []string{params["action"]}) {
 		if action = strings.Trim(action, `"`); action != "" && !g.names(action, operation) {
@@ -68,23 +71,24 @@ func (g *Guard) readSOAP(w http.ResponseWriter, r *http.Request, target string) 
 	return subject, []string{operation}, g.replays.Admit(subject, signed, time.Now(), xmlsig.Window{MaxAge: soapMaxAge, Skew: soapMaxSkew})
 }
 
-// actionHeaders returns the text of each SOAP header named Action, signed or not. It
-// refuses a Body with a second element, which might be taken for the operation.
-func actionHeaders(message []byte) (actions []string, err error) {
+// dispatchHeaders returns the text of each SOAP header named Action, and of each
+// WS-Addressing To, signed or not.
+func dispatchHeaders(message []byte) (actions, addresses []string, err error) {
 	s := xmlscan.New(message, xmlscan.Options{})
-	s.Child(0)
-	for envelope := s.Depth(); s.Child(envelope); {
-		isBody := s.Is(saml.SpaceSOAP, "Body")
-		for n, part := 0, s.Depth(); s.Child(part); n++ {
-			if isBody && n > 0 {
-				return nil, errors.New("the SOAP Body has more than one element")
-			}
-			if !isBody && string(s.Local) == "Action" {
+	if s.Child(0) && !s.Is(saml.SpaceSOAP, "Envelope") {
+		return nil, nil, errors.New("the request is not SOAP 1.1")
+	}
+	if s.Child(1) && s.Is(saml.SpaceSOAP, "Header") {
+		for s.Child(2) {
+			switch name := string(s.Local); {
+			case name == "Action":
 				actions = append(actions, string(xmlscan.TrimSpace(s.ReadText())))
+			case name == "To" && bytes.HasSuffix(s.Space, []byte("/addressing")):
+				addresses = append(addresses, string(xmlscan.TrimSpace(s.ReadText())))
 			}
 		}
 	}
-	return actions, s.Finish()
+	return actions, addresses, s.Finish()
 }
 
 // checkSOAPTransport refuses a request whose body the service would not read as we
@@ -103,6 +107,11 @@ func checkSOAPTransport(r *http.Request) (map[string]string, error) {
 func (g *Guard) names(action, operation string) bool {
 	if known, ok := g.config.SOAPActions[operation]; ok {
 		return action == known
+	}
+	for _, another := range g.config.SOAPActions {
+		if action == another {
+			return false
+		}
 	}
 	last := action[strings.LastIndexAny(action, "/#:")+1:]
 	return last == operation || last == operation+"Request"
