@@ -4,6 +4,7 @@ import (
 	"crypto/tls"
 	"log/slog"
 	"net/http"
+	"os"
 	"strings"
 	"testing"
 	"time"
@@ -190,6 +191,35 @@ func TestWhatHasRunOutIsLogged(t *testing.T) {
 	_, err := server.Check(t.Context(), opts)
 	if err != nil || !strings.Contains(log.String(), "listen.tls.cert: certificate") || strings.Count(log.String(), "0a1b2c3d.r0:1: the revocation list has run out") != 1 {
 		t.Errorf("got %v, and the log %s", err, &log)
+	}
+}
+
+func TestRefusalsAreLoggedButNotWithoutEnd(t *testing.T) {
+	s := newSite(t)
+	log, err := os.Create(s.path("log"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer log.Close()
+	opts := s.options(plain + witnessChain + "callers: {web: {token: {file: token}}}")
+	opts.Log = slog.New(slog.NewTextHandler(log, nil))
+	if s.server, err = server.Start(t.Context(), opts); err != nil {
+		t.Fatal(err)
+	}
+	const rounds = 200
+	client := s.ca.Client(nil)
+	statuses := map[string]int{"/forward-auth": 503, "/access/v1/evaluation": 401, "/saml": 500}
+	for range rounds {
+		for path, status := range statuses {
+			send(t, client, "POST", "http://"+s.server.Addr().String()+path, "", bearer+"x").expect(t, path, status, "")
+		}
+	}
+	s.stop()
+	logged, _ := os.ReadFile(log.Name()) // an empty log fails below
+	for path := range statuses {
+		if n := strings.Count(string(logged), `"request refused" path=`+path); n == 0 || n >= rounds || strings.Contains(string(logged), token) {
+			t.Errorf("%s is logged %d times in\n%s", path, n, logged)
+		}
 	}
 }
 

@@ -105,7 +105,7 @@ func TestForwardAuthBelievesOnlyItsProxy(t *testing.T) {
 	s.write("other", token+"o")
 	s.serve("listen: {address: '127.0.0.1:0', insecure_no_authentication: true}" + witnessChain + `
 callers:
-  edge: {token: {file: token}, forward_auth: {hosts: [a.test], subject_header: user}}
+  edge: {token: {file: token}, forward_auth: {hosts: [a.test], subject_header: user, actions: {GET: read}}}
   envoy: {token: {file: envoy}, forward_auth: {hosts: [b.test], subject_header: User, style: envoy}}
   other: {token: {file: other}}
 `)
@@ -116,11 +116,13 @@ callers:
 	}
 	const user = "User: alice"
 	ask("A.test.:8443", "/x", bearer, user).expect(t, "its own host", 200, "")
-	ask("a.test", "/x", user).expect(t, "unnamed caller", 403, "only a named caller")
-	ask("a.test", "/x", bearer+"o", user).expect(t, "no proxy", 403, "only a named caller")
+	ask("a.test", "/x", user).expect(t, "unnamed caller", 503, "only a named caller")
+	ask("a.test", "/x", bearer+"o", user).expect(t, "no proxy", 503, "only a named caller")
+	ask("a.test", "/x", bearer+"x", user).expect(t, "a wrong token", 503, "not that of a known caller")
+	ask("a.test", "/x", bearer, user, "X_HTTP_Method: PUT").expect(t, "an override in CGI's spelling", 403, "not allowed")
 	ask("a.test", "/x", bearer).expect(t, "anonymous", 403, "access denied")
 	ask("a.test", "/x", bearer, user, "User: bob").expect(t, "two users", 403, "repeated")
-	ask("a.test", "/x", bearer, user, "X-Forwarded-Uri: /y").expect(t, "two paths", 403, "exactly one")
+	ask("a.test", "/x", bearer, user, "X-Forwarded-Uri: /y").expect(t, "two paths", 503, "exactly one")
 	for _, host := range []string{"b.test", "a.test@b.test", "b.test@a.test", "a.test/x?", "a.test#", "a.test, b.test", "xa.test"} {
 		ask(host, "/secret", bearer, user).expect(t, host, 403, "not one of this proxy's hosts")
 	}

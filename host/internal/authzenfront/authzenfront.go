@@ -90,7 +90,8 @@ func (a *api) post(endpoint authzen.Endpoint, answer func(c *call, out []byte) (
 			if special, ok := errors.AsType[statusError](err); ok {
 				status = special.status
 			}
-			a.Refuse(w, status, err.Error())
+			a.NoteRefusal(r, status, err.Error())
+			http.Error(w, err.Error(), status)
 			return
 		}
 		a.send(w, reply)

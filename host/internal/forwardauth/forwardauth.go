@@ -1,6 +1,6 @@
 // Package forwardauth answers the subrequests by which nginx, Traefik, Caddy and
 // Envoy ask whether to let a web request through: 200 for Permit, 403 for Deny and
-// 503 for Indeterminate.
+// 503 for Indeterminate, which includes every fault of the proxy's own.
 package forwardauth
 
 import (
@@ -13,6 +13,7 @@ import (
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/host/internal/callers"
 	"github.com/azbridge/azbridge/host/internal/front"
 	"github.com/azbridge/azbridge/internal/resource"
 	"github.com/azbridge/azbridge/internal/webtarget"
@@ -55,18 +56,24 @@ func New(env *front.Env) (http.Handler, error) {
 // ServeHTTP gives no reasons for a decision, since proxies show the body to the user.
 func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Cache-Control", "no-store")
-	caller, admitted := h.Admit(w, r)
-	if !admitted {
-		return
-	}
+	caller, err := h.Callers.Identify(r)
 	p := h.proxies[caller.Name]
-	if p == nil {
-		h.Refuse(w, http.StatusForbidden, "only a named caller with forward_auth settings may use this route")
+	if err == nil && p == nil {
+		err = errors.New("only a named caller with forward_auth settings may use this route")
+	}
+	if err != nil {
+		h.refuseProxy(w, r, http.StatusForbidden, err)
 		return
 	}
-	q, err := p.question(r)
+	method, authority, target, err := p.guarded(r)
 	if err != nil {
-		h.Refuse(w, http.StatusForbidden, err.Error())
+		h.refuseProxy(w, r, http.StatusBadRequest, err)
+		return
+	}
+	q, err := p.question(r, method, authority, target)
+	if err != nil {
+		h.NoteRefusal(r, http.StatusForbidden, err.Error())
+		http.Error(w, err.Error(), http.StatusForbidden)
 		return
 	}
 	q.Caller = caller
@@ -82,11 +89,19 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-func (p *proxy) question(r *http.Request) (*host.Question, error) {
-	method, authority, target, err := p.guarded(r)
-	if err != nil {
-		return nil, err
+// refuseProxy answers 503, and counts the fault by the status that another caller
+// would get. The proxy hands our status to its user, who has not been denied.
+func (h *handler) refuseProxy(w http.ResponseWriter, r *http.Request, status int, err error) {
+	if refusal, ok := errors.AsType[*callers.Refusal](err); ok {
+		status = refusal.Status
+		refusal.SetHeaders(w.Header())
+		w.Header().Del("WWW-Authenticate")
 	}
+	h.NoteRefusal(r, status, err.Error())
+	http.Error(w, "the proxy's question is refused: "+err.Error(), http.StatusServiceUnavailable)
+}
+
+func (p *proxy) question(r *http.Request, method, authority, target string) (*host.Question, error) {
 	// The host is checked alone, so that no part of it can pass for a path or a user.
 	origin, err := resource.Parse("https://" + authority)
 	if err != nil || strings.ContainsAny(authority, `/\?#@, `) || !p.hosts.Contains(origin.Host) {

@@ -4,9 +4,14 @@
 package front
 
 import (
+	"fmt"
 	"log/slog"
 	"net/http"
 	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/time/rate"
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
@@ -33,13 +38,18 @@ type Env struct {
 	Callers *callers.Set
 	// Observer logs, counts, traces and shadows the decisions.
 	Observer *telemetry.Observer
+
+	logLimit struct {
+		sync.Once
+		*rate.Limiter
+	}
 }
 
 // Admit returns who sent r. If it returns false, it has refused the request.
 func (e *Env) Admit(w http.ResponseWriter, r *http.Request) (sdk.Caller, bool) {
 	caller, err := e.Callers.Identify(r)
 	if err != nil {
-		e.Observer.Refused(callers.Refuse(w, err))
+		e.NoteRefusal(r, callers.Refuse(w, err), err.Error())
 	}
 	return caller, err == nil
 }
@@ -48,6 +58,17 @@ func (e *Env) Admit(w http.ResponseWriter, r *http.Request) (sdk.Caller, bool) {
 func (e *Env) Refuse(w http.ResponseWriter, status int, message string) {
 	e.Observer.Refused(status)
 	http.Error(w, message, status)
+}
+
+// NoteRefusal counts a request that gets no decision, and logs it for whoever is
+// setting a caller up, since nginx and some SAML clients never show the cause. A flood
+// of bad requests must not fill the log.
+func (e *Env) NoteRefusal(r *http.Request, status int, cause string) {
+	e.Observer.Refused(status)
+	e.logLimit.Do(func() { e.logLimit.Limiter = rate.NewLimiter(rate.Every(time.Second), 10) })
+	if e.logLimit.Allow() {
+		e.Log.Warn("request refused", "path", fmt.Sprintf("%.100s", r.URL.Path), "from", r.RemoteAddr, "cause", cause)
+	}
 }
 
 // Decide answers a question that arrived in r. It sets a header on w, so calls

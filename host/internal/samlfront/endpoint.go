@@ -13,8 +13,6 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/time/rate"
-
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/callers"
@@ -33,7 +31,6 @@ type Endpoint struct {
 	settings *config.SAML
 	signer   *xmlsig.Signer // nil if replies are not signed
 	replays  *xmlsig.Replays
-	logLimit *rate.Limiter
 	now      func() time.Time
 }
 
@@ -44,10 +41,7 @@ func New(env *front.Env, replays *xmlsig.Replays) (*Endpoint, error) {
 	if err != nil {
 		return nil, env.Config.Blame([]string{"saml", "sign"}, err)
 	}
-	return &Endpoint{
-		env: env, settings: &env.Config.SAML, signer: signer, replays: replays,
-		logLimit: rate.NewLimiter(rate.Every(time.Second), 10), now: time.Now,
-	}, nil
+	return &Endpoint{env: env, settings: &env.Config.SAML, signer: signer, replays: replays, now: time.Now}, nil
 }
 
 // exchange is the working memory of one request.
@@ -170,10 +164,10 @@ func (e *Endpoint) decide(w http.ResponseWriter, r *http.Request, x *exchange, c
 // refuse answers with the SOAP fault and the HTTP status that suit err.
 func (e *Endpoint) refuse(w http.ResponseWriter, r *http.Request, err error) {
 	if fault, ok := errors.AsType[*saml.Fault](err); ok {
-		e.noteRefusal(r, http.StatusBadRequest, fault.Message)
+		e.env.NoteRefusal(r, http.StatusBadRequest, fault.Message)
 		sendFault(w, http.StatusInternalServerError, fault.Code, fault.Message)
 	} else if refusal, ok := errors.AsType[*callers.Refusal](err); ok {
-		e.noteRefusal(r, refusal.Status, refusal.Message)
+		e.env.NoteRefusal(r, refusal.Status, refusal.Message)
 		refusal.SetHeaders(w.Header())
 		sendFault(w, refusal.Status, saml.FaultClient, refusal.Message)
 	} else if errors.Is(err, xmlsig.ErrBusy) {
@@ -181,15 +175,6 @@ func (e *Endpoint) refuse(w http.ResponseWriter, r *http.Request, err error) {
 	} else {
 		e.env.Log.Error("cannot answer a SAML request", "from", r.RemoteAddr, "error", err)
 		sendFault(w, http.StatusInternalServerError, saml.FaultServer, "the reply could not be made; see the server's log")
-	}
-}
-
-// noteRefusal counts a refusal, and logs it for whoever is setting a client up, since
-// some clients never show a fault. A flood of bad requests must not fill the log.
-func (e *Endpoint) noteRefusal(r *http.Request, status int, cause string) {
-	e.env.Observer.Refused(status)
-	if e.logLimit.Allow() {
-		e.env.Log.Warn("SAML request refused", "from", r.RemoteAddr, "cause", cause)
 	}
 }
 
