@@ -73,8 +73,7 @@ func setCell(s *subjects.Subject, heading, cell string) error {
 	default:
 		name, exact := strings.CutPrefix(heading, "subject.")
 		if !exact {
-			// A misspelt "groups" would leave people off lists of non-members.
-			if strings.HasPrefix(strings.ToUpper(cell), "S-1-") {
+			if looksLikeSID(cell) {
 				return fmt.Errorf(`the column %q holds SIDs; call it "sid" or "groups", or "subject.NAME" to make it an attribute`, heading)
 			}
 			name = strings.Join(strings.Fields(strings.ToLower(heading)), "_")

@@ -48,8 +48,12 @@ func addCommand(at *location) *cobra.Command {
 		}
 		for _, pair := range attributes {
 			name, value, ok := strings.Cut(pair, "=")
-			if name = strings.TrimPrefix(name, "subject."); !ok {
+			name, exact := strings.CutPrefix(name, "subject.")
+			switch {
+			case !ok:
 				return fmt.Errorf("--attribute %q: want NAME=VALUE", pair)
+			case !exact && looksLikeSID(value):
+				return fmt.Errorf("--attribute %q holds a SID; use --group or --sid, or write subject.%s to make it an attribute", pair, name)
 			}
 			s.Attributes[name] = append(s.Attributes[name], lines(value)...)
 		}
@@ -67,6 +71,9 @@ func addCommand(at *location) *cobra.Command {
 			case len(done.Unchanged) > 0:
 				report(cmd, "unchanged", done.Unchanged)
 			default:
+				if batch.Update && len(done.Added) > 0 {
+					warnf(cmd, "%q was not in the map, so nobody was updated", done.Added[0].Name)
+				}
 				report(cmd, "added", done.Added)
 				report(cmd, "updated", done.Updated)
 				at.edited(cmd)
@@ -101,6 +108,10 @@ func report(cmd *cobra.Command, what string, list []subjects.Subject) {
 		say(cmd, "%s %s %s", what, cmp.Or(s.SID, "-"), s.Name)
 	}
 }
+
+// looksLikeSID finds a group that is about to become an attribute, which would leave
+// its members off lists of non-members.
+func looksLikeSID(value string) bool { return strings.HasPrefix(strings.ToUpper(value), "S-1-") }
 
 // words splits a list of SIDs or accounts. It never returns nil, which would mean
 // "not given".

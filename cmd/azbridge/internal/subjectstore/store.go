@@ -85,12 +85,14 @@ func Add(ctx context.Context, store Store, batch Batch) (Outcome, error) {
 			return Outcome{}, fmt.Errorf("group: %w", err)
 		}
 	}
-	var sids []string
+	sids := slices.Clone(batch.Groups)
 	for _, s := range slices.Concat(incoming, batch.Retired) {
-		if s.SID != "" {
+		if sids = append(sids, s.Groups...); s.SID != "" {
 			sids = append(sids, s.SID)
 		}
 	}
+	slices.Sort(sids)
+	sids = slices.Compact(sids)
 	p := planner{Batch: batch}
 	err = store.change(ctx, keys, sids, func(f *facts) (edit, error) {
 		p.facts = f
@@ -175,6 +177,11 @@ func (p *planner) plan(key string, s subjects.Subject) error {
 	case old.SID == "":
 		if err := p.claim(key, next); err != nil {
 			return err
+		}
+	}
+	for _, group := range next.Groups {
+		if holder, ok := p.facts.retired[group]; ok && !slices.Contains(old.Groups, group) && subjects.Key(holder) != key {
+			return fmt.Errorf("the group %s is the SID of %.200q, who was removed, and is never given to another", group, holder)
 		}
 	}
 	if exists {

@@ -110,6 +110,8 @@ func suite(t *testing.T, store Store) {
 	remove(t, store, "second name")
 	remove(t, store, alice, strings.ToUpper(alice))
 	refused(t, store, Batch{Subjects: []subject{{Name: "bob", SID: first.SID}}, ShareSIDs: true}, "never given to another")
+	refused(t, store, one(subject{Name: "bob", Groups: []string{first.SID}}), "never given to another")
+	refused(t, store, Batch{Subjects: []subject{{Name: "bob"}}, Groups: []string{first.SID}}, "never given to another")
 	if add(t, store, one(subject{Name: alice})).Added[0].SID == first.SID {
 		t.Error("a name that came back got its old SID unasked")
 	}
