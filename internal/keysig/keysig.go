@@ -59,7 +59,9 @@ func ParseSigner(file sdk.File) (Signer, error) {
 		s.key = key
 	} else {
 		certs, err := pki.ParseCertificates(file)
-		if err != nil {
+		if err != nil && bytes.Contains(content, []byte("PRIVATE KEY")) {
+			return s, fmt.Errorf(`%s: holds a private key; a signer is named by a certificate, or by what "openssl pkey -pubout" writes`, file.Name)
+		} else if err != nil {
 			return s, err
 		}
 		for _, later := range certs[1:] {

@@ -45,14 +45,15 @@ altered, expired, or older than a version that it has served.`,
 		if s.Expires, err = parseLater("--expires", expires, now); err != nil {
 			return err
 		}
-		previous := previousVersion(path + policysig.Suffix)
+		old := claimed(path + policysig.Suffix)
 		if !cmd.Flags().Changed("version") {
-			s.Version = max(uint64(now.Unix()), previous+1)
-		} else if version > 0 && version < previous {
-			fmt.Fprintf(cmd.ErrOrStderr(), "warning: the old signature had version %d; a server that has served it will refuse version %d\n", previous, version)
+			s.Version = max(uint64(now.Unix()), old.Version+1)
 		}
 		if err := sign(path, keyPath, s); err != nil {
 			return err
+		}
+		if s.Version < old.Version || s.Version == old.Version && claimed(path+policysig.Suffix).SHA256 != old.SHA256 {
+			fmt.Fprintf(cmd.ErrOrStderr(), "warning: the old signature had version %d; a server that has served it will refuse this one\n", old.Version)
 		}
 		fmt.Fprintln(cmd.OutOrStdout(), cli.Plain(fmt.Sprintf("wrote %s%s: %s", path, policysig.Suffix, describe(s, s.Expires))))
 		return nil
@@ -80,17 +81,14 @@ func sign(path, keyPath string, s policysig.Statement) error {
 	return atomicfile.Write(path+policysig.Suffix, signature, 0o644)
 }
 
-// previousVersion returns 0 if there is no signature that can be read.
-func previousVersion(path string) uint64 {
-	old, err := pki.ReadFile(path)
-	if err != nil {
-		return 0
+// claimed returns what a signature says, or nothing if it cannot be read.
+func claimed(path string) policysig.Statement {
+	if file, err := pki.ReadFile(path); err == nil {
+		if s, err := policysig.Claimed(file); err == nil {
+			return s
+		}
 	}
-	claimed, err := policysig.Claimed(old)
-	if err != nil {
-		return 0
-	}
-	return claimed.Version
+	return policysig.Statement{}
 }
 
 func parseLater(flag, text string, now time.Time) (time.Time, error) {
