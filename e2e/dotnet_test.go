@@ -47,7 +47,7 @@ func TestDotnetCallout(t *testing.T) {
 		}
 	}
 	job := "\t" + cluster + "/a?b=<&>\t" + submit
-	check([]string{"https://" + testenv.FreeAddress(t) + "/saml", s.url + "/saml"}, [][2]string{
+	check([]string{"https://" + testenv.FreeAddress(t) + "/saml", s.url}, [][2]string{
 		{alice + job, "Permit\t.*Physicists"},
 		{dagny + job + "\tCores=8\tNote=<é>", "Permit"},
 		{dagny + job + "\tCores=128", "Deny"},

@@ -39,6 +39,10 @@ namespace Azbridge.Callout
             {
                 throw new ArgumentException("There must be a server and a positive timeout.", nameof(options));
             }
+            if (options.Servers.Any(url => url?.IsAbsoluteUri != true || url.Scheme != Uri.UriSchemeHttps && url.Scheme != Uri.UriSchemeHttp))
+            {
+                throw new ArgumentException("A server is a URL such as https://pdp.example.org:8443/saml.", nameof(options));
+            }
             if (options.Servers.Any(url => url.Scheme != Uri.UriSchemeHttps && !url.IsLoopback))
             {
                 throw new ArgumentException("A server beyond loopback needs https: nothing else protects its replies.", nameof(options));
@@ -47,7 +51,7 @@ namespace Azbridge.Callout
             {
                 throw new ArgumentException("The client certificate has no private key.", nameof(options));
             }
-            servers = options.Servers.Select(url => new Server { Url = url }).ToArray();
+            servers = options.Servers.Select(url => new Server { Url = url.PathAndQuery == "/" ? new Uri(url, "/saml") : url }).ToArray();
             timeout = options.Timeout;
             skew = options.ClockSkew;
 
