@@ -3,6 +3,7 @@ package pki
 import (
 	"crypto/x509"
 	"fmt"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -80,6 +81,28 @@ func (s *Store) addPatterns(authority, list string) error {
 	return err
 }
 
+// bindNamesakes lets a root issue nothing if a signing policy shares its file's name
+// and no entry names it. A slip in the entry's DN would otherwise lift every limit.
+func (s *Store) bindNamesakes(files []sdk.File) {
+	stem := func(file sdk.File) string { return strings.TrimSuffix(file.Name, filepath.Ext(file.Name)) }
+	hasPolicy := map[string]bool{}
+	for _, file := range files {
+		hasPolicy[stem(file)] = hasPolicy[stem(file)] || strings.EqualFold(filepath.Ext(file.Name), namespaceSuffix)
+	}
+	for _, file := range files {
+		if !hasPolicy[stem(file)] {
+			continue
+		}
+		certs, _ := ParseCertificates(file) // a list or a policy has none
+		for _, cert := range certs {
+			subject, err := dn.FromASN1(cert.RawSubject)
+			if err == nil && s.namespaces[subject.Canonical()] == nil && slices.ContainsFunc(s.anchors, cert.Equal) {
+				s.namespaces[subject.Canonical()] = []*regexp.Regexp{}
+			}
+		}
+	}
+}
+
 // checkNamespaces holds each certificate of a path to its issuer's entry. An issuer
 // with none is held to the nearest above it, or an authority could slip its own
 // limits by making a subordinate.
@@ -92,6 +115,9 @@ func (s *Store) checkNamespaces(path []*x509.Certificate) error {
 		subject, err := dn.FromASN1(cert.RawSubject)
 		if err != nil {
 			return fmt.Errorf("certificate %s: %w", name(cert), err)
+		}
+		if allowed != nil && len(allowed) == 0 {
+			return fmt.Errorf("the signing policy of %s does not let it issue any name; check its access_id_CA and cond_subjects", name(path[i+1]))
 		}
 		written := slashForm(subject)
 		if allowed != nil && !slices.ContainsFunc(allowed, func(r *regexp.Regexp) bool { return r.MatchString(written) }) {

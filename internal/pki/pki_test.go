@@ -216,6 +216,11 @@ func TestSigningPolicies(t *testing.T) {
 		_, err = s.Verify(ca.Issue("/O=Grid/CN=Alice").Chain, pki.Options{})
 	}
 	expect(t, "cut short", err, refused)
+	misspelt := sdk.File{Name: "f.signing_policy", Data: []byte("access_id_CA X509 '/O=Gird/CN=CA'\ncond_subjects globus '/O=Grid/*'")}
+	if s, err = pki.NewStore(file(ca.CertPEM()), misspelt); err == nil {
+		_, err = s.Verify(ca.Issue("/O=Other/CN=Bob").Chain, pki.Options{})
+	}
+	expect(t, "a policy that misspells its root", err, "check its access_id_CA")
 	for policy, want := range map[string]string{"": "no access_id_CA", head + "cond_subjects globus '/O=": "a.signing_policy:3: want", "cond_subjects globus '*'": ":1: want"} {
 		_, err := load(policy)
 		expect(t, policy, err, want)

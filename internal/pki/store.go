@@ -50,6 +50,7 @@ func NewStore(files ...sdk.File) (*Store, error) {
 		s.roots.AddCert(cert)
 		s.anchors = append(s.anchors, cert)
 	}
+	s.bindNamesakes(files)
 	return s, nil
 }
 
