@@ -186,10 +186,11 @@ func TestWhatHasRunOutIsLogged(t *testing.T) {
 	s.issue("pdp", testenv.Expired)
 	s.write("certificates/0a1b2c3d.r0", s.ca.CRLUntil(time.Now().Add(-time.Hour)))
 	var log strings.Builder
-	opts := s.options(mutualTLS + witnessChain)
+	opts := s.options(mutualTLS + signing + witnessChain)
 	opts.Log = slog.New(slog.NewTextHandler(&log, nil))
 	_, err := server.Check(t.Context(), opts)
-	if err != nil || !strings.Contains(log.String(), "listen.tls.cert: certificate") || strings.Count(log.String(), "0a1b2c3d.r0:1: the revocation list has run out") != 1 {
+	if err != nil || !strings.Contains(log.String(), "listen.tls.cert: certificate") || !strings.Contains(log.String(), "saml.sign.cert: certificate") ||
+		strings.Count(log.String(), "0a1b2c3d.r0:1: the revocation list has run out") != 1 {
 		t.Errorf("got %v, and the log %s", err, &log)
 	}
 }

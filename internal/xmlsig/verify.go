@@ -168,7 +168,7 @@ func (v *verifier) samlProfile(message *etree.Element, sig *signature) (Form, ca
 	}
 	switch name := attr(ref.transforms[0], "", "Algorithm"); name {
 	case transformFilter2:
-		if ref.uri != "" || !selectsParent(ref.transforms[0], message) {
+		if ref.uri != "" || spaceOf(message) != saml.SpaceProtocol1 || !selectsParent(ref.transforms[0], message) {
 			return 0, c, errors.New("the filter2 transform is not the one of SAML 1.0")
 		}
 		return Filter2, c, nil

@@ -153,6 +153,17 @@ func TestMovedAndForgedElements(t *testing.T) {
 	}
 }
 
+func TestFilter2IsOnlyForSAML1(t *testing.T) {
+	key := testenv.NewCA(t, "/CN=CA").Issue("/CN=pep")
+	query, _ := messages(saml.V20)
+	signed := string(must(must(NewSigner(key.Key, key.Chain)).Sign(query, SignOptions{Form: Filter2})))
+	// The signature does not cover this prefix's declaration, and so stays sound.
+	signed = strings.ReplaceAll(signed, `signs="`+saml.SpaceProtocol1, `signs="`+saml.SpaceProtocol2)
+	if _, err := Verify([]byte(signed), Options{}); err == nil || !strings.Contains(err.Error(), "not the one of SAML 1.0") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestSignedAddressMustStayInPlace(t *testing.T) {
 	doc := string(testenv.ReadSample(t, "saml/captured/gt4-wssecurity.request.xml"))
 	to := part(doc, "wsa:To")

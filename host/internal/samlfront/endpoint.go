@@ -37,7 +37,7 @@ type Endpoint struct {
 // New loads the signing key, if there is one. replays must outlive the generation,
 // or a reload would let a signed request be used again.
 func New(env *front.Env, replays *xmlsig.Replays) (*Endpoint, error) {
-	signer, err := loadSigner(env.Config)
+	signer, err := loadSigner(env.Config, env.Log)
 	if err != nil {
 		return nil, env.Config.Blame([]string{"saml", "sign"}, err)
 	}

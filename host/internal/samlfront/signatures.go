@@ -3,6 +3,7 @@ package samlfront
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"net/url"
 	"slices"
@@ -21,7 +22,7 @@ import (
 // is known.
 const maxSignedElements = 4096
 
-func loadSigner(cfg *config.Config) (*xmlsig.Signer, error) {
+func loadSigner(cfg *config.Config, log *slog.Logger) (*xmlsig.Signer, error) {
 	settings := cfg.SAML.Sign
 	if settings == nil {
 		return nil, nil
@@ -34,6 +35,9 @@ func loadSigner(cfg *config.Config) (*xmlsig.Signer, error) {
 	pair, err := pki.ParseKeyPair(sdk.File{Name: cfg.Path(settings.Cert), Data: cert}, sdk.File{Name: cfg.Path(settings.Key), Data: key})
 	if err != nil {
 		return nil, err
+	}
+	if err := pki.CheckValidity(pair.Chain[0], time.Now()); err != nil {
+		log.Warn("saml.sign.cert: " + err.Error())
 	}
 	signer, err := xmlsig.NewSigner(pair.Key, pair.Chain)
 	if err != nil {
