@@ -23,7 +23,8 @@ func serveCommand(at *location) *cobra.Command {
 		Short: "Answer look-ups over mutual TLS, with signed answers",
 		Long: `Answer the look-ups of subjectmap handlers over mutual TLS, with signed answers.
 
-Changes to the map, certificates and revocation lists are picked up by themselves.`,
+Changes to the map, certificates and revocation lists are picked up by themselves,
+or at once on SIGHUP.`,
 		Example: `  azbridge subjects serve --map subjects.xml --listen :8444 --cert host.pem --key host.key \
       --client-ca /etc/grid-security/certificates --allow "/O=Grid/CN=pdp1.example.org"`,
 		Args: cobra.NoArgs,
@@ -41,7 +42,10 @@ Changes to the map, certificates and revocation lists are picked up by themselve
 		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
 		defer stop()
 		context.AfterFunc(ctx, stop) // a second signal ends the process at once
-		signal.Ignore(syscall.SIGHUP)
+		hangups := make(chan os.Signal, 1)
+		signal.Notify(hangups, syscall.SIGHUP)
+		defer signal.Stop(hangups)
+		opts.Reload = hangups
 		opts.Map, opts.Log = at.file, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
 		return at.with(cmd, func(store subjectstore.Store) error {
 			if database, ok := store.(*subjectstore.Postgres); ok {

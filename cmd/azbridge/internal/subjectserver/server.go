@@ -13,6 +13,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"os"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -58,7 +59,9 @@ type Options struct {
 	ClientCAs []string
 	// Allow lists the DNs of the clients that may ask. Empty means all from ClientCAs.
 	Allow []string
-	Log   *slog.Logger
+	// Reload asks for the files to be read at once, even one that has become empty.
+	Reload <-chan os.Signal
+	Log    *slog.Logger
 }
 
 // Server is the service.
@@ -112,11 +115,13 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 			return err
 		case now := <-ticker.C:
 			if s.watcher.Due(now) {
-				s.reload()
+				s.reload(s.watcher.Noticed())
 			}
+		case <-s.opts.Reload:
+			s.reload(s.watcher.Requested())
 		case <-remind.C:
 			if s.stuck.Load() != nil && s.watcher.Moving() == nil {
-				s.reload()
+				s.reload(s.watcher.Noticed())
 			}
 		case <-ctx.Done():
 			grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*storeTimeout)

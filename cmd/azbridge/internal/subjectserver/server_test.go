@@ -17,6 +17,7 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/subjectserver"
@@ -35,10 +36,11 @@ type site struct {
 	dir            string
 	ca             *testenv.CA
 	server, client *testenv.Credential
+	reload         chan os.Signal
 }
 
 func newSite(t *testing.T) *site {
-	s := &site{t: t, dir: t.TempDir(), ca: testenv.NewCA(t, "/CN=CA")}
+	s := &site{t: t, dir: t.TempDir(), ca: testenv.NewCA(t, "/CN=CA"), reload: make(chan os.Signal)}
 	s.server, s.client = s.ca.Issue("/CN=subjects"), s.ca.Issue("/O=Grid/CN=pdp")
 	s.write(map[string]string{
 		"ca/ca.pem": s.ca.CertPEM(), "server.pem": s.server.CertPEM() + s.server.KeyPEM(), "signer.pem": s.server.CertPEM(),
@@ -60,7 +62,7 @@ func (s *site) write(files map[string]string) { testenv.WriteFiles(s.t, s.dir, f
 func (s *site) serve(address string, database subjectserver.Source) (url string, stop func()) {
 	pair := filepath.Join(s.dir, "server.pem")
 	server, err := subjectserver.New(subjectserver.Options{
-		Map: filepath.Join(s.dir, "map.xml"), Database: database, Cert: pair, Key: pair,
+		Map: filepath.Join(s.dir, "map.xml"), Database: database, Cert: pair, Key: pair, Reload: s.reload,
 		ClientCAs: []string{filepath.Join(s.dir, "ca")}, Allow: []string{"cn=PDP,o=Grid"}, Log: slog.New(slog.DiscardHandler),
 	})
 	if err != nil {
@@ -174,6 +176,9 @@ func TestReloadAndRevocation(t *testing.T) {
 	a.want(alice, "S-1-9-500")
 	s.write(map[string]string{"map.xml": mapWith("S-1-9-600")})
 	testenv.Eventually(t, func() error { return a.gets(alice, "[S-1-9-1 S-1-9-600]") })
+	s.write(map[string]string{"map.xml": ""}) // the watcher alone refuses this
+	s.reload <- syscall.SIGHUP
+	testenv.Eventually(t, func() error { return a.gets(alice, "[]") })
 	s.ca.Revoke(s.client)
 	s.write(map[string]string{"ca/ca.crl": s.ca.CRL()})
 	testenv.Eventually(t, func() error { return a.gets(alice, "revoked") })

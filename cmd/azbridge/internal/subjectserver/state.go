@@ -48,8 +48,8 @@ func (now *state) answer(ctx context.Context, q subjects.Question, question []by
 	return answer, signature, err
 }
 
-func (s *Server) reload() {
-	if err := s.load(s.watcher.Noticed()); errors.Is(err, watch.ErrUnsettled) {
+func (s *Server) reload(set *watch.Set) {
+	if err := s.load(set); errors.Is(err, watch.ErrUnsettled) {
 		return
 	} else if err != nil {
 		s.stuck.Store(&err)
@@ -103,6 +103,9 @@ func (s *Server) read(f *files) (*state, error) {
 	}
 	for _, warning := range loaded.Warnings {
 		s.opts.Log.Warn(warning)
+	}
+	if loaded.Len() == 0 {
+		s.opts.Log.Warn("the map has no subjects, so nobody will be found", "file", mapFile.Name)
 	}
 	next.source = mapSource{loaded}
 	return next, nil
