@@ -22,6 +22,18 @@ func NewMask(names []string) Mask {
 	return mask
 }
 
+// hides also chooses what holds a chosen value, or is a piece of it: AuthZEN makes
+// one object into both "card", with all its JSON, and "card.number".
+func (m Mask) hides(name string) bool {
+	name = strings.ToLower(name)
+	within := func(member, object string) bool {
+		return len(member) > len(object) && member[len(object)] == '.' && strings.HasPrefix(member, object)
+	}
+	return slices.ContainsFunc(m, func(p sdk.Pattern) bool {
+		return p.Match(name) || within(name, string(p)) || within(string(p), name)
+	})
+}
+
 // Apply moves the chosen parameters from r.Params to r.Masked, and blanks their
 // values where a reason or an error repeats them. It leaves the map that
 // r.Params held as it was.
@@ -29,42 +41,83 @@ func (m Mask) Apply(r *Record) {
 	if len(m) == 0 {
 		return
 	}
-	var secrets []string
+	var hidden, secrets []string
 	for name, value := range r.Params {
-		lower := strings.ToLower(name)
-		if slices.ContainsFunc(m, func(p sdk.Pattern) bool { return p.Match(lower) }) {
-			r.Masked = append(r.Masked, name)
-			secrets = append(secrets, value.Strings()...)
+		if m.hides(name) {
+			hidden, secrets = append(hidden, name), appendSpellings(secrets, value)
 		}
 	}
-	if len(r.Masked) == 0 {
+	if len(hidden) == 0 {
 		return
 	}
-	slices.Sort(r.Masked)
 	r.Params = maps.Clone(r.Params)
-	for _, name := range r.Masked {
+	for _, name := range hidden {
 		delete(r.Params, name)
 	}
-	blank := blanker(secrets)
+	r.Masked = append(hidden, r.Masked...)
+	slices.Sort(r.Masked)
+	slices.Sort(secrets)
 	for _, answers := range [][]Answer{r.Answers, r.ShadowAnswers} {
 		for i := range answers {
-			answers[i].Reason = blank.Replace(answers[i].Reason)
+			answers[i].Reason = blank(answers[i].Reason, secrets)
 		}
 	}
 	for i := range r.Calls {
-		r.Calls[i].Error = blank.Replace(r.Calls[i].Error)
+		r.Calls[i].Error = blank(r.Calls[i].Error, secrets)
 	}
 }
 
-// blanker replaces each secret, as it is and as %q writes it. The longest go
-// first, so that one which starts another does not leave the other's end behind.
-func blanker(secrets []string) *strings.Replacer {
-	slices.SortFunc(secrets, func(a, b string) int { return len(b) - len(a) })
-	var pairs []string
-	for _, secret := range secrets {
-		if quoted := strconv.Quote(secret); secret != "" {
-			pairs = append(pairs, quoted[1:len(quoted)-1], "***", secret, "***")
+// appendSpellings adds the ways in which a message is likely to write a value.
+func appendSpellings(secrets []string, v sdk.Value) []string {
+	switch v.Type {
+	case sdk.TypeList:
+		for _, item := range v.List {
+			secrets = appendSpellings(secrets, item)
+		}
+		return secrets
+	case sdk.TypeFloat:
+		secrets = append(secrets, strconv.FormatFloat(v.Float, 'f', -1, 64))
+	case sdk.TypeString:
+		if quoted := strconv.Quote(v.Str); len(quoted) != len(v.Str)+2 {
+			secrets = append(secrets, quoted[1:len(quoted)-1], strings.Join(strings.Fields(v.Str), " "))
 		}
 	}
-	return strings.NewReplacer(pairs...)
+	return append(secrets, v.String())
+}
+
+// blank replaces each of the sorted secrets in a text.
+func blank(text string, secrets []string) string {
+	var out []byte
+	kept := 0
+	for at := 0; at < len(text); at++ {
+		if n := secretLength(text[at:], secrets); n > 0 {
+			out, kept = append(append(out, text[kept:at]...), "***"...), at+n
+			at = kept - 1
+		}
+	}
+	if out == nil {
+		return text
+	}
+	return string(out) + text[kept:]
+}
+
+// secretLength returns the length of the longest secret that text starts with.
+// Messages cut long values short, so enough of a secret's start counts too.
+func secretLength(text string, secrets []string) int {
+	const enough = 12
+	most := 0
+	i, _ := slices.BinarySearch(secrets, text)
+	for _, neighbour := range secrets[max(i-1, 0):min(i+1, len(secrets))] {
+		n := 0
+		for n < len(text) && n < len(neighbour) && text[n] == neighbour[n] {
+			n++
+		}
+		most = max(most, n)
+	}
+	for ; most > 0 && most < enough; most-- {
+		if _, whole := slices.BinarySearch(secrets, text[:most]); whole {
+			break
+		}
+	}
+	return most
 }

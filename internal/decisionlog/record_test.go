@@ -100,6 +100,35 @@ func TestMaskHidesValuesEverywhere(t *testing.T) {
 	}
 }
 
+func TestMaskHidesAnObjectAndItsMembers(t *testing.T) {
+	for pattern, want := range map[string]string{
+		"card": "card card.kind card.number", "card.*": "card card.kind card.number", "card.number": "card card.number", "car": "",
+	} {
+		record := &Record{Params: Params{
+			"card": sdk.String(`{"kind":"visa","number":"4711"}`), "card.kind": sdk.String("visa"), "card.number": sdk.String("4711"), "cards": sdk.Int(1),
+		}}
+		if NewMask([]string{pattern}).Apply(record); strings.Join(record.Masked, " ") != want {
+			t.Errorf("%s hides %q, want %s", pattern, record.Masked, want)
+		}
+	}
+}
+
+func TestMaskKnowsAValueAsMessagesWriteIt(t *testing.T) {
+	long := strings.Repeat("0123456789", 9)
+	for written, value := range map[string]sdk.Value{
+		long[:60]:               sdk.String(long),
+		"12345678.5":            sdk.Float(12345678.5),
+		"inner":                 sdk.List(sdk.List(sdk.String("inner"), sdk.String("other"))),
+		"two lines":             sdk.String("two\nlines"),
+		"the same start, short": sdk.List(sdk.String("the same start, but longer"), sdk.String("the same start, short"), sdk.String("")),
+	} {
+		record := &Record{Params: Params{"pin": value}, Answers: []Answer{{Reason: "bad: '" + written + "'"}}}
+		if NewMask([]string{"pin"}).Apply(record); record.Answers[0].Reason != "bad: '***'" {
+			t.Errorf("%q is left as %q", written, record.Answers[0].Reason)
+		}
+	}
+}
+
 func FuzzStringsStayText(f *testing.F) {
 	for _, seed := range []string{"", "plain and long enough", "1234567\"9\\", "\x1b[2J\x7f\u009b\u2028 é \xff 12345678"} {
 		f.Add(seed)

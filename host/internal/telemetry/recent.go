@@ -50,25 +50,29 @@ func (r *ring) appendTo(list []Kept) []Kept {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, kept := range r.slots[:min(r.added, RingSize)] {
-		kept.Answers, kept.Calls = slices.Clone(kept.Answers), slices.Clone(kept.Calls)
+		kept.Answers, kept.ShadowAnswers, kept.Calls = slices.Clone(kept.Answers), slices.Clone(kept.ShadowAnswers), slices.Clone(kept.Calls)
 		list = append(list, kept)
 	}
 	return list
 }
 
 // Recent returns the latest decisions of each kind, the newest first.
-func (t *Telemetry) Recent() []Kept {
+func (o *Observer) Recent() []Kept {
 	var list []Kept
-	for i := range t.recent {
-		list = t.recent[i].appendTo(list)
+	for i := range o.recent {
+		list = o.recent[i].appendTo(list)
 	}
-	return newestFirst(list)
+	return o.present(list)
 }
 
 // Disagreements returns the latest answers on which a shadow differed, the newest first.
-func (t *Telemetry) Disagreements() []Kept { return newestFirst(t.disagreements.appendTo(nil)) }
+func (o *Observer) Disagreements() []Kept { return o.present(o.disagreements.appendTo(nil)) }
 
-func newestFirst(list []Kept) []Kept {
+// present masks again, since a record may be older than the mask, and sorts.
+func (o *Observer) present(list []Kept) []Kept {
+	for i := range list {
+		o.mask.Apply(&list[i].Record)
+	}
 	slices.SortStableFunc(list, func(a, b Kept) int { return b.Time.Compare(a.Time) })
 	return list
 }

@@ -255,6 +255,8 @@ func moody(release <-chan struct{}) sdk.Definition {
 			return sdk.All(req, sdk.Deny, "not with "+req.Params["pin"].String()), nil
 		case "drainQueue":
 			panic("out of sorts")
+		case "Read":
+			return sdk.Result{}, errors.New("cannot check " + req.Params["pin"].String())
 		case "createManagedJob":
 			<-release
 		}
@@ -304,5 +306,20 @@ decision_log: {path: log, mask: [pin]}
 	slices.Sort(got)
 	if want := []string{"Deny legacy Indeterminate: old: panic: out of sorts", "Permit legacy Deny: not with ***"}; !slices.Equal(got, want) {
 		t.Errorf("the log has %q", got)
+	}
+}
+
+func TestTheConsoleShowsNoMaskedValue(t *testing.T) {
+	path := testsite.Campus(t, testsite.Config+"  old: {builtin: moody}\nchains: {main: {decide: [old]}}\ndecision_log: {mask: [other]}\n")
+	s := servertest.Start(t, path, builtins(moody(nil))...)
+	s.Ask(alice, cluster, "Read", `"pin":"open sesame"`)
+	testsite.Edit(t, path, "azbridge.yaml", "[other]", "[pin]")
+	if err := s.Reload(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	for page, want := range map[string]string{"": "failing", "decisions": "cannot check ***"} {
+		if body := s.Get("/console/" + page).Body; strings.Contains(body, "sesame") || !strings.Contains(body, want) {
+			t.Errorf("/console/%s: %s", page, body)
+		}
 	}
 }
