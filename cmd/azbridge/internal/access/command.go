@@ -86,7 +86,7 @@ func finish(app *cli.App, cmd *cobra.Command, shape layout, list func(*survey.Su
 			return err
 		}
 		defer done()
-		if err := survey.CheckChain(g, base.Chain); err != nil {
+		if err := errors.Join(survey.CheckChain(g, base.Chain), survey.CheckCaller(g, base.Caller.Name)); err != nil {
 			return err
 		}
 		progress := survey.ShowProgress(cmd.ErrOrStderr(), "asking")

@@ -98,11 +98,11 @@ func signed(delta policygraph.Delta, show func(string) string) string {
 	return some(words)
 }
 
-// explain fills in the causes, and drops the conditional answers that rest on the
-// same rules as before.
+// explain fills in the causes, and drops the conditional answers whose conditions
+// are as before.
 func (in *inquiry) explain(ctx context.Context, found []change) (kept []change) {
 	same := func(c change) bool { return c.standings[before] == c.standings[after] }
-	if len(in.policy.all) == 0 && in.moved == "" && in.recast == "" {
+	if len(in.policy.all) == 0 && !in.policy.retuned && in.moved == "" && in.recast == "" {
 		found = slices.DeleteFunc(found, same)
 	}
 	for batch := range slices.Chunk(found, explainedAtOnce) {
@@ -120,14 +120,41 @@ func (in *inquiry) explain(ctx context.Context, found []change) (kept []change) 
 		}
 		for _, c := range batch {
 			ways := [2]way{in.way(before, &answers[before], c.action), in.way(after, &answers[after], c.action)}
-			if same(c) && !ways[before].ruleChanged && maps.Equal(ways[before].rules, ways[after].rules) {
+			if !same(c) || ways[before].ruleChanged || !maps.Equal(ways[before].rules, ways[after].rules) {
+				c.cause = in.causeOf(&c, &ways)
+			} else if c.cause.text = in.shifted(&ways); c.cause.text == "" {
 				continue
 			}
-			c.cause = in.causeOf(&c, &ways)
 			kept = append(kept, c)
 		}
 	}
 	return kept
+}
+
+// shifted says why the same rules may answer otherwise at another time or for other
+// parameters. It returns "" if they cannot.
+func (in *inquiry) shifted(ways *[2]way) string {
+	for side, w := range ways {
+		for _, handler := range w.varying {
+			same := func(other string) bool { return in.policy.setups[1-side][other] == in.policy.setups[side][handler] }
+			if !slices.ContainsFunc(ways[1-side].varying, same) {
+				return fmt.Sprintf("the setup of handler %q changed", handler)
+			}
+		}
+	}
+	if len(ways[after].varying) == 0 {
+		return ""
+	}
+	for _, delta := range policygraph.Deltas(in.terse[before].Attributes, in.terse[after].Attributes) {
+		read := len(ways[after].rules) == 0 // with no text to go by, it may read anything
+		for id := range ways[after].rules {
+			read = read || strings.Contains(in.policy.texts[id], delta.Name)
+		}
+		if read {
+			return cmp.Or(in.moved, in.recast)
+		}
+	}
+	return ""
 }
 
 // way is what one side's trace passed for one action.
@@ -136,6 +163,8 @@ type way struct {
 	passed, rules map[string]bool
 	changed       []*policygraph.Change
 	ruleChanged   bool
+	// varying are the handlers whose verdicts rest on the time or on parameters.
+	varying []string
 }
 
 func (in *inquiry) way(side int, answer *host.Answer, action sdk.Action) way {
@@ -153,6 +182,14 @@ func (in *inquiry) way(side int, answer *host.Answer, action sdk.Action) way {
 			w.rules[step.ID], w.ruleChanged = true, w.ruleChanged || change != nil
 		}
 	})
+	for _, call := range answer.Calls {
+		if e := call.Explained; e != nil {
+			i := slices.Index(e.Actions, action)
+			if i >= 0 && i < len(e.Result.Verdicts) && e.Result.Verdicts[i].RestsOn&(sdk.OnTime|sdk.OnParams) != 0 {
+				w.varying = append(w.varying, call.Handler)
+			}
+		}
+	}
 	return w
 }
 

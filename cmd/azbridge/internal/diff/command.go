@@ -17,7 +17,8 @@ func Command(app *cli.App) *cobra.Command {
 		Short: "Show who gains and who loses what between two configs",
 		Long: `Show who gains and who loses which action on which resource between two configs,
 grouped by cause, and which rules changed. Both chains are asked about every
-subject, resource and action that either knows, as each caller that a route names.
+subject, resource and action that either knows, as each caller that the
+routes or handlers tell apart.
 
 It exits 0 for no change, 1 for a change and 2 for an error. Finding no change in
 an incomplete comparison is an error, unless --allow-incomplete is given.`,
@@ -49,6 +50,9 @@ an incomplete comparison is an error, unless --allow-incomplete is given.`,
 				return err
 			}
 			gens[side] = g
+		}
+		if err := survey.CheckCaller(gens[after], base.Caller.Name); err != nil && survey.CheckCaller(gens[before], base.Caller.Name) != nil {
+			return err
 		}
 		progress := survey.ShowProgress(cmd.ErrOrStderr(), "comparing")
 		r, err := compare(cmd.Context(), gens, base, progress)

@@ -29,8 +29,9 @@ type class struct {
 type comparison struct {
 	sides  [2]*survey.Survey
 	policy *policyChanges
-	// caller is named in the results; it is empty unless routes depend on it.
 	caller string
+	// byTask asks about the changed tasks in place of the listed actions.
+	byTask bool
 
 	mu sync.Mutex
 	// owners has the subject whose own SID each key is.
@@ -38,18 +39,16 @@ type comparison struct {
 }
 
 // compare asks both generations about every subject, resource and action that
-// either knows. Unless base names a caller or a chain, it does so as each caller
-// that a route names.
+// either knows. Unless base names a caller, it does so as each that may get
+// answers of its own.
 func compare(ctx context.Context, gens [2]*host.Generation, base host.Question, progress *survey.Progress) (*report, error) {
 	// Millions of rulings pass through a small heap, and at the default pace the
 	// collector would take more time than the questions.
 	defer debug.SetGCPercent(debug.SetGCPercent(600))
 
 	callers := []string{base.Caller.Name}
-	if base.Caller.Name == "" && base.Chain == "" {
-		for _, route := range slices.Concat(gens[before].Config().Routes, gens[after].Config().Routes) {
-			callers = append(callers, route.Callers...)
-		}
+	if base.Caller.Name == "" {
+		callers = slices.Concat(callers, distinctCallers(gens[before], base.Chain), distinctCallers(gens[after], base.Chain))
 		slices.Sort(callers)
 		callers = slices.Compact(callers)
 	}
@@ -67,15 +66,40 @@ func compare(ctx context.Context, gens [2]*host.Generation, base host.Question, 
 			return nil, err
 		}
 	}
-	return builder.finish(policy, owners), nil
+	// Tasks mostly repeat what their operations show, and are slow to ask about.
+	if len(builder.groups) == 0 && len(policy.tasks) > 0 {
+		builder.gaps = map[string][2]bool{} // the surveys keep them, and their counts grow
+		for _, c := range all {
+			c.byTask = true
+			if err := c.run(ctx, builder, progress); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return builder.finish(policy, owners, len(callers)), nil
+}
+
+// distinctCallers returns the callers that a route or a handler can tell from the rest.
+func distinctCallers(g *host.Generation, chain string) (callers []string) {
+	if slices.ContainsFunc(g.Handlers(), func(h host.HandlerStatus) bool { return h.Manifest.Inputs.Has(sdk.InputCaller) }) {
+		return slices.Collect(maps.Keys(g.Config().Callers))
+	}
+	for _, route := range g.Config().Routes {
+		if chain == "" {
+			callers = append(callers, route.Callers...)
+		}
+	}
+	return callers
 }
 
 func (c *comparison) run(ctx context.Context, b *builder, progress *survey.Progress) error {
 	var subjects, resources []string
 	for _, s := range c.sides {
 		subjects = append(subjects, s.Subjects(ctx, s.Chains()...)...)
-		resources = append(resources, s.Resources(ctx)...)
+		resources = slices.Concat(resources, s.Resources(ctx), routeHosts(s))
 	}
+	subjects = append(subjects, c.guarded(ctx, sdk.Subjects)...)
+	resources = slices.Concat(resources, c.changedAliases(resources), c.guarded(ctx, sdk.Resources))
 	subjects, resources = survey.DistinctSubjects(subjects), survey.AllResources(resources)
 	classes, err := c.classify(ctx, resources)
 	if err != nil {
@@ -110,13 +134,12 @@ func (c *comparison) classify(ctx context.Context, resources []string) ([]*class
 	for i, pair := range sites {
 		key := [2]string{pair[before].Key, pair[after].Key}
 		if byKey[key] == nil {
-			names := map[string]bool{}
-			for side, s := range c.sides {
-				for _, name := range s.ActionNames(ctx, pair[side]) {
-					names[name] = true
-				}
+			names := slices.Clone(c.policy.tasks)
+			if !c.byTask {
+				names = slices.Concat(c.sides[before].ActionNames(ctx, pair[before]), c.sides[after].ActionNames(ctx, pair[after]), c.policy.ids)
 			}
-			byKey[key] = &class{sites: pair, actions: survey.Actions(slices.Sorted(maps.Keys(names)))}
+			slices.Sort(names)
+			byKey[key] = &class{sites: pair, actions: survey.Actions(slices.Compact(names))}
 			classes = append(classes, byKey[key])
 		}
 		byKey[key].resources = append(byKey[key].resources, resources[i])

@@ -84,7 +84,7 @@ func TestResourcesThatAHandlerCanTellApartAreAllAsked(t *testing.T) {
 		}
 	}
 	for chain, definition := range map[string]sdk.Definition{
-		"enrich: [subjects, resources], guard: [extra]": surveytest.Handler("extra", sdk.Guard, sdk.InputResource, closing(sdk.Abstain)),
+		"enrich: [subjects, resources], guard: [extra]": listingNothing(surveytest.Handler("extra", sdk.Guard, sdk.InputResource, closing(sdk.Abstain))),
 		"enrich: [subjects, resources, extra]":          listingNothing(surveytest.Handler("extra", sdk.Enrich, sdk.InputResource|sdk.InputSubject, closing(sdk.Failed))),
 		"enrich: [extra, subjects, resources]":          listingNothing(surveytest.Handler("extra", sdk.Enrich, sdk.InputResource, closing(sdk.Failed))),
 	} {
@@ -96,6 +96,21 @@ func TestResourcesThatAHandlerCanTellApartAreAllAsked(t *testing.T) {
 		if causes := mustCompare(t, old, next).Causes; len(causes) != 1 || !strings.Contains(causes[0].Cause, `handler "extra"`) {
 			t.Errorf("%s: the first cause is %q", chain, causes[0].Cause)
 		}
+	}
+}
+
+func TestAGuardThatCannotListLeavesAGapIfItChanged(t *testing.T) {
+	site, policies := aztest.Random(1, aztest.Options{}), []testsite.Policy{{Application: "App0"}}
+	guard := surveytest.Handler("extra", sdk.Guard, sdk.InputResource, func(req *sdk.Request) sdk.Result { return sdk.All(req, sdk.Abstain, "") })
+	closing := func(path string) *host.Generation {
+		config := testsite.Config + "  extra: {builtin: extra, config: {closed: " + path + "}}\nchains: {main: {enrich: [subjects, resources], guard: [extra], decide: [rbac]}}"
+		return surveytest.Open(t, testsite.Generated(t, site, policies, config), guard)
+	}
+	if r := mustCompare(t, closing("a"), closing("a")); !r.Complete || r.Changed {
+		t.Errorf("the same guard: %+v", r)
+	}
+	if r := mustCompare(t, closing("a"), closing("b")); r.Complete || !slices.Contains(r.Gaps, "both: extra cannot list its resources") {
+		t.Errorf("a changed guard: %+v", r)
 	}
 }
 

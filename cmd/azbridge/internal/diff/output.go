@@ -90,13 +90,10 @@ func (p *printer) block(b *block) {
 	} else {
 		p.line("  %s %s (%s -> %s)", head, actions, b.Before, b.After)
 	}
-	if b.Caller != "" {
-		p.line("      via  caller %s", b.Caller)
-	}
 	for _, list := range []struct {
 		label, noun string
 		names       []string
-	}{{"who", "subject", b.Subjects}, {"on", "resource", b.Resources}} {
+	}{{"via", "caller", b.Callers}, {"who", "subject", b.Subjects}, {"on", "resource", b.Resources}} {
 		label := list.label
 		each(p, list.names, few, "           ", list.noun, func(name string) {
 			p.line("      %-3s  %s", label, name)
@@ -133,13 +130,13 @@ func asLines(text string) []byte {
 // each changed rule and each gap.
 func (r *report) writeCSV(out io.Writer) error {
 	w := table.NewWriter(out)
-	w.Write("effect", "subject", "resource", "action", "before", "after", "caller", "cause")
+	w.Write("effect", "subject", "resource", "action", "before", "after", "callers", "cause")
 	for _, g := range r.Causes {
 		for _, b := range g.Blocks {
 			for _, subject := range b.Subjects {
 				for _, resource := range b.Resources {
 					for _, action := range b.Actions {
-						w.Write(b.Effect, subject, resource, action, b.Before, b.After, b.Caller, g.Cause)
+						w.Write(b.Effect, subject, resource, action, b.Before, b.After, strings.Join(b.Callers, ", "), g.Cause)
 					}
 				}
 			}

@@ -2,9 +2,11 @@ package diff
 
 import (
 	"context"
+	"fmt"
 	"maps"
 	"slices"
 
+	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/policygraph"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -16,12 +18,25 @@ type policyChanges struct {
 	bySide [2]map[partKey]*policygraph.Change
 	// names has the name of each part on either side, by ID.
 	names map[string]string
+	// texts has the text of each rule, by ID.
+	texts map[string]string
+	// setups has, for each handler, all that shapes its answers and is not among
+	// the parts that it lists.
+	setups [2]map[string]string
+	// retuned is true if some handler's setup differs.
+	retuned bool
+	// ids are the operation ids that moved, and tasks the names of the tasks that
+	// went or now include something else.
+	ids, tasks []string
 }
 
 type partKey struct{ handler, id string }
 
 func comparePolicies(ctx context.Context, all []*comparison) *policyChanges {
-	p := &policyChanges{bySide: [2]map[partKey]*policygraph.Change{{}, {}}, names: map[string]string{}}
+	p := &policyChanges{
+		bySide: [2]map[partKey]*policygraph.Change{{}, {}}, setups: [2]map[string]string{{}, {}},
+		names: map[string]string{}, texts: map[string]string{},
+	}
 	for _, pair := range pairUp(handlersInUse(all, before), handlersInUse(all, after)) {
 		var graphs [2]*policygraph.Graph
 		for side, s := range all[0].sides {
@@ -29,20 +44,35 @@ func comparePolicies(ctx context.Context, all []*comparison) *policyChanges {
 			if pair[side] != "" {
 				listing = s.Gen.ListHandler(ctx, pair[side], sdk.ListQuery{Topic: sdk.Policy})
 				s.NoteGap(listing.Partial)
+				p.setups[side][pair[side]] = setup(s.Gen, pair[side], len(listing.Items) > 0)
 			}
 			graphs[side] = policygraph.New(listing.Items)
 			for _, item := range graphs[side].Items {
 				p.names[item.ID] = policygraph.Name(item)
+				p.texts[item.ID] += item.Facts.First("text")
 			}
 		}
+		p.retuned = p.retuned || p.setups[before][pair[before]] != p.setups[after][pair[after]]
 		for _, change := range policygraph.Compare(graphs[before], graphs[after]) {
 			p.all = append(p.all, change)
+			p.noteOtherNames(graphs[before], change)
 			for side, handler := range pair {
 				p.bySide[side][partKey{handler, change.Item().ID}] = change
 			}
 		}
 	}
 	return p
+}
+
+// setup leaves out the files and the code of a handler that lists its policy, since
+// the listing shows what they mean.
+func setup(g *host.Generation, name string, listsPolicy bool) string {
+	handlers := g.Handlers()
+	h := handlers[slices.IndexFunc(handlers, func(h host.HandlerStatus) bool { return h.Name == name })]
+	if listsPolicy {
+		h.Version, h.SHA256, h.Files = "", "", nil
+	}
+	return fmt.Sprintf("%q %q %q %q %q", h.Handler, h.Version, h.SHA256, h.Files, []byte(g.Config().Handlers[name].Config))
 }
 
 // handlersInUse leaves out those that only shadows use.

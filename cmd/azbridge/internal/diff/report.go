@@ -46,14 +46,18 @@ type group struct {
 // block says that each of its subjects changed alike for each of its actions on
 // each of its resources.
 type block struct {
-	Effect    string   `json:"effect"`
-	Before    string   `json:"before"`
-	After     string   `json:"after"`
-	Caller    string   `json:"caller,omitempty"`
+	Effect string `json:"effect"`
+	Before string `json:"before"`
+	After  string `json:"after"`
+	// Callers is empty if every caller meets the change.
+	Callers   []string `json:"callers,omitempty"`
 	Subjects  []string `json:"subjects"`
 	Actions   []string `json:"actions"`
 	Resources []string `json:"resources"`
 }
+
+// otherCaller stands for the callers that nothing tells apart.
+const otherCaller = "(any other caller)"
 
 // The effects of a change.
 const (
@@ -131,7 +135,7 @@ func (b *builder) add(caller, subject string, changes []change) {
 		if b.blocks[key] == nil {
 			b.blocks[key] = &block{
 				Effect: effectOf(key.standings), Before: key.standings[before].String(), After: key.standings[after].String(),
-				Caller: caller, Actions: names, Resources: key.class.resources,
+				Callers: []string{cmp.Or(caller, otherCaller)}, Actions: names, Resources: key.class.resources,
 			}
 			b.groups[key.cause].Blocks = append(b.groups[key.cause].Blocks, b.blocks[key])
 		}
@@ -165,7 +169,7 @@ func (b *builder) addGaps(side int, gaps []string) {
 	}
 }
 
-func (b *builder) finish(policy *policyChanges, owners map[string]string) *report {
+func (b *builder) finish(policy *policyChanges, owners map[string]string, callers int) *report {
 	r := &report{
 		Version: 1, Causes: []*group{}, Rules: []part{}, Others: []part{},
 		Compared: extent{len(b.subjects), len(b.resources), len(b.actions)}, Complete: len(b.gaps) == 0,
@@ -174,7 +178,7 @@ func (b *builder) finish(policy *policyChanges, owners map[string]string) *repor
 	named := map[*policygraph.Change]bool{}
 	for _, text := range slices.Sorted(maps.Keys(b.groups)) {
 		g := b.groups[text]
-		g.Blocks = mergeResources(g.Blocks)
+		g.Blocks = merge(g.Blocks, callers)
 		r.Causes = append(r.Causes, g)
 		for _, change := range g.parts {
 			g.Parts, named[change] = append(g.Parts, newPart(change, show)), true
@@ -202,16 +206,34 @@ func (b *builder) finish(policy *policyChanges, owners map[string]string) *repor
 	return r
 }
 
-// mergeResources joins the blocks that differ only in their resources.
-func mergeResources(blocks []*block) (merged []*block) {
-	first := map[string]*block{}
+// merge regroups the blocks that differ only in callers and resources, so that a
+// change which several callers meet is listed and counted once.
+func merge(blocks []*block, allCallers int) (merged []*block) {
+	var kinds []*block
+	first, callers := map[string]*block{}, map[*block]map[string][]string{}
 	for _, b := range blocks {
-		key := fmt.Sprintf("%q", [][]string{{b.Before, b.After, b.Caller}, b.Subjects, b.Actions})
-		if into := first[key]; into != nil {
-			into.Resources = slices.Concat(into.Resources, b.Resources)
-			slices.Sort(into.Resources)
-		} else {
-			first[key], merged = b, append(merged, b)
+		key := fmt.Sprintf("%q", [][]string{{b.Before, b.After}, b.Subjects, b.Actions})
+		if first[key] == nil {
+			first[key], callers[b], kinds = b, map[string][]string{}, append(kinds, b)
+		}
+		byResource := callers[first[key]]
+		for _, resource := range b.Resources {
+			byResource[resource] = append(byResource[resource], b.Callers...)
+		}
+	}
+	for _, kind := range kinds {
+		byCallers := map[string]*block{}
+		for _, resource := range slices.Sorted(maps.Keys(callers[kind])) {
+			who := callers[kind][resource]
+			key := fmt.Sprintf("%q", who)
+			if byCallers[key] == nil {
+				b := *kind
+				if b.Resources, b.Callers = nil, who; len(who) == allCallers {
+					b.Callers = nil
+				}
+				byCallers[key], merged = &b, append(merged, &b)
+			}
+			byCallers[key].Resources = append(byCallers[key].Resources, resource)
 		}
 	}
 	return merged

@@ -2,6 +2,7 @@ package survey
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -51,6 +52,16 @@ func CheckChain(g *host.Generation, chain string) error {
 		return nil
 	}
 	return fmt.Errorf("--chain: %s has no chain %q%s", g.Config().File(), chain, sdk.Suggest(chain, g.Chains()))
+}
+
+// CheckCaller refuses a caller that the config lacks, which would otherwise be
+// answered as an unnamed one.
+func CheckCaller(g *host.Generation, caller string) error {
+	callers := g.Config().Callers
+	if _, known := callers[caller]; known || caller == "" {
+		return nil
+	}
+	return fmt.Errorf("%s has no caller %q%s", g.Config().File(), caller, sdk.Suggest(caller, slices.Sorted(maps.Keys(callers))))
 }
 
 // Count returns "1 subject" or "2 subjects".
