@@ -77,6 +77,13 @@ func (o *options) run(app *cli.App, cmd *cobra.Command, paths []string) (err err
 	if err := survey.CheckChain(g, o.chain); err != nil {
 		return err
 	}
+	for _, s := range suites {
+		for _, t := range s.tests {
+			if err := survey.CheckCaller(g, t.caller); err != nil {
+				return fmt.Errorf("%s:%d: %w", s.file, t.line, err)
+			}
+		}
+	}
 	r.gen = g
 	progress := survey.ShowProgress(cmd.ErrOrStderr(), "testing")
 	results, err := r.run(cmd.Context(), suites, progress)
@@ -86,7 +93,7 @@ func (o *options) run(app *cli.App, cmd *cobra.Command, paths []string) (err err
 	}
 
 	missed := r.coverage.measure(cmd.Context(), g, o.chain)
-	failed := o.report(cmd, results, missed)
+	failed := o.report(cmd, results, newSlips(cmd.Context(), g, o.chain, missed.names))
 	missed.write(cmd.OutOrStdout(), o.verbose)
 	if o.junit != "" {
 		data, err := junit(results)
@@ -97,18 +104,22 @@ func (o *options) run(app *cli.App, cmd *cobra.Command, paths []string) (err err
 			return fmt.Errorf("--junit: %w", err)
 		}
 	}
-	if failed > 0 || o.requireCoverage && len(missed.parts)+len(missed.gaps) > 0 {
+	uncovered := o.requireCoverage && len(missed.parts)+len(missed.gaps) > 0
+	if uncovered {
+		fmt.Fprintln(cmd.OutOrStdout(), "FAIL  --require-coverage is not met")
+	}
+	if failed > 0 || uncovered {
 		return cli.Exit(1)
 	}
 	return nil
 }
 
-func (o *options) report(cmd *cobra.Command, results []*result, missed *untested) (failed int) {
+func (o *options) report(cmd *cobra.Command, results []*result, slips *slips) (failed int) {
 	w, questions := cmd.OutOrStdout(), 0
 	for _, r := range results {
 		questions += r.questions
-		for _, action := range missed.misspelt(r.test) {
-			cli.Warnings(cmd.ErrOrStderr()).Warn(fmt.Sprintf("%s: the policy has no action %q, so it is always denied; if that is the point, give the test a reason", r.place(), action))
+		for _, slip := range slips.in(cmd.Context(), r.test) {
+			cli.Warnings(cmd.ErrOrStderr()).Warn(fmt.Sprintf("%s: %s, so Deny proves little; if that is the point, give the test a reason", r.place(), slip))
 		}
 		if r.drifts {
 			cli.Warnings(cmd.ErrOrStderr()).Warn(r.place() + ": the answer rests on the time; give the test a time, or use --time")

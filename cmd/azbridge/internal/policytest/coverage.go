@@ -40,26 +40,21 @@ type untested struct {
 	parts          []string
 	gaps           []string
 	// names holds, in lower case, every name and id by which an action might go.
+	// It is empty if there are gaps.
 	names map[string]bool
 }
 
-// misspelt returns the actions of a test that expects Deny and would pass whatever
-// the policy said, because no handler knows them.
-func (u *untested) misspelt(t *test) []string {
-	if t.expect != host.Deny || t.reason != "" || len(u.gaps) > 0 || len(u.names) == 0 {
-		return nil
+// testedChains returns the given chain, or else all that are no shadow.
+func testedChains(g *host.Generation, chain string) []string {
+	if chain != "" {
+		return []string{chain}
 	}
-	return slices.DeleteFunc(slices.Clone(t.actions), func(action string) bool { return u.names[strings.ToLower(action)] })
+	return g.Config().PrimaryChains()
 }
 
-// measure looks at the given chain's handlers, or else those of all that are no shadow.
 func (c *coverage) measure(ctx context.Context, g *host.Generation, chain string) *untested {
-	chains := []string{chain}
-	if chain == "" {
-		chains = g.Config().PrimaryChains()
-	}
 	handlers := map[string]bool{}
-	for _, name := range chains {
+	for _, name := range testedChains(g, chain) {
 		spec := g.Config().Chains[name]
 		for _, handler := range slices.Concat(spec.Guard, spec.Decide) {
 			handlers[handler] = true
@@ -87,6 +82,9 @@ func (c *coverage) measure(ctx context.Context, g *host.Generation, chain string
 				u.parts = append(u.parts, graph.Label(item)+" ("+item.Place+")")
 			}
 		}
+	}
+	if len(u.gaps) > 0 {
+		u.names = nil
 	}
 	return u
 }

@@ -87,6 +87,9 @@ func readRow(header []string, row table.Row) (t test, err error) {
 			if t.params == nil {
 				t.params = sdk.Params{}
 			}
+			if _, repeated := t.params[name]; repeated {
+				return t, fmt.Errorf("the parameter %q is in two columns", name)
+			}
 			t.params[name] = value
 		}
 	}

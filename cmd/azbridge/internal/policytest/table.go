@@ -33,6 +33,8 @@ type test struct {
 	reason string
 	// only expects every other action that the chain lists to be denied.
 	only bool
+	// shortNames are those that the table defines.
+	shortNames []string
 }
 
 // suite is the tests of one file.

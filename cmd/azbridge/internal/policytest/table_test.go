@@ -44,7 +44,7 @@ func TestTablesAsPeopleSaveThem(t *testing.T) {
 		}
 		got := s.tests[0]
 		onTime := got.time.Equal(time.Date(2027, 1, 31, 9, 30, 0, 0, time.UTC))
-		if got.line, got.time = 0, (time.Time{}); len(s.tests) != 1 || !onTime || !reflect.DeepEqual(got, want) {
+		if got.line, got.time, got.shortNames = 0, (time.Time{}), nil; len(s.tests) != 1 || !onTime || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: got %+v", name, s.tests)
 		}
 	}
@@ -60,12 +60,15 @@ func TestBadTablesNameTheLine(t *testing.T) {
 		{cleanYAML, "Permit", "Deny, only: true", `t.yaml:6: "only" goes with`},
 		{cleanYAML, "[submit]", "[]", "t.yaml:6: the test has no action"},
 		{cleanYAML, `"007"`, "010", `t.yaml:3: "010" is not a plain number`},
+		{cleanYAML, `"007"`, "089", `t.yaml:3: "089" is not a plain number`},
+		{cleanYAML, `"007"`, "123456789012345678901", `t.yaml:3: "123456789012345678901" is not a plain number`},
 		{cleanYAML, `"007"`, "&loop [*loop]", "t.yaml:3: lists are nested"},
 		{cleanYAML, "2027-01-31T09:30:00Z", "31/01/2027", "t.yaml:2: time: want a time"},
 		{cleanYAML, "tests:\n", "tests: [\n", "t.yaml:5: "},
 		{cleanYAML, "Permit}\n", "Permit}\n---\ntests: []\n", "t.yaml:7: a second YAML document"},
 		{cleanYAML, cleanYAML, "", "t.yaml: the file has no tests"},
 		{cleanCSV, "time", "tyme", `t.csv:1: unknown column "tyme" (did you mean "time"?)`},
+		{cleanCSV, "param Project", "param Cores", `t.csv:2: the parameter "Cores" is in two columns`},
 		{cleanCSV, "Permit", "maybe", "t.csv:2: expect: want Permit, Deny or Indeterminate"},
 		{cleanCSV, ",4", ",four", `t.csv:2: param Cores:int: "four" is not`},
 		{cleanCSV, `"CN=Alice,O=Grid"`, "", "t.csv:2: the test has no subject"},

@@ -142,7 +142,7 @@ func (r *yamlReader) table(top *yaml.Node) (tests []test) {
 	if names := fields["names"]; names != nil {
 		r.members(names, func(key, value *yaml.Node) { r.names[key.Value] = r.text(value) })
 	}
-	var defaults test
+	defaults := test{shortNames: slices.Sorted(maps.Keys(r.names))}
 	r.fill(&defaults, fields)
 	list := fields["tests"]
 	if list == nil || list.Kind != yaml.SequenceNode {
@@ -216,6 +216,10 @@ func (r *yamlReader) value(node *yaml.Node, depth int) (v sdk.Value) {
 		}
 	case "!!float":
 		v.Type, err = sdk.TypeFloat, node.Decode(&v.Float)
+		// YAML makes a float of digits that are no integer, such as 089 or a long account number.
+		if node.Style&yaml.TaggedStyle == 0 && !strings.ContainsAny(node.Value, ".eE") {
+			err = errors.New("only digits")
+		}
 	case "!!bool":
 		v.Type, err = sdk.TypeBool, node.Decode(&v.Bool)
 	case "!!timestamp":

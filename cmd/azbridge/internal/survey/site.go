@@ -93,6 +93,17 @@ func (s *Survey) probe(ctx context.Context, chain, name string, enrichers []stri
 	return results, answer.Chain != "" && len(results) == len(enrichers)
 }
 
+// Ungoverned reports whether the chain has enrichers that find a resource's policy,
+// and they find none.
+func (s *Survey) Ungoverned(ctx context.Context, name string) bool {
+	site := s.Locate(ctx, name)
+	fixed, _ := s.fixedEnrichers(site.Chain)
+	resolves := func(handler string) bool {
+		return slices.ContainsFunc(s.manifests[handler].Writes, func(p sdk.Pattern) bool { return p.Match(sdk.AttrPolicySets) })
+	}
+	return site.Attributes != nil && len(site.Attributes) == 0 && slices.ContainsFunc(fixed, resolves)
+}
+
 // ActionNames lists the actions that can be permitted at a site.
 func (s *Survey) ActionNames(ctx context.Context, site Site) []string {
 	if site.Chain == "" {
