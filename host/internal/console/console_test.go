@@ -59,7 +59,7 @@ decision_log: {mask: [pin]}
 `)
 	store, _ := os.ReadFile(filepath.Join(filepath.Dir(path), "store.xml"))
 	testenv.WriteFiles(t, filepath.Dir(path), map[string]string{"next.xml": string(store)})
-	testsite.Edit(t, path, "next.xml", "<NonMember>S-1-9-1-1005</NonMember>", "")
+	testsite.Edit(t, path, "next.xml", "<NonMember>S-1-9-1-1005</NonMember>", "<AppNonMemberLink>35e4dd2f-cf7d-4777-ac92-545a875a2121</AppNonMemberLink>")
 	return start(t, path), path
 }
 
@@ -96,7 +96,7 @@ func campus(b browser) {
 	b.shows(".path li.broken", "task Run small jobs")
 	b.visit("try-mistyped", try(s, chen, cluster, "createManagedJob", "Cores:int=many"), `"many" is not a value of type int`)
 
-	b.visit("policy", s.Admin+"/console/policy", "Compute", "Researchers")
+	b.visit("policy", s.Admin+"/console/policy", "Compute", "Researchers", "rbac-next, shadow only")
 	b.click("Compute")
 	b.look("application", "Student Submitter", "drainQueue")
 	b.click("Roles and operations")
@@ -105,6 +105,9 @@ func campus(b browser) {
 	b.visit("search", s.Admin+"/console/policy?q=s-1-9-1-1005", "Physicists")
 	b.click("Physicists")
 	b.look("group", "Non-members", mallory, "Researchers")
+	b.visit("search-shadow", s.Admin+"/console/policy?handler=rbac-next&q=operators&kind=group", "shadow only")
+	b.click("Operators")
+	b.look("excluded-group", "Excluded by 1 group Physicists")
 	b.visit("search-rule", s.Admin+"/console/policy?q=small&kind=task")
 	b.click("Run small jobs")
 	b.look("task", `GetParameter("Cores")) <= 64`)

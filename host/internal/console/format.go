@@ -18,7 +18,7 @@ func functions() template.FuncMap {
 		"link": link, "join": strings.Join, "duration": duration,
 		"place":  func(place string) string { return place[strings.LastIndexAny(place, `/\`)+1:] },
 		"number": func(n any) string { return grouped(fmt.Sprint(n)) },
-		"clock":  func(t time.Time) string { return t.Format(time.TimeOnly) },
+		"clock":  func(t time.Time) string { return clock(t, time.Now()) },
 		"moment": func(t time.Time) string { return t.Format("2 Jan 2006, 15:04:05 MST") },
 		"mark": func(o sdk.Outcome) string {
 			return map[sdk.Outcome]string{sdk.Noted: "•", sdk.Held: "✓", sdk.Broken: "✕", sdk.Unknown: "?"}[o]
@@ -27,6 +27,14 @@ func functions() template.FuncMap {
 			return map[sdk.Outcome]string{sdk.Held: "holds:", sdk.Broken: "fails:", sdk.Unknown: "cannot be evaluated:"}[o]
 		},
 	}
+}
+
+// clock adds the date unless it is today's: a rare refusal is kept for weeks.
+func clock(t, now time.Time) string {
+	if t.Format(time.DateOnly) == now.In(t.Location()).Format(time.DateOnly) {
+		return t.Format(time.TimeOnly)
+	}
+	return t.Format("2 Jan, 15:04:05")
 }
 
 func grouped(digits string) string {
@@ -83,7 +91,20 @@ func (s search) finds(texts ...string) bool {
 		return true
 	}
 	all := strings.ToLower(strings.Join(texts, "\n"))
-	return !slices.ContainsFunc(s, func(word string) bool { return !strings.Contains(all, word) })
+	return !slices.ContainsFunc(s, func(word string) bool { return !contains(all, word) })
+}
+
+// contains does not find a SID in another whose last number is longer.
+func contains(text, word string) bool {
+	isDigit := func(c byte) bool { return c >= '0' && c <= '9' }
+	isSID := strings.HasPrefix(word, "s-1-") && isDigit(word[len(word)-1])
+	for {
+		_, rest, found := strings.Cut(text, word)
+		if !found || !isSID || rest == "" || !isDigit(rest[0]) {
+			return found
+		}
+		text = rest
+	}
 }
 
 // valuesOf returns all the values of some attributes.

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/policygraph"
 	"github.com/azbridge/azbridge/sdk"
@@ -58,23 +59,49 @@ func (m *memo[T]) get() *T {
 
 // policies has the policy of each handler that lists one.
 type policies struct {
+	// handlers has those that answer callers before those that are idle.
 	handlers []string
 	graphs   map[string]*policygraph.Graph
-	gaps     []string
+	// idle marks the handlers that are in no chain but a shadow.
+	idle map[string]bool
+	gaps []string
 }
 
 func listPolicies(ctx context.Context, g *host.Generation) *policies {
-	p := &policies{graphs: map[string]*policygraph.Graph{}}
+	p := &policies{graphs: map[string]*policygraph.Graph{}, idle: map[string]bool{}}
+	var serving, idle []string
 	for _, handler := range g.Handlers() {
 		listing := g.ListHandler(ctx, handler.Name, sdk.ListQuery{Topic: sdk.Policy})
 		if listing.Partial != "" {
 			p.gaps = append(p.gaps, listing.Partial)
 		}
-		if len(listing.Items) > 0 {
-			p.handlers, p.graphs[handler.Name] = append(p.handlers, handler.Name), policygraph.New(listing.Items)
+		if len(listing.Items) == 0 {
+			continue
+		}
+		if p.graphs[handler.Name] = policygraph.New(listing.Items); answersCallers(g.Config(), handler.Name) {
+			serving = append(serving, handler.Name)
+		} else {
+			idle, p.idle[handler.Name] = append(idle, handler.Name), true
 		}
 	}
+	p.handlers = append(serving, idle...)
 	return p
+}
+
+func answersCallers(cfg *config.Config, handler string) bool {
+	return slices.ContainsFunc(cfg.PrimaryChains(), func(name string) bool {
+		chain := cfg.Chains[name]
+		return slices.Contains(slices.Concat(chain.Enrich, chain.Guard, chain.Decide), handler)
+	})
+}
+
+// of returns a handler's policy, whose Graph is nil if it lists none.
+func (p *policies) of(handler string) handlerPolicy {
+	label := handler
+	if p.idle[handler] {
+		label += ", shadow only"
+	}
+	return handlerPolicy{p.graphs[handler], handler, label}
 }
 
 // catalog is the subjects or resources of the chains that are no shadow.

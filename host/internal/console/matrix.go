@@ -40,14 +40,14 @@ func (c *console) matrix(r *http.Request) view {
 	all := c.policies.get()
 	v := &matrixView{RoleQuery: r.FormValue("role"), OperationQuery: r.FormValue("operation"), Gaps: all.gaps}
 	for _, handler := range all.handlers {
-		p := handlerPolicy{all.graphs[handler], handler}
+		p := all.of(handler)
 		for _, item := range p.Items {
 			if item.Kind != policygraph.Application {
 				continue
 			}
 			choice := applicationChoice{Key: handler + " " + item.ID, Label: item.Name, policy: p, item: item}
-			if len(all.handlers) > 1 {
-				choice.Label += " (" + handler + ")"
+			if len(all.handlers) > 1 || all.idle[handler] {
+				choice.Label += " (" + p.label + ")"
 			}
 			v.Applications = append(v.Applications, choice)
 		}

@@ -34,11 +34,11 @@ type section struct {
 // handlerPolicy is one handler's policy.
 type handlerPolicy struct {
 	*policygraph.Graph
-	handler string
+	handler, label string
 }
 
 func (p handlerPolicy) view(item *sdk.Item) partView {
-	return partView{Item: item, Handler: p.handler, Link: link("policy", "handler", p.handler, "id", item.ID), Where: p.Where(item)}
+	return partView{Item: item, Handler: p.label, Link: link("policy", "handler", p.handler, "id", item.ID), Where: p.Where(item)}
 }
 
 func (p handlerPolicy) views(items []*sdk.Item) []partView {
@@ -96,7 +96,7 @@ type topView struct {
 func (c *console) policy(r *http.Request) view {
 	all := c.policies.get()
 	if id := r.FormValue("id"); id != "" {
-		p := handlerPolicy{all.graphs[r.FormValue("handler")], r.FormValue("handler")}
+		p := all.of(r.FormValue("handler"))
 		if p.Graph == nil || p.Item(id) == nil {
 			return missing("The policy that is loaded now has no such part. It may have been renamed or removed.")
 		}
@@ -107,12 +107,13 @@ func (c *console) policy(r *http.Request) view {
 	v.Searching = len(words) > 0 || v.Kind != ""
 	kinds := map[string]bool{}
 	var found []partView
+	summaries := map[string]string{}
 	for _, status := range c.Gen.Handlers() {
-		p := handlerPolicy{all.graphs[status.Name], status.Name}
-		if p.Graph == nil {
-			continue
-		}
-		v.Tops = append(v.Tops, topView{p.handler, status.Summary, p.contents("")})
+		summaries[status.Name] = status.Summary
+	}
+	for _, handler := range all.handlers {
+		p := all.of(handler)
+		v.Tops = append(v.Tops, topView{p.label, summaries[handler], p.contents("")})
 		for _, item := range p.Items {
 			kinds[item.Kind] = true
 			chosen := v.Searching && (only == "" || only == p.handler) && (in == "" || in == item.Parent) && (v.Kind == "" || v.Kind == item.Kind)
@@ -189,6 +190,9 @@ func (c *console) part(r *http.Request, p handlerPolicy, item *sdk.Item) view {
 		}
 	}
 	list("Used by", p.UsedBy(item), true)
+	list("Excluded by", slices.DeleteFunc(slices.Clone(p.Items), func(other *sdk.Item) bool {
+		return !slices.Contains(other.Facts["excluded-groups"], item.ID)
+	}), true)
 	v.Sections = append(v.Sections, p.contents(item.ID)...)
 	if item.Kind == policygraph.Application {
 		v.Matrix = link("matrix", "application", p.handler+" "+item.ID)
