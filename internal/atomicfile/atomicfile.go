@@ -48,11 +48,27 @@ func Update(path string, perm fs.FileMode, change func(old []byte) ([]byte, erro
 // on a hidden file beside it, which stays; it ends with the process at the latest.
 func Lock(path string) (unlock func(), err error) {
 	dir, name := filepath.Split(resolve(path))
-	unlock, err = lockedfile.MutexAt(filepath.Join(dir, "."+name+".lock")).Lock()
+	lockPath := filepath.Join(dir, "."+name+".lock")
+	if old, err := os.Stat(path); err == nil {
+		if !old.Mode().IsRegular() {
+			return nil, fmt.Errorf("%s is not a regular file", path)
+		}
+		makeLockFile(lockPath, old)
+	}
+	unlock, err = lockedfile.MutexAt(lockPath).Lock()
 	if err != nil {
 		return nil, fmt.Errorf("locking %s: %w", path, err)
 	}
 	return unlock, nil
+}
+
+// makeLockFile gives a new lock file the access of the file that it guards, so that
+// the first editor does not shut the others out. Locking reports what matters of a
+// failure.
+func makeLockFile(path string, like fs.FileInfo) {
+	if file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o600); err == nil {
+		_ = errors.Join(keepOwner(file, like), file.Chmod(like.Mode().Perm()|0o600), file.Close())
+	}
 }
 
 func resolve(path string) string {

@@ -51,3 +51,18 @@ func TestWriteKeepsModeAndLink(t *testing.T) {
 		t.Error("a folder was replaced")
 	}
 }
+
+func TestWhoeverMayWriteTheFileMayLockIt(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("Windows has no modes")
+	}
+	dir := t.TempDir()
+	path := filepath.Join(dir, "file")
+	err := errors.Join(atomicfile.Write(path, []byte("old"), 0o660), atomicfile.Update(path, 0, func([]byte) ([]byte, error) { return []byte("new"), nil }))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if info, err := os.Stat(filepath.Join(dir, ".file.lock")); err != nil || info.Mode().Perm() != 0o660 {
+		t.Errorf("the lock: %v, %v", info, err)
+	}
+}

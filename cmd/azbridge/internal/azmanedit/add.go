@@ -39,6 +39,9 @@ func (e *edit) add() error {
 	if same := named(e.kind, e.name, c); len(same) > 0 {
 		return fmt.Errorf("%s: %s exists already", e.doc.Place(same[0].Line), describe(same[0]))
 	}
+	if err := e.checkActionName(c); err != nil {
+		return err
+	}
 	attributes, content, err := e.details(c)
 	if err != nil {
 		return err
@@ -56,6 +59,25 @@ func (e *edit) add() error {
 		return err
 	}
 	return e.assign()
+}
+
+// checkActionName keeps a new operation or task from taking over a name that
+// callers may be asking by. An operation comes before a task, and a scope's task
+// before its application's.
+func (e *edit) checkActionName(c *azstore.Container) error {
+	var hidden []*azstore.Object
+	switch {
+	case e.kind == azstore.KindOperation:
+		for _, inner := range append([]*azstore.Container{c}, c.Scopes...) {
+			hidden = append(hidden, named(azstore.KindTask, e.name, inner)...)
+		}
+	case e.kind == azstore.KindTask && c.Kind == azstore.KindScope:
+		hidden = named(azstore.KindTask, e.name, c.Owner)
+	}
+	if len(hidden) > 0 {
+		return fmt.Errorf("%s: the new %s would answer in place of %s; choose another name", e.doc.Place(hidden[0].Line), e.kind, describe(hidden[0]))
+	}
+	return nil
 }
 
 func (e *edit) checkAddFlags() error {

@@ -51,6 +51,12 @@ func (e *edit) run(w io.Writer, change func() error) error {
 	if strings.Contains(e.path, "://") {
 		return errors.New("only an XML store can be edited; give the path of its file")
 	}
+	// An unset shell variable must not move an edit to a wider place.
+	for flag, value := range map[string]string{"application": e.application, "scope": e.scope} {
+		if e.given(flag) && value == "" {
+			return fmt.Errorf("--%s is empty; give a name, or leave the flag out", flag)
+		}
+	}
 	if err := errors.Join(e.loadSubjects(), e.loadRule()); err != nil {
 		return err
 	}

@@ -26,6 +26,38 @@ var errUndecided = errors.New("it depends on the request")
 
 func (undecided) Ask(int) azeval.Answer { return azeval.Answer{Err: errUndecided} }
 
+// recorder is undecided, and notes which conditions were asked about.
+type recorder struct {
+	policy *azeval.Policy
+	asked  map[[4]string]bool
+}
+
+func (r recorder) Ask(index int) azeval.Answer {
+	c := &r.policy.Conditions()[index]
+	key := [4]string{c.Label, c.Filter}
+	if c.Rule != nil {
+		key[2], key[3] = c.Rule.Language, c.Rule.Text
+	}
+	r.asked[key] = true
+	return undecided{}.Ask(index)
+}
+
+// sameConditions reports whether an answer hangs on the same scripts and queries in
+// both policies. Each takes a check of its own, since a check asks only once.
+func sameConditions(policies [2]*azeval.Policy, at [2]azeval.Target, subject azeval.Subject, operation string) bool {
+	var oracles [2]recorder
+	for i, policy := range policies {
+		oracles[i] = recorder{policy, map[[4]string]bool{}}
+		check, err := policy.Begin(subject, oracles[i])
+		if err != nil {
+			return false
+		}
+		check.Decide(at[i], operation, azeval.EffectOnly)
+		check.End()
+	}
+	return maps.Equal(oracles[0].asked, oracles[1].asked)
+}
+
 // area is an application with all the scopes and operations that it has before
 // or after the edit. The first scope is "", the application itself.
 type area struct {
@@ -49,7 +81,7 @@ func (e *edit) showEffect(out io.Writer, before, after *azstore.Store) error {
 		}
 		var lines []string
 		for _, a := range areas {
-			lines = append(lines, a.changes(policies, checks)...)
+			lines = append(lines, a.changes(policies, checks, subject)...)
 		}
 		checks[0].End()
 		checks[1].End()
@@ -69,28 +101,32 @@ func (e *edit) showEffect(out io.Writer, before, after *azstore.Store) error {
 
 // changes describes what one subject gains and loses. A scope is mentioned only
 // where it departs from its application.
-func (a area) changes(policies [2]*azeval.Policy, checks [2]*azeval.Check) []string {
+func (a area) changes(policies [2]*azeval.Policy, checks [2]*azeval.Check, subject azeval.Subject) []string {
 	var lines []string
-	inApplication := make([][2]sdk.Effect, len(a.operations))
+	inApplication := make([]string, len(a.operations))
 	for _, scope := range a.scopes {
-		var effectOf [2]func(operation string) sdk.Effect
+		var at [2]azeval.Target
+		var exists [2]bool
 		for i, policy := range policies {
-			at, refusal := policy.Target(a.application, scope)
-			effectOf[i] = func(operation string) sdk.Effect {
-				if refusal != nil || !at.HasOperation(operation) {
-					return sdk.Deny
-				}
-				return checks[i].Decide(at, operation, azeval.EffectOnly).Effect
-			}
+			target, refusal := policy.Target(a.application, scope)
+			at[i], exists[i] = target, refusal == nil
 		}
 		byVerb := map[string][]string{}
 		for n, operation := range a.operations {
-			effects := [2]sdk.Effect{effectOf[0](operation), effectOf[1](operation)}
-			if effects[0] != effects[1] && (scope == "" || effects != inApplication[n]) {
-				byVerb[verb(effects)] = append(byVerb[verb(effects)], strconv.Quote(operation))
+			effects, change := [2]sdk.Effect{sdk.Deny, sdk.Deny}, ""
+			for i := range effects {
+				if exists[i] && at[i].HasOperation(operation) {
+					effects[i] = checks[i].Decide(at[i], operation, azeval.EffectOnly).Effect
+				}
+			}
+			if effects[0] != effects[1] || effects[0] == sdk.Failed && !sameConditions(policies, at, subject, operation) {
+				change = verb(effects)
+			}
+			if change != "" && change != inApplication[n] {
+				byVerb[change] = append(byVerb[change], strconv.Quote(operation))
 			}
 			if scope == "" {
-				inApplication[n] = effects
+				inApplication[n] = change
 			}
 		}
 		for _, verb := range slices.Sorted(maps.Keys(byVerb)) {
@@ -117,6 +153,8 @@ func verb(effects [2]sdk.Effect) string {
 		return "loses %s, unless a rule or query allows"
 	case [2]sdk.Effect{sdk.Failed, sdk.Deny}:
 		return "loses %s, where a rule or query decided"
+	case [2]sdk.Effect{sdk.Failed, sdk.Failed}:
+		return "may gain or lose %s, as other rules or queries decide"
 	default:
 		return "loses %s"
 	}

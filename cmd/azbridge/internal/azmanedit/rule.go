@@ -93,7 +93,6 @@ func (e *edit) addRule() error {
 		if err := e.removeRule(); err != nil {
 			return err
 		}
-		e.note("whom the new script admits, and the old one did not, shows only when it runs")
 		return e.addRule()
 	}
 	e.did("add a %s rule to %s", e.rule.Language, describe(holder))
@@ -106,13 +105,20 @@ func (e *edit) addRule() error {
 	for i, c := range children {
 		source := string(e.doc.Source[c.Start:c.End])
 		switch {
-		case source == e.doc.leaf(languageElement, e.rule.Language) && i < len(children)-1:
+		case source == e.doc.leaf(languageElement, e.rule.Language) && i < len(children)-1 && len(elements) > 1:
 			elements = elements[1:]
 		case strings.EqualFold(c.name, languageElement), strings.EqualFold(c.name, scriptElement):
 			splices = append(splices, splice{c.Start, c.End, "<!--before the rule: " + source + "-->"})
 		}
 	}
-	return e.doc.apply(append(splices, e.doc.insert(holder, elements...)...)...)
+	if err := e.doc.apply(append(splices, e.doc.insert(holder, elements...)...)...); err != nil {
+		return err
+	}
+	holder, added, err := e.ruleHolder()
+	if err == nil && (added == nil || !strings.EqualFold(added.Language, e.rule.Language)) {
+		err = fmt.Errorf("%s: %s has the remains of another rule; remove them by hand", e.doc.Place(holder.Line), holder)
+	}
+	return err
 }
 
 func (e *edit) removeRule() error {

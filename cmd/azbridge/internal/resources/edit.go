@@ -130,6 +130,9 @@ func (t *target) plan(ctx context.Context, dir directory.Directory, wanted resou
 		if err != nil {
 			return nil, err
 		}
+		if len(found) != 1 {
+			return nil, fmt.Errorf("the directory gave %d entries for %s", len(found), name)
+		}
 		if len(changes) == 0 {
 			return t.replace(name, found[0], wanted), nil
 		}
