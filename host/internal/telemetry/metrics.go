@@ -3,6 +3,7 @@ package telemetry
 import (
 	"net/http"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -94,6 +95,8 @@ type handlerMeter struct {
 type shadowMeter struct {
 	chain                              string
 	agreed, disagreed, failed, skipped prometheus.Counter
+	// asking counts the questions in progress, and waryUntil is in Unix nanoseconds.
+	asking, waryUntil atomic.Int64
 }
 
 // meters returns one for each chain, and one under "" for requests that reach none.
@@ -122,7 +125,7 @@ func (m *metrics) meter(name string, chain config.Chain) *chainMeter {
 	}
 	if chain.Shadow != "" {
 		result := func(word string) prometheus.Counter { return m.shadows.WithLabelValues(name, chain.Shadow, word) }
-		meter.shadow = &shadowMeter{chain.Shadow, result("agreed"), result("disagreed"), result("failed"), result("skipped")}
+		meter.shadow = &shadowMeter{chain: chain.Shadow, agreed: result("agreed"), disagreed: result("disagreed"), failed: result("failed"), skipped: result("skipped")}
 	}
 	return meter
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/decisionlog"
@@ -13,9 +14,19 @@ import (
 // it, so a hung shadow delays a reload's end by one deadline at most.
 const maxShadows = 256
 
+// A shadow that fails only after slowFailure may have been spinning, and many such
+// would take the processors from real requests. For the next wariness it is asked
+// one question at a time.
+const slowFailure, wariness = 250 * time.Millisecond, 30 * time.Second
+
 // startShadow has the shadow chain answer a copy of the question, or counts it as
 // skipped. It never waits.
 func (o *Observer) startShadow(meter *chainMeter, id string, q *host.Question, a *host.Answer) {
+	wary := a.Time.UnixNano() < meter.shadow.waryUntil.Load()
+	if wary && meter.shadow.asking.Load() > 0 {
+		meter.shadow.skipped.Inc()
+		return
+	}
 	select {
 	case o.shadowSlots <- struct{}{}:
 	default:
@@ -30,6 +41,7 @@ func (o *Observer) startShadow(meter *chainMeter, id string, q *host.Question, a
 	question.Actions, question.Params, question.Via = slices.Clone(q.Actions), maps.Clone(q.Params), slices.Clone(q.Via)
 	question.Chain, question.Time, question.Explain = meter.shadow.chain, a.Time, false
 	primary.Rulings = slices.Clone(a.Rulings)
+	meter.shadow.asking.Add(1)
 	go func() {
 		defer func() { <-o.shadowSlots }()
 		defer o.gen.Release()
@@ -38,7 +50,13 @@ func (o *Observer) startShadow(meter *chainMeter, id string, q *host.Question, a
 }
 
 func (o *Observer) compare(meter *shadowMeter, id string, q *host.Question, primary *host.Answer) {
+	start := time.Now()
 	shadow := o.gen.Decide(context.Background(), q)
+	failed := func(r host.Ruling) bool { return r.Decision == host.Indeterminate }
+	if slices.ContainsFunc(shadow.Rulings, failed) && time.Since(start) >= slowFailure {
+		meter.waryUntil.Store(time.Now().Add(wariness).UnixNano())
+	}
+	meter.asking.Add(-1)
 	o.chains[q.Chain].countCalls(shadow.Calls)
 	differs, onlyFailed := false, true
 	for i, ruling := range shadow.Rulings {

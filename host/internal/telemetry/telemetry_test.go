@@ -249,8 +249,10 @@ func TestTracesContinueTheCallers(t *testing.T) {
 
 // moody does as each action says.
 func moody(release <-chan struct{}) sdk.Definition {
-	handle := func(_ context.Context, req *sdk.Request) (sdk.Result, error) {
+	handle := func(ctx context.Context, req *sdk.Request) (sdk.Result, error) {
 		switch req.Actions[0].Name {
+		case "Write":
+			<-ctx.Done()
 		case "cancelJob":
 			return sdk.All(req, sdk.Deny, "not with "+req.Params["pin"].String()), nil
 		case "drainQueue":
@@ -287,14 +289,15 @@ decision_log: {path: log, mask: [pin]}
 	}
 	ask("getJobStatus", true)
 	ask("cancelJob", true)
-	ask("drainQueue", false)
-	awaitMetrics(t, s, counted("agreed", 1), counted("disagreed", 1), counted("failed", 1), `azbridge_handler_errors_total{chain="legacy",handler="old"} 1`)
+	awaitMetrics(t, s, counted("agreed", 1), counted("disagreed", 1))
 	for range 260 {
 		ask("createManagedJob", true)
 	}
 	awaitMetrics(t, s, counted("skipped", 4))
 	release()
 	awaitMetrics(t, s, counted("agreed", 257))
+	ask("drainQueue", false)
+	awaitMetrics(t, s, counted("failed", 1), `azbridge_handler_errors_total{chain="legacy",handler="old"} 1`)
 	s.Stop()
 
 	var got []string
@@ -322,4 +325,21 @@ func TestTheConsoleShowsNoMaskedValue(t *testing.T) {
 			t.Errorf("/console/%s: %s", page, body)
 		}
 	}
+}
+
+func TestAShadowThatRanOutOfTimeIsAskedOneAtATime(t *testing.T) {
+	path := testsite.Campus(t, testsite.Config+`  old: {builtin: moody, limits: {timeout: 300ms}}
+chains:
+  main: {enrich: [subjects, resources], decide: [rbac], shadow: legacy}
+  legacy: {decide: [old]}
+`)
+	hang, release := context.WithCancel(t.Context())
+	defer release()
+	s := servertest.Start(t, path, builtins(moody(hang.Done()))...)
+	s.Ask(alice, cluster, "Write", "")
+	awaitMetrics(t, s, `azbridge_shadow_requests_total{chain="main",result="failed",shadow="legacy"} 1`)
+	for range 3 {
+		s.Ask(alice, cluster, "createManagedJob", "")
+	}
+	awaitMetrics(t, s, `azbridge_shadow_requests_total{chain="main",result="skipped",shadow="legacy"} 2`)
 }
