@@ -3,6 +3,7 @@ package subjects
 import (
 	"bytes"
 	"fmt"
+	"path"
 	"slices"
 	"strings"
 
@@ -17,7 +18,8 @@ const maxWarnings = 100
 func Load(file string, data []byte) (*Map, error) {
 	b := newBuilder(file, len(data))
 	read := b.readGridmap
-	if IsXML(data) {
+	// What a failed export leaves of an XML map would pass for an empty grid-mapfile.
+	if IsXML(data) || len(bytes.TrimSpace(data)) == 0 && strings.EqualFold(path.Ext(file), ".xml") {
 		read = b.readXML
 	}
 	if err := read(data); err != nil {

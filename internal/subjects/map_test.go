@@ -34,6 +34,15 @@ func findsAll(t *testing.T, data []byte) []subjects.Subject {
 	return all
 }
 
+func TestAnEmptyFileIsNoXMLMap(t *testing.T) {
+	if _, err := subjects.Load("Subjects.XML", []byte("\r\n")); err == nil || !strings.Contains(err.Error(), "no root element") {
+		t.Errorf("an empty XML map gave %v", err)
+	}
+	if loaded, err := subjects.Load("grid-mapfile", nil); err != nil || loaded.Len() != 0 {
+		t.Errorf("an empty grid-mapfile gave %v", err)
+	}
+}
+
 func FuzzGridmap(f *testing.F) {
 	f.Add([]byte("# c\n\"/O=G/CN=a\\\"b\\xC3\\xBC\\/\" a, b .p\r\n/O=G/CN=b c\n\"CN=a\\,b\\ \" d\n\"/CN=\xff\" e\n\"open"))
 	f.Fuzz(func(t *testing.T, data []byte) {

@@ -76,7 +76,7 @@ func setCell(s *subjects.Subject, heading, cell string) error {
 			if looksLikeSID(cell) {
 				return fmt.Errorf(`the column %q holds SIDs; call it "sid" or "groups", or "subject.NAME" to make it an attribute`, heading)
 			}
-			name = strings.Join(strings.Fields(strings.ToLower(heading)), "_")
+			name = strings.TrimPrefix(strings.Join(strings.Fields(strings.ToLower(heading)), "_"), "subject.")
 		}
 		s.Attributes[name] = slices.Concat(s.Attributes[name], lines(cell))
 	}
