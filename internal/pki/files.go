@@ -13,19 +13,6 @@ func ReadFile(path string) (sdk.File, error) {
 	return sdk.File{Name: path, Data: data}, err
 }
 
-// ReadKeyPair is [ParseKeyPair] for files on disk.
-func ReadKeyPair(certPath, keyPath string) (KeyPair, error) {
-	cert, err := ReadFile(certPath)
-	if err != nil {
-		return KeyPair{}, err
-	}
-	key, err := ReadFile(keyPath)
-	if err != nil {
-		return KeyPair{}, err
-	}
-	return ParseKeyPair(cert, key)
-}
-
 // Files reads files and lists folders. ReadDir fails for a file.
 type Files interface {
 	ReadFile(path string) ([]byte, error)
@@ -51,20 +38,4 @@ func LoadStore(from Files, paths ...string) (*Store, error) {
 		}
 	}
 	return NewStore(files...)
-}
-
-// ReadStore is [LoadStore] from disk.
-func ReadStore(paths ...string) (*Store, error) { return LoadStore(disk{}, paths...) }
-
-type disk struct{}
-
-func (disk) ReadFile(path string) ([]byte, error) { return os.ReadFile(path) }
-
-func (disk) ReadDir(path string) ([]string, error) {
-	entries, err := os.ReadDir(path)
-	names := make([]string, len(entries))
-	for i, entry := range entries {
-		names[i] = entry.Name()
-	}
-	return names, err
 }

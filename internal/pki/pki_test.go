@@ -19,6 +19,7 @@ import (
 	"github.com/azbridge/azbridge/internal/pki"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/internal/watch"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -252,13 +253,15 @@ func TestFilesFromOpenSSL(t *testing.T) {
 		}
 	}
 	stray.Write(dir, "certificates/unhashed")
-	s, err := pki.ReadStore(filepath.Join(dir, "certificates"))
+	s, err := pki.LoadStore(new(watch.Set), filepath.Join(dir, "certificates"))
 	if err != nil {
 		t.Fatal(err)
 	}
 	var chain []*x509.Certificate
 	for _, names := range [][2]string{{"proxy.pem", "bob.key"}, {"alice.pem", "alice.key"}} {
-		pair, err := pki.ReadKeyPair(filepath.Join(dir, names[0]), filepath.Join(dir, names[1]))
+		cert, _ := pki.ReadFile(filepath.Join(dir, names[0]))
+		key, _ := pki.ReadFile(filepath.Join(dir, names[1]))
+		pair, err := pki.ParseKeyPair(cert, key)
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/callout"
@@ -72,6 +73,9 @@ Permit means all of them.`,
 			return err
 		}
 		defer done()
+		if err := survey.CheckCaller(g, o.question.Caller.Name); err != nil {
+			return err
+		}
 		answer := g.Decide(cmd.Context(), &o.question)
 		return o.report(cmd.OutOrStdout(), &answer)
 	}

@@ -22,12 +22,12 @@ type document struct {
 }
 
 type ruling struct {
-	Action   string   `json:"action,omitempty"`
-	Decision string   `json:"decision"`
-	Reason   string   `json:"reason"`
-	Handler  string   `json:"handler,omitempty"`
-	RestsOn  []string `json:"rests_on,omitempty"`
-	Trace    []step   `json:"trace,omitempty"`
+	Action   string     `json:"action,omitempty"`
+	Decision string     `json:"decision"`
+	Reason   string     `json:"reason"`
+	Handler  string     `json:"handler,omitempty"`
+	RestsOn  []string   `json:"rests_on,omitempty"`
+	Trace    []cli.Step `json:"trace,omitempty"`
 }
 
 type call struct {
@@ -35,17 +35,8 @@ type call struct {
 	Kind       sdk.Kind       `json:"kind"`
 	Error      string         `json:"error,omitempty"`
 	Attributes sdk.Attributes `json:"attributes,omitempty"`
-	Trace      []step         `json:"trace,omitempty"`
+	Trace      []cli.Step     `json:"trace,omitempty"`
 	Verdicts   []ruling       `json:"verdicts,omitempty"`
-}
-
-type step struct {
-	Kind    string `json:"kind"`
-	Name    string `json:"name,omitempty"`
-	Outcome string `json:"outcome"`
-	Detail  string `json:"detail,omitempty"`
-	Place   string `json:"place,omitempty"`
-	Depth   int    `json:"depth"`
 }
 
 func newDocument(q *host.Question, a *host.Answer) document {
@@ -77,20 +68,13 @@ func newCall(c host.Call) call {
 	if c.Explained == nil {
 		return out
 	}
-	out.Attributes, out.Trace = c.Explained.Result.Attributes, newSteps(c.Explained.Result.Trace)
+	out.Attributes, out.Trace = c.Explained.Result.Attributes, cli.JSONSteps(c.Explained.Result.Trace)
 	for i, v := range c.Explained.Result.Verdicts {
-		verdict := ruling{Decision: v.Effect.String(), Reason: v.Reason, RestsOn: cli.Bases(v.RestsOn), Trace: newSteps(v.Trace)}
+		verdict := ruling{Decision: v.Effect.String(), Reason: v.Reason, RestsOn: cli.Bases(v.RestsOn), Trace: cli.JSONSteps(v.Trace)}
 		if c.Kind != sdk.Enrich {
 			verdict.Action = c.Explained.Actions[i].Name
 		}
 		out.Verdicts = append(out.Verdicts, verdict)
 	}
 	return out
-}
-
-func newSteps(trace []sdk.Step) (steps []step) {
-	for _, s := range trace {
-		steps = append(steps, step{s.Kind, s.Name, s.Outcome.String(), s.Detail, s.Place, s.Depth})
-	}
-	return steps
 }

@@ -90,28 +90,15 @@ func (q *inquiry) run(cmd *cobra.Command, name string, use func(*engine, *azeval
 }
 
 type ruling struct {
-	Action   string   `json:"action"`
-	Decision string   `json:"decision"`
-	Reason   string   `json:"reason"`
-	RestsOn  []string `json:"rests_on,omitempty"`
-	Trace    []step   `json:"trace,omitempty"`
-}
-
-type step struct {
-	Kind    string `json:"kind"`
-	Name    string `json:"name,omitempty"`
-	Outcome string `json:"outcome"`
-	Detail  string `json:"detail,omitempty"`
-	Place   string `json:"place,omitempty"`
-	Depth   int    `json:"depth"`
+	Action   string     `json:"action"`
+	Decision string     `json:"decision"`
+	Reason   string     `json:"reason"`
+	RestsOn  []string   `json:"rests_on,omitempty"`
+	Trace    []cli.Step `json:"trace,omitempty"`
 }
 
 func newRuling(action string, v sdk.Verdict) ruling {
-	r := ruling{Action: action, Decision: decision(v.Effect), Reason: v.Reason, RestsOn: cli.Bases(v.RestsOn)}
-	for _, s := range v.Trace {
-		r.Trace = append(r.Trace, step{s.Kind, s.Name, s.Outcome.String(), s.Detail, s.Place, s.Depth})
-	}
-	return r
+	return ruling{Action: action, Decision: decision(v.Effect), Reason: v.Reason, RestsOn: cli.Bases(v.RestsOn), Trace: cli.JSONSteps(v.Trace)}
 }
 
 func checkCommand() *cobra.Command {

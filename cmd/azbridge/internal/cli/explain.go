@@ -81,3 +81,21 @@ func Bases(basis sdk.Basis) []string {
 	}
 	return names
 }
+
+// Step is a step of an explanation, as --json prints it.
+type Step struct {
+	Kind    string `json:"kind"`
+	Name    string `json:"name,omitempty"`
+	Outcome string `json:"outcome"`
+	Detail  string `json:"detail,omitempty"`
+	Place   string `json:"place,omitempty"`
+	Depth   int    `json:"depth"`
+}
+
+// JSONSteps converts a trace.
+func JSONSteps(trace []sdk.Step) (steps []Step) {
+	for _, s := range trace {
+		steps = append(steps, Step{s.Kind, s.Name, s.Outcome.String(), s.Detail, s.Place, s.Depth})
+	}
+	return steps
+}
