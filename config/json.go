@@ -19,7 +19,7 @@ type jsonReader struct {
 
 func (d *document) readJSON() (any, error) {
 	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(d.data, new(json.RawMessage))); ok {
-		return nil, d.errorf(text.Line(d.data, int(syntax.Offset)-1), "%v", syntax)
+		return nil, d.errorf(text.Line(d.data, int(syntax.Offset)-1), "%v%s", syntax, text.SyntaxHint(d.data))
 	}
 	r := jsonReader{document: d, decoder: json.NewDecoder(bytes.NewReader(d.data)), line: 1}
 	r.decoder.UseNumber()

@@ -8,9 +8,10 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
-	"strings"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/azbridge/azbridge/internal/text"
 )
 
 var yamlError = regexp.MustCompile(`(?s)^yaml: (?:line (\d+): )?(.*)`)
@@ -43,10 +44,7 @@ func (d *document) yamlFault(err error) error {
 		line, _ = strconv.Atoi(match[1])
 		line, cause = max(line, 1), match[2]
 	}
-	if strings.Contains(cause, "cannot start any token") {
-		cause += ` (indent with spaces, not tabs, and put quotes round a value that starts with "@" or "%")`
-	}
-	return d.errorf(line, "%s", cause)
+	return d.errorf(line, "%s%s", cause, text.YAMLHint(d.data, cause))
 }
 
 func (d *document) yamlValue(key []string, node *yaml.Node) (any, error) {

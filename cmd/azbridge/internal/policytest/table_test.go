@@ -66,6 +66,7 @@ func TestBadTablesNameTheLine(t *testing.T) {
 		{cleanYAML, "2027-01-31T09:30:00Z", "31/01/2027", "t.yaml:2: time: want a time"},
 		{cleanYAML, "tests:\n", "tests: [\n", "t.yaml:5: "},
 		{cleanYAML, "Permit}\n", "Permit}\n---\ntests: []\n", "t.yaml:7: a second YAML document"},
+		{cleanYAML, "  - ", "\t- ", "t.yaml:6: found character that cannot start any token (indent with spaces"},
 		{cleanYAML, cleanYAML, "", "t.yaml: the file has no tests"},
 		{cleanCSV, "time", "tyme", `t.csv:1: unknown column "tyme" (did you mean "time"?)`},
 		{cleanCSV, "param Project", "param Cores", `t.csv:2: the parameter "Cores" is in two columns`},

@@ -48,7 +48,7 @@ func readYAML(path string, data []byte) ([]test, error) {
 	}
 	if err != nil && !errors.Is(err, io.EOF) {
 		place := append(yamlPlace.FindStringSubmatch(err.Error()), "", "")
-		return nil, fmt.Errorf("%s:%s: %s", path, cmp.Or(place[1], "1"), strings.TrimPrefix(err.Error(), place[0]))
+		return nil, fmt.Errorf("%s:%s: %s%s", path, cmp.Or(place[1], "1"), strings.TrimPrefix(err.Error(), place[0]), text.YAMLHint(data, err.Error()))
 	}
 	r := &yamlReader{path: path, names: map[string]string{}}
 	if len(second.Content) > 0 && second.Content[0].ShortTag() != "!!null" {
