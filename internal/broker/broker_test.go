@@ -4,10 +4,12 @@ import (
 	"bytes"
 	"compress/gzip"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"strings"
 	"testing"
 	"time"
@@ -37,6 +39,7 @@ func TestAGrantIsAWholeOriginAndNoMore(t *testing.T) {
 		"https://legacy.test/a": `write "https://legacy.test"`,
 		"https://*.test":        "wildcard",
 		"https://u:pw@a.test":   "u:xxxxx@",
+		"https://a.test:99999":  "no port",
 	} {
 		if _, err := New(Options{HTTP: []Origin{{URL: origin}}}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", origin, err, want)
@@ -46,6 +49,27 @@ func TestAGrantIsAWholeOriginAndNoMore(t *testing.T) {
 	for _, key := range []string{"https://legacy.test:443", "http://[::1]:80"} {
 		if b.web.transports[key] == nil || b.web.transports[key].Proxy != nil {
 			t.Errorf("%s is not granted, or would go through a proxy", key)
+		}
+	}
+}
+
+func TestALookAlikeHostIsAnotherOrigin(t *testing.T) {
+	b := granting(t, Origin{URL: "https://api.kiwi.test"})
+	for host, granted := range map[string]bool{"API.KIWI.test": true, "api.kİwi.test": false, "apİ.kiwi.test": false} {
+		if got := b.web.transports[originOf(&url.URL{Scheme: "https", Host: host})] != nil; got != granted {
+			t.Errorf("%s: granted is %v", host, got)
+		}
+	}
+}
+
+func TestTLSSettingsAreNeverPassedOver(t *testing.T) {
+	settings := &tls.Config{ServerName: "b.test"}
+	for want, origins := range map[string][]Origin{
+		"is not https":  {{URL: "http://a.test", TLS: settings}},
+		"granted twice": {{URL: "https://a.test", TLS: settings}, {URL: "https://A.test:443"}},
+	} {
+		if _, err := New(Options{HTTP: origins}); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
 		}
 	}
 }

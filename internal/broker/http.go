@@ -11,8 +11,11 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"strconv"
 	"strings"
 	"time"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -51,6 +54,9 @@ func CheckOrigin(text string) error {
 	if strings.Contains(u.Host, "*") {
 		return fmt.Errorf("the origin %q has a wildcard: list each host", text)
 	}
+	if port, err := strconv.ParseUint(u.Port(), 10, 16); u.Port() != "" && (err != nil || port == 0) {
+		return fmt.Errorf("the origin %q has no port from 1 to 65535", text)
+	}
 	if strings.Trim(u.Path, "/") != "" || u.RawQuery != "" || u.Fragment != "" {
 		return fmt.Errorf("a grant covers a whole origin: write %q, not %q", u.Scheme+"://"+u.Host, text)
 	}
@@ -65,7 +71,14 @@ func originOf(u *url.URL) string {
 			port = "443"
 		}
 	}
-	return u.Scheme + "://" + net.JoinHostPort(strings.ToLower(u.Hostname()), port)
+	// Only ASCII is lowered. Unicode lowers "İ" to "i", but DNS takes it for another name.
+	host := strings.Map(func(r rune) rune {
+		if r < utf8.RuneSelf {
+			return unicode.ToLower(r)
+		}
+		return r
+	}, u.Hostname())
+	return u.Scheme + "://" + net.JoinHostPort(host, port)
 }
 
 func newWeb(origins []Origin) (*web, error) {
@@ -75,6 +88,12 @@ func newWeb(origins []Origin) (*web, error) {
 			return nil, err
 		}
 		u, _ := url.Parse(origin.URL)
+		switch earlier := w.transports[originOf(u)]; {
+		case origin.TLS != nil && u.Scheme != "https":
+			return nil, fmt.Errorf(`the origin %q is not https, so its "tls" would not be used`, origin.URL)
+		case earlier != nil && (origin.TLS != nil || earlier.TLSClientConfig != nil):
+			return nil, fmt.Errorf(`the origin %q is granted twice, and only one "tls" can apply`, origin.URL)
+		}
 		// Proxy stays nil: a variable in the environment must not reroute a grant.
 		w.transports[originOf(u)] = &http.Transport{
 			DialContext:            (&net.Dialer{Timeout: 10 * time.Second}).DialContext,
