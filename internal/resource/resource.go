@@ -6,6 +6,7 @@ package resource
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/azbridge/azbridge/sdk"
@@ -23,6 +24,9 @@ func Parse(name string) (sdk.Resource, error) {
 	parsed := sdk.Resource{Name: name}
 	if err == nil {
 		err = parseURL(&parsed, rest)
+	}
+	if _, query, found := strings.Cut(rest, "?"); err == nil && found && climbs(query) && !isWeb(name) {
+		err = errors.New(`a file server reads the ".." after its "?" as part of the path`)
 	}
 	if err != nil {
 		return sdk.Resource{Name: name}, fmt.Errorf("the URL %.200q is refused: %w", name, err)
@@ -88,7 +92,7 @@ func isScheme(s string) bool {
 func parseURL(into *sdk.Resource, rest string) (err error) {
 	rest, _, _ = strings.Cut(rest, "?")
 	rest, fragment, _ := strings.Cut(rest, "#")
-	if fragment != "" && strings.Contains(strings.ReplaceAll(strings.ToLower(fragment), "%2e", "."), "..") {
+	if fragment != "" && climbs(fragment) {
 		return errors.New(`some servers read the ".." after its "#" as part of the path`)
 	}
 	authority, path, _ := strings.Cut(rest, "/")
@@ -100,6 +104,18 @@ func parseURL(into *sdk.Resource, rest string) (err error) {
 	}
 	into.Canonical = URL(into.Host, into.Path)
 	return nil
+}
+
+// climbs reports whether text could lead to a parent folder, if it were read as a path.
+func climbs(text string) bool {
+	return strings.Contains(strings.ReplaceAll(strings.ToLower(text), "%2e", "."), "..")
+}
+
+// isWeb reports whether a URL's scheme is one in which "?" is sure to end the path.
+// To FTP and GridFTP it is a character like any other. httpg is Globus's HTTP.
+func isWeb(url string) bool {
+	scheme, _, _ := strings.Cut(strings.TrimSpace(url), ":")
+	return slices.Contains([]string{"https", "http", "httpg"}, strings.ToLower(scheme))
 }
 
 func isLetter(c byte) bool { return 'a' <= c|0x20 && c|0x20 <= 'z' }
