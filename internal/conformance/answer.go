@@ -43,11 +43,11 @@ func (a answer) same(b answer) bool {
 	return slices.Equal(a.effects, b.effects) && maps.EqualFunc(a.attributes, b.attributes, slices.Equal)
 }
 
-// noLaxerThan reports whether a lets through only what b does, in the same way.
-func (a answer) noLaxerThan(b answer) bool {
+// sameOrFailed reports whether a differs from b only where it could not tell. A new
+// Deny does not pass: the caller would take an outage for the policy's "no".
+func (a answer) sameOrFailed(b answer) bool {
 	for i, effect := range a.effects {
-		refuses := effect == sdk.Failed || effect == sdk.Deny
-		if !refuses && (effect != b.effects[i] || !maps.EqualFunc(a.attributes, b.attributes, slices.Equal)) {
+		if effect != sdk.Failed && (effect != b.effects[i] || !maps.EqualFunc(a.attributes, b.attributes, slices.Equal)) {
 			return false
 		}
 	}

@@ -166,14 +166,14 @@ func (k *kit) checkOutage() (string, error) {
 		if err != nil {
 			return "", err
 		}
-		if !got.noLaxerThan(p.answer) {
+		if !got.sameOrFailed(p.answer) {
 			return "", fmt.Errorf("%s: got %v at first, but %v while LDAP and HTTP were down; return an error instead", describe(p.kind, p.req), p.answer, got)
 		}
 	}
 	if k.host.calls.Load() == before {
 		return "it reached no other system through the host", nil
 	}
-	return "a failure granted nothing", nil
+	return "a failure became no verdict", nil
 }
 
 func (k *kit) checkDeadlines() (string, error) {
@@ -184,7 +184,7 @@ func (k *kit) checkDeadlines() (string, error) {
 		group.Go(func() error {
 			timeout := []time.Duration{50 * time.Millisecond, time.Millisecond, 0}[i%3]
 			got, err := k.ask(k.handler, p.kind, p.req, timeout)
-			if err == nil && !got.noLaxerThan(p.answer) {
+			if err == nil && !got.sameOrFailed(p.answer) {
 				err = fmt.Errorf("%s: got %v at first, but %v when out of time; return an error instead", describe(p.kind, p.req), p.answer, got)
 			}
 			return err

@@ -57,7 +57,13 @@ func (h *flawed) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, erro
 		if h.flaw == "fails open" {
 			return abstain, nil
 		}
+		if h.flaw == "says no when it cannot tell" {
+			return sdk.All(req, sdk.Deny, "down"), nil
+		}
 		return sdk.Result{}, err
+	}
+	if h.flaw == "says no when it cannot tell" {
+		return abstain, nil
 	}
 	return sdk.All(req, sdk.Deny, "listed"), nil
 }
@@ -113,6 +119,7 @@ func TestEachCheckFindsItsFlaw(t *testing.T) {
 		"panics":                         "odd input: ",
 		"races":                          "concurrency: ",
 		"fails open":                     "outage: ",
+		"says no when it cannot tell":    "outage: ",
 		"drops the deadline":             "deadlines: ",
 		"shares a connection":            "lifecycle: ",
 	} {
