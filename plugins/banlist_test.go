@@ -39,6 +39,7 @@ func TestBanList(t *testing.T) {
 		"clean":   clean,
 		"notepad": "\ufeff" + strings.ReplaceAll(clean, "\n", " \r\n\t") + "\r\n",
 		"old mac": strings.ReplaceAll(clean, "\n", "\r"),
+		"joined":  strings.ReplaceAll(clean, "\n", "\n\ufeff"),
 		"long":    clean + crowd.String(),
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -53,14 +54,20 @@ func TestBanList(t *testing.T) {
 		})
 	}
 	sdktest.Open(t, def, "", with("")).Run(t, []sdktest.Case{{Subject: "eve", Want: sdk.Abstain}})
+	sdktest.Open(t, def, "", with(`"CN=Robot #2,O=Grid"`)).Run(t, []sdktest.Case{{Subject: "/O=Grid/CN=Robot #2", Want: sdk.Deny}})
 	sdktest.Conform(t, def, "", with(clean), sdktest.Request(t, "eve", "r", "read", "write"))
 
+	const oneName = "list:2: want one name, bare or in straight double quotes, and nothing after it"
 	for _, refused := range []struct {
 		host sdktest.Host
 		want string
 	}{
 		{with(string(text.Encoding{UTF16: true, BOM: true}.Encode([]byte(clean)))), "list: save the file as UTF-8"},
 		{with("CN=Zo\xeb,O=Grid\n"), "list: save the file as UTF-8"},
+		{with("eve\n/O=Grid/CN=Mallory # lost key"), oneName},
+		{with("eve\n\"/O=Grid/CN=Mallory\" mallory"), oneName},
+		{with("eve\n“/O=Grid/CN=Mallory”"), oneName},
+		{with("eve\n\""), oneName},
 		{sdktest.Host{}, "files.list is not configured"},
 	} {
 		if _, err := sdktest.TryOpen(t, def, "", refused.host); err == nil || err.Error() != refused.want {

@@ -40,6 +40,10 @@ static bytes manifest(void) {
                               number_field(6, 2))); // of a request, only the subject
 }
 
+static int starts_with(bytes text, bytes start) {
+  return text.size >= start.size && equal((bytes){text.at, start.size}, start);
+}
+
 // take_line returns the next line, with no spaces at its ends.
 static bytes take_line(bytes *text) {
   uint32_t size = 0;
@@ -47,6 +51,7 @@ static bytes take_line(bytes *text) {
   bytes line = take(text, size);
   if (text->size && *text->at == '\r') take(text, 1);
   if (text->size && *text->at == '\n') take(text, 1);
+  if (starts_with(line, TEXT("\xef\xbb\xbf"))) take(&line, 3); // joined files have byte-order marks inside
   while (line.size && *line.at <= ' ') take(&line, 1);
   while (line.size && line.at[line.size - 1] <= ' ') line.size--;
   return line;
@@ -63,6 +68,17 @@ static int is_utf8(bytes text) {
   return owed == 0;
 }
 
+// take_name drops a name's quotes. It refuses a line that holds more, such as a comment
+// or a grid-mapfile's account: taken whole, that line would ban nobody.
+static int take_name(bytes *line) {
+  int quoted = *line->at == '"';
+  if (starts_with(*line, TEXT("“")) || (quoted && (line->size < 3 || line->at[line->size - 1] != '"'))) return 0;
+  if (quoted) line->at++, line->size -= 2;
+  for (uint32_t i = 1; !quoted && i < line->size; i++)
+    if (line->at[i] == '#' && line->at[i - 1] <= ' ') return 0;
+  return 1;
+}
+
 static bytes open_list(bytes open) {
   bytes config = find(open, 1);
   if (config.size && !equal(config, TEXT("{}")) && !equal(config, TEXT("null")))
@@ -74,7 +90,6 @@ static bytes open_list(bytes open) {
 
   // A list read in the wrong encoding would ban nobody.
   if (!is_utf8(text)) return failure(JOIN(list_name, TEXT(": save the file as UTF-8")));
-  if (text.size >= 3 && equal((bytes){text.at, 3}, TEXT("\xef\xbb\xbf"))) take(&text, 3);
 
   slots = 1;
   for (bytes rest = text; rest.size; take_line(&rest)) slots += 2;
@@ -83,7 +98,8 @@ static bytes open_list(bytes open) {
   for (uint32_t line = 1; text.size; line++) {
     bytes name = take_line(&text);
     if (!name.size || *name.at == '#') continue;
-    if (name.size > 2 && *name.at == '"' && name.at[name.size - 1] == '"') name.at++, name.size -= 2;
+    if (!take_name(&name))
+      return failure(JOIN(list_name, TEXT(":"), decimal(line), TEXT(": want one name, bare or in straight double quotes, and nothing after it")));
     // A distinguished name has many spellings, and a ban must cover them all.
     reply = ask_host(HOST_CANONICAL, name);
     if (find(reply, ERROR).at) return field(ERROR, find(reply, ERROR));
