@@ -58,6 +58,9 @@ func (g *Guest) dispatch(data []byte, reply *abi.Reply) (err error) {
 
 	switch method := call.Method.(type) {
 	case *abi.Call_Manifest:
+		if g.def.Open == nil && g.def.Manifest.Name == "" {
+			return errors.New("the plugin has no definition: call serve.Register from init, since main never runs in Wasm")
+		}
 		reply.Manifest = abi.FromManifest(g.def.Manifest)
 		return nil
 	case *abi.Call_Open:

@@ -14,12 +14,17 @@ import (
 // The sections of a module.
 const (
 	sectionImport    = 2
+	sectionTable     = 4
 	sectionMemory    = 5
 	sectionGlobal    = 6
 	sectionExport    = 7
 	sectionCode      = 10
 	sectionDataCount = 12
 )
+
+// maxTableEntries bounds a module's tables, which lie outside limits.memory and take
+// 8 bytes an entry in each instance. A compiler needs about one for each function.
+const maxTableEntries = 1 << 20
 
 // rewriter holds what [meter] has learnt from the sections so far.
 type rewriter struct {
@@ -74,6 +79,8 @@ func (w *rewriter) section(id byte) []byte {
 	switch id {
 	case sectionImport:
 		w.imports()
+	case sectionTable:
+		w.tables()
 	case sectionMemory:
 		w.hasMemory = w.number() > 0
 	case sectionGlobal:
@@ -109,6 +116,20 @@ func (w *rewriter) imports() {
 			w.read = index
 		}
 		index++
+	})
+}
+
+func (w *rewriter) tables() {
+	var entries uint64
+	w.each(func() {
+		w.valueType()
+		hasMaximum := w.byte()&1 != 0
+		if entries += min(w.number(), maxTableEntries+1); entries > maxTableEntries {
+			w.failf("its tables have more than %d entries", maxTableEntries)
+		}
+		if hasMaximum {
+			w.number()
+		}
 	})
 }
 

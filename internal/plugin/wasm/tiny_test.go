@@ -27,6 +27,7 @@ type tiny struct {
 	data   []byte // at address 512
 	pages  uint32 // 2 if zero
 	abi    uint32 // 1 if zero
+	table  uint32 // the entries in each of two tables
 }
 
 // The functions of a tiny guest.
@@ -76,6 +77,8 @@ func (g tiny) assemble() []byte {
 		slices.Concat(named("azbridge"), named("reply"), []byte{0, 0}),
 		slices.Concat(named("wasi_snapshot_preview1"), named("random_get"), []byte{0, 2}))
 	section(3, []byte{1}, []byte{1})
+	table := binary.AppendUvarint(nil, uint64(g.table))
+	section(sectionTable, slices.Concat([]byte{0x70, 1}, table, table), slices.Concat([]byte{0x70, 0}, table))
 	section(sectionMemory, binary.AppendUvarint([]byte{0}, uint64(max(g.pages, 2))))
 	section(sectionExport, append(named(g.export), 0, fnEntry))
 	section(sectionCode,
@@ -150,6 +153,7 @@ func TestABadModuleIsRefusedAtLoad(t *testing.T) {
 		"ABI version 7, but":            tiny{abi: 7}.assemble(),
 		"does not export azbridge_v1":   tiny{export: "main"}.assemble(),
 		"more than limits.memory":       tiny{pages: 5000}.assemble(),
+		"tables have more than":         tiny{table: maxTableEntries/2 + 1}.assemble(),
 		"table.grow":                    tiny{code: []byte{opBulk, 15, 0}}.assemble(),
 		"there is no global 0":          tiny{code: append(i32(1), opGlobalSet, 0)}.assemble(), // the meter's fuel
 		"0x12 is not part of":           tiny{code: []byte{0x12, 0}}.assemble(),                // a tail call
