@@ -27,6 +27,8 @@ var ErrUnsettled = errors.New("is still being written")
 type Set struct {
 	// vet, if set, may refuse what was just read.
 	vet func(path string, now state) error
+	// expected is how the files stood just before the load, if they were watched.
+	expected map[string]state
 
 	mu    sync.Mutex
 	files map[string]*file
@@ -84,11 +86,25 @@ func (s *Set) get(path string) file {
 	if f.err == nil && s.vet != nil {
 		f.err = s.vet(path, f.state)
 	}
+	if f.err == nil && s.expected != nil && s.expected[path].stamp != f.stamp {
+		f.err = s.stillAsRead()
+	}
 	if s.files == nil {
 		s.files = map[string]*file{}
 	}
 	s.files[path] = &f
 	return f
+}
+
+// stillAsRead fails if a file has been replaced since it was read. Files that are
+// changed together during a slow load would else be loaded half old and half new.
+func (s *Set) stillAsRead() error {
+	for path, f := range s.files {
+		if f.err == nil && !f.stamp.dir && stampOf(path) != f.stamp {
+			return fmt.Errorf("%s %w: it changed during the reload", path, ErrUnsettled)
+		}
+	}
+	return nil
 }
 
 // Unsettled reports whether a read failed with [ErrUnsettled].

@@ -33,7 +33,7 @@ type Watcher struct {
 
 // Requested returns a set for a load that someone asked for.
 func (w *Watcher) Requested() *Set {
-	return &Set{vet: func(path string, _ state) error {
+	return &Set{expected: w.seen, vet: func(path string, _ state) error {
 		// A child process holds its parent's descriptors between fork and exec.
 		for deadline := time.Now().Add(Settle); openForWriting(path); time.Sleep(Settle / 20) {
 			if time.Now().After(deadline) {
@@ -47,7 +47,7 @@ func (w *Watcher) Requested() *Set {
 // Noticed returns a set for a load that [Watcher.Due] called for. It refuses a
 // file that has not settled, or that has become empty.
 func (w *Watcher) Noticed() *Set {
-	return &Set{vet: func(path string, now state) error {
+	return &Set{expected: w.seen, vet: func(path string, now state) error {
 		old, known := w.serving[path]
 		switch {
 		case known && old.digest == now.digest:

@@ -70,6 +70,30 @@ func TestAWriteAfterTheLastLookIsNotLoaded(t *testing.T) {
 	}
 }
 
+func TestFilesThatChangeTogetherAreNotLoadedHalfOld(t *testing.T) {
+	for name, start := range map[string]func(*Watcher) *Set{"noticed": (*Watcher).Noticed, "requested": (*Watcher).Requested} {
+		w, dir, first := watching(t)
+		set := start(w)
+		set.vet = nil // as if the load were slow, and the new files had long settled
+		if _, err := set.ReadFile(first); err != nil {
+			t.Fatal(err)
+		}
+		alone, second := filepath.Join(dir, "alone"), filepath.Join(dir, "second")
+		write(t, alone, "new")
+		if _, err := set.ReadFile(alone); err != nil {
+			t.Errorf("%s: a file that changed alone: %v", name, err)
+		}
+		write(t, first, "another")
+		write(t, second, "new")
+		if _, err := set.ReadFile(second); !errors.Is(err, ErrUnsettled) {
+			t.Errorf("%s: a new file beside an old one: %v", name, err)
+		}
+		if w.Loaded(set, false); w.Due(time.Now()) || !w.Due(time.Now().Add(time.Hour)) {
+			t.Errorf("%s: the load is not tried again once the files have settled", name)
+		}
+	}
+}
+
 func TestASetReadsEachFileOnce(t *testing.T) {
 	_, dir, path := watching(t)
 	set := new(Set)
