@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -50,12 +51,23 @@ func (h Handler) check(c *checker) {
 	checkEach(c.at("secrets"), h.Secrets, Secret.check)
 	for i, name := range h.Grants.LDAP {
 		refer(c.at("grants", "ldap").item(i), "directory", name, c.cfg.Directories)
+		if slices.Index(h.Grants.LDAP, name) < i {
+			c.at("grants", "ldap").item(i).failf("%q is listed twice", name)
+		}
 	}
 	for i, origin := range h.Grants.HTTP {
 		origin.TLS.check(c.at("grants", "http").item(i).at("tls"))
 	}
 	if h.Cache != nil && h.Cache.TTL == 0 {
 		c.at("cache").failf(`give a "ttl", such as 30s`)
+	}
+	if h.Cache != nil {
+		h.Cache.Size.check(c.at("cache", "size"))
+	}
+	h.Limits.Reply.check(c.at("limits", "reply"))
+	h.Limits.Memory.check(c.at("limits", "memory"))
+	if h.Limits.Memory > 4<<30 {
+		c.at("limits", "memory").failf("Wasm cannot address more than 4GiB")
 	}
 	if limit := c.at("limits", "timeout"); limit.given() && h.Limits.Timeout == 0 {
 		limit.failf("must be more than zero")
@@ -164,6 +176,13 @@ type Limits struct {
 
 // Size is a number of bytes, written as 4096, "64KiB", "256MiB" or "1GB".
 type Size int64
+
+// check refuses a size that has surely lost its unit. Zero stands for the default.
+func (s Size) check(c *checker) {
+	if s > 0 && s < 1000 {
+		c.failf(`%d bytes is too little; give a unit, such as "%[1]dMiB"`, s)
+	}
+}
 
 var sizePattern = regexp.MustCompile(`^(\d+(?:\.\d+)?) *(?:([kmg])(i?))?b?$`)
 

@@ -50,6 +50,9 @@ func (a Admin) check(c *checker) {
 	if a.Token != nil {
 		a.Token.check(c.at("token"))
 	}
+	if a.Address != "" && a.Address == c.cfg.Listen.Address && !strings.HasSuffix(a.Address, ":0") {
+		c.at("address").failf("%s is listen.address too; give it a port of its own", a.Address)
+	}
 	if a.Address != "" && checkAddress(c.at("address"), a.Address) && !isLoopback(a.Address) && a.Token == nil {
 		c.at("address").failf("%s reaches beyond loopback, which needs admin.token", a.Address)
 	}
