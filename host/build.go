@@ -49,6 +49,9 @@ func (b *builder) assemble(ctx context.Context) (err error) {
 	if b.router, err = newRouter(b.cfg); err != nil {
 		return err
 	}
+	for _, warning := range b.router.unreachable(b.cfg) {
+		b.host.log.Warn(warning.Error())
+	}
 	if err := buildEach(b.cfg.Directories, b.directories, b.directory); err != nil {
 		return err
 	}
@@ -60,6 +63,7 @@ func (b *builder) assemble(ctx context.Context) (err error) {
 	if err := buildEach(b.cfg.Chains, b.chains, b.chain); err != nil {
 		return err
 	}
+	b.warnOfIdleHandlers()
 	b.loaded = time.Now()
 	if b.host.opts.Prepare == nil {
 		return b.recordVersions()
@@ -112,6 +116,22 @@ func (b *builder) chain(name string, spec config.Chain) (*chain, error) {
 		}
 	}
 	return c, nil
+}
+
+// warnOfIdleHandlers points out those that are in no chain. A guard that was added
+// and never listed would otherwise load, look healthy and refuse nobody.
+func (b *builder) warnOfIdleHandlers() {
+	idle := maps.Clone(b.links)
+	for _, c := range b.chains {
+		for _, l := range slices.Concat(c.enrich, c.guard, c.decide) {
+			delete(idle, l.name)
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(idle)) {
+		warning := b.cfg.Errorf([]string{"handlers", name}, "it is in no chain, so it is never asked").Error()
+		idle[name].warnings = append(idle[name].warnings, warning)
+		b.host.log.Warn(warning)
+	}
 }
 
 // overlap reports whether some attribute matches both patterns.

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"maps"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -73,7 +74,8 @@ func (c *cache) get(req *sdk.Request, now time.Time, fill func() (sdk.Result, er
 	c.status.Misses++
 	c.mu.Unlock()
 
-	entry.result, entry.err = fill()
+	res, entry.err = fill()
+	entry.result = detach(&res)
 	c.store(entry)
 	return entry.result, false, entry.err
 }
@@ -104,6 +106,25 @@ func (c *cache) report() *CacheStatus {
 	status := c.status
 	status.Entries = c.order.Len()
 	return &status
+}
+
+// detach copies what the chain uses of a result. A handler's strings may be parts of
+// a whole reply or request, which the entry would keep alive uncounted.
+func detach(res *sdk.Result) (own sdk.Result) {
+	if len(res.Attributes) > 0 {
+		own.Attributes = make(sdk.Attributes, len(res.Attributes))
+	}
+	for name, values := range res.Attributes {
+		copies := make([]string, len(values))
+		for i, v := range values {
+			copies[i] = strings.Clone(v)
+		}
+		own.Attributes[strings.Clone(name)] = copies
+	}
+	for _, v := range res.Verdicts {
+		own.Verdicts = append(own.Verdicts, sdk.Verdict{Effect: v.Effect, RestsOn: v.RestsOn, Reason: strings.Clone(v.Reason)})
+	}
+	return own
 }
 
 // sizeOf estimates the memory that an entry holds, apart from its key.

@@ -2,12 +2,15 @@ package host
 
 import (
 	"errors"
+	"reflect"
 	"strconv"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
+	"unsafe"
 
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -65,6 +68,24 @@ func TestCacheIsBoundedAndDropsTheLeastRecent(t *testing.T) {
 	}
 	if s := c.report(); s.Bytes > 10_000 || s.Evictions == 0 || s.Entries != len(c.entries) || get("0") {
 		t.Errorf("status %+v with %d entries", s, len(c.entries))
+	}
+}
+
+func TestCacheKeepsOnlyWhatItCounts(t *testing.T) {
+	reply := strings.Repeat("x", 1<<20)
+	trace := []sdk.Step{{Detail: reply}}
+	got, _, _ := newCache(time.Hour, 10_000).get(&sdk.Request{}, time.Now(), func() (sdk.Result, error) {
+		return sdk.Result{
+			Attributes: sdk.Attributes{"a": {reply[:2]}}, Trace: trace,
+			Verdicts: []sdk.Verdict{{Effect: sdk.Deny, RestsOn: sdk.OnQuery, Reason: reply[:3], Trace: trace}},
+		}, nil
+	})
+	want := sdk.Result{Attributes: sdk.Attributes{"a": {"xx"}}, Verdicts: []sdk.Verdict{{Effect: sdk.Deny, RestsOn: sdk.OnQuery, Reason: "xxx"}}}
+	if !reflect.DeepEqual(got, want) {
+		t.Fatalf("got %.100v", got)
+	}
+	if start := unsafe.StringData(reply); unsafe.StringData(got.Attributes["a"][0]) == start || unsafe.StringData(got.Verdicts[0].Reason) == start {
+		t.Error("the entry holds on to the whole reply")
 	}
 }
 

@@ -253,6 +253,9 @@ func TestLoadingRefusesChainsThatCannotWork(t *testing.T) {
 		"h: {builtin: needy, secrets: {s: {env: AZB_TEST_UNSET}}}}":              `handlers.h.secrets.s: the environment variable AZB_TEST_UNSET is not set`,
 		"h: {builtin: echo}}\nroutes: [{chain: m, hosts: ['https://a.test']}]":   `routes.0.hosts: want a host name`,
 		"h: {builtin: echo}}\nroutes: [{chain: m, resources: ['https://a/b*']}]": `routes.0.resources: "https://a/b*" is a prefix already`,
+		"h: {builtin: echo}}\nroutes: [{chain: m, resources: ['https://a?b']}]":  `would match all of https://a`,
+		"h: {builtin: echo}}\nroutes: [{chain: m, resources: ['gsiftp://']}]":    `would match none`,
+		"h: {builtin: echo}}\nroutes: [{chain: m, resources: ['']}]":             `a prefix is empty`,
 	} {
 		if !strings.Contains(config, "chains") {
 			config += "\nchains: {m: {decide: [h]}}"

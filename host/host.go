@@ -60,8 +60,10 @@ type Host struct {
 
 	// subtreeChanged wakes the watching goroutine.
 	subtreeChanged chan struct{}
-	stop           context.CancelFunc
-	background     sync.WaitGroup
+	// life ends when Close is called.
+	life       context.Context
+	stop       context.CancelFunc
+	background sync.WaitGroup
 }
 
 // Open loads the config and opens its handlers. The caller must call Close.
@@ -71,15 +73,14 @@ func Open(ctx context.Context, opts Options) (*Host, error) {
 		h.log = slog.New(slog.DiscardHandler)
 	}
 	h.reloads.Store(&reloadState{})
-	watching, stop := context.WithCancel(context.WithoutCancel(ctx))
-	h.stop = stop
+	h.life, h.stop = context.WithCancel(context.WithoutCancel(ctx))
 	files := new(watch.Set)
 	if err := h.load(ctx, files, false); err != nil {
 		h.Close()
 		return nil, err
 	}
 	if opts.Watch {
-		h.background.Go(func() { h.watch(watching) })
+		h.background.Go(func() { h.watch(h.life) })
 	}
 	return h, nil
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"maps"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -51,6 +52,10 @@ func (b *builder) open(ctx context.Context, name string, spec config.Handler, co
 		name: name, timeout: cmp.Or(time.Duration(spec.Limits.Timeout), defaultTimeout), opened: time.Now(),
 		log: b.host.log.With("handler", name), logBudget: rate.NewLimiter(2, 20),
 	}
+	if b.number > 1 {
+		slow := time.AfterFunc(patience, func() { in.log.Warn("a reload is waiting for the handler to open; the old config is still serving") })
+		defer slow.Stop()
+	}
 	def, release, err := b.definition(ctx, spec, code, in.log)
 	defer release()
 	if err == nil {
@@ -76,6 +81,13 @@ func (b *builder) open(ctx context.Context, name string, spec config.Handler, co
 	}
 	if spec.Builtin != "" {
 		in.broker.DropFiles()
+	}
+	// A misspelt name for an optional file may be a restriction that is not in force.
+	for _, key := range slices.Sorted(maps.Keys(spec.Files)) {
+		if !in.broker.HasRead(key) {
+			unread := b.cfg.Errorf(append(at, "files", key), "%s does not read a file of this name", in.manifest.Name)
+			in.description.Warnings = append(slices.Clip(in.description.Warnings), unread.Error())
+		}
 	}
 	for _, warning := range in.description.Warnings {
 		in.log.Warn(warning)

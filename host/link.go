@@ -23,6 +23,8 @@ type link struct {
 	// fileDigests holds the SHA-256 of each file, by the name that the handler knows.
 	fileDigests map[string]string
 	expiries    []expiry
+	// warnings are about the handler's place in this generation.
+	warnings []string
 }
 
 // expiry returns an error once a handler's file may no longer be relied on.

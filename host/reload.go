@@ -26,6 +26,9 @@ func (h *Host) Reload(ctx context.Context) error {
 	if h.closed {
 		return errors.New("the server is shutting down")
 	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(h.life, cancel)()
 	err := h.load(ctx, h.watcher.Requested(), true)
 	h.report(err)
 	return err

@@ -1,6 +1,7 @@
 package host
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -34,17 +35,59 @@ func newRouter(cfg *config.Config) (router, error) {
 		}
 		routes[i] = route{callers: spec.Callers, hosts: hosts, chain: spec.Chain}
 		for _, name := range spec.Resources {
-			prefix, err := resource.Parse(name)
+			prefix, err := parsePrefix(name)
 			if err != nil {
 				return nil, cfg.Blame(at("resources"), err)
-			}
-			if strings.Contains(name, "*") {
-				return nil, cfg.Errorf(at("resources"), `%q is a prefix already; "*" has no meaning in it`, name)
 			}
 			routes[i].prefixes = append(routes[i].prefixes, prefix)
 		}
 	}
 	return routes, nil
+}
+
+// parsePrefix refuses a prefix that would match more, or less, than it seems to.
+func parsePrefix(name string) (sdk.Resource, error) {
+	prefix, err := resource.Parse(name)
+	switch {
+	case err != nil:
+	case name == "":
+		err = errors.New("a prefix is empty")
+	case strings.Contains(name, "*"):
+		err = fmt.Errorf(`%q is a prefix already; "*" has no meaning in it`, name)
+	case prefix.Host != "" && strings.ContainsAny(name, "?#"):
+		err = fmt.Errorf("a URL's query and fragment play no part, so %q would match all of %s", name, prefix.Canonical)
+	case strings.HasSuffix(name, "://") && name != "file://":
+		err = fmt.Errorf("a URL's scheme plays no part, so %q would match none; give a host", name)
+	}
+	return prefix, err
+}
+
+// unreachable reports the routes, or their prefixes, that an earlier route hides. A
+// strict route below a lax one is the usual slip.
+func (routes router) unreachable(cfg *config.Config) (warnings []error) {
+	for i, r := range routes {
+		at := []string{"routes", strconv.Itoa(i)}
+		hiding := slices.IndexFunc(routes[:i], func(e route) bool { return e.takesCallersOf(r) && e.prefixes == nil })
+		if hiding >= 0 {
+			warnings = append(warnings, cfg.Errorf(at, "it is never used, because routes.%d matches first", hiding))
+			continue
+		}
+		for _, prefix := range r.prefixes {
+			if hiding = slices.IndexFunc(routes[:i], func(e route) bool { return e.takesCallersOf(r) && e.takes(&prefix) }); hiding >= 0 {
+				warnings = append(warnings, cfg.Errorf(at, "it is never used for %q, because routes.%d matches first", prefix.Name, hiding))
+			}
+		}
+	}
+	return warnings
+}
+
+func (r *route) takesCallersOf(other route) bool {
+	outside := func(caller string) bool { return !slices.Contains(r.callers, caller) }
+	return r.callers == nil || other.callers != nil && !slices.ContainsFunc(other.callers, outside)
+}
+
+func (r *route) takes(res *sdk.Resource) bool {
+	return r.prefixes == nil || slices.ContainsFunc(r.prefixes, func(p sdk.Resource) bool { return hasPrefix(res, &p) })
 }
 
 // route returns the name of a chain, or else why the request is denied.
@@ -53,7 +96,7 @@ func (routes router) route(caller string, res *sdk.Resource) (chain, refusal str
 		r := &routes[i]
 		switch {
 		case r.callers != nil && !slices.Contains(r.callers, caller):
-		case r.prefixes != nil && !slices.ContainsFunc(r.prefixes, func(p sdk.Resource) bool { return hasPrefix(res, &p) }):
+		case !r.takes(res):
 		case r.hosts != nil && !r.hosts.Contains(res.Host):
 			return "", fmt.Sprintf("%s is not on a host that %s may ask about", res.Canonical, describeCaller(caller))
 		default:

@@ -102,7 +102,7 @@ func (l *link) status() HandlerStatus {
 	s := HandlerStatus{
 		Name: l.name, Handler: l.manifest.Name, Version: l.manifest.Version, Manifest: l.manifest,
 		Mode: l.mode, SHA256: l.codeDigest, Files: l.fileDigests, Opened: l.opened,
-		Summary: l.description.Summary, Warnings: l.description.Warnings,
+		Summary: l.description.Summary, Warnings: slices.Concat(l.description.Warnings, l.warnings),
 	}
 	var problem error
 	if plugin, ok := l.handler.(supervised); ok {

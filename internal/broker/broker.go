@@ -8,6 +8,8 @@ import (
 	"log/slog"
 	"maps"
 	"slices"
+	"strings"
+	"sync"
 	"sync/atomic"
 
 	"github.com/azbridge/azbridge/sdk"
@@ -32,6 +34,7 @@ type Directory struct {
 // Broker implements [sdk.Host].
 type Broker struct {
 	files       atomic.Pointer[map[string]sdk.File]
+	read        sync.Map // the names of the files that the handler has asked for
 	secrets     map[string]string
 	directories []Directory
 	web         *web
@@ -68,7 +71,17 @@ func (b *Broker) File(name string) (sdk.File, error) {
 	if files == nil {
 		return sdk.File{}, LateFile(name)
 	}
-	return configured(*files, "files", name)
+	file, err := configured(*files, "files", name)
+	if err == nil {
+		b.read.Store(strings.Clone(name), true)
+	}
+	return file, err
+}
+
+// HasRead reports whether the handler has asked for one of its files.
+func (b *Broker) HasRead(name string) bool {
+	_, read := b.read.Load(name)
+	return read
 }
 
 // LateFile is the error for a file that is asked for after Open.
@@ -83,11 +96,15 @@ func (b *Broker) Secret(name string) (string, error) {
 
 func configured[T any](items map[string]T, section, name string) (T, error) {
 	item, ok := items[name]
-	if !ok {
-		return item, fmt.Errorf("%s.%s is %w%s", section, name, sdk.ErrNotConfigured,
-			sdk.Suggest(name, slices.Collect(maps.Keys(items))))
+	switch {
+	case ok:
+		return item, nil
+	case len(items) == 0:
+		return item, fmt.Errorf("%s.%s is %w", section, name, sdk.ErrNotConfigured)
+	default: // no "did you mean": the slip is more likely the config's than the handler's
+		given := strings.Join(slices.Sorted(maps.Keys(items)), ", ")
+		return item, fmt.Errorf("%s.%s is %w (the entry has: %s)", section, name, sdk.ErrNotConfigured, given)
 	}
-	return item, nil
 }
 
 // Directories implements [sdk.Host].

@@ -146,7 +146,7 @@ func testOpen(t *testing.T, def sdk.Definition) {
 	wantEqual(t, blamed, &sdk.ConfigError{Path: []string{"list", "1"}, Message: `want a whole number in range, got "two"`})
 
 	_, err = sdktest.TryOpen(t, def, `{"on_open": "file", "argument": "stor"}`, sdktest.Host{Files: map[string]string{"store": ""}})
-	wantError(t, err, `files.stor is not configured (did you mean "store"?)`)
+	wantError(t, err, `files.stor is not configured (the entry has: store)`)
 	wantEqual(t, errors.Is(err, sdk.ErrNotConfigured), true)
 }
 
