@@ -35,8 +35,15 @@ func writeSite(dir string) (*site, error) {
 	if err != nil {
 		return nil, err
 	}
+	// CopyFS would find a clash only after it had written the files before it.
+	names, _ := fs.Glob(files, "*")
+	for _, name := range names {
+		if _, err := os.Lstat(filepath.Join(dir, name)); err == nil {
+			return nil, fmt.Errorf("cannot write the site: %s has a %s already; give another folder", dir, name)
+		}
+	}
 	if err := os.CopyFS(dir, files); err != nil {
-		return nil, fmt.Errorf("cannot write the site; the folder must not hold one already: %w", err)
+		return nil, fmt.Errorf("cannot write the site: %w", err)
 	}
 	s := &site{dir: dir, plugins: findPlugins()}
 	changes := [][2]string{{"127.0.0.1:8080", "127.0.0.1:0"}, {"127.0.0.1:8081", "127.0.0.1:0"}}
