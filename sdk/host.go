@@ -65,8 +65,9 @@ type Search struct {
 	Directory string
 	Base      string
 	Scope     Scope
-	// Filter is an RFC 4515 filter. Empty matches every entry. Escape every value
-	// that goes into it.
+	// Filter is an RFC 4515 filter. Empty matches every entry. In every value that
+	// goes into it, write the bytes \ * ( ) and NUL as \5c \2a \28 \29 and \00, or
+	// the subject "*" will match everyone.
 	Filter string
 	// Attributes lists the attributes to return. Empty means none.
 	Attributes []string

@@ -101,7 +101,12 @@ func (k *kit) checkShape() (string, error) {
 	if seen[sdk.Permit]+seen[sdk.Deny]+seen[sdk.Abstain] == 0 {
 		return "", fmt.Errorf("it could not answer any question, so nothing can be checked: %s", k.probes[0].answer.cause)
 	}
-	return fmt.Sprintf("%d Permit, %d Deny, %d Abstain, %d Failed", seen[sdk.Permit], seen[sdk.Deny], seen[sdk.Abstain], seen[sdk.Failed]), nil
+	note := fmt.Sprintf("%d Permit, %d Deny, %d Abstain, %d Failed", seen[sdk.Permit], seen[sdk.Deny], seen[sdk.Abstain], seen[sdk.Failed])
+	// Such a guard passes the later checks even if it lets everyone through in an outage.
+	if seen[sdk.Deny] == 0 && slices.Contains(k.Definition.Manifest.Kinds, sdk.Guard) {
+		note += "; no question reached a refusal, so the checks below prove little"
+	}
+	return note, nil
 }
 
 func (k *kit) checkSameAnswers() (string, error) {

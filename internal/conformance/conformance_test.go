@@ -138,3 +138,18 @@ func TestEachCheckFindsItsFlaw(t *testing.T) {
 		})
 	}
 }
+
+func TestAGuardThatNeverRefusedIsPointedOut(t *testing.T) {
+	host, _ := broker.New(broker.Options{Directories: []broker.Directory{{
+		Name: "d", Search: func(context.Context, sdk.Search) ([]sdk.Entry, error) { return nil, nil },
+	}}})
+	for flaw, want := range map[string]bool{"none": false, "says no when it cannot tell": true} {
+		got := false
+		for outcome := range Run(t.Context(), Target{Definition: definition(flaw), Host: host, Timeout: time.Minute}) {
+			got = got || strings.Contains(outcome.Note, "no question reached a refusal")
+		}
+		if got != want {
+			t.Errorf("%s: pointed out is %v", flaw, got)
+		}
+	}
+}
