@@ -136,12 +136,9 @@ func (s *Set) states() map[string]state {
 
 func read(path string) file {
 	f := file{state: state{stamp: stampOf(path)}}
-	f.data, f.err = content(path)
+	f.data, f.err = content(path, &f.stamp)
 	if pathErr, ok := errors.AsType[*fs.PathError](f.err); ok {
 		f.err = fmt.Errorf("cannot read %s: %w", path, pathErr.Err)
-	}
-	if f.err == nil && !f.stamp.dir && stampOf(path) != f.stamp {
-		f.data, f.err = nil, fmt.Errorf("%s %w", path, ErrUnsettled)
 	}
 	if f.err == nil {
 		f.digest = sha256.Sum256(f.data)
@@ -150,7 +147,9 @@ func read(path string) file {
 	return f
 }
 
-func content(path string) ([]byte, error) {
+// content sets opened to the stamp of the file that it reads, which may have been
+// renamed into place a moment ago.
+func content(path string, opened *stamp) ([]byte, error) {
 	info, err := os.Stat(path)
 	switch {
 	case err != nil:
@@ -172,8 +171,19 @@ func content(path string) ([]byte, error) {
 		return nil, err
 	}
 	defer in.Close()
-	data := bytes.NewBuffer(make([]byte, 0, info.Size()+bytes.MinRead))
-	_, err = data.ReadFrom(io.LimitReader(in, MaxFileSize))
+	if info, err = in.Stat(); err != nil {
+		return nil, err
+	}
+	*opened = newStamp(info)
+	data := bytes.NewBuffer(make([]byte, 0, min(info.Size(), MaxFileSize)+bytes.MinRead))
+	if _, err = data.ReadFrom(io.LimitReader(in, MaxFileSize+1)); err != nil {
+		return nil, err
+	}
+	// Only a write to this very file spoils the read. One renamed over it leaves it whole.
+	after, err := in.Stat()
+	if err == nil && (after.Size() != info.Size() || !after.ModTime().Equal(info.ModTime()) || data.Len() > MaxFileSize) {
+		return nil, fmt.Errorf("%s %w", path, ErrUnsettled)
+	}
 	return data.Bytes(), err
 }
 
@@ -190,6 +200,10 @@ func stampOf(path string) stamp {
 	if err != nil {
 		return stamp{}
 	}
+	return newStamp(info)
+}
+
+func newStamp(info fs.FileInfo) stamp {
 	s := stamp{exists: true, dir: info.IsDir(), size: info.Size(), modified: info.ModTime().UnixNano()}
 	s.inode, s.touched = identity(info)
 	return s
