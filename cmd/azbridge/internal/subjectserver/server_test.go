@@ -166,18 +166,26 @@ func TestReloadAndRevocation(t *testing.T) {
 	s := newSite(t)
 	url, _ := s.serve("127.0.0.1:0", nil)
 	a := s.asker(builtin, url)
+	refusedFor := func(cause string) {
+		t.Helper()
+		testenv.Eventually(t, func() error {
+			if _, body, _ := send(s.ca.Client(s.client), "GET", url+"/readyz", ""); !strings.Contains(body, cause) {
+				return errors.New(body)
+			}
+			return nil
+		})
+	}
 	s.write(map[string]string{"map.xml": "<SubjectMap><Subject"})
-	testenv.Eventually(t, func() error {
-		if _, body, _ := send(s.ca.Client(s.client), "GET", url+"/readyz", ""); !strings.Contains(body, "refused: "+filepath.Join(s.dir, "map.xml:1")) {
-			return errors.New(body)
-		}
-		return nil
-	})
+	refusedFor("refused: " + filepath.Join(s.dir, "map.xml:1"))
 	a.want(alice, "S-1-9-500")
 	s.write(map[string]string{"map.xml": mapWith("S-1-9-600")})
 	testenv.Eventually(t, func() error { return a.gets(alice, "[S-1-9-1 S-1-9-600]") })
-	s.write(map[string]string{"map.xml": ""}) // the watcher alone refuses this
-	s.reload <- syscall.SIGHUP
+	s.write(map[string]string{"map.xml": ""})
+	refusedFor("has become empty")
+	s.reload <- syscall.SIGHUP // which goes past the watcher's own check, to the reader's
+	refusedFor("no root element")
+	a.want(alice, "S-1-9-600")
+	s.write(map[string]string{"map.xml": "<SubjectMap/>"})
 	testenv.Eventually(t, func() error { return a.gets(alice, "[]") })
 	s.ca.Revoke(s.client)
 	s.write(map[string]string{"ca/ca.crl": s.ca.CRL()})
