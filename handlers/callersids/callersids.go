@@ -9,6 +9,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/azbridge/azbridge/internal/claim"
 	"github.com/azbridge/azbridge/internal/sid"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -39,15 +40,11 @@ type enricher struct {
 
 func open(_ context.Context, config sdk.Config, _ sdk.Host) (sdk.Handler, error) {
 	e := &enricher{Parameter: "sids"}
-	switch err := config.Decode(e); {
-	case err != nil:
+	if err := config.Decode(e); err != nil {
 		return nil, err
-	case e.Parameter == "":
-		return nil, sdk.BadConfig("parameter", "the name is empty")
-	case slices.Contains(e.Callers, ""):
-		return nil, sdk.BadConfig("callers", "a caller's name is empty")
-	case len(e.Callers) == 0 && !e.InsecureLoopback:
-		return nil, sdk.BadConfig("callers", `name the callers that may pass SIDs, or set "insecure_loopback: true" to believe every local process`)
+	}
+	if err := claim.Rule(*e).Check("SIDs"); err != nil {
+		return nil, err
 	}
 	return e, nil
 }
@@ -58,7 +55,8 @@ func (e *enricher) Handle(_ context.Context, req *sdk.Request) (sdk.Result, erro
 		return e.explained(req, sdk.Result{}, sdk.Noted, "not passed"), nil
 	}
 	// Ignoring the SIDs would be no refusal: one of them may be on a non-member list.
-	if refusal := e.refusal(req.Caller); refusal != "" {
+	if refusal := claim.Rule(*e).Refusal(req.Caller, "SIDs"); refusal != "" {
+		refusal += fmt.Sprintf(" in %q", e.Parameter)
 		denied := sdk.All(req, sdk.Deny, refusal)
 		for i := range denied.Verdicts {
 			denied.Verdicts[i].RestsOn = sdk.OnParams
@@ -73,18 +71,6 @@ func (e *enricher) Handle(_ context.Context, req *sdk.Request) (sdk.Result, erro
 		return e.explained(req, sdk.Result{}, sdk.Noted, "empty"), nil
 	}
 	return e.explained(req, sdk.Result{Attributes: sdk.Attributes{sdk.AttrSIDs: sids}}, sdk.Held, fmt.Sprintf("%s and %d more SIDs", sids[0], len(sids)-1)), nil
-}
-
-// refusal says why a caller is not believed, or is empty.
-func (e *enricher) refusal(caller sdk.Caller) string {
-	switch {
-	case slices.Contains(e.Callers, caller.Name), caller.Name == "" && caller.Local && e.InsecureLoopback:
-		return ""
-	case caller.Name == "":
-		return fmt.Sprintf("a caller with no name may not pass SIDs in %q", e.Parameter)
-	default:
-		return fmt.Sprintf("the caller %q may not pass SIDs in %q", caller.Name, e.Parameter)
-	}
 }
 
 func (e *enricher) explained(req *sdk.Request, result sdk.Result, outcome sdk.Outcome, detail string) sdk.Result {

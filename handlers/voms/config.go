@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/azbridge/azbridge/internal/claim"
 	"github.com/azbridge/azbridge/internal/gridmap"
 	"github.com/azbridge/azbridge/internal/sid"
 	"github.com/azbridge/azbridge/sdk"
@@ -23,18 +24,19 @@ type settings struct {
 	Groups map[string]string `json:"groups"`
 }
 
+func (s *settings) believed() claim.Rule {
+	return claim.Rule{Parameter: s.Parameter, Callers: s.Callers, InsecureLoopback: s.InsecureLoopback}
+}
+
 func open(_ context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, error) {
 	e := &enricher{settings: settings{Parameter: "fqans"}}
-	switch err := config.Decode(&e.settings); {
-	case err != nil:
+	if err := config.Decode(&e.settings); err != nil {
 		return nil, err
-	case e.Parameter == "":
-		return nil, sdk.BadConfig("parameter", "the name is empty")
-	case slices.Contains(e.Callers, ""):
-		return nil, sdk.BadConfig("callers", "a caller's name is empty")
-	case len(e.Callers) == 0 && !e.InsecureLoopback:
-		return nil, sdk.BadConfig("callers", `name the callers that may pass FQANs, or set "insecure_loopback: true" to believe every local process`)
-	case e.InsecureLoopback:
+	}
+	if err := e.believed().Check("FQANs"); err != nil {
+		return nil, err
+	}
+	if e.InsecureLoopback {
 		e.warnings = []string{"insecure_loopback: any process on this machine can claim any FQAN"}
 	}
 	file, err := host.File("map")

@@ -92,16 +92,10 @@ func (e *enricher) Handle(_ context.Context, req *sdk.Request) (sdk.Result, erro
 
 // refusal says why the FQANs are not believed, or is empty.
 func (e *enricher) refusal(req *sdk.Request) string {
-	switch caller := req.Caller; {
-	case req.Subject.Anonymous:
+	if req.Subject.Anonymous {
 		return "an anonymous subject cannot hold FQANs"
-	case slices.Contains(e.Callers, caller.Name), caller.Name == "" && caller.Local && e.InsecureLoopback:
-		return ""
-	case caller.Name == "":
-		return "a caller with no name may not pass FQANs"
-	default:
-		return fmt.Sprintf("the caller %q may not pass FQANs", caller.Name)
 	}
+	return e.believed().Refusal(req.Caller, "FQANs")
 }
 
 func (e *enricher) step(fqan string, first rule) sdk.Step {
