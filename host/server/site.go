@@ -106,8 +106,9 @@ func (st *site) shed(w http.ResponseWriter, r *http.Request) {
 		soap.Busy(w, message)
 		return
 	}
+	st.env.Observer.Refused(http.StatusServiceUnavailable)
 	w.Header().Set("Retry-After", "1")
-	st.env.Refuse(w, http.StatusServiceUnavailable, message)
+	http.Error(w, message, http.StatusServiceUnavailable)
 }
 
 // needsRestart refuses a config that the listeners cannot follow. Applying the rest

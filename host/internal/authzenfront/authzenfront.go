@@ -12,6 +12,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/azbridge/azbridge/host/internal/callers"
 	"github.com/azbridge/azbridge/host/internal/front"
 	"github.com/azbridge/azbridge/internal/authzen"
 	"github.com/azbridge/azbridge/internal/ijson"
@@ -72,16 +73,16 @@ func (a *api) post(endpoint authzen.Endpoint, answer func(c *call, out []byte) (
 			refuseMethod(w, "POST")
 			return
 		}
-		caller, admitted := a.Admit(w, r)
-		if !admitted {
+		caller, err := a.Callers.Identify(r)
+		if err != nil {
+			a.NoteRefusal(r, callers.Refuse(w, err), err.Error())
 			return
 		}
 		buffer := a.buffers.Get().(*bytes.Buffer)
 		defer a.recycle(buffer)
 		c := &call{w: w, r: r, caller: caller}
 		var reply []byte
-		err := c.read(buffer, endpoint)
-		if err == nil {
+		if err = c.read(buffer, endpoint); err == nil {
 			buffer.Reset()
 			reply, err = answer(c, buffer.AvailableBuffer())
 		}

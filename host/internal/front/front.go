@@ -18,7 +18,6 @@ import (
 	"github.com/azbridge/azbridge/host/internal/callers"
 	"github.com/azbridge/azbridge/host/internal/telemetry"
 	"github.com/azbridge/azbridge/internal/pdp"
-	"github.com/azbridge/azbridge/sdk"
 )
 
 // ViaHeader lists the servers that a question has passed through.
@@ -43,21 +42,6 @@ type Env struct {
 		sync.Once
 		*rate.Limiter
 	}
-}
-
-// Admit returns who sent r. If it returns false, it has refused the request.
-func (e *Env) Admit(w http.ResponseWriter, r *http.Request) (sdk.Caller, bool) {
-	caller, err := e.Callers.Identify(r)
-	if err != nil {
-		e.NoteRefusal(r, callers.Refuse(w, err), err.Error())
-	}
-	return caller, err == nil
-}
-
-// Refuse answers in plain text a request that gets no decision, and counts it.
-func (e *Env) Refuse(w http.ResponseWriter, status int, message string) {
-	e.Observer.Refused(status)
-	http.Error(w, message, status)
 }
 
 // NoteRefusal counts a request that gets no decision, and logs it for whoever is
