@@ -78,6 +78,9 @@ type Entry struct {
 	DN string
 	// Attributes are keyed by lower-case name. A binary value holds its raw bytes.
 	Attributes map[string][]string
+	// Place is where an entry of a file stands, such as "tree.ldif:6". It is empty
+	// for an entry of a server.
+	Place string
 }
 
 // Values returns an attribute's values, ignoring the case of its name.

@@ -36,7 +36,17 @@ const (
 	Resources Topic = "resources"
 	Actions   Topic = "actions"
 	Policy    Topic = "policy" // the parts of the loaded policy
+
+	// Warnings asks for policy that can never apply, and that [Describer] cannot
+	// report because finding it takes a directory. With no attributes the handler
+	// checks its own policy. With attributes it says only what it lacks of that which
+	// they name, such as a policy set. Each item has the kind [KindWarning], the
+	// message as its Name, and a Place if it has one.
+	Warnings Topic = "warnings"
 )
+
+// KindWarning is the kind of each item in a listing of [Warnings].
+const KindWarning = "warning"
 
 // ListQuery asks a [Lister] for one topic.
 type ListQuery struct {

@@ -1255,7 +1255,7 @@ func (x *Description) GetRequires() []string {
 
 type ListQuery struct {
 	unknownFields []byte
-	Topic         string       `protobuf:"bytes,1,opt,name=topic,proto3" json:"topic,omitempty"` // "subjects", "resources", "actions", "policy"
+	Topic         string       `protobuf:"bytes,1,opt,name=topic,proto3" json:"topic,omitempty"` // "subjects", "resources", "actions", "policy", "warnings"
 	Attributes    []*Attribute `protobuf:"bytes,2,rep,name=attributes,proto3" json:"attributes,omitempty"`
 }
 
@@ -1628,6 +1628,7 @@ type Entry struct {
 	unknownFields []byte
 	Dn            string   `protobuf:"bytes,1,opt,name=dn,proto3" json:"dn,omitempty"`
 	Attributes    []*Field `protobuf:"bytes,2,rep,name=attributes,proto3" json:"attributes,omitempty"` // names in lower case
+	Place         string   `protobuf:"bytes,3,opt,name=place,proto3" json:"place,omitempty"`           // such as "tree.ldif:6"; empty for an entry of a server
 }
 
 func (x *Entry) Reset() {
@@ -1648,6 +1649,13 @@ func (x *Entry) GetAttributes() []*Field {
 		return x.Attributes
 	}
 	return nil
+}
+
+func (x *Entry) GetPlace() string {
+	if x != nil {
+		return x.Place
+	}
+	return ""
 }
 
 // A field is an LDAP attribute or an HTTP header, whose values may be binary.
@@ -4159,6 +4167,13 @@ func (m *Entry) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
+	if len(m.Place) > 0 {
+		i -= len(m.Place)
+		copy(dAtA[i:], m.Place)
+		i = protobuf_go_lite.EncodeVarint(dAtA, i, uint64(len(m.Place)))
+		i--
+		dAtA[i] = 0x1a
+	}
 	if len(m.Attributes) > 0 {
 		for iNdEx := len(m.Attributes) - 1; iNdEx >= 0; iNdEx-- {
 			size, err := m.Attributes[iNdEx].MarshalToSizedBufferVT(dAtA[:i])
@@ -5556,6 +5571,10 @@ func (m *Entry) SizeVT() (n int) {
 			l = e.SizeVT()
 			n += 1 + l + protobuf_go_lite.SizeOfVarint(uint64(l))
 		}
+	}
+	l = len(m.Place)
+	if l > 0 {
+		n += 1 + l + protobuf_go_lite.SizeOfVarint(uint64(l))
 	}
 	n += len(m.unknownFields)
 	return n
@@ -9974,6 +9993,32 @@ func (m *Entry) UnmarshalVTUnsafe(dAtA []byte) error {
 			if err := m.Attributes[len(m.Attributes)-1].UnmarshalVTUnsafe(dAtA[iNdEx:postIndex]); err != nil {
 				return err
 			}
+			iNdEx = postIndex
+		case 3:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Place", wireType)
+			}
+			var stringLen uint64
+			stringLen, iNdEx, err = protobuf_go_lite.DecodeVarint(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return protobuf_go_lite.ErrInvalidLength
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return protobuf_go_lite.ErrInvalidLength
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			var stringValue string
+			if intStringLen > 0 {
+				stringValue = unsafe.String(&dAtA[iNdEx], intStringLen)
+			}
+			m.Place = stringValue
 			iNdEx = postIndex
 		default:
 			iNdEx = preIndex

@@ -28,12 +28,16 @@ func (s *Search) SDK() sdk.Search {
 
 // FromEntries converts what a search found.
 func FromEntries(entries []sdk.Entry) []*Entry {
-	return each(entries, func(e sdk.Entry) *Entry { return &Entry{Dn: e.DN, Attributes: fromFields(e.Attributes)} })
+	return each(entries, func(e sdk.Entry) *Entry {
+		return &Entry{Dn: e.DN, Attributes: fromFields(e.Attributes), Place: e.Place}
+	})
 }
 
 // ToEntries converts the entries back.
 func ToEntries(entries []*Entry) []sdk.Entry {
-	return each(entries, func(e *Entry) sdk.Entry { return sdk.Entry{DN: e.Dn, Attributes: toFields(e.Attributes)} })
+	return each(entries, func(e *Entry) sdk.Entry {
+		return sdk.Entry{DN: e.Dn, Attributes: toFields(e.Attributes), Place: e.Place}
+	})
 }
 
 // FromHTTPRequest converts a request.

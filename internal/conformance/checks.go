@@ -70,7 +70,7 @@ func (k *kit) checkInspection() (string, error) {
 		return noLister, nil
 	}
 	items := 0
-	for _, topic := range []sdk.Topic{sdk.Subjects, sdk.Resources, sdk.Actions, sdk.Policy, "a topic of a later release"} {
+	for _, topic := range []sdk.Topic{sdk.Subjects, sdk.Resources, sdk.Actions, sdk.Policy, sdk.Warnings, "a topic of a later release"} {
 		listing, err := lister.List(ctx, sdk.ListQuery{Topic: topic})
 		if errors.Is(err, errors.ErrUnsupported) {
 			return noLister, nil
