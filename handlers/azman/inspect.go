@@ -35,14 +35,43 @@ func (h *handler) describe(store *azstore.Store, opts live.Options) sdk.Descript
 
 	if h.fixed == nil {
 		d.Requires = []string{sdk.AttrPolicySets}
-	} else if _, refusal := h.policy.Target(h.settings.Application, h.settings.Scope); refusal != nil {
-		hint := ""
-		if _, unknown := h.policy.Target(h.settings.Application, ""); unknown != nil {
-			hint = sdk.Suggest(h.settings.Application, h.policy.Applications())
-		}
-		d.Warnings = append(d.Warnings, fmt.Sprintf("%s: every request will be refused: %s%s", store.File, refusal.Reason, hint))
+	} else if fault := h.targetFault(h.settings.Application, h.settings.Scope); fault != "" {
+		d.Warnings = append(d.Warnings, fmt.Sprintf("%s: every request will be refused: %s", store.File, fault))
 	}
 	return d
+}
+
+// targetFault says why no decision can be made in an application and scope, if none can.
+func (h *handler) targetFault(application, scope string) string {
+	_, refusal := h.policy.Target(application, scope)
+	if refusal == nil {
+		return ""
+	}
+	if refusal.Effect != sdk.Deny {
+		return refusal.Reason
+	}
+	if at, unknown := h.policy.Target(application, ""); unknown == nil {
+		return refusal.Reason + sdk.Suggest(scope, at.Scopes())
+	}
+	return refusal.Reason + sdk.Suggest(application, h.policy.Applications())
+}
+
+// lacks warns of each application or scope that a request with these attributes
+// would not find. The warnings have no place: the fault lies where the attributes
+// came from.
+func (h *handler) lacks(attributes sdk.Attributes) []sdk.Item {
+	if h.fixed != nil && h.targetFault(h.settings.Application, h.settings.Scope) != "" {
+		return nil // the settings are at fault, and Describe says so
+	}
+	var items []sdk.Item
+	applications, scope := h.where(attributes)
+	for _, application := range applications {
+		fault := h.targetFault(application, scope)
+		if fault != "" && !slices.ContainsFunc(items, func(item sdk.Item) bool { return item.Name == fault }) {
+			items = append(items, sdk.Item{Kind: sdk.KindWarning, Name: fault})
+		}
+	}
+	return items
 }
 
 func summary(store *azstore.Store) string {
@@ -65,7 +94,7 @@ func summary(store *azstore.Store) string {
 
 // List implements [sdk.Lister]. The actions are the operations: a task or an id
 // is only another way to ask for some of them.
-func (h *handler) List(_ context.Context, query sdk.ListQuery) (sdk.Listing, error) {
+func (h *handler) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, error) {
 	switch query.Topic {
 	case sdk.Actions:
 		return sdk.Listing{Items: h.actions(query.Attributes)}, nil
@@ -79,6 +108,16 @@ func (h *handler) List(_ context.Context, query sdk.ListQuery) (sdk.Listing, err
 			}
 		}
 		return sdk.Listing{Items: items}, nil
+	case sdk.Warnings:
+		if len(query.Attributes) > 0 {
+			return sdk.Listing{Items: h.lacks(query.Attributes)}, nil
+		}
+		faults, err := h.conditions.MissingGroups(ctx, h.policy)
+		var items []sdk.Item
+		for _, fault := range faults {
+			items = append(items, sdk.Item{Kind: sdk.KindWarning, Name: fault.Message, Place: fault.Condition.Place})
+		}
+		return sdk.Listing{Items: items}, err
 	default:
 		return sdk.Listing{}, nil
 	}

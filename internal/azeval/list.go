@@ -1,6 +1,7 @@
 package azeval
 
 import (
+	"maps"
 	"slices"
 	"strconv"
 
@@ -18,6 +19,9 @@ func (p *Policy) Applications() []string {
 	}
 	return names
 }
+
+// Scopes returns the names of the scopes of the target's application, sorted.
+func (t Target) Scopes() []string { return slices.Sorted(maps.Keys(t.application.scopes)) }
 
 // Operations lists the operations at a target.
 func (p *Policy) Operations(at Target) []sdk.Item {
