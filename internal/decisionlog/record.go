@@ -19,6 +19,9 @@ const (
 	// KindShadow repeats a decision's record, under the same id, with the
 	// differing answers of a shadow chain.
 	KindShadow = "shadow"
+	// KindRefusal is a Deny that an endpoint gave without asking a chain, so
+	// asking its question again would tell nothing.
+	KindRefusal = "refusal"
 )
 
 // Record is one line of the log. The json tags are for reading; [Record.Append]
