@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"go.yaml.in/yaml/v3"
 	"golang.org/x/crypto/bcrypt"
 
 	"github.com/azbridge/azbridge/internal/testenv"
@@ -23,6 +24,10 @@ func recipe(t *testing.T, page, heading string) string {
 		t.Fatalf("no recipe for %s", heading)
 	}
 	return match[1]
+}
+
+func basic(user string) string {
+	return "Authorization: Basic " + base64.StdEncoding.EncodeToString([]byte(user+":pw"))
 }
 
 func TestRealProxies(t *testing.T) {
@@ -43,7 +48,7 @@ func TestRealProxies(t *testing.T) {
 		}},
 		{"Caddy", plain, "token: {file: secrets/edge}", 503, func(s *site, program, address, recipe string) {
 			s.write("users", fmt.Sprintf("alice %s\nbob %[1]s\n", hash))
-			s.write("Caddyfile", "{\n\tadmin off\n\tauto_https off\n}\n"+recipe)
+			s.write("Caddyfile", "{\nadmin off\nauto_https off\nservers {\ntrusted_proxies static private_ranges\n}\n}\n"+recipe)
 			s.start(address, program, "run")
 		}},
 		{"Traefik", mutualTLS, "dn: /O=Grid/CN=edge", 503, func(s *site, program, address, recipe string) {
@@ -58,20 +63,26 @@ func TestRealProxies(t *testing.T) {
 			var reached atomic.Int64
 			app := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 				reached.Add(1)
+				if named := fmt.Sprint(r.Host, r.Header); strings.Contains(named, "open.example.org") {
+					t.Errorf("the application was told of a host that was not judged: %s", named)
+				}
 				fmt.Fprint(w, "the application; it saw the token: ", strings.Contains(fmt.Sprint(r.Header), token))
 			}))
 			defer app.Close()
 			s.issue("edge")
 			s.write("secrets/edge", token)
-			s.serve(proxy.listen + witnessChain + strings.Replace(recipe(t, "docs/authzen.md", "Forward-auth"), "token: {file: secrets/edge}", proxy.identity, 1))
+			// The other host permits /other alone, so its policy shows wherever it is applied.
+			s.serve(proxy.listen + witnessChain + "routes: [{resources: ['https://wiki.example.org', 'https://open.example.org/other'], chain: main}]\n" +
+				strings.NewReplacer("token: {file: secrets/edge}", proxy.identity, "[wiki.example.org]", "['*.example.org']", "PUT: write", "COPY: read").
+					Replace(recipe(t, "docs/authzen.md", "Forward-auth")))
 			address := testenv.FreeAddress(t)
 			proxy.start(s, program, address, strings.NewReplacer(":8000", address[strings.Index(address, ":"):], "TOKEN", token,
-				"127.0.0.1:8080", s.server.Addr().String(), "http://127.0.0.1:3000", app.URL, "127.0.0.1:3000", app.URL).Replace(recipe(t, "docs/authzen.md", proxy.name)))
+				"127.0.0.1:8080", s.server.Addr().String(), "http://127.0.0.1:3000", app.URL, "127.0.0.1:3000", app.URL,
+				"server_name wiki", "server_name first.example.org wiki").Replace(recipe(t, "docs/authzen.md", proxy.name)))
 
 			client := s.ca.Client(nil)
 			visit := func(user, method, path string, headers ...string) reply {
-				return send(t, client, method, "http://"+address+path, "",
-					append(headers, "Host: wiki.example.org", "Authorization: Basic "+base64.StdEncoding.EncodeToString([]byte(user+":pw")))...)
+				return send(t, client, method, "http://"+address+path, "", append(headers, "Host: wiki.example.org", basic(user))...)
 			}
 			testenv.Eventually(t, func() error {
 				if got := visit("alice", "GET", "/page?x=1"); got.body != "the application; it saw the token: false" {
@@ -79,7 +90,14 @@ func TestRealProxies(t *testing.T) {
 				}
 				return nil
 			})
+			visit("alice", "COPY", "/page", "Destination: http://wiki.example.org/copy").expect(t, "a copy", 200, "the application")
+			visit("alice", "GET", "/page", "X-Forwarded-Host: open.example.org").expect(t, "a claimed host", 200, "the application")
 			before := reached.Load()
+			visit("alice", "COPY", "/page", "Destination: /secret/copy").expect(t, "a copy to a denied place", 403, "")
+			visit("alice", "COPY", "/page", "Destination: /secret/copy", "Connection: Destination").expect(t, "a hidden destination", 403, "")
+			if got := send(t, client, "GET", "http://"+address+"/other", "", "Host: open.example.org", basic("alice")); reached.Load() != before {
+				t.Errorf("the wiki was served under another host's policy: %v", got)
+			}
 			visit("bob", "GET", "/page").expect(t, "denied user", 403, "")
 			visit("alice", "POST", "/page").expect(t, "denied method", 403, "")
 			visit("alice", "DELETE", "/page").expect(t, "unlisted method", 403, "")
@@ -121,6 +139,7 @@ callers:
 	ask("a.test", "/x", bearer+"x", user).expect(t, "a wrong token", 503, "not that of a known caller")
 	ask("a.test", "/x", bearer, user, "X_HTTP_Method: PUT").expect(t, "an override in CGI's spelling", 403, "not allowed")
 	ask("a.test", "/x", bearer).expect(t, "anonymous", 403, "access denied")
+	ask("a.test", "/x", bearer, "User: {http.auth.user.id}").expect(t, "Caddy's name for nobody", 403, "access denied")
 	ask("a.test", "/x", bearer, user, "User: bob").expect(t, "two users", 403, "repeated")
 	ask("a.test", "/x", bearer, user, "X-Forwarded-Uri: /y").expect(t, "two paths", 503, "exactly one")
 	for _, host := range []string{"b.test", "a.test@b.test", "b.test@a.test", "a.test/x?", "a.test#", "a.test, b.test", "xa.test"} {
@@ -131,5 +150,38 @@ callers:
 	}
 	for path, status := range map[string]int{"/x?y": 200, "//x": 200, "/secret": 403, "/secret/../x": 403, "/broken": 503} {
 		send(t, client, "PUT", s.url+"/forward-auth"+path, "", bearer+"e", user, "Host: b.test", "X-Forwarded-Uri: /x").expect(t, "Envoy "+path, status, "")
+	}
+}
+
+// Envoy is not run, so this holds its recipe to the headers that forward-auth reads.
+func TestEnvoysRecipeHidesNoHeader(t *testing.T) {
+	var settings struct {
+		Options map[string]string `yaml:"common_http_protocol_options"`
+		Filters []struct {
+			Config struct {
+				Allowed struct {
+					Patterns []struct {
+						Exact string
+						Regex struct{ Regex string } `yaml:"safe_regex"`
+					}
+				} `yaml:"allowed_headers"`
+			} `yaml:"typed_config"`
+		} `yaml:"http_filters"`
+	}
+	if err := yaml.Unmarshal([]byte(recipe(t, "docs/authzen.md", "Envoy")), &settings); err != nil {
+		t.Fatal(err)
+	}
+	if got := settings.Options["headers_with_underscores_action"]; got != "REJECT_REQUEST" {
+		t.Errorf("headers with underscores: %q", got)
+	}
+	var allowed []string
+	for _, pattern := range settings.Filters[0].Config.Allowed.Patterns {
+		allowed = append(allowed, regexp.QuoteMeta(pattern.Exact)+pattern.Regex.Regex)
+	}
+	passes := regexp.MustCompile("^(" + strings.Join(allowed, "|") + ")$")
+	for _, name := range []string{"x-forwarded-user", "destination", "x-http-method", "x-http-method-override", "x.method.override"} {
+		if !passes.MatchString(name) {
+			t.Errorf("%s does not reach azbridge", name)
+		}
 	}
 }

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/azbridge/azbridge/internal/pki"
@@ -48,6 +50,8 @@ type GuardConfig struct {
 	// could not tell, and gives 503.
 	Subject func(*http.Request) (string, error)
 	// Action names a request's action; "" refuses it. The default is its method.
+	// For the Destination of a COPY or MOVE it is called again with that URL, for the
+	// request's method and for PUT.
 	Action func(*http.Request) string
 	// Params gives values that the policy's rules may read.
 	Params func(*http.Request) sdk.Params
@@ -58,16 +62,18 @@ type GuardConfig struct {
 // for a subject that it cannot check, as when a revocation list has run out.
 // Reasons go to the client's log, never to the user.
 type Guard struct {
-	config      GuardConfig
-	client      *Client
-	authorities *reloading[pki.Store] // nil without a CA
-	replays     xmlsig.Replays
+	config       GuardConfig
+	origin, host string // of BaseURL
+	client       *Client
+	authorities  *reloading[pki.Store] // nil without a CA
+	replays      xmlsig.Replays
 }
 
 // Guard makes middleware that asks through c.
 func (c *Client) Guard(config GuardConfig) (*Guard, error) {
 	config.BaseURL = strings.TrimRight(config.BaseURL, "/")
-	switch base, err := resource.Parse(config.BaseURL); {
+	base, err := resource.Parse(config.BaseURL)
+	switch {
 	case err != nil || base.Host == "" || strings.ContainsAny(config.BaseURL, "?#"):
 		return nil, fmt.Errorf("callout: BaseURL must be this service's address, such as https://node1.example.org, not %q", config.BaseURL)
 	case (config.CA == "") == (config.Subject == nil):
@@ -75,10 +81,11 @@ func (c *Client) Guard(config GuardConfig) (*Guard, error) {
 	case config.SOAP && (config.CA == "" || config.Action != nil || config.AllowAnonymous):
 		return nil, errors.New("callout: SOAP needs CA, and goes with neither Action nor AllowAnonymous")
 	}
-	g := &Guard{config: config, client: c}
+	scheme, rest, _ := strings.Cut(config.BaseURL, "://")
+	authority, _, _ := strings.Cut(rest, "/")
+	g := &Guard{config: config, origin: scheme + "://" + authority, host: base.Host, client: c}
 	if config.CA != "" {
 		load := func(files pki.Files) (*pki.Store, error) { return pki.LoadStore(files, config.CA) }
-		var err error
 		if g.authorities, err = newReloading(c.log, load, func(*pki.Store) {}); err != nil {
 			return nil, err
 		}
@@ -128,15 +135,21 @@ func (g *Guard) Wrap(next http.Handler) http.Handler {
 	})
 }
 
+// target is a resource that a request touches, and what it does there.
+type target struct {
+	resource string
+	actions  []string
+}
+
 func (g *Guard) decide(w http.ResponseWriter, r *http.Request) (q Question, answer Answer) {
 	var actions []string
+	var destinations []target
 	var err error
-	path := "/" + strings.TrimPrefix(r.URL.EscapedPath(), "/") // http.StripPrefix may have taken the slash
-	if q.Resource, err = webtarget.URL(g.config.BaseURL, path); err == nil {
+	if q.Resource, err = webtarget.URL(g.config.BaseURL, sentPath(r.URL)); err == nil {
 		if g.config.SOAP {
 			q.Subject, actions, err = g.readSOAP(w, r, q.Resource)
-		} else {
-			q.Subject, actions, err = g.readPlain(r)
+		} else if q.Subject, err = g.readSubject(r); err == nil {
+			actions, destinations, err = g.readActions(r)
 		}
 	}
 	switch {
@@ -147,17 +160,30 @@ func (g *Guard) decide(w http.ResponseWriter, r *http.Request) (q Question, answ
 	case g.config.Params != nil:
 		q.Params = g.config.Params(r)
 	}
-	for _, q.Action = range actions {
-		if answer = g.client.Ask(r.Context(), q); !answer.Permitted() {
-			break
+	for _, t := range append([]target{{q.Resource, actions}}, destinations...) {
+		q.Resource = t.resource
+		for _, q.Action = range t.actions {
+			if answer = g.client.Ask(r.Context(), q); !answer.Permitted() {
+				return q, answer
+			}
 		}
 	}
 	return q, answer
 }
 
+// sentPath returns a path with its escapes as they were sent. EscapedPath alone
+// turns %2F into a slash if some other character was sent bare.
+func sentPath(u *url.URL) string {
+	path := u.EscapedPath()
+	if decoded, err := url.PathUnescape(u.RawPath); err == nil && decoded == u.Path {
+		path = u.RawPath
+	}
+	return "/" + strings.TrimPrefix(path, "/") // http.StripPrefix may have taken the slash
+}
+
 var errLogin = errors.New("the service could not tell who the user is")
 
-func (g *Guard) readPlain(r *http.Request) (subject string, actions []string, err error) {
+func (g *Guard) readSubject(r *http.Request) (subject string, err error) {
 	switch {
 	case g.config.Subject != nil:
 		if subject, err = g.config.Subject(r); err != nil {
@@ -167,24 +193,81 @@ func (g *Guard) readPlain(r *http.Request) (subject string, actions []string, er
 		subject, err = g.verify(r.TLS.PeerCertificates, x509.ExtKeyUsageClientAuth)
 	}
 	if err != nil {
-		return "", nil, err
+		return "", err
 	}
 	if subject == "" && !g.config.AllowAnonymous {
-		return "", nil, errors.New("the request has no subject, and AllowAnonymous is not set")
+		return "", errors.New("the request has no subject, and AllowAnonymous is not set")
 	}
-	actions, err = webtarget.Methods(r.Method, r.Header)
-	if g.config.Action == nil {
-		return subject, actions, err
+	return subject, nil
+}
+
+// readActions returns what a request does at its own URL, and at its WebDAV destination.
+func (g *Guard) readActions(r *http.Request) (actions []string, destinations []target, err error) {
+	methods, err := webtarget.Methods(r.Method, r.Header)
+	if err != nil {
+		return nil, nil, err
 	}
-	for i, method := range actions {
-		variant := *r
-		variant.Method = method
-		if actions[i] = g.config.Action(&variant); actions[i] == "" {
-			return subject, nil, errors.New("the request has no action")
+	if actions, err = g.actions(r, r.URL, methods); err != nil {
+		return nil, nil, err
+	}
+	authority, path, err := webtarget.Destination(methods, r.Header)
+	if path == "" {
+		return actions, nil, err
+	}
+	if named := hostOf(authority); authority != "" && (named == "" || named != g.host && named != hostOf(r.Host)) {
+		return nil, nil, fmt.Errorf("the Destination is on another host, %.100q", authority)
+	}
+	// Behind http.StripPrefix the header keeps its prefix. The service may take that
+	// off, or take the whole path as one of its own.
+	for _, name := range slices.Compact([]string{g.origin + path, g.config.BaseURL + path}) {
+		own, below := strings.CutPrefix(name, g.config.BaseURL+"/")
+		if !below {
+			own = path[1:]
 		}
-		r.Body = variant.Body // Action may have read it and put back a copy
+		at, err := url.ParseRequestURI("/" + own)
+		if err != nil {
+			return nil, nil, fmt.Errorf("the Destination: %w", err)
+		}
+		there, err := g.actions(r, at, methods)
+		if err != nil {
+			return nil, nil, err
+		}
+		if g.config.Action != nil {
+			if put := g.action(r, at, http.MethodPut); put != "" && !slices.Contains(there, put) {
+				there = append(there, put)
+			}
+		}
+		destinations = append(destinations, target{name, there})
 	}
-	return subject, actions, err
+	return actions, destinations, nil
+}
+
+// hostOf returns the canonical host of an authority, or "" if it has none.
+func hostOf(authority string) string {
+	parsed, _ := resource.Parse("https://" + authority)
+	return parsed.Host
+}
+
+// actions names each method's action at a URL.
+func (g *Guard) actions(r *http.Request, at *url.URL, methods []string) ([]string, error) {
+	if g.config.Action == nil {
+		return methods, nil
+	}
+	actions := make([]string, len(methods))
+	for i, method := range methods {
+		if actions[i] = g.action(r, at, method); actions[i] == "" {
+			return nil, errors.New("the request has no action")
+		}
+	}
+	return actions, nil
+}
+
+func (g *Guard) action(r *http.Request, at *url.URL, method string) string {
+	variant := *r
+	variant.Method, variant.URL = method, at
+	action := g.config.Action(&variant)
+	r.Body = variant.Body // Action may have read it and put back a copy
+	return action
 }
 
 // verify returns the DN that a chain proves.

@@ -4,6 +4,7 @@
 package forwardauth
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -70,16 +71,25 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		h.refuseProxy(w, r, http.StatusBadRequest, err)
 		return
 	}
-	q, err := p.question(r, method, authority, target)
+	q := &host.Question{Caller: caller}
+	destinations, err := p.fill(q, r, method, authority, target)
 	if err != nil {
+		path, _, _ := strings.Cut(target, "?")
+		q.Resource, q.Actions = "https://"+authority+path, []sdk.Action{{Name: cmp.Or(p.Actions[method], method)}}
+		h.Observer.Deny(w.Header(), q, err.Error())
 		h.NoteRefusal(r, http.StatusForbidden, err.Error())
 		http.Error(w, err.Error(), http.StatusForbidden)
 		return
 	}
-	q.Caller = caller
 	// Proxies pass on the user's headers, and a user has no say in what this one means.
 	r.Header.Del(front.ViaHeader)
-	switch answer := h.Decide(w, r, q); answer.Decision() {
+	answer := h.Decide(w, r, q)
+	for _, destination := range destinations {
+		if answer.Decision() == host.Permit {
+			answer = h.Decide(w, r, destination)
+		}
+	}
+	switch answer.Decision() {
 	case host.Permit:
 		w.WriteHeader(http.StatusOK)
 	case host.Deny:
@@ -101,31 +111,69 @@ func (h *handler) refuseProxy(w http.ResponseWriter, r *http.Request, status int
 	http.Error(w, "the proxy's question is refused: "+err.Error(), http.StatusServiceUnavailable)
 }
 
-func (p *proxy) question(r *http.Request, method, authority, target string) (*host.Question, error) {
-	// The host is checked alone, so that no part of it can pass for a path or a user.
-	origin, err := resource.Parse("https://" + authority)
-	if err != nil || strings.ContainsAny(authority, `/\?#@, `) || !p.hosts.Contains(origin.Host) {
-		return nil, fmt.Errorf("%.100q is not one of this proxy's hosts", authority)
-	}
-	q := new(host.Question)
-	if q.Resource, err = webtarget.URL("https://"+authority, target); err != nil {
-		return nil, err
-	}
+// fill completes the question about a request's own URL, and returns those about
+// its WebDAV destination. All must be permitted.
+func (p *proxy) fill(q *host.Question, r *http.Request, method, authority, target string) ([]*host.Question, error) {
 	if len(r.Header.Values(p.SubjectHeader)) > 1 {
 		return nil, fmt.Errorf("the header %s is repeated", p.SubjectHeader)
 	}
-	q.Subject = r.Header.Get(p.SubjectHeader)
+	if subject := r.Header.Get(p.SubjectHeader); !isPlaceholder(subject) {
+		q.Subject = subject
+	}
+	own, err := p.host(authority)
+	if err != nil {
+		return nil, err
+	}
+	if q.Resource, err = webtarget.URL("https://"+authority, target); err != nil {
+		return nil, err
+	}
 	methods, err := webtarget.Methods(method, r.Header)
-	for _, action := range methods {
+	if err != nil {
+		return nil, err
+	}
+	for _, method := range methods {
+		action := method
 		if p.Actions != nil {
-			action = p.Actions[action]
+			action = p.Actions[method]
 		}
 		if action == "" {
-			return nil, errors.New("the request's method is not allowed")
+			return nil, fmt.Errorf("the method %.40q is not allowed", method)
 		}
 		q.Actions = append(q.Actions, sdk.Action{Name: action})
 	}
-	return q, err
+	named, path, err := webtarget.Destination(methods, r.Header)
+	if path == "" {
+		return nil, err
+	}
+	here := *q
+	here.Resource = "https://" + authority + path
+	if put := (sdk.Action{Name: p.Actions[http.MethodPut]}); put.Name != "" && !slices.Contains(q.Actions, put) {
+		here.Actions = append(slices.Clip(q.Actions), put)
+	}
+	switch other, err := p.host(cmp.Or(named, authority)); {
+	case err != nil:
+		return nil, fmt.Errorf("the Destination: %w", err)
+	case other == own:
+		return []*host.Question{&here}, nil
+	}
+	there := here
+	there.Resource = "https://" + named + path
+	return []*host.Question{&here, &there}, nil
+}
+
+// host returns the canonical name of one of the proxy's hosts.
+func (p *proxy) host(authority string) (string, error) {
+	origin, err := resource.Parse("https://" + authority)
+	if err != nil || !webtarget.IsAuthority(authority) || !p.hosts.Contains(origin.Host) {
+		return "", fmt.Errorf("%.100q is not one of this proxy's hosts", authority)
+	}
+	return origin.Host, nil
+}
+
+// isPlaceholder recognises what Caddy sends when nobody has logged in: the
+// placeholder for the user's name, such as {http.auth.user.id}, unreplaced.
+func isPlaceholder(subject string) bool {
+	return strings.HasPrefix(subject, "{http.") && strings.HasSuffix(subject, "}")
 }
 
 // guarded describes the request that the proxy holds. Each style reads only what

@@ -9,11 +9,13 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/decisionlog"
+	"github.com/azbridge/azbridge/sdk"
 )
 
 // IDHeader carries a decision's id back to the caller.
@@ -131,6 +133,22 @@ func (o *Observer) Decide(ctx context.Context, reply, request http.Header, q *ho
 		o.scratch.Put(s)
 	}
 	return answer
+}
+
+// Deny records that an endpoint has denied a question itself, and sets the record's
+// id in reply. The question may be malformed.
+func (o *Observer) Deny(reply http.Header, q *host.Question, reason string) {
+	answer := host.Answer{Generation: o.gen.Number(), Time: time.Now(), Subject: sdk.Subject{Anonymous: q.Subject == ""}}
+	for range q.Actions {
+		answer.Rulings = append(answer.Rulings, host.Ruling{Decision: host.Deny, Reason: reason})
+	}
+	var record decisionlog.Record
+	o.describe(&record, newID(), q, &answer)
+	record.Kind, reply[IDHeader] = decisionlog.KindRefusal, []string{record.ID}
+	if o.writer != nil {
+		o.writer.Add(record.Append(nil))
+	}
+	o.recent[host.Deny].add(&record)
 }
 
 // write logs a line. If the log must be whole and the line is not in it, no
