@@ -65,6 +65,7 @@ var badReplies = []struct{ pattern, replacement, want string }{
 	{`NotBefore="2\d+`, `NotBefore="2999`, "not valid"},
 	{`IssueInstant="2\d+`, `IssueInstant="2999`, "future"},
 	{`(<saml:Conditions[^>]*)/>`, `$1><saml:AudienceRestriction><saml:Audience>x</saml:Audience></saml:AudienceRestriction></saml:Conditions>`, "bad SAML reply"},
+	{`</saml:Assertion>`, `<saml:Statement><Obligations xmlns="urn:oasis:names:tc:xacml:2.0:policy:schema:os"><Obligation ObligationId="urn:uid"/></Obligations></saml:Statement>$0`, "an obligation"},
 	{`status:Success`, `status:Responder`, "Responder"},
 	{`<saml:Assertion.*</saml:Assertion>`, ``, "no decision on the action"},
 	{`<samlp:Response.*</samlp:Response>`, `$0$0`, "bad SAML reply"},
@@ -130,6 +131,9 @@ func TestFailover(t *testing.T) {
 		expectAnswer(t, want, client(bad).Ask(t.Context(), aliceReads), callout.Indeterminate, want)
 		expectAnswer(t, want+", then a good one", client(bad, s.url).Ask(t.Context(), aliceReads), callout.Permit, "")
 	}
+	const stepUp = `,"context":{"obligations":[{"type":"step-up"}]}}`
+	expectAnswer(t, "an obligation is final", client(says(200, `{"decision":true`+stepUp), s.url).Ask(t.Context(), aliceReads), callout.Indeterminate, "step-up")
+	expectAnswer(t, "a Deny with an obligation", client(says(200, `{"decision":false`+stepUp)).Ask(t.Context(), aliceReads), callout.Deny, "")
 	expectAnswer(t, "a Deny is final", client(says(200, `{"decision":false}`), s.url).Ask(t.Context(), aliceReads), callout.Deny, "")
 
 	// A server that failed is passed over, and is used again once it is back.

@@ -96,6 +96,22 @@ func TestBatchItemsReplaceDefaultsWhole(t *testing.T) {
 	}
 }
 
+func TestANullInABatchTakesNoDefault(t *testing.T) {
+	for _, member := range []string{"subject", "resource", "action", "context"} {
+		var q Request
+		if err := q.Parse(`{"evaluations":[{"`+member+`":null},{}],`+all+`,"context":{"a":1}}`, Batch); err != nil {
+			t.Fatal(err)
+		}
+		if err := q.Items[0].Check(""); err == nil || !strings.HasPrefix(err.Error(), member+" is null") || q.Items[1].Check("") != nil {
+			t.Errorf("%s: got %v, and for the next item %v", member, err, q.Items[1].Check(""))
+		}
+	}
+	var q Request
+	if err := q.Parse(`{"subject":null,"evaluations":[{`+all+`,"context":null}]}`, Batch); err != nil || q.Items[0].Check("") != nil {
+		t.Errorf("nulls that hide no default: %v, %v", err, q.Items[0].Check(""))
+	}
+}
+
 func TestQueryRefusesWhatJSONWouldAlter(t *testing.T) {
 	for _, q := range []Query{{Subject: "al\xffice"}, {Params: sdk.Params{"x": sdk.Float(math.NaN())}}} {
 		if _, err := q.Marshal(); err == nil {
@@ -106,7 +122,11 @@ func TestQueryRefusesWhatJSONWouldAlter(t *testing.T) {
 
 func TestParseDecision(t *testing.T) {
 	for body, want := range map[string]Decision{
-		`{"decision":true,"x":1}`:                                                {Permit: true},
+		`{"decision":true,"x":1}`: {Permit: true},
+		`{"decision":true,"context":{"obligations":[ ],"obligation":null}}`:      {Permit: true},
+		`{"decision":true,"context":{"obligations":[{}]}}`:                       {Permit: true, Obligation: "[{}]"},
+		`{"decision":true,"context":{"Obligation":"mfa","obligations":[]}}`:      {Permit: true, Obligation: `"mfa"`},
+		`{"obligations":{"a":1},"decision":true}`:                                {Permit: true, Obligation: `{"a":1}`},
 		`{"decision":false,"context":{"reason":"no"}}`:                           {Message: "no"},
 		`{"decision":true,"context":{"error":"down"}}`:                           {Status: 500, Message: `"down"`},
 		`{"decision":true,"context":{"error":{"status":0}}}`:                     {Status: 500},

@@ -3,6 +3,7 @@ package authzen
 import (
 	"errors"
 	"strconv"
+	"strings"
 
 	"github.com/azbridge/azbridge/internal/ijson"
 )
@@ -15,6 +16,9 @@ type Decision struct {
 	Status int
 	// Message is context.error.message, or else context.reason.
 	Message string
+	// Obligation is the JSON of the duties on which another server's decision depends,
+	// if any. A client that cannot carry them out must not act on a Permit.
+	Obligation string
 }
 
 // Append appends the decision as JSON.
@@ -56,7 +60,7 @@ func ParseDecision(body string) (Decision, error) {
 					p.decisionContext(&d)
 				}
 			default:
-				p.Skip()
+				p.otherMember(name, &d)
 			}
 		})
 	}
@@ -93,7 +97,19 @@ func (p *parser) decisionContext(d *Decision) {
 		case name == "error" && kind != ijson.Null:
 			d.Status, d.Message = unknownStatus, p.Skip()
 		default:
-			p.Skip()
+			p.otherMember(name, d)
 		}
 	})
+}
+
+// otherMember looks for obligations. The draft puts an array in context.obligations;
+// any other shape, and the same name in another case or beside the decision, counts too.
+func (p *parser) otherMember(name string, d *Decision) {
+	value := p.Skip()
+	if !strings.EqualFold(name, "obligations") && !strings.EqualFold(name, "obligation") {
+		return
+	}
+	if bare := strings.Join(strings.Fields(value), ""); bare != "null" && bare != "[]" && bare != "{}" {
+		d.Obligation = value
+	}
 }

@@ -34,10 +34,10 @@ type Entity struct {
 	// ID is an action's name.
 	ID string
 
-	present, hasType, hasID bool
-	properties              []param
-	size                    int // of its text, and that of the objects in it
-	fault                   error
+	present, null, hasType, hasID bool
+	properties                    []param
+	size                          int // of its text, and that of the objects in it
+	fault                         error
 }
 
 // Evaluation is one question.
@@ -106,10 +106,10 @@ func (q *Request) Parse(body string, endpoint Endpoint) error {
 	expanded := 0
 	for i := range q.Items {
 		item := &q.Items[i]
-		item.Subject.inherit(&q.Subject)
-		item.Resource.inherit(&q.Resource)
-		item.Action.inherit(&q.Action)
-		item.context.inherit(&q.context)
+		item.Subject.inherit("subject", &q.Subject)
+		item.Resource.inherit("resource", &q.Resource)
+		item.Action.inherit("action", &q.Action)
+		item.context.inherit("context", &q.context)
 		expanded += item.Subject.size + item.Resource.size + item.Action.size + item.context.size
 	}
 	if expanded > maxExpanded {
@@ -118,8 +118,13 @@ func (q *Request) Parse(body string, endpoint Endpoint) error {
 	return firstOf(fault, q.Subject.fault, q.Resource.fault, q.Action.fault, q.context.fault)
 }
 
-func (e *Entity) inherit(defaults *Entity) {
-	if !e.present {
+// inherit takes the default for a member that was left out. A null may be a value
+// that the caller failed to find, and the default somebody else's.
+func (e *Entity) inherit(name string, defaults *Entity) {
+	switch {
+	case e.null && defaults.present:
+		e.fault = errors.New(name + " is null; give one, or leave it out to use the batch's")
+	case !e.present:
 		*e = *defaults
 	}
 }
@@ -231,7 +236,8 @@ func (p *parser) evaluationMember(name string, e *Evaluation) bool {
 	case "action":
 		p.entity(name, "action.properties.", &e.Action)
 	case "context":
-		e.context.present = p.Kind() != ijson.Null
+		e.context.null = p.Kind() == ijson.Null
+		e.context.present = !e.context.null
 		if p.optional(ijson.Object, name, "", &e.context.fault) {
 			text := p.properties("", &e.context)
 			e.context.size += len(text)
@@ -243,7 +249,8 @@ func (p *parser) evaluationMember(name string, e *Evaluation) bool {
 }
 
 func (p *parser) entity(name, prefix string, e *Entity) {
-	e.present = p.Kind() != ijson.Null
+	e.null = p.Kind() == ijson.Null
+	e.present = !e.null
 	if !p.optional(ijson.Object, name, "", &e.fault) {
 		return
 	}

@@ -39,9 +39,16 @@ func statusError(reply sdk.HTTPResponse) error {
 	return fmt.Errorf("HTTP %d: %s", reply.Status, strings.ToValidUTF8(strings.TrimSpace(line), "?"))
 }
 
-func (c *Client) askAuthZEN(ctx context.Context, s *server, q *Question) ([]saml.Ruling, error) {
+// answer is one server's ruling on one action.
+type answer struct {
+	saml.Ruling
+	// obligation names a duty on which the ruling depends.
+	obligation string
+}
+
+func (c *Client) askAuthZEN(ctx context.Context, s *server, q *Question) ([]answer, error) {
 	// One request for each action: batches are optional for a server.
-	rulings := make([]saml.Ruling, len(q.Actions))
+	rulings := make([]answer, len(q.Actions))
 	for i, action := range q.Actions {
 		body, err := authzen.Query{Subject: q.Subject, Resource: q.Resource, Action: action.Name, Params: q.Params}.Marshal()
 		if err != nil {
@@ -61,7 +68,7 @@ func (c *Client) askAuthZEN(ctx context.Context, s *server, q *Question) ([]saml
 		if err != nil {
 			return nil, fmt.Errorf("bad AuthZEN reply: %w", err)
 		}
-		rulings[i].Reason = fmt.Sprintf("%.2048s", decision.Message)
+		rulings[i].Reason, rulings[i].obligation = fmt.Sprintf("%.2048s", decision.Message), decision.Obligation
 		if decision.Permit {
 			rulings[i].Decision = saml.Permit
 		} else if decision.Status == 0 {
@@ -71,7 +78,7 @@ func (c *Client) askAuthZEN(ctx context.Context, s *server, q *Question) ([]saml
 	return rulings, nil
 }
 
-func (c *Client) askSAML(ctx context.Context, s *server, q *Question) ([]saml.Ruling, error) {
+func (c *Client) askSAML(ctx context.Context, s *server, q *Question) ([]answer, error) {
 	query, form := c.query(s, q)
 	body, err := saml.AppendQuery(make([]byte, 0, 1024), query, time.Now())
 	if err == nil && c.opts.Signer != nil {
@@ -92,9 +99,12 @@ func (c *Client) askSAML(ctx context.Context, s *server, q *Question) ([]saml.Ru
 		return nil, statusError(reply)
 	case err != nil:
 		return nil, err
-	default:
-		return read.Rulings, c.checkSignature(reply.Body)
 	}
+	answers := make([]answer, len(read.Rulings))
+	for i, ruling := range read.Rulings {
+		answers[i] = answer{ruling, read.Obligation}
+	}
+	return answers, c.checkSignature(reply.Body)
 }
 
 func (c *Client) query(s *server, q *Question) (*saml.Query, xmlsig.Form) {

@@ -130,15 +130,16 @@ type Question struct {
 
 // Ask returns a ruling for each action. The servers are asked in turn about the
 // actions that are still Indeterminate, each within an equal share of the time that
-// ctx has left. A Deny is final.
+// ctx has left. A Deny is final. So is a Permit with an obligation, which is
+// Indeterminate: nobody here can carry it out, and the next server may not know of it.
 func (c *Client) Ask(ctx context.Context, q Question) []saml.Ruling {
 	rulings, actions := make([]saml.Ruling, len(q.Actions)), q.Actions
-	order := c.order()
+	order, settled := c.order(), make([]bool, len(actions))
 	for n, s := range order {
 		var open []int
 		q.Actions = nil
-		for i, ruling := range rulings {
-			if ruling.Decision == saml.Indeterminate {
+		for i := range rulings {
+			if !settled[i] {
 				open, q.Actions = append(open, i), append(q.Actions, actions[i])
 			}
 		}
@@ -152,8 +153,11 @@ func (c *Client) Ask(ctx context.Context, q Question) []saml.Ruling {
 				addCause(&rulings[i], s, err.Error())
 			case got[j].Decision == saml.Indeterminate:
 				addCause(&rulings[i], s, cmp.Or(got[j].Reason, "it could not decide"))
+			case got[j].Decision == saml.Permit && got[j].obligation != "":
+				addCause(&rulings[i], s, fmt.Sprintf("its Permit has an obligation, which cannot be carried out here: %.200s", got[j].obligation))
+				settled[i] = true
 			default:
-				rulings[i] = got[j]
+				rulings[i], settled[i] = got[j].Ruling, true
 			}
 		}
 		if _, ours := errors.AsType[unsendable](err); ours || ctx.Err() != nil {
@@ -185,7 +189,7 @@ func (c *Client) order() []*server {
 	return append(working, resting...)
 }
 
-func (c *Client) attempt(whole context.Context, s *server, q *Question, serversLeft int) ([]saml.Ruling, error) {
+func (c *Client) attempt(whole context.Context, s *server, q *Question, serversLeft int) ([]answer, error) {
 	ctx := whole
 	if deadline, ok := ctx.Deadline(); ok && serversLeft > 1 {
 		var cancel context.CancelFunc

@@ -15,6 +15,9 @@ type Reply struct {
 	Rulings []Ruling
 	// Issuer is the issuer of the last assertion.
 	Issuer string
+	// Obligation names a duty on which the reply's Permits depend, if there is one.
+	// A client that cannot carry it out must not act on them.
+	Obligation string
 }
 
 // ReadReply reads the SOAP response to q. It checks that the response answers q,
@@ -49,6 +52,7 @@ func ReadReply(data []byte, q *Query, now time.Time, skew time.Duration) (*Reply
 		}
 	}
 	r.shareReasons()
+	r.reply.Obligation = findObligation(data)
 	return &r.reply, nil
 }
 

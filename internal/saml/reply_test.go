@@ -73,6 +73,11 @@ func TestReplyChecks(t *testing.T) {
 			{audience("pep"), "Permit"},
 			{[]string{statement, statement + strings.Replace(statement, "Permit", "Deny", 1)}, "Deny"},
 			{[]string{statement, strings.Replace(statement, "Permit", "Indeterminate", 1) + statement}, "Indeterminate"},
+			{[]string{statement, "<saml:Advice><Obligations> </Obligations>Obligation</saml:Advice>" + statement}, "Permit why.."},
+			{[]string{statement, `<saml:Advice><Obligations><Obligation ObligationId="urn:o"/></Obligations></saml:Advice>` + statement}, "why.urn:o"},
+			{[]string{statement, statement + "<saml:Statement><Obligations>log it</Obligations></saml:Statement>"}, "why.Obligations"},
+			{[]string{"<soap:Body>", "<soap:Header><Obligations><a/></Obligations></soap:Header><soap:Body>"}, "why.a"},
+			{[]string{` Decision=`, ` xmlns:i="` + spaceInstance + `" i:type="ObligatedStatement" Decision=`}, "why.ObligatedStatement"},
 			{[]string{`"_1"`, `"_2"`}, "InResponseTo"},
 			{[]string{` InResponseTo="_1"`, ""}, "InResponseTo"},
 			{[]string{"alice", "alice<!---->2"}, "another subject"},
@@ -98,7 +103,7 @@ func TestReplyChecks(t *testing.T) {
 			reply, err := ReadReply(edit(t, good, c.edits...), &q, noon, 0)
 			got := fmt.Sprint(err)
 			if err == nil {
-				got = reply.Rulings[0].Decision.String() + " " + reply.Rulings[0].Reason
+				got = reply.Rulings[0].Decision.String() + " " + reply.Rulings[0].Reason + "." + reply.Obligation + "."
 			}
 			if !strings.Contains(got, c.want) {
 				t.Errorf("version %d, %.80q: got %s, want %s", v, c.edits, got, c.want)

@@ -51,6 +51,7 @@ namespace Azbridge.Callout
             {
                 return new Answer(Decision.Deny, message);
             }
+            Require(!envelope.Descendants().Any(IsObligation), "it has an obligation, which cannot be carried out here");
             return new Answer(decisions.All(decision => decision == "Permit") ? Decision.Permit : Decision.Indeterminate, message);
         }
 
@@ -74,6 +75,17 @@ namespace Azbridge.Callout
                     yield return (string)statement.Attribute("Decision");
                 }
             }
+        }
+
+        // SAML has no place for one, so profiles put XACML's in statements of their own, in Advice or in Extensions.
+        static bool IsObligation(XElement element)
+        {
+            if (element.Name.LocalName == "Obligations")
+            {
+                return element.HasElements || element.Value.Trim().Length > 0;
+            }
+            var type = (string)element.Attribute(XName.Get("type", "http://www.w3.org/2001/XMLSchema-instance")) ?? "";
+            return element.Name.LocalName.Contains("Obligat") || type.Contains("Obligat");
         }
 
         // Some servers leave the namespace out.
