@@ -20,6 +20,10 @@ const envPrefix = "AZBRIDGE_"
 // Kubernetes sets for a service whose name starts with "azbridge".
 var notOverride = regexp.MustCompile(`^AZBRIDGE_(CONFIG|(\w+_)?(SERVICE_HOST|SERVICE_PORT\w*|PORT_\d+_\w+))=|^AZBRIDGE_(\w+_)?PORT=(tcp|udp)://`)
 
+// offWhenEmpty lists the keys that an empty variable clears. Each only switches
+// something off that restricts nobody.
+var offWhenEmpty = []string{"admin.address", "tracing.endpoint"}
+
 // override applies the environment's overrides, in the order of their names.
 func (o *origin) override(k *koanf.Koanf, environ []string) error {
 	secrets := secretVariables(k.Raw())
@@ -33,6 +37,15 @@ func (o *origin) override(k *koanf.Koanf, environ []string) error {
 		key, err := assign(top, reflect.TypeFor[Config](), strings.ToLower(words), name, value)
 		if err != nil {
 			return fmt.Errorf("$%s: %w", name, err)
+		}
+		if strings.TrimSpace(value) == "" && !slices.Contains(offWhenEmpty, strings.Join(key, ".")) {
+			// Compose and shells make this of ${UNSET}. Where nothing else gives a value it is
+			// applied, so that a key that must not be empty is still refused.
+			if valueAt(k.Raw(), key) != nil {
+				o.warnings = append(o.warnings, o.Errorf(key, "$%s is empty, so it is ignored; unset it, or give it a value", name))
+				continue
+			}
+			o.warnings = append(o.warnings, o.Errorf(key, "$%s is empty; unset it, or give it a value", name))
 		}
 		k.Delete(key[0])
 		if err := k.Set(key[0], top[key[0]]); err != nil {
@@ -67,6 +80,14 @@ func children(node any) tree {
 		}
 	}
 	return members
+}
+
+// valueAt returns what a key leads to below node, or nil.
+func valueAt(node any, key []string) any {
+	for _, name := range key {
+		node = children(node)[name]
+	}
+	return node
 }
 
 // assign sets the value that words lead to below node, a mapping or a list whose

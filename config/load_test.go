@@ -165,6 +165,37 @@ func TestEnvironmentOverrides(t *testing.T) {
 	}
 }
 
+func TestAnEmptyVariableLiftsNothing(t *testing.T) {
+	data := []byte(sameConfig["c.yaml"] + "trust: {require_crl: true}\ndecision_log: {path: log, mask: [pin]}\nadmin: {address: '[::1]:1'}\n")
+	want := mustParse(t, "c.yaml", data)
+	for variable, place := range map[string]string{
+		"AZBRIDGE_TRUST_REQUIRE_CRL=":               "c.yaml:16: trust.require_crl: ",
+		"AZBRIDGE_TRUST= ":                          "c.yaml:16: trust: ",
+		"AZBRIDGE_DECISION_LOG_PATH=":               "c.yaml:17: decision_log.path: ",
+		"AZBRIDGE_DECISION_LOG_MASK_0=":             "c.yaml:17: decision_log.mask.0: ",
+		"AZBRIDGE_DIRECTORIES_ADAM_SERVERS_1_BIND=": "c.yaml:",
+		"AZBRIDGE_HANDLERS_MY_RBAC_CONFIG_DAY=":     "c.yaml:13: handlers.my.rbac.config.day: ",
+		"AZBRIDGE_LISTEN_MAX_IN_FLIGHT=":            "c.yaml:2: listen.max_in_flight: ",
+	} {
+		got, err := parse("c.yaml", data, []string{variable}, nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if warnings := got.Warnings(); len(warnings) != 1 || !strings.HasPrefix(warnings[0].Error(), place) {
+			t.Errorf("%s: the warnings are %v", variable, warnings)
+		}
+		if got.origin = want.origin; !reflect.DeepEqual(got, want) {
+			t.Errorf("%s: got %+v", variable, got)
+		}
+	}
+	if cfg := mustParse(t, "c.yaml", data, "AZBRIDGE_ADMIN_ADDRESS=", "AZBRIDGE_TRUST_REQUIRE_CRL=false"); cfg.Admin.Address != "" || cfg.Trust.RequireCRL {
+		t.Errorf("what was switched off is on: %+v", cfg)
+	}
+	if _, err := parse("c.yaml", data, []string{"AZBRIDGE_CALLERS="}, nil); err == nil {
+		t.Error("an empty list of callers admits everyone")
+	}
+}
+
 func TestSecretFiles(t *testing.T) {
 	dir := t.TempDir()
 	for content, want := range map[string]string{"pw\n": "pw", "pw\r\n": "pw", " pw\n\n": " pw\n", "\xFF\xFEp\x00w\x00\r\x00\n\x00": "pw", "p\xFCw": "p\xFCw", "\n": ""} {

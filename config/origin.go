@@ -22,9 +22,10 @@ type Files interface {
 
 // origin knows where a config and each of its keys came from.
 type origin struct {
-	file   string
-	files  Files
-	places places
+	file     string
+	files    Files
+	places   places
+	warnings []error
 }
 
 // places maps a key, joined by delimiter, to "file:line" or a variable's name.
@@ -37,6 +38,9 @@ func join(key []string) string { return strings.Join(key, delimiter) }
 
 // File returns the config file's path, as it was given.
 func (o *origin) File() string { return o.file }
+
+// Warnings returns what is doubtful in the config, each with its place.
+func (o *origin) Warnings() []error { return o.warnings }
 
 // Has reports whether a key is written down, even with no value.
 func (o *origin) Has(key ...string) bool { return o.places[join(key)] != "" }
