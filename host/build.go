@@ -49,7 +49,7 @@ func (b *builder) assemble(ctx context.Context) (err error) {
 	if b.router, err = newRouter(b.cfg); err != nil {
 		return err
 	}
-	for _, warning := range b.router.unreachable(b.cfg) {
+	for _, warning := range slices.Concat(b.cfg.Warnings(), b.router.unreachable(b.cfg)) {
 		b.host.log.Warn(warning.Error())
 	}
 	if err := buildEach(b.cfg.Directories, b.directories, b.directory); err != nil {
