@@ -6,7 +6,9 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"runtime"
+	"slices"
 	"strings"
 	"testing"
 
@@ -85,6 +87,29 @@ func TestReleaseFiles(t *testing.T) {
 			t.Error("the program outlived the package")
 		}
 	})
+}
+
+func TestThePackageDependsOnWhatItsUnitRuns(t *testing.T) {
+	read := func(name string) string {
+		data, err := os.ReadFile(filepath.Join("debian", name))
+		if err != nil {
+			t.Fatal(err)
+		}
+		return string(data)
+	}
+	// Debian's package for each program. None is essential, so a small system may lack it.
+	packages := map[string]string{"/usr/bin/azbridge": "azbridge", "/bin/kill": "procps"}
+	depends := regexp.MustCompile(`(?m)^Depends: (.*)`).FindStringSubmatch(read("control"))[1]
+	present := append(strings.Split(depends, ", "), "azbridge")
+	commands := regexp.MustCompile(`(?m)^Exec\w+=[-+!@:]*(\S+)`).FindAllStringSubmatch(read("azbridge.service"), -1)
+	if len(commands) == 0 {
+		t.Fatal("the unit runs nothing")
+	}
+	for _, command := range commands {
+		if !slices.Contains(present, packages[command[1]]) {
+			t.Errorf("the unit runs %s, whose package %q is not among %q", command[1], packages[command[1]], depends)
+		}
+	}
 }
 
 func TestMakeDemoInAFreshClone(t *testing.T) {
