@@ -44,10 +44,11 @@ func (l DecisionLog) check(c *checker) {
 // Tracing sends OpenTelemetry traces to a collector.
 type Tracing struct {
 	// Endpoint is the collector's OTLP/HTTP URL, such as http://127.0.0.1:4318.
-	// With no path, /v1/traces is added. Without it nothing is traced.
+	// With no path, /v1/traces is added. The default is that of
+	// OTEL_EXPORTER_OTLP_ENDPOINT, and with neither nothing is traced.
 	Endpoint string `json:"endpoint"`
 	// Sample is the share, from 0 to 1, of the requests to trace among those that
-	// carry no trace of their own. The default is 1.
+	// carry no trace of their own. The default is OTEL_TRACES_SAMPLER's, or else 1.
 	Sample *float64 `json:"sample"`
 	// Headers are sent to the collector, by name.
 	Headers map[string]Secret `json:"headers"`

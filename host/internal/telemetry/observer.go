@@ -50,7 +50,7 @@ func (t *Telemetry) Observe(g *host.Generation) (*Observer, error) {
 		o.policies[handler.Name] = PolicyHash(&handler)
 	}
 	var err error
-	o.tracer, err = newTracer(cfg)
+	o.tracer, err = newTracer(cfg, t.log)
 	return o, err
 }
 

@@ -2,6 +2,7 @@ package telemetry
 
 import (
 	"context"
+	"log/slog"
 	"net/http"
 	"net/url"
 	"slices"
@@ -24,35 +25,49 @@ import (
 // flushLimit is how long a closing generation waits for the collector.
 const flushLimit = 2 * time.Second
 
+const tracesPath = "/v1/traces"
+
 // tracer makes spans after the fact, from the times in an answer, so that the
 // chain itself knows nothing of tracing.
 type tracer struct {
-	endpoint string
+	endpoint *url.URL
 	headers  map[string]string
-	sample   float64
-	provider *sdktrace.TracerProvider
-	spans    trace.Tracer
+	sample   *float64 // nil leaves it to the environment
+	// continues says whether a caller's traceparent header is read.
+	continues bool
+	provider  *sdktrace.TracerProvider
+	spans     trace.Tracer
 }
 
-// newTracer returns nil if the config asks for no traces.
-func newTracer(cfg *config.Config) (*tracer, error) {
-	settings := cfg.Tracing
-	if settings.Endpoint == "" {
+// newTracer returns nil if nothing is to be traced. The config's settings come before
+// the environment's, whose faults are warnings: it may be meant for other programs.
+func newTracer(cfg *config.Config, log *slog.Logger) (t *tracer, err error) {
+	if disabledByEnvironment() {
 		return nil, nil
 	}
-	endpoint, err := url.Parse(settings.Endpoint)
-	if err != nil {
-		return nil, cfg.Blame([]string{"tracing", "endpoint"}, err)
+	settings := cfg.Tracing
+	t = &tracer{headers: environmentHeaders(), sample: settings.Sample, continues: allows("OTEL_PROPAGATORS", "tracecontext")}
+	switch {
+	case settings.Endpoint != "":
+		if t.endpoint, err = url.Parse(settings.Endpoint); err != nil {
+			return nil, cfg.Blame([]string{"tracing", "endpoint"}, err)
+		}
+		if t.endpoint.Path == "" || t.endpoint.Path == "/" {
+			t.endpoint.Path = tracesPath
+		}
+	case !cfg.Has("tracing", "endpoint"):
+		if t.endpoint, err = environmentEndpoint(); err != nil {
+			log.Warn(err.Error() + "; nothing is traced")
+		}
 	}
-	if endpoint.Path == "" || endpoint.Path == "/" {
-		endpoint.Path = "/v1/traces"
+	if t.endpoint == nil {
+		return nil, nil
 	}
-	t := &tracer{endpoint: endpoint.String(), headers: map[string]string{}, sample: 1}
-	if settings.Sample != nil {
-		t.sample = *settings.Sample
+	if t.sample != nil && variable("OTEL_TRACES_SAMPLER") != "" {
+		log.Warn(cfg.Errorf([]string{"tracing", "sample"}, "it is used in place of $OTEL_TRACES_SAMPLER; remove one of them").Error())
 	}
 	for name, secret := range settings.Headers {
-		if t.headers[name], err = cfg.Secret(secret); err != nil {
+		if t.headers[http.CanonicalHeaderKey(name)], err = cfg.Secret(secret); err != nil {
 			return nil, cfg.Blame([]string{"tracing", "headers", name}, err)
 		}
 	}
@@ -60,18 +75,31 @@ func newTracer(cfg *config.Config) (*tracer, error) {
 }
 
 func (t *tracer) start(owner *Telemetry) error {
-	exporter, err := otlptracehttp.New(context.Background(), otlptracehttp.WithEndpointURL(t.endpoint),
-		otlptracehttp.WithHeaders(t.headers), otlptracehttp.WithRetry(otlptracehttp.RetryConfig{}))
+	sending := []otlptracehttp.Option{
+		otlptracehttp.WithEndpointURL(t.endpoint.String()), otlptracehttp.WithHeaders(t.headers), otlptracehttp.WithRetry(otlptracehttp.RetryConfig{}),
+	}
+	if t.endpoint.Scheme == "http" {
+		// The exporter would refuse to start if the environment named a certificate.
+		sending = append(sending, otlptracehttp.WithTLSClientConfig(nil))
+	}
+	exporter, err := otlptracehttp.New(context.Background(), sending...)
 	if err != nil {
 		return err
 	}
+	var batching []sdktrace.BatchSpanProcessorOption
+	if variable("OTEL_BSP_SCHEDULE_DELAY") == "" {
+		batching = append(batching, sdktrace.WithBatchTimeout(time.Second))
+	}
 	// Merging fails only on two different schema URLs, and neither has one.
 	service, _ := resource.Merge(resource.NewSchemaless(attribute.String("service.name", "azbridge")), resource.Environment())
-	t.provider = sdktrace.NewTracerProvider(
-		sdktrace.WithBatcher(&reportingExporter{SpanExporter: exporter, owner: owner, complaint: rate.Sometimes{Interval: complainEvery}}, sdktrace.WithBatchTimeout(time.Second)),
-		sdktrace.WithSampler(sdktrace.ParentBased(sdktrace.TraceIDRatioBased(t.sample))),
+	options := []sdktrace.TracerProviderOption{
+		sdktrace.WithBatcher(&reportingExporter{SpanExporter: exporter, owner: owner, complaint: rate.Sometimes{Interval: complainEvery}}, batching...),
 		sdktrace.WithResource(service),
-	)
+	}
+	if t.sample != nil {
+		options = append(options, sdktrace.WithSampler(sdktrace.ParentBased(sdktrace.TraceIDRatioBased(*t.sample))))
+	}
+	t.provider = sdktrace.NewTracerProvider(options...)
 	t.spans = t.provider.Tracer("azbridge")
 	return nil
 }
@@ -91,7 +119,10 @@ func (t *tracer) begin(request http.Header, a *host.Answer) (trace.Span, string)
 	if len(a.Calls) > 0 {
 		start = a.Calls[0].Start
 	}
-	parent := propagation.TraceContext{}.Extract(context.Background(), propagation.HeaderCarrier(request))
+	parent := context.Background()
+	if t.continues {
+		parent = propagation.TraceContext{}.Extract(parent, propagation.HeaderCarrier(request))
+	}
 	_, span := t.spans.Start(parent, "decide", trace.WithSpanKind(trace.SpanKindServer), trace.WithTimestamp(start))
 	if !span.IsRecording() {
 		return nil, ""
