@@ -65,9 +65,16 @@ type AuthZEN struct {
 	Reasons bool `json:"reasons"`
 	// DisableSearch turns off the searches, which show callers who and what exists.
 	DisableSearch bool `json:"disable_search"`
+	// SubjectTypes lists the types that subjects have. A search with another type
+	// finds nothing. Without it every type is accepted.
+	SubjectTypes []string `json:"subject_types"`
+	// ResourceTypes does the same for resources.
+	ResourceTypes []string `json:"resource_types"`
 }
 
 func (a AuthZEN) check(c *checker) {
+	c.at("subject_types").notEmpty(len(a.SubjectTypes))
+	c.at("resource_types").notEmpty(len(a.ResourceTypes))
 	if a.BaseURL == "" {
 		return
 	}

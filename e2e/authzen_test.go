@@ -211,3 +211,26 @@ func TestSearches(t *testing.T) {
 		t.Errorf("resources within the caller's hosts: %q", got)
 	}
 }
+
+func TestASearchForAnotherTypeFindsNothing(t *testing.T) {
+	s := newSite(t).serve(plain + campusChain + "authzen: {subject_types: [t], resource_types: [page, t]}")
+	for _, entity := range []string{"subject", "resource", "action"} {
+		for types, finds := range map[[2]string]bool{{"t", "t"}: true, {"spaceship", "t"}: false, {"t", "T"}: false} {
+			query := fmt.Sprintf(`"subject":{"type":%q,"id":%q},"resource":{"type":%q,"id":%q},"action":{"name":%q}`, types[0], alice, types[1], cluster, submit)
+			if got, incomplete := s.search(s.ca.Client(nil), entity, query, 100, nil); (len(got) > 0) != finds || !finds && incomplete {
+				t.Errorf("%s search with %q: %q, incomplete %v", entity, types, got, incomplete)
+			}
+		}
+	}
+}
+
+func TestABaseURLWithAPath(t *testing.T) {
+	s := newSite(t).serve(plain + witnessChain + "authzen: {base_url: 'https://pdp.test/tenant%201/'}")
+	client := s.ca.Client(nil)
+	const metadata, question = "/.well-known/authzen-configuration", `{"subject":{"type":"u","id":"a"},"resource":{"type":"r","id":"r"},"action":{"name":"a"}}`
+	for _, prefix := range []string{"", "/tenant%201"} {
+		send(t, client, "GET", s.url+metadata+prefix, "").expect(t, "metadata at "+prefix, 200, `"https://pdp.test/tenant%201/access/v1/evaluation"`)
+		send(t, client, "POST", s.url+prefix+"/access/v1/evaluation", question, asJSON).expect(t, "a question at "+prefix, 200, "true")
+	}
+	send(t, client, "GET", s.url+metadata+"/other", "").expect(t, "another tenant", 404, "")
+}

@@ -96,6 +96,7 @@ func (st *site) serve(w http.ResponseWriter, r *http.Request) {
 		route.ServeHTTP(w, r)
 		return
 	}
+	authzenfront.EchoRequestID(w, r)
 	http.Error(w, "no such route; questions go to POST /saml and POST /access/v1/evaluation", http.StatusNotFound)
 }
 
@@ -106,6 +107,7 @@ func (st *site) shed(w http.ResponseWriter, r *http.Request) {
 		soap.Busy(w, message)
 		return
 	}
+	authzenfront.EchoRequestID(w, r)
 	st.env.Observer.Refused(http.StatusServiceUnavailable)
 	w.Header().Set("Retry-After", "1")
 	http.Error(w, message, http.StatusServiceUnavailable)

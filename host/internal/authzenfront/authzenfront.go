@@ -7,7 +7,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
+	"net/url"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -56,6 +59,19 @@ func Routes(env *front.Env) map[string]http.Handler {
 			routes[authzen.SearchPath+s.entity] = a.post(authzen.Search, func(c *call, out []byte) ([]byte, error) { return a.search(s, c, out) })
 		}
 	}
+	// A proxy may pass the path of base_url on, or take it off.
+	if base, err := url.Parse(env.Config.AuthZEN.BaseURL); err == nil {
+		prefix := strings.TrimRight(base.Path, "/")
+		for path, route := range maps.Clone(routes) {
+			alias := prefix + path
+			if path == authzen.MetadataPath {
+				alias = path + prefix
+			}
+			if !slices.Contains(env.Config.SAML.Paths, alias) {
+				routes[alias] = route
+			}
+		}
+	}
 	return routes
 }
 
@@ -68,7 +84,7 @@ type statusError struct {
 // post wraps an endpoint, which appends its reply to out.
 func (a *api) post(endpoint authzen.Endpoint, answer func(c *call, out []byte) ([]byte, error)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		echoRequestID(w, r)
+		EchoRequestID(w, r)
 		if r.Method != http.MethodPost {
 			refuseMethod(w, "POST")
 			return
@@ -132,7 +148,8 @@ func (a *api) send(w http.ResponseWriter, reply []byte) {
 	_, _ = w.Write(reply) // it fails only if the client has gone
 }
 
-func echoRequestID(w http.ResponseWriter, r *http.Request) {
+// EchoRequestID is for every reply to an AuthZEN request, including a refusal.
+func EchoRequestID(w http.ResponseWriter, r *http.Request) {
 	if id := r.Header[requestID]; len(id) > 0 {
 		w.Header()[requestID] = id[:1]
 	}
@@ -145,7 +162,7 @@ func refuseMethod(w http.ResponseWriter, allowed string) {
 
 // metadata needs no credentials: it says only where the endpoints are.
 func (a *api) metadata(w http.ResponseWriter, r *http.Request) {
-	echoRequestID(w, r)
+	EchoRequestID(w, r)
 	if r.Method != http.MethodGet && r.Method != http.MethodHead {
 		refuseMethod(w, "GET, HEAD")
 		return

@@ -65,6 +65,9 @@ func (a *api) search(kind searchKind, c *call, out []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	if settings := &a.Config.AuthZEN; !isType(settings.SubjectTypes, c.Subject.Type) || !isType(settings.ResourceTypes, c.Resource.Type) {
+		return new(page).append(out, kind, c), nil
+	}
 	kind.fill(q, "")
 	id := identify(kind, q)
 	from, err := parseToken(c.PageToken, id)
@@ -92,6 +95,8 @@ func (a *api) search(kind searchKind, c *call, out []byte) ([]byte, error) {
 	}
 	return p.append(out, kind, c), nil
 }
+
+func isType(known []string, name string) bool { return known == nil || slices.Contains(known, name) }
 
 func (a *api) list(ctx context.Context, kind searchKind, q *host.Question, id digest) *listing {
 	all := &listing{search: id}
