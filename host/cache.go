@@ -84,6 +84,9 @@ func (c *cache) store(entry *cacheEntry) {
 	entry.size = int64(len(entry.key)) + sizeOf(&entry.result)
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if c.entries[entry.key] != entry {
+		return // the cache was emptied during the call
+	}
 	if entry.err != nil || entry.size > c.limit {
 		delete(c.entries, entry.key)
 		return
@@ -98,6 +101,18 @@ func (c *cache) remove(entry *cacheEntry) {
 	delete(c.entries, entry.key)
 	c.order.Remove(entry.place)
 	c.status.Bytes -= entry.size
+}
+
+// empty forgets every result, and those of the calls that are running too: they may
+// have been read before the change for which the cache is emptied. c may be nil.
+func (c *cache) empty() {
+	if c == nil {
+		return
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.entries, c.status.Bytes = map[string]*cacheEntry{}, 0
+	c.order.Init()
 }
 
 func (c *cache) report() *CacheStatus {

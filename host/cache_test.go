@@ -107,3 +107,24 @@ func TestCacheKeysTellRequestsApart(t *testing.T) {
 		seen[key] = i
 	}
 }
+
+func TestEmptyingTheCacheForgetsTheCallsThatAreRunning(t *testing.T) {
+	c := newCache(time.Hour, 1<<20)
+	get := func(reason string, meanwhile func()) string {
+		res, _, _ := c.get(&sdk.Request{}, time.Now(), func() (sdk.Result, error) {
+			meanwhile()
+			return sdk.Result{Verdicts: []sdk.Verdict{{Reason: reason}}}, nil
+		})
+		return res.Verdicts[0].Reason
+	}
+	get("stale", func() {
+		c.empty()
+		get("fresh", func() {})
+	})
+	if got, status := get("again", func() {}), c.report(); got != "fresh" || status.Entries != 1 {
+		t.Errorf("got %s from %+v", got, status)
+	}
+	if c.empty(); c.report().Bytes != 0 || get("again", func() {}) != "again" {
+		t.Errorf("an emptied cache holds %+v", c.report())
+	}
+}

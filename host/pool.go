@@ -46,6 +46,15 @@ func (p *pool[T]) hold(g *Generation, key string, create func() (T, error)) (T, 
 	return item.value, nil
 }
 
+// each calls visit, which must be quick, for everything that is held.
+func (p *pool[T]) each(visit func(T)) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, item := range p.items {
+		visit(item.value)
+	}
+}
+
 func (p *pool[T]) release(key string, item *pooled[T]) {
 	p.mu.Lock()
 	item.refs--
