@@ -47,6 +47,7 @@ type Host struct {
 	log     *slog.Logger
 	current atomic.Pointer[Generation]
 	reloads atomic.Pointer[reloadState]
+	files   atomic.Pointer[[]string]
 
 	instances   pool[*instance]
 	directories pool[*openDirectory]
@@ -66,7 +67,8 @@ type Host struct {
 	background sync.WaitGroup
 }
 
-// Open loads the config and opens its handlers. The caller must call Close.
+// Open loads the config and opens its handlers. The caller must call Close. A file
+// that a process is writing is an error; with Watch, Open waits for it until ctx ends.
 func Open(ctx context.Context, opts Options) (*Host, error) {
 	h := &Host{opts: opts, log: opts.Log, subtreeChanged: make(chan struct{}, 1)}
 	if h.log == nil {
@@ -74,8 +76,14 @@ func Open(ctx context.Context, opts Options) (*Host, error) {
 	}
 	h.reloads.Store(&reloadState{})
 	h.life, h.stop = context.WithCancel(context.WithoutCancel(ctx))
-	files := new(watch.Set)
-	if err := h.load(ctx, files, false); err != nil {
+	load := func(files *watch.Set) error { return h.load(ctx, files, false) }
+	var err error
+	if opts.Watch {
+		err = h.watcher.Start(ctx, h.log, load)
+	} else {
+		err = load(h.watcher.Requested())
+	}
+	if err != nil {
 		h.Close()
 		return nil, err
 	}
@@ -84,6 +92,10 @@ func Open(ctx context.Context, opts Options) (*Host, error) {
 	}
 	return h, nil
 }
+
+// Files returns the sorted paths of the files and folders that the serving generation
+// was built from. Do not change it.
+func (h *Host) Files() []string { return *h.files.Load() }
 
 // Acquire returns the serving generation, or nil once the host is closed. It stays
 // whole until [Generation.Release], whatever is reloaded meanwhile, unless it is
@@ -101,6 +113,7 @@ func (h *Host) Close() {
 	h.stop()
 	h.loading.Lock()
 	h.closed = true
+	h.watcher.Close()
 	h.swap(nil)
 	h.loading.Unlock()
 	h.background.Wait()

@@ -3,6 +3,7 @@ package host
 import (
 	"context"
 	"errors"
+	"fmt"
 	"runtime/debug"
 	"time"
 
@@ -12,15 +13,17 @@ import (
 const (
 	// drainLimit is how long a replaced generation waits for its requests.
 	drainLimit = 30 * time.Second
-	// patience is how long a change may stay unsettled before that is a failure.
+	// patience is how long a reload may wait for a handler before it says so.
 	patience = 5 * time.Second
 	// reminder is how often a refused reload is tried and reported again.
 	reminder = time.Minute
 )
 
-// Reload reads the config and its files again. It returns once the new generation
-// serves, or with the reason why the old one still does.
+// Reload empties the enrichers' caches, and reads the config and its files again. It
+// returns once the new generation serves, or with the reason why the old one still does.
 func (h *Host) Reload(ctx context.Context) error {
+	// This comes first, so that no slow or refused load keeps a removed user.
+	h.instances.each(func(in *instance) { in.cache.empty() })
 	h.loading.Lock()
 	defer h.loading.Unlock()
 	if h.closed {
@@ -38,11 +41,11 @@ func (h *Host) Reload(ctx context.Context) error {
 // stores in directories are read again first.
 func (h *Host) load(ctx context.Context, files *watch.Set, refresh bool) error {
 	g, err := h.build(ctx, files, refresh)
-	files.Release()
 	h.watcher.Loaded(files, err == nil)
 	if err != nil {
 		return err
 	}
+	h.files.Store(new(files.Paths()))
 	h.swap(g)
 	return nil
 }
@@ -69,49 +72,61 @@ func (h *Host) swap(g *Generation) {
 // again now and then, since its cause may lie outside the files.
 func (h *Host) watch(ctx context.Context) {
 	// Loading leaves garbage in proportion to the files, which an idle server would keep.
+	// So does the first look, at which the watcher packs its copies of them.
+	h.look(ctx, false)
 	debug.FreeOSMemory()
 	ticker := time.NewTicker(watch.Interval)
 	defer ticker.Stop()
-	var waiting time.Time // since when a change has been held back
 	for {
-		changed := false
 		select {
 		case <-ctx.Done():
 			return
 		case <-h.subtreeChanged:
-			changed = true
+			h.look(ctx, true)
 		case <-ticker.C:
+			h.look(ctx, false)
 		}
-		h.loading.Lock()
-		if !h.closed {
-			waiting = h.notice(ctx, changed, waiting)
-		}
-		h.loading.Unlock()
 	}
 }
 
-// notice is one look of the watcher. It returns since when a change has been
-// waiting to settle, or zero.
-func (h *Host) notice(ctx context.Context, changed bool, waiting time.Time) time.Time {
+// look is one look of the watcher.
+func (h *Host) look(ctx context.Context, storeChanged bool) {
+	h.loading.Lock()
+	defer h.loading.Unlock()
+	if h.closed {
+		return
+	}
+	if storeChanged {
+		h.watcher.Touch()
+	}
 	now, last := time.Now(), h.reloads.Load().last
-	due := h.watcher.Due(now)
-	held := h.watcher.Moving()
-	if due || changed || held == nil && last != nil && last.Error != "" && now.Sub(last.Time) > reminder {
-		files := h.watcher.Noticed()
-		if held = h.load(ctx, files, false); !files.Unsettled() {
-			h.report(held)
-			return time.Time{}
-		}
+	remind := last != nil && !last.OK && now.Sub(last.Time) > reminder
+	if h.watcher.Due(now) || storeChanged || remind && h.watcher.Moving() == nil {
+		h.loadNoticed(ctx)
 	}
+	last = h.reloads.Load().last
+	if err := h.watcher.Stalled(); err != nil && (last == nil || last.OK || now.Sub(last.Time) > reminder) {
+		h.report(err)
+	}
+}
+
+// loadNoticed loads what has changed, and reports the outcome. That a file has yet to
+// settle is no failure at first.
+func (h *Host) loadNoticed(ctx context.Context) {
+	files := h.watcher.Noticed()
+	err := h.load(ctx, files, false)
+	withheld, last := files.Withheld(), h.reloads.Load().last
+	unsettled := errors.Is(withheld, watch.ErrUnsettled)
 	switch {
-	case held == nil:
-		return time.Time{}
-	case waiting.IsZero():
-		return now
-	case now.Sub(waiting) > patience && (last == nil || last.Error == "" || now.Sub(last.Time) > reminder):
-		h.report(held)
+	case err != nil && files.Unsettled():
+	case err != nil && unsettled && last != nil && last.Error == err.Error() && time.Since(last.Time) < reminder:
+		// The load is tried again and again for the sake of the unsettled file.
+	case err == nil && withheld != nil && !unsettled:
+		h.report(nil)
+		h.report(fmt.Errorf("%w; the changes to other files were applied", withheld))
+	default:
+		h.report(err)
 	}
-	return waiting
 }
 
 // report makes a reload's result known. A failure is loud, since it may be holding

@@ -2,7 +2,9 @@ package host_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -94,6 +96,7 @@ func TestARefusedReloadChangesNothing(t *testing.T) {
 }
 
 func TestAChangedDirectoryEmptiesTheCache(t *testing.T) {
+	t.Parallel()
 	var calls atomic.Int64
 	lookup := define("lookup", nil)
 	lookup.Manifest.Inputs = sdk.InputResource
@@ -108,7 +111,7 @@ func TestAChangedDirectoryEmptiesTheCache(t *testing.T) {
 		}), nil
 	}
 	const ldif = "dn: dc=test\nobjectClass: domain\ndescription: "
-	r, err := tryRig(t, host.Options{Builtins: []sdk.Definition{lookup, answering("yes", sdk.Permit)}}, map[string]string{
+	r, err := tryRig(t, host.Options{Builtins: []sdk.Definition{lookup, answering("yes", sdk.Permit)}, Watch: true}, map[string]string{
 		"d.ldif": ldif + "one\n",
 		"c.yaml": `{version: 1, directories: {d: {ldif: d.ldif}}, chains: {m: {enrich: [l], decide: [yes]}},
  handlers: {l: {builtin: lookup, grants: {ldap: [d]}, cache: {ttl: 1h}}, yes: {builtin: yes}}}`,
@@ -117,13 +120,35 @@ func TestAChangedDirectoryEmptiesTheCache(t *testing.T) {
 		t.Fatal(err)
 	}
 	r.want(host.Question{Subject: "alice"}, "Deny: one")
-	r.reload()
 	if r.want(host.Question{Subject: "bob"}, "Deny: one"); calls.Load() != 1 {
-		t.Errorf("%d calls; the cache should outlive a reload that changes nothing", calls.Load())
+		t.Errorf("%d calls; the second answer should be from the cache", calls.Load())
 	}
 	r.write(map[string]string{"d.ldif": ldif + "two\n"})
-	r.reload()
-	r.want(host.Question{}, "Deny: two")
+	r.await("Deny: two")
+}
+
+func TestARequestedReloadEmptiesTheCacheEvenIfItIsRefused(t *testing.T) {
+	var removed atomic.Bool
+	lookup := define("lookup", func(_ context.Context, req *sdk.Request) (sdk.Result, error) {
+		if removed.Load() {
+			return sdk.All(req, sdk.Deny, "removed"), nil
+		}
+		return sdk.Result{}, nil
+	})
+	lookup.Manifest.Inputs = sdk.InputSubject
+	for name, files := range map[string]map[string]string{"no file changed": nil, "refused": {"c.yaml": "version: ["}} {
+		removed.Store(false)
+		r := newRig(t, `handlers: {l: {builtin: lookup, cache: {ttl: 1h}}, yes: {builtin: yes}}
+chains: {m: {enrich: [l], decide: [yes]}}`, lookup, answering("yes", sdk.Permit))
+		r.want(host.Question{}, "Permit")
+		removed.Store(true)
+		r.want(host.Question{}, "Permit")
+		r.write(files)
+		if err := r.Reload(t.Context()); (err != nil) != (files != nil) {
+			t.Errorf("%s: %v", name, err)
+		}
+		r.want(host.Question{}, "Deny: removed")
+	}
 }
 
 func must(t *testing.T, err error) {
@@ -188,8 +213,60 @@ func TestAFileHeldOpenForWritingIsNotLoaded(t *testing.T) {
 		t.Error("a requested reload took the half-written file")
 	}
 	r.want(host.Question{}, "Permit: a1; b1")
+	r.write(map[string]string{"b.txt": "b2"})
+	r.await("Permit: a1; b2")
+	r.awaitRefusal("a.txt is still being written")
 	_, err = file.WriteString(" and whole")
 	must(t, err)
 	must(t, file.Close())
-	r.await("Permit: half and whole; b1")
+	r.await("Permit: half and whole; b2")
+}
+
+func TestACutFileIsRefusedAloudAndHoldsBackNoOther(t *testing.T) {
+	t.Parallel()
+	r, _ := echoRig(t, true)
+	r.write(map[string]string{"a.txt": "a"})
+	r.awaitRefusal("a.txt is its earlier content cut off in mid-line")
+	if s := r.Status(); s.Generation != 1 {
+		t.Errorf("generation %d", s.Generation)
+	}
+	r.write(map[string]string{"b.txt": "b2"})
+	r.await("Permit: a1; b2")
+	r.awaitRefusal("other files were applied")
+	r.reload()
+	r.want(host.Question{}, "Permit: a; b2")
+}
+
+func TestAHostDoesNotStartFromAHalfWrittenFile(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("only Linux can tell")
+	}
+	t.Parallel()
+	r, e := echoRig(t, false)
+	file, err := os.Create(filepath.Join(r.dir, "a.txt"))
+	must(t, err)
+	_, err = file.WriteString("half")
+	must(t, err)
+	opts := host.Options{ConfigPath: filepath.Join(r.dir, "c.yaml"), Builtins: []sdk.Definition{e.definition()}, Log: slog.New(slog.NewTextHandler(&r.log, nil))}
+	if _, err := host.Open(t.Context(), opts); err == nil || !strings.Contains(err.Error(), "a.txt is still being written") {
+		t.Fatalf("a host that does not watch: %v", err)
+	}
+
+	opened := make(chan error)
+	go func() {
+		var err error
+		opts.Watch = true
+		r.Host, err = host.Open(t.Context(), opts)
+		opened <- err
+	}()
+	testenv.Eventually(t, func() error {
+		if !strings.Contains(r.log.String(), "waiting for a file before serving") {
+			return errors.New("it has not said that it waits")
+		}
+		return nil
+	})
+	_, err = file.WriteString(" and whole")
+	must(t, errors.Join(err, file.Close(), <-opened))
+	defer r.Close()
+	r.want(host.Question{}, "Permit: half and whole; b1")
 }

@@ -1,8 +1,8 @@
 package watch
 
 import (
+	"errors"
 	"fmt"
-	"maps"
 	"time"
 )
 
@@ -13,6 +13,14 @@ const (
 	// still parse, and may have lost a restriction.
 	Settle = 500 * time.Millisecond
 
+	// A file that has kept changing for busyAfter is busy. A change waits for a busy
+	// file for overdue, and for any run of others for longestWait.
+	busyAfter   = 2 * Settle
+	overdue     = 3 * Settle
+	longestWait = 6 * Settle
+	// patience is how long a change may stay unsettled before that is a failure.
+	patience = 5 * time.Second
+
 	// A stamp this young may miss a second write, on a coarse clock.
 	coarseClock = 3 * time.Second
 	// Files up to this size are cheap to hash whenever their stamp is in doubt.
@@ -22,93 +30,178 @@ const (
 // Watcher decides when files should be loaded again. It is not safe for
 // concurrent use.
 type Watcher struct {
-	serving map[string]state // what the last good load read
-	tried   map[string]state // that, and what the last load read
-	seen    map[string]state // the same files at the last look; digests may lag
-	moved   time.Time        // when one of them last changed
-	mover   string           // which one that was
-	dirty   bool
-	retry   bool
+	serving map[string]served // what the last good load used
+	watched map[string]*entry // those files, and the ones that the last load asked for
+	events  *events           // nil unless the watcher was started
+
+	looked    time.Time // the time of the last look
+	since     time.Time // from when a change has been waiting, or zero
+	attempted time.Time // the end of the last load
+	mover     string    // the file that last changed, or was withheld
+	cause     error     // why it was withheld, if it was
+	dirty     bool
+	retry     bool
+	outside   bool // see [Watcher.Touch]
 }
 
-// Requested returns a set for a load that someone asked for.
-func (w *Watcher) Requested() *Set {
-	return &Set{expected: w.seen, vet: func(path string, _ state) error {
-		// A child process holds its parent's descriptors between fork and exec.
-		for deadline := time.Now().Add(Settle); openForWriting(path); time.Sleep(Settle / 20) {
-			if time.Now().After(deadline) {
-				return errHeldOpen(path)
-			}
-		}
-		return nil
-	}}
+type served struct {
+	state
+	content *kept
 }
 
-// Noticed returns a set for a load that [Watcher.Due] called for. It refuses a
-// file that has not settled, or that has become empty.
-func (w *Watcher) Noticed() *Set {
-	return &Set{expected: w.seen, vet: func(path string, now state) error {
-		old, known := w.serving[path]
-		switch {
-		case known && old.digest == now.digest:
-			return nil
-		case w.seen[path].stamp != now.stamp && now.stamp.age(time.Now()) < Settle:
-			return fmt.Errorf("%s %w", path, ErrUnsettled)
-		case openForWriting(path):
-			return errHeldOpen(path)
-		case known && now.blank && !old.blank:
-			return fmt.Errorf("%s has become empty; if that is meant, send SIGHUP or POST /reload", path)
-		}
-		return nil
-	}}
+// entry is a file under watch.
+type entry struct {
+	tried state // as the last load found it
+	seen  state // at the last look; the digest may lag
+	// The latest run of changes, each within [Settle] of the one before it, lasted
+	// from began to moved.
+	began, moved time.Time
+	// whole is the last sound content, if its load was refused for another cause.
+	whole *kept
 }
 
-func errHeldOpen(path string) error {
-	return fmt.Errorf("%s %w: a process has it open for writing", path, ErrUnsettled)
+func (e *entry) move(to state, now time.Time) {
+	if !e.moving(now) {
+		e.began = now
+	}
+	e.seen, e.moved = to, now
 }
 
-// Loaded records the outcome of a load that read through set.
+func (e *entry) moving(now time.Time) bool { return now.Sub(e.moved) < Settle }
+
+func (e *entry) busy() bool { return e.moved.Sub(e.began) >= busyAfter }
+
+// Close frees what [Watcher.Start] took.
+func (w *Watcher) Close() {
+	w.events.close()
+	w.events = nil
+}
+
+// Touch says that something other than a file has changed, so that a load is worth
+// making even while some file is withheld.
+func (w *Watcher) Touch() { w.outside = true }
+
+// Loaded records the outcome of a load that read through set, and frees the set's
+// content. Reading a file through it again is an error.
 func (w *Watcher) Loaded(set *Set, ok bool) {
-	states := set.states()
+	asked, found := set.release()
+	if found == nil {
+		found = map[string]file{}
+	}
+	for path, f := range asked {
+		found[path] = f
+	}
 	if ok {
-		w.serving = states
+		found = asked
+		w.serve(asked)
 	}
 	// A load that failed early has not read every file. The others count as tried
 	// in their present state, so that one fault is reported once.
-	w.tried = maps.Clone(states)
-	for path := range w.serving {
-		if _, done := states[path]; !done {
-			w.tried[path] = read(path).state
+	for path, old := range w.serving {
+		if _, done := found[path]; !done {
+			found[path] = file{state: read(path, old.limit).state}
 		}
 	}
-	w.seen = maps.Clone(w.tried)
-	w.mover, w.retry = set.unsettled()
-	w.dirty, w.moved = w.retry, time.Now()
+	w.attempted, w.retry = time.Now(), false
+	watched := make(map[string]*entry, len(found))
+	for path, f := range found {
+		e := w.watched[path]
+		if e == nil {
+			e = &entry{seen: f.state}
+		}
+		if e.seen.stamp != f.stamp || w.watched[path] == nil && f.withheld != nil {
+			e.move(f.state, w.attempted)
+		}
+		switch {
+		case errors.Is(f.withheld, ErrUnsettled):
+			w.mover, w.cause, w.retry = path, f.withheld, true
+		case ok && f.withheld == nil:
+			e.whole = nil
+		case f.withheld == nil && f.data != nil && f.digest != w.serving[path].digest:
+			e.whole = keep(f.data)
+		}
+		e.tried, e.seen, watched[path] = f.state, f.state, e
+	}
+	w.watched, w.dirty = watched, w.retry
+	w.events.keepOnly(watched)
+	w.outside = w.outside && w.retry && !ok
+	if !w.retry {
+		w.since = time.Time{}
+	} else if w.since.IsZero() {
+		w.since = w.attempted
+	}
+}
+
+func (w *Watcher) serve(files map[string]file) {
+	serving := make(map[string]served, len(files))
+	for path, f := range files {
+		switch old, known := w.serving[path]; {
+		case f.withheld != nil:
+			// What was withheld must not come to count as served.
+			if !known {
+				old.limit = f.limit
+			}
+			serving[path] = old
+		case f.err != nil:
+			serving[path] = served{state: f.state}
+		case old.digest == f.digest:
+			serving[path] = served{f.state, old.content}
+		default:
+			serving[path] = served{f.state, keep(f.data)}
+		}
+	}
+	w.serving = serving
 }
 
 // Due looks at the files. It reports whether their content differs from what was
-// last tried, and has stood still for [Settle].
+// last tried, and either has stood still for [Settle] or has waited long enough for
+// the files that do not.
 func (w *Watcher) Due(now time.Time) bool {
-	for path, before := range w.seen {
-		after := look(path, before)
-		if after != before {
-			w.seen[path], w.moved, w.mover, w.dirty = after, now, path, true
+	w.looked = now
+	w.events.drain()
+	still, calm := true, true // calm: none moves but the busy ones
+	for path, e := range w.watched {
+		if after := look(path, e.seen); after != e.seen {
+			e.move(after, now)
+			w.events.follow(path)
+			w.mover, w.cause, w.dirty = path, nil, true
+		}
+		if e.moving(now) {
+			still, calm = false, calm && e.busy()
 		}
 	}
-	if !w.dirty || now.Sub(w.moved) < Settle {
+	if !w.dirty {
+		for _, old := range w.serving {
+			old.content.pack()
+		}
 		return false
 	}
-	w.dirty = false
+	if w.since.IsZero() {
+		w.since = now
+	}
+	waited := min(now.Sub(w.since), now.Sub(w.attempted))
+	switch {
+	case still && w.retry && now.Sub(w.attempted) < Settle:
+		return false
+	case !still && waited < longestWait && (waited < overdue || !calm):
+		return false
+	}
 	due := w.retry
-	for path, tried := range w.tried {
-		if w.seen[path] != tried {
-			w.seen[path] = read(path).state
-			if w.seen[path].digest == tried.digest {
-				w.tried[path] = w.seen[path]
-			} else {
-				due = true
-			}
+	for path, e := range w.watched {
+		if e.seen == e.tried {
+			continue
 		}
+		if f := read(path, e.seen.limit); f.stamp != e.seen.stamp {
+			e.move(f.state, now)
+			due = true
+		} else if e.seen = f.state; f.digest == e.tried.digest {
+			e.tried = f.state
+		} else {
+			due = true
+		}
+	}
+	if w.dirty = due && !still; !due {
+		w.since = time.Time{}
 	}
 	return due
 }
@@ -116,10 +209,23 @@ func (w *Watcher) Due(now time.Time) bool {
 // Moving returns an error that names the file for which the watcher is waiting,
 // or nil if all stand still.
 func (w *Watcher) Moving() error {
-	if !w.dirty {
+	switch {
+	case !w.dirty:
+		return nil
+	case w.cause != nil:
+		return w.cause
+	default:
+		return fmt.Errorf("%s %w: it keeps changing", w.mover, ErrUnsettled)
+	}
+}
+
+// Stalled is [Watcher.Moving] for a wait that has lasted so long that it must be
+// reported, since the file may hold a revocation.
+func (w *Watcher) Stalled() error {
+	if w.since.IsZero() || w.looked.Sub(w.since) <= patience {
 		return nil
 	}
-	return fmt.Errorf("%s %w: it keeps changing, or a process has it open for writing", w.mover, ErrUnsettled)
+	return w.Moving()
 }
 
 // look returns a file's present state. It hashes only a small file whose stamp
@@ -129,7 +235,7 @@ func look(path string, before state) state {
 	now.stamp = stampOf(path)
 	doubtful := !hasChangeTime || now.stamp.age(time.Now()) < coarseClock
 	if doubtful && now.stamp.size <= smallFile {
-		return read(path).state
+		return read(path, before.limit).state
 	}
 	return now
 }

@@ -71,20 +71,22 @@ func TestAWriteAfterTheLastLookIsNotLoaded(t *testing.T) {
 }
 
 func TestFilesThatChangeTogetherAreNotLoadedHalfOld(t *testing.T) {
+	t.Parallel()
 	for name, start := range map[string]func(*Watcher) *Set{"noticed": (*Watcher).Noticed, "requested": (*Watcher).Requested} {
 		w, dir, first := watching(t)
 		set := start(w)
-		set.vet = nil // as if the load were slow, and the new files had long settled
 		if _, err := set.ReadFile(first); err != nil {
 			t.Fatal(err)
 		}
 		alone, second := filepath.Join(dir, "alone"), filepath.Join(dir, "second")
 		write(t, alone, "new")
+		time.Sleep(Settle) // the load is slow, and the new file has settled
 		if _, err := set.ReadFile(alone); err != nil {
 			t.Errorf("%s: a file that changed alone: %v", name, err)
 		}
 		write(t, first, "another")
 		write(t, second, "new")
+		time.Sleep(Settle)
 		if _, err := set.ReadFile(second); !errors.Is(err, ErrUnsettled) {
 			t.Errorf("%s: a new file beside an old one: %v", name, err)
 		}
@@ -105,8 +107,8 @@ func TestASetReadsEachFileOnce(t *testing.T) {
 	if _, err := set.ReadFile(dir); err == nil {
 		t.Error("a folder was read as a file")
 	}
-	set.Release()
+	new(Watcher).Loaded(set, true)
 	if data, err := set.ReadFile(path); err == nil {
-		t.Errorf("got %q after Release", data)
+		t.Errorf("got %q after the load", data)
 	}
 }

@@ -1,6 +1,7 @@
 package callout
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,9 +9,14 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/azbridge/azbridge/internal/pki"
 	"github.com/azbridge/azbridge/internal/watch"
 )
+
+// startLimit is how long the first load waits for a file that is being written.
+const startLimit = 10 * time.Second
 
 // reloading holds something made from files, and makes it again when they change.
 // Certificates are renewed and revocation lists fetched while a service runs.
@@ -35,15 +41,20 @@ func newReloading[T any](log *slog.Logger, load func(pki.Files) (*T, error), ret
 		}
 		return nil
 	}
-	if err := try(new(watch.Set)); err != nil {
+	starting, cancel := context.WithTimeout(context.Background(), startLimit)
+	defer cancel()
+	if err := watcher.Start(starting, log, try); err != nil {
+		watcher.Close()
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	r.stop = stop
 	go func() {
 		defer close(r.done)
+		defer watcher.Close()
 		ticker := time.NewTicker(watch.Settle)
 		defer ticker.Stop()
+		stalled := rate.Sometimes{Interval: time.Minute}
 		for {
 			select {
 			case <-ctx.Done():
@@ -51,10 +62,14 @@ func newReloading[T any](log *slog.Logger, load func(pki.Files) (*T, error), ret
 				return
 			case <-ticker.C:
 			}
+			if err := watcher.Stalled(); err != nil {
+				stalled.Do(func() { log.Error("a change is held back, and the old file stays in use", "error", err) })
+			}
 			if !watcher.Due(time.Now()) {
 				continue
 			}
-			if err := try(watcher.Noticed()); err != nil && !errors.Is(err, watch.ErrUnsettled) {
+			files := watcher.Noticed()
+			if err := cmp.Or(try(files), files.Withheld()); err != nil && !errors.Is(err, watch.ErrUnsettled) {
 				log.Error("changed files were refused, and the old ones stay in use", "error", err)
 			}
 		}

@@ -75,7 +75,7 @@ func probe(ctx context.Context, database *subjectstore.Postgres, log *slog.Logge
 }
 
 func serve(ctx context.Context, opts subjectserver.Options, address string) error {
-	server, err := subjectserver.New(opts)
+	server, err := subjectserver.New(ctx, opts)
 	if err != nil {
 		return err
 	}

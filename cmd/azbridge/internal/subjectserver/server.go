@@ -74,8 +74,8 @@ type Server struct {
 	noisy   rate.Sometimes
 }
 
-// New reads the files. It does not need the database to be up.
-func New(opts Options) (*Server, error) {
+// New reads the files, and waits for one that is being written until ctx ends. It does not need the database to be up.
+func New(ctx context.Context, opts Options) (*Server, error) {
 	s := &Server{opts: opts, noisy: rate.Sometimes{First: 10, Interval: time.Second}}
 	for _, name := range opts.Allow {
 		canonical, err := dn.Canonical(name)
@@ -84,11 +84,16 @@ func New(opts Options) (*Server, error) {
 		}
 		s.allowed = append(s.allowed, canonical)
 	}
-	return s, s.load(s.watcher.Requested())
+	err := s.watcher.Start(ctx, opts.Log, s.load)
+	if err != nil {
+		s.watcher.Close()
+	}
+	return s, err
 }
 
 // Serve answers on listener until ctx ends, and then finishes the requests in flight.
 func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
+	defer s.watcher.Close()
 	routes := http.NewServeMux()
 	routes.HandleFunc("POST "+subjects.ServicePath, s.answer)
 	routes.HandleFunc("GET /readyz", s.ready)
@@ -116,6 +121,9 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		case now := <-ticker.C:
 			if s.watcher.Due(now) {
 				s.reload(s.watcher.Noticed())
+			}
+			if err := s.watcher.Stalled(); err != nil && s.stuck.Swap(&err) == nil {
+				s.opts.Log.Error("a change is held back; the file's earlier content keeps serving", "cause", err)
 			}
 		case <-s.opts.Reload:
 			s.reload(s.watcher.Requested())

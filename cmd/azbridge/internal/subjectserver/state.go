@@ -58,11 +58,14 @@ func (s *Server) reload(set *watch.Set) {
 	}
 	s.stuck.Store(nil)
 	s.opts.Log.Info("reloaded")
+	if err := set.Withheld(); err != nil {
+		s.stuck.Store(&err)
+		s.opts.Log.Error("a file was left out of the reload; its earlier content keeps serving", "cause", err)
+	}
 }
 
 func (s *Server) load(set *watch.Set) error {
 	next, err := s.read(&files{set: set})
-	set.Release()
 	s.watcher.Loaded(set, err == nil)
 	if err == nil {
 		s.state.Store(next)
