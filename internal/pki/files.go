@@ -1,9 +1,12 @@
 package pki
 
 import (
+	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 
+	"github.com/azbridge/azbridge/internal/watch"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -19,10 +22,22 @@ type Files interface {
 	ReadDir(path string) ([]string, error)
 }
 
-// LoadStore is [NewStore] for the given files, and for those that [SelectFiles]
-// picks from the given folders.
-func LoadStore(from Files, paths ...string) (*Store, error) {
-	var files []sdk.File
+// Loader loads stores again and again, and remembers which authorities each file spoke
+// of, so that it knows whom to refuse when one is damaged. The zero value is ready. It
+// is not safe for concurrent use.
+type Loader struct {
+	held map[string]contents // by path
+}
+
+// Load is [NewStore] for the given files, and for those that [SelectFiles] picks from
+// the given folders. A file that is in a folder or has loaded before may be unreadable
+// or damaged. That closes the authorities that may depend on it, and is among
+// [Store.Warnings]; failing would hold back the revocations of all the others.
+func (l *Loader) Load(from Files, paths ...string) (*Store, error) {
+	if l.held == nil {
+		l.held = map[string]contents{}
+	}
+	s := newStore()
 	for _, path := range paths {
 		names := []string{""}
 		if inside, err := from.ReadDir(path); err == nil {
@@ -31,11 +46,29 @@ func LoadStore(from Files, paths ...string) (*Store, error) {
 		for _, name := range names {
 			file := sdk.File{Name: filepath.Join(path, name)}
 			var err error
-			if file.Data, err = from.ReadFile(file.Name); err != nil {
-				return nil, err
+			if file.Data, err = from.ReadFile(file.Name); err == nil {
+				err = s.add(file)
 			}
-			files = append(files, file)
+			before, known := l.held[file.Name]
+			switch {
+			case err == nil:
+				l.held[file.Name] = s.files[file.Name]
+			case errors.Is(err, watch.ErrUnsettled), name == "" && !known:
+				return nil, err
+			default:
+				s.lost = append(s.lost, lostFile{path: file.Name, err: err, contents: before})
+			}
 		}
 	}
-	return NewStore(files...)
+	s.guessLost()
+	if err := s.finish(); err != nil {
+		for _, file := range s.lost {
+			err = fmt.Errorf("%w; %w", err, file.err)
+		}
+		return nil, err
+	}
+	return s, nil
 }
+
+// LoadStore is [Loader.Load] with no memory of earlier loads.
+func LoadStore(from Files, paths ...string) (*Store, error) { return new(Loader).Load(from, paths...) }

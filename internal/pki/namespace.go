@@ -3,7 +3,6 @@ package pki
 import (
 	"crypto/x509"
 	"fmt"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -35,7 +34,7 @@ func (s *Store) addNamespaces(file sdk.File) error {
 	if err != nil {
 		return err
 	}
-	authority := ""
+	authority, entries := "", map[string][]*regexp.Regexp{}
 	for i, line := range strings.Split(string(content), "\n") {
 		line = strings.TrimSpace(line)
 		match := namespaceLine.FindStringSubmatch(line)
@@ -48,20 +47,29 @@ func (s *Store) addNamespaces(file sdk.File) error {
 				return fmt.Errorf("%s:%d: %w", file.Name, i+1, err)
 			}
 			// The entry restricts the authority even if the file is cut short here.
-			s.namespaces[authority] = append([]*regexp.Regexp{}, s.namespaces[authority]...)
+			entries[authority] = slices.Clip(entries[authority])
 		default:
-			if err := s.addPatterns(authority, match[2]+match[3]); err != nil {
+			compiled, err := compilePatterns(match[2] + match[3])
+			if err != nil {
 				return fmt.Errorf("%s:%d: %w", file.Name, i+1, err)
 			}
+			entries[authority] = append(entries[authority], compiled)
 		}
 	}
 	if authority == "" {
 		return fmt.Errorf("%s: no access_id_CA line in the file", file.Name)
 	}
+	held := contents{policy: true}
+	for authority, patterns := range entries {
+		s.namespaces[authority] = append(append([]*regexp.Regexp{}, s.namespaces[authority]...), patterns...)
+		parsed, _ := dn.Parse(authority) // it is canonical
+		held.authorities = append(held.authorities, keyOfDN(parsed))
+	}
+	s.files[file.Name] = held
 	return nil
 }
 
-func (s *Store) addPatterns(authority, list string) error {
+func compilePatterns(list string) (*regexp.Regexp, error) {
 	patterns := []string{list}
 	if quotedPatterns.MatchString(list) {
 		patterns = nil
@@ -74,31 +82,28 @@ func (s *Store) addPatterns(authority, list string) error {
 	for i, pattern := range patterns {
 		patterns[i] = patternToRegexp.Replace(regexp.QuoteMeta(strings.ToLower(pattern)))
 	}
-	compiled, err := regexp.Compile(`(?s)^(?:` + strings.Join(patterns, "|") + `)$`)
-	if err == nil {
-		s.namespaces[authority] = append(s.namespaces[authority], compiled)
-	}
-	return err
+	return regexp.Compile(`(?s)^(?:` + strings.Join(patterns, "|") + `)$`)
 }
 
 // bindNamesakes lets a root issue nothing if a signing policy shares its file's name
 // and no entry names it. A slip in the entry's DN would otherwise lift every limit.
-func (s *Store) bindNamesakes(files []sdk.File) {
-	stem := func(file sdk.File) string { return strings.TrimSuffix(file.Name, filepath.Ext(file.Name)) }
-	hasPolicy := map[string]bool{}
-	for _, file := range files {
-		hasPolicy[stem(file)] = hasPolicy[stem(file)] || strings.EqualFold(filepath.Ext(file.Name), namespaceSuffix)
+func (s *Store) bindNamesakes() {
+	hasPolicy, bound := map[string]bool{}, map[nameKey]bool{}
+	for path, file := range s.files {
+		hasPolicy[stem(path)] = hasPolicy[stem(path)] || file.policy
 	}
-	for _, file := range files {
-		if !hasPolicy[stem(file)] {
-			continue
+	for _, file := range s.lost {
+		hasPolicy[stem(file.path)] = hasPolicy[stem(file.path)] || file.policy
+	}
+	for path, file := range s.files {
+		for _, authority := range file.authorities {
+			bound[authority] = bound[authority] || file.certificates && hasPolicy[stem(path)]
 		}
-		certs, _ := ParseCertificates(file) // a list or a policy has none
-		for _, cert := range certs {
-			subject, err := dn.FromASN1(cert.RawSubject)
-			if err == nil && s.namespaces[subject.Canonical()] == nil && slices.ContainsFunc(s.anchors, cert.Equal) {
-				s.namespaces[subject.Canonical()] = []*regexp.Regexp{}
-			}
+	}
+	for _, cert := range s.anchors {
+		subject, err := dn.FromASN1(cert.RawSubject)
+		if err == nil && bound[keyOfDN(subject)] && s.namespaces[subject.Canonical()] == nil {
+			s.namespaces[subject.Canonical()] = []*regexp.Regexp{}
 		}
 	}
 }
@@ -107,7 +112,7 @@ func (s *Store) bindNamesakes(files []sdk.File) {
 // with none is held to the nearest above it, or an authority could slip its own
 // limits by making a subordinate.
 func (s *Store) checkNamespaces(path []*x509.Certificate) error {
-	if len(s.namespaces) == 0 {
+	if len(s.namespaces) == 0 && len(s.lost) == 0 {
 		return nil
 	}
 	var allowed []*regexp.Regexp
@@ -123,8 +128,12 @@ func (s *Store) checkNamespaces(path []*x509.Certificate) error {
 		if allowed != nil && !slices.ContainsFunc(allowed, func(r *regexp.Regexp) bool { return r.MatchString(written) }) {
 			return fmt.Errorf("the signing policy of %s does not let it issue %s", name(path[i+1]), name(cert))
 		}
-		if own := s.namespaces[subject.Canonical()]; own != nil {
+		own := s.namespaces[subject.Canonical()]
+		if own != nil {
 			allowed = own
+		}
+		if err := s.checkLostPolicies(cert, own != nil); err != nil && i > 0 {
+			return err
 		}
 	}
 	return nil

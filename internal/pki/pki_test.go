@@ -179,8 +179,8 @@ func TestAListStandsInOnlyForItsOwnKind(t *testing.T) {
 	} {
 		s := store(t, ca.CertPEM(), c.lists)
 		_, err := s.Verify(ca.Issue("/CN=Alice").Chain, pki.Options{RequireCRL: true})
-		if expect(t, name, err, c.want); errors.Is(err, pki.ErrRevocationUnknown) != (c.want != "") || len(s.Stale(time.Now())) != c.stale {
-			t.Errorf("%s: got %v, and the stale lists %v", name, err, s.Stale(time.Now()))
+		if expect(t, name, err, c.want); errors.Is(err, pki.ErrRevocationUnknown) != (c.want != "") || len(s.Warnings(time.Now())) != c.stale {
+			t.Errorf("%s: got %v, and the stale lists %v", name, err, s.Warnings(time.Now()))
 		}
 	}
 }

@@ -2,9 +2,11 @@ package pki
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"maps"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -20,78 +22,112 @@ type Store struct {
 	anchors       []*x509.Certificate
 	roots         *x509.CertPool
 	intermediates *x509.CertPool
-	lists         map[string][]*revocationList // by the issuer's name
-	namespaces    map[string][]*regexp.Regexp  // by the issuer's canonical DN
-	verified      verdictCache
-	pinned        verdictCache
+	namespaces    map[string][]*regexp.Regexp // by the issuer's canonical DN
+
+	lists   []*revocationList
+	listsOf map[nameKey][]*revocationList
+	strays  []*revocationList // those that no trusted certificate of their name signed
+
+	files map[string]contents // by path
+	lost  []lostFile
+
+	verified verdictCache
+	pinned   verdictCache
 }
 
 // NewStore reads authorities and revocation lists, in any mix, from PEM or DER
 // files, and signing policies from files so named. There must be an authority.
 func NewStore(files ...sdk.File) (*Store, error) {
-	s := &Store{
-		roots: x509.NewCertPool(), intermediates: x509.NewCertPool(),
-		lists: map[string][]*revocationList{}, namespaces: map[string][]*regexp.Regexp{},
-	}
+	s := newStore()
 	for _, file := range files {
 		if err := s.add(file); err != nil {
 			return nil, err
 		}
 	}
+	if err := s.finish(); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+func newStore() *Store {
+	return &Store{
+		roots: x509.NewCertPool(), intermediates: x509.NewCertPool(),
+		namespaces: map[string][]*regexp.Regexp{}, listsOf: map[nameKey][]*revocationList{}, files: map[string]contents{},
+	}
+}
+
+// finish relates the files to one another, once all have been added.
+func (s *Store) finish() error {
 	if len(s.all) == 0 {
-		return nil, errors.New("no CA certificate among the trusted files")
+		return errors.New("no CA certificate among the trusted files")
 	}
 	// An authority whose issuer is here too is no anchor, so that the issuer can revoke it.
 	for _, cert := range s.all {
-		if !selfIssued(cert) && slices.ContainsFunc(s.all, func(parent *x509.Certificate) bool { return issued(parent, cert) }) {
+		if !selfIssued(cert) && (s.mayHaveLostIssuer(cert) || slices.ContainsFunc(s.all, func(parent *x509.Certificate) bool { return issued(parent, cert) })) {
 			s.intermediates.AddCert(cert)
 			continue
 		}
 		s.roots.AddCert(cert)
 		s.anchors = append(s.anchors, cert)
 	}
-	s.bindNamesakes(files)
-	return s, nil
+	s.bindNamesakes()
+	s.indexLists()
+	return nil
 }
 
+// add takes all of a file or none of it.
 func (s *Store) add(file sdk.File) error {
 	if strings.EqualFold(filepath.Ext(file.Name), namespaceSuffix) {
 		return s.addNamespaces(file)
 	}
-	blocks, err := readBlocks(file)
+	certs, lists, err := parseTrusted(file)
 	if err != nil {
 		return err
 	}
-	found := false
-	for _, b := range blocks {
-		var err error
-		switch {
-		case b.label == "X509 CRL":
-			err = s.addList(b)
-		case b.isCertificate():
-			if err = s.addCertificate(b); err != nil && b.label == "" && s.addList(b) == nil {
-				err = nil
-			}
-		default:
-			continue
+	held := contents{certificates: len(certs) > 0, lists: len(lists) > 0}
+	for _, cert := range certs {
+		held.authorities = append(held.authorities, keyOf(cert.RawSubject))
+		if !slices.ContainsFunc(s.all, cert.Equal) {
+			s.all = append(s.all, cert)
 		}
-		if err != nil {
-			return fmt.Errorf("%s: not a certificate or revocation list: %w", b.place, err)
-		}
-		found = true
 	}
-	if !found {
-		return fmt.Errorf("%s: no certificate or revocation list in the file; want PEM or DER", file.Name)
+	for _, list := range lists {
+		held.authorities = slices.AppendSeq(append(held.authorities, list.issuer), maps.Keys(list.serials))
 	}
+	s.lists, s.files[file.Name] = append(s.lists, lists...), held
 	return nil
 }
 
-func (s *Store) addCertificate(b block) error {
-	cert, err := x509.ParseCertificate(b.der)
-	if err == nil && !slices.ContainsFunc(s.all, cert.Equal) {
-		s.all = append(s.all, cert)
+func parseTrusted(file sdk.File) (certs []*x509.Certificate, lists []*revocationList, err error) {
+	blocks, err := readBlocks(file)
+	if err != nil {
+		return nil, nil, err
 	}
-	return err
+	for _, b := range blocks {
+		var certErr, listErr error
+		if b.isCertificate() {
+			var cert *x509.Certificate
+			if cert, certErr = x509.ParseCertificate(b.der); certErr == nil {
+				certs = append(certs, cert)
+				continue
+			}
+		}
+		if b.label == "X509 CRL" || b.label == "" {
+			var list *revocationList
+			if list, listErr = parseList(b); listErr == nil {
+				lists = append(lists, list)
+				continue
+			}
+		}
+		if err := cmp.Or(certErr, listErr); err != nil {
+			return nil, nil, fmt.Errorf("%s: not a certificate or revocation list: %w", b.place, err)
+		}
+	}
+	if len(certs)+len(lists) == 0 {
+		return nil, nil, fmt.Errorf("%s: no certificate or revocation list in the file; want PEM or DER", file.Name)
+	}
+	return certs, lists, nil
 }
 
 // Pool returns the authorities for a TLS server to name to its clients. Verifying
@@ -132,6 +168,9 @@ func selfIssued(cert *x509.Certificate) bool { return bytes.Equal(cert.RawSubjec
 // issued reports whether parent's name and key made cert, SHA-1 included. It says
 // nothing of parent's right to do so.
 func issued(parent, cert *x509.Certificate) bool {
-	return bytes.Equal(parent.RawSubject, cert.RawIssuer) &&
-		parent.CheckSignature(cert.SignatureAlgorithm, cert.RawTBSCertificate, cert.Signature) == nil
+	return bytes.Equal(parent.RawSubject, cert.RawIssuer) && signed(parent, cert)
+}
+
+func signed(parent, cert *x509.Certificate) bool {
+	return parent.CheckSignature(cert.SignatureAlgorithm, cert.RawTBSCertificate, cert.Signature) == nil
 }

@@ -92,6 +92,9 @@ func (s *Store) verify(chain []*x509.Certificate, opts Options) (Identity, error
 		if err := s.checkNamespaces(path); err != nil {
 			return Identity{}, err
 		}
+		if err := s.checkTop(path[len(path)-1]); err != nil {
+			return Identity{}, err
+		}
 		for i, issuer := range path[1:] {
 			next, err := s.checkRevocation(path[i], issuer, opts)
 			if err != nil {
@@ -210,13 +213,12 @@ func CheckValidity(cert *x509.Certificate, now time.Time) error {
 }
 
 // VerifyPinned checks a certificate that the operator has named, and that so needs
-// no authority: its dates, and that its issuer, if the store knows it, has not
-// revoked it. The store may be nil.
+// no authority: its dates, and that no list in the store revokes it. The store may be nil.
 func (s *Store) VerifyPinned(cert *x509.Certificate, opts Options) error {
 	if opts.Time.IsZero() {
 		opts.Time = time.Now()
 	}
-	if err := CheckValidity(cert, opts.Time); err != nil || s == nil || len(s.lists) == 0 && !opts.RequireCRL {
+	if err := CheckValidity(cert, opts.Time); err != nil || s == nil || len(s.lists)+len(s.lost) == 0 && !opts.RequireCRL {
 		return err
 	}
 	chain := []*x509.Certificate{cert}
@@ -224,9 +226,12 @@ func (s *Store) VerifyPinned(cert *x509.Certificate, opts Options) error {
 		return nil
 	}
 	identity := Identity{Certificate: cert, Until: cert.NotAfter}
-	for top, depth := cert, 0; !selfIssued(top) && depth < MaxChain; depth++ {
-		i := slices.IndexFunc(s.all, func(parent *x509.Certificate) bool { return issued(parent, top) })
-		if i < 0 {
+	top := cert
+	for range MaxChain {
+		// Some authorities spell their own name otherwise in what they issue.
+		issuer := keyOf(top.RawIssuer)
+		i := slices.IndexFunc(s.all, func(parent *x509.Certificate) bool { return keyOf(parent.RawSubject) == issuer && signed(parent, top) })
+		if i < 0 || issued(top, top) {
 			break
 		}
 		next, err := s.checkRevocation(top, s.all[i], opts)
@@ -235,6 +240,9 @@ func (s *Store) VerifyPinned(cert *x509.Certificate, opts Options) error {
 		}
 		identity.endBy(next)
 		top = s.all[i]
+	}
+	if err := s.checkTop(top); err != nil {
+		return err
 	}
 	s.pinned.put(chain, opts, identity)
 	return nil

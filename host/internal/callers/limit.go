@@ -5,12 +5,15 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/config"
+	"github.com/azbridge/azbridge/internal/pki"
 )
 
-// Limits remembers what each caller has used, across reloads. The zero value is ready.
+// Limits remembers, across reloads, what each caller has used and which authorities each
+// trusted file governs. The zero value is ready.
 type Limits struct {
 	mu      sync.Mutex
 	buckets map[string]*bucket
+	trusted pki.Loader // used by one load at a time
 }
 
 // bucket is a leaky bucket. It holds no settings, so that a generation that is

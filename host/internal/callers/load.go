@@ -29,14 +29,14 @@ func New(cfg *config.Config, limits *Limits) (*Set, error) {
 	}
 	s.encodings.of = map[string]*caller{}
 	var err error
-	if s.listen, s.clients, err = loadTLS(cfg, "listen", cfg.Listen.TLS); err != nil {
+	if s.listen, s.clients, err = loadTLS(cfg, &limits.trusted, "listen", cfg.Listen.TLS); err != nil {
 		return nil, err
 	}
-	if s.admin, s.operators, err = loadTLS(cfg, "admin", cfg.Admin.TLS); err != nil {
+	if s.admin, s.operators, err = loadTLS(cfg, &limits.trusted, "admin", cfg.Admin.TLS); err != nil {
 		return nil, err
 	}
 	if s.signers = s.clients; len(cfg.Trust.CA) > 0 {
-		if s.signers, err = pki.LoadStore(named{cfg}, cfg.Trust.CA...); err != nil {
+		if s.signers, err = limits.trusted.Load(named{cfg}, cfg.Trust.CA...); err != nil {
 			return nil, cfg.Blame([]string{"trust", "ca"}, err)
 		}
 	}
@@ -146,11 +146,8 @@ func (s *Set) Warnings(now time.Time) (warnings []string) {
 		}
 	}
 	for _, store := range []*pki.Store{s.clients, s.signers, s.operators} {
-		if store == nil {
-			continue
-		}
-		for _, place := range store.Stale(now) {
-			warnings = append(warnings, place+": the revocation list has run out, so its authority's certificates are refused")
+		if store != nil {
+			warnings = append(warnings, store.Warnings(now)...)
 		}
 	}
 	slices.Sort(warnings)
@@ -183,7 +180,7 @@ func (s *Set) askForCertificates() {
 	}
 }
 
-func loadTLS(cfg *config.Config, listener string, settings *config.TLS) (*tls.Config, *pki.Store, error) {
+func loadTLS(cfg *config.Config, trusted *pki.Loader, listener string, settings *config.TLS) (*tls.Config, *pki.Store, error) {
 	if settings == nil {
 		return nil, nil, nil
 	}
@@ -200,7 +197,7 @@ func loadTLS(cfg *config.Config, listener string, settings *config.TLS) (*tls.Co
 	if settings.ClientCA == "" {
 		return server, nil, nil
 	}
-	store, err := pki.LoadStore(named{cfg}, settings.ClientCA)
+	store, err := trusted.Load(named{cfg}, settings.ClientCA)
 	if err != nil {
 		return nil, nil, cfg.Blame([]string{listener, "tls", "client_ca"}, err)
 	}
