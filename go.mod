@@ -2,6 +2,9 @@ module github.com/azbridge/azbridge
 
 go 1.26.0
 
+// Old roots, and the certificate that Samba makes for itself, have negative serial numbers.
+godebug x509negativeserial=1
+
 require (
 	github.com/aperturerobotics/protobuf-go-lite v0.17.0
 	github.com/beevik/etree v1.8.1
