@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/internal/pdp"
+	"github.com/azbridge/azbridge/internal/pki"
 	"github.com/azbridge/azbridge/internal/saml"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -77,7 +78,9 @@ func New(config Config) (*Client, error) {
 	}
 	c := &Client{timeout: cmp.Or(config.Timeout, 5*time.Second), log: cmp.Or(config.Log, slog.Default())}
 	var err error
-	if c.link, err = newReloading(c.log, config.connect, (*link).close); err != nil {
+	loadCA := authoritiesAt(config.CA, c.log)
+	connect := func(files pki.Files) (*link, error) { return config.connect(files, loadCA) }
+	if c.link, err = newReloading(c.log, connect, (*link).close); err != nil {
 		return nil, err
 	}
 	return c, nil

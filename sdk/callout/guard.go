@@ -85,7 +85,7 @@ func (c *Client) Guard(config GuardConfig) (*Guard, error) {
 	authority, _, _ := strings.Cut(rest, "/")
 	g := &Guard{config: config, origin: scheme + "://" + authority, host: base.Host, client: c}
 	if config.CA != "" {
-		load := func(files pki.Files) (*pki.Store, error) { return pki.LoadStore(files, config.CA) }
+		load := authoritiesAt(config.CA, c.log)
 		if g.authorities, err = newReloading(c.log, load, func(*pki.Store) {}); err != nil {
 			return nil, err
 		}

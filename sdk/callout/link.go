@@ -26,7 +26,7 @@ type link struct {
 	transport *http.Transport
 }
 
-func (c Config) connect(files pki.Files) (_ *link, err error) {
+func (c Config) connect(files pki.Files, loadCA func(pki.Files) (*pki.Store, error)) (_ *link, err error) {
 	l := new(link)
 	opts := pdp.Options{Servers: c.Servers, Protocol: string(c.Protocol), Issuer: c.Issuer, InsecurePlainHTTP: c.InsecurePlainHTTP, HTTP: l.post}
 	own, err := c.keyPair(files)
@@ -43,7 +43,7 @@ func (c Config) connect(files pki.Files) (_ *link, err error) {
 	}
 	var authorities *pki.Store
 	if c.CA != "" {
-		if authorities, err = pki.LoadStore(files, c.CA); err != nil {
+		if authorities, err = loadCA(files); err != nil {
 			return nil, err
 		}
 	}

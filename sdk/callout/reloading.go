@@ -83,3 +83,18 @@ func (r *reloading[T]) close() {
 	r.stop()
 	<-r.done
 }
+
+// authoritiesAt returns what loads a file or CA folder, and logs the parts that cannot be used.
+func authoritiesAt(path string, log *slog.Logger) func(pki.Files) (*pki.Store, error) {
+	var loader pki.Loader
+	return func(files pki.Files) (*pki.Store, error) {
+		store, err := loader.Load(files, path)
+		if err != nil {
+			return nil, err
+		}
+		for _, warning := range store.Warnings(time.Now()) {
+			log.Warn(warning)
+		}
+		return store, nil
+	}
+}

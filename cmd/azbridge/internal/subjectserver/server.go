@@ -69,6 +69,7 @@ type Server struct {
 	opts    Options
 	allowed []string
 	watcher watch.Watcher
+	trusted pki.Loader
 	state   atomic.Pointer[state]
 	stuck   atomic.Pointer[error] // why the last reload was refused
 	noisy   rate.Sometimes

@@ -9,6 +9,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/azbridge/azbridge/internal/keysig"
 	"github.com/azbridge/azbridge/internal/pki"
@@ -93,8 +94,11 @@ func (s *Server) read(f *files) (*state, error) {
 	if _, err := keysig.KeyID(next.signer.Public()); err != nil {
 		return nil, fmt.Errorf("%s: %w", signKey.Name, err)
 	}
-	if next.clients, err = pki.LoadStore(f.set, s.opts.ClientCAs...); err != nil {
+	if next.clients, err = s.trusted.Load(f.set, s.opts.ClientCAs...); err != nil {
 		return nil, err
+	}
+	for _, warning := range next.clients.Warnings(time.Now()) {
+		s.opts.Log.Warn(warning)
 	}
 	next.tls = pkitls.Server(pair, next.clients, pki.Options{Usage: x509.ExtKeyUsageClientAuth})
 	if next.source != nil {
