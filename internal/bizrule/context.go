@@ -43,6 +43,9 @@ func (c *ruleContext) parameter(name string) (sdk.Value, error) {
 			if !usable(v) {
 				return v, fmt.Errorf("parameter %.100q is null or not a number", name)
 			}
+			if inexact(v) {
+				return v, fmt.Errorf("parameter %.100q is a number of 2^53 or more, which a script would round; send it as text", name)
+			}
 			return v, nil
 		}
 	}
@@ -54,6 +57,16 @@ func (c *ruleContext) parameter(name string) (sdk.Value, error) {
 func usable(v sdk.Value) bool {
 	return v.Type != sdk.TypeNull && !math.IsNaN(v.Float) &&
 		!slices.ContainsFunc(v.List, func(item sdk.Value) bool { return !usable(item) })
+}
+
+// maxExact is the first whole number that a double cannot tell from the next. Both
+// languages hold numbers as doubles.
+const maxExact = 1 << 53
+
+// inexact reports whether v holds a number that could equal another caller's
+// different one. A float that large has been rounded on its way here.
+func inexact(v sdk.Value) bool {
+	return v.Int >= maxExact || v.Int <= -maxExact || math.Abs(v.Float) >= maxExact || slices.ContainsFunc(v.List, inexact)
 }
 
 // setResult coerces as COM does for a BOOL, not by a language's idea of truth:

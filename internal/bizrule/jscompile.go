@@ -28,7 +28,10 @@ func compileJScript(text string) (script, error) {
 	if err != nil {
 		return nil, jsSyntaxError(err)
 	}
-	r := &rewriter{text: text, seen: map[ast.Node]bool{}, bound: map[string]bool{}, functions: map[string]bool{}, read: map[string]bool{}, script: &jscript{}}
+	r := &rewriter{
+		text: text, seen: map[ast.Node]bool{}, watched: map[ast.Node]bool{},
+		bound: map[string]bool{}, functions: map[string]bool{}, read: map[string]bool{}, script: &jscript{},
+	}
 	for _, mark := range []string{"@cc_on", "/*@if", "/*@set"} {
 		if at := strings.Index(text, mark); at >= 0 {
 			r.refuse(file.Idx(at+1), false, "conditional compilation is not supported")
@@ -71,6 +74,8 @@ type rewriter struct {
 	err    *Error
 	// seen holds the nodes already walked: declarations are in the tree twice.
 	seen map[ast.Node]bool
+	// watched holds the nodes that watchNumbers has rewritten.
+	watched map[ast.Node]bool
 	// The names that the script declares or assigns as variables, that it gives to
 	// functions, and that it has in expressions.
 	bound, functions, read map[string]bool
@@ -113,6 +118,8 @@ func (r *rewriter) walk(v reflect.Value) {
 			r.read[id.Name.String()] = true
 		} else if r.allocates(*slot) {
 			*slot = r.metered((*slot).Idx0(), *slot)
+		} else if !r.watched[*slot] {
+			r.watchNumbers(slot)
 		}
 	case reflect.Pointer:
 		node, isNode := v.Interface().(ast.Node)
@@ -132,7 +139,7 @@ func (r *rewriter) allocates(e ast.Expression) bool {
 	switch e := e.(type) {
 	case *ast.CallExpression:
 		callee, ok := e.Callee.(*ast.Identifier)
-		return !ok || callee.Name != meterName
+		return !ok || callee.Name != meterName && callee.Name != exactName
 	case *ast.NewExpression, *ast.TemplateLiteral:
 		return true
 	case *ast.BinaryExpression:

@@ -23,7 +23,7 @@ type jscript struct {
 	program *goja.Program
 	used    Uses
 	// What is costly to set up is set up only for scripts that mention it.
-	dates, regexps, contexts, collections, errors, growsText bool
+	dates, regexps, contexts, collections, errors, growsText, arithmetic bool
 	// unbound are the names that it reads, and that are neither JScript's nor variables.
 	unbound []string
 }
@@ -37,7 +37,9 @@ type jsRun struct {
 	context  *ruleContext
 	meter    scriptlimit.Meter
 	hasDates bool
-	fatal    *Error
+	// longDigits is true once the script has read text that it could round.
+	longDigits bool
+	fatal      *Error
 }
 
 func (s *jscript) run(ctx context.Context, c *ruleContext) (err error) {
@@ -96,6 +98,9 @@ func (r *jsRun) prepare(s *jscript) {
 		r.must(global.DefineDataProperty(name, value, goja.FLAG_FALSE, goja.FLAG_FALSE, goja.FLAG_FALSE))
 	}
 	fix(meterName, vm.ToValue(r.count))
+	if s.arithmetic {
+		fix(exactName, vm.ToValue(r.exact))
+	}
 	fix(contextName, vm.NewDynamicObject(r))
 
 	// The compiler refuses these by name. This covers the ways round a name.
@@ -153,6 +158,9 @@ var errNeedsCOM = needsWindows("creating a COM object")
 func (r *jsRun) count(call goja.FunctionCall) goja.Value {
 	r.must(r.meter.Step(1))
 	value, size := call.Argument(0), 0
+	if r.longDigits && isNumber(value) {
+		r.mustBeExact(value)
+	}
 	switch v := value.(type) {
 	case goja.String:
 		size = v.Length()
@@ -242,6 +250,7 @@ func (r *jsRun) value(v sdk.Value) goja.Value {
 		}
 		return r.vm.NewArray(items...)
 	default:
+		r.longDigits = r.longDigits || hasLongDigits(v.Str)
 		return r.vm.ToValue(v.Str)
 	}
 }

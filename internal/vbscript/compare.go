@@ -3,6 +3,7 @@ package vbscript
 import (
 	"cmp"
 	"errors"
+	"math"
 	"strings"
 )
 
@@ -17,15 +18,19 @@ type form uint8
 
 const (
 	formVariant form = iota // a variable, or anything computed from one by operators
-	formLiteral             // 500, -1, "x", #1/2/2026#, True
-	// formDoubtful is one of those two on Windows, and no source says which: a
-	// constant, a standard function's result, or what operators make of those and literals.
-	formDoubtful
+	formLiteral             // a bare literal: 500, "x" or #1/2/2026#, in brackets or not
+	// formComputed is True, False, a negative number, a constant, a standard
+	// function's result, or what operators make of those and literals. Wine's account
+	// of Windows has them compare as variables do, and no other source says.
+	formComputed
 )
 
 func formOf(e expr) form {
 	switch e := e.(type) {
 	case *literal:
+		if e.signed || e.kind == KindBoolean {
+			return formComputed
+		}
 		return formLiteral
 	case *bracketed:
 		return formOf(e.expr)
@@ -43,7 +48,7 @@ func formOf(e expr) form {
 		}
 	case *name:
 		if e.kind == boundConstant || e.kind == boundBuiltin {
-			return formDoubtful
+			return formComputed
 		}
 	}
 	return formVariant
@@ -54,11 +59,11 @@ func (f form) with(other form) form {
 	if f == formVariant || other == formVariant {
 		return formVariant
 	}
-	return formDoubtful
+	return formComputed
 }
 
-var errAmbiguous = errors.New("text is compared with a number or date, and one of them is a constant or computed; " +
-	"it is not known whether Windows converts in that case, and here it changes the result: convert the text with CDbl or CDate")
+var errAmbiguous = errors.New("text is compared with a number, Boolean or date that Windows is thought not to convert it to, " +
+	"and here that changes the result: convert the text with CDbl, CBool or CDate")
 
 func (op operator) compares() bool { return op > opAnd && op < opIs }
 
@@ -82,9 +87,9 @@ func (m *machine) compare(op operator, a, b operand) bool {
 		m.work(min(len(a.s), len(b.s)) / 16)
 		return holds(op, strings.Compare(a.s, b.s))
 	case a.kind == KindString:
-		return m.compareMixed(a, b, func(order int) bool { return holds(op, order) })
+		return m.compareMixed(op, a, b, 1)
 	}
-	return m.compareMixed(b, a, func(order int) bool { return holds(op, -order) })
+	return m.compareMixed(op, b, a, -1)
 }
 
 func holds(op operator, order int) bool {
@@ -103,22 +108,35 @@ func holds(op operator, order int) bool {
 	return order >= 0
 }
 
-// compareMixed tests how text is ordered against a number. A literal imposes its
-// type on the other, a numeric one first; between variants any text is the greater.
-func (m *machine) compareMixed(text, number operand, test func(order int) bool) bool {
+// compareMixed compares text with a number, Boolean or date; side is -1 if the text
+// stands on the right. A bare literal imposes its type on the other, a numeric one
+// first. With no bare literal, any text is the greater.
+//
+// That is confirmed only of variables. For a computed operand the script ends if
+// the plain reading gives the opposite: "true" = True must not be false on hearsay
+// in a rule that refuses whoever is suspended.
+func (m *machine) compareMixed(op operator, text, number operand, side int) bool {
+	test := func(order int) bool { return holds(op, side*order) }
 	converted, converts := m.readAs(number.kind, text.Value)
 	asNumbers := test(cmp.Compare(converted, number.n))
 	if number.form == formLiteral {
 		if !converts {
 			cannotConvert(text.Value)
 		}
+		if math.Abs(number.n) >= maxExact {
+			mustBeExact(text.s, converted)
+		}
 		return asNumbers
 	}
 	result, asText := test(1), test(strings.Compare(text.s, m.toString(number.Value).s))
 	if text.form == formLiteral {
-		result = asText
+		if result = asText; number.kind != KindDate {
+			return result
+		}
 	}
-	if text.form == formDoubtful && result != asText || number.form == formDoubtful && (!converts || result != asNumbers) {
+	// Text that is no number is unequal to one by any reading, but has no order.
+	differs := converts && result != asNumbers || !converts && op != opEqual && op != opNotEqual
+	if text.form == formComputed && result != asText || number.form == formComputed && differs {
 		must(errAmbiguous)
 	}
 	return result

@@ -1,6 +1,7 @@
 package vbscript
 
 import (
+	"errors"
 	"math"
 	"strconv"
 	"strings"
@@ -49,6 +50,7 @@ func (m *machine) toFloat(v Value) float64 {
 		if n, ok = parseNumber(v.s); math.IsInf(n, 0) {
 			raise(errOverflow)
 		}
+		mustBeExact(v.s, n)
 	}
 	if !ok {
 		cannotConvert(v)
@@ -56,15 +58,43 @@ func (m *machine) toFloat(v Value) float64 {
 	return n
 }
 
+// maxExact is the first whole number that a Double cannot tell from the next.
+const maxExact = 1 << 53
+
+var errInexact = errors.New("text with a number of 2^53 or more is converted, which would round it; compare it as text")
+
+// mustBeExact ends the script if n, which text was read as, may have lost digits:
+// two people's ids would be equal.
+func mustBeExact(text string, n float64) {
+	if math.Abs(n) < maxExact {
+		return
+	}
+	mantissa, _, _ := strings.Cut(strings.ToLower(text), "e")
+	digits := 0
+	for i := range len(mantissa) {
+		if isDigit(mantissa[i]) {
+			digits++
+		}
+	}
+	if digits > 15 {
+		must(errInexact)
+	}
+}
+
 // toInt converts as CLng does.
 func (m *machine) toInt(v Value) int { return int(number(KindLong, m.toFloat(v)).n) }
 
 func (m *machine) toBool(v Value) bool { return m.toFloat(wordToBool(m.plain(v))) != 0 }
 
-// wordToBool turns the strings True and False into Booleans.
+// wordToBool turns the strings True and False, in any case, and #TRUE# and #FALSE#
+// into Booleans.
 func wordToBool(v Value) Value {
-	if v.kind == KindString && (v.n == 4 && strings.EqualFold(v.s, "true") || len(v.s) == 5 && strings.EqualFold(v.s, "false")) {
-		return Bool(v.n == 4)
+	switch {
+	case v.kind != KindString:
+	case v.s == "#TRUE#" || len(v.s) == 4 && strings.EqualFold(v.s, "true"):
+		return Bool(true)
+	case v.s == "#FALSE#" || len(v.s) == 5 && strings.EqualFold(v.s, "false"):
+		return Bool(false)
 	}
 	return v
 }

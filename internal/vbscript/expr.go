@@ -5,7 +5,10 @@ import "cmp"
 type expr interface{ eval(m *machine) Value }
 
 type (
-	literal struct{ Value }
+	literal struct {
+		Value
+		signed bool // a minus sign was folded into it
+	}
 	// bracketed is passed by value even if it holds a variable.
 	bracketed struct{ expr }
 	negation  struct {

@@ -27,6 +27,9 @@ func mathFunctions() map[string]builtin {
 		"sgn": {least: 1, most: 1, run: func(m *machine, a arguments) Value { return integer(cmp.Compare(m.toFloat(a[0]), 0)) }},
 		"round": {least: 1, most: 2, run: func(m *machine, a arguments) Value {
 			scale := math.Pow10(m.option(a, 1, 0, 0, math.MaxInt32))
+			if a[0].kind == KindBoolean {
+				return a[0]
+			}
 			return m.unary(a[0], func(x float64) float64 {
 				if scaled := x * scale; math.Abs(scaled) < 1<<53 {
 					return math.RoundToEven(scaled) / scale

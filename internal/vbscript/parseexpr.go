@@ -64,7 +64,7 @@ func (p *parser) operand(least int) expr {
 		// Unlike Visual Basic's, this sign binds more tightly than ^.
 		of := p.binary(levelSign)
 		if l, ok := of.(*literal); ok && l.isNumber() && l.kind != KindEmpty {
-			return &literal{widen(numericKind(l.kind), -l.n)}
+			return &literal{Value: widen(numericKind(l.kind), -l.n), signed: true}
 		}
 		return &negation{of: of}
 	}
@@ -135,7 +135,7 @@ func needObject(e expr) {
 func (p *parser) arguments() (args []expr) {
 	p.commaSeparated(func() {
 		if p.sees(",") {
-			args = append(args, &literal{Value{kind: kindOmitted}})
+			args = append(args, &literal{Value: Value{kind: kindOmitted}})
 		} else {
 			args = append(args, p.expression())
 		}
@@ -146,19 +146,19 @@ func (p *parser) arguments() (args []expr) {
 func (p *parser) primary() expr {
 	switch t := p.peek(); {
 	case t.kind == tokenLiteral:
-		return &literal{p.next().value}
+		return &literal{Value: p.next().value}
 	case t.kind == tokenName:
 		return p.use(p.next())
 	case p.take("true"):
-		return &literal{Bool(true)}
+		return &literal{Value: Bool(true)}
 	case p.take("false"):
-		return &literal{Bool(false)}
+		return &literal{Value: Bool(false)}
 	case p.take("empty"):
 		return &literal{}
 	case p.take("null"):
-		return &literal{null()}
+		return &literal{Value: null()}
 	case p.take("nothing"):
-		return &literal{object(nil)}
+		return &literal{Value: object(nil)}
 	case p.take("("):
 		e := p.expression()
 		p.expect(")")

@@ -243,7 +243,7 @@ func (p *parser) forStatement() action {
 	s.from = p.clause()
 	p.expect("to")
 	s.to = p.clause()
-	s.step = clause{&literal{integer(1)}, s.to.site}
+	s.step = clause{&literal{Value: integer(1)}, s.to.site}
 	if p.take("step") {
 		s.step = p.clause()
 	}

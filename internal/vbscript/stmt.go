@@ -172,6 +172,12 @@ func (s *selectCase) run(m *machine) flow {
 	for _, b := range s.branches {
 		for _, test := range b.tests {
 			if steer(m, &test, func(m *machine, v Value) bool {
+				// A number passes over a Case that is no number, with no type mismatch.
+				if v.kind == KindString && subject.form == formLiteral && subject.isNumber() && subject.kind != KindEmpty {
+					if _, converts := m.readAs(subject.kind, v); !converts {
+						return false
+					}
+				}
 				return m.isTrue(m.apply(opEqual, subject, operand{v, formOf(test.expr)}))
 			}) {
 				return m.block(b.body)

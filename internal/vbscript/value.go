@@ -30,6 +30,9 @@ const (
 // Value is a variant. The zero Value is Empty.
 type Value struct {
 	kind Kind
+	// whole marks a Double that stands for the host's integer. As text it keeps every
+	// digit, where any other Double keeps 15.
+	whole bool
 	// n is a number, a date's days, -1 or 0 for a Boolean, or a string's length in
 	// UTF-16 units.
 	n      float64
@@ -44,8 +47,13 @@ const valueSize = 56
 // String returns a String.
 func String(s string) Value { return str(toCESU(s)) }
 
-// Int returns a Long, or a Double if n does not fit one.
-func Int(n int64) Value { return widen(KindLong, float64(n)) }
+// Int returns a Long, or a Double if n does not fit one. The caller must refuse an n
+// that a Double would round.
+func Int(n int64) Value {
+	v := widen(KindLong, float64(n))
+	v.whole = v.kind == KindDouble
+	return v
+}
 
 // Float returns a Double.
 func Float(f float64) Value { return Value{kind: KindDouble, n: f} }
@@ -98,6 +106,9 @@ func (v Value) format() (string, bool) {
 	case KindSingle:
 		return strconv.FormatFloat(noNegativeZero(v.n), 'G', 7, 64), true
 	case KindDouble:
+		if v.whole {
+			return strconv.FormatFloat(v.n, 'f', -1, 64), true
+		}
 		return strconv.FormatFloat(noNegativeZero(v.n), 'G', 15, 64), true
 	case KindDate:
 		return formatDate(v.n), true

@@ -139,14 +139,33 @@ func TestLimits(t *testing.T) {
 }
 
 func TestDoubtfulComparisonsEndTheScript(t *testing.T) {
-	const setting = `Const Most = 500 : text = "499" : word = "lots" : past = "1/1/2020" : n = 499 : On Error Resume Next : ? `
+	const setting = `Const Most = 500 : text = "499" : word = "lots" : past = "1/1/2020" : n = 499 : yes = "true" : zero = "0" : debt = "-5" : On Error Resume Next : ? `
 	for _, comparison := range []string{
-		"text < Most", "word = Most", "text > -Most * -1", "text > 5 * 100", "5 * 100 < text", "text > CDbl(n + 1)", "text = Abs(n)",
-		"past > Now", "past > (Date + 30)", `Date > "12/31/2026"`, `Time < "9:00 AM"`, `Hour(Now) < "9"`, "CStr(text) <> n",
+		"text < Most", "word > Most", "text > -Most * -1", "text > 5 * 100", "5 * 100 < text", "text > CDbl(n + 1)", "text = Abs(n)",
+		"past > Now", "past > (Date + 30)", `Date > "12/31/2026"`, `Time < "9:00 AM"`, "CStr(text) <> n",
+		"yes = True", "True <> yes", "zero = False", "yes = (1 = 1)", "LCase(yes) = True", "debt > -1", "word > -1", "word > True",
 	} {
 		if got, err := execute(t, setting+comparison); got != "" || !errors.Is(err, errAmbiguous) {
 			t.Errorf("%s: wrote %q, ended with %v", comparison, got, err)
 		}
+	}
+}
+
+func TestTextIsNotRoundedToANumber(t *testing.T) {
+	const setting = `a = "1234567890123456789" : b = "1234567890123456700" : On Error Resume Next : ? `
+	for _, expression := range []string{"a = 1234567890123456700", "CDbl(a) = CDbl(b)", "a - b", "-a", "Int(a)", `CDbl("9,007,199,254,740,993")`} {
+		if got, err := execute(t, setting+expression); got != "" || !errors.Is(err, errInexact) {
+			t.Errorf("%s: wrote %q, ended with %v", expression, got, err)
+		}
+	}
+	if got := outcome(t, setting+"a = b, a > 500, IsNumeric(a)"); got != "False True True" {
+		t.Error(got)
+	}
+}
+
+func TestNumberPassesOverACaseOfText(t *testing.T) {
+	if got := outcome(t, "Select Case 3\nCase \"test\": ? 1\nCase \"3\": ? 2\nEnd Select"); got != "2" {
+		t.Error(got)
 	}
 }
 
