@@ -288,3 +288,19 @@ func BenchmarkEveryOperation(b *testing.B) {
 	}
 	b.ReportMetric(float64(b.Elapsed()/time.Duration(b.N))/float64(len(req.Actions)), "ns/action")
 }
+
+func TestGuestIsNotAnAuthenticatedUser(t *testing.T) {
+	const store = `<AzAdminManager><AzApplication Name="A"><AzOperation Guid="o1" Name="look"/><AzOperation Guid="o2" Name="work"/>
+<AzRole Name="All"><OperationLink>o1</OperationLink><Member>S-1-1-0</Member></AzRole>
+<AzRole Name="Users"><OperationLink>o2</OperationLink><Member>S-1-5-11</Member></AzRole></AzApplication></AzAdminManager>`
+	h := open(t, `{"application": "A", "custom_sids_hold_everyone": true}`, store)
+	for own, want := range map[string]sdk.Effect{
+		"S-1-5-21-1-2-3-501": sdk.Deny, "S-1-5-21-1-2-3-0501": sdk.Deny, "S-1-5-21-1-2-3-501 ": sdk.Deny, "s-1-05-21-1-2-3-501": sdk.Deny,
+		"S-1-5-21-1-2-3-1501": sdk.Permit, "S-1-5-21-1-2-501-500": sdk.Permit, "S-1-9-1-501": sdk.Permit,
+	} {
+		h.Run(t, []sdktest.Case{
+			{Subject: own, Action: "look", Attributes: attrs(sids, own), Want: sdk.Permit},
+			{Subject: own, Action: "work", Attributes: attrs(sids, own), Want: want},
+		})
+	}
+}

@@ -22,6 +22,9 @@ func (h *handler) describe(store *azstore.Store, opts live.Options) sdk.Descript
 		d.Warnings = append(d.Warnings, finding.String())
 	}
 	d.Warnings = append(d.Warnings, h.conditions.Warnings...)
+	for _, a := range h.policy.Ambiguities() {
+		d.Warnings = append(d.Warnings, store.Place(a.Line)+": "+a.Message+"; rename one of them")
+	}
 
 	unused := maps.Clone(opts.Replacements)
 	for _, condition := range h.policy.Conditions() {

@@ -10,8 +10,8 @@ type Subject struct {
 	Name string
 	// SIDs are the subject's own and those of its groups, in any spelling.
 	SIDs []string
-	// Everyone adds the SIDs of Everyone and Authenticated Users.
-	Everyone bool
+	// Everyone and Authenticated add the SIDs of Everyone and of Authenticated Users.
+	Everyone, Authenticated bool
 }
 
 // Check answers any number of questions about one subject. It is not safe for
@@ -55,6 +55,8 @@ func (c *Check) begin(subject *Subject) error {
 	}
 	if subject.Everyone {
 		c.hold(sid.Everyone)
+	}
+	if subject.Authenticated {
 		c.hold(sid.AuthenticatedUsers)
 	}
 	return nil

@@ -37,11 +37,12 @@ func Compile(store *azstore.Store) *Policy {
 	c.contents(&store.Container)
 	shared := len(c.sets)
 	for _, app := range store.Applications {
-		first := len(c.sets)
+		first, firstScope := len(c.sets), len(c.containers)+1
 		for _, from := range append([]*azstore.Container{app}, app.Scopes...) {
 			c.container(from)
 			c.contents(from)
 		}
+		c.spell(c.owners[app], c.containers[firstScope:])
 		c.summarize(c.owners[app], shared, first)
 	}
 	c.sids = newTable(c.listings)
@@ -76,25 +77,15 @@ func (c *compiler) container(from *azstore.Container) {
 		return
 	}
 	c.applications.add(to.name, to)
-	to.scopes, to.byNumber, to.openRoles = map[string]*container{}, map[int]int32{}, map[int32][]int32{}
+	to.scopes, to.byNumber, to.openRoles = map[string]*container{}, map[int][]int32{}, map[int32][]int32{}
 	to.operations = make([]operation, len(from.Operations))
 	for i, op := range from.Operations {
 		index := int32(i)
 		to.operations[i] = operation{part: c.part(&op.Object), number: op.Number}
 		c.operations[op] = index
 		to.byName.add(op.Name, index)
-		if _, repeated := to.byNumber[op.Number]; repeated {
-			index = none
-		}
-		to.byNumber[op.Number] = index
+		to.byNumber[op.Number] = append(to.byNumber[op.Number], index)
 	}
-	spellings := map[string][]int32{}
-	for _, op := range from.Operations {
-		if index, count := to.byName.find(op.Name); count == 1 && len(op.Name) <= maxKey {
-			spellings[op.Name] = []int32{index}
-		}
-	}
-	to.spelled = newTable(spellings)
 }
 
 // grants also reports whether a link beneath is broken.

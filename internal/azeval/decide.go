@@ -2,7 +2,6 @@ package azeval
 
 import (
 	"fmt"
-	"strconv"
 
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -21,15 +20,16 @@ func (p *Policy) Target(application, scope string) (Target, *sdk.Verdict) {
 	refuse := func(effect sdk.Effect, format string, args ...any) (Target, *sdk.Verdict) {
 		return Target{}, &sdk.Verdict{Effect: effect, Reason: fmt.Sprintf(format, args...)}
 	}
-	app, count := p.applications.find(application)
+	apps := p.applications.find(application)
 	switch {
-	case count == 0:
+	case len(apps) == 0:
 		return refuse(sdk.Deny, "application %.200q is not in the store", application)
-	case count > 1:
+	case len(apps) > 1:
 		return refuse(sdk.Failed, "more than one application is called %.200q", application)
 	case scope == "":
-		return Target{application: app}, nil
+		return Target{application: apps[0]}, nil
 	}
+	app := apps[0]
 	within, known := app.scopes[scope]
 	switch {
 	case !known:
@@ -53,16 +53,35 @@ const (
 // question asks for one operation, or for all those of a task.
 type question struct {
 	Target
-	op   int32
-	task *task
+	meaning
 }
 
-// Decide answers whether the subject may do an action, which names an operation,
-// else a task, else an operation id.
+// Decide answers whether the subject may do an action, which names an operation, a
+// task or an operation id. One that names several fails unless they have one answer.
 func (c *Check) Decide(at Target, action string, detail Detail) sdk.Verdict {
-	q := question{Target: at}
-	if fault := c.policy.resolve(&q, action); fault != nil {
-		return fault.verdict(at, action, detail)
+	spelled := &at.application.spelled
+	if _, record := spelled.probe(action); record != 0 {
+		return c.decideOne(at, meaning{op: spelled.first(record)}, detail)
+	}
+	var room [usualMeanings]meaning
+	return c.decideAll(at, action, c.policy.meanings(room[:0], at, action), detail)
+}
+
+// DecideOperation is [Check.Decide] for a caller that means an operation, whatever
+// else has its name.
+func (c *Check) DecideOperation(at Target, name string, detail Detail) sdk.Verdict {
+	var room [usualMeanings]meaning
+	all := room[:0]
+	for _, op := range at.application.byName.find(name) {
+		all = append(all, meaning{op: op})
+	}
+	return c.decideAll(at, name, all, detail)
+}
+
+func (c *Check) decideOne(at Target, m meaning, detail Detail) sdk.Verdict {
+	q := question{at, m}
+	if q.task != nil && len(q.task.reach) == 0 {
+		return refusal(at, "task %.200q has no operations in %s", q.task.name, detail)
 	}
 	if detail == EffectOnly && q.task == nil {
 		switch c.prospect(at.application, q.op) {
@@ -95,59 +114,15 @@ func (c *evaluation) decide(q *question, detail Detail) sdk.Verdict {
 	return verdict
 }
 
-// actionFault is why an action cannot be checked. Its format takes the action and
-// the application.
-type actionFault struct {
-	effect sdk.Effect
-	format string
-}
-
-func (p *Policy) resolve(q *question, action string) *actionFault {
-	const ambiguous = "%.200q names more than one operation or task in %s"
-	app := q.application
-	if _, record := app.spelled.probe(action); record != 0 {
-		q.op = app.spelled.first(record)
-		return nil
-	}
-	var count int32
-	if q.op, count = app.byName.find(action); count == 1 {
-		return nil
-	}
-	var index int32
-	if count == 0 && q.scope != nil {
-		index, count = q.scope.tasks.find(action)
-	}
-	if count == 0 {
-		index, count = app.tasks.find(action)
-	}
-	if count > 1 {
-		return &actionFault{sdk.Failed, ambiguous}
-	}
-	if count == 1 {
-		if q.task = &p.tasks[index]; len(q.task.reach) == 0 {
-			return &actionFault{sdk.Deny, "task %.200q has no operations in %s"}
-		}
-		return nil
-	}
-	number, err := strconv.ParseUint(action, 10, 31)
-	op, known := app.byNumber[int(number)]
-	switch {
-	case err != nil || !known:
-		return &actionFault{sdk.Deny, "no operation or task %.200q is found in %s"}
-	case op == none:
-		return &actionFault{sdk.Failed, ambiguous}
-	}
-	q.op = op
-	return nil
-}
-
-func (f *actionFault) verdict(at Target, action string, detail Detail) sdk.Verdict {
-	verdict := sdk.Verdict{Effect: f.effect}
+// refusal denies an action that asks for no operation. The format takes the action
+// and the application.
+func refusal(at Target, format, action string, detail Detail) sdk.Verdict {
+	verdict := sdk.Verdict{Effect: sdk.Deny}
 	if detail >= WithReason {
-		verdict.Reason = fmt.Sprintf(f.format, action, at.application.label)
+		verdict.Reason = fmt.Sprintf(format, action, at.application.label)
 	}
 	if detail >= WithTrace {
-		verdict.Trace = []sdk.Step{{Kind: "operation", Name: action, Outcome: outcomeOf(f.effect), Detail: verdict.Reason}}
+		verdict.Trace = []sdk.Step{{Kind: "operation", Name: action, Outcome: sdk.Broken, Detail: verdict.Reason}}
 	}
 	return verdict
 }
@@ -187,10 +162,4 @@ func (c *Check) Roles(at Target) []Role {
 		roles = append(roles, role)
 	}
 	return roles
-}
-
-// HasOperation reports whether a name is that of an operation at the target.
-func (t Target) HasOperation(name string) bool {
-	_, count := t.application.byName.find(name)
-	return count > 0
 }

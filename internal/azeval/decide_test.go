@@ -44,7 +44,7 @@ func TestReasons(t *testing.T) {
 		{"S-1-9-3", "gpu", "1", sdk.Permit, 0, `Alice is assigned role "Guest" of scope "gpu", whose task "Outer" includes task "Run jobs", which includes "run"`},
 		{"S-1-9-3", "gpu", "Twin", sdk.Permit, 0, `Alice is assigned role "Guest" of scope "gpu", which includes "Twin"`},
 		{"S-1-9-3", "gpu", "twin", sdk.Deny, 0, `Alice holds no role that includes "twin" in scope "gpu" of application "Jobs"`},
-		{"S-1-9-3", "gpu", "TWIN", sdk.Failed, 0, `"TWIN" names more than one operation or task in application "Jobs"`},
+		{"S-1-9-3", "gpu", "TWIN", sdk.Failed, 0, `"TWIN" names both operation "Twin" (store.xml:4), which is granted, and operation "twin" (store.xml:4), which is refused; rename one of them`},
 		{"S-1-9-3", "", "run", sdk.Deny, 0, `Alice holds no role that includes "run" in application "Jobs"`},
 		{"S-1-9-3", "GPU", "run", sdk.Deny, 0, `scope "GPU" is not in application "Jobs"`},
 		{"S-1-9-2", "", "big", sdk.Deny, 0, `Alice is excluded from group "Physicists" as a member of group "Suspended", and so from role "Submitter", which includes "big"`},

@@ -49,10 +49,11 @@ type container struct {
 	scopes     map[string]*container
 	operations []operation
 	byName     names[int32]
-	// spelled finds an operation faster, if its name is spelled as in the store.
+	// spelled finds an operation faster, if its name is spelled as in the store
+	// and means nothing else.
 	spelled  table
 	summary  summary
-	byNumber map[int]int32
+	byNumber map[int][]int32
 	// openRoles holds, for an operation, the open roles that reach it.
 	openRoles map[int32][]int32
 }

@@ -20,6 +20,16 @@ const maxSubAuthorities = 15
 // IsAccount reports whether a canonical SID belongs to a Windows domain or machine.
 func IsAccount(sid string) bool { return strings.HasPrefix(sid, "S-1-5-21-") }
 
+// IsGuest reports whether a SID, in any spelling, is that of the Guest account of a
+// domain or machine, which Windows leaves out of Authenticated Users.
+func IsGuest(sid string) bool {
+	if !strings.HasSuffix(strings.TrimSpace(sid), "501") {
+		return false
+	}
+	sid, _ = Parse(sid)
+	return IsAccount(sid) && strings.HasSuffix(sid, "-501")
+}
+
 // IsCustom reports whether a canonical SID has the resource-manager authority.
 func IsCustom(sid string) bool { return strings.HasPrefix(sid, "S-1-9-") }
 

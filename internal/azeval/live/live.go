@@ -84,18 +84,16 @@ func Prepare(policy *azeval.Policy, opts Options) *Conditions {
 }
 
 // Subject returns a request's subject, which must have SIDs. If its own is a
-// Windows account's it also holds Everyone and Authenticated Users, as a logon
-// token would. A custom SID does so only if customHoldEveryone is true.
+// Windows account's it also holds Everyone and, unless it is Guest, Authenticated
+// Users, as a logon token would. A custom SID does so only if customHoldEveryone is true.
 func Subject(req *sdk.Request, customHoldEveryone bool) azeval.Subject {
 	sids := req.Attributes[sdk.AttrSIDs]
 	own := sids[0]
 	if !sid.IsCustom(own) && !sid.IsAccount(own) {
 		own, _ = sid.Parse(own) // a malformed one fails the check when it begins
 	}
-	return azeval.Subject{
-		Name: cmp.Or(req.Subject.Name, sids[0]), SIDs: sids,
-		Everyone: sid.IsAccount(own) || customHoldEveryone && sid.IsCustom(own),
-	}
+	everyone := sid.IsAccount(own) || customHoldEveryone && sid.IsCustom(own)
+	return azeval.Subject{Name: cmp.Or(req.Subject.Name, sids[0]), SIDs: sids, Everyone: everyone, Authenticated: everyone && !sid.IsGuest(own)}
 }
 
 // For returns the oracle for one request.

@@ -25,7 +25,8 @@ type Oracle func(text string) sdk.Effect
 
 // Naive answers by walking the model, with plain booleans. It tries both values
 // of everything that cannot be evaluated, and fails unless all the tries agree. It
-// assumes that names are unique. A nil oracle means [Literal].
+// assumes that a container has no two operations, or two tasks, of one name.
+// A nil oracle means [Literal].
 func Naive(store *azstore.Store, q Question, oracle Oracle) sdk.Effect {
 	if oracle == nil {
 		oracle = Literal
@@ -42,12 +43,19 @@ func Naive(store *azstore.Store, q Question, oracle Oracle) sdk.Effect {
 		}
 		containers = []*azstore.Container{scope, app}
 	}
-	operations, whole := operationsOf(containers, q.Action)
-	if len(operations) == 0 {
-		return sdk.Deny
+	effects := map[sdk.Effect]bool{}
+	effect := sdk.Deny
+	for _, task := range meaningsOf(containers, q.Action) {
+		operations, whole := flatten(task)
+		if effect = sdk.Deny; len(operations) > 0 {
+			effect = world{sids: q.SIDs, oracle: oracle}.decide(containers, operations)
+		}
+		if effect == sdk.Permit && !whole {
+			effect = sdk.Failed
+		}
+		effects[effect] = true
 	}
-	effect := world{sids: q.SIDs, oracle: oracle}.decide(containers, operations)
-	if effect == sdk.Permit && !whole {
+	if len(effects) > 1 {
 		return sdk.Failed
 	}
 	return effect
@@ -60,20 +68,21 @@ func find[T any](list []*T, match func(*T) bool) *T {
 	return nil
 }
 
-func operationsOf(containers []*azstore.Container, action string) (operations []*azstore.Operation, whole bool) {
-	app := containers[len(containers)-1]
-	if op := find(app.Operations, func(op *azstore.Operation) bool { return strings.EqualFold(op.Name, action) }); op != nil {
-		return []*azstore.Operation{op}, true
-	}
+// meaningsOf returns all that an action names, with a task standing for each operation.
+func meaningsOf(containers []*azstore.Container, action string) (tasks []*azstore.Task) {
 	for _, c := range containers {
-		if task := find(c.Tasks, func(t *azstore.Task) bool { return strings.EqualFold(t.Name, action) }); task != nil {
-			return flatten(task)
+		for _, op := range c.Operations {
+			if strings.EqualFold(op.Name, action) || op.Number >= 0 && strconv.Itoa(op.Number) == action {
+				tasks = append(tasks, &azstore.Task{Grants: azstore.Grants{Operations: links([]*azstore.Operation{op})}})
+			}
+		}
+		for _, task := range c.Tasks {
+			if strings.EqualFold(task.Name, action) {
+				tasks = append(tasks, task)
+			}
 		}
 	}
-	if op := find(app.Operations, func(op *azstore.Operation) bool { return op.Number >= 0 && strconv.Itoa(op.Number) == action }); op != nil {
-		return []*azstore.Operation{op}, true
-	}
-	return nil, true
+	return tasks
 }
 
 func flatten(task *azstore.Task) (operations []*azstore.Operation, whole bool) {

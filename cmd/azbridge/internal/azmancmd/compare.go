@@ -81,7 +81,12 @@ func (v *verification) compare(cmd *cobra.Command, store *azstore.Store) error {
 			return err
 		}
 		if err := e.ask(cmd.Context(), req, func(check *azeval.Check) {
-			c.add(e, q, theirs, e.decide(check, q.Application, q.Scope, q.Operation, azeval.WithReason))
+			// AzMan was asked by id, so a task of the same name plays no part.
+			at, ours := e.policy.Target(q.Application, q.Scope)
+			if ours == nil {
+				ours = new(check.DecideOperation(at, q.Operation, azeval.WithReason))
+			}
+			c.add(e, q, theirs, *ours)
 		}); err != nil {
 			return fmt.Errorf("question %d: %w", q.Number, err)
 		}

@@ -61,9 +61,8 @@ func (e *edit) add() error {
 	return e.assign()
 }
 
-// checkActionName keeps a new operation or task from taking over a name that
-// callers may be asking by. An operation comes before a task, and a scope's task
-// before its application's.
+// checkActionName keeps a new operation, or a scope's new task, from taking the name
+// of a task that callers may be asking for. Other clashes get a note.
 func (e *edit) checkActionName(c *azstore.Container) error {
 	var hidden []*azstore.Object
 	switch {
@@ -75,7 +74,7 @@ func (e *edit) checkActionName(c *azstore.Container) error {
 		hidden = named(azstore.KindTask, e.name, c.Owner)
 	}
 	if len(hidden) > 0 {
-		return fmt.Errorf("%s: the new %s would answer in place of %s; choose another name", e.doc.Place(hidden[0].Line), e.kind, describe(hidden[0]))
+		return fmt.Errorf("%s: as an action, the new %s could not be told from %s; choose another name", e.doc.Place(hidden[0].Line), e.kind, describe(hidden[0]))
 	}
 	return nil
 }

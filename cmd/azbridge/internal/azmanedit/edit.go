@@ -11,6 +11,7 @@ import (
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/internal/atomicfile"
+	"github.com/azbridge/azbridge/internal/azeval"
 	"github.com/azbridge/azbridge/internal/azstore"
 	"github.com/azbridge/azbridge/internal/subjects"
 )
@@ -74,6 +75,7 @@ func (e *edit) run(w io.Writer, change func() error) error {
 		if err := change(); err != nil {
 			return nil, err
 		}
+		e.noteAmbiguities(before, e.doc.Store)
 		return e.doc.bytes(), newDamage(before, e.doc.Store)
 	}
 	if !e.dryRun {
@@ -100,6 +102,24 @@ func (e *edit) report(w io.Writer, prefix string) {
 	}
 	for _, note := range e.notes {
 		fmt.Fprintf(w, "note: %s\n", cli.Plain(note))
+	}
+}
+
+// noteAmbiguities tells of each action that the edit gives a second meaning, since
+// callers who send it can lose access though nobody loses an operation.
+func (e *edit) noteAmbiguities(before, after *azstore.Store) {
+	all := azeval.Compile(after).Ambiguities()
+	if len(all) == 0 {
+		return
+	}
+	old := map[string]bool{}
+	for _, a := range azeval.Compile(before).Ambiguities() {
+		old[a.ID] = true
+	}
+	for _, a := range all {
+		if !old[a.ID] {
+			e.note("%s", a.Message)
+		}
 	}
 }
 

@@ -52,7 +52,7 @@ func sameConditions(policies [2]*azeval.Policy, at [2]azeval.Target, subject aze
 		if err != nil {
 			return false
 		}
-		check.Decide(at[i], operation, azeval.EffectOnly)
+		check.DecideOperation(at[i], operation, azeval.EffectOnly)
 		check.End()
 	}
 	return maps.Equal(oracles[0].asked, oracles[1].asked)
@@ -115,8 +115,8 @@ func (a area) changes(policies [2]*azeval.Policy, checks [2]*azeval.Check, subje
 		for n, operation := range a.operations {
 			effects, change := [2]sdk.Effect{sdk.Deny, sdk.Deny}, ""
 			for i := range effects {
-				if exists[i] && at[i].HasOperation(operation) {
-					effects[i] = checks[i].Decide(at[i], operation, azeval.EffectOnly).Effect
+				if exists[i] {
+					effects[i] = checks[i].DecideOperation(at[i], operation, azeval.EffectOnly).Effect
 				}
 			}
 			if effects[0] != effects[1] || effects[0] == sdk.Failed && !sameConditions(policies, at, subject, operation) {
@@ -214,8 +214,11 @@ func (e *edit) everybody(stores ...*azstore.Store) []azeval.Subject {
 	}
 	for _, member := range slices.Sorted(maps.Keys(unmapped)) {
 		name := member
-		if member == sid.Everyone || member == sid.AuthenticatedUsers {
+		switch member {
+		case sid.Everyone:
 			name += " (every Windows account)"
+		case sid.AuthenticatedUsers:
+			name += " (every Windows account but Guest)"
 		}
 		add(name, sdk.Attributes{sdk.AttrSIDs: {member}})
 	}

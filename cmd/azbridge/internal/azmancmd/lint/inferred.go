@@ -91,8 +91,12 @@ func (l *linter) inferredOfMembers(holder *azstore.Object, m azstore.Members) {
 	for _, member := range m.SIDs {
 		switch {
 		case member.SID == sid.Everyone || member.SID == sid.AuthenticatedUsers:
+			others := "custom SIDs"
+			if member.SID == sid.AuthenticatedUsers {
+				others = "custom SIDs and Guest"
+			}
 			l.add(Note, "inferred-everyone", member.Line, "set custom_sids_hold_everyone if subjects with S-1-9 SIDs should count",
-				"%s names %s, which accounts (S-1-5-21) hold and custom SIDs do not", holder, member.SID)
+				"%s names %s, which accounts (S-1-5-21) hold and %s do not", holder, member.SID, others)
 		case isLogonSID(member.SID):
 			l.add(Note, "logon-sid", member.Line, "add it to the subjects that should hold it, or name a domain group instead",
 				"%s names %s, which Windows adds at logon or on one machine; here a subject holds it only if an enricher adds it", holder, member.SID)

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/azbridge/azbridge/internal/azeval"
 	"github.com/azbridge/azbridge/internal/azeval/live"
 	"github.com/azbridge/azbridge/internal/azstore"
 	"github.com/azbridge/azbridge/internal/bizrule"
@@ -69,6 +70,10 @@ func Check(store *azstore.Store, replaced map[string]*azstore.Rule) []Finding {
 				l.query(g)
 			}
 		}
+	}
+	policy := azeval.Compile(store)
+	for _, a := range policy.Ambiguities() {
+		l.add(Warning, "ambiguous-action", a.Line, "rename one of them", "%s", a.Message)
 	}
 	l.unused()
 	l.inferred()

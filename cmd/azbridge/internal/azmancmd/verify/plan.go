@@ -87,7 +87,9 @@ func (p *planner) ask(at place, who subject, op *azstore.Operation, params sdk.P
 		SIDs: who.sids, Entry: who.entry, Params: []Param{},
 	}
 	// A logon token would hold these, and the script's empty context does not.
-	if sid.IsAccount(who.sids[0]) {
+	if sid.IsGuest(who.sids[0]) {
+		q.SIDs = union(who.sids, []string{sid.Everyone})
+	} else if sid.IsAccount(who.sids[0]) {
 		q.SIDs = union(who.sids, []string{sid.Everyone, sid.AuthenticatedUsers})
 	}
 	for _, name := range slices.Sorted(maps.Keys(params)) {
