@@ -9,7 +9,7 @@ type Request struct {
 	Resource Resource
 	Actions  []Action
 
-	// Time is the one "now" of this request, with the host's UTC offset. Use it
+	// Time is the one "now" of this request, in the host's time zone. Use it
 	// in place of the clock, so that tests and replays can fix it.
 	Time time.Time
 	// Params come from the caller and are as trustworthy as the caller is.

@@ -861,6 +861,9 @@ type Time struct {
 	Nanos         uint32 `protobuf:"varint,2,opt,name=nanos,proto3" json:"nanos,omitempty"`
 	Offset        int32  `protobuf:"zigzag32,3,opt,name=offset,proto3" json:"offset,omitempty"` // seconds east of UTC
 	Zone          string `protobuf:"bytes,4,opt,name=zone,proto3" json:"zone,omitempty"`        // an abbreviation such as "CET"; may be empty
+	// Set in a request's own time if its zone has had other offsets, as with daylight
+	// saving. HostCall.location gives the zone's rules.
+	Location string `protobuf:"bytes,5,opt,name=location,proto3" json:"location,omitempty"`
 }
 
 func (x *Time) Reset() {
@@ -893,6 +896,13 @@ func (x *Time) GetOffset() int32 {
 func (x *Time) GetZone() string {
 	if x != nil {
 		return x.Zone
+	}
+	return ""
+}
+
+func (x *Time) GetLocation() string {
+	if x != nil {
+		return x.Location
 	}
 	return ""
 }
@@ -1383,6 +1393,7 @@ type HostCall struct {
 	//	*HostCall_Http
 	//	*HostCall_Log
 	//	*HostCall_Canonical
+	//	*HostCall_Location
 	Method isHostCall_Method `protobuf_oneof:"method"`
 }
 
@@ -1448,6 +1459,13 @@ func (x *HostCall) GetCanonical() string {
 	return ""
 }
 
+func (x *HostCall) GetLocation() string {
+	if x, ok := x.GetMethod().(*HostCall_Location); ok {
+		return x.Location
+	}
+	return ""
+}
+
 type isHostCall_Method interface {
 	isHostCall_Method()
 }
@@ -1476,6 +1494,10 @@ type HostCall_Canonical struct {
 	Canonical string `protobuf:"bytes,7,opt,name=canonical,proto3,oneof"` // a subject's name, to be spelled as in Subject.canonical
 }
 
+type HostCall_Location struct {
+	Location string `protobuf:"bytes,8,opt,name=location,proto3,oneof"` // as in Time.location
+}
+
 func (*HostCall_File) isHostCall_Method() {}
 
 func (*HostCall_Secret) isHostCall_Method() {}
@@ -1488,6 +1510,8 @@ func (*HostCall_Log) isHostCall_Method() {}
 
 func (*HostCall_Canonical) isHostCall_Method() {}
 
+func (*HostCall_Location) isHostCall_Method() {}
+
 // A reply sets error, or the field with the number of the call's method. The reply
 // to log is empty.
 type HostReply struct {
@@ -1498,6 +1522,7 @@ type HostReply struct {
 	Entries       []*Entry      `protobuf:"bytes,4,rep,name=entries,proto3" json:"entries,omitempty"`
 	Http          *HttpResponse `protobuf:"bytes,5,opt,name=http,proto3" json:"http,omitempty"`
 	Canonical     string        `protobuf:"bytes,7,opt,name=canonical,proto3" json:"canonical,omitempty"`
+	Location      []byte        `protobuf:"bytes,8,opt,name=location,proto3" json:"location,omitempty"` // the zone's rules, as a TZif file (RFC 8536)
 }
 
 func (x *HostReply) Reset() {
@@ -1546,6 +1571,13 @@ func (x *HostReply) GetCanonical() string {
 		return x.Canonical
 	}
 	return ""
+}
+
+func (x *HostReply) GetLocation() []byte {
+	if x != nil {
+		return x.Location
+	}
+	return nil
 }
 
 type File struct {
@@ -3002,6 +3034,13 @@ func (m *Time) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
 	}
+	if len(m.Location) > 0 {
+		i -= len(m.Location)
+		copy(dAtA[i:], m.Location)
+		i = protobuf_go_lite.EncodeVarint(dAtA, i, uint64(len(m.Location)))
+		i--
+		dAtA[i] = 0x2a
+	}
 	if len(m.Zone) > 0 {
 		i -= len(m.Zone)
 		copy(dAtA[i:], m.Zone)
@@ -3933,6 +3972,20 @@ func (m *HostCall_Canonical) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	dAtA[i] = 0x3a
 	return len(dAtA) - i, nil
 }
+func (m *HostCall_Location) MarshalToVT(dAtA []byte) (int, error) {
+	size := m.SizeVT()
+	return m.MarshalToSizedBufferVT(dAtA[:size])
+}
+
+func (m *HostCall_Location) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	i -= len(m.Location)
+	copy(dAtA[i:], m.Location)
+	i = protobuf_go_lite.EncodeVarint(dAtA, i, uint64(len(m.Location)))
+	i--
+	dAtA[i] = 0x42
+	return len(dAtA) - i, nil
+}
 func (m *HostReply) MarshalVT() (dAtA []byte, err error) {
 	if m == nil {
 		return nil, nil
@@ -3962,6 +4015,13 @@ func (m *HostReply) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	if m.unknownFields != nil {
 		i -= len(m.unknownFields)
 		copy(dAtA[i:], m.unknownFields)
+	}
+	if len(m.Location) > 0 {
+		i -= len(m.Location)
+		copy(dAtA[i:], m.Location)
+		i = protobuf_go_lite.EncodeVarint(dAtA, i, uint64(len(m.Location)))
+		i--
+		dAtA[i] = 0x42
 	}
 	if len(m.Canonical) > 0 {
 		i -= len(m.Canonical)
@@ -5049,6 +5109,10 @@ func (m *Time) SizeVT() (n int) {
 	if l > 0 {
 		n += 1 + l + protobuf_go_lite.SizeOfVarint(uint64(l))
 	}
+	l = len(m.Location)
+	if l > 0 {
+		n += 1 + l + protobuf_go_lite.SizeOfVarint(uint64(l))
+	}
 	n += len(m.unknownFields)
 	return n
 }
@@ -5471,6 +5535,16 @@ func (m *HostCall_Canonical) SizeVT() (n int) {
 	n += 1 + l + protobuf_go_lite.SizeOfVarint(uint64(l))
 	return n
 }
+func (m *HostCall_Location) SizeVT() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	l = len(m.Location)
+	n += 1 + l + protobuf_go_lite.SizeOfVarint(uint64(l))
+	return n
+}
 func (m *HostReply) SizeVT() (n int) {
 	if m == nil {
 		return 0
@@ -5500,6 +5574,10 @@ func (m *HostReply) SizeVT() (n int) {
 		n += 1 + l + protobuf_go_lite.SizeOfVarint(uint64(l))
 	}
 	l = len(m.Canonical)
+	if l > 0 {
+		n += 1 + l + protobuf_go_lite.SizeOfVarint(uint64(l))
+	}
+	l = len(m.Location)
 	if l > 0 {
 		n += 1 + l + protobuf_go_lite.SizeOfVarint(uint64(l))
 	}
@@ -7837,6 +7915,32 @@ func (m *Time) UnmarshalVTUnsafe(dAtA []byte) error {
 			}
 			m.Zone = stringValue
 			iNdEx = postIndex
+		case 5:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Location", wireType)
+			}
+			var stringLen uint64
+			stringLen, iNdEx, err = protobuf_go_lite.DecodeVarint(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return protobuf_go_lite.ErrInvalidLength
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return protobuf_go_lite.ErrInvalidLength
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			var stringValue string
+			if intStringLen > 0 {
+				stringValue = unsafe.String(&dAtA[iNdEx], intStringLen)
+			}
+			m.Location = stringValue
+			iNdEx = postIndex
 		default:
 			iNdEx = preIndex
 			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])
@@ -9453,6 +9557,32 @@ func (m *HostCall) UnmarshalVTUnsafe(dAtA []byte) error {
 			}
 			m.Method = &HostCall_Canonical{Canonical: stringValue}
 			iNdEx = postIndex
+		case 8:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Location", wireType)
+			}
+			var stringLen uint64
+			stringLen, iNdEx, err = protobuf_go_lite.DecodeVarint(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			intStringLen := int(stringLen)
+			if intStringLen < 0 {
+				return protobuf_go_lite.ErrInvalidLength
+			}
+			postIndex := iNdEx + intStringLen
+			if postIndex < 0 {
+				return protobuf_go_lite.ErrInvalidLength
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			var stringValue string
+			if intStringLen > 0 {
+				stringValue = unsafe.String(&dAtA[iNdEx], intStringLen)
+			}
+			m.Method = &HostCall_Location{Location: stringValue}
+			iNdEx = postIndex
 		default:
 			iNdEx = preIndex
 			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])
@@ -9653,6 +9783,29 @@ func (m *HostReply) UnmarshalVTUnsafe(dAtA []byte) error {
 				stringValue = unsafe.String(&dAtA[iNdEx], intStringLen)
 			}
 			m.Canonical = stringValue
+			iNdEx = postIndex
+		case 8:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Location", wireType)
+			}
+			var byteLen int
+			var _v uint64
+			_v, iNdEx, err = protobuf_go_lite.DecodeVarint(dAtA, iNdEx)
+			byteLen = int(_v)
+			if err != nil {
+				return err
+			}
+			if byteLen < 0 {
+				return protobuf_go_lite.ErrInvalidLength
+			}
+			postIndex := iNdEx + byteLen
+			if postIndex < 0 {
+				return protobuf_go_lite.ErrInvalidLength
+			}
+			if postIndex > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.Location = dAtA[iNdEx:postIndex]
 			iNdEx = postIndex
 		default:
 			iNdEx = preIndex

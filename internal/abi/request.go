@@ -16,6 +16,9 @@ func FromRequest(r *sdk.Request) *Request {
 		Explain:    r.Explain,
 		Terse:      r.Terse,
 	}
+	if out.Time != nil {
+		out.Time.Location = locationOf(r.Time)
+	}
 	if c := r.Caller; c != (sdk.Caller{}) {
 		out.Caller = &Caller{Name: c.Name, Local: c.Local}
 	}
@@ -31,7 +34,7 @@ func FromRequest(r *sdk.Request) *Request {
 	return out
 }
 
-// SDK converts the request back.
+// SDK converts the request back. Its time has a fixed offset: see [Time.Location].
 func (r *Request) SDK() *sdk.Request {
 	out := &sdk.Request{
 		Actions:    each(r.Actions, func(a *Action) sdk.Action { return sdk.Action{Name: a.Name, Namespace: a.Namespace} }),

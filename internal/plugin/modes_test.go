@@ -72,8 +72,28 @@ func TestTheContractCrossesEveryTransport(t *testing.T) {
 		t.Run(mode+"/manifest", func(t *testing.T) { wantEqual(t, def.Manifest, unruly.Definition().Manifest) })
 		t.Run(mode+"/request and result", func(t *testing.T) { testEcho(t, def) })
 		t.Run(mode+"/optional interfaces", func(t *testing.T) { testOptional(t, def) })
+		t.Run(mode+"/time zone", func(t *testing.T) { testZone(t, def) })
 		t.Run(mode+"/open", func(t *testing.T) { testOpen(t, def) })
 		t.Run(mode+"/host", func(t *testing.T) { testHost(t, def) })
+	}
+}
+
+func testZone(t *testing.T, def sdk.Definition) {
+	h := open(t, def, "", sdktest.Host{})
+	for _, name := range []string{"America/New_York", "Australia/Lord_Howe", "Local", "America/New_York"} {
+		zone, err := time.LoadLocation(name)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, year := range []int{1985, 2027, 9000} {
+			req, when := unruly.Told("local", ""), time.Date(year, time.July, 1, 21, 30, 0, 0, time.UTC)
+			req.Time, req.Params = time.Date(2027, time.January, 10, 12, 0, 0, 0, zone), sdk.Params{"when": sdk.Time(when)}
+			got, err := h.Handle(t.Context(), req)
+			if err != nil {
+				t.Fatal(err)
+			}
+			wantEqual(t, got.Verdicts[0].Reason, when.In(zone).Format(time.RFC1123Z+" MST"))
+		}
 	}
 }
 
@@ -181,7 +201,7 @@ func testHost(t *testing.T, def sdk.Definition) {
 
 	wantEqual(t, mustTell(t, h, "secret", "key"), "s\xffcret")
 	wantEqual(t, mustTell(t, h, "directories", ""), "[{d dc=test}]")
-	wantEqual(t, mustTell(t, h, "search", "d base"), `[{"{d base 1 (a=b) [x y]}" map["sid":["\x01\x00\xff" ""]]}]`)
+	wantEqual(t, mustTell(t, h, "search", "d base"), `[{"{d base 1 (a=b) [x y]}" map["sid":["\x01\x00\xff" ""]] ""}]`)
 	wantEqual(t, mustTell(t, h, "http", granted.URL), `418 ["a" "b" "PUT"] "\x00\xff"`)
 	mustTell(t, h, "log", "hello")
 	if got := log.String(); !strings.HasSuffix(got, "level=WARN msg=hello a=1 g.b=true\n") || strings.Count(got, "\n") != 1 {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -90,9 +91,26 @@ func (s *Service) dispatch(ctx context.Context, data []byte, reply *abi.HostRepl
 	case *abi.HostCall_Canonical:
 		reply.Canonical = dn.Subject(method.Canonical, "").Canonical
 		return nil
+	case *abi.HostCall_Location:
+		reply.Location, err = zoneRules(method.Location)
+		return err
 	default:
 		return errors.New("this azbridge does not have the method that the plugin called")
 	}
+}
+
+// localRules is worked out once, for every instance of every plugin.
+var localRules = sync.OnceValue(func() []byte { return abi.ZoneRules(time.Local) })
+
+func zoneRules(name string) ([]byte, error) {
+	if name == "Local" {
+		return localRules(), nil
+	}
+	zone, err := time.LoadLocation(name)
+	if err != nil {
+		return nil, fmt.Errorf("%.100q is not a known time zone", name)
+	}
+	return abi.ZoneRules(zone), nil
 }
 
 func (s *Service) log(ctx context.Context, line *abi.Log) {

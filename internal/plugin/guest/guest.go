@@ -10,6 +10,8 @@ import (
 	"io"
 	"os"
 	"runtime/debug"
+	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -26,6 +28,7 @@ type Guest struct {
 	def      sdk.Definition
 	callHost CallHost
 	handler  atomic.Pointer[sdk.Handler]
+	zones    sync.Map // of *time.Location, by the host's name for it
 }
 
 // New returns a guest that waits to be opened.
@@ -71,7 +74,7 @@ func (g *Guest) dispatch(data []byte, reply *abi.Reply) (err error) {
 	if handler == nil {
 		return errors.New("the plugin is not open")
 	}
-	return use(ctx, *handler, &call, reply)
+	return g.use(ctx, *handler, &call, reply)
 }
 
 func (g *Guest) open(ctx context.Context, open *abi.Open) (*abi.Opened, error) {
@@ -92,10 +95,18 @@ func (g *Guest) open(ctx context.Context, open *abi.Open) (*abi.Opened, error) {
 	return opened, nil
 }
 
-func use(ctx context.Context, handler sdk.Handler, call *abi.Call, reply *abi.Reply) error {
+func (g *Guest) use(ctx context.Context, handler sdk.Handler, call *abi.Call, reply *abi.Reply) error {
 	switch method := call.Method.(type) {
 	case *abi.Call_Handle:
-		result, err := handler.Handle(ctx, method.Handle.SDK())
+		req := method.Handle.SDK()
+		if name := method.Handle.Time.GetLocation(); name != "" {
+			zone, err := g.zone(ctx, name)
+			if err != nil {
+				return fmt.Errorf("asking the host for the rules of its time zone: %w", err)
+			}
+			req.Time = req.Time.In(zone)
+		}
+		result, err := handler.Handle(ctx, req)
 		reply.Result = abi.FromResult(result)
 		return err
 	case *abi.Call_Describe:
@@ -117,4 +128,22 @@ func use(ctx context.Context, handler sdk.Handler, call *abi.Call, reply *abi.Re
 		return nil
 	}
 	return errors.New("the plugin does not have the method that the host called")
+}
+
+// zone asks the host for a time zone's rules, once. A plugin has no zone of its own,
+// and the request's offset does not hold on the other side of a clock change.
+func (g *Guest) zone(ctx context.Context, name string) (*time.Location, error) {
+	if known, ok := g.zones.Load(name); ok {
+		return known.(*time.Location), nil
+	}
+	reply, err := (&host{callHost: g.callHost}).call(ctx, &abi.HostCall{Method: &abi.HostCall_Location{Location: name}})
+	if err != nil {
+		return nil, err
+	}
+	name = strings.Clone(name) // it shares the request's memory
+	zone, err := time.LoadLocationFromTZData(name, reply.Location)
+	if err == nil {
+		g.zones.Store(name, zone)
+	}
+	return zone, err
 }

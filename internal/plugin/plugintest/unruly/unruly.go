@@ -64,6 +64,9 @@ func (h *handler) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, err
 	if req.Actions[0].Name == "echo" {
 		return echo(req), nil
 	}
+	if req.Actions[0].Name == "local" {
+		return sdk.All(req, sdk.Permit, req.Params["when"].Time.In(req.Time.Location()).Format(time.RFC1123Z+" MST")), nil
+	}
 	said, err := h.do(ctx, req.Actions[0].Name, req.Resource.Name)
 	return sdk.All(req, sdk.Permit, said), err
 }
