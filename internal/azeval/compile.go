@@ -140,6 +140,7 @@ func (c *compiler) role(from *azstore.Role) {
 	if !c.sets[index].open {
 		return
 	}
+	c.openRoles = append(c.openRoles, index)
 	app := to.owner.application()
 	for op := range to.reach.all() {
 		app.openRoles[op] = append(app.openRoles[op], index)

@@ -2,6 +2,8 @@ package azeval
 
 import (
 	"fmt"
+	"iter"
+	"slices"
 
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -162,4 +164,27 @@ func (c *Check) Roles(at Target) []Role {
 		roles = append(roles, role)
 	}
 	return roles
+}
+
+// Offer is an operation that a role includes, in the role's application and scope.
+type Offer struct{ Application, Scope, Operation string }
+
+// Offers yields those of each role that may hold the subject, in no order and with
+// repeats. The subject is refused whatever is not among them. The cost depends on
+// those roles, not on the size of the store.
+func (c *Check) Offers() iter.Seq[Offer] {
+	return func(yield func(Offer) bool) {
+		for _, index := range slices.Concat(c.evaluation().roles, c.policy.openRoles) {
+			role := &c.policy.sets[index]
+			app, scope := role.home.application(), ""
+			if role.home != app {
+				scope = role.home.name
+			}
+			for op := range role.reach.all() {
+				if !yield(Offer{app.name, scope, app.operations[op].name}) {
+					return
+				}
+			}
+		}
+	}
 }

@@ -22,6 +22,9 @@ type Policy struct {
 	conditions   []Condition
 	sids         table // the sets that name each SID
 
+	// openRoles are the roles that may hold a subject whom they do not name.
+	openRoles []int32
+
 	// unmonotone is true if some condition can exclude a subject.
 	unmonotone bool
 

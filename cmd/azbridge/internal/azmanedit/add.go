@@ -36,7 +36,7 @@ func (e *edit) add() error {
 	if err := errors.Join(checkName(e.kind, e.name), checkText("the description", e.description, maxDescription)); err != nil {
 		return err
 	}
-	if same := named(e.kind, e.name, c); len(same) > 0 {
+	if same := e.doc.named(e.kind, e.name, c); len(same) > 0 {
 		return fmt.Errorf("%s: %s exists already", e.doc.Place(same[0].Line), describe(same[0]))
 	}
 	if err := e.checkActionName(c); err != nil {
@@ -68,10 +68,10 @@ func (e *edit) checkActionName(c *azstore.Container) error {
 	switch {
 	case e.kind == azstore.KindOperation:
 		for _, inner := range append([]*azstore.Container{c}, c.Scopes...) {
-			hidden = append(hidden, named(azstore.KindTask, e.name, inner)...)
+			hidden = append(hidden, e.doc.named(azstore.KindTask, e.name, inner)...)
 		}
 	case e.kind == azstore.KindTask && c.Kind == azstore.KindScope:
-		hidden = named(azstore.KindTask, e.name, c.Owner)
+		hidden = e.doc.named(azstore.KindTask, e.name, c.Owner)
 	}
 	if len(hidden) > 0 {
 		return fmt.Errorf("%s: as an action, the new %s could not be told from %s; choose another name", e.doc.Place(hidden[0].Line), e.kind, describe(hidden[0]))

@@ -15,6 +15,9 @@ import (
 // keeps its bytes, and remove is the exact inverse of insert.
 type document struct {
 	*azstore.Store
+	// newline is the store's line end.
+	newline string
+	names   map[*azstore.Container]index
 }
 
 // splice replaces Source[start:end].
@@ -31,7 +34,11 @@ func openDocument(path string, data []byte) (*document, error) {
 	if store.FromDirectory {
 		return nil, fmt.Errorf(`%s is LDIF, and only an XML store can be edited; "azbridge azman export" makes one`, path)
 	}
-	return &document{store}, nil
+	d := &document{Store: store, newline: "\n"}
+	if bytes.Contains(store.Source, []byte("\r\n")) {
+		d.newline = "\r\n"
+	}
+	return d, nil
 }
 
 func (d *document) bytes() []byte { return d.Encoding.Encode(d.Source) }
@@ -49,7 +56,7 @@ func (d *document) apply(splices ...splice) error {
 	if err != nil {
 		return fmt.Errorf("the edit would leave a store that cannot be read: %w", err)
 	}
-	d.Store = store
+	d.Store, d.names = store, nil
 	return nil
 }
 
@@ -69,18 +76,35 @@ type child struct {
 
 func (e *element) selfClosing() bool { return e.contentStart == e.End }
 
+// frame finds an object's content from its own two tags, so that its cost does not
+// grow with the store. The name and children are left out.
+func (d *document) frame(o *azstore.Object) *element {
+	e := &element{Position: o.Position, contentStart: o.Start, contentEnd: o.End}
+	for d.Source[e.contentStart] != '>' {
+		if quote := d.Source[e.contentStart]; quote == '"' || quote == '\'' {
+			e.contentStart += 1 + bytes.IndexByte(d.Source[e.contentStart+1:], quote)
+		}
+		e.contentStart++
+	}
+	if e.contentStart++; !e.selfClosing() {
+		e.contentEnd = bytes.LastIndexByte(d.Source[:o.End], '<')
+	}
+	return e
+}
+
+// outline reads the store from its start, so an edit may call it only a few times.
 func (d *document) outline(o *azstore.Object) *element {
 	s := xmlscan.New(d.Source, xmlscan.Options{Decoded: true})
 	for s.Next() && (s.Kind != xmlscan.StartElement || s.Start != o.Start) {
 	}
-	e := &element{name: s.String(), Position: o.Position, contentStart: s.End}
+	e := d.frame(o)
+	e.name = s.String()
 	for depth := s.Depth(); s.Child(depth); {
 		c := child{s.String(), azstore.Position{Start: s.Start}}
 		s.Skip()
 		c.End = s.End
 		e.children = append(e.children, c)
 	}
-	e.contentEnd = s.Start
 	return e
 }
 
@@ -94,16 +118,9 @@ func (d *document) spaceBefore(offset int) string {
 func (d *document) lineStart(offset int) string {
 	space := d.spaceBefore(offset)
 	if at := strings.LastIndexAny(space, "\r\n"); at >= 0 {
-		return d.newline() + space[at+1:]
+		return d.newline + space[at+1:]
 	}
 	return ""
-}
-
-func (d *document) newline() string {
-	if bytes.Contains(d.Source, []byte("\r\n")) {
-		return "\r\n"
-	}
-	return "\n"
 }
 
 // insert appends elements to an object, laid out like their neighbours.
@@ -144,7 +161,7 @@ func (d *document) remove(parent *azstore.Object, children ...azstore.Position) 
 		return nil
 	}
 	slices.SortFunc(children, func(a, b azstore.Position) int { return cmp.Compare(a.Start, b.Start) })
-	e := d.outline(parent)
+	e := d.frame(parent)
 	var splices []splice
 	empty, at := true, e.contentStart
 	for _, c := range slices.Compact(children) {
@@ -167,5 +184,5 @@ func isBlank(text []byte) bool { return len(xmlscan.TrimSpace(text)) == 0 }
 // leaf returns an element that holds only text.
 func (d *document) leaf(name, text string) string {
 	text = strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text)
-	return "<" + name + ">" + strings.ReplaceAll(azstore.EscapeLines(text), "\n", d.newline()) + "</" + name + ">"
+	return "<" + name + ">" + strings.ReplaceAll(azstore.EscapeLines(text), "\n", d.newline) + "</" + name + ">"
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"slices"
 	"strings"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
@@ -126,8 +125,9 @@ func (e *edit) noteAmbiguities(before, after *azstore.Store) {
 // newDamage refuses an edit that damages the store. Damage that was there may
 // stay, so that a store can be repaired one step at a time.
 func newDamage(before, after *azstore.Store) error {
-	allowed := map[azstore.Code]int{}
+	allowed, said := map[azstore.Code]int{}, map[string]bool{}
 	for _, f := range before.Findings {
+		said[f.Message] = true
 		if f.Damage {
 			allowed[f.Code]++
 		}
@@ -141,7 +141,7 @@ func newDamage(before, after *azstore.Store) error {
 		}
 		// Lines move, so the message is all that tells the new finding from the old.
 		for _, fresh := range after.Findings {
-			if fresh.Code == f.Code && !slices.ContainsFunc(before.Findings, func(old azstore.Finding) bool { return old.Message == fresh.Message }) {
+			if fresh.Code == f.Code && !said[fresh.Message] {
 				f = fresh
 			}
 		}

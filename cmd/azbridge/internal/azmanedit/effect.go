@@ -58,19 +58,19 @@ func sameConditions(policies [2]*azeval.Policy, at [2]azeval.Target, subject aze
 	return maps.Equal(oracles[0].asked, oracles[1].asked)
 }
 
-// area is an application with all the scopes and operations that it has before
-// or after the edit. The first scope is "", the application itself.
+// area is an application with the operations to ask about in each of its scopes.
+// The scope "" is the application itself.
 type area struct {
-	application        string
-	scopes, operations []string
+	application string
+	operations  map[string]map[string]bool
 }
 
-// showEffect asks the evaluator every question of both stores, and prints the
-// answers that differ.
+// showEffect asks both stores every question that either might permit, and prints
+// the answers that differ.
 func (e *edit) showEffect(out io.Writer, before, after *azstore.Store) error {
 	w := bufio.NewWriter(out)
 	policies := [2]*azeval.Policy{azeval.Compile(before), azeval.Compile(after)}
-	areas, affected := e.areas(before, after), 0
+	changedScopes, affected := scopesOfOne(before, after), 0
 	for _, subject := range e.everybody(before, after) {
 		var checks [2]*azeval.Check
 		for i, policy := range policies {
@@ -80,7 +80,7 @@ func (e *edit) showEffect(out io.Writer, before, after *azstore.Store) error {
 			}
 		}
 		var lines []string
-		for _, a := range areas {
+		for _, a := range areasOf(checks, changedScopes) {
 			lines = append(lines, a.changes(policies, checks, subject)...)
 		}
 		checks[0].End()
@@ -103,8 +103,8 @@ func (e *edit) showEffect(out io.Writer, before, after *azstore.Store) error {
 // where it departs from its application.
 func (a area) changes(policies [2]*azeval.Policy, checks [2]*azeval.Check, subject azeval.Subject) []string {
 	var lines []string
-	inApplication := make([]string, len(a.operations))
-	for _, scope := range a.scopes {
+	inApplication := map[string]string{}
+	for _, scope := range slices.Sorted(maps.Keys(a.operations)) {
 		var at [2]azeval.Target
 		var exists [2]bool
 		for i, policy := range policies {
@@ -112,7 +112,7 @@ func (a area) changes(policies [2]*azeval.Policy, checks [2]*azeval.Check, subje
 			at[i], exists[i] = target, refusal == nil
 		}
 		byVerb := map[string][]string{}
-		for n, operation := range a.operations {
+		for _, operation := range slices.Sorted(maps.Keys(a.operations[scope])) {
 			effects, change := [2]sdk.Effect{sdk.Deny, sdk.Deny}, ""
 			for i := range effects {
 				if exists[i] {
@@ -122,11 +122,11 @@ func (a area) changes(policies [2]*azeval.Policy, checks [2]*azeval.Check, subje
 			if effects[0] != effects[1] || effects[0] == sdk.Failed && !sameConditions(policies, at, subject, operation) {
 				change = verb(effects)
 			}
-			if change != "" && change != inApplication[n] {
+			if change != "" && change != inApplication[operation] {
 				byVerb[change] = append(byVerb[change], strconv.Quote(operation))
 			}
 			if scope == "" {
-				inApplication[n] = change
+				inApplication[operation] = change
 			}
 		}
 		for _, verb := range slices.Sorted(maps.Keys(byVerb)) {
@@ -160,28 +160,49 @@ func verb(effects [2]sdk.Effect) string {
 	}
 }
 
-func (e *edit) areas(stores ...*azstore.Store) []area {
-	scopes, operations := map[string][]string{}, map[string][]string{}
-	for _, store := range stores {
+// scopesOfOne returns, by application, the scopes that only one of the stores has.
+func scopesOfOne(stores ...*azstore.Store) map[string][]string {
+	counts := map[[2]string]int{}
+	for i, store := range stores {
 		for _, app := range store.Applications {
-			scopes[app.Name] = append(scopes[app.Name], "")
 			for _, scope := range app.Scopes {
-				// An edit inside one scope reaches no other.
-				if e.scope == "" || e.scope == scope.Name {
-					scopes[app.Name] = append(scopes[app.Name], scope.Name)
-				}
-			}
-			for _, op := range app.Operations {
-				operations[app.Name] = append(operations[app.Name], op.Name)
+				counts[[2]string{app.Name, scope.Name}] += 1 - 2*i
 			}
 		}
 	}
-	unique := func(names []string) []string { return slices.Compact(slices.Sorted(slices.Values(names))) }
-	var areas []area
-	for _, name := range slices.Sorted(maps.Keys(scopes)) {
-		areas = append(areas, area{name, unique(scopes[name]), unique(operations[name])})
+	scopes := map[string][]string{}
+	for place, count := range counts {
+		if count != 0 {
+			scopes[place[0]] = append(scopes[place[0]], place[1])
+		}
 	}
-	return areas
+	return scopes
+}
+
+// areasOf returns where a subject's answers can differ: on what its roles include,
+// and in a scope that comes or goes also on what those of the application do.
+func areasOf(checks [2]*azeval.Check, changedScopes map[string][]string) []area {
+	areas := map[string]area{}
+	add := func(application, scope, operation string) {
+		if areas[application].operations == nil {
+			areas[application] = area{application, map[string]map[string]bool{}}
+		}
+		operations := areas[application].operations
+		if operations[scope] == nil {
+			operations[scope] = map[string]bool{}
+		}
+		operations[scope][operation] = true
+	}
+	for _, check := range checks {
+		for offer := range check.Offers() {
+			if add(offer.Application, offer.Scope, offer.Operation); offer.Scope == "" {
+				for _, scope := range changedScopes[offer.Application] {
+					add(offer.Application, scope, offer.Operation)
+				}
+			}
+		}
+	}
+	return slices.SortedFunc(maps.Values(areas), func(a, b area) int { return strings.Compare(a.application, b.application) })
 }
 
 // everybody returns the subjects of the map, each other SID that a store names,

@@ -3,6 +3,7 @@ package azmanedit
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/azbridge/azbridge/internal/azstore"
 	"github.com/azbridge/azbridge/sdk"
@@ -26,7 +27,7 @@ func (e *edit) container(kind azstore.Kind) (*azstore.Container, error) {
 	if err != nil || e.scope == "" {
 		return app, err
 	}
-	scope, err := find(azstore.KindScope, e.scope, app)
+	scope, err := e.doc.find(azstore.KindScope, e.scope, app)
 	if err != nil {
 		return nil, err
 	}
@@ -36,7 +37,7 @@ func (e *edit) container(kind azstore.Kind) (*azstore.Container, error) {
 func (e *edit) findApplication() (*azstore.Container, error) {
 	switch apps := e.doc.Applications; {
 	case e.application != "":
-		app, err := find(azstore.KindApplication, e.application, &e.doc.Container)
+		app, err := e.doc.find(azstore.KindApplication, e.application, &e.doc.Container)
 		if err != nil {
 			return nil, err
 		}
@@ -66,43 +67,81 @@ func (e *edit) target(kind azstore.Kind) (*azstore.Object, error) {
 	if err != nil {
 		return nil, err
 	}
-	o, err := find(kind, e.name, c)
-	if err != nil && kind == azstore.KindGroup && !e.global && len(named(kind, e.name, &e.doc.Container)) > 0 {
+	o, err := e.doc.find(kind, e.name, c)
+	if err != nil && kind == azstore.KindGroup && !e.global && len(e.doc.named(kind, e.name, &e.doc.Container)) > 0 {
 		err = fmt.Errorf("%w; for the store's own group of that name, give --global", err)
 	}
 	return o, err
 }
 
-// named returns the objects that an access check would find by a name: the one
-// spelled so, else all that differ from it in case. Scopes match only exactly.
-func named(kind azstore.Kind, name string, c *azstore.Container) []*azstore.Object {
-	var exact, folded []*azstore.Object
-	for _, o := range c.Objects() {
-		switch {
-		case o.Kind != kind:
-		case o.Name == name || o.GUID != "" && o.GUID == azstore.Fold(name):
-			exact = append(exact, o)
-		case kind != azstore.KindScope && azstore.Fold(o.Name) == azstore.Fold(name):
-			folded = append(folded, o)
-		}
-	}
-	if len(exact) > 0 {
-		return exact
-	}
-	return folded
+// index holds a container's objects by kind and name.
+type index map[indexKey][]*azstore.Object
+
+type indexKey struct {
+	kind azstore.Kind
+	by   string // "name", "folded" or "guid"
+	text string
 }
 
-// find looks for an object, by name or GUID, in each container in turn.
-func find(kind azstore.Kind, name string, containers ...*azstore.Container) (*azstore.Object, error) {
-	var known []string
-	for _, c := range containers {
-		switch found := named(kind, name, c); len(found) {
-		case 0:
-		case 1:
-			return found[0], nil
-		default:
+func (d *document) index(c *azstore.Container) index {
+	if d.names[c] != nil {
+		return d.names[c]
+	}
+	all := index{}
+	for _, o := range c.Objects() {
+		for _, key := range []indexKey{{o.Kind, "name", o.Name}, {o.Kind, "folded", azstore.Fold(o.Name)}, {o.Kind, "guid", o.GUID}} {
+			all[key] = append(all[key], o)
+		}
+	}
+	if d.names == nil {
+		d.names = map[*azstore.Container]index{}
+	}
+	d.names[c] = all
+	return all
+}
+
+// spelled returns the objects that have a name, in that very spelling, or a GUID.
+func (d *document) spelled(kind azstore.Kind, name string, c *azstore.Container) []*azstore.Object {
+	all := d.index(c)
+	found := slices.Clone(all[indexKey{kind, "name", name}])
+	for _, o := range all[indexKey{kind, "guid", azstore.Fold(name)}] {
+		if o.GUID != "" && o.Name != name {
+			found = append(found, o)
+		}
+	}
+	return found
+}
+
+// named returns the objects that an access check would find by a name: the one
+// spelled so, else all that differ from it in case. Scopes match only exactly.
+func (d *document) named(kind azstore.Kind, name string, c *azstore.Container) []*azstore.Object {
+	if found := d.spelled(kind, name, c); len(found) > 0 || kind == azstore.KindScope {
+		return found
+	}
+	return d.index(c)[indexKey{kind, "folded", azstore.Fold(name)}]
+}
+
+// find looks for an object, by name or GUID, in each container in turn. It refuses
+// to choose between a near one in another case and a farther one spelled as given.
+func (d *document) find(kind azstore.Kind, name string, containers ...*azstore.Container) (*azstore.Object, error) {
+	for i, c := range containers {
+		found := d.named(kind, name, c)
+		if len(found) > 1 {
 			return nil, fmt.Errorf("%s has more than one %s %q (lines %d and %d); name it by its GUID", c, kind, name, found[0].Line, found[1].Line)
 		}
+		if len(found) == 0 {
+			continue
+		}
+		for _, outer := range containers[i+1:] {
+			if other := d.spelled(kind, name, outer); len(other) > 0 && len(d.spelled(kind, name, c)) == 0 {
+				return nil, fmt.Errorf("%q names both %s (line %d) and %s (line %d); name one by its GUID",
+					name, describe(found[0]), found[0].Line, describe(other[0]), other[0].Line)
+			}
+		}
+		return found[0], nil
+	}
+	var known []string
+	for _, c := range containers {
 		for _, o := range c.Objects() {
 			if o.Kind == kind {
 				known = append(known, o.Name)

@@ -83,7 +83,7 @@ func (e *edit) value(holder *azstore.Object, l *list, name string) (string, erro
 	if l.of == "" {
 		return e.sidOf(name)
 	}
-	target, err := find(l.of, name, outward(holder.Owner)...)
+	target, err := e.doc.find(l.of, name, outward(holder.Owner)...)
 	if err != nil {
 		return "", err
 	}
