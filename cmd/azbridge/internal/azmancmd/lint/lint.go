@@ -22,7 +22,7 @@ type Level string
 const (
 	Error   Level = "error"   // the store does not load, or some grant cannot be evaluated
 	Warning Level = "warning" // probably a mistake
-	Note    Level = "note"    // an inferred behaviour
+	Note    Level = "note"    // an inferred behaviour, or one that may surprise
 )
 
 // Finding is one thing to look at.
@@ -76,6 +76,7 @@ func Check(store *azstore.Store, replaced map[string]*azstore.Rule) []Finding {
 		l.add(Warning, "ambiguous-action", a.Line, "rename one of them", "%s", a.Message)
 	}
 	l.unused()
+	l.scopes()
 	l.inferred()
 	order := []Level{Error, Warning, Note}
 	slices.SortStableFunc(l.findings, func(a, b Finding) int {

@@ -160,3 +160,12 @@ func FuzzFiles(f *testing.F) {
 		}
 	})
 }
+
+func TestGuestIsAskedAboutWithoutAuthenticatedUsers(t *testing.T) {
+	const guest = "S-1-5-21-1-2-3-501"
+	_, set := plan(t, []byte(`<AzAdminManager><AzApplication Name="A"><AzOperation Guid="o" Name="o"><OperationID>1</OperationID></AzOperation>
+<AzRole Name="R"><OperationLink>o</OperationLink><Member>`+guest+`</Member></AzRole></AzApplication></AzAdminManager>`), Options{})
+	if got := set.Questions[0].SIDs; !slices.Equal(got, []string{guest, "S-1-1-0"}) {
+		t.Errorf("got %q", got)
+	}
+}
