@@ -15,7 +15,7 @@ import (
 	"github.com/azbridge/azbridge/internal/text"
 )
 
-// maxTitleRows is how far down the header may be.
+// maxTitleRows is how many lines may stand above the header.
 const maxTitleRows = 50
 
 // Column is a column that the reader knows. Headings match it whatever their
@@ -24,6 +24,8 @@ type Column struct {
 	Name     string
 	Aliases  []string
 	Required bool
+	// DN marks a column that may hold distinguished names, whose commas need quotes.
+	DN bool
 }
 
 // Table is the content of a file.
@@ -38,10 +40,21 @@ type Table struct {
 // Row is a row that is not empty.
 type Row struct {
 	Line int
-	// Cells has one value for each heading, with no space around it.
-	Cells  []string
+	// Cells has one value for each heading, with no space around it. The row has only
+	// the first Given of them. The rest are "", which there means unknown, not empty.
+	Cells []string
+	Given int
+	// Doubt says why the row may not be what its author meant, or is "". Every reader
+	// must show it, or refuse the row.
+	Doubt string
+	// Garbled is set if the doubt is about the cells that the row does have.
+	Garbled bool
+
 	header []string
 }
+
+// Lacks reports whether the table has a column that this row ends before.
+func (r Row) Lacks(heading string) bool { return slices.Contains(r.header[r.Given:], heading) }
 
 // Get returns the value under a heading, or "" if the table has no such column.
 func (r Row) Get(heading string) string {
@@ -67,24 +80,28 @@ func Read(name string, data []byte, columns ...Column) (*Table, error) {
 		return nil, fmt.Errorf("%s:%d: %w", name, max(head.line, 1), err)
 	}
 	t := &Table{Header: head.names, HeaderLine: head.line}
-	reader := newReader(data[head.end:], head.separator)
+	body := tightenQuotes(data[head.end:], byte(head.separator))
+	reader, judge := newReader(body, head.separator), newJudge(t, body, head.separator, columns)
 	for {
 		cells, err := reader.Read()
 		if errors.Is(err, io.EOF) {
+			judge.finish()
 			return t, nil
 		}
 		if fault, ok := errors.AsType[*csv.ParseError](err); ok {
 			return nil, fmt.Errorf(`%s:%d: %w; put the whole value in quotes, and write a quote inside it as ""`, name, head.line+fault.StartLine, fault.Err)
 		}
 		line, _ := reader.FieldPos(0)
-		if err := t.add(head.line+line, cells, columns); err != nil {
+		if added, err := t.add(head.line+line, cells, columns); err != nil {
 			return nil, fmt.Errorf("%s:%d: %w", name, head.line+line, err)
+		} else if added {
+			judge.last(reader, len(cells))
 		}
 	}
 }
 
-func (t *Table) add(line int, cells []string, columns []Column) error {
-	row := Row{Line: line, Cells: make([]string, len(t.Header)), header: t.Header}
+func (t *Table) add(line int, cells []string, columns []Column) (added bool, err error) {
+	row := Row{Line: line, Cells: make([]string, len(t.Header)), Given: min(len(cells), len(t.Header)), header: t.Header}
 	empty, repeat := true, true
 	for i, cell := range cells {
 		if cell = unguard(trim(cell)); cell == "" {
@@ -92,15 +109,15 @@ func (t *Table) add(line int, cells []string, columns []Column) error {
 			continue
 		}
 		if i >= len(t.Header) || t.Header[i] == "" {
-			return fmt.Errorf("%.40q is in column %d, which has no heading; a value that holds the separator must be in quotes", cell, i+1)
+			return false, fmt.Errorf("%.40q is in column %d, which has no heading; a value that holds the separator must be in quotes", cell, i+1)
 		}
 		row.Cells[i], empty = cell, false
 		repeat = repeat && heading(cell, columns) == t.Header[i]
 	}
-	if !empty && (!repeat || len(cells) < len(t.Header)) {
+	if added = !empty && (!repeat || len(cells) < len(t.Header)); added {
 		t.Rows = append(t.Rows, row)
 	}
-	return nil
+	return added, nil
 }
 
 type header struct {
@@ -114,21 +131,23 @@ func findHeader(data []byte, columns []Column) (header, error) {
 	var nearest header
 	line, end := 0, 0
 	for content := range bytes.Lines(data) {
-		if line, end = line+1, end+len(content); line > maxTitleRows {
+		if line, end = line+1, end+len(content); line > maxTitleRows+1 {
 			break
 		}
 		best := header{line: line, end: end}
 		for _, separator := range ",;\t|" {
-			cells, _ := newReader(content, separator).Read()
+			cells, _ := newReader(tightenQuotes(content, byte(separator)), separator).Read()
 			if names, known := headings(cells, columns); known > best.known {
 				best.names, best.known, best.separator = names, known, separator
 			}
 		}
 		if best.known > 0 && len(missing(best.names, columns)) == 0 {
-			for i, name := range best.names {
-				if name != "" && slices.Contains(best.names[:i], name) {
+			seen := map[string]bool{}
+			for _, name := range best.names {
+				if name != "" && seen[name] {
 					return best, fmt.Errorf("there are two columns for %.40q", name)
 				}
+				seen[name] = true
 			}
 			return best, nil
 		}
@@ -143,7 +162,7 @@ func findHeader(data []byte, columns []Column) (header, error) {
 	for _, column := range columns {
 		names = append(names, column.Name)
 	}
-	return nearest, fmt.Errorf("found no header row; want one such as %q", strings.Join(names, ","))
+	return nearest, fmt.Errorf("found no header row; want one such as %q, with at most %d rows above it", strings.Join(names, ","), maxTitleRows)
 }
 
 func headings(cells []string, columns []Column) (names []string, known int) {
@@ -177,7 +196,7 @@ func missing(names []string, columns []Column) (absent []string) {
 }
 
 func newReader(data []byte, separator rune) *csv.Reader {
-	reader := csv.NewReader(bytes.NewReader(tightenQuotes(data, byte(separator))))
+	reader := csv.NewReader(bytes.NewReader(data))
 	reader.Comma, reader.FieldsPerRecord, reader.ReuseRecord = separator, -1, true
 	return reader
 }
