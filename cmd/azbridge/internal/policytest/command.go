@@ -121,6 +121,9 @@ func (o *options) report(cmd *cobra.Command, results []*result, slips *slips) (f
 		for _, slip := range slips.in(cmd.Context(), r.test) {
 			cli.Warnings(cmd.ErrOrStderr()).Warn(fmt.Sprintf("%s: %s, so Deny proves little; if that is the point, give the test a reason", r.place(), slip))
 		}
+		if r.test.doubt != "" {
+			cli.Warnings(cmd.ErrOrStderr()).Warn(r.place() + ": " + r.test.doubt)
+		}
 		if r.drifts {
 			cli.Warnings(cmd.ErrOrStderr()).Warn(r.place() + ": the answer rests on the time; give the test a time, or use --time")
 		}

@@ -11,7 +11,7 @@ import (
 
 func readCSV(path string, data []byte) ([]test, error) {
 	columns := []table.Column{
-		{Name: "subject", Aliases: []string{"user", "dn"}, Required: true},
+		{Name: "subject", Aliases: []string{"user", "dn"}, Required: true, DN: true},
 		{Name: "resource", Aliases: []string{"url"}, Required: true},
 		{Name: "action", Aliases: []string{"operation"}, Required: true},
 		{Name: "expect", Aliases: []string{"expected", "decision"}, Required: true},
@@ -67,7 +67,7 @@ func readRow(header []string, row table.Row) (t test, err error) {
 		return nil
 	}
 	t = test{
-		line: row.Line, name: row.Get("name"), subjects: one("subject"), resources: one("resource"), actions: one("action"),
+		line: row.Line, doubt: row.Doubt, name: row.Get("name"), subjects: one("subject"), resources: one("resource"), actions: one("action"),
 		namespace: row.Get("namespace"), caller: row.Get("caller"), reason: row.Get("reason"),
 	}
 	if t.expect, err = parseDecision(row.Get("expect")); err != nil {

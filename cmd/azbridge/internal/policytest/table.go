@@ -35,6 +35,8 @@ type test struct {
 	only bool
 	// shortNames are those that the table defines.
 	shortNames []string
+	// doubt says why the test's row may not ask what its author meant.
+	doubt string
 }
 
 // suite is the tests of one file.

@@ -37,6 +37,10 @@ func ReadAnswers(file sdk.File, set *Set) ([]Answer, error) {
 		fail := func(format string, args ...any) ([]Answer, error) {
 			return nil, fmt.Errorf("%s:%d: %s", file.Name, row.Line, fmt.Sprintf(format, args...))
 		}
+		// Rules that were off would otherwise pass for being on.
+		if row.Garbled || row.Lacks("rules") {
+			return fail("%s; use the file as the script wrote it", row.Doubt)
+		}
 		if id := row.Get("set"); !strings.EqualFold(id, set.ID) {
 			return fail("this answers the set of questions %.40q, not %q; run %s again", id, set.ID, ScriptFile)
 		}

@@ -137,6 +137,8 @@ func TestBadAnswers(t *testing.T) {
 		{`"2"`, `"1"`, "a.csv:3: question 1 was already answered on line 2"},
 		{`"2"`, `"3"`, "a.csv:2: there is no question"},
 		{`"q1"`, `"q2"`, "a.csv:2: this answers the set"},
+		{`,"off","Élément introuvable"`, "", `a.csv:2: the row has 4 of 6 cells, and ends before "rules"`},
+		{",\"on\",\"\"\r\n", ",o", "a.csv:3: the file ends in the middle of this row"},
 		{"granted", "yes", "a.csv:3: the answer"},
 		{"+01:00", "", "a.csv:2: the time"},
 		{twoAnswers[strings.LastIndex(twoAnswers, `"q1"`):], "", "only 1 of the 2"},
