@@ -74,6 +74,7 @@ func (e *enricher) load(file sdk.File) error {
 		}
 		e.rules = append(e.rules, r)
 	}
+	e.warnings = append(e.warnings, unreachable(e.rules)...)
 	return nil
 }
 
