@@ -22,6 +22,7 @@ var mayImport = map[string][]string{
 	"sdk/sdktest":   {"sdk$", "internal"},
 	"sdk/callout":   {"sdk$", "internal"},
 	"sdk/canonical": {"sdk$", "internal"},
+	"sdk/postgres":  {"sdk$", "internal"},
 	"config":        {"sdk$", "internal"},
 	"host":          {"sdk$", "config", "internal"},
 	"handlers/*":    {"sdk$", "internal"},

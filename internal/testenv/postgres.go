@@ -22,17 +22,18 @@ type Postgres struct {
 	// URL connects as the superuser, with no password. It outlives a restart.
 	URL string
 
-	t       testing.TB
-	dir     string
-	address string
-	account *syscall.Credential // nil unless the test runs as root, which PostgreSQL refuses
-	server  *exec.Cmd
-	ended   chan struct{}
+	t        testing.TB
+	dir      string
+	address  string
+	account  *syscall.Credential // nil unless the test runs as root, which PostgreSQL refuses
+	settings []string
+	server   *exec.Cmd
+	ended    chan struct{}
 }
 
 // StartPostgres makes an empty database cluster and starts its server, which
-// stops when the test ends.
-func StartPostgres(t testing.TB) *Postgres {
+// stops when the test ends. Each setting is NAME=VALUE.
+func StartPostgres(t testing.TB, settings ...string) *Postgres {
 	t.Helper()
 	initdb := Program(t, "initdb")
 	// t.TempDir is closed to other accounts.
@@ -40,7 +41,7 @@ func StartPostgres(t testing.TB) *Postgres {
 	if err != nil {
 		t.Fatal(err)
 	}
-	p := &Postgres{t: t, dir: dir, address: FreeAddress(t)}
+	p := &Postgres{t: t, dir: dir, address: FreeAddress(t), settings: settings}
 	p.URL = "postgres://postgres@" + p.address + "/postgres?sslmode=disable"
 	t.Cleanup(func() {
 		p.Stop()
@@ -76,6 +77,9 @@ func (p *Postgres) Start() {
 	host, port, _ := net.SplitHostPort(p.address)
 	server := p.command(Program(p.t, "postgres"), "-D", "data", "-h", host, "-p", port, "-k", "", "-F",
 		"-c", "dynamic_shared_memory_type=mmap", "-c", "full_page_writes=off")
+	for _, setting := range p.settings {
+		server.Args = append(server.Args, "-c", setting)
+	}
 	server.Stdout, server.Stderr = log, log
 	if err := server.Start(); err != nil {
 		p.t.Fatal(err)
@@ -120,6 +124,50 @@ func (p *Postgres) Restart() {
 	p.t.Helper()
 	p.Stop()
 	p.Start()
+}
+
+// Address returns the server's host and port.
+func (p *Postgres) Address() string { return p.address }
+
+// ServeTLS restarts the server so that it also takes TLS, with this certificate.
+func (p *Postgres) ServeTLS(c *Credential) {
+	p.t.Helper()
+	pair := p.write("server.pem", c.CertPEM()+c.KeyPEM())
+	p.settings = append(p.settings, "ssl=on", "ssl_cert_file="+pair, "ssl_key_file="+pair)
+	p.Restart()
+}
+
+// StartBouncer starts PgBouncer in front of the server, and returns a URL like
+// [Postgres.URL]. Each transaction gets any of its two sessions.
+func (p *Postgres) StartBouncer() (url string) {
+	p.t.Helper()
+	address := FreeAddress(p.t)
+	host, port, _ := net.SplitHostPort(p.address)
+	_, ownPort, _ := net.SplitHostPort(address)
+	config := p.write("bouncer.ini", fmt.Sprintf(`[databases]
+postgres = host=%s port=%s
+[pgbouncer]
+listen_addr = %[1]s
+listen_port = %[3]s
+unix_socket_dir =
+auth_type = trust
+auth_file = %[4]s
+pool_mode = transaction
+default_pool_size = 2
+server_round_robin = 1
+`, host, port, ownPort, p.write("users", "\"postgres\" \"\"\n\"reader\" \"\"\n")))
+	startDaemon(p.t, p.command(Program(p.t, "pgbouncer"), config), filepath.Join(p.dir, "bouncer.log"), address)
+	return strings.Replace(p.URL, p.address, address, 1)
+}
+
+// write makes a file that only the server's account can read, and returns its path.
+func (p *Postgres) write(name, content string) string {
+	path := filepath.Join(p.dir, name)
+	mustSucceed(p.t, os.WriteFile(path, []byte(content), 0o600))
+	if p.account != nil {
+		mustSucceed(p.t, os.Chown(path, int(p.account.Uid), int(p.account.Gid)))
+	}
+	return path
 }
 
 // PID returns the id of the running server's first process. Each connection has

@@ -10,9 +10,9 @@ import (
 	"slices"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/postgres"
 	"github.com/azbridge/azbridge/sdk/serve"
 )
 
@@ -42,7 +42,7 @@ type settings struct {
 }
 
 type table struct {
-	pool     *pgxpool.Pool
+	db       *postgres.DB
 	query    string
 	requires []string
 }
@@ -60,14 +60,9 @@ func open(ctx context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, e
 	if err != nil {
 		return nil, err
 	}
-	poolConfig, err := pgxpool.ParseConfig(dsn)
-	if err != nil { // the cause could quote the password
-		return nil, errors.New(`the secret "dsn" is not a connection string such as postgres://user:password@host/database`)
-	}
-	poolConfig.ConnConfig.RuntimeParams["default_transaction_read_only"] = "on"
-	// The pool connects when first asked, so the plugin loads while the database is down.
-	if t.pool, err = pgxpool.NewWithConfig(context.WithoutCancel(ctx), poolConfig); err != nil {
-		return nil, err
+	// It connects when first asked, so the plugin loads while the database is down.
+	if t.db, err = postgres.Open(dsn); err != nil {
+		return nil, fmt.Errorf(`the secret "dsn" is not a connection string: %w`, err)
 	}
 	return t, nil
 }
@@ -89,24 +84,31 @@ func (t *table) checkQuery(ctx context.Context) error {
 }
 
 func (t *table) Describe(context.Context) (sdk.Description, error) {
-	return sdk.Description{Summary: "database " + t.pool.Config().ConnConfig.Database, Requires: t.requires}, nil
+	return sdk.Description{Summary: "database " + t.db.Name(), Requires: t.requires}, nil
 }
 
 func (t *table) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, error) {
 	if req.Subject.Anonymous {
 		return sdk.All(req, sdk.Abstain, "the table is not asked about an anonymous subject"), nil
 	}
-	var result sdk.Result
-	for _, action := range req.Actions {
-		rows, _ := t.pool.Query(ctx, t.query, pgx.NamedArgs{ // CollectRows reports its error
-			"subject": req.Subject.Canonical, "resource": req.Resource.Canonical, "action": action.Name,
-			"accounts": req.Attributes[sdk.AttrAccounts], "sids": req.Attributes[sdk.AttrSIDs],
-		})
-		// A NULL does not scan into a bool, so it is an error and never a yes.
-		allows, err := pgx.CollectRows(rows, pgx.RowTo[bool])
-		if err != nil {
-			return sdk.Result{}, fmt.Errorf("asking the permissions table: %w", err)
+	found := make([][]bool, len(req.Actions))
+	if err := t.db.Read(ctx, func(batch *pgx.Batch) {
+		for i, action := range req.Actions {
+			batch.Queue(t.query, pgx.NamedArgs{
+				"subject": req.Subject.Canonical, "resource": req.Resource.Canonical, "action": action.Name,
+				"accounts": req.Attributes[sdk.AttrAccounts], "sids": req.Attributes[sdk.AttrSIDs],
+			}).Query(func(rows pgx.Rows) (err error) {
+				// A NULL does not scan into a bool, so it is an error and never a yes.
+				found[i], err = pgx.CollectRows(rows, pgx.RowTo[bool])
+				return err
+			})
 		}
+	}); err != nil {
+		return sdk.Result{}, fmt.Errorf("asking the permissions table: %w", err)
+	}
+	var result sdk.Result
+	for i, action := range req.Actions {
+		allows := found[i]
 		effect, says := sdk.Abstain, "has no row for"
 		if slices.Contains(allows, false) {
 			effect, says = sdk.Deny, "forbids"
@@ -122,6 +124,6 @@ func (t *table) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, error
 }
 
 func (t *table) Close() error {
-	t.pool.Close()
+	t.db.Close()
 	return nil
 }

@@ -62,6 +62,24 @@ func TestAsAProcessAgainstPostgreSQL(t *testing.T) {
 		{Subject: alice, Action: "read", Want: sdk.Failed, WantReason: "read-only"},
 	})
 
+	// The policy hides the row that forbids, and shows the one that allows.
+	if _, err := conn.Exec(t.Context(), `CREATE ROLE reader LOGIN; GRANT SELECT ON permissions TO reader;
+		ALTER TABLE permissions ENABLE ROW LEVEL SECURITY; CREATE POLICY p ON permissions USING (allow)`); err != nil {
+		t.Fatal(err)
+	}
+	bounced := db.StartBouncer()
+	for dsn, want := range map[string]sdk.Effect{
+		bounced: sdk.Deny,
+		strings.Replace(bounced, "postgres@", "reader@", 1): sdk.Failed,
+		strings.Replace(db.URL, "postgres@", "reader@", 1):  sdk.Failed,
+	} {
+		for range 2 {
+			sdktest.Open(t, def, "", sdktest.Host{Secrets: map[string]string{"dsn": dsn}}).Run(t, []sdktest.Case{
+				{Name: dsn, Subject: alice, Resource: "ledger", Action: "sign", Want: want},
+			})
+		}
+	}
+
 	db.Stop()
 	openedWhileDown := sdktest.Open(t, def, "", host)
 	h.Run(t, []sdktest.Case{{Name: "down", Subject: alice, Resource: "ledger", Action: "read", Want: sdk.Failed}})
