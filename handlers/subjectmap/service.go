@@ -37,6 +37,8 @@ func (h *service) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, err
 	}
 	var result sdk.Result
 	switch {
+	case answer.Removed:
+		return removed(req, server), nil
 	case len(answer.Subjects) == 0:
 		if req.Explain {
 			result.Trace = missing(req.Subject, server)

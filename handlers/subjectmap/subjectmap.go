@@ -44,6 +44,8 @@ func (h *fileMap) Handle(_ context.Context, req *sdk.Request) (sdk.Result, error
 	var result sdk.Result
 	if ok {
 		result.Attributes = record.RequestAttributes()
+	} else if place, gone := h.subjects.Removed(req.Subject.Canonical); gone {
+		return removed(req, place), nil
 	}
 	switch {
 	case !req.Explain:
@@ -93,6 +95,10 @@ func (h *fileMap) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, e
 		page, _ := h.subjects.Page(after, 1000)
 		items = appendItems(items, page)
 	}
+	// These too are answered otherwise than a stranger, so a comparison must ask about them.
+	for _, s := range h.subjects.AllRemoved() {
+		items = append(items, sdk.Item{Kind: "subject", Name: s.Name, Facts: sdk.Attributes{"removed": {"always denied"}}, Place: s.Place})
+	}
 	return sdk.Listing{Items: items}, nil
 }
 
@@ -108,6 +114,17 @@ func anonymous(req *sdk.Request) sdk.Result {
 		return sdk.Result{}
 	}
 	return sdk.Result{Trace: []sdk.Step{{Kind: "subject", Name: "anonymous", Outcome: sdk.Broken, Detail: "is in no map"}}}
+}
+
+// removed ends the request. To go on would let a later handler admit the subject
+// without the SID or group by which a list of non-members knows it.
+func removed(req *sdk.Request, place string) sdk.Result {
+	const detail = "was removed from the subject map"
+	result := sdk.All(req, sdk.Deny, req.Subject.Name+" "+detail)
+	if req.Explain {
+		result.Trace = []sdk.Step{{Kind: "subject", Name: req.Subject.Name, Outcome: sdk.Broken, Detail: detail, Place: place}}
+	}
+	return result
 }
 
 func found(name, place string, attributes sdk.Attributes) []sdk.Step {

@@ -205,6 +205,33 @@ func TestGridmap(t *testing.T) {
 	}
 }
 
+func TestAHiddenLineIsNamedAmongOtherWarnings(t *testing.T) {
+	got := warnings(t, open(t, strings.Repeat("\"\n", 150)+"/O=G/CN=a a\n\"cn=A, o=g\" b\n"))
+	if !strings.Contains(got, "map:152: skipped: line 151 has the same name") {
+		t.Errorf("got:\n%s", got)
+	}
+}
+
+func TestARemovedNameIsDenied(t *testing.T) {
+	h := open(t, `<SubjectMap>
+<Retired name="/O=G/CN=Gone" sid="S-1-9-1"/>
+<Retired name="back" sid="S-1-9-2"/>
+<Subject name="back" sid="S-1-9-3"/>
+</SubjectMap>`)
+	h.Run(t, []sdktest.Case{
+		{Subject: "cn=GONE, o=g", Resource: resource, Want: sdk.Deny, WantReason: "was removed"},
+		{Subject: "back", Resource: resource, Want: sdk.Abstain, WantAttributes: sdk.Attributes{sdk.AttrSIDs: {"S-1-9-3"}}},
+		{Subject: "stranger", Resource: resource, Want: sdk.Abstain},
+	})
+	if step := ask(t, h, "/O=G/CN=Gone").Trace[0]; step.Place != "map:2" {
+		t.Errorf("got %+v", step)
+	}
+	listing, err := h.Unwrap().(sdk.Lister).List(t.Context(), sdk.ListQuery{Topic: sdk.Subjects})
+	if err != nil || len(listing.Items) != 2 || listing.Items[1].Name != "/O=G/CN=Gone" || listing.Items[1].Facts["removed"] == nil {
+		t.Errorf("listed %+v, %v", listing, err)
+	}
+}
+
 func TestTraces(t *testing.T) {
 	h := open(t, xmlMap)
 	if step := ask(t, h, "bob").Trace[0]; step.Place != "map:8" || step.Outcome != sdk.Held || step.Detail != "is S-1-9-1-1002" {

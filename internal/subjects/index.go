@@ -1,11 +1,14 @@
 package subjects
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"hash/maphash"
 	"iter"
+	"maps"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -30,6 +33,14 @@ type Map struct {
 	names  []string // of attributes, as in a request; sdk.AttrSIDs is first
 	seed   maphash.Seed
 	slots  []uint32 // offset+1 or 0, by linear probing; at most half full
+
+	removed map[string]removal // by key; none of them is a subject's
+}
+
+// removal is a <Retired> element.
+type removal struct {
+	name string
+	line int
 }
 
 // Record is one subject of a [Map].
@@ -50,6 +61,28 @@ func (m *Map) Find(key string) (Record, bool) {
 		return Record{}, false
 	}
 	return m.record(int(offset - 1)), true
+}
+
+// Removed reports whether the name with this [Key] was removed and has not come
+// back, and where the map says so. Such a name is no stranger: what excluded it
+// may have gone with its SIDs.
+func (m *Map) Removed(key string) (place string, ok bool) {
+	r, ok := m.removed[key]
+	if !ok {
+		return "", false
+	}
+	return m.place(r.line), true
+}
+
+// AllRemoved returns the names that [Map.Removed] reports, with their places, in
+// the file's order.
+func (m *Map) AllRemoved() (list []Subject) {
+	for _, r := range slices.SortedFunc(maps.Values(m.removed), func(a, b removal) int {
+		return cmp.Or(cmp.Compare(a.line, b.line), cmp.Compare(a.name, b.name))
+	}) {
+		list = append(list, Subject{Name: r.name, Place: m.place(r.line)})
+	}
+	return list
 }
 
 // Page returns up to limit subjects in the file's order: those after the one with
@@ -184,11 +217,12 @@ type builder struct {
 	scratch []byte
 	numbers map[string]int // of attributes, by their names in the file
 	warned  int
+	hidden  int // lines that an earlier one hides
 }
 
 func newBuilder(file string, size int) *builder {
 	b := &builder{
-		Map:     Map{file: file, names: []string{sdk.AttrSIDs}, seed: maphash.MakeSeed(), slots: make([]uint32, 16)},
+		Map:     Map{file: file, names: []string{sdk.AttrSIDs}, seed: maphash.MakeSeed(), slots: make([]uint32, 16), removed: map[string]removal{}},
 		numbers: map[string]int{},
 	}
 	b.arena.Grow(size)

@@ -3,6 +3,7 @@ package subjects
 import (
 	"bytes"
 	"fmt"
+	"maps"
 	"path"
 	"slices"
 	"strings"
@@ -12,6 +13,8 @@ import (
 	"github.com/azbridge/azbridge/internal/xmlscan"
 )
 
+// maxWarnings bounds the hidden lines that are named and, apart from them, the other
+// warnings, of which a file of pool accounts has one for each line.
 const maxWarnings = 100
 
 // Load reads an XML map or a grid-mapfile. Errors start with "file:line:".
@@ -25,7 +28,7 @@ func Load(file string, data []byte) (*Map, error) {
 	if err := read(data); err != nil {
 		return nil, err
 	}
-	if more := b.warned - maxWarnings; more > 0 {
+	if more := max(b.warned-maxWarnings, 0) + max(b.hidden-maxWarnings, 0); more > 0 {
 		b.Warnings = append(b.Warnings, fmt.Sprintf("%s: %d more warnings", file, more))
 	}
 	return b.finish(), nil
@@ -62,7 +65,7 @@ func (b *builder) readXML(data []byte) error {
 	retired := map[string]int{}
 	_, err = ScanXML(b.file, document, func(e *Element) error {
 		if e.Retired {
-			retired[e.SID] = e.Line
+			retired[e.SID], b.removed[Key(e.Name)] = e.Line, removal{e.Name, e.Line}
 			return nil
 		}
 		earlier, err := b.add(&e.Subject, e.Line)
@@ -74,6 +77,10 @@ func (b *builder) readXML(data []byte) error {
 	if err != nil || len(retired) == 0 {
 		return err
 	}
+	maps.DeleteFunc(b.removed, func(key string, _ removal) bool {
+		_, back := b.Find(key)
+		return back
+	})
 	for r := range b.records() {
 		if line, ok := retired[r.sid()]; ok {
 			return fmt.Errorf("%s: %s was retired on line %d, and would bring a removed subject's rights with it", r.Place(), r.sid(), line)
@@ -107,7 +114,9 @@ func (b *builder) readGridmap(data []byte) error {
 		} else if earlier, err := b.add(&s, line.Number); err != nil {
 			return fmt.Errorf("%s: %w", b.place(line.Number), err)
 		} else if earlier != 0 {
-			b.warnf(line.Number, "skipped: line %d has the same name, and the first line wins", earlier)
+			if b.hidden++; b.hidden <= maxWarnings {
+				b.Warnings = append(b.Warnings, fmt.Sprintf("%s: skipped: line %d has the same name, and the first line wins", b.place(line.Number), earlier))
+			}
 		}
 	}
 	return nil

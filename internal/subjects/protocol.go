@@ -31,9 +31,15 @@ type Question struct {
 	After string `json:"after,omitempty"`
 }
 
-// Answer has no subjects if the name is unknown.
+// ErrRemoved is what a store gives for a name that [Map.Removed] would report. It is
+// an error so that no caller can take the name for a stranger's.
+var ErrRemoved = errors.New("the subject was removed")
+
+// Answer has no subjects if the name is unknown or removed.
 type Answer struct {
 	Subjects []Subject `json:"subjects"`
+	// Removed is set if the name was removed and has not come back.
+	Removed bool `json:"removed,omitempty"`
 	// Next is set if more pages may follow.
 	Next string `json:"next,omitempty"`
 }

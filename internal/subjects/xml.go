@@ -21,7 +21,7 @@ const EmptyXML = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<SubjectMap versio
 // Element is a <Subject> or a <Retired> of an XML map.
 type Element struct {
 	Subject
-	// Retired marks the record that Name once had SID, which nobody else may get.
+	// Retired marks the record that Name was removed, and that nobody else may get SID.
 	Retired bool
 	Line    int
 	// Start and End span the element in the decoded document.
@@ -187,7 +187,7 @@ func (s *Subject) AppendXML(out []byte, newline string) []byte {
 	return append(append(append(out, '>'), children...), newline+"  </Subject>"...)
 }
 
-// AppendRetiredXML appends the element that keeps a removed subject's SID from reuse.
+// AppendRetiredXML appends the element that keeps a removed subject out, and its SID from reuse.
 func (s *Subject) AppendRetiredXML(out []byte) []byte {
 	return append(appendAttr(appendAttr(append(out, "<Retired"...), "name", s.Name), "sid", s.SID), "/>"...)
 }

@@ -13,10 +13,10 @@ import (
 
 func readTable(file sdk.File) (*table.Table, error) {
 	columns := []table.Column{
-		{Name: "subject", Aliases: []string{"dn", "subject dn", "distinguished name"}, Required: true},
+		{Name: "subject", Aliases: []string{"dn", "subject dn", "distinguished name"}, Required: true, DN: true},
 		{Name: "sid"},
 		{Name: "groups", Aliases: []string{"group", "group sid", "group sids"}},
-		{Name: subjects.Entry, Aliases: []string{"subject.entry"}},
+		{Name: subjects.Entry, Aliases: []string{"subject.entry"}, DN: true},
 		{Name: subjects.Accounts, Aliases: []string{"account", "subject.accounts"}},
 	}
 	t, err := table.Read(file.Name, file.Data, columns...)
@@ -34,7 +34,7 @@ func readTable(file sdk.File) (*table.Table, error) {
 	return t, nil
 }
 
-func (in importer) readCSV(file sdk.File) error {
+func (in *importer) readCSV(file sdk.File) error {
 	t, err := readTable(file)
 	if err != nil {
 		return err
@@ -46,10 +46,21 @@ func (in importer) readCSV(file sdk.File) error {
 			return fmt.Errorf(`%s:%d: %.80q stands alone among DNs, like a note or a total; delete the row, or use "subjects add" if it is a subject`, file.Name, row.Line, name)
 		}
 		s := subjects.Subject{Place: fmt.Sprint(file.Name, ":", row.Line), Attributes: map[string][]string{}}
-		for i, heading := range t.Header {
+		if row.Garbled {
+			warnf(in.cmd, "%s: left out: %s", s.Place, row.Doubt)
+			in.leftOut++
+			continue
+		}
+		for i, heading := range t.Header[:row.Given] {
 			if err := setCell(&s, heading, row.Cells[i]); err != nil {
 				return fmt.Errorf("%s: %w", s.Place, err)
 			}
+		}
+		if row.Doubt != "" {
+			warnf(in.cmd, "%s: %s", s.Place, row.Doubt)
+		}
+		if row.Lacks("sid") || row.Lacks("groups") {
+			in.batch.Partial[s.Place] = true
 		}
 		if doubt := subjects.Doubt(s.Name); doubt != "" {
 			warnf(in.cmd, "%s: %s", s.Place, doubt)

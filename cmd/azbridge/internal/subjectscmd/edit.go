@@ -71,7 +71,7 @@ func addCommand(at *location) *cobra.Command {
 			case len(done.Unchanged) > 0:
 				report(cmd, "unchanged", done.Unchanged)
 			default:
-				if batch.Update && len(done.Added) > 0 {
+				if warnOfReturns(cmd, done); batch.Update && len(done.Added) > 0 {
 					warnf(cmd, "%q was not in the map, so nobody was updated", done.Added[0].Name)
 				}
 				report(cmd, "added", done.Added)
@@ -87,7 +87,7 @@ func addCommand(at *location) *cobra.Command {
 func removeCommand(at *location) *cobra.Command {
 	return &cobra.Command{
 		Use:     "remove NAME...",
-		Short:   "Remove subjects, and retire their SIDs",
+		Short:   "Remove subjects, refuse their names and retire their SIDs",
 		Example: `  azbridge subjects remove "/C=US/O=Grid/CN=Alice"`,
 		Args:    cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, names []string) error {
@@ -100,6 +100,23 @@ func removeCommand(at *location) *cobra.Command {
 				return err
 			})
 		},
+	}
+}
+
+func warnOfReturns(cmd *cobra.Command, done subjectstore.Outcome) {
+	warnOfEach(cmd, done.Returned, "was removed, and is admitted again; what excluded it holds only if it has the same SID and groups")
+}
+
+// warnOfEach names the first of some subjects, with their places, and counts the rest.
+func warnOfEach(cmd *cobra.Command, list []subjects.Subject, what string) {
+	for _, s := range list[:min(len(list), maxShown)] {
+		if s.Place != "" {
+			s.Place += ": "
+		}
+		warnf(cmd, "%s%.200q %s", s.Place, s.Name, what)
+	}
+	if more := len(list) - maxShown; more > 0 {
+		warnf(cmd, "the same goes for %d more", more)
 	}
 }
 

@@ -16,6 +16,7 @@ import (
 	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/gridmap"
 	"github.com/azbridge/azbridge/internal/pki"
+	"github.com/azbridge/azbridge/internal/sizelimit"
 	"github.com/azbridge/azbridge/internal/subjects"
 	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/internal/xmlscan"
@@ -28,11 +29,13 @@ const maxShown = 20
 func importCommand(at *location) *cobra.Command {
 	var format string
 	var groups []string
+	var readmit bool
 	cmd := &cobra.Command{
 		Use:   "import FILE...",
 		Short: "Add the subjects of grid-mapfiles, CSV files, certificates or XML maps",
 		Long: `Add the subjects of grid-mapfiles, CSV files, certificates or XML maps: all of
-them, or on any error none. Importing a file again changes nothing.
+them, or on any error none. Importing a file again changes nothing. A name that
+was removed, and a CSV row that is cut or split, are left out with a warning.
 
 A CSV file needs a column "subject", and may have "sid", "groups", "entry" and
 "accounts". Any other column becomes an attribute.`,
@@ -43,16 +46,18 @@ A CSV file needs a column "subject", and may have "sid", "groups", "entry" and
 	}
 	batch := batchFlags(cmd)
 	cmd.Flags().BoolVar(&batch.DryRun, "dry-run", false, "say what would change, and change nothing")
+	cmd.Flags().BoolVar(&readmit, "readmit", false, "also add names that were removed, though they get another SID than they had")
 	cmd.Flags().StringVar(&format, "format", "", "the files' `format`: gridmap, csv, cert or xml (default: by their content)")
 	cmd.Flags().StringArrayVar(&groups, "group", nil, "also put each subject in the group with this `SID`; may be repeated")
 	cmd.RunE = func(cmd *cobra.Command, paths []string) error {
-		in := importer{cmd, batch}
+		batch.Partial = map[string]bool{}
+		in := &importer{cmd: cmd, batch: batch}
 		for _, path := range paths {
 			if err := in.read(path, format); err != nil {
 				return err
 			}
 		}
-		batch.Groups = words(strings.Join(groups, ","))
+		batch.Groups, batch.KeepOut = words(strings.Join(groups, ",")), !readmit
 		return at.with(cmd, func(store subjectstore.Store) error {
 			done, err := subjectstore.Add(cmd.Context(), store, *batch)
 			if err != nil {
@@ -71,12 +76,17 @@ A CSV file needs a column "subject", and may have "sid", "groups", "entry" and
 type importer struct {
 	cmd   *cobra.Command
 	batch *subjectstore.Batch
+	// leftOut counts the rows that did not reach the batch.
+	leftOut int
 }
 
-func (in importer) summarise(done subjectstore.Outcome) {
+func (in *importer) summarise(done subjectstore.Outcome) {
 	for _, s := range done.Kept[:min(len(done.Kept), maxShown)] {
 		warnf(in.cmd, "%q is there already with other values, which stay; to change them, use --update", s.Name)
 	}
+	warnOfEach(in.cmd, done.KeptOut, "was removed, and is left out; to admit it again, use --readmit")
+	warnOfEach(in.cmd, done.Incomplete, "is new, and is left out: its row ends before the SID or the groups; write the missing separators if it has none")
+	warnOfReturns(in.cmd, done)
 	if len(done.Added)+len(done.Updated) <= maxShown && !in.batch.DryRun {
 		report(in.cmd, "added", done.Added)
 		report(in.cmd, "updated", done.Updated)
@@ -85,17 +95,21 @@ func (in importer) summarise(done subjectstore.Outcome) {
 	if len(done.Kept) > 0 {
 		summary += fmt.Sprintf(", %d kept with other values", len(done.Kept))
 	}
+	if out := in.leftOut + len(done.KeptOut) + len(done.Incomplete); out > 0 {
+		summary += fmt.Sprintf(", %d left out", out)
+	}
 	if in.batch.DryRun {
 		summary += " (a dry run: nothing was written)"
 	}
 	say(in.cmd, "%s", summary)
 }
 
-func (in importer) read(path, format string) error {
-	file, err := pki.ReadFile(path)
+func (in *importer) read(path, format string) error {
+	data, err := sizelimit.ReadFile(path, sizelimit.AnyFile)
 	if err != nil {
 		return err
 	}
+	file := sdk.File{Name: path, Data: data}
 	if format == "" {
 		format = detect(file)
 	}
@@ -138,7 +152,7 @@ func detect(file sdk.File) string {
 	return "gridmap"
 }
 
-func (in importer) readMap(file sdk.File) error {
+func (in *importer) readMap(file sdk.File) error {
 	loaded, err := subjects.Load(file.Name, file.Data)
 	if err != nil {
 		return err
@@ -172,7 +186,7 @@ func (in importer) readMap(file sdk.File) error {
 
 // readCertificates takes the names of people and hosts. It verifies nothing: the
 // server's callers do that when the certificate is used.
-func (in importer) readCertificates(file sdk.File) error {
+func (in *importer) readCertificates(file sdk.File) error {
 	certs, err := pki.ParseCertificates(file)
 	if err != nil {
 		return err

@@ -50,6 +50,7 @@ func (at *location) with(cmd *cobra.Command, use func(subjectstore.Store) error)
 		return err
 	}
 	defer database.Close()
+	database.Waiting = func(cause string) { fmt.Fprintln(cmd.ErrOrStderr(), cause) }
 	return use(database)
 }
 

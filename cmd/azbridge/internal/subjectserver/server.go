@@ -40,7 +40,8 @@ const (
 
 // Source is where the subjects come from. An error must never pass for "not found".
 type Source interface {
-	// Find returns the subject whose name has this key, in a list of one or none.
+	// Find returns the subject whose name has this key, in a list of one or none, or
+	// else [subjects.ErrRemoved].
 	Find(ctx context.Context, key string) ([]subjects.Subject, error)
 	// Page returns some subjects, and where to go on from if there may be more.
 	Page(ctx context.Context, after string, limit int) (page []subjects.Subject, next string, err error)

@@ -54,7 +54,7 @@ func mapWith(group string) string {
 	for i := range 1200 {
 		content += fmt.Sprintf(`<Subject name="u%d" sid="S-1-9-2-%[1]d"/>`, i)
 	}
-	return content + "</SubjectMap>"
+	return content + `<Retired name="/O=Grid/CN=Gone" sid="S-1-9-3"/></SubjectMap>`
 }
 
 func (s *site) write(files map[string]string) { testenv.WriteFiles(s.t, s.dir, files) }
@@ -121,11 +121,11 @@ chains: {main: {enrich: [subjects], decide: [all]}}
 
 const builtin = "builtin: subjectmap"
 
-// gets compares the subject's SIDs, or the reason why there is no answer, with want.
+// gets compares the subject's SIDs, or the reason why there is no Permit, with want.
 func (a asker) gets(name, want string) error {
 	answer := a.g.Decide(a.t.Context(), &host.Question{Subject: name, Actions: []sdk.Action{{Name: "read"}}})
 	got := fmt.Sprint(answer.Attributes[sdk.AttrSIDs])
-	if answer.Decision() == host.Indeterminate {
+	if answer.Decision() != host.Permit {
 		got = answer.Rulings[0].Reason
 	}
 	if !strings.Contains(got, want) {
@@ -156,6 +156,7 @@ func TestEveryMode(t *testing.T) {
 		a := s.asker(mode, url)
 		a.want(alice, "[S-1-9-1 S-1-9-500]")
 		a.want("U1", "[]")
+		a.want("cn=gone,o=grid", "was removed")
 		if listing := a.g.ListHandler(t.Context(), "subjects", sdk.ListQuery{Topic: sdk.Subjects}); len(listing.Items) != 1201 || listing.Partial != "" {
 			t.Errorf("%s listed %d subjects; %s", mode, len(listing.Items), listing.Partial)
 		}

@@ -36,7 +36,7 @@ func (now *state) answer(ctx context.Context, q subjects.Question, question []by
 	} else {
 		a.Subjects, err = now.source.Find(ctx, subjects.Key(q.Name))
 	}
-	if err != nil {
+	if a.Removed = errors.Is(err, subjects.ErrRemoved); err != nil && !a.Removed {
 		return nil, "", err
 	}
 	if a.Subjects == nil {
@@ -135,6 +135,9 @@ type mapSource struct{ subjects *subjects.Map }
 func (m mapSource) Find(_ context.Context, key string) ([]subjects.Subject, error) {
 	if record, ok := m.subjects.Find(key); ok {
 		return []subjects.Subject{record.Subject()}, nil
+	}
+	if _, gone := m.subjects.Removed(key); gone {
+		return nil, subjects.ErrRemoved
 	}
 	return nil, nil
 }

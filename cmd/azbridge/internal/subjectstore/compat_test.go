@@ -25,6 +25,7 @@ func TestTheFirstReleasesDatabaseStillOpens(t *testing.T) {
 	if found, err := store.Find(t.Context(), subjects.Key("CN=ZOË,O=Grid,C=US")); err != nil || len(found) != 1 || found[0].SID != "S-1-9-1-1003" {
 		t.Errorf("found %v, %v", found, err)
 	}
+	finds(t, store, "was removed", "CN=Gone,O=Grid,C=US")
 	refused(t, store, one(subject{Name: "new", SID: "S-1-9-1-1004"}), "CN=Gone")
 	add(t, store, one(subject{Name: "new"}))
 }

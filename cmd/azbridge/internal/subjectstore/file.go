@@ -6,10 +6,10 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"os"
 	"slices"
 
 	"github.com/azbridge/azbridge/internal/atomicfile"
+	"github.com/azbridge/azbridge/internal/sizelimit"
 	"github.com/azbridge/azbridge/internal/subjects"
 	"github.com/azbridge/azbridge/internal/xmlscan"
 )
@@ -20,7 +20,7 @@ type File string
 
 // All also reads a grid-mapfile.
 func (f File) All(context.Context) ([]subjects.Subject, error) {
-	data, err := os.ReadFile(string(f))
+	data, err := sizelimit.ReadFile(string(f), sizelimit.AnyFile)
 	if err != nil {
 		return nil, err
 	}
@@ -33,6 +33,9 @@ func (f File) All(context.Context) ([]subjects.Subject, error) {
 }
 
 func (f File) change(ctx context.Context, _, _ []string, plan func(*facts) (edit, error)) error {
+	if err := sizelimit.Check(string(f), sizelimit.AnyFile); err != nil {
+		return err
+	}
 	return atomicfile.Update(string(f), 0o644, func(old []byte) ([]byte, error) {
 		data := old
 		if len(data) == 0 {
@@ -47,6 +50,9 @@ func (f File) change(ctx context.Context, _, _ []string, plan func(*facts) (edit
 			return old, err
 		}
 		data = doc.encoding.Encode(doc.apply(e))
+		if len(data) > sizelimit.AnyFile {
+			return nil, fmt.Errorf("%s would be larger than 1 GiB, which is the limit, so it was not written; move the map to PostgreSQL", f)
+		}
 		if _, err := subjects.Load(string(f), data); err != nil {
 			return nil, fmt.Errorf("the edited map would not load, so it was not written: %w", err)
 		}
@@ -58,9 +64,15 @@ func (f File) change(ctx context.Context, _, _ []string, plan func(*facts) (edit
 type document struct {
 	content  []byte
 	encoding xmlscan.Encoding
-	subjects map[string]splice   // by key
-	retired  map[string][]splice // by SID
+	subjects map[string]splice       // by key
+	retired  map[string][]retirement // by SID
 	end      xmlscan.Token
+}
+
+// retirement is a <Retired> element, and the key of its name.
+type retirement struct {
+	splice
+	key string
 }
 
 // splice puts text in place of content[start:end].
@@ -77,17 +89,17 @@ func (f File) read(data []byte) (*document, *facts, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	doc, known := &document{subjects: map[string]splice{}, retired: map[string][]splice{}}, newFacts()
+	doc, known := &document{subjects: map[string]splice{}, retired: map[string][]retirement{}}, newFacts()
 	if doc.content, doc.encoding, err = xmlscan.Decode(data); err != nil {
 		return nil, nil, err
 	}
 	doc.end, err = subjects.ScanXML(string(f), doc.content, func(e *subjects.Element) error {
-		span := splice{start: e.Start, end: e.End}
+		span, key := splice{start: e.Start, end: e.End}, subjects.Key(e.Name)
 		if e.Retired {
-			known.retired[e.SID], doc.retired[e.SID] = e.Name, append(doc.retired[e.SID], span)
+			known.retired[e.SID], doc.retired[e.SID] = e.Name, append(doc.retired[e.SID], retirement{span, key})
+			known.removed[key] = true
 			return nil
 		}
-		key := subjects.Key(e.Name)
 		record, _ := loaded.Find(key)
 		known.subjects[key], doc.subjects[key] = record.Subject(), span
 		known.holders[e.SID] = append(known.holders[e.SID], e.Name)
@@ -109,9 +121,15 @@ func (d *document) apply(e edit) []byte {
 	for _, s := range e.remove {
 		splices = append(splices, d.withItsLine(d.subjects[subjects.Key(s.Name)]))
 	}
+	revived := make(map[string]bool, len(e.revive))
 	for _, sid := range e.revive {
-		for _, span := range d.retired[sid] {
-			splices = append(splices, d.withItsLine(span))
+		revived[sid] = true
+		// The SID goes back to its last holder. Another name's record stays, and stops the edit.
+		records := d.retired[sid]
+		for _, record := range records {
+			if record.key == records[len(records)-1].key {
+				splices = append(splices, d.withItsLine(record.splice))
+			}
 		}
 	}
 	var added []byte
@@ -119,7 +137,7 @@ func (d *document) apply(e edit) []byte {
 		added = append(s.AppendXML(append(added, "  "...), newline), newline...)
 	}
 	for _, s := range e.retire {
-		if !slices.Contains(e.revive, s.SID) {
+		if !revived[s.SID] {
 			added = append(s.AppendRetiredXML(append(added, "  "...)), newline...)
 		}
 	}

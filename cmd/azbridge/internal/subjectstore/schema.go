@@ -28,15 +28,51 @@ var migrations = [...]string{`
 	)`,
 }
 
-// errNewerSchema marks tables that a later release wrote.
-var errNewerSchema = errors.New("upgrade azbridge")
+var (
+	// errNewerSchema marks tables that a later release wrote.
+	errNewerSchema = errors.New("upgrade azbridge")
+	errNoTables    = errors.New(`the database has no subject tables yet; "azbridge subjects add" or "import" creates them`)
+)
+
+const (
+	selectVersion = `SELECT version FROM azbridge_schema`
+
+	// selectUnwhole names a table that can lack rows without any error, and says why.
+	selectUnwhole = `SELECT relname || ' ' || cause FROM (
+		SELECT relname, CASE
+			WHEN relkind NOT IN ('r', 'p') THEN 'is a view or a foreign table'
+			WHEN relpersistence <> 'p' THEN 'is unlogged or temporary'
+			WHEN NOT relhasindex THEN 'has no primary key, as while a dump is restored'
+			WHEN EXISTS (SELECT FROM pg_catalog.pg_subscription_rel WHERE srrelid = c.oid AND srsubstate NOT IN ('s', 'r'))
+				THEN 'is still being copied from its publisher'
+		END AS cause
+		FROM pg_catalog.pg_class c WHERE oid IN ('azbridge_subjects'::regclass, 'azbridge_retired'::regclass)
+	) AS tables WHERE cause IS NOT NULL LIMIT 1`
+)
+
+// checkWhole takes the row of selectUnwhole.
+func checkWhole(row pgx.Row) error {
+	var cause string
+	if err := row.Scan(&cause); errors.Is(err, pgx.ErrNoRows) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	return fmt.Errorf("%s, so a subject that it lacks may yet exist; use the tables as azbridge made them, once they are full", cause)
+}
 
 func schemaVersion(ctx context.Context, conn *pgx.Conn) (version int, err error) {
 	var exists bool
 	if err := conn.QueryRow(ctx, `SELECT to_regclass('azbridge_schema') IS NOT NULL`).Scan(&exists); err != nil || !exists {
 		return 0, err
 	}
-	if err := conn.QueryRow(ctx, `SELECT version FROM azbridge_schema`).Scan(&version); err != nil {
+	return scanVersion(conn.QueryRow(ctx, selectVersion))
+}
+
+func scanVersion(row pgx.Row) (version int, err error) {
+	if err := row.Scan(&version); errors.Is(err, pgx.ErrNoRows) {
+		return 0, errors.New("azbridge_schema shows no row, so the tables are still being filled, or their rows are hidden")
+	} else if err != nil {
 		return 0, err
 	}
 	if version > len(migrations) {
@@ -47,10 +83,10 @@ func schemaVersion(ctx context.Context, conn *pgx.Conn) (version int, err error)
 
 // checkSchema is for readers. They create nothing, so that a wrong or empty
 // database is a failure and not a map in which nobody is found.
-func checkSchema(ctx context.Context, conn *pgx.Conn) error {
-	version, err := schemaVersion(ctx, conn)
+func checkSchema(row pgx.Row) error {
+	version, err := scanVersion(row)
 	if err == nil && version < len(migrations) {
-		return errors.New(`the database has no subject tables yet; "azbridge subjects add" or "import" creates them`)
+		return errNoTables
 	}
 	return err
 }

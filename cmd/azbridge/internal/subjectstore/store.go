@@ -23,7 +23,7 @@ type Store interface {
 	// All returns every subject.
 	All(ctx context.Context) ([]subjects.Subject, error)
 	// change shuts out other writers, gives plan at least the facts about keys and
-	// sids, and applies its edit.
+	// sids, and applies its edit. It calls plan once.
 	change(ctx context.Context, keys, sids []string, plan func(*facts) (edit, error)) error
 }
 
@@ -32,10 +32,11 @@ type facts struct {
 	subjects map[string]subjects.Subject // by key
 	holders  map[string][]string         // names by SID, also for the SIDs of subjects
 	retired  map[string]string           // the last holder's name, by SID
+	removed  map[string]bool             // the keys of the names in retired
 }
 
 func newFacts() *facts {
-	return &facts{map[string]subjects.Subject{}, map[string][]string{}, map[string]string{}}
+	return &facts{map[string]subjects.Subject{}, map[string][]string{}, map[string]string{}, map[string]bool{}}
 }
 
 type edit struct {
@@ -52,6 +53,9 @@ type Batch struct {
 	// Subjects with no SID get a new one. For an update, nil groups and absent
 	// attributes stay as they are, and empty ones are cleared.
 	Subjects []subjects.Subject
+	// Partial holds the Places of subjects whose SID or groups were cut off. They may
+	// update a subject but not add one, which would pass for having no groups.
+	Partial map[string]bool
 	// Groups are given to every subject, beside those that it has.
 	Groups []string
 	// Retired are another map's removed subjects.
@@ -60,6 +64,9 @@ type Batch struct {
 	Update bool
 	// ShareSIDs lets several names have one SID, as a person with two certificates needs.
 	ShareSIDs bool
+	// KeepOut leaves out a removed name, unless it is given the SID that it had. A new
+	// SID would be on none of the lists of non-members that the old one is on.
+	KeepOut bool
 	// DryRun leaves the store as it is.
 	DryRun bool
 }
@@ -69,6 +76,11 @@ type Outcome struct {
 	Added, Updated, Unchanged []subjects.Subject
 	// Kept differ from what was given, and were not updated.
 	Kept []subjects.Subject
+	// Incomplete are new and partial, and were not added.
+	Incomplete []subjects.Subject
+	// KeptOut were removed before, and were not added. Returned are those of Added
+	// that were removed before. Both have the Place that they were given with.
+	KeptOut, Returned []subjects.Subject
 }
 
 // errDryRun makes a store undo all that it did, such as creating its tables.
@@ -95,7 +107,8 @@ func Add(ctx context.Context, store Store, batch Batch) (Outcome, error) {
 	sids = slices.Compact(sids)
 	p := planner{Batch: batch}
 	err = store.change(ctx, keys, sids, func(f *facts) (edit, error) {
-		p.facts = f
+		// The batch's own record of a removal does not count against its subjects.
+		p.facts, p.removedBefore = f, maps.Clone(f.removed)
 		for _, s := range batch.Retired {
 			if err := p.planRetired(s); err != nil {
 				return edit{}, blame(s, err)
@@ -148,12 +161,23 @@ type planner struct {
 	Outcome
 	facts *facts
 	edit  edit
+
+	removedBefore map[string]bool
 }
 
 func (p *planner) plan(key string, s subjects.Subject) error {
 	old, exists := p.facts.subjects[key]
 	if !exists {
 		old = subjects.Subject{Name: s.Name}
+	}
+	if !exists && p.Partial[s.Place] {
+		p.Incomplete = append(p.Incomplete, s)
+		return nil
+	}
+	returns := !exists && p.removedBefore[key]
+	if holder, retired := p.facts.retired[s.SID]; returns && p.KeepOut && (!retired || subjects.Key(holder) != key) {
+		p.KeptOut = append(p.KeptOut, s)
+		return nil
 	}
 	next := merge(old, s, p.Groups)
 	bare := s.SID == NoSID || exists && next.SID == "" && len(next.Groups) == 0
@@ -184,6 +208,9 @@ func (p *planner) plan(key string, s subjects.Subject) error {
 			return fmt.Errorf("the group %s is the SID of %.200q, who was removed, and is never given to another", group, holder)
 		}
 	}
+	if returns {
+		p.Returned = append(p.Returned, subjects.Subject{Name: next.Name, SID: next.SID, Place: s.Place})
+	}
 	if exists {
 		p.Updated = append(p.Updated, next)
 	} else {
@@ -212,15 +239,21 @@ func (p *planner) planRetired(s subjects.Subject) error {
 	if holders := p.facts.holders[s.SID]; len(holders) > 0 {
 		return fmt.Errorf("%s is retired there, but here it belongs to %.200q", s.SID, holders[0])
 	}
-	if _, ok := p.facts.retired[s.SID]; !ok {
-		p.facts.retired[s.SID] = s.Name
-		p.edit.retire = append(p.edit.retire, s)
+	key := subjects.Key(s.Name)
+	if _, taken := p.facts.retired[s.SID]; taken {
+		if p.facts.removed[key] {
+			return nil
+		}
+		s.SID = mint() // the record that is here names someone else
 	}
+	p.facts.retired[s.SID], p.facts.removed[key] = s.Name, true
+	p.edit.retire = append(p.edit.retire, s)
 	return nil
 }
 
-// Remove removes all the named subjects, or none, and retires each SID that no
-// other name has.
+// Remove removes all the named subjects, or none. It records each name, which is
+// then refused, with the SID that it retires. A name that has no SID, or leaves it
+// to another name, is recorded with a new one: the stores key the records by SID.
 func Remove(ctx context.Context, store Store, names ...string) (removed []subjects.Subject, err error) {
 	keys := make([]string, len(names))
 	for i, name := range names {
@@ -231,19 +264,20 @@ func Remove(ctx context.Context, store Store, names ...string) (removed []subjec
 		keys[i] = subjects.Key(s.Name)
 	}
 	err = store.change(ctx, keys, nil, func(f *facts) (e edit, _ error) {
+		done, left := make(map[string]bool, len(keys)), map[string]int{}
 		for i, key := range keys {
 			s, ok := f.subjects[key]
 			if !ok {
 				return edit{}, fmt.Errorf("%.200q is not in the map; nothing was removed", names[i])
 			}
-			if slices.Contains(keys[:i], key) {
+			if done[key] {
 				continue
 			}
-			e.remove = append(e.remove, s)
-			f.holders[s.SID] = slices.DeleteFunc(f.holders[s.SID], func(name string) bool { return name == s.Name })
-			if s.SID != "" && len(f.holders[s.SID]) == 0 {
-				e.retire = append(e.retire, s)
+			done[key], e.remove = true, append(e.remove, s)
+			if left[s.SID]++; s.SID == "" || left[s.SID] < len(f.holders[s.SID]) {
+				s.SID = mint()
 			}
+			e.retire = append(e.retire, s)
 		}
 		removed = e.remove
 		return e, nil

@@ -4,11 +4,13 @@ package subjectstore
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"regexp"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -127,6 +129,90 @@ func suite(t *testing.T, store Store) {
 		t.Errorf("got %+v", s)
 	}
 	holds(t, store, alice+" [] map[]", "bare [] map[entry:[uid=b]]")
+	removals(t, store)
+}
+
+// find looks a name up as a server would.
+func find(t *testing.T, store Store, name string) string {
+	t.Helper()
+	if database, ok := store.(*Postgres); ok {
+		found, err := database.Find(t.Context(), subjects.Key(name))
+		if err != nil {
+			return err.Error()
+		}
+		return fmt.Sprint(len(found), " found")
+	}
+	data, err := os.ReadFile(string(store.(File)))
+	if err != nil {
+		t.Fatal(err)
+	}
+	loaded, err := subjects.Load("map", data)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, ok := loaded.Find(subjects.Key(name)); ok {
+		return "1 found"
+	} else if _, gone := loaded.Removed(subjects.Key(name)); gone {
+		return subjects.ErrRemoved.Error()
+	}
+	return "0 found"
+}
+
+func finds(t *testing.T, store Store, want string, names ...string) {
+	t.Helper()
+	for _, name := range names {
+		if got := find(t, store, name); !strings.Contains(got, want) {
+			t.Errorf("%s: got %s, want %s", name, got, want)
+		}
+	}
+}
+
+// removals checks that no way of removing a name makes it a stranger's. It leaves the
+// subjects as they were.
+func removals(t *testing.T, store Store) {
+	people := []subject{
+		{Name: "/O=G/CN=own", SID: "S-1-9-20"}, {Name: "twin 1", SID: "S-1-9-21"}, {Name: "twin 2", SID: "S-1-9-21"},
+		{Name: "no sid", SID: NoSID, Attributes: map[string][]string{"banned": {"yes"}}},
+	}
+	finds(t, store, "0 found", "twin 1")
+	add(t, store, Batch{Subjects: people, ShareSIDs: true})
+	remove(t, store, "twin 1")
+	finds(t, store, "was removed", "twin 1")
+	finds(t, store, "1 found", "twin 2")
+	remove(t, store, "CN=own,O=G", "twin 2", "no sid")
+	finds(t, store, "was removed", "cn=OWN, o=g", "twin 1", "twin 2", "no sid")
+	finds(t, store, "0 found", "stranger")
+	refused(t, store, one(subject{Name: "heir", SID: "S-1-9-21"}), "never given to another")
+
+	again := Batch{Subjects: []subject{{Name: "CN=own,O=G"}, {Name: "twin 1", SID: "S-1-9-22"}, people[3]}, KeepOut: true}
+	if done := add(t, store, again); len(done.KeptOut) != 3 || len(done.Added) != 0 {
+		t.Errorf("an import of removed names gave %+v", done)
+	}
+	if done := add(t, store, Batch{Subjects: people[:1], KeepOut: true}); len(done.Returned) != 1 {
+		t.Errorf("a name with its old SID gave %+v", done)
+	}
+	add(t, store, one(people[3]))
+	finds(t, store, "1 found", "CN=own,O=G", "no sid")
+
+	// Another map, in which one name was removed and came back, and one had a SID that is retired here.
+	add(t, store, Batch{Subjects: []subject{{Name: "back"}}, Retired: []subject{{Name: "back", SID: "S-1-9-23"}, {Name: "far", SID: "S-1-9-21"}}, KeepOut: true})
+	finds(t, store, "1 found", "back")
+	remove(t, store, "back", "CN=own,O=G", "no sid")
+	finds(t, store, "was removed", "far", "back", "CN=own,O=G", "no sid", "twin 2")
+}
+
+func TestAMapPastTheLimitIsNotRead(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "subjects.xml")
+	if err := errors.Join(os.WriteFile(path, nil, 0o600), os.Truncate(path, 1<<30+1)); err != nil {
+		t.Fatal(err)
+	}
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	refused(t, File(path), one(subject{Name: "a"}), "larger than 1 GiB")
+	_, err := File(path).All(t.Context())
+	if runtime.ReadMemStats(&after); err == nil || after.TotalAlloc-before.TotalAlloc > 64<<20 {
+		t.Errorf("got %v after allocating %d bytes", err, after.TotalAlloc-before.TotalAlloc)
+	}
 }
 
 func TestFile(t *testing.T) { suite(t, File(filepath.Join(t.TempDir(), "subjects.xml"))) }
