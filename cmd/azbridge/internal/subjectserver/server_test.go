@@ -61,7 +61,7 @@ func (s *site) write(files map[string]string) { testenv.WriteFiles(s.t, s.dir, f
 
 func (s *site) serve(address string, database subjectserver.Source) (url string, stop func()) {
 	pair := filepath.Join(s.dir, "server.pem")
-	server, err := subjectserver.New(t.Context(), subjectserver.Options{
+	server, err := subjectserver.New(s.t.Context(), subjectserver.Options{
 		Map: filepath.Join(s.dir, "map.xml"), Database: database, Cert: pair, Key: pair, Reload: s.reload,
 		ClientCAs: []string{filepath.Join(s.dir, "ca")}, Allow: []string{"cn=PDP,o=Grid"}, Log: slog.New(slog.DiscardHandler),
 	})
