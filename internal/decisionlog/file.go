@@ -1,8 +1,11 @@
 package decisionlog
 
 import (
+	"errors"
+	"io"
 	"io/fs"
 	"os"
+	"syscall"
 )
 
 // Stdout is the path that means standard output.
@@ -12,6 +15,8 @@ const Stdout = "-"
 // rotation needs no signal.
 type logFile struct {
 	path string
+	out  io.Writer // nil while no file is open
+	// file and info are nil for a stream that the log did not open.
 	file *os.File
 	info fs.FileInfo
 	// torn is true while the file ends in the middle of a line.
@@ -20,14 +25,19 @@ type logFile struct {
 
 func openLogFile(path string) (*logFile, error) {
 	if path == Stdout {
-		return &logFile{path: path, file: os.Stdout}, nil
+		return &logFile{out: os.Stdout}, nil
 	}
 	f := &logFile{path: path}
-	return f, f.open()
+	// A named pipe that has no reader must not hold up a reload. The first write waits for one.
+	err := f.open(syscall.O_NONBLOCK)
+	if info, statErr := os.Stat(path); errors.Is(err, syscall.ENXIO) && statErr == nil && info.Mode()&fs.ModeNamedPipe != 0 {
+		err = nil
+	}
+	return f, err
 }
 
-func (f *logFile) open() error {
-	file, err := os.OpenFile(f.path, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o640)
+func (f *logFile) open(flags int) error {
+	file, err := os.OpenFile(f.path, os.O_WRONLY|os.O_APPEND|os.O_CREATE|flags, 0o640)
 	if err != nil {
 		return err
 	}
@@ -36,7 +46,7 @@ func (f *logFile) open() error {
 		file.Close()
 		return err
 	}
-	f.file, f.info, f.torn = file, info, endsMidLine(f.path, info)
+	f.out, f.file, f.info, f.torn = file, file, info, endsMidLine(f.path, info)
 	return nil
 }
 
@@ -66,17 +76,17 @@ func (f *logFile) write(lines []byte) (int, error) {
 	if len(lines) == 0 {
 		return 0, nil
 	}
-	if f.file == nil {
-		if err := f.open(); err != nil {
+	if f.out == nil {
+		if err := f.open(0); err != nil {
 			return 0, err
 		}
 	}
 	if f.torn {
-		if _, err := f.file.WriteString("\n"); err != nil {
+		if _, err := io.WriteString(f.out, "\n"); err != nil {
 			return 0, err
 		}
 	}
-	n, err := f.file.Write(lines)
+	n, err := f.out.Write(lines)
 	f.torn = n > 0 && lines[n-1] != '\n'
 	return n, err
 }
@@ -84,6 +94,6 @@ func (f *logFile) write(lines []byte) (int, error) {
 func (f *logFile) close() {
 	if f.info != nil {
 		f.file.Close()
-		f.file, f.info = nil, nil
+		f.out, f.file, f.info = nil, nil, nil
 	}
 }

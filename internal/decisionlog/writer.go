@@ -3,6 +3,7 @@ package decisionlog
 import (
 	"bytes"
 	"errors"
+	"io"
 	"os"
 	"sync"
 	"time"
@@ -55,9 +56,24 @@ func Open(path string, outcome Outcome) (*Writer, error) {
 	if err != nil {
 		return nil, err
 	}
+	return start(file, outcome), nil
+}
+
+// Stream returns a writer for the lines of any log, such as the server's own. Close
+// leaves out open.
+func Stream(out io.Writer, outcome Outcome) *Writer { return start(&logFile{out: out}, outcome) }
+
+func start(file *logFile, outcome Outcome) *Writer {
 	w := &Writer{file: file, outcome: outcome, wake: make(chan struct{}, 1), stopped: make(chan struct{})}
 	go w.run()
-	return w, nil
+	return w
+}
+
+// Write is [Writer.Add] for a line that should go out at once.
+func (w *Writer) Write(line []byte) (int, error) {
+	w.Add(line)
+	w.signal()
+	return len(line), nil
 }
 
 // Add queues a line, or counts it as lost. It never waits for the disk.

@@ -39,10 +39,12 @@ SIGHUP. SIGTERM or Ctrl-C finishes the requests in flight and stops.`,
 	cmd.Flags().StringVar(&level, "log-level", "info", "the least `level` to log: debug, info, warn or error")
 	cmd.Flags().StringVar(&format, "log-format", "text", "the log's `format`: text or json")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		log, err := newLog(cmd.ErrOrStderr(), level, format)
+		handler, err := logFormat(level, format)
 		if err != nil {
 			return err
 		}
+		log, flush := cli.ServerLog(cmd.ErrOrStderr(), handler)
+		defer flush()
 		opts := server.Options{ConfigPath: *configPath, Builtins: app.Builtins, Log: log, Version: app.Version}
 		return Run(cmd.Context(), opts, func(_ context.Context, s *server.Server) (bool, error) {
 			attrs := []any{"version", app.Version, "address", s.Addr().String()}
@@ -91,16 +93,16 @@ func Run(ctx context.Context, opts server.Options, ready func(context.Context, *
 	}
 }
 
-func newLog(w io.Writer, levelName, format string) (*slog.Logger, error) {
+func logFormat(levelName, format string) (func(io.Writer) slog.Handler, error) {
 	var level slog.Level
 	if level.UnmarshalText([]byte(levelName)) != nil {
 		return nil, fmt.Errorf("--log-level %q: want debug, info, warn or error", levelName)
 	}
 	switch opts := (&slog.HandlerOptions{Level: level}); format {
 	case "text":
-		return slog.New(slog.NewTextHandler(w, opts)), nil
+		return func(w io.Writer) slog.Handler { return slog.NewTextHandler(w, opts) }, nil
 	case "json":
-		return slog.New(slog.NewJSONHandler(w, opts)), nil
+		return func(w io.Writer) slog.Handler { return slog.NewJSONHandler(w, opts) }, nil
 	default:
 		return nil, fmt.Errorf("--log-format %q: want text or json", format)
 	}

@@ -2,6 +2,7 @@ package subjectscmd
 
 import (
 	"context"
+	"io"
 	"log/slog"
 	"net"
 	"os"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/subjectserver"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/subjectstore"
 )
@@ -46,7 +48,9 @@ or at once on SIGHUP.`,
 		signal.Notify(hangups, syscall.SIGHUP)
 		defer signal.Stop(hangups)
 		opts.Reload = hangups
-		opts.Map, opts.Log = at.file, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
+		log, flush := cli.ServerLog(cmd.ErrOrStderr(), func(w io.Writer) slog.Handler { return slog.NewTextHandler(w, nil) })
+		defer flush()
+		opts.Map, opts.Log = at.file, log
 		return at.with(cmd, func(store subjectstore.Store) error {
 			if database, ok := store.(*subjectstore.Postgres); ok {
 				if err := probe(ctx, database, opts.Log); err != nil {
