@@ -7,8 +7,8 @@ import (
 	"os"
 )
 
-// keepOwner does nothing: on Windows a new file takes its folder's access list.
-func keepOwner(*os.File, fs.FileInfo) error { return nil }
+// copyAccess does nothing: on Windows a new file takes its folder's access list.
+func copyAccess(*os.File, string, fs.FileInfo) error { return nil }
 
 // syncDir does nothing: Windows cannot flush a folder.
 func syncDir(string) error { return nil }

@@ -3,25 +3,31 @@
 package atomicfile
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"syscall"
 )
 
-// keepOwner keeps a file that root edits readable by the server's account. An
-// ordinary user cannot give a file away, and keeps what it may: the group.
-func keepOwner(file *os.File, old fs.FileInfo) error {
-	stat, ok := old.Sys().(*syscall.Stat_t)
-	if !ok {
-		return nil
+// copyAccess gives file the owner, group and extended attributes of the one at path. It
+// sets what it may, and then fails with errAccess: an ordinary user cannot give a file away.
+func copyAccess(file *os.File, path string, old fs.FileInfo) error {
+	var err error
+	if stat, ok := old.Sys().(*syscall.Stat_t); ok {
+		if err = file.Chown(int(stat.Uid), int(stat.Gid)); err != nil {
+			_ = file.Chown(-1, int(stat.Gid)) // the first failure says enough
+		}
+		// A file system that has no owners shows the same for every file.
+		if made, statErr := file.Stat(); statErr == nil {
+			if now, ok := made.Sys().(*syscall.Stat_t); ok && now.Uid == stat.Uid && now.Gid == stat.Gid {
+				err = nil
+			}
+		}
 	}
-	err := file.Chown(int(stat.Uid), int(stat.Gid))
-	if err != nil {
-		err = file.Chown(-1, int(stat.Gid))
-	}
-	if errors.Is(err, fs.ErrPermission) || unsupported(err) {
-		return nil
+	if err = cmp.Or(err, copyAttributes(file, path)); errors.Is(err, fs.ErrPermission) || unsupported(err) {
+		return fmt.Errorf("%w (%w)", errAccess, err)
 	}
 	return err
 }

@@ -1,11 +1,13 @@
 package policysig
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
+	"time"
 
 	"github.com/azbridge/azbridge/internal/atomicfile"
 )
@@ -36,7 +38,10 @@ func (v Versions) Record(policies ...Verified) error {
 	if _, raised, err := v.peek(policies); err != nil || !raised {
 		return err
 	}
-	return atomicfile.Update(string(v), 0o644, func(old []byte) ([]byte, error) {
+	// A reload waits for this, and must not wait in silence for ever.
+	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
+	defer cancel()
+	return atomicfile.UpdateState(ctx, string(v), 0o644, func(old []byte) ([]byte, error) {
 		next, _, err := v.raise(old, policies)
 		if err != nil {
 			return nil, err
