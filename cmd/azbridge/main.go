@@ -6,8 +6,11 @@ package main
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"os"
+	"os/signal"
 	"strings"
+	"syscall"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 )
@@ -16,7 +19,15 @@ import (
 var version = "devel"
 
 func main() {
-	err := rootCommand(&cli.App{Builtins: builtins(), Version: version}).Execute()
+	// A reader that has gone is a failed write, and must not end a server. Ignoring the
+	// signal would do too, but plugins would inherit that.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+	slog.SetLogLoggerLevel(slog.LevelWarn)
+	slog.SetDefault(cli.Warnings(os.Stderr))
+
+	root, out := rootCommand(&cli.App{Builtins: builtins(), Version: version}), cli.CheckWrites(os.Stdout)
+	root.SetOut(out)
+	err := out.Outcome(root.Execute())
 	if _, silent := errors.AsType[cli.Exit](err); err != nil && !silent {
 		for line := range strings.SplitSeq(strings.TrimSpace(err.Error()), "\n") {
 			fmt.Fprintln(os.Stderr, cli.Plain(strings.ReplaceAll(line, "\t", "  ")))

@@ -32,6 +32,8 @@ func rootCommand(app *cli.App) *cobra.Command {
 		Version:       app.Version,
 		SilenceErrors: true,
 		SilenceUsage:  true,
+		// A command that sets its own hook would lose this one.
+		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error { return cli.CheckOutputs(cmd) },
 	}
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w\nSee %q.", err, cmd.CommandPath()+" --help") //nolint:staticcheck // a sentence for the terminal

@@ -1,5 +1,5 @@
 // Package cli is what azbridge's commands share: the built-in handlers, the
-// --config and --param flags, exit codes and safe printing.
+// --config and --param flags, exit codes, logs, and safe printing and writing.
 package cli
 
 import (
@@ -42,10 +42,15 @@ func ConfigFlag(cmd *cobra.Command) *string {
 }
 
 // Open loads a config for a command that needs no server. Warnings go to the
-// command's standard error. The caller must call done.
+// command's standard error. It fails if an [OutputFlag] names one of the config's
+// files. The caller must call done.
 func (a *App) Open(cmd *cobra.Command, configPath string) (g *host.Generation, done func(), err error) {
 	h, err := host.Open(cmd.Context(), host.Options{ConfigPath: configPath, Builtins: a.Builtins, Log: Warnings(cmd.ErrOrStderr())})
 	if err != nil {
+		return nil, nil, err
+	}
+	if err := checkOutputs(cmd, h.Files()); err != nil {
+		h.Close()
 		return nil, nil, err
 	}
 	g = h.Acquire()
