@@ -1,5 +1,7 @@
 package config
 
+import "strings"
+
 // Directory is a tree of LDAP servers, or an LDIF file that stands in for one.
 type Directory struct {
 	// LDIF is the file of an embedded directory, which needs no server.
@@ -21,20 +23,22 @@ type Server struct {
 	Password *Secret `json:"password"`
 	// StartTLS upgrades an ldap:// connection before the bind.
 	StartTLS bool `json:"starttls"`
-	// TLS says how to verify the server.
+	// TLS says how to verify the server. With an ldap:// URL it implies StartTLS.
 	TLS *ClientTLS `json:"tls"`
+	// InsecureRSAKeyExchange admits a server whose TLS has no forward secrecy.
+	InsecureRSAKeyExchange bool `json:"insecure_rsa_key_exchange"`
 }
 
 func (d Directory) check(c *checker) {
 	if count(d.LDIF != "", len(d.Servers) > 0) != 1 {
 		c.failf(`give one of "ldif" and "servers"`)
 	}
-	for i, server := range d.Servers {
-		server.check(c.at("servers").item(i))
+	for i := range d.Servers {
+		d.Servers[i].check(c.at("servers").item(i))
 	}
 }
 
-func (s Server) check(c *checker) {
+func (s *Server) check(c *checker) {
 	if s.URL == "" || s.Suffix == "" {
 		c.failf(`a server needs a "url" and a "suffix"`)
 	}
@@ -45,6 +49,11 @@ func (s Server) check(c *checker) {
 		s.Password.check(c.at("password"))
 	}
 	s.TLS.check(c.at("tls"))
+	plain := !s.StartTLS && strings.HasPrefix(strings.ToLower(strings.TrimSpace(s.URL)), "ldap://")
+	if tls := c.at("tls"); plain && (s.TLS != nil || tls.given()) {
+		s.StartTLS = true // for a "tls" with no value, which leaves no other trace
+		c.cfg.warnings = append(c.cfg.warnings, c.cfg.Errorf(tls.key, `with an ldap:// URL this means StartTLS; add "starttls: true", or remove "tls"`))
+	}
 }
 
 // ClientTLS is how azbridge verifies a server, and proves itself to it.

@@ -53,7 +53,7 @@ func (b *builder) directory(name string, spec config.Directory) (*openDirectory,
 		}
 		open = func() (directory.Directory, error) { return directory.FromLDIF(file.Name, file.Data) }
 	} else {
-		opts := directory.Options{Log: b.host.log.With("directory", name), Observe: d.observe}
+		opts := directory.Options{Log: b.host.log.With("directory", name), Observe: d.observe, Logins: &b.host.logins, Probe: b.host.opts.Watch}
 		for i, s := range spec.Servers {
 			server, err := inputs.server(s)
 			if err != nil {
@@ -73,7 +73,7 @@ func (b *builder) directory(name string, spec config.Directory) (*openDirectory,
 }
 
 func (f *fingerprint) server(spec config.Server) (server directory.Server, err error) {
-	server = directory.Server{URL: spec.URL, Suffix: spec.Suffix, Bind: spec.Bind, StartTLS: spec.StartTLS}
+	server = directory.Server{URL: spec.URL, Suffix: spec.Suffix, Bind: spec.Bind, StartTLS: spec.StartTLS, RSAKeyExchange: spec.InsecureRSAKeyExchange}
 	if spec.Password != nil {
 		if server.Password, err = f.secret(*spec.Password); err != nil {
 			return server, err
@@ -99,7 +99,7 @@ type DirectoryStatus struct {
 	Directory string `json:"directory"`
 	URL       string `json:"url"`
 	Suffix    string `json:"suffix"`
-	// Healthy is false if the last exchange with the server failed.
+	// Healthy is false if the last exchange with the server, or probe of it, failed.
 	Healthy  bool   `json:"healthy"`
 	Problem  string `json:"problem,omitempty"`
 	Requests uint64 `json:"requests"`

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/azbridge/azbridge/internal/directory"
 	"github.com/azbridge/azbridge/internal/plugin/wasm"
 	"github.com/azbridge/azbridge/internal/watch"
 	"github.com/azbridge/azbridge/sdk"
@@ -53,6 +54,7 @@ type Host struct {
 	directories pool[*openDirectory]
 	subtrees    pool[*subtree]
 	wasm        wasm.Loader
+	logins      directory.Logins
 
 	// loading lets one generation be built at a time, and guards the next fields.
 	loading sync.Mutex

@@ -91,7 +91,7 @@ func (c *Client) Apply(ctx context.Context, changes []Change) (url string, done 
 // apply uses a connection of its own, because the pool repeats what fails. untouched
 // is true if the server certainly changed nothing, and another replica might.
 func (s *server) apply(ctx context.Context, changes []Change) (done int, untouched bool, err error) {
-	c, err := connect(ctx, s.address, s.config)
+	c, err := s.connect(ctx)
 	if err != nil {
 		return 0, true, err
 	}

@@ -21,7 +21,7 @@ type Client struct {
 	stop    context.CancelFunc
 }
 
-// Dial checks the options and does no I/O: connections are made when they are
+// Dial checks the options and waits for no I/O: connections are made when they are
 // needed. A fault in the options is an [*sdk.ConfigError] under "servers".
 func Dial(opts Options) (*Client, error) {
 	if len(opts.Servers) == 0 {
@@ -32,6 +32,9 @@ func Dial(opts Options) (*Client, error) {
 	}
 	if opts.Observe == nil {
 		opts.Observe = func(string, time.Duration, error) {}
+	}
+	if opts.Logins == nil {
+		opts.Logins = new(Logins)
 	}
 	life, stop := context.WithCancel(context.Background())
 	c := &Client{stop: stop}
@@ -46,6 +49,11 @@ func Dial(opts Options) (*Client, error) {
 			d.replicas = append(d.replicas, s)
 		} else {
 			c.domains = append(c.domains, &domain{suffix: s.suffix, replicas: []*server{s}})
+		}
+	}
+	if opts.Probe {
+		for _, s := range c.servers {
+			go s.watch()
 		}
 	}
 	return c, nil

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"strings"
 	"sync/atomic"
 
@@ -17,6 +18,8 @@ import (
 type conn struct {
 	ldap   *ldap.Conn
 	socket *meteredSocket
+	// paging is the place in pageSizes of what last worked.
+	paging int
 }
 
 // meteredSocket bounds what one exchange can make us hold in memory.
@@ -33,45 +36,83 @@ func (m *meteredSocket) Read(p []byte) (int, error) {
 	return n, err
 }
 
-func connect(ctx context.Context, where address, config Server) (*conn, error) {
-	if config.Unusable != nil {
-		return nil, config.Unusable
+// connect returns a connection that is ready for use.
+func (s *server) connect(ctx context.Context) (c *conn, err error) {
+	switch {
+	case s.config.Unusable != nil:
+		return nil, s.config.Unusable
+	case s.login == nil:
+		c, err = s.open(ctx)
+	default:
+		c, err = s.login.connect(ctx, func() (*conn, error) { return s.open(ctx) }, s.bind)
 	}
-	raw, err := new(net.Dialer).DialContext(ctx, "tcp", where.String())
+	if err == nil {
+		err = c.step(ctx, func() error { return c.checkFilled(s.suffix) })
+	}
+	return c, err
+}
+
+// open returns a connection that is encrypted if it should be, and not yet bound.
+func (s *server) open(ctx context.Context) (*conn, error) {
+	raw, err := new(net.Dialer).DialContext(ctx, "tcp", s.address.String())
 	if err != nil {
 		return nil, err
 	}
 	c := &conn{socket: &meteredSocket{Conn: raw}}
 	var transport net.Conn = c.socket
-	if where.secure {
-		secured := tls.Client(c.socket, config.TLS)
+	if s.address.secure {
+		secured := tls.Client(c.socket, s.config.TLS)
 		if err := secured.HandshakeContext(ctx); err != nil {
 			c.close()
-			return nil, fmt.Errorf("TLS: %w", err)
+			return nil, fmt.Errorf("TLS: %w%s", err, s.handshakeHint(err))
 		}
 		transport = secured
 	}
-	c.ldap = ldap.NewConn(transport, where.secure)
+	c.ldap = ldap.NewConn(transport, s.address.secure)
 	c.ldap.Start()
-	if _, err := c.within(ctx, func() error { return c.signIn(config) }); err != nil {
-		c.close()
-		return nil, err
+	if s.config.StartTLS {
+		if err := c.step(ctx, func() error { return c.ldap.StartTLS(s.config.TLS) }); err != nil {
+			return nil, fmt.Errorf("StartTLS: %w%s", plainly(err), s.handshakeHint(err))
+		}
 	}
 	return c, nil
 }
 
-func (c *conn) signIn(config Server) error {
-	if config.StartTLS {
-		if err := c.ldap.StartTLS(config.TLS); err != nil {
-			return fmt.Errorf("StartTLS: %w", plainly(err))
-		}
+// handshakeHint gives the likely cause when a server ends a handshake, which it does
+// without saying why. go-ldap keeps only the text of such an error.
+func (s *server) handshakeHint(err error) string {
+	ended := slices.ContainsFunc([]string{"handshake failure", "insufficient security", "protocol version", "EOF", "reset by peer", "forcibly closed"},
+		func(sign string) bool { return strings.Contains(err.Error(), sign) })
+	switch {
+	case !ended:
+		return ""
+	case s.config.RSAKeyExchange:
+		return "; the server may offer no TLS 1.2 or 1.3, or no cipher of ours"
+	default:
+		return `; the server may offer no TLS 1.2 or 1.3, or only RSA key exchange: turn on ECDHE there, or set "insecure_rsa_key_exchange: true"`
 	}
-	if config.Bind != "" {
-		if err := c.ldap.Bind(config.Bind, config.Password); err != nil {
-			return fmt.Errorf("binding as %q: %w", config.Bind, plainly(err))
-		}
+}
+
+func (s *server) bind(ctx context.Context, c *conn) error {
+	_, err := c.within(ctx, func() error { return c.ldap.Bind(s.config.Bind, s.config.Password) })
+	if err == nil {
+		return nil
 	}
-	return nil
+	fault := fmt.Errorf("binding as %q: %w", s.config.Bind, plainly(err))
+	// Some servers report an account that is locked already as a violated constraint.
+	if ldap.IsErrorAnyOf(err, ldap.LDAPResultInvalidCredentials, ldap.LDAPResultConstraintViolation) {
+		return refusedError{fault}
+	}
+	return fault
+}
+
+// step runs one part of setting a connection up, and closes the connection if that fails.
+func (c *conn) step(ctx context.Context, exchange func() error) error {
+	_, err := c.within(ctx, exchange)
+	if err != nil {
+		c.close()
+	}
+	return err
 }
 
 // within runs exchange, and breaks it off when ctx ends. intact is false if it did.
@@ -116,7 +157,7 @@ func plainly(err error) error {
 	case ldap.LDAPResultStrongAuthRequired, ldap.LDAPResultConfidentialityRequired:
 		message += `; use "ldaps://" or "starttls: true"`
 	case ldap.LDAPResultSizeLimitExceeded:
-		message += "; raise the account's size limit for paged searches"
+		message += "; raise the account's size limit, and let it use paged searches"
 	}
 	return errors.New(message)
 }

@@ -33,6 +33,10 @@ type Options struct {
 	// Observe is called after each exchange with a server. err is nil if the server
 	// answered, whatever it said. It may be nil.
 	Observe func(url string, took time.Duration, err error)
+	// Logins is shared by clients that may use the same accounts. It may be nil.
+	Logins *Logins
+	// Probe has idle servers checked in the background, so that their health is known.
+	Probe bool
 }
 
 // Server is one LDAP server and our account on it.
@@ -43,8 +47,11 @@ type Server struct {
 	// Bind and Password are both empty for anonymous access.
 	Bind, Password string
 	StartTLS       bool
-	// TLS may be nil, which trusts the system's authorities.
+	// TLS may be nil, which trusts the system's authorities. With an ldap:// URL it
+	// implies StartTLS.
 	TLS *tls.Config
+	// RSAKeyExchange also offers the cipher suites that have no forward secrecy.
+	RSAKeyExchange bool
 	// Unusable, if set, is the error for every search that needs this server.
 	Unusable error
 }
@@ -66,5 +73,4 @@ const (
 	maxHops        = 8           // referrals in a row
 	maxBranches    = 1024        // referrals beneath the base
 	maxReplyBytes  = 256 << 20   // from one server
-	pageSize       = 500
 )

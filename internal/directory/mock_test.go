@@ -31,9 +31,21 @@ type mockReply struct {
 	drop       bool // close the connection after the entries
 }
 
-// startMock returns the URL of a server that takes any bind, and that accepts
-// StartTLS but then stays silent.
+// mockServer accepts StartTLS but then stays silent.
+type mockServer struct {
+	search func(mockRequest) mockReply
+	// root answers for the root DSE.
+	root mockReply
+	// bind returns a result code. If it is nil, any bind is taken.
+	bind func(password string) int64
+}
+
 func startMock(t *testing.T, answer func(mockRequest) mockReply) string {
+	return mockServer{search: answer}.start(t)
+}
+
+// start returns the server's URL.
+func (m mockServer) start(t *testing.T) string {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
@@ -41,7 +53,7 @@ func startMock(t *testing.T, answer func(mockRequest) mockReply) string {
 	t.Cleanup(func() { listener.Close() })
 	go func() {
 		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
-			go serveMock(conn, answer)
+			go m.serve(conn)
 		}
 	}()
 	return "ldap://" + listener.Addr().String()
@@ -61,7 +73,7 @@ func dial(t *testing.T, servers ...directory.Server) *directory.Client {
 	return client
 }
 
-func serveMock(conn net.Conn, answer func(mockRequest) mockReply) {
+func (m mockServer) serve(conn net.Conn) {
 	defer conn.Close()
 	for message, err := ber.ReadPacket(conn); err == nil; message, err = ber.ReadPacket(conn) {
 		send := func(parts ...*ber.Packet) {
@@ -69,12 +81,19 @@ func serveMock(conn net.Conn, answer func(mockRequest) mockReply) {
 		}
 		switch message.Children[1].Tag {
 		case ldap.ApplicationBindRequest:
-			send(result(ldap.ApplicationBindResponse, mockReply{}))
+			var reply mockReply
+			if m.bind != nil {
+				reply.code = m.bind(message.Children[1].Children[2].Data.String())
+			}
+			send(result(ldap.ApplicationBindResponse, reply))
 		case ldap.ApplicationExtendedRequest:
 			send(result(ldap.ApplicationExtendedResponse, mockReply{}))
 			_, _ = io.Copy(io.Discard, conn)
 		case ldap.ApplicationSearchRequest:
-			reply := answer(readSearch(message))
+			reply := m.root
+			if req := readSearch(message); req.base != "" {
+				reply = m.search(req)
+			}
 			for _, entry := range reply.entries {
 				send(encodeEntry(entry))
 			}

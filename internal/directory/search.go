@@ -49,32 +49,11 @@ func (c *conn) search(q query, suffix name) (reply, error) {
 	if _, err := ldap.CompileFilter(req.Filter); err != nil {
 		return reply{refusal: plainly(err)}, nil
 	}
-	paging := ldap.NewControlPaging(pageSize)
-	if q.scope != sdk.ScopeBase {
-		req.Controls = append(req.Controls, paging)
-	}
-	var got reply
-	for page := 0; ; page++ {
-		result, err := c.ldap.Search(req)
-		if err != nil {
-			return c.failedSearch(err, q, suffix, page == 0)
-		}
-		for _, raw := range result.Entries {
-			entry, err := newEntry(raw)
-			if err != nil {
-				return reply{}, err
-			}
-			got.entries = append(got.entries, entry)
-		}
-		got.continuations = append(got.continuations, result.Referrals...)
-		next, _ := ldap.FindControl(result.Controls, ldap.ControlTypePaging).(*ldap.ControlPaging)
-		if next == nil && page > 0 {
-			return reply{}, errors.New("the server stopped paging before the last page")
-		}
-		if next == nil || len(next.Cookie) == 0 {
-			break
-		}
-		paging.SetCookie(next.Cookie)
+	got, err := c.readAll(*req)
+	if failure, ok := errors.AsType[searchError](err); ok {
+		return c.failedSearch(failure.error, q, suffix, failure.firstPage)
+	} else if err != nil {
+		return reply{}, err
 	}
 	if q.scope == sdk.ScopeBase && (len(got.entries) > 1 || len(got.continuations) > 0) {
 		return reply{}, fmt.Errorf("the reply for %.200s is not a single entry", q.base.dn)
@@ -102,11 +81,23 @@ func (c *conn) confirmMismatch(q query) (reply, error) {
 	switch {
 	case err != nil:
 		return reply{}, plainly(err)
+	case len(result.Entries) == 0 && c.lacksAttribute(q):
+		return reply{refusal: fmt.Errorf("%.200s is neither true nor false of %.200s: %s", q.filter, q.base.dn, ldapfilter.UnknownAttribute)}, nil
 	case len(result.Entries) == 0:
 		return reply{refusal: fmt.Errorf("%.200s is neither true nor false of %.200s: the server does not know an attribute or rule in it, or hides one from our account", q.filter, q.base.dn)}, nil
 	default:
 		return reply{}, nil
 	}
+}
+
+// lacksAttribute reports whether q tests one attribute, which is not in the server's
+// schema. A comparison says so, where a search does not.
+func (c *conn) lacksAttribute(q query) bool {
+	if q.filter.Op != ldapfilter.Equal {
+		return false
+	}
+	_, err := c.ldap.Compare(q.base.dn, q.filter.Attribute, "0")
+	return ldap.IsErrorWithCode(err, ldap.LDAPResultUndefinedAttributeType)
 }
 
 func (c *conn) failedSearch(err error, q query, suffix name, firstPage bool) (reply, error) {

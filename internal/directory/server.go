@@ -20,6 +20,8 @@ const (
 	maxTrials = 4
 	// probeEvery is both the pause between probes of a failed replica and their limit.
 	probeEvery = time.Second
+	// idleProbeEvery is the same for a server that no request has needed.
+	idleProbeEvery = 5 * time.Second
 )
 
 var errSilent = errors.New("no answer")
@@ -34,6 +36,7 @@ type server struct {
 	address address
 	suffix  name
 	pool    *pool
+	login   *login          // nil for anonymous access
 	life    context.Context // ends when the client is closed
 	log     *slog.Logger
 	observe func(string, time.Duration, error)
@@ -41,6 +44,7 @@ type server struct {
 	mu        sync.Mutex
 	fault     error
 	since     time.Time
+	exchanges int // how many outcomes have been recorded
 	trials    int
 	nextProbe time.Time
 }
@@ -65,15 +69,30 @@ func newServer(life context.Context, key string, config Server, opts Options) (*
 	case config.StartTLS && where.secure:
 		return nil, sdk.BadConfig(key+".starttls", `"ldaps://" is encrypted already; use one or the other`)
 	}
+	config.StartTLS = config.StartTLS || !where.secure && (config.TLS != nil || config.RSAKeyExchange)
 	if config.TLS = config.TLS.Clone(); config.TLS == nil {
 		config.TLS = &tls.Config{MinVersion: tls.VersionTLS12}
 	}
 	if config.TLS.ServerName == "" {
 		config.TLS.ServerName = where.host
 	}
+	if config.RSAKeyExchange {
+		config.TLS.CipherSuites = withRSAKeyExchange()
+	}
 	s := &server{config: config, address: where, suffix: suffix, life: life, log: opts.Log, observe: opts.Observe}
-	s.pool = newPool(life, func(ctx context.Context) (*conn, error) { return connect(ctx, where, config) })
+	if config.Bind != "" {
+		s.login = opts.Logins.of(config, where)
+	}
+	s.pool = newPool(life, s.connect)
 	return s, nil
+}
+
+func withRSAKeyExchange() []uint16 {
+	suites := []uint16{tls.TLS_RSA_WITH_AES_128_GCM_SHA256, tls.TLS_RSA_WITH_AES_256_GCM_SHA384, tls.TLS_RSA_WITH_AES_128_CBC_SHA, tls.TLS_RSA_WITH_AES_256_CBC_SHA}
+	for _, suite := range tls.CipherSuites() {
+		suites = append(suites, suite.ID)
+	}
+	return suites
 }
 
 // search asks this server alone. An error means that it gave no usable answer.
@@ -131,6 +150,7 @@ func (s *server) enter() (leave func(), err error) {
 // record notes the outcome of an exchange, and logs a change of state.
 func (s *server) record(fault error) {
 	s.mu.Lock()
+	s.exchanges++
 	changed := (s.fault == nil) != (fault == nil)
 	if s.fault = fault; changed || s.since.IsZero() {
 		s.since = time.Now()
@@ -169,10 +189,41 @@ func (s *server) probe() {
 	defer s.mu.Unlock()
 	if now := time.Now(); now.After(s.nextProbe) {
 		s.nextProbe = now.Add(probeEvery)
-		go func() {
-			ctx, cancel := context.WithTimeout(s.life, probeEvery)
-			defer cancel()
-			_ = s.use(ctx, func(c *conn) error { return c.checkSuffix(s.suffix) }) // use records the outcome
-		}()
+		go s.check(probeEvery)
+	}
+}
+
+func (s *server) check(limit time.Duration) {
+	ctx, cancel := context.WithTimeout(s.life, limit)
+	defer cancel()
+	_ = s.use(ctx, func(c *conn) error { return c.checkSuffix(s.suffix) }) // use records the outcome
+}
+
+// watch checks the server at once, and then whenever it has been idle, until the client
+// is closed.
+func (s *server) watch() {
+	ticker := time.NewTicker(idleProbeEvery)
+	defer ticker.Stop()
+	exchanges := func() int {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		return s.exchanges
+	}
+	for seen, idle := 0, time.Duration(0); ; {
+		if exchanges() != seen {
+			idle = 0
+		} else {
+			// An open connection would hide a certificate or password that has run out.
+			if idle += idleProbeEvery; idle%maxIdle == 0 {
+				s.pool.dropIdle()
+			}
+			s.check(idleProbeEvery)
+		}
+		seen = exchanges()
+		select {
+		case <-s.life.Done():
+			return
+		case <-ticker.C:
+		}
 	}
 }

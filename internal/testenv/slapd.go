@@ -16,7 +16,8 @@ import (
 // SlapdOptions describes an OpenLDAP server.
 type SlapdOptions struct {
 	Suffix string
-	// LDIF holds the entries, parents first, starting with the suffix.
+	// LDIF holds the entries, parents first, starting with the suffix. If it is empty the
+	// database is too, and has no reader.
 	LDIF string
 	// Address is where to listen, for servers that refer to each other. Empty picks one.
 	Address string
@@ -24,6 +25,8 @@ type SlapdOptions struct {
 	Schemas []string
 	// TLS, if set, turns on StartTLS and [Slapd.TLSURL].
 	TLS *Credential
+	// Global holds further lines that come before the database.
+	Global string
 	// Config holds further lines for the database. Its "access" lines come first.
 	Config string
 }
@@ -47,6 +50,7 @@ type Slapd struct {
 const slapdConfig = `%s
 modulepath /usr/lib/ldap
 moduleload back_mdb
+%s
 threads 4
 database mdb
 suffix "%s"
@@ -88,11 +92,13 @@ func StartSlapd(t testing.TB, opts SlapdOptions) *Slapd {
 		s.TLSURL = "ldaps://" + FreeAddress(t)
 	}
 	WriteFiles(t, s.dir, map[string]string{
-		"slapd.conf": fmt.Sprintf(slapdConfig, &global, s.Suffix, s.Admin, s.AdminPassword, s.dir, opts.Config),
+		"slapd.conf": fmt.Sprintf(slapdConfig, &global, opts.Global, s.Suffix, s.Admin, s.AdminPassword, s.dir, opts.Config),
 		"data.ldif": fmt.Sprintf("%s\n\ndn: %s\nobjectClass: person\ncn: reader\nsn: reader\nuserPassword: %s\n",
 			strings.TrimSpace(opts.LDIF), s.Reader, s.Password),
 	})
-	run(t, exec.Command(slapadd, "-q", "-f", filepath.Join(s.dir, "slapd.conf"), "-l", filepath.Join(s.dir, "data.ldif")))
+	if opts.LDIF != "" {
+		run(t, exec.Command(slapadd, "-q", "-f", filepath.Join(s.dir, "slapd.conf"), "-l", filepath.Join(s.dir, "data.ldif")))
+	}
 	s.Start()
 	return s
 }

@@ -128,7 +128,7 @@ func (t *target) open(cmd *cobra.Command) (directory.Directory, error) {
 func (t *target) dial(cmd *cobra.Command) (*directory.Client, error) {
 	servers := make([]directory.Server, len(t.spec.Servers))
 	for i, s := range t.spec.Servers {
-		servers[i] = directory.Server{URL: s.URL, Suffix: s.Suffix, StartTLS: s.StartTLS}
+		servers[i] = directory.Server{URL: s.URL, Suffix: s.Suffix, StartTLS: s.StartTLS, RSAKeyExchange: s.InsecureRSAKeyExchange}
 	}
 	var owners []int
 	if entries := t.tree.Entries(t.resource); len(entries) > 0 {
