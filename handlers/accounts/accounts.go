@@ -8,9 +8,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strconv"
-	"strings"
-	"time"
 	"unicode/utf8"
 
 	"github.com/azbridge/azbridge/internal/sid"
@@ -79,7 +76,7 @@ func (e *enricher) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, er
 // read returns why an account may not be used, or else its attributes. It is a
 // search of its own because a server works out tokenGroups only for a base search.
 func (e *enricher) read(ctx context.Context, name string) (refusal string, attributes sdk.Attributes, err error) {
-	wanted := []string{"objectSid", "sIDHistory", "tokenGroups", "userAccountControl", "msDS-UserAccountDisabled", "accountExpires"}
+	wanted := []string{"objectSid", attrHistory, "tokenGroups", attrFlags, attrDisabled, attrExpires, attrAccountType}
 	found, err := e.host.Search(ctx, sdk.Search{Directory: e.directory, Base: name, Attributes: slices.AppendSeq(wanted, maps.Values(e.attributes))})
 	if err != nil {
 		return "", nil, err
@@ -92,6 +89,9 @@ func (e *enricher) read(ctx context.Context, name string) (refusal string, attri
 	}
 	sids, err := token(found[0])
 	if err != nil {
+		return "", nil, err
+	}
+	if err := e.checkNothingHidden(ctx, found[0]); err != nil {
 		return "", nil, err
 	}
 	attributes = sdk.Attributes{sdk.AttrSIDs: sids, sdk.AttrEntry: {found[0].DN}}
@@ -107,35 +107,6 @@ func (e *enricher) read(ctx context.Context, name string) (refusal string, attri
 	return "", attributes, nil
 }
 
-// unusable says why Windows would not let the account log on by any means.
-func unusable(account sdk.Entry) (string, error) {
-	const (
-		disabledFlag   = 0x2
-		ticksPerSecond = 10_000_000
-		unixEpoch      = 11_644_473_600 // in seconds since 1601
-	)
-	disabled := strings.ToUpper(first(account, "msDS-UserAccountDisabled")) // AD LDS
-	flags, err := strconv.ParseInt(first(account, "userAccountControl"), 10, 64)
-	if disabled == "TRUE" || err == nil && flags&disabledFlag != 0 {
-		return "is disabled", nil
-	}
-	if err != nil && disabled != "FALSE" {
-		return "", errors.New("cannot tell whether it is disabled: our account must be able to read userAccountControl, or msDS-UserAccountDisabled on AD LDS")
-	}
-	for _, value := range account.Values("accountExpires") {
-		ticks, err := strconv.ParseInt(value, 10, 64)
-		if err != nil {
-			return "", fmt.Errorf("accountExpires is %.40q, which is no time", value)
-		}
-		// This goes by the clock, as the rest of the entry is its state of today.
-		// Reading the request's time would make every request a cache miss.
-		if end := ticks/ticksPerSecond - unixEpoch; ticks != 0 && end < time.Now().Unix() {
-			return "expired on " + time.Unix(end, 0).UTC().Format(time.DateOnly), nil
-		}
-	}
-	return "", nil
-}
-
 // token returns the account's own SID, then the others in sorted order.
 func token(account sdk.Entry) ([]string, error) {
 	if len(account.Values("objectSid")) != 1 {
@@ -146,7 +117,7 @@ func token(account sdk.Entry) ([]string, error) {
 		return nil, errors.New("its groups cannot be read: our account must be able to read tokenGroups")
 	}
 	var sids []string
-	for _, attribute := range []string{"objectSid", "sIDHistory", "tokenGroups"} {
+	for _, attribute := range []string{"objectSid", attrHistory, "tokenGroups"} {
 		for _, value := range account.Values(attribute) {
 			canonical, err := sid.FromValue(value)
 			if err != nil {

@@ -35,6 +35,8 @@ func domain(t *testing.T) sdktest.Host {
 		user("off", corp, "userAccountControl: 514")+user("ldsoff", corp, "msDS-UserAccountDisabled: TRUE", groups)+
 		user("ldson", corp, "msDS-UserAccountDisabled: FALSE", groups)+
 		user("expired", corp, enabled, groups, "accountExpires: 133801632000000000")+
+		user("noexpiry", corp, enabled, groups, "sAMAccountType: 805306368")+user("oddflags", corp, "userAccountControl: 0x202", "msDS-UserAccountDisabled: FALSE", groups)+
+		user("oddlds", corp, enabled, "msDS-UserAccountDisabled: yes", groups)+user("twoflags", corp, enabled, "userAccountControl: 514", groups)+
 		user("noflags", corp, groups)+user("nogroups", corp, enabled)+user("badgroup", corp, enabled, "tokenGroups:: AQU=")+
 		"\ndn: CN=team,"+corp+"\nobjectClass: group\nsAMAccountName: team\n"))
 	if err != nil {
@@ -76,6 +78,10 @@ func TestFindingAccounts(t *testing.T) {
 		gets(`CORP\expired`, sdk.Deny, "expired on 2025-01-01"),
 		gets("twin@corp.test", sdk.Failed, "both answer to"),
 		gets(`CORP\noflags`, sdk.Failed, "whether it is disabled"),
+		gets(`CORP\noexpiry`, sdk.Failed, "must be able to read accountExpires"),
+		gets(`CORP\oddflags`, sdk.Failed, "no number"),
+		gets(`CORP\oddlds`, sdk.Failed, "neither TRUE nor FALSE"),
+		gets(`CORP\twoflags`, sdk.Deny, "is disabled"),
 		gets(`CORP\nogroups`, sdk.Failed, "groups cannot be read"),
 		gets(`CORP\badgroup`, sdk.Failed, "not a binary SID"),
 	})
@@ -120,7 +126,7 @@ func TestSettings(t *testing.T) {
 }
 
 func TestEverySearchThatFailsIsAnError(t *testing.T) {
-	for failing := range 3 { // by UPN, by logon name, then the entry
+	for failing := range 5 { // by UPN, by logon name, the entry, then two attributes that it lacks
 		host, calls := domain(t), 0
 		search := host.Directories[0].Search
 		host.Directories[0].Search = func(ctx context.Context, s sdk.Search) ([]sdk.Entry, error) {
@@ -138,7 +144,7 @@ func TestEverySearchThatFailsIsAnError(t *testing.T) {
 func TestListedNamesLeadToTheirAccounts(t *testing.T) {
 	h := sdktest.Open(t, accounts.Definition(), "", domain(t))
 	listing, err := h.Unwrap().(sdk.Lister).List(t.Context(), sdk.ListQuery{Topic: sdk.Subjects})
-	if err != nil || len(listing.Items) != 13 {
+	if err != nil || len(listing.Items) != 17 {
 		t.Fatalf("got %+v, %v", listing, err)
 	}
 	for _, item := range listing.Items {

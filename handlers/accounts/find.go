@@ -93,6 +93,9 @@ func (e *enricher) find(ctx context.Context, subject sdk.Subject) (entry, by str
 		if err != nil {
 			return "", "", err
 		}
+		if i := slices.IndexFunc(found, func(entry sdk.Entry) bool { return len(entry.Values(way.attribute)) == 0 }); i >= 0 {
+			return "", "", fmt.Errorf("%s may be the account of %.200q: our account must be able to read %s", found[i].DN, subject.Name, way.attribute)
+		}
 		found = slices.DeleteFunc(found, func(entry sdk.Entry) bool {
 			return !slices.ContainsFunc(entry.Values(way.attribute), func(value string) bool { return way.matches(entry, value) })
 		})

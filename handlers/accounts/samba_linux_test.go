@@ -42,6 +42,10 @@ func moreEntries() string {
 		account("manager", needsNoPassword, "title: Manager") +
 		account("clerk", needsNoPassword, "title: Clerk", "accountExpires: 0") +
 		account("former", needsNoPassword, "title: Manager", "accountExpires: 132223104000000000") +
+		// Everyone is denied the reading of this account's accountExpires:
+		// D:(OD;;RP;bf967915-0de6-11d0-a285-00aa003049e2;;WD)(A;;RPLCLORC;;;AU)
+		account("veiled", needsNoPassword, "title: Manager", "accountExpires: 132223104000000000",
+			"nTSecurityDescriptor:: AQAEgAAAAAAAAAAAAAAAABQAAAAEAEQAAgAAAAYAKAAQAAAAAQAAABV5lr/mDdARooUAqgAwSeIBAQAAAAAAAQAAAAAAABQAlAACAAEBAAAAAAAFCwAAAA==") +
 		"dn: CN=inner," + users + "\nchangetype: modify\nadd: member\nmember: CN=nested," + users + "\n\n" +
 		"dn: CN=audit," + appDN + "\nobjectClass: msDS-AzOperation\nmsDS-AzOperationID: 2\n\n" +
 		"dn: CN=Auditor," + appDN + "\nobjectClass: msDS-AzRole\nmsDS-OperationsForAzRole: CN=audit," + appDN +
@@ -114,6 +118,7 @@ func TestSambaDomainController(t *testing.T) {
 			"n.ested@example.test": "Permit Permit", `CORP\Nested`: "Permit Permit", "/C=US/O=Grid/CN=Nes Ted": "Permit Permit",
 			"manager@corp.test": "Permit Permit", `CORP\clerk`: "Deny Permit",
 			`CORP\alice`: "Deny Deny", `CORP\former`: "Deny Deny", // disabled, and expired
+			`CORP\veiled`: "Indeterminate Indeterminate",
 			`CORP\nobody`: "Deny Deny", `OTHER\nested`: "Deny Deny", "/C=US/O=Grid/CN=Nes": "Deny Deny",
 		} {
 			check(ask(subject, nil), want)
