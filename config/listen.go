@@ -18,7 +18,7 @@ type Listen struct {
 	InsecureNoAuthentication bool `json:"insecure_no_authentication"`
 	// InsecurePlainTokens accepts bearer tokens without TLS beyond loopback.
 	InsecurePlainTokens bool `json:"insecure_plain_tokens"`
-	// MaxConnections bounds the open connections. The default is 4096.
+	// MaxConnections bounds the open connections; idle ones yield to new ones. The default is 4096.
 	MaxConnections int `json:"max_connections"`
 	// MaxInFlight bounds the requests being answered; more are refused at once.
 	// The default is 1024.

@@ -203,6 +203,15 @@ func TestSearches(t *testing.T) {
 		t.Fatal(err)
 	}
 	send(t, client, "POST", url, `{`+who+`,"context":{"Cores":1},"page":{"token":"`+first.Page.Next+`"}}`, asJSON).expect(t, "changed query", 400, "another search")
+	listed := func(list, page string) reply {
+		return send(t, client, "POST", url, `{`+who+`,"context":{"l":`+list+`},"page":{`+page+`}}`, asJSON)
+	}
+	if err := json.Unmarshal([]byte(listed(`[1,[2]]`, `"limit":1`).body), &first); err != nil {
+		t.Fatal(err)
+	}
+	for list, status := range map[string]int{`[1,[2]]`: 200, `[1,[3]]`: 400, `[1,2]`: 400, `["1",[2]]`: 400} {
+		listed(list, `"token":"`+first.Page.Next+`"`).expect(t, list, status, "")
+	}
 	send(t, client, "POST", url, `{`+who+`,"page":{"token":"AAAA"}}`, asJSON).expect(t, "bad token", 400, "not one that this server gave")
 
 	s.options(plain + campusChain + "routes: [{hosts: ['*.physics.campus.test'], chain: main}]")
@@ -233,4 +242,20 @@ func TestABaseURLWithAPath(t *testing.T) {
 		send(t, client, "POST", s.url+prefix+"/access/v1/evaluation", question, asJSON).expect(t, "a question at "+prefix, 200, "true")
 	}
 	send(t, client, "GET", s.url+metadata+"/other", "").expect(t, "another tenant", 404, "")
+}
+
+func TestALongReplyArrivesWhole(t *testing.T) {
+	s := newSite(t).serve(plain + witnessChain + "authzen: {reasons: true}")
+	batch := `{"subject":{"type":"u","id":"a"},"resource":{"type":"r","id":"r"},"action":{"name":"a"},"evaluations":[` +
+		strings.Repeat("7,", 500) + strings.Repeat("{},", 499) + `{}]}`
+	got := send(t, s.ca.Client(nil), "POST", s.url+"/access/v1/evaluations", batch, asJSON)
+	var reply struct{ Evaluations []struct{ Decision bool } }
+	if err := json.Unmarshal([]byte(got.body), &reply); err != nil || len(reply.Evaluations) != 1000 || got.header.Get("Azbridge-Decision-Id") == "" {
+		t.Fatalf("%d answers, %v, %v", len(reply.Evaluations), got.header, err)
+	}
+	for i, answer := range reply.Evaluations {
+		if answer.Decision != (i >= 500) {
+			t.Fatalf("item %d: %v", i, answer)
+		}
+	}
 }

@@ -8,20 +8,9 @@ import (
 	"time"
 )
 
-// lazyListener gives each connection deadlines that seldom touch a timer. net/http
-// moves them six times for each request, which would cost more than an access check.
-type lazyListener struct{ net.Listener }
-
-func (l lazyListener) Accept() (net.Conn, error) {
-	conn, err := l.Listener.Accept()
-	if err != nil {
-		return nil, err
-	}
-	return newLazyConn(conn), nil
-}
-
 // lazyConn keeps its deadlines as any net.Conn does. It leaves the socket's own in
-// place while that is early enough, and goes on if it strikes too soon.
+// place while that is early enough, and goes on if it strikes too soon. net/http moves
+// them six times for each request, which would cost more than an access check.
 type lazyConn struct {
 	net.Conn
 	read, write lazyDeadline

@@ -20,7 +20,7 @@ func lazyPair() (a, b net.Conn, stop func(), err error) {
 	if b, err = net.Dial("tcp", socket.Addr().String()); err != nil {
 		return nil, nil, nil, err
 	}
-	a, err = lazyListener{socket}.Accept()
+	a, err = newSeats(socket, 1).Accept()
 	return a, newLazyConn(b), func() { a.Close(); b.Close() }, err
 }
 

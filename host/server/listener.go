@@ -9,8 +9,6 @@ import (
 	"net/http"
 	"time"
 
-	"golang.org/x/net/netutil"
-
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host/internal/callers"
 )
@@ -22,8 +20,24 @@ const (
 	replyTimeout        = 2 * time.Minute
 	idleTimeout         = 2 * time.Minute
 	maxHeaderBytes      = 64 << 10
+	maxHeaderNames      = 1000
 	maxAdminConnections = 256
 )
+
+// headerSlack is what net/http reads beyond its MaxHeaderBytes.
+const headerSlack = 4096
+
+// headerBytes returns the size of a request's first line and headers. On a connection
+// that is used again, net/http leaves up to headerSlack more bytes uncounted.
+func headerBytes(r *http.Request) int {
+	size := len(r.Method) + len(r.RequestURI) + len(r.Host) + len("  HTTP/1.1\r\nHost: \r\n\r\n")
+	for name, values := range r.Header {
+		for _, value := range values {
+			size += len(name) + len(value) + len(": \r\n")
+		}
+	}
+	return size
+}
 
 type listener struct {
 	addr net.Addr
@@ -36,8 +50,15 @@ func (s *Server) listen(key, address string, maxConnections int, secure *tls.Con
 	if err != nil {
 		return nil, s.first.Blame([]string{key, "address"}, err)
 	}
+	seats := newSeats(socket, maxConnections)
 	l := &listener{addr: socket.Addr(), http: &http.Server{
 		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if len(r.Header) > maxHeaderNames || headerBytes(r) > maxHeaderBytes {
+				r.Header = nil // net/http keeps the request while it waits for the body
+				http.Error(w, "the limit on a request's headers is 64 KiB and 1,000 names", http.StatusRequestHeaderFieldsTooLarge)
+				return
+			}
+			seats.makeRoom(w)
 			g := s.host.Acquire()
 			if g == nil {
 				panic(http.ErrAbortHandler) // the shutdown has run out of patience
@@ -46,10 +67,10 @@ func (s *Server) listen(key, address string, maxConnections int, secure *tls.Con
 			serve(w, r, g.Front().(*site))
 		}),
 		ReadHeaderTimeout: headerTimeout, ReadTimeout: requestTimeout, WriteTimeout: replyTimeout, IdleTimeout: idleTimeout,
-		MaxHeaderBytes: maxHeaderBytes,
-		ErrorLog:       slog.NewLogLogger(s.log.With("listener", key).Handler(), slog.LevelWarn),
+		MaxHeaderBytes: maxHeaderBytes - headerSlack, ConnState: seats.track,
+		ErrorLog: slog.NewLogLogger(s.log.With("listener", key).Handler(), slog.LevelWarn),
 	}}
-	socket = lazyListener{netutil.LimitListener(socket, maxConnections)}
+	socket = seats
 	if secure != nil {
 		socket = tls.NewListener(socket, secure)
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/callers"
+	"github.com/azbridge/azbridge/host/internal/front"
 	"github.com/azbridge/azbridge/host/internal/telemetry"
 	"github.com/azbridge/azbridge/internal/xmlsig"
 	"github.com/azbridge/azbridge/sdk"
@@ -47,6 +48,8 @@ type Server struct {
 	self []string
 	// replays outlasts the generations, so that a reload forgets no signed request.
 	replays xmlsig.Replays
+	// memory is shared by the requests of all generations.
+	memory front.Memory
 	// dryRun builds generations without starting anything.
 	dryRun bool
 	// first is the config that the listeners were made from.

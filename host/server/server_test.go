@@ -34,9 +34,11 @@ type gated struct {
 	entered, release chan struct{}
 }
 
-func startGated(t *testing.T) *gated {
+func startGated(t *testing.T) *gated { return startGatedWith(t, "max_in_flight: 1") }
+
+func startGatedWith(t *testing.T, limit string) *gated {
 	g := &gated{t: t, dir: t.TempDir(), entered: make(chan struct{}, 1), release: make(chan struct{})}
-	testenv.WriteFiles(t, g.dir, map[string]string{"c.yaml": gatedConfig, "token": "a-long-enough-admin-token\n"})
+	testenv.WriteFiles(t, g.dir, map[string]string{"c.yaml": strings.Replace(gatedConfig, "max_in_flight: 1", limit, 1), "token": "a-long-enough-admin-token\n"})
 	gate := sdk.Definition{
 		Manifest: sdk.Manifest{Name: "gate", Version: "7", Kinds: []sdk.Kind{sdk.Decide}},
 		Open: func(context.Context, sdk.Config, sdk.Host) (sdk.Handler, error) {
@@ -72,8 +74,10 @@ func send(method string, addr net.Addr, path, token, body string) string {
 	return fmt.Sprint(resp.StatusCode, " ", strings.TrimSpace(string(reply)))
 }
 
+const question = `{"subject":{"type":"u","id":"a"},"resource":{"type":"r","id":"r"},"action":{"name":"a"}}`
+
 func (g *gated) evaluate() string {
-	return send("POST", g.Addr(), "/access/v1/evaluation", "", `{"subject":{"type":"u","id":"a"},"resource":{"type":"r","id":"r"},"action":{"name":"a"}}`)
+	return send("POST", g.Addr(), "/access/v1/evaluation", "", question)
 }
 
 func (g *gated) admin(method, path string) string {
@@ -94,7 +98,7 @@ func TestSheddingAndShutdownLetTheRequestInFlightFinish(t *testing.T) {
 	answer, stopped := make(chan string), make(chan error)
 	go func() { answer <- g.evaluate() }()
 	<-g.entered
-	g.want(g.evaluate(), "503 ")
+	g.want(g.connect().ask(post("/access/v1/evaluation", question)), "503 ", "X-Request-Id:[r1]")
 	g.want(send("POST", g.Addr(), "/saml", "", "<x/>"), "Fault", "capacity")
 	g.want(g.admin("GET", "/metrics"), `azbridge_requests_refused_total{cause="overloaded"} 2`)
 	g.want(g.admin("GET", "/readyz"), "200 ok")

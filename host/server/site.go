@@ -34,7 +34,7 @@ func (s *Server) prepare(g *host.Generation) (host.Front, error) {
 	}
 	built := &site{
 		server: s,
-		env:    &front.Env{Config: cfg, Gen: g, Log: s.log, Self: s.self},
+		env:    &front.Env{Config: cfg, Gen: g, Log: s.log, Self: s.self, Memory: &s.memory},
 		routes: map[string]http.Handler{},
 	}
 	var err error

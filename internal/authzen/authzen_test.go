@@ -112,6 +112,42 @@ func TestANullInABatchTakesNoDefault(t *testing.T) {
 	}
 }
 
+func TestCostCoversWhatARequestHolds(t *testing.T) {
+	repeat := func(item string, n int) string { return strings.Repeat(item+",", n-1) + item }
+	var members []string
+	for i := range MaxParams - 1 {
+		members = append(members, `"`+sdk.Int(int64(i)).String()+`":1`)
+	}
+	for _, item := range []string{
+		`{}`, `7`, `{` + all + `}`, `{"context":{"a":[` + repeat("1", 130) + `]}}`, `{"context":{"a":[` + repeat("[[1]]", 50) + `]}}`,
+		`{"context":{"` + strings.Repeat("n", 250) + `":{` + strings.Join(members, ",") + `}}}`,
+	} {
+		body := `{"evaluations":[` + repeat(item, 400) + `]}`
+		var q Request
+		if err := q.Parse(body, Batch); err != nil {
+			t.Fatal(err)
+		}
+		held := len(body) + cap(q.Items)*int(reflect.TypeFor[Evaluation]().Size())
+		var add func(sdk.Value)
+		add = func(v sdk.Value) {
+			held += len(v.Str) + cap(v.List)*int(reflect.TypeFor[sdk.Value]().Size())
+			for _, item := range v.List {
+				add(item)
+			}
+		}
+		for _, e := range q.Items {
+			held += cap(e.context.properties) * int(reflect.TypeFor[param]().Size())
+			for _, p := range e.context.properties {
+				held += len(p.name)
+				add(p.value)
+			}
+		}
+		if cost := Cost([]byte(body)); cost < held {
+			t.Errorf("%.40s: it holds %d bytes, and counts for %d", item, held, cost)
+		}
+	}
+}
+
 func TestQueryRefusesWhatJSONWouldAlter(t *testing.T) {
 	for _, q := range []Query{{Subject: "al\xffice"}, {Params: sdk.Params{"x": sdk.Float(math.NaN())}}} {
 		if _, err := q.Marshal(); err == nil {

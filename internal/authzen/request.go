@@ -3,6 +3,7 @@
 package authzen
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"strconv"
@@ -79,6 +80,14 @@ const (
 	Batch
 	Search
 )
+
+// Cost estimates, from above, the bytes that it takes to read a body and answer it. A
+// list's item of two bytes becomes an sdk.Value, so the length alone says little.
+func Cost(body []byte) int {
+	count := func(c byte) int { return bytes.Count(body, []byte{c}) }
+	listed := count(',') + count('[')
+	return 8*len(body) + 256*listed + 256*min(listed, MaxEvaluations) + 384*count('{') + 320*count(':')
+}
 
 // Parse fills a zero request from a body. It does not check that members are
 // present, since that depends on the endpoint: see [Evaluation.Check].

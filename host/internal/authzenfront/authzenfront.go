@@ -6,7 +6,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"net/http"
 	"net/url"
@@ -98,7 +97,9 @@ func (a *api) post(endpoint authzen.Endpoint, answer func(c *call, out []byte) (
 		defer a.recycle(buffer)
 		c := &call{w: w, r: r, caller: caller}
 		var reply []byte
-		if err = c.read(buffer, endpoint); err == nil {
+		share, err := a.read(c, buffer, endpoint)
+		defer share.Release()
+		if err == nil {
 			buffer.Reset()
 			reply, err = answer(c, buffer.AvailableBuffer())
 		}
@@ -106,6 +107,9 @@ func (a *api) post(endpoint authzen.Endpoint, answer func(c *call, out []byte) (
 			status := http.StatusBadRequest
 			if special, ok := errors.AsType[statusError](err); ok {
 				status = special.status
+			}
+			if status == http.StatusServiceUnavailable {
+				w.Header().Set("Retry-After", "1")
 			}
 			a.NoteRefusal(r, status, err.Error())
 			http.Error(w, err.Error(), status)
@@ -115,25 +119,33 @@ func (a *api) post(endpoint authzen.Endpoint, answer func(c *call, out []byte) (
 	}
 }
 
-func (c *call) read(buffer *bytes.Buffer, endpoint authzen.Endpoint) error {
+// read returns the request's share of memory, even with an error.
+func (a *api) read(c *call, buffer *bytes.Buffer, endpoint authzen.Endpoint) (front.Share, error) {
 	mediaType, _, _ := strings.Cut(c.r.Header.Get("Content-Type"), ";")
 	if !strings.EqualFold(strings.TrimSpace(mediaType), "application/json") {
-		return errors.New("the Content-Type must be application/json")
+		return front.Share{}, errors.New("the Content-Type must be application/json")
 	}
-	body := io.Reader(c.r.Body)
-	if c.r.ContentLength < 0 {
-		body = io.LimitReader(body, maxBody+1)
+	switch share, err := a.Memory.ReadBody(c.r, buffer, maxBody, authzen.Cost); {
+	case err == nil:
+		// A copy, since the question's strings outlive the buffer in logs and shadows.
+		return share, c.Parse(buffer.String(), endpoint)
+	case errors.Is(err, front.ErrTooLarge):
+		return share, statusError{http.StatusRequestEntityTooLarge, fmt.Errorf("the body is larger than %d bytes", maxBody)}
+	case errors.Is(err, front.ErrNoMemory):
+		return share, statusError{http.StatusServiceUnavailable, err}
+	default:
+		return share, fmt.Errorf("the body could not be read: %w", err)
 	}
-	if c.r.ContentLength <= maxBody {
-		if _, err := buffer.ReadFrom(body); err != nil {
-			return fmt.Errorf("the body could not be read: %w", err)
-		}
+}
+
+// spill sends what there is of a long reply, which may be a thousand times the size of
+// its request. After that the call can neither fail nor set a header.
+func (a *api) spill(c *call, out []byte) []byte {
+	if len(out) < maxKeptBuffer {
+		return out
 	}
-	if c.r.ContentLength > maxBody || buffer.Len() > maxBody {
-		return statusError{http.StatusRequestEntityTooLarge, fmt.Errorf("the body is larger than %d bytes", maxBody)}
-	}
-	// A copy, since the question's strings outlive the buffer in logs and shadows.
-	return c.Parse(buffer.String(), endpoint)
+	a.send(c.w, out)
+	return out[:0]
 }
 
 func (a *api) recycle(buffer *bytes.Buffer) {

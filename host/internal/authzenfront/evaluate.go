@@ -31,6 +31,8 @@ func (a *api) evaluations(c *call, out []byte) ([]byte, error) {
 			var err error
 			if decision, err = a.decide(c, &c.Items[i]); err != nil {
 				decision = authzen.Decision{Status: http.StatusBadRequest, Message: err.Error()}
+			} else {
+				out = a.spill(c, out) // only now is the header with the decision's id set
 			}
 		}
 		if i > 0 {

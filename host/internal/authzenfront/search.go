@@ -66,20 +66,28 @@ func (a *api) search(kind searchKind, c *call, out []byte) ([]byte, error) {
 		return nil, err
 	}
 	if settings := &a.Config.AuthZEN; !isType(settings.SubjectTypes, c.Subject.Type) || !isType(settings.ResourceTypes, c.Resource.Type) {
-		return new(page).append(out, kind, c), nil
+		return a.appendPage(out, page{}, kind, c), nil
 	}
+	p, err := a.find(kind, c, q)
+	if err != nil {
+		return nil, err
+	}
+	return a.appendPage(out, p, kind, c), nil
+}
+
+// find holds a search's turn, which a caller that is slow to read must not.
+func (a *api) find(kind searchKind, c *call, q *host.Question) (page, error) {
 	kind.fill(q, "")
 	id := identify(kind, q)
 	from, err := parseToken(c.PageToken, id)
 	if err != nil {
-		return nil, err
+		return page{}, err
 	}
 	select {
 	case a.searches <- struct{}{}:
 		defer func() { <-a.searches }()
 	case <-time.After(workTime):
-		c.w.Header().Set("Retry-After", "1")
-		return nil, statusError{http.StatusServiceUnavailable, errors.New("too many searches are running")}
+		return page{}, statusError{http.StatusServiceUnavailable, errors.New("too many searches are running")}
 	}
 	q.Via, q.Time, q.Terse = a.Via(c.r), time.Now(), true
 	candidates := a.lastListing.Load()
@@ -87,13 +95,10 @@ func (a *api) search(kind searchKind, c *call, out []byte) ([]byte, error) {
 		candidates = a.list(c.r.Context(), kind, q, id)
 	}
 	p, err := a.scan(kind, c, q, candidates, from)
-	if err != nil {
-		return nil, err
-	}
 	if p.next != "" && a.lastListing.Swap(candidates) != candidates {
 		time.AfterFunc(listingLife, func() { a.lastListing.CompareAndSwap(candidates, nil) })
 	}
-	return p.append(out, kind, c), nil
+	return p, err
 }
 
 func isType(known []string, name string) bool { return known == nil || slices.Contains(known, name) }
@@ -180,7 +185,7 @@ func (a *api) scan(kind searchKind, c *call, q *host.Question, candidates *listi
 	return p, nil
 }
 
-func (p *page) append(out []byte, kind searchKind, c *call) []byte {
+func (a *api) appendPage(out []byte, p page, kind searchKind, c *call) []byte {
 	opening := []byte(`{"name":`)
 	switch kind.topic {
 	case sdk.Subjects:
@@ -198,7 +203,7 @@ func (p *page) append(out []byte, kind searchKind, c *call) []byte {
 		if i > 0 {
 			out = append(out, ',')
 		}
-		out = append(ijson.AppendText(append(out, opening...), name), '}')
+		out = a.spill(c, append(ijson.AppendText(append(out, opening...), name), '}'))
 	}
 	return append(out, "]}"...)
 }

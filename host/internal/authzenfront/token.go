@@ -6,9 +6,11 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/sdk"
 )
 
 type digest [12]byte
@@ -20,7 +22,25 @@ func digestOf(text string) digest {
 
 // identify is the same for all pages of one search. fmt prints a map in order of its keys.
 func identify(kind searchKind, q *host.Question) digest {
-	return digestOf(fmt.Sprintf("%q %q %q %q %q %#v", kind.entity, q.Caller.Name, q.Subject, q.Resource, q.Actions, q.Params))
+	params := maps.Clone(q.Params)
+	for name, value := range params {
+		params[name] = condense(value)
+	}
+	return digestOf(fmt.Sprintf("%q %q %q %q %q %#v", kind.entity, q.Caller.Name, q.Subject, q.Resource, q.Actions, params))
+}
+
+// condense puts a hash in place of a list's items, which printed whole would take a
+// hundred times the request's size.
+func condense(v sdk.Value) sdk.Value {
+	if len(v.List) == 0 {
+		return v
+	}
+	sum := sha256.New()
+	for _, item := range v.List {
+		item = condense(item)
+		fmt.Fprintf(sum, "%d%q", item.Type, item.Str+item.String())
+	}
+	return sdk.Value{Type: v.Type, Str: string(sum.Sum(nil))}
 }
 
 // position is the candidate at which a page starts. It holds no state of this

@@ -37,6 +37,8 @@ type Env struct {
 	Callers *callers.Set
 	// Observer logs, counts, traces and shadows the decisions.
 	Observer *telemetry.Observer
+	// Memory bounds what large requests hold together.
+	Memory *Memory
 
 	logLimit struct {
 		sync.Once

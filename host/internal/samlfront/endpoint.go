@@ -6,7 +6,6 @@ package samlfront
 import (
 	"bytes"
 	"errors"
-	"io"
 	"net/http"
 	"os"
 	"strconv"
@@ -47,7 +46,7 @@ func New(env *front.Env, replays *xmlsig.Replays) (*Endpoint, error) {
 // exchange is the working memory of one request.
 type exchange struct {
 	body    bytes.Buffer
-	limited io.LimitedReader
+	share   front.Share
 	query   saml.Query
 	rulings []saml.Ruling
 	reply   []byte
@@ -57,7 +56,8 @@ var exchanges = sync.Pool{New: func() any { return new(exchange) }}
 
 func (x *exchange) release() {
 	const keep = 32 << 10
-	if x.limited.R = nil; x.body.Cap() <= keep && cap(x.reply) <= keep {
+	x.share.Release()
+	if x.share = (front.Share{}); x.body.Cap() <= keep && cap(x.reply) <= keep {
 		exchanges.Put(x)
 	}
 }
@@ -79,7 +79,7 @@ func (e *Endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 // answer returns a SAML response, or else why there is none.
 func (e *Endpoint) answer(w http.ResponseWriter, r *http.Request, x *exchange) ([]byte, error) {
-	if err := x.read(r); err != nil {
+	if err := e.read(r, x); err != nil {
 		w.Header().Set("Connection", "close") // the rest of the body is not worth reading
 		return nil, err
 	}
@@ -108,21 +108,21 @@ func (e *Endpoint) answer(w http.ResponseWriter, r *http.Request, x *exchange) (
 	return e.sign(x.reply, q, signed, !isStatus)
 }
 
-func (x *exchange) read(r *http.Request) error {
-	if r.ContentLength > saml.MaxQuery {
-		return saml.TooLarge()
-	}
+// cost estimates the memory that answering a query takes. A tag may be half of an
+// action, with its reason in the reply, or a node of a signed document.
+func cost(body []byte) int { return 8*len(body) + 1024*min(bytes.Count(body, []byte("<")), 4096) }
+
+func (e *Endpoint) read(r *http.Request, x *exchange) (err error) {
 	x.body.Reset()
-	x.limited = io.LimitedReader{R: r.Body, N: saml.MaxQuery + 1}
-	switch _, err := x.body.ReadFrom(&x.limited); {
+	switch x.share, err = e.env.Memory.ReadBody(r, &x.body, saml.MaxQuery, cost); {
+	case err == nil, errors.Is(err, front.ErrNoMemory):
+		return err
+	case errors.Is(err, front.ErrTooLarge):
+		return saml.TooLarge()
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		return &saml.Fault{Code: saml.FaultClient, Message: "the request's body came too slowly"}
-	case err != nil:
-		return &saml.Fault{Code: saml.FaultClient, Message: "the request's body is cut short or badly chunked"}
-	case x.body.Len() > saml.MaxQuery:
-		return saml.TooLarge()
 	default:
-		return nil
+		return &saml.Fault{Code: saml.FaultClient, Message: "the request's body is cut short or badly chunked"}
 	}
 }
 
@@ -170,7 +170,7 @@ func (e *Endpoint) refuse(w http.ResponseWriter, r *http.Request, err error) {
 		e.env.NoteRefusal(r, refusal.Status, refusal.Message)
 		refusal.SetHeaders(w.Header())
 		sendFault(w, refusal.Status, saml.FaultClient, refusal.Message)
-	} else if errors.Is(err, xmlsig.ErrBusy) {
+	} else if errors.Is(err, xmlsig.ErrBusy) || errors.Is(err, front.ErrNoMemory) {
 		e.Busy(w, err.Error())
 	} else {
 		e.env.Log.Error("cannot answer a SAML request", "from", r.RemoteAddr, "error", err)

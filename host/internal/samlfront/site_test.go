@@ -69,7 +69,7 @@ func open(t testing.TB, settings string, files map[string]string) *Endpoint {
 	h, err := host.Open(t.Context(), host.Options{
 		ConfigPath: filepath.Join(dir, "azbridge.yaml"), Builtins: []sdk.Definition{echo},
 		Prepare: func(g *host.Generation) (host.Front, error) {
-			env := &front.Env{Config: g.Config(), Gen: g, Log: log, Self: []string{"self"}}
+			env := &front.Env{Config: g.Config(), Gen: g, Log: log, Self: []string{"self"}, Memory: new(front.Memory)}
 			var faults [3]error
 			env.Callers, faults[0] = callers.New(env.Config, new(callers.Limits))
 			env.Observer, faults[1] = telemetry.New(log).Observe(g)

@@ -117,7 +117,7 @@ func (o *Observer) Decide(ctx context.Context, reply, request http.Header, q *ho
 	}
 	meter := o.chains[answer.Chain]
 	if meter.shadow != nil {
-		o.startShadow(meter, record.ID, q, &answer)
+		o.startShadow(meter, record, q, &answer)
 	}
 	o.mask.Apply(record)
 	if o.writer != nil {

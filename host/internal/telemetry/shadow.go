@@ -14,6 +14,9 @@ import (
 // it, so a hung shadow delays a reload's end by one deadline at most.
 const maxShadows = 256
 
+// maxShadowBytes bounds what those questions hold, since they outlive their requests.
+const maxShadowBytes = 32 << 20
+
 // A shadow that fails only after slowFailure may have been spinning, and many such
 // would take the processors from real requests. For the next wariness it is asked
 // one question at a time.
@@ -21,20 +24,17 @@ const slowFailure, wariness = 250 * time.Millisecond, 30 * time.Second
 
 // startShadow has the shadow chain answer a copy of the question, or counts it as
 // skipped. It never waits.
-func (o *Observer) startShadow(meter *chainMeter, id string, q *host.Question, a *host.Answer) {
+func (o *Observer) startShadow(meter *chainMeter, record *decisionlog.Record, q *host.Question, a *host.Answer) {
 	wary := a.Time.UnixNano() < meter.shadow.waryUntil.Load()
 	if wary && meter.shadow.asking.Load() > 0 {
 		meter.shadow.skipped.Inc()
 		return
 	}
-	select {
-	case o.shadowSlots <- struct{}{}:
-	default:
+	// A small question counts for one place of maxShadows.
+	id, held := record.ID, int64(max(size(record), maxShadowBytes/maxShadows))
+	if o.shadowBytes.Add(held) > maxShadowBytes || !o.gen.Retain() {
+		o.shadowBytes.Add(-held)
 		meter.shadow.skipped.Inc()
-		return
-	}
-	if !o.gen.Retain() {
-		<-o.shadowSlots
 		return
 	}
 	question, primary := *q, *a
@@ -43,7 +43,7 @@ func (o *Observer) startShadow(meter *chainMeter, id string, q *host.Question, a
 	primary.Rulings = slices.Clone(a.Rulings)
 	meter.shadow.asking.Add(1)
 	go func() {
-		defer func() { <-o.shadowSlots }()
+		defer o.shadowBytes.Add(-held)
 		defer o.gen.Release()
 		o.compare(meter.shadow, id, &question, &primary)
 	}()

@@ -6,6 +6,7 @@ package telemetry
 import (
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -21,8 +22,8 @@ type Telemetry struct {
 	// wash out the one refusal that somebody is looking for.
 	recent        [3]ring
 	disagreements ring
-	// shadowSlots has an element for each shadow question being answered.
-	shadowSlots chan struct{}
+	// shadowBytes is what the shadow questions being answered count for.
+	shadowBytes atomic.Int64
 	scratch     sync.Pool
 
 	mu   sync.Mutex
@@ -33,8 +34,7 @@ type Telemetry struct {
 func New(log *slog.Logger) *Telemetry {
 	return &Telemetry{
 		log: log, metrics: newMetrics(), logs: map[string]*sharedLog{},
-		shadowSlots: make(chan struct{}, maxShadows),
-		scratch:     sync.Pool{New: func() any { return new(scratch) }},
+		scratch: sync.Pool{New: func() any { return new(scratch) }},
 	}
 }
 

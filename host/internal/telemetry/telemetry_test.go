@@ -312,6 +312,27 @@ decision_log: {path: log, mask: [pin]}
 	}
 }
 
+func TestLargeShadowQuestionsAreBoundedTogether(t *testing.T) {
+	path := testsite.Campus(t, testsite.Config+`  old: {builtin: moody, limits: {timeout: 10m}}
+chains:
+  main: {enrich: [subjects, resources], decide: [rbac], shadow: legacy}
+  legacy: {decide: [old]}
+`)
+	hang, release := context.WithCancel(t.Context())
+	defer release()
+	s := servertest.Start(t, path, builtins(moody(hang.Done()))...)
+	var lists []string // 19 MiB as values
+	for i := range 200 {
+		lists = append(lists, fmt.Sprintf(`"l%d":[%s1]`, i, strings.Repeat("1,", 999)))
+	}
+	for _, params := range []string{strings.Join(lists, ","), strings.Join(lists, ","), ""} {
+		s.Ask(alice, cluster, "createManagedJob", params)
+	}
+	release()
+	awaitMetrics(t, s, `azbridge_shadow_requests_total{chain="main",result="skipped",shadow="legacy"} 1`,
+		`azbridge_shadow_requests_total{chain="main",result="agreed",shadow="legacy"} 2`)
+}
+
 func TestTheConsoleShowsNoMaskedValue(t *testing.T) {
 	path := testsite.Campus(t, testsite.Config+"  old: {builtin: moody}\nchains: {main: {decide: [old]}}\ndecision_log: {mask: [other]}\n")
 	s := servertest.Start(t, path, builtins(moody(nil))...)
