@@ -28,6 +28,9 @@ func Load(path string, files Files) (*Config, error) {
 	if files == nil {
 		files = new(watch.Set)
 	}
+	if limited, ok := files.(interface{ Limit(path string, size int64) }); ok {
+		limited.Limit(path, maxBytes)
+	}
 	data, err := files.ReadFile(path)
 	if err != nil {
 		return nil, err

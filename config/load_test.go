@@ -1,6 +1,7 @@
 package config
 
 import (
+	"os"
 	"reflect"
 	"strings"
 	"testing"
@@ -193,6 +194,19 @@ func TestAnEmptyVariableLiftsNothing(t *testing.T) {
 	}
 	if _, err := parse("c.yaml", data, []string{"AZBRIDGE_CALLERS="}, nil); err == nil {
 		t.Error("an empty list of callers admits everyone")
+	}
+}
+
+func TestALargeConfigIsRefusedUnread(t *testing.T) {
+	path, files := t.TempDir()+"/c.yaml", new(watch.Set)
+	if err := os.WriteFile(path, make([]byte, maxBytes+1), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := Load(path, files); err == nil || !strings.Contains(err.Error(), "4 MiB") {
+		t.Errorf("got %v", err)
+	}
+	if data, _ := files.ReadFile(path); len(data) > 0 {
+		t.Errorf("%d bytes were read", len(data))
 	}
 }
 
