@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 	"time"
 
@@ -50,6 +49,7 @@ It exits 0 if all pass, 1 if one fails and 2 for an error.`,
 	flags.StringVar(&o.time, "time", "", "the `time` of the tests that give none")
 	flags.StringVar(&o.chain, "chain", "", "ask this `chain`, whatever the routes say")
 	flags.StringVar(&o.junit, "junit", "", "also write the results to this `file` as JUnit XML")
+	cli.OutputFlag(cmd, "junit")
 	flags.BoolVarP(&o.verbose, "verbose", "v", false, "list the tests that pass, and all that is not reached")
 	flags.BoolVar(&o.requireCoverage, "require-coverage", false, "fail unless every role and rule is reached")
 	return cmd
@@ -61,6 +61,9 @@ func (o *options) run(app *cli.App, cmd *cobra.Command, paths []string) (err err
 		if r.clock, err = cli.ParseTime(o.time); err != nil {
 			return fmt.Errorf("--time: %w", err)
 		}
+	}
+	if err := checkReportFile(o.junit); err != nil {
+		return fmt.Errorf("--junit: %w", err)
 	}
 	suites, faults := make([]*suite, len(paths)), make([]error, len(paths))
 	for i, path := range paths {
@@ -94,13 +97,12 @@ func (o *options) run(app *cli.App, cmd *cobra.Command, paths []string) (err err
 
 	missed := r.coverage.measure(cmd.Context(), g, o.chain)
 	failed := o.report(cmd, results, newSlips(cmd.Context(), g, o.chain, missed.names))
+	if r.explained.Load() > maxExplainedInAll {
+		fmt.Fprintf(cmd.OutOrStdout(), "Only %d of the wrong answers are shown with their way.\n", maxExplainedInAll)
+	}
 	missed.write(cmd.OutOrStdout(), o.verbose)
 	if o.junit != "" {
-		data, err := junit(results)
-		if err == nil {
-			err = os.WriteFile(o.junit, data, 0o644)
-		}
-		if err != nil {
+		if err := writeJUnit(o.junit, results); err != nil {
 			return fmt.Errorf("--junit: %w", err)
 		}
 	}
@@ -135,6 +137,9 @@ func (o *options) report(cmd *cobra.Command, results []*result, slips *slips) (f
 		} else if o.verbose {
 			fmt.Fprintf(w, "ok    %s  %s\n", cli.Plain(r.place()), cli.Plain(r.title()))
 		}
+	}
+	if slips.gaveUp {
+		cli.Warnings(cmd.ErrOrStderr()).Warn("too many tests expect Deny of subjects that no handler lists, so not all were checked for misspelling; give those tests a reason")
 	}
 	fmt.Fprintf(w, "%d passed, %d failed (%s).\n", len(results)-failed, failed, survey.Count(questions, "question"))
 	return failed

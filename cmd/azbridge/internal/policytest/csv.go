@@ -1,15 +1,21 @@
 package policytest
 
 import (
+	"bytes"
 	"fmt"
 	"strings"
+	"unicode"
 
 	"github.com/azbridge/azbridge/internal/param"
 	"github.com/azbridge/azbridge/internal/table"
 	"github.com/azbridge/azbridge/sdk"
 )
 
-func readCSV(path string, data []byte) ([]test, error) {
+func readCSV(path string, data []byte) ([]*test, error) {
+	// The margin is for titles and repeated headers. The rows are counted exactly once read.
+	if roughRows(data) > maxQuestions+maxQuestions/10 {
+		return nil, fmt.Errorf("%s: %w", path, errTooMany)
+	}
 	columns := []table.Column{
 		{Name: "subject", Aliases: []string{"user", "dn"}, Required: true, DN: true},
 		{Name: "resource", Aliases: []string{"url"}, Required: true},
@@ -34,13 +40,25 @@ func readCSV(path string, data []byte) ([]test, error) {
 				path, sheet.HeaderLine, heading, sdk.Suggest(strings.ToLower(heading), names))
 		}
 	}
-	tests := make([]test, len(sheet.Rows))
+	tests := make([]*test, len(sheet.Rows))
 	for i, row := range sheet.Rows {
 		if tests[i], err = readRow(sheet.Header, row); err != nil {
 			return nil, fmt.Errorf("%s:%d: %w", path, row.Line, err)
 		}
+		sheet.Rows[i] = table.Row{} // it can be freed
 	}
 	return tests, nil
+}
+
+// roughRows counts the lines that have a letter and do not end within quotes.
+func roughRows(data []byte) (rows int) {
+	quoted := false
+	for line := range bytes.Lines(data) {
+		if quoted = quoted != (bytes.Count(line, []byte(`"`))%2 == 1); !quoted && bytes.ContainsFunc(line, unicode.IsLetter) {
+			rows++
+		}
+	}
+	return rows
 }
 
 // paramName reads a heading such as "param Amount:int".
@@ -59,14 +77,14 @@ func paramName(heading string) (name string, ok bool) {
 	return name, true
 }
 
-func readRow(header []string, row table.Row) (t test, err error) {
+func readRow(header []string, row table.Row) (t *test, err error) {
 	one := func(heading string) []string {
 		if value := row.Get(heading); value != "" {
 			return []string{value}
 		}
 		return nil
 	}
-	t = test{
+	t = &test{
 		line: row.Line, doubt: row.Doubt, name: row.Get("name"), subjects: one("subject"), resources: one("resource"), actions: one("action"),
 		namespace: row.Get("namespace"), caller: row.Get("caller"), reason: row.Get("reason"),
 	}
@@ -78,19 +96,17 @@ func readRow(header []string, row table.Row) (t test, err error) {
 			return t, fmt.Errorf("time: %w", err)
 		}
 	}
+	given := map[string]bool{}
 	for i, heading := range header {
 		if name, ok := paramName(heading); ok && row.Cells[i] != "" {
 			name, value, err := param.Typed(name, row.Cells[i])
 			if err != nil {
 				return t, fmt.Errorf("%s: %w", heading, err)
 			}
-			if t.params == nil {
-				t.params = sdk.Params{}
-			}
-			if _, repeated := t.params[name]; repeated {
+			if given[name] {
 				return t, fmt.Errorf("the parameter %q is in two columns", name)
 			}
-			t.params[name] = value
+			t.own, given[name] = append(t.own, parameter{name, value}), true
 		}
 	}
 	return t, nil

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
@@ -13,8 +14,8 @@ import (
 	"github.com/azbridge/azbridge/sdk"
 )
 
-// maxExplained is how many of one test's wrong answers are shown with their way.
-const maxExplained = 3
+// How many wrong answers are shown with their way: of one test, and of one run.
+const maxExplained, maxExplainedInAll = 3, 10_000
 
 // runner runs tests on one generation.
 type runner struct {
@@ -24,6 +25,8 @@ type runner struct {
 	clock    time.Time
 	fixed    bool
 	coverage *coverage
+	// explained counts the wrong answers that were due to be shown with their way.
+	explained atomic.Int64
 }
 
 // result is the outcome of one test.
@@ -53,8 +56,8 @@ func (r *result) title() string {
 func (r *runner) run(ctx context.Context, suites []*suite, progress *survey.Progress) ([]*result, error) {
 	var results []*result
 	for _, s := range suites {
-		for i := range s.tests {
-			results = append(results, &result{file: s.file, test: &s.tests[i]})
+		for _, t := range s.tests {
+			results = append(results, &result{file: s.file, test: t})
 		}
 	}
 	return results, survey.Each(ctx, len(results), progress, func(i int) { r.runOne(ctx, results[i]) })
@@ -62,17 +65,19 @@ func (r *runner) run(ctx context.Context, suites []*suite, progress *survey.Prog
 
 func (r *runner) runOne(ctx context.Context, out *result) {
 	t, start := out.test, time.Now()
-	base := host.Question{Caller: sdk.Caller{Name: t.caller, Local: true}, Params: t.params, Time: t.time, Chain: r.chain}
+	base := host.Question{Caller: sdk.Caller{Name: t.caller, Local: true}, Params: t.params(), Time: t.time, Chain: r.chain}
 	if t.time.IsZero() {
 		base.Time = r.clock
 	}
 	s := survey.New(r.gen, base)
+	listed := map[string]bool{}
+	for _, action := range t.actions {
+		listed[fold(action)] = true
+	}
 	for _, resource := range t.resources {
 		var others []string
 		if t.only {
-			others = slices.DeleteFunc(s.ActionNames(ctx, s.Locate(ctx, resource)), func(name string) bool {
-				return slices.ContainsFunc(t.actions, func(listed string) bool { return strings.EqualFold(listed, name) })
-			})
+			others = slices.DeleteFunc(s.ActionNames(ctx, s.Locate(ctx, resource)), func(name string) bool { return listed[fold(name)] })
 		}
 		for _, subject := range t.subjects {
 			for _, action := range t.actions {
@@ -88,6 +93,9 @@ func (r *runner) runOne(ctx context.Context, out *result) {
 	}
 	out.took = time.Since(start)
 }
+
+// fold gives one spelling to names that differ only in case.
+func fold(name string) string { return strings.ToLower(strings.ToUpper(name)) }
 
 func (r *runner) ask(ctx context.Context, out *result, q *host.Question, expect host.Decision, reason string) {
 	q.Explain = true
@@ -111,7 +119,7 @@ func (r *runner) ask(ctx context.Context, out *result, q *host.Question, expect 
 		subject = survey.Anonymous
 	}
 	var explanation strings.Builder
-	if len(out.failures) < maxExplained {
+	if len(out.failures) < maxExplained && r.explained.Add(1) <= maxExplainedInAll {
 		cli.Explain(&explanation, &answer)
 	}
 	out.failures = append(out.failures, failure{fmt.Sprintf("%s: %s on %s: %s", subject, q.Actions[0].Name, q.Resource, wrong), explanation.String()})

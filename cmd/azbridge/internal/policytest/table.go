@@ -5,19 +5,21 @@ package policytest
 import (
 	"errors"
 	"fmt"
-	"io"
-	"os"
+	"maps"
 	"path/filepath"
 	"strings"
 	"time"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/sizelimit"
 	"github.com/azbridge/azbridge/sdk"
 )
 
 // Limits on one table.
 const maxBytes, maxQuestions = 64 << 20, 1_000_000
+
+var errTooMany = fmt.Errorf("a table may have up to %d questions", maxQuestions)
 
 // test expects one decision for each of its subjects, resources and actions in
 // combination.
@@ -26,32 +28,48 @@ type test struct {
 	name                         string
 	subjects, resources, actions []string
 	namespace, caller            string
-	params                       sdk.Params
-	time                         time.Time // zero if none was given
-	expect                       host.Decision
+	// shared are the table's parameters, and own are the test's. A map for each test
+	// would take most of a large table's memory.
+	shared sdk.Params
+	own    []parameter
+	time   time.Time // zero if none was given
+	expect host.Decision
 	// reason must be part of the answer's reason.
 	reason string
 	// only expects every other action that the chain lists to be denied.
 	only bool
-	// shortNames are those that the table defines.
-	shortNames []string
+	// shortNames are those that the table defines, or nil.
+	shortNames *shortNames
 	// doubt says why the test's row may not ask what its author meant.
 	doubt string
+}
+
+type parameter struct {
+	name  string
+	value sdk.Value
+}
+
+// params returns the test's parameters. Do not change them.
+func (t *test) params() sdk.Params {
+	if len(t.own) == 0 {
+		return t.shared
+	}
+	params := make(sdk.Params, len(t.shared)+len(t.own))
+	maps.Copy(params, t.shared)
+	for _, p := range t.own {
+		params[p.name] = p.value
+	}
+	return params
 }
 
 // suite is the tests of one file.
 type suite struct {
 	file  string
-	tests []test
+	tests []*test
 }
 
 func readSuite(path string) (*suite, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, maxBytes+1))
+	data, err := sizelimit.ReadFile(path, maxBytes)
 	if err != nil {
 		return nil, err
 	}
@@ -59,9 +77,6 @@ func readSuite(path string) (*suite, error) {
 }
 
 func parseSuite(path string, data []byte) (*suite, error) {
-	if len(data) > maxBytes {
-		return nil, fmt.Errorf("%s: a table may have up to %d MiB", path, maxBytes>>20)
-	}
 	read := readYAML
 	switch strings.ToLower(filepath.Ext(path)) {
 	case ".csv", ".tsv", ".txt":
@@ -82,7 +97,7 @@ func parseSuite(path string, data []byte) (*suite, error) {
 			return nil, fmt.Errorf("%s:%d: %w", path, t.line, err)
 		}
 		if questions += float64(len(t.subjects)) * float64(len(t.resources)) * float64(len(t.actions)); questions > maxQuestions {
-			return nil, fmt.Errorf("%s:%d: a table may have up to %d questions", path, t.line, maxQuestions)
+			return nil, fmt.Errorf("%s:%d: %w", path, t.line, errTooMany)
 		}
 	}
 	return &suite{path, tests}, nil

@@ -1,6 +1,7 @@
 package policytest
 
 import (
+	"errors"
 	"reflect"
 	"strings"
 	"testing"
@@ -27,7 +28,7 @@ tests:
 func TestTablesAsPeopleSaveThem(t *testing.T) {
 	want := test{
 		subjects: []string{"CN=Alice,O=Grid"}, resources: []string{"jobs"}, actions: []string{"submit"}, expect: host.Permit,
-		params: sdk.Params{"Project": sdk.String("007"), "Cores": sdk.Int(4)},
+		shared: sdk.Params{"Project": sdk.String("007"), "Cores": sdk.Int(4)},
 	}
 	windows := func(s string) string {
 		return string(text.Encoding{UTF16: true, BOM: true}.Encode([]byte(strings.ReplaceAll(s, "\n", "\r\n"))))
@@ -42,7 +43,8 @@ func TestTablesAsPeopleSaveThem(t *testing.T) {
 			t.Error(err)
 			continue
 		}
-		got := s.tests[0]
+		got := *s.tests[0]
+		got.shared, got.own = got.params(), nil
 		onTime := got.time.Equal(time.Date(2027, 1, 31, 9, 30, 0, 0, time.UTC))
 		if got.line, got.time, got.shortNames = 0, (time.Time{}), nil; len(s.tests) != 1 || !onTime || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: got %+v", name, s.tests)
@@ -78,6 +80,17 @@ func TestBadTablesNameTheLine(t *testing.T) {
 		if _, err := parseSuite(name, []byte(strings.Replace(c.clean, c.old, c.new, 1))); err == nil || !strings.HasPrefix(err.Error(), c.want) {
 			t.Errorf("got %v, want %s", err, c.want)
 		}
+	}
+}
+
+func TestTooManyRowsAreRefusedUnparsed(t *testing.T) {
+	table := []byte(strings.Repeat("a,r,x,no\n", 2*maxQuestions))
+	var err error
+	if made := testing.AllocsPerRun(1, func() { _, err = parseSuite("t.csv", table) }); !errors.Is(err, errTooMany) || made > 100 {
+		t.Errorf("%v, after %v allocations", err, made)
+	}
+	if rows := roughRows([]byte("a,\"b\nc\nd\"\n,,\n\ne")); rows != 2 {
+		t.Errorf("%d rows", rows)
 	}
 }
 

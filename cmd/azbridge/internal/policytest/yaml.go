@@ -9,6 +9,7 @@ import (
 	"maps"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
@@ -21,44 +22,95 @@ import (
 // tableVersion is the version of the YAML format that this release reads.
 const tableVersion = "1"
 
-// maxNodes bounds a table with its aliases expanded.
-const maxNodes = 5_000_000
+// aliasedNodes bounds the values that aliases and default parameters add to a table.
+const aliasedNodes = 5_000_000
 
 // yamlReader walks the nodes itself, to keep their lines and the types of parameters.
 // After the first fault it reads nothing more.
 type yamlReader struct {
-	path string
-	// names are short names for subjects and resources.
-	names map[string]string
-	nodes int
-	fault error
+	path            string
+	names           *shortNames
+	defaults        test
+	tests           []*test
+	nodes, maxNodes int
+	fault           error
 }
 
 var yamlPlace = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
 
-func readYAML(path string, data []byte) ([]test, error) {
+func readYAML(path string, data []byte) ([]*test, error) {
 	data, err := text.Read(path, data)
 	if err != nil {
 		return nil, err
 	}
+	if s := splitTests(data, pieceSize); s != nil {
+		if tests, ok, err := readPieces(path, s); ok {
+			return tests, err
+		}
+	}
+	return readWhole(path, data)
+}
+
+func newYAMLReader(path string, data []byte) *yamlReader {
+	return &yamlReader{path: path, names: &shortNames{meaning: map[string]string{}}, maxNodes: len(data) + aliasedNodes}
+}
+
+func readWhole(path string, data []byte) ([]*test, error) {
 	var doc, second yaml.Node
 	decoder := yaml.NewDecoder(bytes.NewReader(data))
-	if err = decoder.Decode(&doc); err == nil {
+	err := decoder.Decode(&doc)
+	if err == nil {
 		err = decoder.Decode(&second)
 	}
 	if err != nil && !errors.Is(err, io.EOF) {
-		place := append(yamlPlace.FindStringSubmatch(err.Error()), "", "")
-		return nil, fmt.Errorf("%s:%s: %s%s", path, cmp.Or(place[1], "1"), strings.TrimPrefix(err.Error(), place[0]), text.YAMLHint(data, err.Error()))
+		return nil, syntaxError(path, data, err, nil)
 	}
-	r := &yamlReader{path: path, names: map[string]string{}}
+	r := newYAMLReader(path, data)
 	if len(second.Content) > 0 && second.Content[0].ShortTag() != "!!null" {
 		r.failf(&second, "a second YAML document starts here; give each table its own file")
 	}
-	if len(doc.Content) == 0 {
-		return nil, r.fault
+	if len(doc.Content) > 0 {
+		if list := r.table(doc.Content[0]); list != nil {
+			r.add(list)
+		}
 	}
-	tests := r.table(doc.Content[0])
-	return tests, r.fault
+	return r.tests, r.fault
+}
+
+// readPieces gives the same result as [readWhole], unless ok is false.
+func readPieces(path string, s *split) (tests []*test, ok bool, err error) {
+	docs, listLine, shifts := s.stream()
+	decoder, r := yaml.NewDecoder(docs), newYAMLReader(path, s.data)
+	var frame yaml.Node
+	if decoder.Decode(&frame) != nil {
+		return nil, false, nil //nolint:nilerr // reading the whole will name the fault, if it is one
+	}
+	if list := r.table(frame.Content[0]); list == nil || len(list.Content) > 0 || list.Line != listLine {
+		return nil, false, nil
+	}
+	for i := 0; i < len(s.pieces) && r.fault == nil; i++ {
+		var piece yaml.Node
+		if err := decoder.Decode(&piece); err != nil {
+			return nil, !causedByCut.MatchString(err.Error()), syntaxError(path, s.data, err, shifts)
+		}
+		renumber(&piece, shifts[i].by)
+		r.add(piece.Content[0])
+	}
+	return r.tests, true, r.fault
+}
+
+func renumber(node *yaml.Node, by int) {
+	node.Line += by
+	for _, child := range node.Content {
+		renumber(child, by)
+	}
+}
+
+func syntaxError(path string, data []byte, err error, shifts []shift) error {
+	place := append(yamlPlace.FindStringSubmatch(err.Error()), "", "")
+	line, _ := strconv.Atoi(place[1]) // 0 if there is none
+	line, cause := max(1, tableLine(line, shifts)), strings.TrimPrefix(err.Error(), place[0])
+	return fmt.Errorf("%s:%d: %s%s", path, line, cause, text.YAMLHint(data, cause))
 }
 
 func (r *yamlReader) failf(at *yaml.Node, format string, args ...any) {
@@ -68,8 +120,8 @@ func (r *yamlReader) failf(at *yaml.Node, format string, args ...any) {
 }
 
 func (r *yamlReader) resolve(node *yaml.Node) *yaml.Node {
-	if r.nodes++; r.nodes > maxNodes {
-		r.failf(node, "the table has more than %d values", maxNodes)
+	if r.nodes++; r.nodes > r.maxNodes {
+		r.failf(node, "aliases and default parameters add more than %d values to the table", aliasedNodes)
 	}
 	if node.Kind == yaml.AliasNode {
 		return node.Alias
@@ -132,7 +184,8 @@ func (r *yamlReader) list(node *yaml.Node, names map[string]string) (values []st
 	return values
 }
 
-func (r *yamlReader) table(top *yaml.Node) (tests []test) {
+// table reads all but the tests, and returns their list.
+func (r *yamlReader) table(top *yaml.Node) *yaml.Node {
 	fields := r.fields(top, "version", "names", "tests", "time", "params", "caller", "resource", "namespace")
 	if version := fields["version"]; version == nil {
 		r.failf(top, `the key "version" is missing; start the file with "version: %s"`, tableVersion)
@@ -140,26 +193,32 @@ func (r *yamlReader) table(top *yaml.Node) (tests []test) {
 		r.failf(version, "this release reads version %s, not %.20s", tableVersion, version.Value)
 	}
 	if names := fields["names"]; names != nil {
-		r.members(names, func(key, value *yaml.Node) { r.names[key.Value] = r.text(value) })
+		r.members(names, func(key, value *yaml.Node) { r.names.meaning[key.Value] = r.text(value) })
 	}
-	defaults := test{shortNames: slices.Sorted(maps.Keys(r.names))}
-	r.fill(&defaults, fields)
+	r.defaults.shortNames = r.names
+	r.fill(&r.defaults, fields)
+	r.defaults.shared, r.defaults.own = r.defaults.params(), nil
 	list := fields["tests"]
 	if list == nil || list.Kind != yaml.SequenceNode {
 		r.failf(cmp.Or(list, top), `want a list under "tests"`)
 		return nil
 	}
+	return list
+}
+
+func (r *yamlReader) add(list *yaml.Node) {
 	for i := 0; i < len(list.Content) && r.fault == nil; i++ {
-		t, node := defaults, list.Content[i]
+		t, node := r.defaults, list.Content[i]
 		t.line = node.Line
 		fields := r.fields(node, "name", "subject", "resource", "action", "namespace", "caller", "time", "params", "expect", "reason", "only")
 		if fields["expect"] == nil {
 			r.failf(node, `the test has no "expect"`)
 		}
 		r.fill(&t, fields)
-		tests = append(tests, t)
+		if r.tests = append(r.tests, &t); len(r.tests) > maxQuestions {
+			r.failf(node, "%v", errTooMany)
+		}
 	}
-	return tests
 }
 
 func (r *yamlReader) fill(t *test, fields map[string]*yaml.Node) {
@@ -169,9 +228,9 @@ func (r *yamlReader) fill(t *test, fields map[string]*yaml.Node) {
 		case "name":
 			t.name = r.text(node)
 		case "subject":
-			t.subjects = r.list(node, r.names)
+			t.subjects = r.list(node, r.names.meaning)
 		case "resource":
-			t.resources = r.list(node, r.names)
+			t.resources = r.list(node, r.names.meaning)
 		case "action":
 			t.actions = r.list(node, nil)
 		case "namespace":
@@ -189,11 +248,8 @@ func (r *yamlReader) fill(t *test, fields map[string]*yaml.Node) {
 				err = errors.New("want true or false")
 			}
 		case "params":
-			params := sdk.Params{}
-			maps.Copy(params, t.params)
-			r.nodes += len(params)
-			r.members(node, func(key, value *yaml.Node) { params[key.Value] = r.value(value, 0) })
-			t.params = params
+			r.nodes += len(t.shared)
+			r.members(node, func(key, value *yaml.Node) { t.own = append(t.own, parameter{key.Value, r.value(value, 0)}) })
 		}
 		if err != nil {
 			r.failf(fields[key], "%s: %v", key, err)
