@@ -8,6 +8,8 @@ import (
 
 	"github.com/azbridge/azbridge/handlers/azman"
 	"github.com/azbridge/azbridge/internal/azstore"
+	"github.com/azbridge/azbridge/internal/directory"
+	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sdktest"
 )
@@ -29,10 +31,10 @@ func excluding(filter string) string {
 </AzApplication><AzApplication Name="Bb"/><AzApplication Name="BB"/></AzAdminManager>`
 }
 
-func openExcluding(t *testing.T, config, filter string, directory sdktest.Directory) *sdktest.Handler {
+func openExcluding(t *testing.T, config, filter string, people sdktest.Directory) *sdktest.Handler {
 	t.Helper()
-	directory.Name = "people"
-	return sdktest.Open(t, azman.Definition(), config, sdktest.Host{Files: map[string]string{"store": excluding(filter)}, Directories: []sdktest.Directory{directory}})
+	people.Name = "people"
+	return sdktest.Open(t, azman.Definition(), config, sdktest.Host{Files: map[string]string{"store": excluding(filter)}, Directories: []sdktest.Directory{people}})
 }
 
 func wantWarnings(t *testing.T, h *sdktest.Handler, attributes sdk.Attributes, place string, want ...string) {
@@ -113,5 +115,25 @@ func TestStoreLacksWhatAttributesName(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			wantWarnings(t, openExcluding(t, c.config, "(memberOf=cn=gone,dc=test)", sdktest.Directory{LDIF: grouped}), c.attributes, "", c.want...)
 		})
+	}
+}
+
+func TestRenamedGroupOnAServer(t *testing.T) {
+	const group = "cn=suspended,dc=test"
+	server := testenv.StartSlapd(t, testenv.SlapdOptions{
+		Suffix: "dc=test", LDIF: "dn: dc=test\nobjectClass: domain\ndc: test\n\ndn: " + group + "\nobjectClass: groupOfNames\ncn: suspended\nmember: dc=test\n",
+	})
+	client, err := directory.Dial(directory.Options{Servers: []directory.Server{{URL: server.URL, Suffix: server.Suffix, Bind: server.Reader, Password: server.Password}}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer client.Close()
+	h := openExcluding(t, "", "(memberOf="+group+")", sdktest.Directory{Suffix: server.Suffix, Search: client.Search})
+	wantWarnings(t, h, nil, "")
+	server.Modify("dn: " + group + "\nchangetype: modrdn\nnewrdn: cn=barred\ndeleteoldrdn: 1\n")
+	wantWarnings(t, h, nil, "store:2", "is not found")
+	server.Stop()
+	if listing, err := h.Unwrap().(sdk.Lister).List(t.Context(), sdk.ListQuery{Topic: sdk.Warnings}); err == nil {
+		t.Errorf("with the server down: got %+v", listing)
 	}
 }

@@ -144,12 +144,12 @@ type Role struct {
 func (c *Check) Roles(at Target) []Role {
 	var roles []Role
 	work := c.evaluation()
-	for i := range c.policy.sets {
+	for _, i := range c.possibleRoles() {
 		s := &c.policy.sets[i]
-		if !s.isRole || !at.covers(s) {
+		if !at.covers(s) {
 			continue
 		}
-		held := work.settle(func() truth { return work.in(int32(i)) })
+		held := work.settle(func() truth { return work.in(i) })
 		basis := work.forget()
 		if held == no {
 			continue
@@ -166,6 +166,13 @@ func (c *Check) Roles(at Target) []Role {
 	return roles
 }
 
+// possibleRoles returns the roles that may hold the subject, in the store's order.
+func (c *Check) possibleRoles() []int32 {
+	roles := slices.Concat(c.evaluation().roles, c.policy.openRoles)
+	slices.Sort(roles)
+	return slices.Compact(roles)
+}
+
 // Offer is an operation that a role includes, in the role's application and scope.
 type Offer struct{ Application, Scope, Operation string }
 
@@ -174,7 +181,7 @@ type Offer struct{ Application, Scope, Operation string }
 // those roles, not on the size of the store.
 func (c *Check) Offers() iter.Seq[Offer] {
 	return func(yield func(Offer) bool) {
-		for _, index := range slices.Concat(c.evaluation().roles, c.policy.openRoles) {
+		for _, index := range c.possibleRoles() {
 			role := &c.policy.sets[index]
 			app, scope := role.home.application(), ""
 			if role.home != app {

@@ -18,6 +18,9 @@ import (
 // MaxText is the most bytes that a rule may have. AzMan allows 65,536 characters.
 const MaxText = 256 << 10
 
+// MaxFile is the largest file that is worth reading as a rule, in any encoding.
+const MaxFile = 1 << 20
+
 // Rule is a compiled script. It is safe for concurrent use.
 type Rule struct {
 	script script

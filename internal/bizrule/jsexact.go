@@ -41,10 +41,7 @@ func (r *rewriter) watchNumbers(slot *ast.Expression) {
 	r.watched[*slot] = true
 	switch e := (*slot).(type) {
 	case *ast.NumberLiteral:
-		whole, _ := e.Value.(int64)
-		if fraction, _ := e.Value.(float64); whole >= maxExact || fraction >= maxExact {
-			r.watch(slot)
-		}
+		r.watch(slot)
 	case *ast.BinaryExpression:
 		if convertsOperands(e.Operator) {
 			r.watch(&e.Left)
@@ -81,6 +78,12 @@ func convertsOperands(operator token.Token) bool {
 }
 
 func (r *rewriter) watch(slot *ast.Expression) {
+	if literal, ok := (*slot).(*ast.NumberLiteral); ok {
+		whole, _ := literal.Value.(int64)
+		if fraction, _ := literal.Value.(float64); whole < maxExact && fraction < maxExact {
+			return
+		}
+	}
 	at := (*slot).Idx0()
 	call := &ast.CallExpression{
 		Callee: &ast.Identifier{Name: exactName, Idx: at}, LeftParenthesis: at, RightParenthesis: at, ArgumentList: []ast.Expression{*slot},

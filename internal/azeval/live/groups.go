@@ -58,8 +58,8 @@ func (c *Conditions) groupFault(ctx context.Context, group string) (string, erro
 	if !isFullDN(group) {
 		return "is not a whole DN, so nobody counts as its member; write the DN out, with no wildcard", nil
 	}
-	directory, err := c.directoryOf(group)
-	if err != nil {
+	directory, _ := c.directoryOf(group)
+	if directory == "" {
 		return "is in no directory that is granted to this handler, so it may not exist; correct the DN, or grant its directory", nil
 	}
 	found, err := c.host.Search(ctx, sdk.Search{Directory: directory, Base: group, Scope: sdk.ScopeBase})

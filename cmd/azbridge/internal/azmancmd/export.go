@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/internal/atomicfile"
 	"github.com/azbridge/azbridge/internal/azstore"
 )
@@ -22,6 +23,7 @@ that cannot be promised, such as one with a member whose SID is hidden, is refus
 	}
 	from := sourceFlags(cmd)
 	out := cmd.Flags().StringP("out", "o", "", "the `file` to write (default: standard output)")
+	cli.OutputFlag(cmd, "out")
 	force := cmd.Flags().Bool("force", false, "replace the file if it exists")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if _, err := os.Stat(*out); err == nil && !*force {

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"net/url"
 	"os"
@@ -15,9 +14,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/internal/azstore"
+	"github.com/azbridge/azbridge/internal/bizrule"
 	"github.com/azbridge/azbridge/internal/directory"
 	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/pki/pkitls"
+	"github.com/azbridge/azbridge/internal/sizelimit"
 	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -68,26 +69,19 @@ func (s *source) read(ctx context.Context, name string) (*azstore.Store, error) 
 	return azstore.Read(name, file.Data)
 }
 
-// readFile stops just past the size of the largest store.
+// readFile refuses a file that is larger than the largest store.
 func readFile(path string) (sdk.File, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return sdk.File{}, err
-	}
-	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, azstore.MaxSize+1))
-	if len(data) > azstore.MaxSize {
-		err = fmt.Errorf("%s: the file is larger than %d MiB", path, azstore.MaxSize>>20)
-	}
+	data, err := sizelimit.ReadFile(path, azstore.MaxSize)
 	return sdk.File{Name: path, Data: data}, err
 }
 
+// readText reads a script or a password.
 func readText(path string) (string, error) {
-	file, err := readFile(path)
+	data, err := sizelimit.ReadFile(path, bizrule.MaxFile)
 	if err != nil {
 		return "", err
 	}
-	content, err := text.Read(path, file.Data)
+	content, err := text.Read(path, data)
 	return string(content), err
 }
 

@@ -4,11 +4,14 @@ package azmancmd
 
 import (
 	"bytes"
+	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/internal/azstore"
 	"github.com/azbridge/azbridge/internal/testenv"
 )
 
@@ -79,6 +82,29 @@ func TestPasswordLeavesTheMachineOnlyUnderTLS(t *testing.T) {
 	} {
 		if server, err := c.server(c.address, "cn=a,dc=test"); err != nil || server.StartTLS != c.startTLS {
 			t.Errorf("%+v: StartTLS is %v, %v", c, server.StartTLS, err)
+		}
+	}
+}
+
+func TestLargeInputIsRefusedUnread(t *testing.T) {
+	dir := t.TempDir()
+	testenv.WriteFiles(t, dir, map[string]string{"store.xml": `<AzAdminManager><AzApplication Name="A"/></AzAdminManager>`, "large": "", "large.js": "", "huge": ""})
+	t.Chdir(dir)
+	for name, size := range map[string]int64{"large": azstore.MaxSize + 1, "large.js": 64 << 20, "huge": 1<<30 + 1} {
+		if err := os.Truncate(name, size); err != nil {
+			t.Fatal(err)
+		}
+	}
+	for _, command := range []string{
+		"show large", "init large", "add large role r", "add large role r --dry-run", "verify store.xml --answers large",
+		"add store.xml task t --rule large.js", "lint store.xml --replace 12345678=large.js", "add store.xml role r --subjects huge",
+	} {
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		out, code := run(t, strings.Fields(command)...)
+		runtime.ReadMemStats(&after)
+		if took := after.TotalAlloc - before.TotalAlloc; code != 2 || !strings.Contains(out, "larger than") || took > 16<<20 {
+			t.Errorf("%s: exit %d after allocating %d bytes: %s", command, code, took, out)
 		}
 	}
 }

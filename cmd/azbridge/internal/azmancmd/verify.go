@@ -91,12 +91,14 @@ func (v *verification) write(cmd *cobra.Command, store *azstore.Store) (err erro
 	if err != nil {
 		return err
 	}
+	questions, script := filepath.Join(v.out, verify.QuestionsFile), filepath.Join(v.out, verify.ScriptFile)
+	if err := cli.CheckOutputs(cmd, questions, script); err != nil {
+		return err
+	}
 	if err := os.MkdirAll(v.out, 0o755); err != nil {
 		return err
 	}
-	questions := filepath.Join(v.out, verify.QuestionsFile)
-	if err := errors.Join(atomicfile.Write(questions, set.Encode(), 0o644),
-		atomicfile.Write(filepath.Join(v.out, verify.ScriptFile), verify.Script(), 0o644)); err != nil {
+	if err := errors.Join(atomicfile.Write(questions, set.Encode(), 0o644), atomicfile.Write(script, verify.Script(), 0o644)); err != nil {
 		return err
 	}
 	w := cmd.OutOrStdout()

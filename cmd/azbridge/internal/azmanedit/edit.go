@@ -12,6 +12,7 @@ import (
 	"github.com/azbridge/azbridge/internal/atomicfile"
 	"github.com/azbridge/azbridge/internal/azeval"
 	"github.com/azbridge/azbridge/internal/azstore"
+	"github.com/azbridge/azbridge/internal/sizelimit"
 	"github.com/azbridge/azbridge/internal/subjects"
 )
 
@@ -57,7 +58,7 @@ func (e *edit) run(w io.Writer, change func() error) error {
 			return fmt.Errorf("--%s is empty; give a name, or leave the flag out", flag)
 		}
 	}
-	if err := errors.Join(e.loadSubjects(), e.loadRule()); err != nil {
+	if err := errors.Join(sizelimit.Check(e.path, azstore.MaxSize), e.loadSubjects(), e.loadRule()); err != nil {
 		return err
 	}
 	if _, err := os.Stat(e.path); errors.Is(err, os.ErrNotExist) {
@@ -84,7 +85,7 @@ func (e *edit) run(w io.Writer, change func() error) error {
 		e.report(w, "done")
 		return nil
 	}
-	old, err := os.ReadFile(e.path)
+	old, err := sizelimit.ReadFile(e.path, azstore.MaxSize)
 	if err == nil {
 		_, err = edited(old)
 	}
@@ -152,7 +153,7 @@ func newDamage(before, after *azstore.Store) error {
 
 // create makes a new store, with an application if one is named.
 func (e *edit) create(w io.Writer) error {
-	if err := checkText("the description", e.description, maxDescription); err != nil {
+	if err := errors.Join(sizelimit.Check(e.path, azstore.MaxSize), checkText("the description", e.description, maxDescription)); err != nil {
 		return err
 	}
 	err := atomicfile.Update(e.path, 0o644, func(old []byte) (_ []byte, err error) {

@@ -2,11 +2,11 @@ package azmanedit
 
 import (
 	"fmt"
-	"os"
 	"strings"
 
 	"github.com/azbridge/azbridge/internal/azstore"
 	"github.com/azbridge/azbridge/internal/sid"
+	"github.com/azbridge/azbridge/internal/sizelimit"
 	"github.com/azbridge/azbridge/internal/subjects"
 )
 
@@ -115,7 +115,7 @@ func (e *edit) loadSubjects() error {
 	if e.subjectsPath == "" {
 		return nil
 	}
-	data, err := os.ReadFile(e.subjectsPath)
+	data, err := sizelimit.ReadFile(e.subjectsPath, sizelimit.AnyFile)
 	if err == nil {
 		e.subjects, err = subjects.Load(e.subjectsPath, data)
 	}

@@ -3,7 +3,6 @@ package azmanedit
 import (
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -11,6 +10,8 @@ import (
 
 	"github.com/azbridge/azbridge/internal/azeval/live"
 	"github.com/azbridge/azbridge/internal/azstore"
+	"github.com/azbridge/azbridge/internal/bizrule"
+	"github.com/azbridge/azbridge/internal/sizelimit"
 	"github.com/azbridge/azbridge/internal/text"
 )
 
@@ -27,7 +28,7 @@ func (e *edit) loadRule() error {
 	if !e.given("rule") {
 		return nil
 	}
-	data, err := os.ReadFile(e.rulePath)
+	data, err := sizelimit.ReadFile(e.rulePath, bizrule.MaxFile)
 	if err != nil {
 		return err
 	}
