@@ -64,6 +64,8 @@ type host struct {
 	address string // which names only this host
 	ip      string // from hostaddr, or ""
 	pool    *pgxpool.Pool
+	// pooled is set once the host has turned out to be a pooler such as PgBouncer.
+	pooled atomic.Bool
 	// overtaken is when a host behind this one last answered in its place.
 	overtaken atomic.Pointer[time.Time]
 }
@@ -77,14 +79,41 @@ func (h *host) open() error {
 		config.PingTimeout = connectTimeout
 	}
 	config.BeforeConnect = func(_ context.Context, config *pgx.ConnConfig) error {
-		fresh, err := h.config()
+		fresh, err := h.config(!h.pooled.Load())
 		if err == nil {
 			*config = *fresh
 		}
 		return err
 	}
+	config.AfterConnect = h.checkSession
 	h.pool, err = pgxpool.NewWithConfig(context.Background(), config)
 	return err
+}
+
+var errPooled = errors.New("the host is a connection pooler, which cannot keep named statements")
+
+// checkSession refuses a connection that would keep named statements, which spare the
+// server most of a small query's work, in a session that is not its own. A pooler
+// gives itself away by making up the process id that it announces.
+func (h *host) checkSession(ctx context.Context, conn *pgx.Conn) error {
+	if conn.Config().DefaultQueryExecMode != pgx.QueryExecModeCacheStatement {
+		return nil
+	}
+	var pid uint32
+	err := conn.QueryRow(ctx, "SELECT pg_backend_pid()", pgx.QueryExecModeExec).Scan(&pid)
+	if err == nil && pid != conn.PgConn().PID() {
+		h.pooled.Store(true)
+		return errPooled
+	}
+	return err
+}
+
+func (h *host) acquire(ctx context.Context) (*pgxpool.Conn, error) {
+	conn, err := h.pool.Acquire(ctx)
+	if errors.Is(err, errPooled) {
+		return h.pool.Acquire(ctx)
+	}
+	return conn, err
 }
 
 // connect tries the hosts strictly in turn, so that a slow primary does not lose a
@@ -92,7 +121,7 @@ func (h *host) open() error {
 func (db *DB) connect(ctx context.Context) (*pgx.Conn, error) {
 	var failures []error
 	for _, h := range db.hosts {
-		config, err := h.config()
+		config, err := h.config(false)
 		if err != nil {
 			return nil, err
 		}
@@ -118,7 +147,7 @@ func isFinal(err error) bool {
 // when one fails or is slow, and gives up on none while there is time.
 func (db *DB) acquire(ctx context.Context) (*pgxpool.Conn, *host, error) {
 	if len(db.hosts) == 1 {
-		conn, err := db.hosts[0].pool.Acquire(ctx)
+		conn, err := db.hosts[0].acquire(ctx)
 		return conn, db.hosts[0], err
 	}
 	wait := patience
@@ -139,7 +168,7 @@ func (db *DB) acquire(ctx context.Context) (*pgxpool.Conn, *host, error) {
 		var slow <-chan time.Time
 		if started < len(hosts) {
 			go func(a attempt) {
-				a.conn, a.err = hosts[a.at].pool.Acquire(ctx)
+				a.conn, a.err = hosts[a.at].acquire(ctx)
 				select {
 				case ended <- a:
 				case <-over:

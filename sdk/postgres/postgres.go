@@ -1,7 +1,7 @@
 // Package postgres reaches PostgreSQL for code that must not take a hidden row for
 // an absent one. It adds to pgx the settings of libpq that pgx lacks, and a choice
-// among hosts that does not wait for a silent one. It keeps no state in a session,
-// so it works behind PgBouncer. A plugin that uses it runs only as a process.
+// among hosts that does not wait for a silent one. It also works behind
+// PgBouncer. A plugin that uses it runs only as a process.
 package postgres
 
 import (

@@ -11,6 +11,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -128,7 +129,7 @@ func TestEachHostHasItsOwnPassword(t *testing.T) {
 	testenv.WriteFiles(t, dir, map[string]string{"pass": "a:1:*:*:first\nb:2:*:*:second\n"})
 	db := open(t, "host=a,b port=1,2 user=u passfile="+filepath.Join(dir, "pass"))
 	for i, want := range []string{"first", "second"} {
-		if config, err := db.hosts[i].config(); err != nil || config.Password != want {
+		if config, err := db.hosts[i].config(false); err != nil || config.Password != want {
 			t.Errorf("host %d: %v, or not the password %s", i, err, want)
 		}
 	}
@@ -235,12 +236,29 @@ func TestRowSecurityIsAFailureUnlessAskedFor(t *testing.T) {
 		if err := write(t, db, "DELETE FROM t"); !errors.Is(err, ErrHiddenRows) {
 			t.Errorf("a write gave %v", err)
 		}
-		if _, err := ask(t, db, "SELECT 'x'"); err != nil || db.hosts[0].pool.Stat().NewConnsCount() != 1 {
+		made := db.hosts[0].pool.Stat().NewConnsCount()
+		if _, err := ask(t, db, "SELECT 'x'"); err != nil || db.hosts[0].pool.Stat().NewConnsCount() != made {
 			t.Errorf("a failed read cost its connection, or the next gave %v", err)
 		}
 		if got, err := ask(t, open(t, url+"&row_security=on"), "SELECT count(*)::text FROM t"); err != nil || got != "0" {
 			t.Errorf("with row_security=on: %s, %v", got, err)
 		}
+	}
+}
+
+func TestNamedStatementsAreKeptOnlyInASessionOfOurOwn(t *testing.T) {
+	server := testenv.StartPostgres(t)
+	for url, want := range map[string]string{server.URL: "true", server.StartBouncer(): "false"} {
+		db := open(t, url)
+		var readers sync.WaitGroup
+		for range 8 {
+			readers.Go(func() {
+				if got, err := ask(t, db, "SELECT (count(*) > 0)::text FROM pg_prepared_statements"); err != nil || got != want {
+					t.Errorf("%s: got %s, %v", url, got, err)
+				}
+			})
+		}
+		readers.Wait()
 	}
 }
 

@@ -68,8 +68,9 @@ func override(address, key, value string) string {
 }
 
 // config reads the address and its files anew, as libpq does for each connection, so
-// that a new password, authority or revocation list counts.
-func (h *host) config() (*pgx.ConnConfig, error) {
+// that a new password, authority or revocation list counts. Only with prepare may the
+// connection keep named statements.
+func (h *host) config(prepare bool) (*pgx.ConnConfig, error) {
 	pool, err := pgxpool.ParseConfig(h.address)
 	// Only sslmode=allow and prefer have a fallback.
 	if err == nil && len(pool.ConnConfig.Fallbacks) > 0 && strings.HasPrefix(setting(pool.ConnConfig, "requiressl"), "1") {
@@ -88,8 +89,7 @@ func (h *host) config() (*pgx.ConnConfig, error) {
 		}
 		config.LookupFunc = func(context.Context, string) ([]string, error) { return []string{h.ip}, nil }
 	}
-	// Named statements belong to a session, and PgBouncer changes that between transactions.
-	if config.DefaultQueryExecMode == pgx.QueryExecModeCacheStatement {
+	if !prepare && config.DefaultQueryExecMode == pgx.QueryExecModeCacheStatement {
 		config.DefaultQueryExecMode = pgx.QueryExecModeExec
 	}
 	params := config.RuntimeParams
