@@ -31,6 +31,9 @@ func Load(path string, files Files) (*Config, error) {
 	if limited, ok := files.(interface{ Limit(path string, size int64) }); ok {
 		limited.Limit(path, maxBytes)
 	}
+	if set, ok := files.(*watch.Set); ok {
+		set.Limit(path, maxBytes)
+	}
 	data, err := files.ReadFile(path)
 	if err != nil {
 		return nil, err

@@ -11,6 +11,7 @@ import (
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/internal/policysig"
+	"github.com/azbridge/azbridge/internal/watch"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -24,11 +25,12 @@ type builder struct {
 	signed []policysig.Verified
 }
 
-func (h *Host) build(ctx context.Context, files config.Files, refresh bool) (*Generation, error) {
+func (h *Host) build(ctx context.Context, files *watch.Set, refresh bool) (*Generation, error) {
 	cfg, err := config.Load(h.opts.ConfigPath, files)
 	if err != nil {
 		return nil, err
 	}
+	h.limitFiles(cfg, files)
 	g := &Generation{
 		number: 1, cfg: cfg, drained: make(chan struct{}),
 		chains: map[string]*chain{}, links: map[string]*link{}, directories: map[string]*openDirectory{},

@@ -270,3 +270,14 @@ func TestAHostDoesNotStartFromAHalfWrittenFile(t *testing.T) {
 	defer r.Close()
 	r.want(host.Question{}, "Permit: half and whole; b1")
 }
+
+func TestAFilePastItsHandlersLimitIsRefusedByTheHost(t *testing.T) {
+	def := new(echo).definition()
+	def.FileLimits = map[string]int64{"f": 2}
+	r, err := tryRig(t, host.Options{Builtins: []sdk.Definition{def}}, map[string]string{"c.yaml": twoEchoes, "a.txt": "a1", "b.txt": "b1"})
+	must(t, err)
+	r.write(map[string]string{"b.txt": "b10"})
+	if err := r.Reload(t.Context()); err == nil || !strings.Contains(err.Error(), "b.txt: the file is larger than 2 bytes") {
+		t.Errorf("got %v", err)
+	}
+}

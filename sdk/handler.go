@@ -35,6 +35,11 @@ type Definition struct {
 	// instance is closed. Open must not need a remote system to be up, and may
 	// be called again with the same arguments to replace or multiply an instance.
 	Open func(ctx context.Context, config Config, host Host) (Handler, error)
+
+	// FileLimits may give the largest size, in bytes, of each of the handler's files by
+	// name. For a built-in, the host then refuses a larger one unread. A plugin must
+	// check the size itself.
+	FileLimits map[string]int64
 }
 
 // Kind is a place in the chain.

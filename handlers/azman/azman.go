@@ -25,7 +25,8 @@ func Definition() sdk.Definition {
 			// A script may read any attribute.
 			Reads: []sdk.Read{{Name: sdk.AttrSIDs}, {Name: "*", Optional: true}},
 		},
-		Open: open,
+		Open:       open,
+		FileLimits: map[string]int64{"store": azstore.MaxSize},
 	}
 }
 

@@ -1,0 +1,40 @@
+package host
+
+import (
+	"github.com/azbridge/azbridge/config"
+	"github.com/azbridge/azbridge/internal/atomicfile"
+	"github.com/azbridge/azbridge/internal/decisionlog"
+	"github.com/azbridge/azbridge/internal/plugin"
+	"github.com/azbridge/azbridge/internal/watch"
+)
+
+// limitFiles has files refused unread if their handlers could not take them.
+func (h *Host) limitFiles(cfg *config.Config, files *watch.Set) {
+	builtin := map[string]map[string]int64{}
+	for _, def := range h.opts.Builtins {
+		builtin[def.Manifest.Name] = def.FileLimits
+	}
+	for _, spec := range cfg.Handlers {
+		for key, source := range spec.Files {
+			limit := builtin[spec.Builtin][key]
+			if spec.Wasm != "" {
+				limit = plugin.Options{Limits: plugin.Limits{Memory: int64(spec.Limits.Memory)}}.WithDefaults().Limits.Memory
+			}
+			if limit > 0 && source.Path != "" {
+				files.Limit(cfg.Path(source.Path), limit)
+			}
+		}
+	}
+}
+
+// checkDecisionLog refuses a log that would be appended to one of the config's files.
+func checkDecisionLog(cfg *config.Config, files *watch.Set) error {
+	path := cfg.DecisionLog.Path
+	if path == "" || path == decisionlog.Stdout {
+		return nil
+	}
+	if input, found := atomicfile.Among(cfg.Path(path), files.Paths()); found {
+		return cfg.Errorf([]string{"decision_log", "path"}, "the log would be written into the input %s; name another file", input)
+	}
+	return nil
+}
