@@ -3,16 +3,16 @@ package pki
 import (
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 
+	"github.com/azbridge/azbridge/internal/sizelimit"
 	"github.com/azbridge/azbridge/internal/watch"
 	"github.com/azbridge/azbridge/sdk"
 )
 
 // ReadFile reads a file for the functions of this package.
 func ReadFile(path string) (sdk.File, error) {
-	data, err := os.ReadFile(path)
+	data, err := sizelimit.ReadFile(path, sizelimit.AnyFile)
 	return sdk.File{Name: path, Data: data}, err
 }
 

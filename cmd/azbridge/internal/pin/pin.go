@@ -16,6 +16,7 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/internal/atomicfile"
 	"github.com/azbridge/azbridge/internal/plugin"
+	"github.com/azbridge/azbridge/internal/sizelimit"
 	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -126,7 +127,7 @@ func pinOf(configPath, file string) (string, error) {
 	if info, err := os.Stat(file); err == nil && (!info.Mode().IsRegular() || info.Size() == 0) {
 		return "", fmt.Errorf("%s is empty, or is not a file", file)
 	}
-	code, err := os.ReadFile(file)
+	code, err := sizelimit.ReadFile(file, sizelimit.AnyFile)
 	return plugin.Pin(code), err
 }
 

@@ -4,7 +4,6 @@ package plugincmd
 
 import (
 	"fmt"
-	"os"
 
 	"github.com/spf13/cobra"
 
@@ -12,6 +11,7 @@ import (
 	"github.com/azbridge/azbridge/internal/plugin"
 	"github.com/azbridge/azbridge/internal/plugin/process"
 	"github.com/azbridge/azbridge/internal/plugin/wasm"
+	"github.com/azbridge/azbridge/internal/sizelimit"
 )
 
 // Command returns "azbridge plugin".
@@ -33,7 +33,7 @@ type loaded struct {
 }
 
 func load(cmd *cobra.Command, path string, limits plugin.Limits) (loaded, error) {
-	code, err := os.ReadFile(path)
+	code, err := sizelimit.ReadFile(path, sizelimit.AnyFile)
 	if err != nil {
 		return loaded{}, err
 	}

@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 	"time"
@@ -18,6 +17,7 @@ import (
 	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/plugin"
 	"github.com/azbridge/azbridge/internal/resource"
+	"github.com/azbridge/azbridge/internal/sizelimit"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -102,7 +102,7 @@ func readNamed(flag string, pairs []string) (map[string]sdk.File, error) {
 		if !ok || name == "" {
 			return nil, fmt.Errorf("--%s %q: want NAME=PATH", flag, pair)
 		}
-		data, err := os.ReadFile(path)
+		data, err := sizelimit.ReadFile(path, sizelimit.AnyFile)
 		if err != nil {
 			return nil, fmt.Errorf("--%s: %w", flag, err)
 		}

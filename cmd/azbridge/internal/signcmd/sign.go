@@ -45,6 +45,9 @@ altered, expired, or older than a version that it has served.`,
 		if s.Expires, err = parseLater("--expires", expires, now); err != nil {
 			return err
 		}
+		if err := cli.CheckOutputs(cmd, path+policysig.Suffix); err != nil {
+			return err
+		}
 		old := claimed(path + policysig.Suffix)
 		if !cmd.Flags().Changed("version") {
 			s.Version = max(uint64(now.Unix()), old.Version+1)
