@@ -1,11 +1,14 @@
 package atomicfile_test
 
 import (
+	"context"
 	"errors"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"runtime"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -64,5 +67,44 @@ func TestWhoeverMayWriteTheFileMayLockIt(t *testing.T) {
 	}
 	if info, err := os.Stat(filepath.Join(dir, ".file.lock")); err != nil || info.Mode().Perm() != 0o660 {
 		t.Errorf("the lock: %v, %v", info, err)
+	}
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// said passes on each line of a log.
+type said chan string
+
+func (s said) Write(line []byte) (int, error) {
+	s <- string(line)
+	return len(line), nil
+}
+
+func TestAnEditorSaysThatItWaitsAndAServerGivesUp(t *testing.T) {
+	path, log := filepath.Join(t.TempDir(), "file"), make(said, 1)
+	defer slog.SetDefault(slog.Default())
+	slog.SetDefault(slog.New(slog.NewTextHandler(log, nil)))
+	add := func(old []byte) ([]byte, error) { return slices.Concat(old, []byte("x")), nil }
+	second := make(chan error)
+	must(t, atomicfile.Update(path, 0o600, func(old []byte) ([]byte, error) {
+		go func() { second <- atomicfile.Update(path, 0o600, add) }()
+		if line := <-log; !strings.Contains(line, "waiting for the lock") || !strings.Contains(line, ".file.lock") {
+			t.Errorf("it said %s", line)
+		}
+		ended, cancel := context.WithCancel(t.Context())
+		cancel()
+		if err := atomicfile.UpdateState(ended, path, 0o600, add); !errors.Is(err, context.Canceled) {
+			t.Errorf("got %v", err)
+		}
+		return add(old)
+	}))
+	must(t, errors.Join(<-second, atomicfile.Update(path, 0o600, add)))
+	if data, _ := os.ReadFile(path); string(data) != "xxx" {
+		t.Errorf("the file holds %q", data)
 	}
 }
