@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"crypto/tls"
+	"errors"
 	"log/slog"
 	"net/http"
 	"os"
@@ -93,6 +94,30 @@ func TestRevocationReachesOpenConnectionsAndSessions(t *testing.T) {
 	s.reload()
 	s.evaluate(open).expect(t, "open connection", 403, "is revoked")
 	s.evaluate(resuming).expect(t, "resumed session", 0, "")
+}
+
+func TestAnotherAuthoritysDamagedFilesHoldBackNoRevocation(t *testing.T) {
+	s, other := newSite(t), testenv.NewCA(t, "/CN=Other")
+	s.write("certificates/ffffffff.0", other.CertPEM())
+	s.serve(mutualTLS + witnessChain)
+	open, theirs := s.ca.Client(s.pep), s.ca.Client(other.Issue("/O=Grid/CN=pep"))
+	s.evaluate(open).expect(t, "before", 200, "true")
+	s.evaluate(theirs).expect(t, "theirs, before", 200, "true")
+
+	s.write("certificates/ffffffff.r0", "")
+	s.write("certificates/eeeeeeee.0", "<html>Not Found</html>")
+	s.reload()
+	s.evaluate(open).expect(t, "beside the damage", 200, "true")
+	s.evaluate(theirs).expect(t, "theirs, with an empty list", 403, "did not load")
+
+	s.ca.Revoke(s.pep)
+	s.publishCRL()
+	testenv.Eventually(t, func() error {
+		if s.evaluate(open).status == 200 {
+			return errors.New("the watcher has not applied the revocation")
+		}
+		return nil
+	})
 }
 
 func TestServerCertificateReloads(t *testing.T) {

@@ -27,6 +27,8 @@ type Files interface {
 // is not safe for concurrent use.
 type Loader struct {
 	held map[string]contents // by path
+	// loaded has the files of the latest load from each file or folder.
+	loaded map[string]map[string]contents
 }
 
 // Load is [NewStore] for the given files, and for those that [SelectFiles] picks from
@@ -35,7 +37,7 @@ type Loader struct {
 // [Store.Warnings]; failing would hold back the revocations of all the others.
 func (l *Loader) Load(from Files, paths ...string) (*Store, error) {
 	if l.held == nil {
-		l.held = map[string]contents{}
+		l.held, l.loaded = map[string]contents{}, map[string]map[string]contents{}
 	}
 	s := newStore()
 	for _, path := range paths {
@@ -53,7 +55,7 @@ func (l *Loader) Load(from Files, paths ...string) (*Store, error) {
 			switch {
 			case err == nil:
 				l.held[file.Name] = s.files[file.Name]
-			case errors.Is(err, watch.ErrUnsettled), name == "" && !known:
+			case errors.Is(err, watch.ErrUnsettled) && l.waitsFor(path, file.Name), name == "" && !known:
 				return nil, err
 			default:
 				s.lost = append(s.lost, lostFile{path: file.Name, err: err, contents: before})
@@ -67,7 +69,17 @@ func (l *Loader) Load(from Files, paths ...string) (*Store, error) {
 		}
 		return nil, err
 	}
+	for _, path := range paths {
+		l.loaded[path] = s.files
+	}
 	return s, nil
+}
+
+// waitsFor reports whether a load should be tried again once a file has been written.
+// The watcher limits that wait for a file in use, and has nothing to offer for another.
+func (l *Loader) waitsFor(folder, file string) bool {
+	_, inUse := l.loaded[folder][file]
+	return inUse || l.loaded[folder] == nil
 }
 
 // LoadStore is [Loader.Load] with no memory of earlier loads.

@@ -123,3 +123,36 @@ func TestALoaderRemembersWhoseFileItWas(t *testing.T) {
 	_, err = pki.LoadStore(new(watch.Set), dir)
 	expect(t, "no authority is left", err, "roots.pem")
 }
+
+// writing says that one file is still being written.
+type writing struct {
+	pki.Files
+	name string
+}
+
+func (w writing) ReadFile(path string) ([]byte, error) {
+	if filepath.Base(path) == w.name {
+		return nil, watch.ErrUnsettled
+	}
+	return w.Files.ReadFile(path)
+}
+
+func TestANewFileThatIsBeingWrittenHoldsNothingBack(t *testing.T) {
+	a, b, dir := testenv.NewCA(t, "/CN=A"), testenv.NewCA(t, "/CN=B"), t.TempDir()
+	put(t, dir, map[string]string{"a.pem": a.CertPEM(), "b.pem": b.CertPEM()})
+	var loader pki.Loader
+	_, err := loader.Load(writing{new(watch.Set), "b.pem"}, dir)
+	expect(t, "the first load", err, "still being written")
+	_, err = loader.Load(new(watch.Set), dir)
+	expect(t, "whole", err, "")
+	_, err = loader.Load(writing{new(watch.Set), "b.pem"}, dir)
+	expect(t, "a file in use", err, "still being written")
+	put(t, dir, map[string]string{"b.crl": ""})
+	s, err := loader.Load(writing{new(watch.Set), "b.crl"}, dir)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got := trustedOf(s, map[string]*testenv.Credential{"a": a.Issue("/CN=a"), "b": b.Issue("/CN=b")}); got != "a" {
+		t.Errorf("trusts %q", got)
+	}
+}
