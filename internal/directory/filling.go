@@ -37,14 +37,18 @@ func (c *conn) checkFilled(suffix name) error {
 	if top.depth() == 0 {
 		return nil
 	}
+	original := &ldap.SearchRequest{BaseDN: top.dn, Filter: "(objectClass=*)", Attributes: []string{"1.1"}, Controls: []ldap.Control{ldap.NewControlString(dontUseCopy, true, "")}}
+	if _, err = c.ldap.Search(original); !ldap.IsErrorAnyOf(err, ldap.LDAPResultUnwillingToPerform, ldap.LDAPResultReferral) {
+		return unlessWithheld(err)
+	}
+	// An empty replica must not pass for one that hides its state, and fill up afterwards.
+	if err := c.checkSuffix(suffix); err != nil {
+		return fmt.Errorf("the replica may not have been filled: %w", err)
+	}
 	// The filter is neither true nor false if the attribute is hidden from us.
 	bare, err := c.peek(top.dn, "(!(contextCSN=*))", "contextCSN")
 	if bare == nil || bare.GetEqualFoldAttributeValue("contextCSN") != "" {
 		return err
-	}
-	original := &ldap.SearchRequest{BaseDN: top.dn, Filter: "(objectClass=*)", Attributes: []string{"1.1"}, Controls: []ldap.Control{ldap.NewControlString(dontUseCopy, true, "")}}
-	if _, err = c.ldap.Search(original); !ldap.IsErrorAnyOf(err, ldap.LDAPResultUnwillingToPerform, ldap.LDAPResultReferral) {
-		return unlessWithheld(err)
 	}
 	if subentry, err := c.peek("cn=ldapsync,"+top.dn, "(contextCSN=*)", "1.1"); subentry != nil || err != nil {
 		return err // sync_use_subentry keeps it there

@@ -126,6 +126,13 @@ func TestAReplicaThatIsStillFillingIsNotBelieved(t *testing.T) {
 	}
 }
 
+func TestAnEmptyReplicaGetsNoConnection(t *testing.T) {
+	silent := mockServer{search: func(mockRequest) mockReply { return mockReply{drop: true} }}.start(t)
+	empty := testenv.StartSlapd(t, testenv.SlapdOptions{Suffix: top, Config: fmt.Sprintf("syncrepl rid=1 provider=%s searchbase=%q\naccess to * by * read", silent, top)})
+	_, err := dial(t, directory.Server{URL: empty.URL, Suffix: top}).Search(t.Context(), sdk.Search{Base: people})
+	expectError(t, "empty", err, "may not have been filled")
+}
+
 func showBase(req mockRequest) mockReply { return mockReply{entries: []sdk.Entry{mockEntry(req.base)}} }
 
 func TestADomainControllerThatIsNotSynchronized(t *testing.T) {
