@@ -90,6 +90,8 @@ func (e *evaluation) merge(added sdk.Attributes) error {
 			e.Attributes[name] = addSIDs(old, values)
 		case old == nil:
 			e.Attributes[name] = values
+		case name == sdk.AttrAlso:
+			e.Attributes[name] = slices.Concat(old, values)
 		case !sameValues(old, values):
 			return fmt.Errorf("gives %s as %.200q, but an earlier handler gave %.200q", name, values, old)
 		}

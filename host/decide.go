@@ -28,15 +28,23 @@ func (g *Generation) Decide(ctx context.Context, q *Question) Answer {
 		e.Subject = dn.Subject(q.Subject, q.Format)
 	}
 	var err error
-	if e.Resource, err = resource.Parse(q.Resource); err != nil {
-		e.Resource = sdk.Resource{Name: q.Resource}
+	if e.Resource, e.Others, err = resource.Meanings(q.Resource); err != nil {
 		e.ruleAll(Ruling{Decision: Deny, Reason: err.Error()})
 		return e.Answer
 	}
+	g.evaluate(e, q)
+	if len(e.Others) > 0 || len(e.Attributes[sdk.AttrAlso]) > 0 {
+		g.decideOthers(e, q)
+	}
+	return e.Answer
+}
+
+// evaluate takes one resource through the routes and its chain.
+func (g *Generation) evaluate(e *evaluation, q *Question) {
 	chain, refusal := g.pick(q, &e.Resource)
 	if chain == nil {
 		e.ruleAll(refusal)
-		return e.Answer
+		return
 	}
 	e.Chain = chain.name
 	e.request = sdk.Request{
@@ -45,7 +53,6 @@ func (g *Generation) Decide(ctx context.Context, q *Question) Answer {
 	}
 	e.narrowed = new(sdk.Request)
 	chain.run(e)
-	return e.Answer
 }
 
 // pick returns the chain for a question, or else the ruling on all its actions.
@@ -64,7 +71,8 @@ func (g *Generation) pick(q *Question, res *sdk.Resource) (*chain, Ruling) {
 }
 
 // Route returns the name of the chain that answers a caller about a resource, or
-// "" if such a request is refused before it reaches one.
+// "" if such a request is refused before it reaches one. The resource's other
+// meanings may take other chains.
 func (g *Generation) Route(caller, resourceName string) string {
 	res, err := resource.Parse(resourceName)
 	if err != nil {

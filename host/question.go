@@ -40,7 +40,10 @@ type Answer struct {
 	Time       time.Time
 	Subject    sdk.Subject
 	Resource   sdk.Resource
-	// Attributes are those that the enrichers added. Do not change their values.
+	// Others are what else the resource's name may mean, and the resources that
+	// enrichers gave as [sdk.AttrAlso]. The rulings hold for these too.
+	Others []sdk.Resource
+	// Attributes are those that the enrichers added for Resource. Do not change their values.
 	Attributes sdk.Attributes
 	// Calls lists the handlers that ran, in order.
 	Calls []Call
@@ -91,7 +94,10 @@ func (d Decision) String() string {
 
 // Call is one handler's part in an [Answer].
 type Call struct {
-	Handler  string
+	Handler string
+	// Other is the canonical name of the one of [Answer.Others] that the handler was
+	// asked about, or empty.
+	Other    string
 	Kind     sdk.Kind
 	Start    time.Time
 	Duration time.Duration

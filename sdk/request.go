@@ -49,7 +49,9 @@ type Subject struct {
 	Anonymous bool
 }
 
-// Resource is what the subject wants to act on.
+// Resource is what the subject wants to act on. Where servers differ on what a URL
+// means, as they do on "a%2Fb", the host asks once for each meaning, under a Name
+// that spells it, and permits only if all are permitted.
 type Resource struct {
 	Name string // as sent
 
@@ -60,7 +62,8 @@ type Resource struct {
 	// Host is a URL's host in lower-case ASCII. It is empty if Name is no URL.
 	Host string
 	// Path holds a URL's segments: decoded, in lower case, and with no empty or
-	// dot segments and no ";" parameters.
+	// dot segments and no ";" parameters. A segment may hold "/", "\" or "%", so
+	// compare segments or Canonical, and never join them unescaped.
 	Path []string
 }
 
@@ -85,13 +88,14 @@ func (a Attributes) First(name string) string {
 	return ""
 }
 
-// The attributes that the bundled handlers exchange. AttrSIDs accumulates along
-// the chain. Any other attribute has one value for a request, and a second
-// enricher that disagrees is an error.
+// The attributes that the bundled handlers exchange. AttrSIDs and AttrAlso
+// accumulate along the chain. Any other attribute has one value for a request, and
+// a second enricher that disagrees is an error.
 const (
 	AttrSIDs       = "subject.sids"     // the subject's own SID, then its groups'
 	AttrEntry      = "subject.entry"    // the subject's DN in a directory
 	AttrAccounts   = "subject.accounts" // local accounts, the default first
 	AttrPolicySets = "policy.sets"      // the policy sets that govern the resource
 	AttrScope      = "policy.scope"     // the scope within those sets
+	AttrAlso       = "resource.also"    // what else the resource is, such as a link's target; all must be permitted
 )

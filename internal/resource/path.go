@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -14,62 +15,44 @@ import (
 // maxSegments bounds the directory searches that one URL can cause.
 const maxSegments = 64
 
-// segments normalises a path, given without its first slash.
-func segments(path string) ([]string, error) {
+var errTooDeep = fmt.Errorf("its path has more than %d segments", maxSegments)
+
+// resolveDots splits a path, given without its first slash, and applies its dot
+// segments. The segments stay as they were sent. plain is true if none needs more
+// than its case folded.
+func resolveDots(path string) (kept []string, plain bool, err error) {
 	if path == "" {
-		return nil, nil
+		return nil, true, nil
 	}
-	out := make([]string, 0, min(strings.Count(path, "/")+1, maxSegments))
+	kept, plain = make([]string, 0, min(strings.Count(path, "/")+1, maxSegments)), true
 	// gap is the depth of the last empty segment. A ".." that reaches it removes the
 	// empty segment on some servers, and the one before it on others.
 	gap := -1
 	for raw := range strings.SplitSeq(path, "/") {
-		segment, err := decodeSegment(raw)
+		dots := 0
+		if !isPlain(raw) {
+			dots = countDots(raw)
+			plain = plain && dots > 0
+		}
 		switch {
-		case err != nil:
-			return nil, err
-		case segment == "":
-			gap = len(out)
-		case segment == ".":
-		case segment == ".." && gap == len(out) && gap > 0:
-			return nil, errors.New(`servers disagree on what ".." means after a doubled slash`)
-		case segment == "..":
-			out = out[:max(len(out)-1, 0)]
-		case len(out) == maxSegments:
-			return nil, fmt.Errorf("its path has more than %d segments", maxSegments)
+		case raw == "":
+			gap = len(kept)
+		case dots == 1:
+		case dots == 2 && gap == len(kept) && gap > 0:
+			return nil, false, errors.New(`servers disagree on what ".." means after a doubled slash`)
+		case dots == 2 && len(kept) > 0:
+			if err := checkRemovable(kept[len(kept)-1]); err != nil {
+				return nil, false, err
+			}
+			kept = kept[:len(kept)-1]
+		case dots == 2:
+		case len(kept) == maxSegments:
+			return nil, false, errTooDeep
 		default:
-			out = append(out, segment)
+			kept = append(kept, raw)
 		}
 	}
-	if len(out) == 0 {
-		return nil, nil
-	}
-	return out, nil
-}
-
-func decodeSegment(raw string) (string, error) {
-	if isPlain(raw) {
-		return strings.ToLower(raw), nil
-	}
-	name, parameters, hasParameters := strings.Cut(raw, ";")
-	// A server that knows nothing of parameters would act on a slash hidden in them.
-	if _, err := unescape(strings.ReplaceAll(parameters, ";", "")); err != nil {
-		return "", err
-	}
-	segment, err := unescape(name)
-	switch {
-	case err != nil:
-		return "", err
-	case segment == "." || segment == "..":
-		if hasParameters || !isASCII(raw) || len(segment) != len(name)-2*strings.Count(name, "%") {
-			return "", fmt.Errorf("only some servers read %.40q as a dot segment", raw)
-		}
-	case strings.HasSuffix(segment, "."), strings.Contains(segment, ":$"):
-		return "", fmt.Errorf("servers on Windows drop the end of the segment %.80q, and others do not", raw)
-	case strings.HasPrefix(segment, " "), strings.HasSuffix(segment, " "), strings.Contains(segment, "  "):
-		return "", fmt.Errorf("directories ignore the extra spaces in the segment %.80q, and servers do not", raw)
-	}
-	return segment, nil
+	return kept, plain, nil
 }
 
 // isPlain recognises the usual segment, which needs only its case folded.
@@ -82,7 +65,27 @@ func isPlain(raw string) bool {
 	return true
 }
 
-// unescape decodes and folds part of a segment.
+// countDots returns 1 for a segment that is ".", 2 for "..", and otherwise 0.
+func countDots(raw string) int {
+	if len(raw) > len("%2e%2e") {
+		return 0
+	}
+	return slices.Index([]string{".", ".."}, strings.ReplaceAll(strings.ToLower(raw), "%2e", ".")) + 1
+}
+
+// checkRemovable refuses a ".." after what is one segment only to some servers.
+func checkRemovable(raw string) error {
+	if isPlain(raw) {
+		return nil
+	}
+	readings, err := readingsOf([]string{raw})
+	if err == nil && slices.ContainsFunc(readings, func(r reading) bool { return len(r) != 1 }) {
+		err = fmt.Errorf(`servers disagree on what ".." removes after %.80q`, raw)
+	}
+	return err
+}
+
+// unescape decodes a segment, or a part of one.
 func unescape(raw string) (string, error) {
 	decoded, err := url.PathUnescape(raw)
 	if err != nil {
@@ -91,18 +94,12 @@ func unescape(raw string) (string, error) {
 	if !utf8.ValidString(decoded) {
 		return "", fmt.Errorf("%.80q is not UTF-8", raw)
 	}
-	folded := Fold(decoded)
-	for i, r := range folded {
-		switch {
-		case r == '/' || r == '\\' || r == ';':
-			return "", fmt.Errorf("only some servers read the %q in %.80q as a separator", r, raw)
-		case r == '%' && startsEscape(folded[i+1:]):
-			return "", fmt.Errorf("%.80q is escaped twice", raw)
-		case isInvisible(r):
+	for _, r := range decoded {
+		if unicode.IsControl(r) || r == utf8.RuneError {
 			return "", fmt.Errorf("%.80q holds the invisible character %U", raw, r)
 		}
 	}
-	return folded, nil
+	return decoded, nil
 }
 
 // Fold maps text as a directory does before it compares names: to lower case, and
@@ -114,18 +111,22 @@ func Fold(s string) string {
 	return norm.NFKC.String(strings.ToLower(norm.NFKC.String(s)))
 }
 
-// startsEscape reports whether a second decoding would act on a "%" before s. IIS
-// also decodes %uXXXX.
-func startsEscape(s string) bool {
-	s = strings.TrimPrefix(s, "u")
-	return len(s) >= 2 && strings.Trim(s[:2], "0123456789abcdef") == ""
+// Squeeze drops the spaces at the ends of a name and joins those in a row, as every
+// directory does.
+func Squeeze(s string) string {
+	if isASCII(s) && !strings.ContainsFunc(s, unicode.IsSpace) {
+		return s
+	}
+	return strings.Join(strings.Fields(s), " ")
 }
 
-// isInvisible covers what RFC 4518 lets a directory drop, or read as a space.
-func isInvisible(r rune) bool {
-	if r < utf8.RuneSelf {
-		return r < ' ' || r == 0x7F
-	}
-	return r == 0x1806 || r == 0xFFFC || r == utf8.RuneError ||
-		unicode.In(r, unicode.Cc, unicode.Cf, unicode.Z, unicode.Variation_Selector, unicode.Other_Default_Ignorable_Code_Point)
+// Visible drops the characters that RFC 4518 lets a directory ignore.
+func Visible(s string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) || r == 0x1806 || r == 0xFFFC ||
+			r >= utf8.RuneSelf && unicode.In(r, unicode.Cf, unicode.Variation_Selector, unicode.Other_Default_Ignorable_Code_Point) {
+			return -1
+		}
+		return r
+	}, s)
 }

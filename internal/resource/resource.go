@@ -1,6 +1,7 @@
 // Package resource works out the canonical form of a resource's name. Every
 // spelling of a URL that a web server or a directory would take for one name gets
-// one form, and a spelling that servers read in different ways is refused.
+// one form. A URL that servers read in different ways has several meanings, and is
+// refused if they cannot be listed.
 package resource
 
 import (
@@ -16,28 +17,41 @@ const canonicalScheme = "https://"
 
 // Parse returns the forms of a resource's name. A name that is no URL is its own
 // canonical form. An error means that the spelling is refused.
+//
+// It gives only the first of a URL's [Meanings], so it is for names in a policy, and
+// never enough for a decision.
 func Parse(name string) (sdk.Resource, error) {
+	first, _, err := Meanings(name)
+	return first, err
+}
+
+// Meanings returns each resource that a server may take a name for. The first has the
+// name as it was sent. Each other one has a name of which it is the first meaning.
+func Meanings(name string) (first sdk.Resource, others []sdk.Resource, err error) {
 	rest, isURL, err := cutScheme(name)
 	if !isURL && err == nil {
-		return sdk.Resource{Name: name, Canonical: name}, nil
+		return sdk.Resource{Name: name, Canonical: name}, nil, nil
 	}
-	parsed := sdk.Resource{Name: name}
+	first.Name = name
 	if err == nil {
-		err = parseURL(&parsed, rest)
+		others, err = parseURL(&first, rest)
 	}
 	if _, query, found := strings.Cut(rest, "?"); err == nil && found && climbs(query) && !isWeb(name) {
 		err = errors.New(`a file server reads the ".." after its "?" as part of the path`)
 	}
 	if err != nil {
-		return sdk.Resource{Name: name}, fmt.Errorf("the URL %.200q is refused: %w", name, err)
+		return sdk.Resource{Name: name}, nil, fmt.Errorf("the URL %.200q is refused: %w", name, err)
 	}
-	return parsed, nil
+	return first, others, nil
 }
 
 // URL returns the canonical URL of a host and path that are canonical already.
 func URL(host string, path []string) string {
+	return string(appendPath(append(append(make([]byte, 0, 160), canonicalScheme...), host...), path))
+}
+
+func appendPath(out []byte, path []string) []byte {
 	const hex = "0123456789ABCDEF"
-	out := append(append(make([]byte, 0, 160), canonicalScheme...), host...)
 	for _, segment := range path {
 		out = append(out, '/')
 		for i := range len(segment) {
@@ -48,7 +62,7 @@ func URL(host string, path []string) string {
 			}
 		}
 	}
-	return string(out)
+	return out
 }
 
 // cutScheme returns what follows "scheme://".
@@ -89,21 +103,57 @@ func isScheme(s string) bool {
 	return s != ""
 }
 
-func parseURL(into *sdk.Resource, rest string) (err error) {
-	rest, _, _ = strings.Cut(rest, "?")
+func parseURL(first *sdk.Resource, rest string) (others []sdk.Resource, err error) {
+	rest, query, _ := strings.Cut(rest, "?")
 	rest, fragment, _ := strings.Cut(rest, "#")
 	if fragment != "" && climbs(fragment) {
-		return errors.New(`some servers read the ".." after its "#" as part of the path`)
+		return nil, errors.New(`some servers read the ".." after its "#" as part of the path`)
 	}
 	authority, path, _ := strings.Cut(rest, "/")
-	if into.Host, err = hostOf(authority); err != nil {
-		return err
+	if first.Host, err = hostOf(authority); err != nil {
+		return nil, err
 	}
-	if into.Path, err = segments(path); err != nil {
-		return err
+	raw, plain, err := resolveDots(path)
+	switch {
+	case err != nil:
+		return nil, err
+	case !plain:
+		return readAll(first, raw, authority, query)
+	case len(raw) > 0:
+		for i := range raw {
+			raw[i] = strings.ToLower(raw[i])
+		}
+		first.Path = raw
 	}
-	into.Canonical = URL(into.Host, into.Path)
-	return nil
+	first.Canonical = URL(first.Host, first.Path)
+	return nil, nil
+}
+
+// readAll fills in a URL's first meaning and returns the others. Their names keep the
+// scheme, port, case and query, for a handler that passes the name on.
+func readAll(first *sdk.Resource, raw []string, authority, query string) (others []sdk.Resource, err error) {
+	readings, err := readingsOf(raw)
+	if err != nil {
+		return nil, err
+	}
+	first.Path = readings[0].folded()
+	first.Canonical = URL(first.Host, first.Path)
+	scheme, _, _ := strings.Cut(strings.TrimSpace(first.Name), ":")
+	if query != "" {
+		query = "?" + query
+	}
+	for _, r := range readings[1:] {
+		other := sdk.Resource{Host: first.Host, Path: r.folded()}
+		other.Canonical = URL(other.Host, other.Path)
+		if other.Canonical != first.Canonical && !slices.ContainsFunc(others, func(o sdk.Resource) bool { return o.Canonical == other.Canonical }) {
+			other.Name = string(appendPath([]byte(scheme+"://"+authority), r)) + query
+			others = append(others, other)
+		}
+	}
+	if len(others) >= MaxMeanings {
+		return nil, errTooDoubtful
+	}
+	return others, nil
 }
 
 // climbs reports whether text could lead to a parent folder, if it were read as a path.

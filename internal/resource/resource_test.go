@@ -4,6 +4,7 @@ import (
 	"net/url"
 	"path"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -24,7 +25,7 @@ func spellings() map[string][]string {
 			"https://node1.example.test/../../wsrf/counter",
 			"https://node1.example.test//x/../wsrf/counter",
 			"https://node1.example.test/wsrf//x/../counter",
-			"https://node1.example.test/wsrf;a=1;b/;c/counter;jsessionid=1..2",
+			"https://node1.example.test/wsrf;a=1;b/;c=/counter;jsessionid=1..2",
 			"https://node1.example.test/ｗｓｒｆ/counter",
 			"https://ｎode1。example.test/wsrf/counter",
 		},
@@ -40,10 +41,63 @@ func spellings() map[string][]string {
 func TestSpellingsShareOneForm(t *testing.T) {
 	for want, names := range spellings() {
 		for _, name := range append(names, want) {
-			if got, err := Parse(name); err != nil || got.Canonical != want || got.Name != name {
+			if got, others, err := Meanings(name); err != nil || got.Canonical != want || got.Name != name || others != nil {
 				t.Errorf("Parse(%q) = %+v, %v; want %s", name, got, err, want)
 			}
 		}
+	}
+}
+
+// meanings lists paths with all that they may mean, the first meaning first.
+func meanings() map[string][]string {
+	return map[string][]string{
+		"team%2Fapp":            {"/team%2Fapp", "/team/app"},
+		"a%2Fb%2Fc%2Fd%2Fe%2Ff": {"/a%2Fb%2Fc%2Fd%2Fe%2Ff", "/a/b/c/d/e/f"},
+		"%2F":                   {"/%2F", ""},
+		`a\b%2Fc`:               {"/a%5Cb%2Fc", "/a%5Cb/c", "/a/b%2Fc", "/a/b/c"},
+		"a／b":                   {"/a%2Fb", "/a/b"},
+		"Acme_Inc./x":           {"/acme_inc./x", "/acme_inc/x"},
+		"admin%2e":              {"/admin.", "/admin"},
+		"admin.%20.":            {"/admin.%20.", "/admin"},
+		"a/...":                 {"/a/...", "/a"},
+		"a.asp::$DATA":          {"/a.asp::$data", "/a.asp"},
+		"a:$I30:$INDEX/b":       {"/a:$i30:$index/b", "/a/b"},
+		"100%25effort":          {"/100%25effort", "/100%C3%AFfort"},
+		"%2561dmin":             {"/%2561dmin", "/admin"},
+		"%25u0061dmin":          {"/%25u0061dmin", "/admin"},
+		"％６１":                   {"/%2561", "/a"},
+		"a%25252Fb":             {"/a%25252fb", "/a%252fb", "/a%2Fb", "/a/b"},
+		"ad%2509min":            {"/ad%2509min", "/ad%EF%BF%BCmin", "/admin"},
+		"Steins%3BGate":         {"/steins%3Bgate", "/steins"},
+		"Steins;Gate":           {"/steins", "/steins%3Bgate"},
+		"a;x=%2Fb":              {"/a", "/a%3Bx=%2Fb", "/a%3Bx=/b", "/a/b"},
+		"admin%20/x":            {"/admin%20/x", "/admin/x"},
+		"admin\u00a0":           {"/admin%20", "/admin"},
+		"a%20%20b":              {"/a%20%20b", "/a%20b"},
+		"❤\ufe0f":               {"/%E2%9D%A4%EF%B8%8F", "/%E2%9D%A4"},
+		"ad\u200cmin":           {"/ad%E2%80%8Cmin", "/admin"},
+		"admin.\u00ad":          {"/admin.%C2%AD", "/admin.", "/admin"},
+		"x./../a":               {"/a"},
+	}
+}
+
+func TestMeanings(t *testing.T) {
+	for path, want := range meanings() {
+		first, others, err := Meanings("https://h/" + path)
+		got := []string{strings.TrimPrefix(first.Canonical, "https://h")}
+		for _, other := range others {
+			got = append(got, strings.TrimPrefix(other.Canonical, "https://h"))
+		}
+		if err != nil || !slices.Equal(got, want) {
+			t.Errorf("%q means %q, %v; want %q", path, got, err, want)
+		}
+	}
+}
+
+func TestAnotherMeaningKeepsWhatACanonicalNameDrops(t *testing.T) {
+	_, others, err := Meanings("srm://H:8443/Team%2FApp?SFN=x")
+	if err != nil || len(others) != 1 || others[0].Name != "srm://H:8443/Team/App?SFN=x" {
+		t.Errorf("got %+v, %v", others, err)
 	}
 }
 
@@ -65,15 +119,19 @@ func TestOtherNamesAreThemselves(t *testing.T) {
 // refused lists names by a part of their error.
 func refused() map[string][]string {
 	return map[string][]string{
-		"separator":        {"https://h/a%2Fb", `https://h/a\b`, "https://h/a%5cb", "https://h/a%3Bb", "https://h/a／b", "https://h/a;%2f..%2fb", "https://h/x%2fy/../a"},
-		"escaped twice":    {"https://h/%252e%252e/a", "https://h/%2561dmin", "https://h/%25u0061", "https://h/％６１"},
-		"percent-escape":   {"https://h/100%", "https://h/%u0061", "https://h/a;%zz"},
-		"UTF-8":            {"https://h/%c0%ae", "https://h/\xff"},
-		"dot segment":      {"https://h/a/..;/b", "https://h/a/.;x/b", "https://h/a/．．/b", "https://h/a/%E2%80%A5/b", "https://h/a/%EF%BC%8E/b"},
-		"doubled slash":    {"https://h/a//../b", "https://h/a//x/../../b", "https://h/a/;p/../b", "https://h/a//./../b"},
-		"Windows":          {"https://h/admin./x", "https://h/...", "https://h/a.asp::$DATA", "https://h/admin%2e"},
-		"extra spaces":     {"https://h/admin%20/x", "https://h/%20admin", "https://h/a%20%20b", "https://h/admin\u00a0/x", "https://h/..%20/x"},
-		"invisible":        {"https://h/a%00", "https://h/ad\tmin", "https://h/ad\u00admin", "https://h/a%E2%80%8Bb", "https://h/a\ufe0f"},
+		"escaped twice":  {"https://h/admin%2500.png", "https://h/%25c0%25ae", "https://h/a%25e0%2580%25afb"},
+		"percent-escape": {"https://h/100%", "https://h/%u0061", "https://h/a;%zz"},
+		"UTF-8":          {"https://h/%c0%ae", "https://h/\xff"},
+		"dot segment": {
+			"https://h/a/..;/b", "https://h/a/.;x/b", "https://h/a/．．/b", "https://h/a/%E2%80%A5/b", "https://h/a/%EF%BC%8E/b",
+			"https://h/%252e%252e/a", "https://h/a;%2f..%2fb", "https://h/a;x=%2f..%2fb", "https://h/..%20/x", "https://h/a%2F..%2Fb",
+			`https://h/a\..\b`, "https://h/a/.%E2%80%8B./b", "https://h/a/..%3B/b", "https://h/a/%25u002e%25U002E/b",
+		},
+		`".." removes`:     {"https://h/x%2fy/../a", "https://h/a/;p/../b", "https://h/a/%20/../b", `https://h/a\b/../c`},
+		"doubled slash":    {"https://h/a//../b", "https://h/a//x/../../b", "https://h/a//./../b"},
+		"invisible":        {"https://h/a%00", "https://h/ad\tmin", "https://h/a%C2%85", "https://h/a;x=%0a"},
+		"more than 32 way": {"https://h/a%2Fb/c%5Cd/e%3Bf/%2567/h./%20i/j%E2%80%8B"},
+		"8192 bytes":       {"https://h/a%2Fb./" + strings.Repeat("c", 9000)},
 		`after its "#"`:    {"https://h/public#/../admin", "https://h/public#/%2E./admin"},
 		`after its "?"`:    {"gsiftp://h/public/a?/../../admin", "ftp://h/public?%2f%2E.%2fadmin", "root://h/a#?/../b"},
 		"must start with":  {"https:/h/a", "http:h/a", `https:\\h\a`, "ht\ttps://h/a", "\x01https://h/a"},
@@ -84,7 +142,7 @@ func refused() map[string][]string {
 		"holds":            {"https://%68/", "https://a,dc=b/", `https://h\a`, "https://a b/"},
 		"four decimal":     {"http://127.1/", "http://2130706433/", "http://0x7f.0.0.1/", "http://0177.0.0.1/", "http://127.0.0.0x1/", "http://１２７.1/"},
 		"nor an IP":        {"http://[fe80::1%25eth0]/", "http://[::g]/", "http://a:b:1/"},
-		"more than 64":     {"https://h" + strings.Repeat("/a", 65)},
+		"more than 64":     {"https://h" + strings.Repeat("/a", 65), "https://h/" + strings.Repeat("a%2F", 65)},
 		"longer than 253":  {"https://" + strings.Repeat("a.", 127) + "a"},
 		"international na": {"https://a\ufffd/"},
 	}
@@ -108,22 +166,33 @@ func FuzzParse(f *testing.F) {
 			}
 		}
 	}
+	for path := range meanings() {
+		f.Add("https://h/" + path)
+	}
 	f.Fuzz(func(t *testing.T, name string) {
-		got, err := Parse(name)
+		got, others, err := Meanings(name)
 		if err != nil || got.Host == "" {
 			return
 		}
+		// Caches go by a resource's name, so it must tell the meanings apart.
+		paths := []string{"/" + strings.Join(got.Path, "/")}
+		for _, other := range others {
+			if again, err := Parse(other.Name); err == nil && !reflect.DeepEqual(other, again) {
+				t.Fatalf("%+v parses again as %+v", other, again)
+			}
+			paths = append(paths, "/"+strings.Join(other.Path, "/"))
+		}
 		again, err := Parse(got.Canonical)
-		if again.Name = name; err != nil || !reflect.DeepEqual(got, again) {
+		if again.Name = name; err == nil && !reflect.DeepEqual(got, again) || err != nil && others == nil && len(got.Canonical) < maxDoubtfulBytes {
 			t.Fatalf("%+v parses again as %+v, %v", got, again, err)
 		}
-		// Where net/http knows the path, it must be the same one.
+		// Where net/http knows the path, it must be among them.
 		theirs, err := url.Parse(name)
 		if err != nil || strings.Contains(name, ";") || strings.TrimSpace(name) != name {
 			return
 		}
-		if want := Fold(path.Clean("/" + theirs.Path)); want != "/"+strings.Join(got.Path, "/") {
-			t.Fatalf("%q has the path %q; net/url says %q", name, got.Path, want)
+		if want := Fold(path.Clean("/" + theirs.Path)); !slices.Contains(paths, want) {
+			t.Fatalf("%q has the paths %q; net/url says %q", name, paths, want)
 		}
 	})
 }

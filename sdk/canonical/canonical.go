@@ -11,8 +11,8 @@ import (
 // Subject returns the one spelling of a distinguished name. Any other name is itself.
 func Subject(name string) string { return dn.Subject(name, "").Canonical }
 
-// Resource returns the one spelling of a URL. Any other name is itself. It fails for
-// a URL that web servers read in different ways, which no request can name.
+// Resource returns the one spelling of a URL, in which an escaped character is part
+// of its segment. Any other name is itself. It fails for a URL that no request can name.
 func Resource(name string) (string, error) {
 	parsed, err := resource.Parse(name)
 	return parsed.Canonical, err

@@ -73,7 +73,7 @@ func (c *console) try(r *http.Request) view {
 			}
 			s.Steps, s.Adds = nest(call.Handler, call.Kind, steps), result.Attributes
 		}
-		if call.Handler == v.Ruling.Handler {
+		if call.Handler == v.Ruling.Handler && (call.Other == "" || v.Ruling.Decision != host.Permit) {
 			v.Path = mainPath(s.Steps, v.Ruling.Decision == host.Permit)
 		}
 		v.Stages = append(v.Stages, s)

@@ -151,6 +151,9 @@ func (c *chainMeter) count(a *host.Answer, took time.Duration) {
 func (c *chainMeter) countCalls(calls []host.Call) {
 	for i := range calls {
 		h := c.handler(calls[i].Handler)
+		if h.seconds == nil {
+			continue // another meaning of the resource took another chain
+		}
 		h.seconds.Observe(calls[i].Duration.Seconds())
 		if calls[i].Err != nil {
 			h.failures.Inc()

@@ -33,6 +33,7 @@ type ruling struct {
 type call struct {
 	Name       string         `json:"name"`
 	Kind       sdk.Kind       `json:"kind"`
+	Resource   string         `json:"resource,omitempty"` // if it is another than the one asked about
 	Error      string         `json:"error,omitempty"`
 	Attributes sdk.Attributes `json:"attributes,omitempty"`
 	Trace      []cli.Step     `json:"trace,omitempty"`
@@ -61,7 +62,7 @@ func newDocument(q *host.Question, a *host.Answer) document {
 }
 
 func newCall(c host.Call) call {
-	out := call{Name: c.Handler, Kind: c.Kind}
+	out := call{Name: c.Handler, Kind: c.Kind, Resource: c.Other}
 	if c.Err != nil {
 		out.Error = c.Err.Error()
 	}

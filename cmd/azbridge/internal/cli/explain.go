@@ -22,7 +22,11 @@ func Explain(w io.Writer, a *host.Answer) {
 		fmt.Fprintf(w, "chain     %s\n", a.Chain)
 	}
 	for _, call := range a.Calls {
-		fmt.Fprintf(w, "\n%s %s\n", call.Kind, call.Handler)
+		heading := call.Handler
+		if call.Other != "" {
+			heading += ", for " + Plain(call.Other)
+		}
+		fmt.Fprintf(w, "\n%s %s\n", call.Kind, heading)
 		if call.Explained != nil {
 			explainResult(w, call.Kind, call.Explained)
 		}

@@ -38,7 +38,7 @@ func (s *Survey) Locate(ctx context.Context, name string) Site {
 	}
 	site.Key = fmt.Sprintf("only %q", name)
 	fixed, sealed := s.fixedEnrichers(site.Chain)
-	results, ok := s.probe(ctx, site.Chain, name, fixed)
+	results, alone, ok := s.probe(ctx, site.Chain, name, fixed)
 	if !ok {
 		return site
 	}
@@ -51,7 +51,7 @@ func (s *Survey) Locate(ctx context.Context, name string) Site {
 			return site
 		}
 	}
-	if sealed {
+	if sealed && alone {
 		site.Key = key
 	}
 	return site
@@ -79,9 +79,10 @@ func (s *Survey) fixedEnrichers(chainName string) (fixed []string, sealed bool) 
 	return fixed, !slices.ContainsFunc(others, func(name string) bool { return s.manifests[name].Inputs.Has(sdk.InputResource) })
 }
 
-// probe returns the results of some enrichers. It fails if one of them fails, or is
-// never reached because an earlier one refuses strangers.
-func (s *Survey) probe(ctx context.Context, chain, name string, enrichers []string) (results []sdk.Result, ok bool) {
+// probe returns the results of some enrichers, and whether the name has no other
+// meaning. It fails if one of them fails, or is never reached because an earlier one
+// refuses strangers.
+func (s *Survey) probe(ctx context.Context, chain, name string, enrichers []string) (results []sdk.Result, alone, ok bool) {
 	q := s.Question(OtherSubject, name, nil)
 	q.Chain, q.Explain = chain, true
 	answer := s.Gen.Decide(ctx, q)
@@ -90,7 +91,7 @@ func (s *Survey) probe(ctx context.Context, chain, name string, enrichers []stri
 			results = append(results, call.Explained.Result)
 		}
 	}
-	return results, answer.Chain != "" && len(results) == len(enrichers)
+	return results, len(answer.Others) == 0, answer.Chain != "" && len(results) == len(enrichers)
 }
 
 // Ungoverned reports whether the chain has enrichers that find a resource's policy,
