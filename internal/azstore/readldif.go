@@ -32,15 +32,23 @@ type ldifReader struct {
 // readLDIF reads the one store among a file's entries. The others serve to look
 // up the SIDs of members.
 func (s *Store) readLDIF(data []byte) error {
-	records, err := ldif.Parse(s.File, data)
+	file, err := ldif.Parse(s.File, data)
 	if err != nil {
 		return err
 	}
+	for _, warning := range file.Warnings {
+		s.warn(IgnoredPart, warning.Line, "remove the space", "%s", warning.Message)
+	}
 	s.FromDirectory = true
 	r := &ldifReader{store: s, entries: map[string]*entry{}, containers: map[string]*Container{}}
-	inside, err := r.index(records)
+	inside, err := r.index(file.Records)
 	if err != nil {
 		return err
+	}
+	for _, reference := range file.References {
+		if key := entryKey(reference.DN); dn.Within(key, r.root) && r.entries[key] == nil {
+			return s.errorf(reference.Line, "%.300q is on another server, so the store was not read whole", reference.DN)
+		}
 	}
 	// Entries come in any order, and each needs its container first.
 	for _, kinds := range [][]Kind{{KindStore}, {KindApplication}, {KindScope}, {KindOperation, KindTask, KindRole, KindGroup}} {

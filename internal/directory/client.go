@@ -19,6 +19,7 @@ type Client struct {
 	domains []*domain // the root first
 	servers []*server
 	stop    context.CancelFunc
+	folders folders
 }
 
 // Dial checks the options and waits for no I/O: connections are made when they are
@@ -37,7 +38,7 @@ func Dial(opts Options) (*Client, error) {
 		opts.Logins = new(Logins)
 	}
 	life, stop := context.WithCancel(context.Background())
-	c := &Client{stop: stop}
+	c := &Client{stop: stop, folders: folders{life: life, known: map[string]*folder{}, listings: map[string]*listing{}}}
 	for i, config := range opts.Servers {
 		s, err := newServer(life, "servers."+strconv.Itoa(i), config, opts)
 		if err != nil {
@@ -100,6 +101,8 @@ type query struct {
 	attributes []string
 	// extended asks Active Directory to put SIDs in front of DN values.
 	extended bool
+	// most, if set, limits the entries. More is an error, unless it is sampleSize.
+	most int
 }
 
 func newQuery(search sdk.Search) (q query, err error) {
@@ -125,6 +128,9 @@ func (c *Client) Search(ctx context.Context, search sdk.Search) ([]sdk.Entry, er
 	q, err := newQuery(search)
 	if err != nil {
 		return nil, err
+	}
+	if q.scope == sdk.ScopeBase && q.base.isFolder() {
+		return c.searchSpellings(ctx, q)
 	}
 	return c.search(ctx, q)
 }
@@ -154,8 +160,8 @@ func (c *Client) search(ctx context.Context, q query) ([]sdk.Entry, error) {
 			return nil, err
 		}
 		for _, entry := range found {
-			if !seen[entry.name.key] {
-				seen[entry.name.key] = true
+			if !seen[entry.DN] {
+				seen[entry.DN] = true
 				entries = append(entries, entry.Entry)
 			}
 		}

@@ -49,10 +49,11 @@ func EditLDIF(file string, data []byte, changes []Change) ([]byte, error) {
 
 // modifyLDIF puts the new values where the first old one stood, or else last.
 func modifyLDIF(file, content string, change Change, newline string) (string, error) {
-	records, err := ldif.Parse(file, []byte(content))
+	parsed, err := ldif.Parse(file, []byte(content))
 	if err != nil {
 		return "", err
 	}
+	records := parsed.Records
 	index := slices.IndexFunc(records, func(r ldif.Record) bool { return sameDN(r.DN, change.DN) })
 	if index < 0 {
 		return "", noSuchEntry(change.DN)
@@ -61,7 +62,8 @@ func modifyLDIF(file, content string, change Change, newline string) (string, er
 	at, added := 0, lines(change.Add, newline)
 	for _, attribute := range records[index].Attributes {
 		if slices.ContainsFunc(change.Remove, func(v Value) bool {
-			return strings.EqualFold(v.Attribute, attribute.Name) && v.Text == attribute.Value
+			a, b := describe(v.Attribute), describe(attribute.Name)
+			return a.covers(b) && b.covers(a) && v.Text == attribute.Value
 		}) {
 			out.WriteString(content[at:attribute.Start] + added)
 			at, added = attribute.End, ""

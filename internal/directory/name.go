@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"unicode"
 
 	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/resource"
@@ -21,7 +20,7 @@ type name struct {
 
 func parseName(text string) (name, error) {
 	canonical, err := dn.CanonicalEntry(text)
-	if err == nil && strings.ContainsFunc(canonical, func(r rune) bool { return r > unicode.MaxASCII }) {
+	if err == nil && isOdd(canonical) {
 		canonical, err = foldName(text)
 	}
 	if err != nil || canonical == "" {
@@ -38,7 +37,7 @@ func foldName(text string) (string, error) {
 	for _, rdn := range parsed {
 		for i := range rdn {
 			if !rdn[i].Binary {
-				rdn[i].Value = resource.Fold(rdn[i].Value)
+				rdn[i].Value = foldValue(rdn[i].Value)
 			}
 		}
 	}
@@ -54,11 +53,17 @@ func sameDN(a, b string) bool {
 
 // foldValue gives the form in which caseIgnoreMatch compares a value.
 func foldValue(value string) string {
-	return strings.Join(strings.Fields(resource.Fold(value)), " ")
+	return resource.Squeeze(resource.Fold(value))
 }
 
 // within reports whether n is ancestor or lies beneath it.
 func (n name) within(ancestor name) bool { return strings.HasPrefix(n.key, ancestor.key) }
+
+// isFolder reports whether n's own RDN starts with "ou".
+func (n name) isFolder() bool {
+	above := strings.LastIndexByte(strings.TrimSuffix(n.key, "\x00"), 0)
+	return strings.HasPrefix(n.key[above+1:], "ou=")
+}
 
 func (n name) depth() int { return strings.Count(n.key, "\x00") }
 
@@ -72,6 +77,10 @@ func (n name) inScope(base name, scope sdk.Scope) bool {
 	default:
 		return n.within(base)
 	}
+}
+
+func twins(a, b string) error {
+	return fmt.Errorf("the entries %.200s and %.200s are one name to a URL and to some servers; rename or remove one", a, b)
 }
 
 func noSuchEntry(base string) error { return fmt.Errorf("%.200s: %w", base, sdk.ErrNoSuchEntry) }

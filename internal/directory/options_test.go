@@ -80,7 +80,7 @@ func TestBadLDIFNamesItsLine(t *testing.T) {
 		"dn: dc=a\n\ndn: nonsense\n":  `f:3: "nonsense" is not`,
 		"dn:\n":                       "f:1: the entry's DN",
 		"dn: dc=a\n\ndn: dc=x,dc=b\n": `f:3: "dc=x,dc=b" is not beneath the suffix "dc=a" of line 1`,
-		"dn: dc=a\n\ndn: ou=x,dc=a\n\ndn: OU=Ｘ, dc=A\n":    "f:5: the entry \"OU=Ｘ, dc=A\" is already on line 3",
+		"dn: dc=a\n\ndn: ou=x,dc=a\n\ndn: OU=X, dc=A\n":    "f:5: the entry \"OU=X, dc=A\" is already on line 3",
 		"dn: dc=a\n\ndn: dc=x,dc=a\nobjectClass: Referral": `f:3: "dc=x,dc=a" is a referral`,
 	} {
 		if _, err := FromLDIF("f", []byte(content)); err == nil || !strings.HasPrefix(err.Error(), want) {

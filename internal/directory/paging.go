@@ -21,7 +21,7 @@ type searchError struct {
 // readAll returns a search's whole result, with whatever paging the server allows. A
 // server says when it cuts a result short, with paging or without.
 func (c *conn) readAll(req ldap.SearchRequest) (reply, error) {
-	if req.Scope == ldap.ScopeBaseObject {
+	if req.Scope == ldap.ScopeBaseObject || req.SizeLimit == sampleSize {
 		return c.readPages(req, 0)
 	}
 	for step, remembered := c.paging, c.paging > 0; ; {
@@ -61,7 +61,8 @@ func (c *conn) readPages(req ldap.SearchRequest, size uint32) (got reply, _ erro
 	}
 	for page := 0; ; page++ {
 		result, err := c.ldap.Search(&req)
-		if err != nil {
+		got.cut = req.SizeLimit == sampleSize && ldap.IsErrorWithCode(err, ldap.LDAPResultSizeLimitExceeded)
+		if err != nil && !got.cut {
 			return reply{}, searchError{err, page == 0}
 		}
 		for _, raw := range result.Entries {

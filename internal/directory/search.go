@@ -18,6 +18,7 @@ type reply struct {
 	from          *server
 	entries       []namedEntry
 	continuations []string // URLs of subtrees held elsewhere
+	cut           bool     // there are more entries than a sample shows
 	absent        bool     // the base does not exist
 	referred      bool     // the base is held elsewhere
 	referrals     []string
@@ -31,7 +32,7 @@ type namedEntry struct {
 }
 
 func request(q query) *ldap.SearchRequest {
-	req := &ldap.SearchRequest{BaseDN: q.base.dn, Scope: int(q.scope), Filter: q.filter.String(), Attributes: q.attributes}
+	req := &ldap.SearchRequest{BaseDN: q.base.dn, Scope: int(q.scope), Filter: q.filter.String(), Attributes: q.attributes, SizeLimit: q.most}
 	if len(req.Attributes) == 0 {
 		req.Attributes = []string{"1.1"}
 	}

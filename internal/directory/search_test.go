@@ -105,7 +105,8 @@ func testSearches(t *testing.T, dir directory.Directory) {
 		}
 	}
 	want := []sdk.Entry{{DN: "cn=Ann Lee," + people, Attributes: map[string][]string{"mail": {"ann@example.test", "lee@example.test"}, "jpegphoto": {"\x00\xff"}}}}
-	if got := search(sdk.Search{Base: "CN=ａnn  lee, OU=People," + top, Attributes: []string{"MAIL", "jpegPhoto", "uid"}}); !reflect.DeepEqual(got, want) {
+	got := search(sdk.Search{Base: "CN=ａnn  lee, OU=People," + top, Attributes: []string{"MAIL", "jpegPhoto", "uid"}})
+	if len(got) != 1 || got[0].DN != want[0].DN || !reflect.DeepEqual(got[0].Attributes, want[0].Attributes) {
 		t.Errorf("got %q", got)
 	}
 	if got := search(sdk.Search{Base: want[0].DN}); len(got) != 1 || len(got[0].Attributes) != 0 {

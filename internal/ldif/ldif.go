@@ -14,6 +14,26 @@ type Span struct {
 	Start, End int
 }
 
+// File is what a file holds.
+type File struct {
+	Records    []Record
+	References []Reference
+	// Warnings name the lines that may not mean what they seem to.
+	Warnings []Warning
+}
+
+// Warning is a doubt about one line.
+type Warning struct {
+	Line    int
+	Message string
+}
+
+// Reference is ldapsearch's note of a subtree that another server holds.
+type Reference struct {
+	DN   string
+	Line int
+}
+
 // Record is one entry. Its span runs from its "dn:" line to its last attribute.
 type Record struct {
 	DN         string

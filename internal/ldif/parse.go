@@ -3,18 +3,20 @@ package ldif
 import (
 	"encoding/base64"
 	"fmt"
+	"net/url"
 	"strings"
 
+	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/text"
 )
 
 // Parse reads the entries of a file in any encoding that [text.Decode] knows. It
 // takes "changetype: add" records as entries, and refuses other changes and values
 // given by URL. Errors start with "name:line:".
-func Parse(name string, data []byte) ([]Record, error) {
+func Parse(name string, data []byte) (File, error) {
 	content, err := text.Read(name, data)
 	if err != nil {
-		return nil, err
+		return File{}, err
 	}
 	p := parser{name: name, content: string(content)}
 	for p.at < len(p.content) {
@@ -23,21 +25,25 @@ func Parse(name string, data []byte) ([]Record, error) {
 			err = p.take(line, span)
 		}
 		if err != nil {
-			return nil, err
+			return File{}, err
 		}
 	}
-	return p.records, nil
+	return p.File, nil
 }
 
 type parser struct {
+	File
 	name, content string
 	at, line      int
-	records       []Record
 	open          bool // the last record can take more attributes
 }
 
 func (p *parser) errorf(line int, format string, args ...any) error {
 	return fmt.Errorf("%s:%d: %s", p.name, line, fmt.Sprintf(format, args...))
+}
+
+func (p *parser) warn(format string, args ...any) {
+	p.Warnings = append(p.Warnings, Warning{p.line, fmt.Sprintf(format, args...)})
 }
 
 // peek returns the next physical line, and the offset of the one after it.
@@ -58,7 +64,7 @@ func (p *parser) peek() (line string, next int) {
 func (p *parser) unfold() (string, Span, error) {
 	// Tools fold near column 76. After a much shorter line, what looks like an
 	// attribute was indented by mistake, and joining it would lose it in silence.
-	const shortLine = 60
+	const shortLine, foldsFrom, foldsTo = 60, 75, 80
 	p.line++
 	span := Span{Line: p.line, Start: p.at}
 	var first string
@@ -70,8 +76,16 @@ func (p *parser) unfold() (string, Span, error) {
 			break
 		}
 		p.line, p.at = p.line+1, next
-		if name, _, found := strings.Cut(strings.TrimSpace(line), ": "); found && len(previous) < shortLine && first[0] != '#' && isName(name) {
+		name, value, _ := strings.Cut(strings.TrimSpace(line), ":")
+		spaced := strings.HasPrefix(strings.TrimPrefix(value, ":"), " ")
+		switch folded := len(previous) >= foldsFrom && len(previous) <= foldsTo; {
+		case !isName(name) || value == "" || strings.HasPrefix(value, "//"):
+		case first[0] == '#' && (spaced || !folded):
+			p.warn("the space before %q makes this line part of the comment above", name)
+		case strings.HasPrefix(value, " ") && len(previous) < shortLine:
 			return "", span, p.errorf(p.line, "the space before %q joins it to the line above; remove the space", name)
+		case spaced && !folded:
+			p.warn("the space before %q joins it to the line above", name)
 		}
 		joined.WriteString(line[1:])
 		previous = line
@@ -86,6 +100,9 @@ func (p *parser) take(line string, span Span) error {
 		return nil
 	}
 	if line = strings.TrimLeft(line, " \t"); line[0] == '#' {
+		if address, ok := strings.CutPrefix(line, "# ref"); ok && strings.HasPrefix(address, "ldap") {
+			p.refer(address, span.Line) // as "ldapsearch -L" writes it
+		}
 		return nil
 	}
 	name, value, err := p.split(line, span.Line)
@@ -93,12 +110,12 @@ func (p *parser) take(line string, span Span) error {
 	case err != nil:
 		return err
 	case strings.EqualFold(name, "dn"):
-		p.records, p.open = append(p.records, Record{DN: value, Span: span}), true
+		p.Records, p.open = append(p.Records, Record{DN: value, Span: span}), true
 		return nil
 	case !p.open:
 		return p.outsideEntry(name, value, span.Line)
 	}
-	record := &p.records[len(p.records)-1]
+	record := &p.Records[len(p.Records)-1]
 	record.End = span.End
 	if !strings.EqualFold(name, "changetype") {
 		record.Attributes = append(record.Attributes, Attribute{Name: name, Value: value, Span: span})
@@ -108,7 +125,21 @@ func (p *parser) take(line string, span Span) error {
 	return nil
 }
 
-// outsideEntry accepts the version line, and the trailer that ldapsearch prints.
+// refer notes a reference, if its URL holds a DN.
+func (p *parser) refer(address string, line int) bool {
+	_, rest, _ := strings.Cut(address, "://")
+	rest, _, _ = strings.Cut(rest, "?")
+	_, escaped, _ := strings.Cut(rest, "/")
+	name, err := url.PathUnescape(escaped)
+	if _, bad := dn.ParseEntry(name); err != nil || bad != nil || name == "" {
+		return false
+	}
+	p.References = append(p.References, Reference{DN: name, Line: line})
+	return true
+}
+
+// outsideEntry accepts the version line, and the references and trailer that
+// ldapsearch prints.
 func (p *parser) outsideEntry(name, value string, line int) error {
 	switch strings.ToLower(name) {
 	case "version":
@@ -118,6 +149,10 @@ func (p *parser) outsideEntry(name, value string, line int) error {
 	case "result":
 		if code, _, _ := strings.Cut(value, " "); code != "0" {
 			return p.errorf(line, "the search that wrote this file ended with %.60q, so entries are missing", value)
+		}
+	case "ref":
+		if !p.refer(value, line) {
+			return p.errorf(line, "the search that wrote this file left some entries to %.100q, and does not say which", value)
 		}
 	case "search", "control", "pagedresults":
 	default:
