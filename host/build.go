@@ -57,6 +57,7 @@ func (b *builder) assemble(ctx context.Context) (err error) {
 	if err := buildEach(b.cfg.Directories, b.directories, b.directory); err != nil {
 		return err
 	}
+	b.warnOfFiles()
 	if err := buildEach(b.cfg.Handlers, b.links, func(name string, spec config.Handler) (*link, error) {
 		return b.link(ctx, name, spec)
 	}); err != nil {

@@ -63,6 +63,8 @@ type Host struct {
 
 	// subtreeChanged wakes the watching goroutine.
 	subtreeChanged chan struct{}
+	// swapped wakes the auditing one.
+	swapped chan struct{}
 	// life ends when Close is called.
 	life       context.Context
 	stop       context.CancelFunc
@@ -72,7 +74,7 @@ type Host struct {
 // Open loads the config and opens its handlers. The caller must call Close. A file
 // that a process is writing is an error; with Watch, Open waits for it until ctx ends.
 func Open(ctx context.Context, opts Options) (*Host, error) {
-	h := &Host{opts: opts, log: opts.Log, subtreeChanged: make(chan struct{}, 1)}
+	h := &Host{opts: opts, log: opts.Log, subtreeChanged: make(chan struct{}, 1), swapped: make(chan struct{}, 1)}
 	if h.log == nil {
 		h.log = slog.New(slog.DiscardHandler)
 	}
@@ -91,6 +93,7 @@ func Open(ctx context.Context, opts Options) (*Host, error) {
 	}
 	if opts.Watch {
 		h.background.Go(func() { h.watch(h.life) })
+		h.background.Go(func() { h.keepAuditing(h.life) })
 	}
 	return h, nil
 }

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"slices"
 	"strconv"
+	"sync/atomic"
 	"time"
 
 	"github.com/azbridge/azbridge/config"
@@ -25,6 +26,8 @@ type link struct {
 	expiries    []expiry
 	// warnings are about the handler's place in this generation.
 	warnings []string
+	// findings are those of [Host.Audit], once it has run.
+	findings atomic.Pointer[[]string]
 }
 
 // expiry returns an error once a handler's file may no longer be relied on.

@@ -77,6 +77,8 @@ func (l *link) concerns(topic sdk.Topic) bool {
 		return l.manifest.Inputs.Has(sdk.InputSubject)
 	case sdk.Resources:
 		return l.manifest.Inputs.Has(sdk.InputResource)
+	case sdk.Warnings:
+		return false
 	default:
 		return decides
 	}

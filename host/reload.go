@@ -52,6 +52,10 @@ func (h *Host) load(ctx context.Context, files *watch.Set, refresh bool) error {
 	}
 	h.files.Store(new(files.Paths()))
 	h.swap(g)
+	select {
+	case h.swapped <- struct{}{}:
+	default:
+	}
 	return nil
 }
 

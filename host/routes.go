@@ -62,8 +62,34 @@ func parsePrefix(name string) (sdk.Resource, error) {
 	return prefix, err
 }
 
-// unreachable reports the routes, or their prefixes, that an earlier route hides. A
-// strict route below a lax one is the usual slip.
+// misspelt says why a prefix that seems meant for some URLs does not match them.
+func misspelt(prefix sdk.Resource) string {
+	const quotes = "\"'`“”‘’«»<>[]"
+	name := strings.TrimSpace(resource.Visible(prefix.Name))
+	if prefix.Host != "" {
+		path := strings.Join(prefix.Path, "/")
+		if strings.Count(name, "://") > 1 || strings.Contains(name, ", ") || strings.Contains(name, " /") || strings.HasSuffix(name, ",") {
+			return "is read as one URL; give each its own item in the list"
+		} else if strings.TrimRight(path, `"”’»>`) != path {
+			return "ends in a quotation mark, which is read as part of its path"
+		}
+		return resource.Misspelt(prefix, func(string) bool { return strings.Contains(strings.ToUpper(name), "%2F") })
+	}
+	bare := strings.Trim(name, quotes)
+	authority, _, _ := strings.Cut(bare, "/")
+	host, port, _ := strings.Cut(authority, ":")
+	_, badHost := resource.Host(host)
+	_, badPort := strconv.ParseUint(port, 10, 16)
+	dotted := strings.Contains(strings.Trim(host, "."), ".") && !strings.HasSuffix(authority, ".")
+	if badHost == nil && (badPort == nil || host == authority && (dotted || host == "localhost")) ||
+		strings.HasPrefix(bare, "/") || strings.Contains(bare, "//") && !strings.HasPrefix(name, "file://") {
+		return `matches no URL, only other names that start with that text; a URL's prefix is written as in "https://host.example.org/path"`
+	}
+	return ""
+}
+
+// unreachable reports the routes, or their prefixes, that an earlier route hides or
+// that are misspelt. A strict route below a lax one is the usual slip.
 func (routes router) unreachable(cfg *config.Config) (warnings []error) {
 	for i, r := range routes {
 		at := []string{"routes", strconv.Itoa(i)}
@@ -72,7 +98,10 @@ func (routes router) unreachable(cfg *config.Config) (warnings []error) {
 			warnings = append(warnings, cfg.Errorf(at, "it is never used, because routes.%d matches first", hiding))
 			continue
 		}
-		for _, prefix := range r.prefixes {
+		for n, prefix := range r.prefixes {
+			if slip := misspelt(prefix); slip != "" {
+				warnings = append(warnings, cfg.Errorf(append(at, "resources", strconv.Itoa(n)), "%q %s", prefix.Name, slip))
+			}
 			if hiding = slices.IndexFunc(routes[:i], func(e route) bool { return e.takesCallersOf(r) && e.takes(&prefix) }); hiding >= 0 {
 				warnings = append(warnings, cfg.Errorf(at, "it is never used for %q, because routes.%d matches first", prefix.Name, hiding))
 			}

@@ -104,6 +104,9 @@ func (l *link) status() HandlerStatus {
 		Mode: l.mode, SHA256: l.codeDigest, Files: l.fileDigests, Opened: l.opened,
 		Summary: l.description.Summary, Warnings: slices.Concat(l.description.Warnings, l.warnings),
 	}
+	if found := l.findings.Load(); found != nil {
+		s.Warnings = append(s.Warnings, *found...)
+	}
 	var problem error
 	if plugin, ok := l.handler.(supervised); ok {
 		s.Restarts, problem = plugin.Health()

@@ -2,6 +2,7 @@ package host_test
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strings"
 	"testing"
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -51,6 +53,88 @@ routes:
 	for _, h := range r.Status().Handlers {
 		if len(h.Warnings) != 1 {
 			t.Errorf("the status of %s has the warnings %q", h.Name, h.Warnings)
+		}
+	}
+}
+
+func TestARoutePrefixThatMissesItsURLsIsAWarning(t *testing.T) {
+	for prefix, warns := range map[string]bool{
+		"x.test/admin": true, "x.test": true, "/admin": true, "//x.test/admin": true, "localhost/admin": true, "wiki:8443/admin": true,
+		"“https://x.test/admin”": true, "<https://x.test/admin>": true, "https//x.test": true, "\u200bhttps://x.test/admin": true,
+		"https://x.test/a, https://x.test/b": true, "https://x.test/a https://x.test/b": true, "https://x.test/a, /b": true,
+		"https://x.test/admin”": true, "https://x.test/My%2520Docs": true, "https://x.test/admin\u200b": true,
+
+		"https://x.test/My Docs": false, "https://x.test/team%2Fapp": false, "https://x.test/a,b": false, "gsiftp://x.test/Acme_Inc.": false,
+		"urn:x:": false, "todo-": false, "azman:App": false, "projects/secret": false, "file:///etc": false, "com.example.": false,
+	} {
+		r := newRig(t, "handlers: {a: {builtin: a}}\nchains: {m: {decide: [a]}}\nroutes:\n- chain: m\n  resources:\n  - other\n  - '"+prefix+"'\n", answering("a", sdk.Permit))
+		if got := r.warnings(); (len(got) == 1 && strings.HasPrefix(got[0], "8: routes.0.resources.1: ")) != warns || !warns && got != nil {
+			t.Errorf("%q: got %q", prefix, got)
+		}
+	}
+}
+
+// listing is a handler that lists by a function.
+type listing struct {
+	sdk.HandlerFunc
+	list func(sdk.ListQuery) ([]sdk.Item, error)
+}
+
+func (l listing) List(_ context.Context, query sdk.ListQuery) (sdk.Listing, error) {
+	items, err := l.list(query)
+	return sdk.Listing{Items: items}, err
+}
+
+func lister(name string, list func(sdk.ListQuery) ([]sdk.Item, error)) sdk.Definition {
+	def := define(name, nil)
+	def.Open = func(context.Context, sdk.Config, sdk.Host) (sdk.Handler, error) { return listing{list: list}, nil }
+	return def
+}
+
+// holding is a decider that has one policy set.
+func holding(set string) sdk.Definition {
+	def := lister(set, func(q sdk.ListQuery) ([]sdk.Item, error) {
+		if asked := q.Attributes.First(sdk.AttrPolicySets); asked != "" && asked != set {
+			return []sdk.Item{{Kind: sdk.KindWarning, Name: "no " + asked}}, nil
+		}
+		return nil, nil
+	})
+	def.Manifest.Reads = []sdk.Read{{Name: sdk.AttrPolicySets}}
+	return def
+}
+
+func TestAServerAuditsEachLoad(t *testing.T) {
+	use := func(set string) sdk.Item {
+		return sdk.Item{Kind: sdk.KindUse, Name: "/" + set, Place: "tree:2", Facts: sdk.Attributes{sdk.AttrPolicySets: {set}}}
+	}
+	tree := lister("tree", func(sdk.ListQuery) ([]sdk.Item, error) {
+		return []sdk.Item{{Kind: sdk.KindWarning, Name: "slip", Place: "tree:1"}, {Kind: "subject", Name: "from a plugin that ignores the topic"}, use("a"), use("b"), use("c")}, nil
+	})
+	down := lister("down", func(sdk.ListQuery) ([]sdk.Item, error) { return nil, errors.New("no answer") })
+	r, err := tryRig(t, host.Options{Watch: true, Builtins: []sdk.Definition{tree, down, holding("a"), holding("b"), answering("mute", sdk.Deny)}}, map[string]string{
+		"c.yaml": "version: 1\nhandlers: {tree: {builtin: tree}, down: {builtin: down}, a: {builtin: a}, b: {builtin: b}, mute: {builtin: mute}}\n" +
+			"chains: {m: {enrich: [down, tree], decide: [mute, a, b], combine: any}}",
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := []string{"policy that can never apply was not looked for: down could not list its warnings: no answer", "tree:1: slip", "tree:2: /c: a: no c", "tree:2: /c: b: no c"}
+	for load := 1; load <= 2; load++ {
+		testenv.Eventually(t, func() error {
+			if log := r.log.String(); strings.Count(log, want[3]) != load {
+				return errors.New(log)
+			}
+			return nil
+		})
+		var got []string
+		for _, h := range r.Status().Handlers {
+			got = append(got, h.Warnings...)
+		}
+		if !slices.Equal(got, want) {
+			t.Errorf("got %q\nwant %q", got, want)
+		}
+		if err := r.Reload(t.Context()); err != nil {
+			t.Fatal(err)
 		}
 	}
 }

@@ -40,13 +40,18 @@ const (
 	// Warnings asks for policy that can never apply, and that [Describer] cannot
 	// report because finding it takes a directory. With no attributes the handler
 	// checks its own policy. With attributes it says only what it lacks of that which
-	// they name, such as a policy set. Each item has the kind [KindWarning], the
+	// they name, such as a policy set. A warning has the kind [KindWarning], the
 	// message as its Name, and a Place if it has one.
 	Warnings Topic = "warnings"
 )
 
-// KindWarning is the kind of each item in a listing of [Warnings].
-const KindWarning = "warning"
+// The kinds of item in a listing of [Warnings].
+const (
+	KindWarning = "warning"
+	// KindUse is an enricher's way to have its policy checked against the deciders'.
+	// Its Facts are the attributes that it gives for Name, as written at Place.
+	KindUse = "use"
+)
 
 // ListQuery asks a [Lister] for one topic.
 type ListQuery struct {

@@ -20,7 +20,7 @@ func Definition() sdk.Definition {
 			Summary: "Finds a resource URL's policy sets in a tree of LDAP directories",
 			Kinds:   []sdk.Kind{sdk.Enrich},
 			Inputs:  sdk.InputResource,
-			Writes:  []sdk.Pattern{sdk.AttrPolicySets, sdk.AttrScope},
+			Writes:  []sdk.Pattern{sdk.AttrPolicySets, sdk.AttrScope, sdk.AttrAlso},
 			Needs:   []sdk.Grant{sdk.GrantLDAP},
 		},
 		Open: open,
@@ -59,23 +59,30 @@ func (r *resolver) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, er
 	if err != nil {
 		return sdk.Result{}, err
 	}
-	var result sdk.Result
-	if len(visits) > 0 {
-		result.Attributes = visits[len(visits)-1].Policy.Attributes()
-	}
+	result := sdk.Result{Attributes: withAlso(visits.Governing().Policy.Attributes(), visits.Also())}
 	if req.Explain {
-		result.Trace = r.trace(req.Resource, visits, result.Attributes != nil)
+		result.Trace = r.trace(req.Resource, visits)
 	}
 	return result, nil
 }
 
-func (r *resolver) trace(asked sdk.Resource, visits []resourcetree.Visit, found bool) []sdk.Step {
+func withAlso(attributes sdk.Attributes, also []string) sdk.Attributes {
+	if len(also) > 0 {
+		if attributes == nil {
+			attributes = sdk.Attributes{}
+		}
+		attributes[sdk.AttrAlso] = also
+	}
+	return attributes
+}
+
+func (r *resolver) trace(asked sdk.Resource, visits resourcetree.Visits) []sdk.Step {
 	steps := []sdk.Step{{Kind: "resource", Name: asked.Canonical, Outcome: sdk.Broken}}
 	switch top := &steps[0]; {
 	case len(visits) == 0:
 		top.Detail = r.tree.WhyOutside(asked)
-	case found:
-		top.Outcome, top.Detail = sdk.Held, visits[len(visits)-1].Outcome()
+	case visits.Governing().Found != "":
+		top.Outcome, top.Detail = sdk.Held, visits.Governing().Policy.String()
 	default:
 		top.Detail = "no entry up to " + r.tree.Suffix + " names a policy"
 	}

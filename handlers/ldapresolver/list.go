@@ -6,9 +6,12 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/azbridge/azbridge/internal/resource"
 	"github.com/azbridge/azbridge/internal/resourcetree"
 	"github.com/azbridge/azbridge/sdk"
 )
+
+const scheme = "https://"
 
 // node is an entry to which a URL leads.
 type node struct {
@@ -16,39 +19,60 @@ type node struct {
 	dn       string
 	policy   resourcetree.Policy
 	fault    error
+	// also is the URL that an alias at or above the entry gives it.
+	also string
 }
 
 func (n node) governs() bool { return len(n.policy.Sets) > 0 || n.fault != nil }
 
-// List gives the URL of each entry that has a policy, of its own or from above.
+// maxMirrored bounds the URLs that aliases add to a listing.
+const maxMirrored = 100_000
+
 func (r *resolver) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, error) {
-	if query.Topic != sdk.Resources {
-		return sdk.Listing{}, nil
+	switch {
+	case query.Topic == sdk.Resources:
+		return r.resources(ctx, query)
+	case query.Topic == sdk.Warnings && len(query.Attributes) == 0:
+		items, err := r.warnings(ctx)
+		return sdk.Listing{Items: items}, err
 	}
+	return sdk.Listing{}, nil
+}
+
+// resources gives the URL of each entry that has a policy, of its own or from above.
+func (r *resolver) resources(ctx context.Context, query sdk.ListQuery) (sdk.Listing, error) {
 	entries, err := r.search(ctx, sdk.Search{
-		Base: r.tree.Suffix, Scope: sdk.ScopeSubtree, Filter: "(|(dc=*)(ou=*))", Attributes: []string{r.tree.Attribute},
+		Base: r.tree.Suffix, Scope: sdk.ScopeSubtree, Filter: "(|(dc=*)(ou=*))", Attributes: r.tree.Attributes(),
 	})
 	if err != nil {
 		return sdk.Listing{}, err
 	}
 	nodes := make(map[string]node, len(entries))
 	domains := map[string]bool{r.tree.Domain: true}
+	aliases := map[string][]node{} // by their target
 	for _, entry := range entries {
-		found, ok := resourcetree.Resource(entry.DN)
-		if ok && r.tree.Unalias(found.Host) == found.Host && len(r.tree.Entries(found)) > 0 {
+		if found, ok := r.tree.Reaches(entry.DN); ok {
 			n := node{resource: found, dn: entry.DN}
-			n.policy, n.fault = resourcetree.PolicyOf(entry)
+			n.policy, n.fault = r.tree.PolicyOf(entry)
+			if target, err := r.tree.Target(ctx, r.search, entry); err != nil {
+				n.fault = err
+			} else if n.also = target.Canonical; n.also != "" {
+				aliases[n.also] = append(aliases[n.also], n)
+			}
 			nodes[found.Canonical] = n
 			_, parent, _ := strings.Cut(found.Host, ".")
 			domains[parent] = true
 		}
 	}
 	var listing sdk.Listing
+	if !mirror(nodes, aliases) {
+		listing.Partial = "its aliases give more URLs than can be listed"
+	}
 	listed := map[string]bool{}
 	for _, url := range slices.Sorted(maps.Keys(nodes)) {
 		n := nodes[url]
 		// Directly under a domain, an "ou" with no policy is the likes of ou=people.
-		if n.governs() || len(n.resource.Path) == 0 || !domains[n.resource.Host] {
+		if n.governs() || n.also != "" || len(n.resource.Path) == 0 || !domains[n.resource.Host] {
 			if item, ok := newItem(n, nodes); ok && applies(item.Facts, query.Attributes) {
 				listing.Items, listed[url] = append(listing.Items, item), true
 			}
@@ -60,6 +84,33 @@ func (r *resolver) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, 
 	return listing, nil
 }
 
+// mirror adds the URLs that the entries beneath an alias's target have beneath the
+// alias. It reports false if it had to leave some out.
+func mirror(nodes map[string]node, aliases map[string][]node) (whole bool) {
+	if len(aliases) == 0 {
+		return true
+	}
+	urls, whole := slices.Sorted(maps.Keys(nodes)), true
+	for i, limit := 0, len(urls)+maxMirrored; i < len(urls); i++ {
+		for target := above(urls[i]); target != ""; target = above(target) {
+			for _, alias := range aliases[target] {
+				below, top := nodes[urls[i]].resource, nodes[target].resource
+				labels := strings.TrimSuffix(below.Host, top.Host)
+				if top.Host == "" || labels != "" && len(alias.resource.Path) > 0 {
+					continue
+				}
+				found, err := resource.Parse(resource.URL(labels+alias.resource.Host, slices.Concat(alias.resource.Path, below.Path[len(top.Path):])))
+				if err != nil || len(urls) == limit {
+					whole = false
+				} else if _, known := nodes[found.Canonical]; !known {
+					nodes[found.Canonical], urls = node{resource: found, dn: alias.dn, also: urls[i]}, append(urls, found.Canonical)
+				}
+			}
+		}
+	}
+	return whole
+}
+
 func newItem(n node, nodes map[string]node) (sdk.Item, bool) {
 	url := n.resource.Canonical
 	source, ok := nodes[nearest(url, func(url string) bool { return nodes[url].governs() })]
@@ -67,7 +118,10 @@ func newItem(n node, nodes map[string]node) (sdk.Item, bool) {
 	if source.fault != nil {
 		item.Facts = sdk.Attributes{"error": {source.fault.Error()}}
 	}
-	if ok && source.dn != n.dn {
+	if ok && n.also != "" {
+		item.Facts[sdk.AttrAlso] = []string{n.also}
+	}
+	if ok && source.resource.Canonical != url {
 		item.Facts["inherited from"] = []string{source.resource.Canonical}
 	}
 	return item, ok
@@ -83,7 +137,6 @@ func nearest(url string, test func(string) bool) string {
 
 // above drops a canonical URL's last segment, or else its host's first label.
 func above(url string) string {
-	const scheme = "https://"
 	if slash := strings.LastIndexByte(url, '/'); slash >= len(scheme) {
 		return url[:slash]
 	}

@@ -39,7 +39,13 @@ func TestReadmeExamples(t *testing.T) {
 			t.Errorf("%s is not refused", example[1])
 		}
 	}
-	if len(cases) == 0 || len(refused) == 0 {
+	doubtful := regexp.MustCompile("\\| `(.*)` \\| `(.*)` \\|").FindAllStringSubmatch(between("| Some servers |", "\n\n"), -1)
+	for _, row := range doubtful {
+		if _, others, err := resource.Meanings("https://h/" + row[1]); err != nil || len(others) != 1 || others[0].Canonical != "https://h/"+row[2] {
+			t.Errorf("%s also means %v, %v", row[1], others, err)
+		}
+	}
+	if len(cases) == 0 || len(refused) == 0 || len(doubtful) == 0 {
 		t.Error("the README has no examples")
 	}
 }

@@ -74,13 +74,14 @@ func newServer(ctx context.Context, opts Options, dryRun bool) (s *Server, err e
 	return s, err
 }
 
-// Check loads all that [Start] would, without listening, and returns what it found.
+// Check loads and audits all that [Start] would, without listening, and returns what it found.
 func Check(ctx context.Context, opts Options) (host.Status, error) {
 	s, err := newServer(ctx, opts, true)
 	if err != nil {
 		return host.Status{}, err
 	}
 	defer s.host.Close()
+	s.host.Audit(ctx)
 	return s.host.Status(), nil
 }
 

@@ -1,8 +1,6 @@
 package resourcetree
 
 import (
-	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -98,12 +96,14 @@ func (p Policy) String() string {
 	return text
 }
 
-// PolicyOf reads an entry that was asked for [Tree.Attribute] alone. It takes every
-// value, because a server may answer under another of the attribute's names.
-func PolicyOf(entry sdk.Entry) (Policy, error) {
+// PolicyOf reads an entry that was asked for [Tree.Attributes]. From a server it takes
+// every value, because the answer may come under another of the attribute's names.
+func (t *Tree) PolicyOf(entry sdk.Entry) (Policy, error) {
 	var values []string
-	for _, some := range entry.Attributes {
-		values = append(values, some...)
+	for attribute, some := range entry.Attributes {
+		if t.holdsPolicy(entry, attribute) {
+			values = append(values, some...)
+		}
 	}
 	policy, err := ParsePolicy(values)
 	if err != nil {
@@ -112,49 +112,8 @@ func PolicyOf(entry sdk.Entry) (Policy, error) {
 	return policy, nil
 }
 
-// Search asks the tree's directory.
-type Search func(context.Context, sdk.Search) ([]sdk.Entry, error)
-
-// Visit is one entry on the way from a resource to its policy.
-type Visit struct {
-	DN string
-	// Found is the DN under which the entry exists, which a referral may have
-	// changed. It is empty if there is no such entry.
-	Found  string
-	Policy Policy
-}
-
-// Walk visits a resource's entries from its own upwards, and stops at the first that
-// names a policy. Only an entry that is known to be absent, or to name none, is
-// passed over. After an error the visits are those that came before it.
-func (t *Tree) Walk(ctx context.Context, search Search, r sdk.Resource) ([]Visit, error) {
-	var visits []Visit
-	for _, name := range t.Entries(r) {
-		visit := Visit{DN: name}
-		found, err := search(ctx, sdk.Search{Base: name, Attributes: []string{t.Attribute}})
-		switch {
-		case errors.Is(err, sdk.ErrNoSuchEntry):
-		case err != nil:
-			return visits, err
-		case len(found) != 1:
-			return visits, fmt.Errorf("the directory gave %d entries for %s", len(found), name)
-		default:
-			visit.Found = found[0].DN
-			if visit.Policy, err = PolicyOf(found[0]); err != nil {
-				return visits, err
-			}
-		}
-		if visits = append(visits, visit); len(visit.Policy.Sets) > 0 {
-			break
-		}
-	}
-	return visits, nil
-}
-
-// Outcome says what was found at the entry.
-func (v Visit) Outcome() string {
-	if v.Found == "" {
-		return "no such entry"
-	}
-	return v.Policy.String()
+func (t *Tree) holdsPolicy(entry sdk.Entry, attribute string) bool {
+	bare, _, _ := strings.Cut(attribute, ";")
+	wanted, _, _ := strings.Cut(t.Attribute, ";")
+	return entry.Place == "" || strings.EqualFold(bare, wanted)
 }

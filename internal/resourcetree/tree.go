@@ -130,7 +130,7 @@ func Resource(entry string) (sdk.Resource, bool) {
 	}
 	var labels, path []string
 	for _, rdn := range parsed {
-		switch value := strings.Join(strings.Fields(resource.Fold(rdn[0].Value)), " "); {
+		switch value := resource.Squeeze(resource.Fold(rdn[0].Value)); {
 		case len(rdn) == 1 && rdn[0].Type == "ou" && len(labels) == 0:
 			path = append(path, value)
 		case len(rdn) == 1 && rdn[0].Type == "dc" && !strings.Contains(value, "."):

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -18,13 +19,16 @@ import (
 )
 
 // edit makes wanted the policy of a URL's own entry. The zero Policy removes it.
-func edit(cmd *cobra.Command, f *flags, url string, wanted resourcetree.Policy) error {
+func edit(cmd *cobra.Command, f *flags, url string, wanted resourcetree.Policy, builtins []sdk.Definition) error {
 	t, err := newTarget(f, url)
 	if err != nil {
 		return err
 	}
 	if len(t.tree.Entries(t.resource)) == 0 {
 		return errors.New(t.tree.WhyOutside(t.resource))
+	}
+	if n := resourcetree.Nameable(t.resource.Path); n < len(t.resource.Path) {
+		return fmt.Errorf("directories ignore the extra spaces in %q, so it can have no entry of its own", t.resource.Path[n])
 	}
 	if t.embedded == nil && t.bind == "" && !t.dryRun {
 		return errors.New("give --bind with your own account on the server that owns this domain; the config's accounts are only for reading")
@@ -34,6 +38,12 @@ func edit(cmd *cobra.Command, f *flags, url string, wanted resourcetree.Policy) 
 		return err
 	}
 	defer dir.Close()
+	if len(wanted.Sets) > 0 {
+		log := cli.Warnings(cmd.ErrOrStderr())
+		for _, doubt := range t.doubts(cmd.Context(), dir.Search, wanted, builtins) {
+			log.Warn(doubt)
+		}
+	}
 	ctx, cancel := context.WithTimeout(cmd.Context(), timeout)
 	defer cancel()
 	changes, err := t.plan(ctx, dir, wanted)
@@ -134,13 +144,26 @@ func (t *target) plan(ctx context.Context, dir directory.Directory, wanted resou
 			return nil, fmt.Errorf("the directory gave %d entries for %s", len(found), name)
 		}
 		if len(changes) == 0 {
-			return t.replace(name, found[0], wanted), nil
+			return t.replace(spelt(name, found[0]), found[0], wanted), nil
+		}
+		for i := range changes {
+			changes[i].DN = strings.TrimSuffix(changes[i].DN, name) + spelt(name, found[0])
 		}
 		break
 	}
 	changes[0].Add = append(changes[0].Add, t.values(wanted)...)
 	slices.Reverse(changes)
 	return changes, nil
+}
+
+// spelt returns an entry's DN as the server spells it, since it may know it by no other.
+// The entry that a referral leads to keeps the name that was asked for.
+func spelt(asked string, entry sdk.Entry) string {
+	a, _ := resourcetree.Resource(asked)
+	if b, _ := resourcetree.Resource(entry.DN); a.Canonical == b.Canonical {
+		return entry.DN
+	}
+	return asked
 }
 
 func newEntry(name string) (directory.Change, error) {

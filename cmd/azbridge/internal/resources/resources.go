@@ -21,14 +21,14 @@ import (
 const timeout = 30 * time.Second
 
 // Command returns "azbridge resources".
-func Command(*cli.App) *cobra.Command {
+func Command(app *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "resources",
 		Short: "Show and edit which policy governs a resource URL",
 		Args:  cobra.NoArgs,
 		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	cmd.AddCommand(showCommand(), setCommand(), unsetCommand())
+	cmd.AddCommand(showCommand(), setCommand(app), unsetCommand())
 	return cmd
 }
 
@@ -90,7 +90,7 @@ func showCommand() *cobra.Command {
 		} else if err := cli.WriteJSON(cmd.OutOrStdout(), t.document(visits)); err != nil {
 			return err
 		}
-		if len(governing(visits).Policy.Sets) == 0 {
+		if len(visits.Governing().Policy.Sets) == 0 {
 			return cli.Exit(1)
 		}
 		return nil
@@ -98,11 +98,11 @@ func showCommand() *cobra.Command {
 	return cmd
 }
 
-func setCommand() *cobra.Command {
+func setCommand(app *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "set URL --policy NAME",
 		Short: "Give a URL, and all beneath it, a policy of its own",
-		Long:  "Give a URL, and all beneath it, a policy of its own.\n\nThis replaces the policy sets and scope of the URL's entry, keeps its notes, and makes any\nentries that are missing.",
+		Long:  "Give a URL, and all beneath it, a policy of its own.\n\nThis replaces the policy sets and scope of the URL's entry, keeps its notes, and makes any\nentries that are missing. It first warns of a policy that could never apply.",
 		Example: `  azbridge resources set https://node1.cs.example.org/jobs --policy Grid --scope Batch
   azbridge resources set https://cs.example.org --policy Grid --bind cn=admin,dc=cs,dc=example,dc=org`,
 	}
@@ -123,7 +123,7 @@ func setCommand() *cobra.Command {
 		// A directory takes values that differ only in case for duplicates.
 		slices.SortStableFunc(wanted.Sets, func(a, b string) int { return strings.Compare(strings.ToLower(a), strings.ToLower(b)) })
 		wanted.Sets = slices.CompactFunc(wanted.Sets, strings.EqualFold)
-		return edit(cmd, f, args[0], wanted)
+		return edit(cmd, f, args[0], wanted, app.Builtins)
 	}
 	return cmd
 }
@@ -136,31 +136,35 @@ func unsetCommand() *cobra.Command {
 		Example: "  azbridge resources unset https://node1.cs.example.org/jobs",
 	}
 	f := addEditFlags(cmd)
-	cmd.RunE = func(cmd *cobra.Command, args []string) error { return edit(cmd, f, args[0], resourcetree.Policy{}) }
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		return edit(cmd, f, args[0], resourcetree.Policy{}, nil)
+	}
 	return cmd
 }
 
-// governing returns the visit that found a policy, or the zero Visit.
-func governing(visits []resourcetree.Visit) resourcetree.Visit {
-	if len(visits) == 0 || len(visits[len(visits)-1].Policy.Sets) == 0 {
-		return resourcetree.Visit{}
-	}
-	return visits[len(visits)-1]
-}
-
 // summary says in one line what governs the resource.
-func (t *target) summary(visits []resourcetree.Visit) string {
-	switch source := governing(visits); {
-	case len(visits) == 0:
+func (t *target) summary(visits resourcetree.Visits) string {
+	if len(visits) == 0 {
 		return "no policy, because " + t.tree.WhyOutside(t.resource)
-	case source.Found != "" && len(visits) > 1:
-		return source.Policy.String() + ", inherited from " + source.Found
-	default:
-		return source.Policy.String()
 	}
+	source := visits.Governing()
+	summary := source.Policy.String()
+	if source.Found != "" && source.DN != visits[0].DN {
+		summary += ", inherited from " + source.Found
+	}
+	return summary
 }
 
-func (t *target) show(w io.Writer, visits []resourcetree.Visit) {
+// also lists what else must be permitted for the resource to be.
+func (t *target) also(visits resourcetree.Visits) []string {
+	urls := visits.Also()
+	for _, other := range t.others {
+		urls = append(urls, other.Canonical)
+	}
+	return urls
+}
+
+func (t *target) show(w io.Writer, visits resourcetree.Visits) {
 	fmt.Fprintln(w, cli.Plain(t.resource.Canonical+": "+t.summary(visits)))
 	width := 0
 	for _, visit := range visits {
@@ -168,6 +172,9 @@ func (t *target) show(w io.Writer, visits []resourcetree.Visit) {
 	}
 	for _, visit := range visits {
 		fmt.Fprintf(w, "  %*s  %s\n", width, cli.Plain(visit.DN), cli.Plain(visit.Outcome()))
+	}
+	for _, other := range t.others {
+		fmt.Fprintf(w, "It may also mean %s, which must be permitted too.\n", other.Canonical)
 	}
 }
 
@@ -177,11 +184,12 @@ type document struct {
 	PolicySets []string `json:"policy_sets"`
 	Scope      string   `json:"scope,omitempty"`
 	From       string   `json:"from,omitempty"`
+	Also       []string `json:"also,omitempty"`
 }
 
-func (t *target) document(visits []resourcetree.Visit) document {
-	source := governing(visits)
-	doc := document{Resource: t.resource.Canonical, PolicySets: append([]string{}, source.Policy.Sets...), Scope: source.Policy.Scope, From: source.Found}
+func (t *target) document(visits resourcetree.Visits) document {
+	source := visits.Governing()
+	doc := document{Resource: t.resource.Canonical, PolicySets: append([]string{}, source.Policy.Sets...), Scope: source.Policy.Scope, From: source.Found, Also: t.also(visits)}
 	if len(visits) > 0 {
 		doc.Entry = visits[0].DN
 	}

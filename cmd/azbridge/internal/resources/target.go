@@ -25,7 +25,7 @@ import (
 
 const passwordVariable = "AZB_LDAP_PASSWORD"
 
-// target is a resource, and the directory in which the config looks it up. It opens
+// target is a resource, and the directory in which the config looks it up. It needs
 // no handler, so a domain's owner needs neither the stores nor the server's secrets.
 type target struct {
 	*flags
@@ -34,12 +34,14 @@ type target struct {
 	spec     config.Directory
 	embedded *directory.Embedded // nil for servers
 	tree     *resourcetree.Tree
+	handler  string
 	resource sdk.Resource
+	others   []sdk.Resource // the URL's other meanings
 }
 
 func newTarget(f *flags, url string) (t *target, err error) {
 	t = &target{flags: f}
-	if t.resource, err = resource.Parse(url); err != nil {
+	if t.resource, t.others, err = resource.Meanings(url); err != nil {
 		return nil, err
 	}
 	if t.resource.Host == "" {
@@ -52,6 +54,7 @@ func newTarget(f *flags, url string) (t *target, err error) {
 	if err != nil {
 		return nil, err
 	}
+	t.handler = handler
 	blame := func(err error) error { return t.cfg.Blame([]string{"handlers", handler, "config"}, err) }
 	var settings resourcetree.Settings
 	if err := t.cfg.Handlers[handler].Config.Decode(&settings); err != nil {

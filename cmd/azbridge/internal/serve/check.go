@@ -2,6 +2,8 @@ package serve
 
 import (
 	"fmt"
+	"io"
+	"sync/atomic"
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
@@ -9,6 +11,17 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/host/server"
 )
+
+// lineCounter counts the warnings of a log, which writes one at a time.
+type lineCounter struct {
+	w     io.Writer
+	lines atomic.Int64
+}
+
+func (c *lineCounter) Write(line []byte) (int, error) {
+	c.lines.Add(1)
+	return c.w.Write(line)
+}
 
 // CheckCommand returns "azbridge check".
 func CheckCommand(app *cli.App) *cobra.Command {
@@ -18,23 +31,23 @@ func CheckCommand(app *cli.App) *cobra.Command {
 		Short: "Load a config and all that it names, without serving",
 		Long: `Load a config and all that it names, as "serve" would, without listening.
 
-It exits 0 if the server would start, and 2 if not. Directories are contacted only
-to read a store that is kept in one.`,
+It warns of policy that can never apply, for which it reads the directories, and of
+whatever it could not check. It exits 0 if the server would start, and 2 if not.`,
 		Example: `  azbridge check --config examples/campus/azbridge.yaml
   azbridge check --strict && systemctl reload azbridge`,
 		Args: cobra.NoArgs,
 	}
 	configPath := cli.ConfigFlag(cmd)
-	cmd.Flags().BoolVar(&strict, "strict", false, "exit 1 if a handler has warnings")
+	cmd.Flags().BoolVar(&strict, "strict", false, "exit 1 if there are warnings")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		status, err := server.Check(cmd.Context(), server.Options{ConfigPath: *configPath, Builtins: app.Builtins, Log: cli.Warnings(cmd.ErrOrStderr())})
+		log := &lineCounter{w: cmd.ErrOrStderr()}
+		status, err := server.Check(cmd.Context(), server.Options{ConfigPath: *configPath, Builtins: app.Builtins, Log: cli.Warnings(log)})
 		if err != nil {
 			return err
 		}
-		table, warnings := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0), 0
+		table, warnings := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0), log.lines.Load()
 		for _, h := range status.Handlers {
 			fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", h.Name, h.Mode, cli.Plain(h.Handler), cli.Plain(h.Summary))
-			warnings += len(h.Warnings)
 		}
 		if warnings > 0 {
 			fmt.Fprintf(table, "%s: ok, with warnings: %d\n", *configPath, warnings)

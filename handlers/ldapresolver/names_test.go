@@ -1,0 +1,214 @@
+//go:build unix
+
+package ldapresolver_test
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"net/url"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+	"unicode"
+
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/azbridge/azbridge/internal/directory"
+	"github.com/azbridge/azbridge/internal/dn"
+	"github.com/azbridge/azbridge/internal/resource"
+	"github.com/azbridge/azbridge/internal/testenv"
+	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/sdktest"
+)
+
+const site1 = "https://example.test/"
+
+// serve gives one tree as a file and from slapd.
+func serve(t *testing.T, tree, config string) map[string]directory.Directory {
+	server := testenv.StartSlapd(t, testenv.SlapdOptions{Suffix: rootDN, LDIF: tree, Config: config})
+	return map[string]directory.Directory{"embedded": embed(t, tree), "slapd": dial(t, directory.Options{Servers: []directory.Server{reader(server)}})}
+}
+
+func folder(name, parent string) string { return "ou=" + dn.Escape(name) + "," + parent }
+
+// randomName mixes ordinary characters with those that servers fold in different ways.
+func randomName(random *rand.Rand, foldable []rune) string {
+	common := []rune("abcnostmABNO019 -_.,+=#\"<>()*'&/\\;%№™ẞßİıΣσςÅÅéÉ\u0301\u00a0\u200c\ufe0f\u00adﬁǅŉЖж한中ｱＡ❤𝐀ᲐႠ")
+	var name []rune
+	for range 1 + random.IntN(6) {
+		from := common
+		if random.IntN(4) == 0 {
+			from = foldable
+		}
+		name = append(name, from[random.IntN(len(from))])
+	}
+	return string(name)
+}
+
+func TestRandomNamesGetTheSamePolicyFromAFileAndFromSlapd(t *testing.T) {
+	var foldable []rune
+	for r := rune(0xA0); r < 0x20000; r++ {
+		if unicode.IsGraphic(r) && resource.Fold(string(r)) != string(r) {
+			foldable = append(foldable, r)
+		}
+	}
+	type place struct{ dn, url, policy string }
+	random := rand.New(rand.NewPCG(10, 1))
+	places := []place{{rootDN, strings.TrimSuffix(site1, "/"), "Campus"}}
+	tree, taken := entry(rootDN, "policy:Campus"), map[string]bool{}
+	for len(places) < 450 {
+		// Half lie directly under the root, which is then too big for one look.
+		parent := places[random.IntN(len(places))*random.IntN(2)]
+		name := resource.Squeeze(randomName(random, foldable))
+		p := place{folder(name, parent.dn), parent.url + "/" + url.PathEscape(name), parent.policy}
+		r, err := resource.Parse(p.url)
+		if folded := resource.Fold(name); err != nil || strings.Trim(folded, ".") == "" || folded != resource.Squeeze(folded) || taken[r.Canonical] {
+			continue
+		}
+		if taken[r.Canonical] = true; random.IntN(4) == 0 {
+			tree += entry(p.dn)
+		} else {
+			p.policy = fmt.Sprint("P", len(places))
+			tree += entry(p.dn, "policy:"+p.policy)
+		}
+		places = append(places, p)
+	}
+	dirs := serve(t, tree, "")
+	file, server := open(t, dirs["embedded"], ""), open(t, dirs["slapd"], "")
+	policy := func(h *sdktest.Handler, r sdk.Resource) string {
+		result, err := h.Handle(t.Context(), &sdk.Request{Resource: r})
+		if err != nil {
+			t.Fatalf("%s: %v", r.Name, err)
+		}
+		return result.Attributes.First(sdk.AttrPolicySets)
+	}
+	for _, p := range places {
+		written, _ := url.PathUnescape(p.url[strings.LastIndexByte(p.url, '/')+1:])
+		parent := p.url[:strings.LastIndexByte(p.url, '/')+1]
+		own, _ := resource.Parse(p.url)
+		spellings := []string{p.url, own.Canonical}
+		for _, respelt := range []string{strings.ToUpper(written), norm.NFD.String(written), norm.NFKC.String(written), randomName(random, foldable)} {
+			spellings = append(spellings, parent+url.PathEscape(respelt)+"/x")
+		}
+		for i, spelling := range spellings {
+			first, others, err := resource.Meanings(spelling)
+			if err != nil {
+				continue
+			}
+			if got := policy(server, first); i < 2 && got != p.policy {
+				t.Errorf("%+q has the policy %s, and slapd gives %s for %s", p.dn, p.policy, got, spelling)
+			}
+			for _, r := range append(others, first) {
+				if a, b := policy(file, r), policy(server, r); a != b {
+					t.Errorf("%s, near %+q: the file gives %s and slapd gives %s", r.Name, p.dn, a, b)
+				}
+			}
+		}
+	}
+}
+
+func TestAnOddNameIsFoundInAFolderThatTheServerWillNotListWhole(t *testing.T) {
+	var tree strings.Builder
+	tree.WriteString(entry(rootDN, "policy:Campus"))
+	for n := range 1500 {
+		tree.WriteString(entry(folder(fmt.Sprint("Report no", n, "b"), rootDN)) + entry(folder(fmt.Sprint("Отчёт ", n), rootDN)))
+		fmt.Fprintf(&tree, "dn: cn=u%d,%s\nobjectClass: organizationalPerson\ncn: u%[1]d\nsn: u\nou: Sales\n\n", n, rootDN)
+	}
+	tree.WriteString(entry(folder("Report №1", rootDN), "policy:Locked") + entry(folder("Отчёт №7", rootDN), "policy:Russian"))
+	for _, limit := range []int{20, 500} {
+		open(t, serve(t, tree.String(), fmt.Sprintf("limits dn.exact=\"cn=reader,%s\" size=%d", rootDN, limit))["slapd"], "").Run(t, []sdktest.Case{
+			governed(site1+"report%20no1/x", "Locked"), governed(site1+"ОТЧЁТ%20№7", "Russian"),
+			governed(site1+"report%20no1b", "Campus"), governed(site1+"report%20no2", "Campus"), governed(site1+"sales", "Campus"),
+		})
+	}
+}
+
+func TestABigFolderIsListedOnceForManyRequests(t *testing.T) {
+	var tree strings.Builder
+	tree.WriteString(entry(rootDN, "policy:Campus"))
+	for n := range 10_000 {
+		tree.WriteString(entry(folder(fmt.Sprint("page", n), rootDN)))
+	}
+	server := testenv.StartSlapd(t, testenv.SlapdOptions{Suffix: rootDN, LDIF: tree.String() + entry(folder("Acme™", rootDN), "policy:Locked")})
+	var searches atomic.Int64
+	h := open(t, dial(t, directory.Options{
+		Servers: []directory.Server{reader(server)}, Observe: func(string, time.Duration, error) { searches.Add(1) },
+	}), "")
+	for n := 0; ; n++ {
+		searches.Store(0)
+		h.Run(t, []sdktest.Case{governed(fmt.Sprint(site1, "page", 20_000+n), "Campus")})
+		if searches.Load() == 2 { // the entry and the root, as if there were no folder
+			break
+		} else if n == 2000 {
+			t.Fatalf("a request still takes %d searches", searches.Load())
+		}
+	}
+	h.Run(t, []sdktest.Case{governed(site1+"acmetm", "Locked")})
+}
+
+func TestTwoEntriesWithOneNameAreAnError(t *testing.T) {
+	tree := entry(rootDN, "policy:Campus") + entry(folder("acmetm", rootDN), "policy:Open") + entry(folder("Acme™", rootDN), "policy:Locked")
+	for kind, dir := range serve(t, tree, "") {
+		h := open(t, dir, "")
+		h.Run(t, []sdktest.Case{fails(site1+"acmetm", "are one name"), fails(site1+"Acme™/x", "are one name"), governed(site1+"acme", "Campus")})
+		said := warnings(t, h)
+		if file, ok := dir.(*directory.Embedded); ok {
+			said = append(said, file.Warnings()...)
+		}
+		if len(said) != 1 || !strings.Contains(said[0], "Acme™") {
+			t.Errorf("%s warns %q", kind, said)
+		}
+	}
+}
+
+func TestSpacesThatADirectoryIgnoresReachNoEntry(t *testing.T) {
+	for _, dir := range serve(t, entry(rootDN, "policy:Locked")+entry(folder("a b", rootDN), "policy:Open"), "") {
+		open(t, dir, "").Run(t, []sdktest.Case{
+			governed(site1+"a%20b/c%20", "Open"), governed(site1+"a%20b%20", "Locked"), governed(site1+"a%20%20b/c", "Locked"),
+		})
+	}
+}
+
+func alias(name, target string) string {
+	leaf, _, _ := strings.Cut(name, ",")
+	return fmt.Sprintf("dn: %s\nobjectClass: alias\nobjectClass: extensibleObject\n%s\naliasedObjectName: %s\n\n", name, strings.Replace(leaf, "=", ": ", 1), target)
+}
+
+func TestAnAliasIsItsOwnPlaceAndItsTarget(t *testing.T) {
+	admin, manage := folder("admin", rootDN), folder("manage", rootDN)
+	tree := entry(rootDN, "policy:Campus") + entry(admin, "policy:Locked") + entry(folder("keys", admin), "policy:Keys") +
+		alias(manage, admin) + entry(folder("pub", manage), "policy:Open") + alias(folder("twice", rootDN), manage) +
+		entry(csDN, "policy:CS") + entry(nodeDN) + alias("dc=old,"+rootDN, csDN) + alias("dc=adm,"+rootDN, admin) +
+		alias(folder("gone", rootDN), folder("renamed", rootDN)) + alias(folder("person", rootDN), "cn=reader,"+rootDN) +
+		alias(folder("a", rootDN), folder("b", rootDN)) + alias(folder("b", rootDN), folder("a", rootDN)) + alias(folder("hidden", rootDN), admin)
+	also := func(url, set, other string) sdktest.Case {
+		c := governed(url, set)
+		c.WantAttributes[sdk.AttrAlso] = []string{other}
+		return c
+	}
+	for kind, dir := range serve(t, tree, fmt.Sprintf("access to dn.base=%q attrs=aliasedObjectName by * none", folder("hidden", rootDN))) {
+		h := open(t, dir, `{"aliases": [{"host": "127.0.0.1", "as": "example.test"}]}`)
+		h.Run(t, []sdktest.Case{
+			also(site1+"manage", "Campus", site1+"admin"),
+			also(site1+"Manage/a%2Fb/c", "Campus", site1+"admin/a%2Fb/c"),
+			also(site1+"manage/pub/x", "Open", site1+"admin/pub/x"),
+			also(site1+"twice/x", "Campus", site1+"manage/x"),
+			also("http://127.0.0.1/manage", "Campus", "https://127.0.0.1/admin"),
+			also("https://node1.old.example.test/x", "Campus", node+"/x"),
+			also("https://adm.example.test/keys", "Campus", site1+"admin/keys"),
+			fails("https://a.adm.example.test", "stands for a path"),
+			fails(site1+"gone/x", "does not exist"), fails(site1+"person", "no URL reaches"), fails(site1+"a", "loop"),
+		})
+		if kind == "slapd" {
+			h.Run(t, []sdktest.Case{fails(site1+"hidden", "does not show")})
+		}
+		listing, err := h.Unwrap().(sdk.Lister).List(t.Context(), sdk.ListQuery{Topic: sdk.Resources})
+		for _, url := range []string{site1 + "manage", site1 + "manage/keys", site1 + "twice/keys", "https://node1.old.example.test"} {
+			if err != nil || listing.Partial != "" || !slices.ContainsFunc(listing.Items, func(item sdk.Item) bool { return item.Name == url }) {
+				t.Errorf("%s does not list %s: %q, %v", kind, url, listing.Partial, err)
+			}
+		}
+	}
+}

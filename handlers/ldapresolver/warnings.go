@@ -1,0 +1,78 @@
+package ldapresolver
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/azbridge/azbridge/internal/resource"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// warnings lists the entries whose policy can never apply, and the use that each of
+// the others makes of a policy set.
+func (r *resolver) warnings(ctx context.Context) ([]sdk.Item, error) {
+	entries, err := r.suspects(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var items []sdk.Item
+	governed, seen := map[string]bool{}, map[string]string{}
+	for _, entry := range entries {
+		found, ok := r.tree.Reaches(entry.DN)
+		if !ok {
+			continue
+		}
+		if twin := seen[found.Canonical]; twin != "" && entry.Place == "" { // a file reports its own
+			items = append(items, sdk.Item{Kind: sdk.KindWarning, Name: fmt.Sprintf("%s is Indeterminate: both %s and %s stand for it", found.Canonical, twin, entry.DN)})
+		}
+		policy, _ := r.tree.PolicyOf(entry)
+		governed[found.Canonical], seen[found.Canonical] = len(policy.Sets) > 0, entry.DN
+	}
+	for _, entry := range entries {
+		warn := func(format string, args ...any) {
+			items = append(items, sdk.Item{Kind: sdk.KindWarning, Name: fmt.Sprintf(format, args...), Place: entry.Place})
+		}
+		for _, miss := range r.tree.NearMisses(entry) {
+			warn(`%s: %+.100q names no policy or scope; write "%s: policy:NAME", or reword it if it is a note`, entry.DN, miss, r.tree.Attribute)
+		}
+		policy, fault := r.tree.PolicyOf(entry)
+		found, reached := r.tree.Reaches(entry.DN)
+		var target sdk.Resource
+		if reached && fault == nil {
+			target, fault = r.tree.Target(ctx, r.search, entry)
+		}
+		switch {
+		case fault == nil && len(policy.Sets) == 0 && target.Host == "":
+		case !reached:
+			warn("no URL reaches %s, so its policy never applies: %s", entry.DN, r.tree.WhyUnreached(entry.DN))
+		case fault != nil:
+			warn("%s is Indeterminate: %v", found.Canonical, fault)
+		default:
+			if slip := resource.Misspelt(found, func(url string) bool { return governed[url] }); slip != "" {
+				warn("%s: %s", entry.DN, slip)
+			}
+			if len(policy.Sets) > 0 {
+				items = append(items, sdk.Item{Kind: sdk.KindUse, Name: found.Canonical, Place: cmp.Or(entry.Place, entry.DN), Facts: policy.Attributes()})
+			}
+		}
+	}
+	return items, nil
+}
+
+// suspects returns the entries that may have been meant to name a policy. A file's come
+// whole, since it has no schema to catch a misspelt attribute.
+func (r *resolver) suspects(ctx context.Context) ([]sdk.Entry, error) {
+	search := sdk.Search{Base: r.tree.Suffix}
+	root, err := r.search(ctx, search)
+	if err != nil {
+		return nil, err
+	}
+	search.Scope, search.Attributes = sdk.ScopeSubtree, r.tree.Attributes()
+	if len(root) == 1 && root[0].Place != "" {
+		search.Attributes = append(search.Attributes, "*")
+	} else {
+		search.Filter = "(|(" + r.tree.Attribute + "=*)(objectClass=alias))"
+	}
+	return r.search(ctx, search)
+}

@@ -1,0 +1,149 @@
+package host
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"runtime/debug"
+	"slices"
+	"time"
+
+	"github.com/azbridge/azbridge/internal/directory"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+const (
+	// auditLimit is below drainLimit, since an audit holds its generation.
+	auditLimit = 20 * time.Second
+	// maxFindings is the most warnings that are kept for one handler or file.
+	maxFindings = 100
+)
+
+// Audit looks for policy that can never apply, asking the directories if it must. It
+// logs what it finds, and what it could not check, and adds them to the handlers'
+// status. A host that watches does this after each load, while it serves.
+func (h *Host) Audit(ctx context.Context) {
+	g := h.Acquire()
+	if g == nil {
+		return
+	}
+	defer g.Release()
+	for _, name := range slices.Sorted(maps.Keys(g.links)) {
+		l := g.links[name]
+		found := firstFindings(g.audit(ctx, l))
+		if ctx.Err() != nil || h.current.Load() != g {
+			return
+		}
+		l.findings.Store(&found)
+		for _, warning := range found {
+			l.log.Warn(warning)
+		}
+	}
+}
+
+func (h *Host) keepAuditing(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-h.swapped:
+			h.Audit(ctx)
+			debug.FreeOSMemory() // listings are as big as the policy
+		}
+	}
+}
+
+func (g *Generation) audit(ctx context.Context, l *link) (found []string) {
+	ctx, cancel := context.WithTimeout(ctx, auditLimit)
+	defer cancel()
+	listing := l.list(ctx, sdk.ListQuery{Topic: sdk.Warnings})
+	lacks := map[string][]string{}
+	for _, item := range listing.Items {
+		switch item.Kind {
+		case sdk.KindWarning:
+			found = append(found, placed(item.Place, item.Name))
+		case sdk.KindUse:
+			key := fmt.Sprintf("%q", item.Facts)
+			if _, asked := lacks[key]; !asked {
+				lacks[key] = g.Lacks(ctx, l.name, item.Facts)
+			}
+			for _, lack := range lacks[key] {
+				found = append(found, placed(item.Place, item.Name+": "+lack))
+			}
+		}
+	}
+	if listing.Partial != "" {
+		found = append([]string{"policy that can never apply was not looked for: " + listing.Partial}, found...)
+	}
+	return found
+}
+
+// Lacks says what the deciders behind an enricher lack of that which some of its
+// attributes name, such as a policy set. It is empty if one of them has it all.
+func (g *Generation) Lacks(ctx context.Context, enricher string, attributes sdk.Attributes) (lacks []string) {
+	var asked []*link
+	for _, name := range g.Chains() {
+		c := g.chains[name]
+		if !slices.Contains(c.enrich, g.links[enricher]) {
+			continue
+		}
+		for _, l := range c.decide {
+			if slices.Contains(asked, l) || !l.reads(attributes) {
+				continue
+			}
+			asked = append(asked, l)
+			listing, before := l.list(ctx, sdk.ListQuery{Topic: sdk.Warnings, Attributes: attributes}), len(lacks)
+			for _, item := range listing.Items {
+				if item.Kind == sdk.KindWarning {
+					lacks = append(lacks, l.name+": "+item.Name)
+				}
+			}
+			if listing.Partial != "" {
+				lacks = append(lacks, "not checked: "+listing.Partial)
+			}
+			// One that may not go by these attributes proves nothing by its silence.
+			if len(lacks) == before && matchesAny(l.requires(), attributes) {
+				return nil
+			}
+		}
+	}
+	return lacks
+}
+
+func (in *instance) reads(attributes sdk.Attributes) bool {
+	return slices.ContainsFunc(in.manifest.Reads, func(read sdk.Read) bool { return matchesAny([]sdk.Pattern{read.Name}, attributes) })
+}
+
+func matchesAny(patterns []sdk.Pattern, attributes sdk.Attributes) bool {
+	for name := range attributes {
+		if slices.ContainsFunc(patterns, func(p sdk.Pattern) bool { return p.Match(name) }) {
+			return true
+		}
+	}
+	return false
+}
+
+func placed(place, message string) string {
+	if place == "" {
+		return message
+	}
+	return place + ": " + message
+}
+
+func firstFindings(all []string) []string {
+	if len(all) <= maxFindings {
+		return all
+	}
+	return append(all[:maxFindings:maxFindings], fmt.Sprintf("and %d more warnings, which show once these are mended", len(all)-maxFindings))
+}
+
+// warnOfFiles logs the doubtful lines of the directories that are files.
+func (b *builder) warnOfFiles() {
+	for _, name := range slices.Sorted(maps.Keys(b.directories)) {
+		if file, ok := b.directories[name].Directory.(*directory.Embedded); ok {
+			for _, warning := range firstFindings(file.Warnings()) {
+				b.host.log.Warn(warning, "directory", name)
+			}
+		}
+	}
+}

@@ -1,0 +1,98 @@
+package resourcetree
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/azbridge/azbridge/internal/dn"
+	"github.com/azbridge/azbridge/internal/resource"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// Reaches returns the resource whose own entry in this tree has a DN, if there is one.
+func (t *Tree) Reaches(entry string) (sdk.Resource, bool) {
+	r, ok := Resource(entry)
+	return r, ok && t.covers(r.Host) && t.Unalias(r.Host) == r.Host
+}
+
+// WhyUnreached says why no URL leads to an entry that [Tree.Reaches] turns down.
+func (t *Tree) WhyUnreached(entry string) string {
+	if r, ok := Resource(entry); ok && t.covers(r.Host) {
+		return fmt.Sprintf("the handler's aliases send %s to %s", r.Host, t.Unalias(r.Host))
+	} else if ok {
+		return t.WhyOutside(r)
+	}
+	rdns, _ := dn.ParseEntry(entry)
+	inPath := false
+	for _, rdn := range slices.Backward(rdns) {
+		part := dn.DN{rdn}.String()
+		switch host, err := resource.Host(rdn[0].Value + "." + t.Domain); {
+		case len(rdn) > 1 || rdn[0].Type != "ou" && rdn[0].Type != "dc":
+			return fmt.Sprintf(`%s is neither a host's label ("dc=") nor a path's segment ("ou=")`, part)
+		case rdn[0].Type == "ou":
+			inPath = true
+			if _, err := resource.Parse(resource.URL(t.Domain, []string{rdn[0].Value})); err != nil || strings.Trim(rdn[0].Value, ". ") == "" {
+				return fmt.Sprintf("no URL may have %s as a segment", part)
+			}
+		case inPath:
+			return fmt.Sprintf("%s is a host's label beneath a path", part)
+		case err != nil || strings.Contains(rdn[0].Value, "."):
+			return fmt.Sprintf("%s is not one label of a host name, with no port or wildcard", part)
+		case !strings.EqualFold(host, rdn[0].Value+"."+t.Domain):
+			return fmt.Sprintf("a host is looked up in ASCII; write dc=%s", strings.TrimSuffix(host, "."+t.Domain))
+		}
+	}
+	return "its name spells no URL that a request may have"
+}
+
+// NearMisses returns the values of an entry that are read as notes, or not at all, and
+// look as if they were meant to name a policy or scope.
+func (t *Tree) NearMisses(entry sdk.Entry) (misses []string) {
+	for _, attribute := range slices.Sorted(maps.Keys(entry.Attributes)) {
+		bare, _, _ := strings.Cut(attribute, ";")
+		own := t.holdsPolicy(entry, attribute)
+		for _, value := range entry.Attributes[attribute] {
+			if own && Meaning(value) == "" && looksMeant(value) ||
+				!own && (bare == policyPrefix || bare == scopePrefix || Meaning(value) != "" && isNear(bare, strings.ToLower(t.Attribute))) {
+				misses = append(misses, attribute+": "+value)
+			}
+		}
+	}
+	return misses
+}
+
+// looksMeant recognises quotes, invisible characters, another sign or none for the
+// colon, a misspelt prefix, and a value at the end of a note.
+func looksMeant(note string) bool {
+	note = resource.Fold(resource.Visible(note))
+	if _, name, found := strings.Cut(note, policyPrefix+":"); found && name != "" && name[0] != ' ' {
+		return true
+	}
+	note = strings.TrimLeftFunc(note, func(r rune) bool { return !unicode.IsLetter(r) })
+	rest := strings.TrimLeftFunc(note, unicode.IsLetter)
+	word := strings.TrimSuffix(note, rest)
+	rest = strings.TrimLeft(rest, ` "'”’`)
+	switch exact := word == policyPrefix || word == scopePrefix; {
+	case rest == "":
+		return false
+	case strings.ContainsAny(string([]rune(rest)[:1]), ":=;꞉∶ː"):
+		return exact || isNear(word, policyPrefix) || word == "policies" || word == "scopes" || word == "policyset"
+	default:
+		return exact && len(strings.Fields(strings.TrimLeft(rest, "-–>. "))) == 1
+	}
+}
+
+// isNear reports whether two words differ by at most one letter, or by two swapped.
+func isNear(a, b string) bool {
+	x, y := []rune(a), []rune(b)
+	for len(x) > 0 && len(y) > 0 && x[0] == y[0] {
+		x, y = x[1:], y[1:]
+	}
+	for len(x) > 0 && len(y) > 0 && x[len(x)-1] == y[len(y)-1] {
+		x, y = x[:len(x)-1], y[:len(y)-1]
+	}
+	return len(x) <= 1 && len(y) <= 1 || len(x) == 2 && len(y) == 2 && x[0] == y[1] && x[1] == y[0]
+}
