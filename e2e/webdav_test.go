@@ -2,7 +2,9 @@ package e2e
 
 import (
 	"encoding/json"
+	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"slices"
 	"strings"
@@ -108,5 +110,29 @@ func TestTheGuardJudgesADestination(t *testing.T) {
 		{prefixed, "/read-only", 403},
 	} {
 		send(t, s.ca.Client(nil), "MOVE", c.service+"/x", "", "Destination: "+c.destination).expect(t, c.destination, c.status, "")
+	}
+}
+
+func TestEscapesReachThePolicyAsTheyWereSent(t *testing.T) {
+	s := newSite(t).serve(davSite)
+	guard, err := s.client(callout.Config{TokenFile: s.path("token")}).Guard(callout.GuardConfig{
+		BaseURL: "https://a.test", Subject: func(*http.Request) (string, error) { return "alice", nil },
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for path, status := range map[string]int{
+		"/team%2Fapp": 200, "/Acme_Inc.": 200, "/100%25effort": 200, "/Steins%3BGate": 200, "/team%2Fapp/é": 200,
+		"/x%2Fsecret": 403, "/secret%2F..%2Fx": 403,
+	} {
+		s.forward("GET", "a.test", path).expect(t, "forward-auth, "+path, status, "")
+		s.forward("MOVE", "a.test", "/x", "Destination: "+path).expect(t, "a move to "+path, status, "")
+		got := httptest.NewRecorder()
+		if guard.Wrap(http.HandlerFunc(greet)).ServeHTTP(got, httptest.NewRequest("GET", path, nil)); got.Code != status {
+			t.Errorf("the guard, %s: got %d, want %d", path, got.Code, status)
+		}
+	}
+	if records := fmt.Sprint(s.logged()); !strings.Contains(records, "/team%2Fapp/é GET=Permit") {
+		t.Errorf("the guard changed an escape beside a bare character: %s", records)
 	}
 }
