@@ -61,7 +61,7 @@ func TestNearMissesAreNamed(t *testing.T) {
 		"description: policy：A": true, "description: \u200bpolicy:A": true, "description: pоlicy:A": true, "description: polcy: A": true,
 		"description: poilcy:A": true, "description: policies: A": true, "description: policy A": true, "description: policy;A": true,
 		"description: Admin area, policy:A": true, "description: scope=S": true, "description: 'scope:S'": true, "description: - policy: A": true,
-		"descripton: policy:A": true, "policy: A": true, "scope: S": true,
+		"descriptiom: policy:A": true, "policy: A": true, "scope: S": true,
 
 		"description: Policy: A": false, "description: a note about policy: none": false, "description: policy-like note": false,
 		"description: Policy and planning office": false, "description: score: 10": false, "businessCategory: policy:A": false, "description: policy": false,
