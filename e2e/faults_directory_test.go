@@ -3,9 +3,9 @@
 package e2e
 
 import (
-	"bytes"
 	"fmt"
 	"io"
+	"iter"
 	"math/rand/v2"
 	"net"
 	"strings"
@@ -78,8 +78,22 @@ type saboteur struct {
 	relays  sync.WaitGroup
 }
 
-// start returns the URL to use. stop waits for the clients to close their connections.
-func (s *saboteur) start(t *testing.T) (url string, stop func()) {
+// saboteurs yields one for each fault in each of the answers that sound has passed on.
+func saboteurs(seed uint64, sound *saboteur) iter.Seq[*saboteur] {
+	return func(yield func(*saboteur) bool) {
+		for nth := range sound.answers.Load() {
+			for i, f := range faults {
+				if !yield(&saboteur{nth: nth + 1, fault: f, random: rand.New(rand.NewPCG(seed, uint64(nth)<<8|uint64(i)))}) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// start returns a config's directories. stop waits for the clients to close their connections.
+func (s *saboteur) start(t *testing.T, slapd *testenv.Slapd) (directories string, stop func()) {
+	s.address = strings.TrimPrefix(slapd.URL, "ldap://")
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
@@ -93,7 +107,8 @@ func (s *saboteur) start(t *testing.T) (url string, stop func()) {
 			s.relays.Go(func() { s.relay(t, client) })
 		}
 	})
-	return "ldap://" + listener.Addr().String(), func() { listener.Close(); s.relays.Wait() }
+	server := strings.Replace(slapd.YAML(), s.address, listener.Addr().String(), 1)
+	return "directories: {grid: {servers: [" + server + "]}}\n", func() { listener.Close(); s.relays.Wait() }
 }
 
 func (s *saboteur) relay(t *testing.T, client net.Conn) {
@@ -125,7 +140,7 @@ func (s *saboteur) relay(t *testing.T, client net.Conn) {
 		if s.answers.Add(1) == s.nth {
 			reply, hangUp = s.fault.spoil(s.random, answer)
 		}
-		if _, err := io.Copy(client, bytes.NewReader(reply)); err != nil || hangUp {
+		if _, err := client.Write(reply); err != nil || hangUp {
 			return
 		}
 	}
@@ -134,10 +149,9 @@ func (s *saboteur) relay(t *testing.T, client net.Conn) {
 // decisions opens the site behind a saboteur and asks every question. Each resource is
 // asked about for every user, so a wrong result that was cached shows too.
 func decisions(t *testing.T, s *site, p *randomPolicy, slapd *testenv.Slapd, through *saboteur) map[string]host.Decision {
-	through.address = strings.TrimPrefix(slapd.URL, "ldap://")
-	url, stop := through.start(t)
+	servers, stop := through.start(t, slapd)
 	defer stop()
-	opts := s.options("directories: {grid: {servers: [" + strings.Replace(slapd.YAML(), slapd.URL, url, 1) + "]}}\n" + randomChain)
+	opts := s.options(servers + randomChain)
 	h, err := host.Open(t.Context(), host.Options{ConfigPath: opts.ConfigPath, Builtins: opts.Builtins})
 	if err != nil {
 		t.Fatal(err)
@@ -170,16 +184,13 @@ func TestOneFailedDirectoryAnswerNeverTurnsARefusalIntoAPermit(t *testing.T) {
 			slapd := testenv.StartSlapd(t, testenv.SlapdOptions{Suffix: randomSuffix, LDIF: p.directory})
 			sound := new(saboteur)
 			before, felt := decisions(t, s, p, slapd, sound), 0
-			for nth := range sound.answers.Load() {
-				for i, f := range faults {
-					spoilt := &saboteur{nth: nth + 1, fault: f, random: rand.New(rand.NewPCG(seed, uint64(nth)<<8|uint64(i)))}
-					for question, got := range decisions(t, s, p, slapd, spoilt) {
-						if got == host.Permit && before[question] != host.Permit {
-							t.Fatalf("with %s as answer %d, %s is permitted", f.name, spoilt.nth, question)
-						}
-						if got != before[question] {
-							felt++
-						}
+			for spoilt := range saboteurs(seed, sound) {
+				for question, got := range decisions(t, s, p, slapd, spoilt) {
+					if got == host.Permit && before[question] != host.Permit {
+						t.Fatalf("with %s as answer %d, %s is permitted", spoilt.fault.name, spoilt.nth, question)
+					}
+					if got != before[question] {
+						felt++
 					}
 				}
 			}
@@ -188,5 +199,38 @@ func TestOneFailedDirectoryAnswerNeverTurnsARefusalIntoAPermit(t *testing.T) {
 				t.Error("no fault changed any decision, so the site proves nothing")
 			}
 		})
+	}
+}
+
+// A store that loaded in part could have lost a non-member.
+func TestOneFailedDirectoryAnswerNeverLoadsPartOfAStore(t *testing.T) {
+	t.Parallel()
+	s, slapd := newSite(t), testenv.StartSlapd(t, testenv.SlapdOptions{
+		Suffix: "DC=corp,DC=test", Schemas: []string{testenv.Sample(t, "ldap/az.schema")}, LDIF: string(testenv.ReadSample(t, "ldap/az-slapd.ldif")),
+	})
+	digest := func(through *saboteur) (string, error) {
+		servers, stop := through.start(t, slapd)
+		defer stop()
+		opts := s.options(servers + `handlers:
+  subjects: {builtin: subjectmap, files: {map: subjects.xml}}
+  rbac: {builtin: azman, files: {store: "msldap://CN=GridStore,CN=Program Data,DC=corp,DC=test"}, config: {application: Grid, tolerate_damage: true}}
+chains: {main: {enrich: [subjects], decide: [rbac]}}
+`)
+		h, err := host.Open(t.Context(), host.Options{ConfigPath: opts.ConfigPath, Builtins: opts.Builtins})
+		if err != nil {
+			return "", err
+		}
+		defer h.Close()
+		return h.Status().Handlers[0].Files["store"], nil
+	}
+	sound := new(saboteur)
+	whole, err := digest(sound)
+	if err != nil || whole == "" {
+		t.Fatalf("the store does not load: %v", err)
+	}
+	for spoilt := range saboteurs(0, sound) {
+		if got, err := digest(spoilt); err == nil && got != whole {
+			t.Errorf("with %s as answer %d, another store is loaded", spoilt.fault.name, spoilt.nth)
+		}
 	}
 }
