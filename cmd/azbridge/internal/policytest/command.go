@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"runtime/debug"
+	"slices"
 	"strings"
 	"time"
 
@@ -11,6 +13,7 @@ import (
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
+	"github.com/azbridge/azbridge/internal/sizelimit"
 )
 
 type options struct {
@@ -64,6 +67,10 @@ func (o *options) run(app *cli.App, cmd *cobra.Command, paths []string) (err err
 	}
 	if err := checkReportFile(o.junit); err != nil {
 		return fmt.Errorf("--junit: %w", err)
+	}
+	// Large tables stay in memory to the end, and by default garbage may take as much again.
+	if slices.ContainsFunc(paths, func(path string) bool { return sizelimit.Check(path, maxBytes/8) != nil }) {
+		defer debug.SetGCPercent(debug.SetGCPercent(40))
 	}
 	suites, faults := make([]*suite, len(paths)), make([]error, len(paths))
 	for i, path := range paths {
