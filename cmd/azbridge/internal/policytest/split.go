@@ -24,20 +24,23 @@ type split struct {
 
 var (
 	testsKey = regexp.MustCompile(`(?im)^["']?tests["']?:[ \t]*(?:[ \t]#.*)?\r?$`)
+	flowKey  = regexp.MustCompile(`(?im)^["']?tests["']?:[ \t]+\[[ \t]*\r?\n`)
 	// What follows the list is parsed before it, which would change the meaning of these.
 	orderMatters = regexp.MustCompile(`(?m)(?:^|[\s\[{,])[&*]\S|^(?:---|\.\.\.)`)
-	// These faults may come from the cutting, and not from the table.
+	// These faults may come from the cutting, and not from the table. In brackets any may.
 	causedByCut = regexp.MustCompile(`document indicator|end of stream|unknown anchor|tag handle`)
 )
 
 // splitTests returns nil if the list is short, or is laid out in a way that it does not know.
 func splitTests(data []byte, size int) *split {
 	s := &split{data: data}
-	if len(data) <= size {
-		return nil
-	} else if json.Valid(data) {
+	switch {
+	case len(data) <= size:
+	case json.Valid(data):
 		s.findArray(size)
-	} else {
+	case flowKey.Match(data):
+		s.findFlow(size)
+	default:
 		s.findBlock(size)
 	}
 	if len(s.pieces) < 2 || orderMatters.Match(data[s.end:]) {
@@ -79,6 +82,28 @@ func (s *split) findBlock(size int) {
 		}
 		s.end += len(line)
 	}
+}
+
+// findFlow finds the items of a list in brackets that start a line with a brace.
+func (s *split) findFlow(size int) {
+	key := flowKey.FindIndex(s.data)
+	s.start, s.end = key[0]+bytes.IndexByte(s.data[key[0]:], '['), key[1]
+	s.open, s.shut = "[", "]\n"
+	var before []byte
+	for line := range bytes.Lines(s.data[s.end:]) {
+		switch content := bytes.TrimSpace(line); {
+		case string(content) == "]" && line[0] == ']':
+			s.end++
+			return
+		case len(s.pieces) == 0 || bytes.HasPrefix(content, []byte("{")) && bytes.HasSuffix(before, []byte("},")) && !bytes.Contains(before, []byte(" #")):
+			s.add(s.end, s.end+len(line), size)
+			before = content
+		default:
+			s.pieces[len(s.pieces)-1][1], before = s.end+len(line), content
+		}
+		s.end += len(line)
+	}
+	s.pieces = nil
 }
 
 // findArray finds the items of a table that is valid JSON.

@@ -28,6 +28,8 @@ var layouts = map[string]bool{
 	"version: 1\ntests:\n- &t " + one + "\n- *t\ncaller: &t c\n":                                                                        false,
 	"version: 1\ntests:\n- " + one + "\n- " + one + "\n---\nversion: 1\n":                                                               false,
 	"version: 1\ncaller: \"a\ntests:\n- b\n- c\nd\"\ntests: []\n":                                                                       false,
+	"tests: [\n  " + one + ",\n  " + one + ",\n  " + one + "\n]\nversion: 1\n":                                                          true,
+	"version: 1\ntests: [\n  " + one + ",\n  {subject: [{},\n  {}]}\n]\n":                                                               false,
 	"version: 1\ntests: [" + one + ", " + one + "]":                                                                                     false,
 }
 

@@ -91,7 +91,7 @@ func readPieces(path string, s *split) (tests []*test, ok bool, err error) {
 	for i := 0; i < len(s.pieces) && r.fault == nil; i++ {
 		var piece yaml.Node
 		if err := decoder.Decode(&piece); err != nil {
-			return nil, !causedByCut.MatchString(err.Error()), syntaxError(path, s.data, err, shifts)
+			return nil, s.open == "" && !causedByCut.MatchString(err.Error()), syntaxError(path, s.data, err, shifts)
 		}
 		renumber(&piece, shifts[i].by)
 		r.add(piece.Content[0])
