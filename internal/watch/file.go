@@ -75,11 +75,11 @@ func (f *file) content(path string) ([]byte, error) {
 	case info.IsDir():
 		entries, err := os.ReadDir(path)
 		f.folder = true
-		var names []byte
+		var names []string
 		for _, entry := range entries {
-			names = append(append(names, entry.Name()...), 0)
+			names = append(names, entry.Name())
 		}
-		return names, err
+		return joinNames(names), err
 	case !info.Mode().IsRegular():
 		return nil, fmt.Errorf("%s is not a regular file", path)
 	}

@@ -62,6 +62,13 @@ func (s *Set) ReadDir(path string) ([]string, error) {
 	return splitNames(f.data), f.err
 }
 
+func joinNames(names []string) (listing []byte) {
+	for _, name := range names {
+		listing = append(append(listing, name...), 0)
+	}
+	return listing
+}
+
 func splitNames(listing []byte) []string {
 	return strings.FieldsFunc(string(listing), func(r rune) bool { return r == 0 })
 }

@@ -1,6 +1,8 @@
 package watch
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,8 +10,9 @@ import (
 	"maps"
 	"path/filepath"
 	"slices"
-	"strings"
 	"time"
+
+	"github.com/azbridge/azbridge/internal/sizelimit"
 )
 
 // Start makes the first load of files that will be watched. There is no earlier
@@ -111,7 +114,14 @@ func (w *Watcher) Noticed() *Set {
 		f := w.vetted(path, old.limit, hurried)
 		if s.early[path] = f; f.withheld == nil {
 			worthwhile = worthwhile || f.digest != old.digest
-		} else if !errors.Is(refusal, ErrUnsettled) {
+			continue
+		}
+		if f.err == nil {
+			// It is a folder, of whose changes some may have settled.
+			listing, _ := old.content.content()
+			worthwhile = worthwhile || !bytes.Equal(listing, f.data)
+		}
+		if !errors.Is(refusal, ErrUnsettled) {
 			refusal = f.withheld
 		}
 	}
@@ -164,8 +174,8 @@ func (w *Watcher) vetted(path string, limit int64, hurried bool) file {
 		moving = e.moving(w.looked) || unseen && (moving || hurried || !f.stamp.exists)
 	}
 	switch {
-	case moving && hurried && f.err == nil && f.stamp.dir:
-		return w.withMovingNames(path, f)
+	case hurried && f.folder && f.err == nil && old.stamp.dir && old.content != nil && (moving || !f.blank):
+		return w.settledNames(path, f)
 	case moving && (!hurried || f.err != nil || e != nil && !e.moving(w.looked) || !w.events.renamed(path)):
 		return f.withhold(fmt.Errorf("%s %w", path, ErrUnsettled))
 	case f.err != nil || f.stamp.dir && !f.blank:
@@ -178,19 +188,30 @@ func (w *Watcher) vetted(path string, limit int64, hurried bool) file {
 	return f
 }
 
-// withMovingNames adds to a busy folder's list the files that have only just left it,
-// and may be about to be written anew.
-func (w *Watcher) withMovingNames(path string, f file) file {
-	names := splitNames(f.data)
-	for child, e := range w.watched {
-		if filepath.Dir(child) == filepath.Clean(path) && !stampOf(child).exists && (e.moving(w.looked) || e.seen.stamp.exists) {
-			names = append(names, filepath.Base(child))
+// settledNames gives a folder's list without the changes that are under way in it. A file
+// that has only just left may be about to be written anew, and a new one may be half written.
+func (w *Watcher) settledNames(path string, f file) file {
+	listing, _ := w.serving[path].content.content() // it was packed here
+	before, present := splitNames(listing), splitNames(f.data)
+	var unsettled error
+	names := slices.DeleteFunc(slices.Clone(present), func(name string) bool {
+		if _, known := slices.BinarySearch(before, name); known {
+			return false
+		}
+		err := w.finished(filepath.Join(path, name), sizelimit.AnyFile, true).withheld
+		unsettled = cmp.Or(unsettled, err)
+		return err != nil
+	})
+	for _, name := range before {
+		child := filepath.Join(path, name)
+		_, found := slices.BinarySearch(present, name)
+		if e := w.watched[child]; !found && e != nil && (e.moving(w.looked) || e.seen.stamp.exists) {
+			names, unsettled = append(names, name), fmt.Errorf("%s %w", child, ErrUnsettled)
 		}
 	}
-	if len(names) > len(splitNames(f.data)) {
+	if unsettled != nil {
 		slices.Sort(names)
-		f.data = []byte(strings.Join(slices.Compact(names), "\x00"))
-		f.withheld = fmt.Errorf("%s %w", path, ErrUnsettled)
+		f.data, f.withheld = joinNames(names), unsettled
 	}
 	return f
 }

@@ -196,6 +196,45 @@ func TestABusyFolderLosesNoFileThatIsBeingWrittenAnew(t *testing.T) {
 	s.want(map[string]string{"crl": "list", "b": "revoked"}, "still being written")
 }
 
+func TestANewFileThatStaysOpenHoldsBackNoOtherInItsFolder(t *testing.T) {
+	linuxOnly(t)
+	s := serve(t, map[string]string{"old": "list"})
+	var served []string
+	loads := 0
+	load := func(set *Set) {
+		names, err := set.ReadDir(s.dir)
+		for _, name := range names {
+			_, fault := set.ReadFile(s.path(name))
+			err = errors.Join(err, fault)
+		}
+		if s.Loaded(set, err == nil); err == nil {
+			served, loads = names, loads+1
+		}
+		s.attempted = s.now
+	}
+	run := func(want string, wantLoads int) {
+		t.Helper()
+		time.Sleep(Settle) // a new file's age is by the real clock
+		for range 2 * patience / Interval {
+			if s.now = s.now.Add(Interval); s.Due(s.now) {
+				load(s.Noticed())
+			}
+		}
+		if strings.Join(served, " ") != want || loads != wantLoads {
+			t.Fatalf("%q after %d loads, want %q after %d", served, loads, want, wantLoads)
+		}
+	}
+	load(s.Requested())
+	writer, err := os.Create(s.path("half"))
+	must(t, err)
+	s.write("whole", "list")
+	if run("old whole", 2); s.Stalled() == nil {
+		t.Error("the wait is not reported")
+	}
+	must(t, writer.Close())
+	run("half old whole", 3)
+}
+
 func TestAFileOverItsLimitIsNeverRead(t *testing.T) {
 	s := serve(t, map[string]string{"a": "1234"})
 	limited := func(set *Set) {

@@ -136,6 +136,9 @@ func (w *Watcher) serve(files map[string]file) {
 	serving := make(map[string]served, len(files))
 	for path, f := range files {
 		switch old, known := w.serving[path]; {
+		case f.withheld != nil && f.err == nil && f.folder:
+			// A list that is partly old has no digest, so that it differs from any on disk.
+			serving[path] = served{state{stamp: old.stamp, limit: f.limit}, keep(f.data)}
 		case f.withheld != nil:
 			// What was withheld must not come to count as served.
 			if !known {
