@@ -104,7 +104,7 @@ func TestTheLogHoldsEachDecisionAcrossAReload(t *testing.T) {
 	if sum := sha256.Sum256(store); r.Calls[2].Policy != hex.EncodeToString(sum[:6]) || next.Calls[2].Policy == r.Calls[2].Policy {
 		t.Errorf("the policy hashes are %q and %q", r.Calls[2].Policy, next.Calls[2].Policy)
 	}
-	if next.Answers[0].Decision != "Deny" || next.Generation < 2 || !next.Calls[1].Cached || !strings.Contains(r.Answers[0].Reason, "Job Submitter") {
+	if next.Answers[0].Decision != "Deny" || next.Generation < 2 || next.Calls[1].Cached || !strings.Contains(r.Answers[0].Reason, "Job Submitter") {
 		t.Errorf("after %+v came %+v", r, next)
 	}
 }

@@ -40,7 +40,7 @@ var firstElement = regexp.MustCompile(`<([A-Za-z_][^\s/>]*)`)
 func checkReportFile(path string) error {
 	info, err := os.Stat(path)
 	if err != nil || !info.Mode().IsRegular() || info.Size() == 0 {
-		return nil //nolint:nilerr // writing the report will name the fault
+		return nil // writing the report will name the fault
 	}
 	if _, isStream := atomicfile.Among(path, []string{os.Stdout.Name(), os.Stderr.Name()}); isStream {
 		return nil

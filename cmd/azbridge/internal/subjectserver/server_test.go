@@ -176,7 +176,7 @@ func TestReloadAndRevocation(t *testing.T) {
 			return nil
 		})
 	}
-	s.write(map[string]string{"map.xml": "<SubjectMap><Subject"})
+	s.write(map[string]string{"map.xml": "<SubjectMap><Broken"})
 	refusedFor("refused: " + filepath.Join(s.dir, "map.xml:1"))
 	a.want(alice, "S-1-9-500")
 	s.write(map[string]string{"map.xml": mapWith("S-1-9-600")})
