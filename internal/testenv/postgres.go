@@ -97,7 +97,7 @@ func (p *Postgres) Start() {
 			p.t.Fatalf("postgres ended:\n%s", said)
 		default:
 		}
-		if !strings.Contains(string(said), "ready to accept connections") {
+		if !strings.Contains(string(said), "ready to accept ") {
 			return fmt.Errorf("postgres is not ready:\n%s", said)
 		}
 		return nil
@@ -124,6 +124,19 @@ func (p *Postgres) Restart() {
 	p.t.Helper()
 	p.Stop()
 	p.Start()
+}
+
+// StartStandby starts a streaming replica of the server, and waits until it serves.
+func (p *Postgres) StartStandby() *Postgres {
+	p.t.Helper()
+	standby := &Postgres{t: p.t, dir: filepath.Join(p.dir, "standby"), address: FreeAddress(p.t), account: p.account}
+	standby.URL = strings.Replace(p.URL, p.address, standby.address, 1)
+	if out, err := p.command(Program(p.t, "pg_basebackup"), "-d", p.URL, "-D", "standby/data", "-R", "-N", "-c", "fast").CombinedOutput(); err != nil {
+		p.t.Fatalf("pg_basebackup: %v\n%s", err, out)
+	}
+	p.t.Cleanup(standby.Stop)
+	standby.Start()
+	return standby
 }
 
 // Address returns the server's host and port.

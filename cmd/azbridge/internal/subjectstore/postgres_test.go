@@ -67,6 +67,44 @@ func TestAReplicaThatIsStillFillingKnowsNoStrangers(t *testing.T) {
 	finds(t, replica, "still being copied", "banned")
 }
 
+// A standby's snapshot reads the same before and after a commit that is neither the
+// oldest nor the newest.
+func TestAStandbySeesARemovalThatCommitsOutOfTurn(t *testing.T) {
+	server := testenv.StartPostgres(t)
+	primary := openPostgres(t, server.URL)
+	add(t, primary, one(subject{Name: "gone"}))
+	standby := openPostgres(t, server.StartStandby().URL)
+	begin := func(statements string) *pgx.Conn {
+		conn, err := pgx.Connect(t.Context(), server.URL)
+		if err == nil {
+			t.Cleanup(func() { conn.Close(t.Context()) })
+			_, err = conn.Exec(t.Context(), "BEGIN; "+statements)
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+		return conn
+	}
+	await := func(name string, arrived bool) {
+		testenv.Eventually(t, func() error {
+			if got := find(t, standby, name); (got == "1 found") != arrived {
+				return fmt.Errorf("%s: %s", name, got)
+			}
+			return nil
+		})
+	}
+	begin("CREATE TABLE older ()")
+	removal := begin("INSERT INTO azbridge_retired (sid, name) SELECT sid, name FROM azbridge_subjects; DELETE FROM azbridge_subjects")
+	add(t, primary, one(subject{Name: "newer"}))
+	await("newer", true)
+	finds(t, standby, "0 found", "stranger")
+	if _, err := removal.Exec(t.Context(), "COMMIT"); err != nil {
+		t.Fatal(err)
+	}
+	await("gone", false)
+	finds(t, standby, "was removed", "gone")
+}
+
 func TestARemovalThatDeletesNothingFails(t *testing.T) {
 	server := testenv.StartPostgres(t)
 	store := openPostgres(t, server.URL)

@@ -15,20 +15,21 @@ import (
 // were spelt, so PostgreSQL cannot search it by key. The copy is never stale: the
 // statement that confirms a miss also proves it current, or replaces it.
 type removedNames struct {
-	// moment changes with every commit on the server, and sum with the table's names.
+	// moment changes with every commit on a primary, and sum with the table's names.
 	moment, sum string
 	keys        map[string]bool
 }
 
 // selectMiss takes a digest, and the moment and sum of a copy. It scans the table only
 // if the moment is another, and sends the names only if the sum is too. It is one
-// statement so that a subject cannot move between the two tables unseen.
+// statement so that a subject cannot move between the two tables unseen. A standby
+// always scans: its snapshot lists no open transactions, so a commit may not change it.
 const selectMiss = `SELECT EXISTS (SELECT FROM azbridge_subjects WHERE digest = $1), moment, sum,
 		CASE WHEN sum <> $3 THEN ARRAY(SELECT name FROM azbridge_retired) END
 	FROM (
-		SELECT moment, CASE WHEN moment = $2 THEN $3::text
+		SELECT moment, CASE WHEN moment = $2 AND NOT pg_is_in_recovery() THEN $3::text
 			ELSE (SELECT concat(count(*), ' ', sum(hashtextextended(name, 0))) FROM azbridge_retired) END AS sum
-		FROM concat(pg_postmaster_start_time(), ' ', txid_current_snapshot()) AS moment
+		FROM concat(pg_postmaster_start_time(), pg_is_in_recovery(), txid_current_snapshot()) AS moment
 		OFFSET 0 -- so that sum is worked out once
 	) AS state`
 
