@@ -2,7 +2,9 @@ package pki
 
 import (
 	"crypto/x509"
+	"errors"
 	"fmt"
+	"io/fs"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -54,8 +56,13 @@ func (f *lostFile) guessKind() {
 		f.policy = true
 	case ext == ".crl", strings.HasPrefix(ext, ".r"):
 		f.lists = true
+	case strings.Contains(base, "crl"), strings.Contains(base, "revo"):
+		f.certificates, f.lists = true, true
+	case errors.Is(f.err, errOnlyKeys):
 	default:
-		f.certificates, f.lists = true, ext == ".pem" || ext == ".der" || strings.Contains(base, "crl")
+		// A dangling link is what a withdrawn authority leaves, and a damaged file is what
+		// a failed download of a list does.
+		f.certificates, f.lists = true, (ext == ".pem" || ext == ".der") && !errors.Is(f.err, fs.ErrNotExist)
 	}
 }
 
@@ -117,6 +124,8 @@ func (s *Store) mayHaveLostIssuer(cert *x509.Certificate) bool {
 func (f lostFile) warning() string {
 	effect := "its authority's certificates are refused"
 	switch {
+	case !f.certificates && !f.lists && !f.policy:
+		effect = "it is passed over"
 	case f.reach == anybody && f.lists:
 		effect = "it may be anyone's revocation list, so authorities that have no other are refused"
 	case f.reach == anybody && f.policy:

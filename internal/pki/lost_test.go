@@ -74,7 +74,15 @@ func TestALostFileClosesOnlyWhatMayDependOnIt(t *testing.T) {
 		{plain, files{"b.crl": ""}, "a"},
 		{plain, files{"a+.crl": ""}, ""},
 		{plain, files{"a2.crl": ""}, "a"},
-		{plain, files{"c.pem": dangling}, "a"},
+		{plain, files{"c.pem": dangling}, "a b sub"},
+		{plain, files{"c.pem": ""}, "a"},
+		{plain, files{"c.pem": b.CRL()[:100]}, "a"},
+		{plain, files{"crl.pem": dangling}, "a"},
+		{plain, files{"revoked.pem": dangling}, "a"},
+		{plain, files{"b.pem": dangling, "sub.pem": sub.CertPEM()}, "a"},
+		{plain, files{"b-key.pem": b.KeyPEM()}, "a b sub"},
+		{files{"sub.pem": sub.CertPEM()}, files{"key.pem": sub.KeyPEM()}, "sub"},
+		{plain, files{"c.pem": b.KeyPEM() + "-----BEGIN PKCS7-----\n-----END PKCS7-----\n"}, "a"},
 		{plain, files{"c.crt": dangling}, "a b sub"},
 	} {
 		dir := t.TempDir()

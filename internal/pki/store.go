@@ -124,11 +124,21 @@ func parseTrusted(file sdk.File) (certs []*x509.Certificate, lists []*revocation
 			return nil, nil, fmt.Errorf("%s: not a certificate or revocation list: %w", b.place, err)
 		}
 	}
-	if len(certs)+len(lists) == 0 {
+	switch {
+	case len(certs)+len(lists) > 0:
+		return certs, lists, nil
+	case len(blocks) > 0 && !slices.ContainsFunc(blocks, func(b block) bool { return !keyLabel.MatchString(b.label) }):
+		return nil, nil, fmt.Errorf("%s: %w", file.Name, errOnlyKeys)
+	default:
 		return nil, nil, fmt.Errorf("%s: no certificate or revocation list in the file; want PEM or DER", file.Name)
 	}
-	return certs, lists, nil
 }
+
+var (
+	keyLabel = regexp.MustCompile(` (KEY|PARAMETERS|REQUEST)$`)
+	// errOnlyKeys marks a file that is whole, and plainly no damaged certificate or list.
+	errOnlyKeys = errors.New("no certificate or revocation list in the file, only keys, parameters or requests")
+)
 
 // Pool returns the authorities for a TLS server to name to its clients. Verifying
 // with it would skip the revocation lists.
