@@ -49,6 +49,7 @@ func TestJScriptDoesNotRoundText(t *testing.T) {
 	for _, condition := range []string{
 		"a == 1234567890123456700", "Number(a) == b", "parseInt(a, 10) === parseInt(b, 10)", "new Number(a) == +0", "a - b == 0", "+a == +b",
 		"a % 2 == 0", "(a | 0) == (b | 0)", "(a %= 2) == 0", "++a == b", "Math.max(a, 0) == b", "a.substr(1) * 1 == b.substr(1)", "JSON.parse(a) == b",
+		"[a] - [b] == 0", "new String(a) - new String(b) == 0", "a.split(',') * 1 == b",
 	} {
 		if got := test(t, "JScript", condition, a, b); !failedWith(got, "line 3", "2^53") {
 			t.Errorf("%s: got %+v", condition, got)

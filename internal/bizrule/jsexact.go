@@ -95,10 +95,16 @@ func (r *rewriter) watch(slot *ast.Expression) {
 // exact is the function that [rewriter.watch] calls.
 func (r *jsRun) exact(call goja.FunctionCall) goja.Value {
 	value := call.Argument(0)
-	if r.longDigits && (goja.IsString(value) || isNumber(value)) {
+	if r.longDigits && (isText(value) || isNumber(value)) {
 		r.mustBeExact(value)
 	}
 	return value
+}
+
+// isText includes an array, which converts as its text does: ["7"] * 1 is 7.
+func isText(value goja.Value) bool {
+	object, ok := value.(*goja.Object)
+	return goja.IsString(value) || ok && (object.ClassName() == "String" || object.ClassName() == "Array")
 }
 
 func isNumber(value goja.Value) bool {
