@@ -8,7 +8,7 @@ import (
 )
 
 // pageSizes are tried in turn on a server that refuses a page. The last is no paging.
-var pageSizes = [...]uint32{500, 100, 20, 5, 0}
+var pageSizes = [...]uint32{500, 100, 20, 5, 1, 0}
 
 const unpaged = len(pageSizes) - 1
 

@@ -42,6 +42,7 @@ func TestServersThatRefuseOrCapPaging(t *testing.T) {
 		"size=1000 size.prtotal=disabled":               "",
 		"size=50 size.pr=100 size.prtotal=unlimited":    "",
 		"size=50 size.pr=7 size.prtotal=unlimited":      "",
+		"size=50 size.pr=3 size.prtotal=unlimited":      "",
 		"size=1000 size.pr=2":                           "",
 		"size=1000 size.prtotal=60":                     "",
 		"size=50 size.prtotal=disabled":                 "size limit",
