@@ -21,6 +21,8 @@ type node struct {
 	fault    error
 	// also is the URL that an alias at or above the entry gives it.
 	also string
+	// through are the aliases that give a URL which has no entry.
+	through []string
 }
 
 func (n node) governs() bool { return len(n.policy.Sets) > 0 || n.fault != nil }
@@ -85,7 +87,8 @@ func (r *resolver) resources(ctx context.Context, query sdk.ListQuery) (sdk.List
 }
 
 // mirror adds the URLs that the entries beneath an alias's target have beneath the
-// alias. It reports false if it had to leave some out.
+// alias. A URL passes through each alias once, since one may stand for its own ancestor.
+// It reports false if it had to leave some out.
 func mirror(nodes map[string]node, aliases map[string][]node) (whole bool) {
 	if len(aliases) == 0 {
 		return true
@@ -96,14 +99,16 @@ func mirror(nodes map[string]node, aliases map[string][]node) (whole bool) {
 			for _, alias := range aliases[target] {
 				below, top := nodes[urls[i]].resource, nodes[target].resource
 				labels := strings.TrimSuffix(below.Host, top.Host)
-				if top.Host == "" || labels != "" && len(alias.resource.Path) > 0 {
+				through := nodes[urls[i]].through
+				if top.Host == "" || slices.Contains(through, alias.dn) || below.Canonical == alias.resource.Canonical || labels != "" && len(alias.resource.Path) > 0 {
 					continue
 				}
 				found, err := resource.Parse(resource.URL(labels+alias.resource.Host, slices.Concat(alias.resource.Path, below.Path[len(top.Path):])))
 				if err != nil || len(urls) == limit {
 					whole = false
 				} else if _, known := nodes[found.Canonical]; !known {
-					nodes[found.Canonical], urls = node{resource: found, dn: alias.dn, also: urls[i]}, append(urls, found.Canonical)
+					nodes[found.Canonical] = node{resource: found, dn: alias.dn, also: urls[i], through: append(slices.Clip(through), alias.dn)}
+					urls = append(urls, found.Canonical)
 				}
 			}
 		}

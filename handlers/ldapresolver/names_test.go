@@ -47,7 +47,17 @@ func randomName(random *rand.Rand, foldable []rune) string {
 	return string(name)
 }
 
+// sizeLimit is the line of slapd's config that caps the reader's searches, paged or not.
+func sizeLimit(n int) string {
+	return fmt.Sprintf("limits dn.exact=\"cn=reader,%s\" size=%d", rootDN, n)
+}
+
 func TestRandomNamesGetTheSamePolicyFromAFileAndFromSlapd(t *testing.T) {
+	t.Run("listed whole", func(t *testing.T) { testRandomNames(t, 450, "") })
+	t.Run("past the size limit", func(t *testing.T) { testRandomNames(t, 150, sizeLimit(20)) })
+}
+
+func testRandomNames(t *testing.T, count int, config string) {
 	var foldable []rune
 	for r := rune(0xA0); r < 0x20000; r++ {
 		if unicode.IsGraphic(r) && resource.Fold(string(r)) != string(r) {
@@ -55,10 +65,10 @@ func TestRandomNamesGetTheSamePolicyFromAFileAndFromSlapd(t *testing.T) {
 		}
 	}
 	type place struct{ dn, url, policy string }
-	random := rand.New(rand.NewPCG(10, 1))
+	random := rand.New(rand.NewPCG(10, uint64(count)))
 	places := []place{{rootDN, strings.TrimSuffix(site1, "/"), "Campus"}}
 	tree, taken := entry(rootDN, "policy:Campus"), map[string]bool{}
-	for len(places) < 450 {
+	for len(places) < count {
 		// Half lie directly under the root, which is then too big for one look.
 		parent := places[random.IntN(len(places))*random.IntN(2)]
 		name := resource.Squeeze(randomName(random, foldable))
@@ -75,7 +85,7 @@ func TestRandomNamesGetTheSamePolicyFromAFileAndFromSlapd(t *testing.T) {
 		}
 		places = append(places, p)
 	}
-	dirs := serve(t, tree, "")
+	dirs := serve(t, tree, config)
 	file, server := open(t, dirs["embedded"], ""), open(t, dirs["slapd"], "")
 	policy := func(h *sdktest.Handler, r sdk.Resource) string {
 		result, err := h.Handle(t.Context(), &sdk.Request{Resource: r})
@@ -118,11 +128,64 @@ func TestAnOddNameIsFoundInAFolderThatTheServerWillNotListWhole(t *testing.T) {
 	}
 	tree.WriteString(entry(folder("Report №1", rootDN), "policy:Locked") + entry(folder("Отчёт №7", rootDN), "policy:Russian"))
 	for _, limit := range []int{20, 500} {
-		open(t, serve(t, tree.String(), fmt.Sprintf("limits dn.exact=\"cn=reader,%s\" size=%d", rootDN, limit))["slapd"], "").Run(t, []sdktest.Case{
+		open(t, serve(t, tree.String(), sizeLimit(limit))["slapd"], "").Run(t, []sdktest.Case{
 			governed(site1+"report%20no1/x", "Locked"), governed(site1+"ОТЧЁТ%20№7", "Russian"),
 			governed(site1+"report%20no1b", "Campus"), governed(site1+"report%20no2", "Campus"), governed(site1+"sales", "Campus"),
 		})
 	}
+}
+
+func TestANameInAFolderPastTheSizeLimitTakesFewSearches(t *testing.T) {
+	for kind, c := range map[string]struct {
+		child     func(n int) string
+		odd, same string
+		most      int64 // beside those for the entry and the root
+	}{
+		"numbered": {func(n int) string { return entry(folder(fmt.Sprintf("no%05d", n), rootDN)) }, "№02999b", "no02999b", 2},
+		"Chinese":  {func(n int) string { return entry(folder(string(rune(0x4E00+n))+"部", rootDN)) }, "丁部™", "丁部tm", 2},
+		"people": {func(n int) string {
+			return fmt.Sprintf("dn: cn=u%d,%s\nobjectClass: person\ncn: u%[1]d\nsn: u\n\n", n, rootDN)
+		}, "№1", "no1", 0},
+	} {
+		var tree strings.Builder
+		tree.WriteString(entry(rootDN, "policy:Campus"))
+		for n := range 3000 {
+			tree.WriteString(c.child(n))
+		}
+		server := testenv.StartSlapd(t, testenv.SlapdOptions{Suffix: rootDN, LDIF: tree.String() + entry(folder(c.odd, rootDN), "policy:Locked"), Config: sizeLimit(500)})
+		var searches atomic.Int64
+		h := open(t, dial(t, directory.Options{
+			Servers: []directory.Server{reader(server)}, Observe: func(string, time.Duration, error) { searches.Add(1) },
+		}), "")
+		h.Run(t, []sdktest.Case{governed(site1+c.same, "Locked")})
+		testenv.Eventually(t, func() error { // the attempt at a whole listing may still be running
+			searches.Store(0)
+			h.Run(t, []sdktest.Case{governed(site1+c.same+"z", "Campus")})
+			if n := searches.Load() - 2; n > c.most {
+				return fmt.Errorf("%s: a request takes %d more searches", kind, n)
+			}
+			return nil
+		})
+	}
+}
+
+func TestAReferralWithAnOddNameIsFollowedToATargetWithAnother(t *testing.T) {
+	const suffix = "dc=other,dc=test"
+	other := testenv.StartSlapd(t, testenv.SlapdOptions{Suffix: suffix, LDIF: entry(suffix) + entry(folder("t", suffix), "policy:Locked")})
+	root := testenv.StartSlapd(t, testenv.SlapdOptions{Suffix: rootDN, LDIF: entry(rootDN, "policy:Campus") + fmt.Sprintf(
+		"dn: %s\nobjectClass: referral\nobjectClass: extensibleObject\nou: Acme™\nref: %s/ou=t,%s\n", folder("Acme™", rootDN), other.URL, suffix)})
+	h := open(t, dial(t, directory.Options{Servers: []directory.Server{reader(root), reader(other)}}), "")
+	h.Run(t, []sdktest.Case{governed(site1+"Acme™", "Locked"), governed(site1+"acmetm/x", "Locked"), governed(site1+"t", "Campus")})
+	if said := warnings(t, h); said != nil {
+		t.Errorf("the target is reached, yet: %q", said)
+	}
+}
+
+func TestAFileShowsAnAliasAboveAHostThatHasAPolicy(t *testing.T) {
+	tree := entry(rootDN, "policy:Campus") + entry(csDN, "policy:CS") + alias("dc=old,"+rootDN, csDN) + entry("dc=node1,dc=old,"+rootDN, "policy:Open")
+	c := governed("https://node1.old.example.test/x", "Open")
+	c.WantAttributes[sdk.AttrAlso] = []string{node + "/x"}
+	open(t, embed(t, tree), "").Run(t, []sdktest.Case{c})
 }
 
 func TestABigFolderIsListedOnceForManyRequests(t *testing.T) {
@@ -182,7 +245,8 @@ func TestAnAliasIsItsOwnPlaceAndItsTarget(t *testing.T) {
 		alias(manage, admin) + entry(folder("pub", manage), "policy:Open") + alias(folder("twice", rootDN), manage) +
 		entry(csDN, "policy:CS") + entry(nodeDN) + alias("dc=old,"+rootDN, csDN) + alias("dc=adm,"+rootDN, admin) +
 		alias(folder("gone", rootDN), folder("renamed", rootDN)) + alias(folder("person", rootDN), "cn=reader,"+rootDN) +
-		alias(folder("a", rootDN), folder("b", rootDN)) + alias(folder("b", rootDN), folder("a", rootDN)) + alias(folder("hidden", rootDN), admin)
+		alias(folder("a", rootDN), folder("b", rootDN)) + alias(folder("b", rootDN), folder("a", rootDN)) + alias(folder("hidden", rootDN), admin) +
+		alias(folder("home", rootDN), rootDN)
 	also := func(url, set, other string) sdktest.Case {
 		c := governed(url, set)
 		c.WantAttributes[sdk.AttrAlso] = []string{other}
@@ -205,7 +269,7 @@ func TestAnAliasIsItsOwnPlaceAndItsTarget(t *testing.T) {
 			h.Run(t, []sdktest.Case{fails(site1+"hidden", "does not show")})
 		}
 		listing, err := h.Unwrap().(sdk.Lister).List(t.Context(), sdk.ListQuery{Topic: sdk.Resources})
-		for _, url := range []string{site1 + "manage", site1 + "manage/keys", site1 + "twice/keys", "https://node1.old.example.test"} {
+		for _, url := range []string{site1 + "manage", site1 + "manage/keys", site1 + "twice/keys", site1 + "home/admin/keys", "https://node1.old.example.test"} {
 			if err != nil || listing.Partial != "" || !slices.ContainsFunc(listing.Items, func(item sdk.Item) bool { return item.Name == url }) {
 				t.Errorf("%s does not list %s: %q, %v", kind, url, listing.Partial, err)
 			}

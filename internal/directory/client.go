@@ -38,7 +38,7 @@ func Dial(opts Options) (*Client, error) {
 		opts.Logins = new(Logins)
 	}
 	life, stop := context.WithCancel(context.Background())
-	c := &Client{stop: stop, folders: folders{life: life, known: map[string]*folder{}, listings: map[string]*listing{}}}
+	c := &Client{stop: stop, folders: folders{life: life, known: map[folderKey]*folder{}, listings: map[string]*listing{}}}
 	for i, config := range opts.Servers {
 		s, err := newServer(life, "servers."+strconv.Itoa(i), config, opts)
 		if err != nil {
@@ -101,6 +101,8 @@ type query struct {
 	attributes []string
 	// extended asks Active Directory to put SIDs in front of DN values.
 	extended bool
+	// referralsAsEntries asks for referral objects themselves (RFC 3296).
+	referralsAsEntries bool
 	// most, if set, limits the entries. More is an error, unless it is sampleSize.
 	most int
 }

@@ -1,9 +1,11 @@
 package directory
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
+	"slices"
 	"sync"
 	"time"
 
@@ -16,6 +18,7 @@ import (
 const (
 	minTrust, trustPerName, maxTrust = 100 * time.Millisecond, time.Millisecond, 30 * time.Second
 	maxListed                        = 200_000
+	sampleSize                       = 200 // names in one look at a folder
 )
 
 // folder is what a server showed of an entry's children.
@@ -29,11 +32,27 @@ type folder struct {
 	values      []string
 
 	asked time.Time
-	count int
+	trust time.Duration // beyond minTrust
 }
 
 func (f *folder) trusted(now time.Time) bool {
-	return now.Sub(f.asked) < min(minTrust+time.Duration(f.count)*trustPerName, maxTrust)
+	return now.Sub(f.asked) < min(minTrust+f.trust, maxTrust)
+}
+
+// list returns all of a folder if that can be had in time, and otherwise a sample.
+func (c *Client) list(ctx context.Context, parent string) (*folder, error) {
+	if known := c.folders.get(folderKey{parent: parent}); known != nil {
+		return known, nil
+	}
+	seen, err := c.look(ctx, parent, anyEntry(), sampleSize)
+	if err != nil {
+		return nil, err
+	}
+	if seen.cut {
+		return cmp.Or(c.listWhole(ctx, parent, seen), seen), nil
+	}
+	c.folders.keep(folderKey{parent: parent}, seen)
+	return seen, nil
 }
 
 // look lists at most some of an entry's children, on the one server that holds it.
@@ -49,21 +68,30 @@ func (c *Client) look(ctx context.Context, parent string, filter ldapfilter.Filt
 	f := &folder{asked: time.Now(), odd: map[string][]string{}}
 	ctx, cancel := withBudget(ctx)
 	defer cancel()
-	_, _, got, err := c.chase(ctx, q)
+	_, q, got, err := c.chase(ctx, q)
 	if errors.Is(err, sdk.ErrNoSuchEntry) {
 		f.absent, err = err, nil
 	}
-	f.cut, f.count = got.cut, len(got.entries)
+	f.cut, f.trust = got.cut, time.Duration(len(got.entries))*trustPerName
 	for _, entry := range got.entries {
 		if named := f.add(entry.DN); f.cut {
 			f.values = append(f.values, entry.Values("ou")...)
 			f.hidden = f.hidden || named && len(entry.Values("ou")) == 0
 		}
 	}
+	if len(got.continuations) == 0 {
+		return f, err
+	}
 	for _, reference := range got.continuations {
 		if _, target, err := parseLDAPURL(reference); err == nil {
 			f.add(target)
 		}
+	}
+	// A reference gives its target's name, which need not be its own.
+	isReferral := ldapfilter.Filter{Op: ldapfilter.Equal, Attribute: "objectClass", Parts: []string{"referral"}}
+	_, _, got, err = c.chase(ctx, query{base: q.base, scope: sdk.ScopeOne, filter: isReferral, referralsAsEntries: true})
+	for _, entry := range got.entries {
+		f.add(entry.DN)
 	}
 	return f, err
 }
@@ -74,18 +102,21 @@ func (f *folder) add(child string) bool {
 	if err != nil || len(rdns) == 0 || !isFolder(rdns[0]) {
 		return false
 	}
-	if value := rdns[0][0].Value; isOdd(value) {
+	if value := rdns[0][0].Value; isOdd(value) && !slices.Contains(f.odd[foldValue(value)], value) {
 		f.odd[foldValue(value)] = append(f.odd[foldValue(value)], value)
 	}
 	return true
 }
 
-// folders remembers whole listings, by the DN as it was spelt.
+// folderKey is a DN as it was spelt, and the name to which its listing was narrowed, if any.
+type folderKey struct{ parent, wanted string }
+
+// folders remembers listings.
 type folders struct {
 	life context.Context
 
 	mu       sync.Mutex
-	known    map[string]*folder
+	known    map[folderKey]*folder
 	listings map[string]*listing
 	swept    time.Time
 }
@@ -93,45 +124,52 @@ type folders struct {
 // listing is the reading of a whole folder that is too big for one look.
 type listing struct {
 	done  chan struct{}
-	whole *folder   // nil if the server would not give it
-	retry time.Time // when to try again in that case
+	whole *folder // nil if the server would not give it
 }
 
-func (fs *folders) get(parent string) *folder {
+func (fs *folders) get(key folderKey) *folder {
 	fs.mu.Lock()
 	defer fs.mu.Unlock()
-	if f := fs.known[parent]; f != nil && f.trusted(time.Now()) {
+	if f := fs.known[key]; f != nil && f.trusted(time.Now()) {
 		return f
 	}
 	return nil
 }
 
-func (fs *folders) keep(parent string, f *folder) {
+func (fs *folders) keep(key folderKey, f *folder) {
 	fs.mu.Lock()
 	defer fs.mu.Unlock()
 	if now := time.Now(); now.Sub(fs.swept) > time.Second {
-		maps.DeleteFunc(fs.known, func(_ string, f *folder) bool { return !f.trusted(now) })
+		maps.DeleteFunc(fs.known, func(_ folderKey, f *folder) bool { return !f.trusted(now) })
 		fs.swept = now
 	}
-	fs.known[parent] = f
-	delete(fs.listings, parent)
+	if fs.known[key] = f; key.wanted == "" {
+		delete(fs.listings, key.parent)
+	}
 }
 
 // listWhole returns all of a big folder, or nil if that cannot be had in a quarter of
-// the time left. Requests share one listing, which goes on after they give up.
-func (c *Client) listWhole(ctx context.Context, parent string) *folder {
+// the time left. Requests share one listing, which goes on after they give up. If it
+// fails, the sample is kept in its place.
+func (c *Client) listWhole(ctx context.Context, parent string, sample *folder) *folder {
 	fs := &c.folders
 	fs.mu.Lock()
 	l := fs.listings[parent]
-	if now := time.Now(); l == nil || now.After(l.retry) {
-		l = &listing{done: make(chan struct{}), retry: now.Add(defaultTimeout)}
+	if l == nil {
+		l = &listing{done: make(chan struct{})}
 		fs.listings[parent] = l
 		go func() {
 			defer close(l.done)
-			if whole, err := c.look(fs.life, parent, anyEntry(), maxListed); err == nil {
-				l.whole = whole
-				fs.keep(parent, whole)
+			whole, err := c.look(fs.life, parent, anyEntry(), maxListed)
+			if err != nil && !sample.hidden { // most children may be people or hosts
+				whole, err = c.look(fs.life, parent, ouIs("", ""), maxListed)
 			}
+			if err == nil {
+				l.whole = whole
+			} else {
+				whole = &folder{cut: true, hidden: sample.hidden, values: sample.values, asked: time.Now(), trust: maxTrust}
+			}
+			fs.keep(folderKey{parent: parent}, whole)
 		}()
 	}
 	fs.mu.Unlock()

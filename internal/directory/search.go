@@ -40,6 +40,9 @@ func request(q query) *ldap.SearchRequest {
 		const extendedDN, asText = "1.2.840.113556.1.4.529", "\x30\x03\x02\x01\x01"
 		req.Controls = []ldap.Control{ldap.NewControlString(extendedDN, false, asText)}
 	}
+	if q.referralsAsEntries {
+		req.Controls = append(req.Controls, ldap.NewControlManageDsaIT(false))
+	}
 	return req
 }
 

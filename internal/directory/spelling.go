@@ -1,7 +1,6 @@
 package directory
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,22 +8,13 @@ import (
 	"strings"
 	"unicode"
 
-	"golang.org/x/text/unicode/norm"
-
 	"github.com/azbridge/azbridge/internal/dn"
-	"github.com/azbridge/azbridge/internal/ldapfilter"
-	"github.com/azbridge/azbridge/internal/resource"
 	"github.com/azbridge/azbridge/sdk"
 )
 
 // Servers fold names in their own ways: to slapd "ou=Acme™" is not "ou=acmetm", which
 // is how a URL spells it. So for an "ou" entry, their word that it is absent, or is
 // the only one, is checked against the names that its parent holds.
-
-const (
-	sampleSize = 200 // names in one look at a folder
-	maxLooks   = 40  // for one name
-)
 
 // searchSpellings is a base search that finds an entry by our folding of its name.
 func (c *Client) searchSpellings(ctx context.Context, q query) ([]sdk.Entry, error) {
@@ -103,60 +93,14 @@ func isOdd(s string) bool {
 	return strings.ContainsFunc(s, func(r rune) bool { return r > unicode.MaxASCII || r < ' ' || r == '\\' })
 }
 
-// oddChildren returns the odd names in a folder that fold to wanted. A folder that
-// cannot be listed whole is narrowed by excluding what each look shows, which works
-// whatever the server's size limit.
+// oddChildren returns the odd names in a folder that fold to wanted.
 func (c *Client) oddChildren(ctx context.Context, parent, wanted string) ([]string, error) {
-	if known := c.folders.get(parent); known != nil {
-		return known.odd[wanted], known.absent
+	f, err := c.list(ctx, parent)
+	if err == nil && f.cut {
+		f, err = c.narrow(ctx, parent, wanted, f)
 	}
-	filter, excluded := anyEntry(), map[string]ldapfilter.Filter{}
-	for range maxLooks {
-		seen, err := c.look(ctx, parent, filter, sampleSize)
-		if err != nil {
-			return nil, err
-		}
-		if first := len(excluded) == 0; first && seen.cut {
-			seen = cmp.Or(c.listWhole(ctx, parent), seen)
-		} else if first {
-			c.folders.keep(parent, seen)
-		}
-		if !seen.cut {
-			return seen.odd[wanted], seen.absent
-		}
-		before := len(excluded)
-		for _, value := range seen.values {
-			term := excluding(value, wanted)
-			excluded[term.String()] = term
-		}
-		if seen.hidden || len(excluded) == before && before > 0 {
-			break
-		}
-		excluded["no ou"] = ldapfilter.Filter{Op: ldapfilter.Not, Children: []ldapfilter.Filter{ouIs("", "")}}
-		others := ldapfilter.Filter{Op: ldapfilter.Or}
-		for _, term := range excluded {
-			others.Children = append(others.Children, term)
-		}
-		filter = ldapfilter.Filter{Op: ldapfilter.Not, Children: []ldapfilter.Filter{others}}
+	if err != nil {
+		return nil, fmt.Errorf("cannot tell whether %.200s holds another spelling of %.80q: %w", parent, wanted, err)
 	}
-	return nil, fmt.Errorf("cannot tell whether %.200s holds another spelling of %.80q: the server lists too few of its entries, or hides their ou", parent, wanted)
-}
-
-func ouIs(parts ...string) ldapfilter.Filter {
-	return ldapfilter.Filter{Op: ldapfilter.Equal, Attribute: "ou", Parts: parts}
-}
-
-// excluding returns a filter that matches a value and many like it, but no spelling
-// of wanted that the server would miss.
-func excluding(value, wanted string) ldapfilter.Filter {
-	apart := norm.NFKD.String(wanted)
-	for end, r := range value {
-		if start := value[:end+len(string(r))]; !unicode.IsSpace(r) && !strings.HasPrefix(apart, norm.NFKD.String(resource.Squeeze(resource.Fold(start)))) {
-			return ouIs(start, "")
-		}
-	}
-	if foldValue(value) == wanted {
-		return ouIs(wanted)
-	}
-	return ouIs(value)
+	return f.odd[wanted], f.absent
 }

@@ -57,14 +57,15 @@ func (t *Tree) Attributes() []string { return []string{t.Attribute, aliasAttribu
 
 // Walk visits a resource's entries from its own upwards, to the first that names a
 // policy. Only an entry that is known to be absent, or to name none, is passed over.
-// From there to the host's entry it looks for aliases alone. After an error the visits
-// are those that came before it.
+// From there on it looks for aliases alone: in a file up to the root, and on servers up
+// to the host's entry, since a parent domain may be down. After an error the visits are
+// those that came before it.
 func (t *Tree) Walk(ctx context.Context, search Search, r sdk.Resource) (Visits, error) {
 	var visits Visits
-	governed, nameable := false, Nameable(r.Path)
+	governed, inFile, nameable := false, false, Nameable(r.Path)
 	for up, name := range t.Entries(r) {
 		depth := len(r.Path) - up
-		if governed && depth < 0 {
+		if governed && depth < 0 && !inFile {
 			break
 		}
 		visit := Visit{DN: name}
@@ -73,7 +74,7 @@ func (t *Tree) Walk(ctx context.Context, search Search, r sdk.Resource) (Visits,
 			entry, err = t.read(ctx, search, name)
 		}
 		if err == nil {
-			visit.Found = entry.DN
+			visit.Found, inFile = entry.DN, entry.Place != ""
 			if visit.Also, err = t.throughAlias(ctx, search, entry, r, depth); err == nil && !governed {
 				visit.Policy, err = t.PolicyOf(entry)
 			}
