@@ -80,8 +80,11 @@ func misspelt(prefix sdk.Resource) string {
 	host, port, _ := strings.Cut(authority, ":")
 	_, badHost := resource.Host(host)
 	_, badPort := strconv.ParseUint(port, 10, 16)
-	dotted := strings.Contains(strings.Trim(host, "."), ".") && !strings.HasSuffix(authority, ".")
-	if badHost == nil && (badPort == nil || host == authority && (dotted || host == "localhost")) ||
+	dotted := strings.Contains(strings.Trim(host, "."), ".") && !strings.HasSuffix(bare, ".")
+	// A single letter is a drive on Windows.
+	oneSlash := strings.HasPrefix(bare, host+":/") && len(host) > 1 && host != "file"
+	ipv6 := strings.HasPrefix(name, "[") && strings.Count(authority, ":") > 1
+	if badHost == nil && (badPort == nil || host == authority && (dotted || host == "localhost")) || oneSlash || ipv6 ||
 		strings.HasPrefix(bare, "/") || strings.Contains(bare, "//") && !strings.HasPrefix(name, "file://") {
 		return `matches no URL, only other names that start with that text; a URL's prefix is written as in "https://host.example.org/path"`
 	}

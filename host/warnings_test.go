@@ -62,10 +62,11 @@ func TestARoutePrefixThatMissesItsURLsIsAWarning(t *testing.T) {
 		"x.test/admin": true, "x.test": true, "/admin": true, "//x.test/admin": true, "localhost/admin": true, "wiki:8443/admin": true,
 		"“https://x.test/admin”": true, "<https://x.test/admin>": true, "https//x.test": true, "\u200bhttps://x.test/admin": true,
 		"https://x.test/a, https://x.test/b": true, "https://x.test/a https://x.test/b": true, "https://x.test/a, /b": true,
+		"x.test./a": true, "[::1]/a": true, "gsiftp:/x.test/a": true, "https://x.test/{id}": true,
 		"https://x.test/admin”": true, "https://x.test/My%2520Docs": true, "https://x.test/admin\u200b": true,
 
 		"https://x.test/My Docs": false, "https://x.test/team%2Fapp": false, "https://x.test/a,b": false, "gsiftp://x.test/Acme_Inc.": false,
-		"urn:x:": false, "todo-": false, "azman:App": false, "projects/secret": false, "file:///etc": false, "com.example.": false,
+		"urn:x:": false, "todo-": false, "C:/data": false, "azman:App": false, "projects/secret": false, "file:///etc": false, "com.example.": false,
 	} {
 		r := newRig(t, "handlers: {a: {builtin: a}}\nchains: {m: {decide: [a]}}\nroutes:\n- chain: m\n  resources:\n  - other\n  - '"+prefix+"'\n", answering("a", sdk.Permit))
 		if got := r.warnings(); (len(got) == 1 && strings.HasPrefix(got[0], "8: routes.0.resources.1: ")) != warns || !warns && got != nil {

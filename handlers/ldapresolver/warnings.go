@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/resource"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -44,6 +45,7 @@ func (r *resolver) warnings(ctx context.Context) ([]sdk.Item, error) {
 		}
 		switch {
 		case fault == nil && len(policy.Sets) == 0 && target.Host == "":
+		case !reached && !r.holds(entry.DN): // a referral leads to it, under a name that is not known here
 		case !reached:
 			warn("no URL reaches %s, so its policy never applies: %s", entry.DN, r.tree.WhyUnreached(entry.DN))
 		case fault != nil:
@@ -60,6 +62,13 @@ func (r *resolver) warnings(ctx context.Context) ([]sdk.Item, error) {
 	return items, nil
 }
 
+// holds reports whether a DN lies under the root suffix.
+func (r *resolver) holds(entry string) bool {
+	name, _ := dn.CanonicalEntry(entry)
+	root, _ := dn.CanonicalEntry(r.tree.Suffix)
+	return dn.Within(name, root)
+}
+
 // suspects returns the entries that may have been meant to name a policy. A file's come
 // whole, since it has no schema to catch a misspelt attribute.
 func (r *resolver) suspects(ctx context.Context) ([]sdk.Entry, error) {
@@ -71,8 +80,13 @@ func (r *resolver) suspects(ctx context.Context) ([]sdk.Entry, error) {
 	search.Scope, search.Attributes = sdk.ScopeSubtree, r.tree.Attributes()
 	if len(root) == 1 && root[0].Place != "" {
 		search.Attributes = append(search.Attributes, "*")
-	} else {
-		search.Filter = "(|(" + r.tree.Attribute + "=*)(objectClass=alias))"
+		return r.search(ctx, search)
 	}
+	search.Filter = fmt.Sprintf("(|(%s=*)(objectClass=alias))", r.tree.Attribute)
+	if all, err := r.search(ctx, search); err == nil || ctx.Err() != nil {
+		return all, err
+	}
+	// Notes on people and groups may be more than the server's size limit.
+	search.Filter = fmt.Sprintf("(|(%[1]s=*polic*)(%[1]s=*scope*)(&(%[1]s=*)(|(objectClass=organizationalUnit)(dc=*)))(objectClass=alias))", r.tree.Attribute)
 	return r.search(ctx, search)
 }

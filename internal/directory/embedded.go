@@ -104,10 +104,15 @@ func (e *Embedded) refer(reference ldif.Reference) error {
 	if err != nil {
 		return fmt.Errorf("%s:%d: %w", e.file, reference.Line, err)
 	}
-	if _, held := e.find(target); held || !target.within(e.entries[0].name) {
+	away := stored{name: target, line: reference.Line}
+	if _, held := e.find(target); held {
+		return nil
+	} else if !target.within(e.entries[0].name) {
+		if !isSystemPartition(target) {
+			e.warnings = append(e.warnings, fmt.Sprintf("%s: an entry that refers to %.200s is missing, so the policy above it applies; add the entries under its own name, and delete this line", e.place(away), target.dn))
+		}
 		return nil
 	}
-	away := stored{name: target, line: reference.Line}
 	if e.elsewhere = append(e.elsewhere, away); !isSystemPartition(target) {
 		e.warnings = append(e.warnings, e.notHeld(away).Error())
 	}

@@ -96,3 +96,13 @@ func TestWhatAnExportLeftToAnotherServerIsUnknown(t *testing.T) {
 		}
 	}
 }
+
+func TestAReferenceToAnotherNameIsWarnedOf(t *testing.T) {
+	file, err := directory.FromLDIF("f", []byte("dn: dc=a\n\nref: ldap://x/ou=t,dc=b\n\nref: ldap://x/CN=Configuration,dc=b\n"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if said := file.Warnings(); len(said) != 1 || !strings.HasPrefix(said[0], "f:3: ") {
+		t.Errorf("got %q", said)
+	}
+}

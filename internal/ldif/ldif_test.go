@@ -145,3 +145,10 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestAnAttributeBelowACommentOfAFoldedLengthIsWarnedOf(t *testing.T) {
+	file, err := Parse("f", []byte("dn: dc=a\n#"+strings.Repeat("-", 76)+"\n description:policy:A\n"))
+	if err != nil || len(file.Warnings) != 1 || file.Warnings[0].Line != 3 {
+		t.Errorf("got %v, %v", file.Warnings, err)
+	}
+}

@@ -80,7 +80,7 @@ func (p *parser) unfold() (string, Span, error) {
 		spaced := strings.HasPrefix(strings.TrimPrefix(value, ":"), " ")
 		switch folded := len(previous) >= foldsFrom && len(previous) <= foldsTo; {
 		case !isName(name) || value == "" || strings.HasPrefix(value, "//"):
-		case first[0] == '#' && (spaced || !folded):
+		case first[0] == '#' && (spaced || !folded || strings.Contains(value, ":")):
 			p.warn("the space before %q makes this line part of the comment above", name)
 		case strings.HasPrefix(value, " ") && len(previous) < shortLine:
 			return "", span, p.errorf(p.line, "the space before %q joins it to the line above; remove the space", name)

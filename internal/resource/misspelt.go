@@ -18,6 +18,12 @@ func Misspelt(r sdk.Resource, governed func(url string) bool) string {
 		if strings.Contains(segment, "*") {
 			return fmt.Sprintf(`the "*" in %q is no wildcard; a path covers all beneath it already`, segment)
 		}
+		if name, ok := strings.CutPrefix(strings.TrimPrefix(segment, "$"), "{"); ok && strings.TrimLeft(name, "abcdefghijklmnopqrstuvwxyz_") == "}" {
+			return fmt.Sprintf("%q is no wildcard or variable, and is reached only as it is written", segment)
+		}
+		if bare := strings.Trim(segment, `"'“”‘’`); bare != "" && !strings.HasPrefix(segment, bare) && !strings.HasSuffix(segment, bare) {
+			return fmt.Sprintf("the quotation marks are part of the name, so a URL with %q does not reach it", bare)
+		}
 		_, query, _ := strings.Cut(segment, "?")
 		if page, fragment, _ := strings.Cut(segment, "#"); strings.Contains(query, "=") || page != "" && fragment != "" && !strings.Contains(segment, " ") {
 			return fmt.Sprintf("a URL's query and fragment play no part, so only a URL that escapes all of %q reaches it", segment)

@@ -51,12 +51,15 @@ func (t *Tree) WhyUnreached(entry string) string {
 // NearMisses returns the values of an entry that are read as notes, or not at all, and
 // look as if they were meant to name a policy or scope.
 func (t *Tree) NearMisses(entry sdk.Entry) (misses []string) {
+	_, reached := Resource(entry.DN)
+	wanted := strings.ToLower(t.Attribute)
 	for _, attribute := range slices.Sorted(maps.Keys(entry.Attributes)) {
 		bare, _, _ := strings.Cut(attribute, ";")
 		own := t.holdsPolicy(entry, attribute)
 		for _, value := range entry.Attributes[attribute] {
-			if own && Meaning(value) == "" && looksMeant(value) ||
-				!own && (bare == policyPrefix || bare == scopePrefix || Meaning(value) != "" && isNear(bare, strings.ToLower(t.Attribute))) {
+			_, joined, _ := strings.Cut(strings.ToLower(value), wanted+":") // two lines that became one
+			if Meaning(value) == "" && (Meaning(joined) != "" || own && looksMeant(value, reached)) ||
+				!own && (bare == policyPrefix || bare == scopePrefix || Meaning(value) != "" && (isNear(bare, wanted) || len(bare) > 3 && strings.HasPrefix(wanted, bare))) {
 				misses = append(misses, attribute+": "+value)
 			}
 		}
@@ -65,11 +68,15 @@ func (t *Tree) NearMisses(entry sdk.Entry) (misses []string) {
 }
 
 // looksMeant recognises quotes, invisible characters, another sign or none for the
-// colon, a misspelt prefix, and a value at the end of a note.
-func looksMeant(note string) bool {
+// colon, a misspelt prefix, and a value at the end of a note. Two plain words are prose
+// if they are written as a sentence, or describe the likes of a person.
+func looksMeant(note string, isResource bool) bool {
+	prose := !isResource || len(note) > 1 && unicode.IsUpper(rune(note[0])) && note[1:] == strings.ToLower(note[1:])
 	note = resource.Fold(resource.Visible(note))
-	if _, name, found := strings.Cut(note, policyPrefix+":"); found && name != "" && name[0] != ' ' {
-		return true
+	for _, prefix := range []string{policyPrefix + ":", " " + scopePrefix + ":"} {
+		if _, name, _ := strings.Cut(note, prefix); name != "" && name[0] != ' ' {
+			return true
+		}
 	}
 	note = strings.TrimLeftFunc(note, func(r rune) bool { return !unicode.IsLetter(r) })
 	rest := strings.TrimLeftFunc(note, unicode.IsLetter)
@@ -79,9 +86,10 @@ func looksMeant(note string) bool {
 	case rest == "":
 		return false
 	case strings.ContainsAny(string([]rune(rest)[:1]), ":=;꞉∶ː"):
-		return exact || isNear(word, policyPrefix) || word == "policies" || word == "scopes" || word == "policyset"
+		return exact || (isNear(word, policyPrefix) || isNear(word, scopePrefix) || word == "policies" || word == "policyset") &&
+			!slices.Contains([]string{"police", "score", "slope"}, word)
 	default:
-		return exact && len(strings.Fields(strings.TrimLeft(rest, "-–>. "))) == 1
+		return exact && !prose && len(strings.Fields(strings.TrimLeft(rest, "-–>. "))) == 1
 	}
 }
 
