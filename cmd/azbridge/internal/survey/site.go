@@ -124,12 +124,35 @@ func (s *Survey) Subjects(ctx context.Context, chains ...string) []string {
 
 // Resources lists the resources that the handlers know or the routes name.
 func (s *Survey) Resources(ctx context.Context) []string {
-	var names []string
+	var names, prefixes []string
+	also := map[string]string{}
 	for _, chain := range s.Chains() {
-		names = append(names, s.Names(ctx, chain, sdk.ListQuery{Topic: sdk.Resources})...)
+		listing := s.Gen.List(ctx, chain, sdk.ListQuery{Topic: sdk.Resources})
+		s.NoteGap(listing.Partial)
+		for _, item := range listing.Items {
+			if names = append(names, item.Name); len(item.Facts[sdk.AttrAlso]) > 0 {
+				also[item.Name] = item.Facts.First(sdk.AttrAlso)
+			}
+		}
 	}
 	for _, route := range s.Gen.Config().Routes {
-		names = append(names, route.Resources...)
+		prefixes = append(prefixes, route.Resources...)
+	}
+	return slices.Concat(names, prefixes, throughAliases(prefixes, also))
+}
+
+// throughAliases returns the names that some URLs have beneath the resources which stand
+// for their ancestors. also holds what each such resource stands for.
+func throughAliases(urls []string, also map[string]string) (names []string) {
+	for _, url := range urls {
+		r, _ := resource.Parse(url)
+		for alias, target := range also {
+			for hops := 0; target != "" && hops < resource.MaxMeanings; hops, target = hops+1, also[target] {
+				if rest, ok := strings.CutPrefix(r.Canonical, target+"/"); ok {
+					names = append(names, alias+"/"+rest)
+				}
+			}
+		}
 	}
 	return names
 }
