@@ -22,6 +22,8 @@ type events struct {
 	// open holds the watches that are in use, and may hold more until keepOnly.
 	open map[int]bool
 	last map[source]uint32 // IN_MODIFY or IN_MOVED_TO, if that is what last happened
+	// leaving is the cookie of the latest rename of a file that was changed and not closed.
+	leaving uint32
 }
 
 type place struct{ own, inFolder source }
@@ -103,17 +105,22 @@ func (e *events) drain() {
 		for rest := e.buffer[:n]; len(rest) >= unix.SizeofInotifyEvent; {
 			watch, mask := int32(binary.NativeEndian.Uint32(rest)), binary.NativeEndian.Uint32(rest[4:])
 			end := unix.SizeofInotifyEvent + int(binary.NativeEndian.Uint32(rest[12:]))
-			e.note(source{int(watch), string(bytes.TrimRight(rest[unix.SizeofInotifyEvent:end], "\x00"))}, mask)
+			e.note(source{int(watch), string(bytes.TrimRight(rest[unix.SizeofInotifyEvent:end], "\x00"))}, mask, binary.NativeEndian.Uint32(rest[8:]))
 			rest = rest[end:]
 		}
 	}
 }
 
-func (e *events) note(from source, mask uint32) {
+func (e *events) note(from source, mask, cookie uint32) {
 	switch {
 	case mask&unix.IN_Q_OVERFLOW != 0:
 		// Events were lost, so no file is known to be as it was renamed.
 		maps.DeleteFunc(e.last, func(_ source, last uint32) bool { return last == unix.IN_MOVED_TO })
+	case mask == unix.IN_MOVED_FROM && e.last[from] == unix.IN_MODIFY:
+		e.leaving = cookie
+		delete(e.last, from)
+	case mask == unix.IN_MOVED_TO && cookie == e.leaving:
+		e.last[from] = unix.IN_MODIFY // its writer has it open still
 	case mask == unix.IN_MODIFY, mask == unix.IN_MOVED_TO:
 		e.last[from] = mask
 	default:

@@ -61,6 +61,22 @@ func TestAnotherAccountsFileIsWithheldUntilItIsClosed(t *testing.T) {
 	}
 }
 
+func TestAFileRenamedWhileOpenIsStillBeingWritten(t *testing.T) {
+	s := serve(t, map[string]string{"a": "one"})
+	writer, err := os.Create(s.path("new"))
+	must(t, err)
+	_, err = writer.WriteString("tw")
+	must(t, err)
+	must(t, os.Rename(s.path("new"), s.path("a")))
+	if !s.events.written(s.path("a")) {
+		t.Error("the rename hid its writer")
+	}
+	must(t, writer.Close())
+	if s.events.written(s.path("a")) {
+		t.Error("it counts as written after it was closed")
+	}
+}
+
 func TestAWriterWhoseFileWasReplacedCountsNoMore(t *testing.T) {
 	s := serve(t, map[string]string{"a": "one"})
 	writer, err := os.Create(s.path("a"))

@@ -5,6 +5,7 @@ import (
 	"compress/flate"
 	"io"
 	"path/filepath"
+	"regexp"
 	"strings"
 )
 
@@ -62,12 +63,19 @@ func (k *kept) content() ([]byte, error) {
 }
 
 // cutTo reports whether data is the kept content cut off in mid-line. One that has
-// lost whole lines, or only the end of its last, may be an edit, and is not.
+// lost whole lines, or only the end of its last, may be an edit, and is not. Zeros
+// in place of the rest, which a crash or a writer that reserves room leaves, are a cut anywhere.
 func (k *kept) cutTo(path string, data []byte) bool {
 	if k == nil {
 		return false
 	}
 	old, size := k.open()
+	// In UTF-16 the last character may end with a zero of its own.
+	text := bytes.TrimRight(data, "\x00")
+	padded := len(data)-len(text) > 1 || len(text) < len(data) && !isUTF16(data)
+	if padded {
+		data = text
+	}
 	if len(data) == 0 || len(data) >= size {
 		return false
 	}
@@ -81,6 +89,9 @@ func (k *kept) cutTo(path string, data []byte) bool {
 	}
 	n, _ := io.ReadFull(old, block) // the content may end within the block
 	before, after := data, block[:n]
+	if padded {
+		return len(bytes.Trim(after, "\x00")) > 0
+	}
 	if isUTF16(data) {
 		if len(data)%2 == 1 {
 			return true
@@ -88,8 +99,19 @@ func (k *kept) cutTo(path string, data []byte) bool {
 		bigEndian := data[0] == 0 || data[0] == 0xFE
 		before, after = narrow(data[len(data)-2:], bigEndian), narrow(after, bigEndian)
 	}
-	return midLine(before[len(before)-1], after, strings.EqualFold(filepath.Ext(path), ".ldif"))
+	return midLine(before[len(before)-1], after, isLDIF(path, data))
 }
+
+// isLDIF goes by the content too, since a directory's file may have any name.
+func isLDIF(path string, data []byte) bool {
+	head := data[:min(len(data), 32<<10)]
+	if isUTF16(head) {
+		head = narrow(head, head[0] == 0 || head[0] == 0xFE)
+	}
+	return strings.EqualFold(filepath.Ext(path), ".ldif") || startsEntry.Match(head)
+}
+
+var startsEntry = regexp.MustCompile(`(?im)^[?\x{FEFF}]?dn:`) // narrow makes "?" of a byte order mark
 
 // narrow gives one byte for each unit of UTF-16, which is the same if that is ASCII.
 func narrow(units []byte, bigEndian bool) (out []byte) {

@@ -41,10 +41,22 @@ func TestWhatCountsAsCutInMidLine(t *testing.T) {
 				if got := old.cutTo(c.name, enc.Encode([]byte(before))); got != c.cut {
 					t.Errorf("%s %q as %+v, after %d bytes: cut is %v", c.name, c.content, enc, len(padding), got)
 				}
+				if padded := append(enc.Encode([]byte(before)), 0, 0, 0, 0); old.cutTo(c.name, padded) != (after != "") {
+					t.Errorf("%q as %+v with zeros for its end: cut is %v", c.content, enc, after == "")
+				}
 				if old.cutTo(c.name, enc.Encode([]byte("x"+before[1:]))) {
 					t.Errorf("%q: another content counts as a cut", c.content)
 				}
 			}
+		}
+	}
+}
+
+func TestLDIFIsKnownUnderAnyName(t *testing.T) {
+	const before = "dn: dc=a\ndescription: pol\n"
+	for _, enc := range []text.Encoding{{}, {BOM: true}, {UTF16: true, BOM: true}, {UTF16: true, BigEndian: true}} {
+		if !keep(enc.Encode([]byte(before+" icy:Locked\n"))).cutTo("export.ldf", enc.Encode([]byte(before))) {
+			t.Errorf("%+v: a folded line lost its rest unnoticed", enc)
 		}
 	}
 }
@@ -68,7 +80,7 @@ func FuzzCutTo(f *testing.F) {
 		if n < 1 || n >= len(old) {
 			return
 		}
-		inWord := !bytes.ContainsAny(old[n-1:n+1], " \t\r\n") && !isUTF16(old[:n])
+		inWord := !bytes.ContainsAny(old[n-1:n+1], " \t\r\n") && !isUTF16(old[:n]) && old[n-1] != 0
 		if !keep(old).cutTo("f.ldif", old[:n]) && inWord {
 			t.Errorf("%q passes for an edit of %q", old[:n], old)
 		}
