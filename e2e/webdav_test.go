@@ -128,7 +128,7 @@ func TestEscapesReachThePolicyAsTheyWereSent(t *testing.T) {
 		s.forward("GET", "a.test", path).expect(t, "forward-auth, "+path, status, "")
 		s.forward("MOVE", "a.test", "/x", "Destination: "+path).expect(t, "a move to "+path, status, "")
 		got := httptest.NewRecorder()
-		if guard.Wrap(http.HandlerFunc(greet)).ServeHTTP(got, httptest.NewRequest("GET", path, nil)); got.Code != status {
+		if guard.Wrap(http.HandlerFunc(greet)).ServeHTTP(got, httptest.NewRequest(http.MethodGet, path, nil)); got.Code != status {
 			t.Errorf("the guard, %s: got %d, want %d", path, got.Code, status)
 		}
 	}
