@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"reflect"
@@ -20,12 +21,9 @@ const envPrefix = "AZBRIDGE_"
 // Kubernetes sets for a service whose name starts with "azbridge".
 var notOverride = regexp.MustCompile(`^AZBRIDGE_(CONFIG|(\w+_)?(SERVICE_HOST|SERVICE_PORT\w*|PORT_\d+_\w+))=|^AZBRIDGE_(\w+_)?PORT=(tcp|udp)://`)
 
-// offWhenEmpty lists the keys that an empty variable clears. Each only switches
-// something off that restricts nobody.
-var offWhenEmpty = []string{"admin.address", "tracing.endpoint"}
-
-// override applies the environment's overrides, in the order of their names.
-func (o *origin) override(k *koanf.Koanf, environ []string) error {
+// override applies the environment's overrides, in the order of their names. The empty
+// variables in replaced give their keys a [standIn].
+func (o *origin) override(k *koanf.Koanf, environ, replaced []string) error {
 	secrets := secretVariables(k.Raw())
 	for _, variable := range slices.Sorted(slices.Values(environ)) {
 		name, value, _ := strings.Cut(variable, "=")
@@ -39,13 +37,25 @@ func (o *origin) override(k *koanf.Koanf, environ []string) error {
 			return fmt.Errorf("$%s: %w", name, err)
 		}
 		if strings.TrimSpace(value) == "" && !slices.Contains(offWhenEmpty, strings.Join(key, ".")) {
-			// Compose and shells make this of ${UNSET}. Where nothing else gives a value it is
-			// applied, so that a key that must not be empty is still refused.
-			if valueAt(k.Raw(), key) != nil {
-				o.warnings = append(o.warnings, o.Errorf(key, "$%s is empty, so it is ignored; unset it, or give it a value", name))
+			warn := func(outcome string) {
+				o.warnings = append(o.warnings, o.Errorf(key, "$%s is empty%s; unset it, or give it a value", name, outcome))
+			}
+			switch old := valueAt(k.Raw(), key); {
+			case old == nil:
+				warn("") // it is applied, so that a key that must not be empty is still refused
+			case loosens(key, old):
+				warn(", so this is off")
+			case slices.Contains(replaced, name):
+				value, _ = standIn(key)
+				warn(" and the file's value does not load, so this is " + cmp.Or(value, "cleared"))
+				if _, err := assign(top, reflect.TypeFor[Config](), strings.ToLower(words), name, value); err != nil {
+					return fmt.Errorf("$%s: %w", name, err)
+				}
+			default:
+				warn(", so it is ignored")
+				o.ignored[name] = key
 				continue
 			}
-			o.warnings = append(o.warnings, o.Errorf(key, "$%s is empty; unset it, or give it a value", name))
 		}
 		k.Delete(key[0])
 		if err := k.Set(key[0], top[key[0]]); err != nil {

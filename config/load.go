@@ -31,9 +31,6 @@ func Load(path string, files Files) (*Config, error) {
 	if limited, ok := files.(interface{ Limit(path string, size int64) }); ok {
 		limited.Limit(path, maxBytes)
 	}
-	if set, ok := files.(*watch.Set); ok {
-		set.Limit(path, maxBytes)
-	}
 	data, err := files.ReadFile(path)
 	if err != nil {
 		return nil, err
@@ -49,29 +46,40 @@ func parse(path string, data []byte, environ []string, files Files) (*Config, er
 	if err != nil {
 		return nil, err
 	}
-	cfg := defaults()
-	cfg.origin = origin{file: path, files: files, places: places{}}
+	load := func(replaced []string) (*Config, error) {
+		cfg := defaults()
+		cfg.origin = origin{file: path, files: files, places: places{}, ignored: map[string][]string{}}
+		return cfg, cfg.fill(data, environ, replaced)
+	}
+	cfg, err := load(nil)
+	if err != nil {
+		if cfg = withStandIns(cfg.ignored, load); cfg == nil {
+			return nil, err
+		}
+	}
+	return cfg, nil
+}
+
+// fill reads a document and its overrides into the defaults, and checks the result.
+func (cfg *Config) fill(data []byte, environ, replaced []string) error {
 	k := koanf.New(delimiter)
 	if err := k.Load(&document{origin: &cfg.origin, data: data}, nil); err != nil {
-		return nil, err
+		return err
 	}
-	if err := cfg.override(k, environ); err != nil {
-		return nil, err
+	if err := cfg.override(k, environ, replaced); err != nil {
+		return err
 	}
 	// koanf's own decoding is weak and ignores unknown keys.
 	merged, err := json.Marshal(k.Raw())
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return fmt.Errorf("%s: %w", cfg.file, err)
 	}
 	if err := sdk.Config(merged).Decode(cfg); err != nil {
-		return nil, cfg.Blame(nil, err)
+		return cfg.Blame(nil, err)
 	}
 	var faults []error
 	cfg.check(&checker{cfg: cfg, faults: &faults})
-	if len(faults) > 0 {
-		return nil, errors.Join(faults...)
-	}
-	return cfg, nil
+	return errors.Join(faults...)
 }
 
 // tree is a parsed document, or a part of one with keys.

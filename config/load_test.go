@@ -210,6 +210,46 @@ func TestALargeConfigIsRefusedUnread(t *testing.T) {
 	}
 }
 
+func TestAnEmptyVariableLeavesALooseSwitchOff(t *testing.T) {
+	data := []byte(sameConfig["c.yaml"] + "callers: {a: {dn: CN=a, allow_sha1: true, allow_proxy: true}}\ntrust: {ca: [ca.pem]}\n")
+	cfg, err := parse("c.yaml", data, []string{"AZBRIDGE_CALLERS_A_ALLOW_SHA1="}, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if a := cfg.Callers["a"]; a.AllowSHA1 || !a.AllowProxy || len(cfg.Warnings()) != 1 {
+		t.Errorf("got %+v and %v", a, cfg.Warnings())
+	}
+}
+
+func TestAnEmptyVariableOverAValueThatDoesNotLoad(t *testing.T) {
+	for _, c := range []struct {
+		line, variables string
+		safe            func(*Config) bool // nil if no reading is
+	}{
+		{"trust: {require_crl: maybe}", "AZBRIDGE_TRUST_REQUIRE_CRL=", func(c *Config) bool { return c.Trust.RequireCRL }},
+		{"decision_log: {path: log, when_full: halt}", "AZBRIDGE_DECISION_LOG_WHEN_FULL= AZBRIDGE_DECISION_LOG_PATH=", func(c *Config) bool {
+			return c.DecisionLog.Refuses() && c.DecisionLog.Path == "log"
+		}},
+		{"authzen: {base_url: TODO, disable_search: false}", "AZBRIDGE_AUTHZEN_BASE_URL= AZBRIDGE_AUTHZEN_DISABLE_SEARCH=", func(c *Config) bool {
+			return c.AuthZEN.BaseURL == "" && !c.AuthZEN.DisableSearch
+		}},
+		{"admin: {token: {file: t}}", "AZBRIDGE_ADMIN_TOKEN_FILE= AZBRIDGE_ADMIN_TOKEN_ENV=T", func(c *Config) bool { return *c.Admin.Token == Secret{Env: "T"} }},
+		{"admin: {token: in-place}", "AZBRIDGE_ADMIN_TOKEN=", nil},
+		{"decision_log: {mask: ['*pin']}", "AZBRIDGE_DECISION_LOG_MASK=", nil},
+	} {
+		cfg, err := parse("c.yaml", []byte(sameConfig["c.yaml"]+c.line+"\n"), strings.Fields(c.variables), nil)
+		switch {
+		case c.safe == nil && err == nil:
+			t.Errorf("%s: it loads without its restriction", c.line)
+		case c.safe == nil:
+		case err != nil:
+			t.Errorf("%s: %v", c.line, err)
+		case !c.safe(cfg) || !strings.HasPrefix(cfg.Warnings()[0].Error(), "c.yaml:16: "):
+			t.Errorf("%s: got %+v", c.line, cfg)
+		}
+	}
+}
+
 func TestSecretFiles(t *testing.T) {
 	dir := t.TempDir()
 	for content, want := range map[string]string{"pw\n": "pw", "pw\r\n": "pw", " pw\n\n": " pw\n", "\xFF\xFEp\x00w\x00\r\x00\n\x00": "pw", "p\xFCw": "p\xFCw", "\n": ""} {

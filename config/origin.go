@@ -26,6 +26,8 @@ type origin struct {
 	files    Files
 	places   places
 	warnings []error
+	// ignored holds the empty variables that left their keys alone, with those keys.
+	ignored map[string][]string
 }
 
 // places maps a key, joined by delimiter, to "file:line" or a variable's name.
@@ -93,6 +95,14 @@ func (o *origin) Read(path string) ([]byte, error) { return o.files.ReadFile(o.P
 
 // ReadDir returns the sorted names in a folder that the config names.
 func (o *origin) ReadDir(path string) ([]string, error) { return o.files.ReadDir(o.Path(path)) }
+
+// Inputs returns the paths of the files and folders that have been read so far.
+func (o *origin) Inputs() []string {
+	if set, ok := o.files.(interface{ Paths() []string }); ok {
+		return set.Paths()
+	}
+	return []string{o.file}
+}
 
 // Secret says where a secret is kept. It is never written in the config itself.
 type Secret struct {

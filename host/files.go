@@ -2,8 +2,6 @@ package host
 
 import (
 	"github.com/azbridge/azbridge/config"
-	"github.com/azbridge/azbridge/internal/atomicfile"
-	"github.com/azbridge/azbridge/internal/decisionlog"
 	"github.com/azbridge/azbridge/internal/plugin"
 	"github.com/azbridge/azbridge/internal/watch"
 )
@@ -25,16 +23,4 @@ func (h *Host) limitFiles(cfg *config.Config, files *watch.Set) {
 			}
 		}
 	}
-}
-
-// checkDecisionLog refuses a log that would be appended to one of the config's files.
-func checkDecisionLog(cfg *config.Config, files *watch.Set) error {
-	path := cfg.DecisionLog.Path
-	if path == "" || path == decisionlog.Stdout {
-		return nil
-	}
-	if input, found := atomicfile.Among(cfg.Path(path), files.Paths()); found {
-		return cfg.Errorf([]string{"decision_log", "path"}, "the log would be written into the input %s; name another file", input)
-	}
-	return nil
 }

@@ -41,11 +41,6 @@ func (h *Host) Reload(ctx context.Context) error {
 // stores in directories are read again first.
 func (h *Host) load(ctx context.Context, files *watch.Set, refresh bool) error {
 	g, err := h.build(ctx, files, refresh)
-	if err == nil && h.opts.Prepare != nil {
-		if err = checkDecisionLog(g.cfg, files); err != nil {
-			g.close()
-		}
-	}
 	h.watcher.Loaded(files, err == nil)
 	if err != nil {
 		return err

@@ -57,6 +57,7 @@ func (s *Server) prepare(g *host.Generation) (host.Front, error) {
 	if built.admin, err = s.adminRoutes(built); err != nil {
 		return nil, err
 	}
+	built.env.Observer.SpareInputs()
 	return built, nil
 }
 

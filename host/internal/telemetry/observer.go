@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/binary"
 	"encoding/hex"
+	"fmt"
 	"maps"
 	"math/rand/v2"
 	"net/http"
@@ -14,6 +15,7 @@ import (
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/atomicfile"
 	"github.com/azbridge/azbridge/internal/decisionlog"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -54,6 +56,25 @@ func (t *Telemetry) Observe(g *host.Generation) (*Observer, error) {
 	return o, err
 }
 
+// SpareInputs gives up a log that is one of the config's files. Call it once they have all been read.
+func (o *Observer) SpareInputs() {
+	if o.logPath == "" || o.logPath == decisionlog.Stdout {
+		return
+	}
+	if input, found := atomicfile.Among(o.logPath, o.gen.Config().Inputs()); found {
+		o.giveUpLog(fmt.Sprintf("it is the input %s; name another file", input))
+	}
+}
+
+func (o *Observer) giveUpLog(cause string) {
+	outcome := "no decision is logged"
+	if o.refuses {
+		outcome += ", and so none is a Permit"
+	}
+	o.logPath = ""
+	o.log.Warn(o.gen.Config().Errorf([]string{"decision_log", "path"}, "%s: %s", outcome, cause).Error())
+}
+
 // PolicyHash names what a handler has loaded: the first 12 digits of each file's
 // SHA-256, in the order of the files' names.
 func PolicyHash(handler *host.HandlerStatus) string {
@@ -69,7 +90,9 @@ func PolicyHash(handler *host.HandlerStatus) string {
 func (o *Observer) Start() (err error) {
 	cfg := o.gen.Config()
 	if o.logPath != "" {
-		if o.writer, err = o.holdLog(o.logPath); err != nil {
+		if o.writer, err = o.holdLog(o.logPath); err != nil && cfg.Emptied("decision_log", "path") {
+			o.giveUpLog(err.Error())
+		} else if err != nil {
 			return cfg.Blame([]string{"decision_log", "path"}, err)
 		}
 	}
@@ -123,6 +146,8 @@ func (o *Observer) Decide(ctx context.Context, reply, request http.Header, q *ho
 	if o.writer != nil {
 		s.line = record.Append(s.line[:0])
 		o.write(s.line, record, &answer)
+	} else if o.refuses {
+		withhold(record, &answer)
 	}
 	if span != nil {
 		o.tracer.end(span, record, &answer)
@@ -154,14 +179,17 @@ func (o *Observer) Deny(reply http.Header, q *host.Question, reason string) {
 // write logs a line. If the log must be whole and the line is not in it, no
 // Permit is left in the answer.
 func (o *Observer) write(line []byte, record *decisionlog.Record, answer *host.Answer) {
-	permits := func(r host.Ruling) bool { return r.Decision == host.Permit }
 	if !o.refuses || !slices.ContainsFunc(answer.Rulings, permits) {
 		o.writer.Add(line)
-		return
+	} else if o.writer.Commit(line) != nil {
+		withhold(record, answer)
 	}
-	if o.writer.Commit(line) == nil {
-		return
-	}
+}
+
+func permits(r host.Ruling) bool { return r.Decision == host.Permit }
+
+// withhold makes each Permit Indeterminate.
+func withhold(record *decisionlog.Record, answer *host.Answer) {
 	withheld := host.Ruling{Reason: "the decision log cannot be written, and decision_log.when_full is refuse"}
 	for i, ruling := range answer.Rulings {
 		if permits(ruling) {

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -106,6 +107,38 @@ func TestTheLogHoldsEachDecisionAcrossAReload(t *testing.T) {
 	}
 	if next.Answers[0].Decision != "Deny" || next.Generation < 2 || next.Calls[1].Cached || !strings.Contains(r.Answers[0].Reason, "Job Submitter") {
 		t.Errorf("after %+v came %+v", r, next)
+	}
+}
+
+func TestALogThatIsAnInputIsNotWritten(t *testing.T) {
+	t.Setenv("AZBRIDGE_ADMIN_TOKEN_FILE", "token") // the last file that a load reads
+	for input, whenFull := range map[string]string{"store.xml": "drop", "azbridge.yaml": "refuse", "token": "refuse"} {
+		path := testsite.Campus(t, usual+"decision_log: {path: "+input+", when_full: "+whenFull+"}\n")
+		if err := os.WriteFile(beside(path, "token"), []byte("0123456789abcdef"), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		before, _ := os.ReadFile(beside(path, input))
+		var said strings.Builder
+		_, err := server.Check(t.Context(), server.Options{ConfigPath: path, Builtins: builtins(), Log: slog.New(slog.NewTextHandler(&said, nil))})
+		if err != nil || !regexp.MustCompile(`azbridge.yaml:\d+: decision_log.path: no decision is logged`).MatchString(said.String()) {
+			t.Errorf("%s: got %v and %s", input, err, &said)
+		}
+		s := servertest.Start(t, path, builtins()...)
+		if permitted, reply := s.Ask(alice, cluster, "cancelJob", ""); permitted != (whenFull == "drop") {
+			t.Errorf("%s: %s", input, reply.Body)
+		}
+		s.Stop()
+		if after, _ := os.ReadFile(beside(path, input)); len(after) == 0 || !slices.Equal(before, after) {
+			t.Errorf("%s became %s", input, after)
+		}
+	}
+}
+
+func TestAnEmptyVariableOverALogThatCannotBeOpened(t *testing.T) {
+	t.Setenv("AZBRIDGE_DECISION_LOG_PATH", "")
+	s := servertest.Start(t, testsite.Campus(t, usual+"decision_log: {path: missing/log}\n"), builtins()...)
+	if permitted, reply := s.Ask(alice, cluster, "cancelJob", ""); !permitted {
+		t.Error(reply.Body)
 	}
 }
 
