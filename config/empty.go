@@ -24,7 +24,8 @@ var standIns = map[string][]string{
 	"refuse": {"decision_log/when_full"},
 	"": {
 		"listen/insecure_*", "listen/max_*", "callers/*/allow_*", "directories/*/servers/*/insecure_*",
-		"saml/issuer", "saml/paths", "saml/reasons", "authzen/base_url", "authzen/reasons",
+		"saml/issuer", "saml/paths", "saml/reasons", "saml/backdate", "saml/validity", "saml/max_age", "saml/clock_skew",
+		"authzen/base_url", "authzen/reasons",
 		"tracing/*", "tracing/headers/*", "chains/*/shadow",
 		"handlers/*/cache", "handlers/*/limits", "handlers/*/limits/*",
 		// Each of these is one of several choices, of which one must be left.

@@ -234,6 +234,7 @@ func TestAnEmptyVariableOverAValueThatDoesNotLoad(t *testing.T) {
 			return c.AuthZEN.BaseURL == "" && !c.AuthZEN.DisableSearch
 		}},
 		{"admin: {token: {file: t}}", "AZBRIDGE_ADMIN_TOKEN_FILE= AZBRIDGE_ADMIN_TOKEN_ENV=T", func(c *Config) bool { return *c.Admin.Token == Secret{Env: "T"} }},
+		{"saml: {max_age: soon}", "AZBRIDGE_SAML_MAX_AGE=", func(c *Config) bool { return c.SAML.MaxAge == defaultSAML().MaxAge }},
 		{"admin: {token: in-place}", "AZBRIDGE_ADMIN_TOKEN=", nil},
 		{"decision_log: {mask: ['*pin']}", "AZBRIDGE_DECISION_LOG_MASK=", nil},
 	} {
