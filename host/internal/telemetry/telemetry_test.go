@@ -345,15 +345,20 @@ decision_log: {path: log, mask: [pin]}
 	}
 }
 
-func TestLargeShadowQuestionsAreBoundedTogether(t *testing.T) {
-	path := testsite.Campus(t, testsite.Config+`  old: {builtin: moody, limits: {timeout: 10m}}
+// startHungShadow serves with a shadow that hangs until its timeout, or until release.
+func startHungShadow(t *testing.T, timeout string) (s *servertest.Server, release func()) {
+	path := testsite.Campus(t, testsite.Config+`  old: {builtin: moody, limits: {timeout: `+timeout+`}}
 chains:
   main: {enrich: [subjects, resources], decide: [rbac], shadow: legacy}
   legacy: {decide: [old]}
 `)
 	hang, release := context.WithCancel(t.Context())
+	return servertest.Start(t, path, builtins(moody(hang.Done()))...), release
+}
+
+func TestLargeShadowQuestionsAreBoundedTogether(t *testing.T) {
+	s, release := startHungShadow(t, "10m")
 	defer release()
-	s := servertest.Start(t, path, builtins(moody(hang.Done()))...)
 	var lists []string // 19 MiB as values
 	for i := range 200 {
 		lists = append(lists, fmt.Sprintf(`"l%d":[%s1]`, i, strings.Repeat("1,", 999)))
@@ -382,14 +387,8 @@ func TestTheConsoleShowsNoMaskedValue(t *testing.T) {
 }
 
 func TestAShadowThatRanOutOfTimeIsAskedOneAtATime(t *testing.T) {
-	path := testsite.Campus(t, testsite.Config+`  old: {builtin: moody, limits: {timeout: 300ms}}
-chains:
-  main: {enrich: [subjects, resources], decide: [rbac], shadow: legacy}
-  legacy: {decide: [old]}
-`)
-	hang, release := context.WithCancel(t.Context())
+	s, release := startHungShadow(t, "300ms")
 	defer release()
-	s := servertest.Start(t, path, builtins(moody(hang.Done()))...)
 	s.Ask(alice, cluster, "Write", "")
 	awaitMetrics(t, s, `azbridge_shadow_requests_total{chain="main",result="failed",shadow="legacy"} 1`)
 	for range 3 {
