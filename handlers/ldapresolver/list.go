@@ -11,8 +11,6 @@ import (
 	"github.com/azbridge/azbridge/sdk"
 )
 
-const scheme = "https://"
-
 // node is an entry to which a URL leads.
 type node struct {
 	resource sdk.Resource
@@ -142,6 +140,7 @@ func nearest(url string, test func(string) bool) string {
 
 // above drops a canonical URL's last segment, or else its host's first label.
 func above(url string) string {
+	const scheme = "https://"
 	if slash := strings.LastIndexByte(url, '/'); slash >= len(scheme) {
 		return url[:slash]
 	}

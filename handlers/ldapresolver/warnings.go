@@ -19,26 +19,28 @@ func (r *resolver) warnings(ctx context.Context) ([]sdk.Item, error) {
 	}
 	var items []sdk.Item
 	governed, seen := map[string]bool{}, map[string]string{}
-	for _, entry := range entries {
+	nodes := make([]node, len(entries)) // with no resource where no URL reaches
+	for i, entry := range entries {
+		nodes[i].policy, nodes[i].fault = r.tree.PolicyOf(entry)
 		found, ok := r.tree.Reaches(entry.DN)
 		if !ok {
 			continue
 		}
+		nodes[i].resource = found
 		if twin := seen[found.Canonical]; twin != "" && entry.Place == "" { // a file reports its own
 			items = append(items, sdk.Item{Kind: sdk.KindWarning, Name: fmt.Sprintf("%s is Indeterminate: both %s and %s stand for it", found.Canonical, twin, entry.DN)})
 		}
-		policy, _ := r.tree.PolicyOf(entry)
-		governed[found.Canonical], seen[found.Canonical] = len(policy.Sets) > 0, entry.DN
+		governed[found.Canonical], seen[found.Canonical] = len(nodes[i].policy.Sets) > 0, entry.DN
 	}
-	for _, entry := range entries {
+	for i, entry := range entries {
 		warn := func(format string, args ...any) {
 			items = append(items, sdk.Item{Kind: sdk.KindWarning, Name: fmt.Sprintf(format, args...), Place: entry.Place})
 		}
 		for _, miss := range r.tree.NearMisses(entry) {
 			warn(`%s: %+.100q names no policy or scope; write "%s: policy:NAME", or reword it if it is a note`, entry.DN, miss, r.tree.Attribute)
 		}
-		policy, fault := r.tree.PolicyOf(entry)
-		found, reached := r.tree.Reaches(entry.DN)
+		found, policy, fault := nodes[i].resource, nodes[i].policy, nodes[i].fault
+		reached := found.Host != ""
 		var target sdk.Resource
 		if reached && fault == nil {
 			target, fault = r.tree.Target(ctx, r.search, entry)

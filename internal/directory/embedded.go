@@ -40,6 +40,8 @@ type attribute struct {
 	written string // in lower case
 }
 
+func newAttribute(name string) attribute { return attribute{describe(name), strings.ToLower(name)} }
+
 // FromLDIF reads a directory. Its suffix is the topmost entry, and every other entry
 // must lie beneath that one. Errors start with "file:line:".
 func FromLDIF(file string, data []byte) (*Embedded, error) {
@@ -57,7 +59,7 @@ func FromLDIF(file string, data []byte) (*Embedded, error) {
 	known := map[string]*attribute{}
 	intern := func(name string) *attribute {
 		if known[name] == nil {
-			known[name] = &attribute{describe(name), strings.ToLower(name)}
+			known[name] = new(newAttribute(name))
 			e.present[known[name].name] = true
 		}
 		return known[name]
@@ -215,7 +217,7 @@ func (e *Embedded) Search(ctx context.Context, search sdk.Search) ([]sdk.Entry, 
 	}
 	wanted := make([]attribute, len(q.attributes))
 	for i, name := range q.attributes {
-		wanted[i] = attribute{describe(name), strings.ToLower(name)}
+		wanted[i] = newAttribute(name)
 	}
 	var entries []sdk.Entry
 	for i := first; i < len(e.entries) && e.entries[i].name.within(q.base) && (i == first || q.scope != sdk.ScopeBase); i++ {

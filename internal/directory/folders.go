@@ -102,8 +102,10 @@ func (f *folder) add(child string) bool {
 	if err != nil || len(rdns) == 0 || !isFolder(rdns[0]) {
 		return false
 	}
-	if value := rdns[0][0].Value; isOdd(value) && !slices.Contains(f.odd[foldValue(value)], value) {
-		f.odd[foldValue(value)] = append(f.odd[foldValue(value)], value)
+	if value := rdns[0][0].Value; isOdd(value) {
+		if folded := foldValue(value); !slices.Contains(f.odd[folded], value) {
+			f.odd[folded] = append(f.odd[folded], value)
+		}
 	}
 	return true
 }

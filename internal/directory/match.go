@@ -151,13 +151,15 @@ func valueMatches(f ldapfilter.Filter, attribute, value string) bool {
 	}
 }
 
+var dropPhoneSigns = strings.NewReplacer(" ", "", "-", "")
+
 // foldFor returns what an attribute's matching rule does to text, but for spaces.
 func foldFor(attribute string) func(string) string {
 	switch attributeSchema()[attribute].kind {
 	case "exact":
 		return func(s string) string { return s }
 	case "phone":
-		return func(s string) string { return strings.NewReplacer(" ", "", "-", "").Replace(resource.Fold(s)) }
+		return func(s string) string { return dropPhoneSigns.Replace(resource.Fold(s)) }
 	}
 	return resource.Fold
 }

@@ -27,12 +27,14 @@ type reading []string
 // habit is something that some servers do to a path, and others do not.
 type habit func(reading) reading
 
-func habits() []habit {
-	cutParameters := func(segment string) string { name, _, _ := strings.Cut(segment, ";"); return name }
-	return []habit{
-		splitAt('/'), splitAt('\\'),
-		each(cutParameters), each(decodeAgain), each(trimAsWindows), each(Squeeze), each(Visible), each(norm.NFKC.String),
-	}
+var habits = []habit{
+	splitAt('/'), splitAt('\\'),
+	each(cutParameters), each(decodeAgain), each(trimAsWindows), each(Squeeze), each(Visible), each(norm.NFKC.String),
+}
+
+func cutParameters(segment string) string {
+	name, _, _ := strings.Cut(segment, ";")
+	return name
 }
 
 func splitAt(separator rune) habit {
@@ -69,7 +71,7 @@ func readingsOf(raw []string) ([]reading, error) {
 		if err := all[i].check(); err != nil {
 			return nil, err
 		}
-		for _, habit := range habits() {
+		for _, habit := range habits {
 			next := habit(all[i])
 			if slices.ContainsFunc(all, next.equal) {
 				continue

@@ -96,7 +96,7 @@ func (k *kept) cutTo(path string, data []byte) bool {
 		if len(data)%2 == 1 {
 			return true
 		}
-		bigEndian := data[0] == 0 || data[0] == 0xFE
+		bigEndian := isBigEndian(data)
 		before, after = narrow(data[len(data)-2:], bigEndian), narrow(after, bigEndian)
 	}
 	return midLine(before[len(before)-1], after, isLDIF(path, data))
@@ -106,12 +106,14 @@ func (k *kept) cutTo(path string, data []byte) bool {
 func isLDIF(path string, data []byte) bool {
 	head := data[:min(len(data), 32<<10)]
 	if isUTF16(head) {
-		head = narrow(head, head[0] == 0 || head[0] == 0xFE)
+		head = narrow(head, isBigEndian(head))
 	}
 	return strings.EqualFold(filepath.Ext(path), ".ldif") || startsEntry.Match(head)
 }
 
 var startsEntry = regexp.MustCompile(`(?im)^[?\x{FEFF}]?dn:`) // narrow makes "?" of a byte order mark
+
+func isBigEndian(utf16 []byte) bool { return utf16[0] == 0 || utf16[0] == 0xFE }
 
 // narrow gives one byte for each unit of UTF-16, which is the same if that is ASCII.
 func narrow(units []byte, bigEndian bool) (out []byte) {

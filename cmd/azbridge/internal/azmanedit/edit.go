@@ -64,9 +64,6 @@ func (e *edit) run(w io.Writer, change func() error) error {
 	if _, err := os.Stat(e.path); errors.Is(err, os.ErrNotExist) {
 		return fmt.Errorf(`%s does not exist; "azbridge azman init" makes a store`, e.path)
 	}
-	if err := sizelimit.Check(e.path, azstore.MaxSize); err != nil {
-		return err
-	}
 	var before *azstore.Store
 	edited := func(old []byte) (_ []byte, err error) {
 		if e.doc, err = openDocument(e.path, old); err != nil {
