@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/saml"
+	"github.com/azbridge/azbridge/internal/protocol/saml"
 )
 
 // serveFloor is the least that a net/http server can do: it reads a request and

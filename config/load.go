@@ -10,8 +10,8 @@ import (
 
 	"github.com/knadh/koanf/v2"
 
+	"github.com/azbridge/azbridge/internal/file/watch"
 	"github.com/azbridge/azbridge/internal/text"
-	"github.com/azbridge/azbridge/internal/watch"
 	"github.com/azbridge/azbridge/sdk"
 )
 

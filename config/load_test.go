@@ -7,9 +7,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/azbridge/azbridge/internal/file/watch"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/internal/text"
-	"github.com/azbridge/azbridge/internal/watch"
 	"github.com/azbridge/azbridge/sdk"
 )
 

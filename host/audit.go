@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/directory"
+	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/sdk"
 )
 

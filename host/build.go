@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/config"
-	"github.com/azbridge/azbridge/internal/policysig"
-	"github.com/azbridge/azbridge/internal/watch"
+	"github.com/azbridge/azbridge/internal/file/watch"
+	"github.com/azbridge/azbridge/internal/trust/policysig"
 	"github.com/azbridge/azbridge/sdk"
 )
 

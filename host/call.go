@@ -7,8 +7,8 @@ import (
 	"runtime/debug"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/contract"
-	"github.com/azbridge/azbridge/internal/deadline"
+	"github.com/azbridge/azbridge/internal/plugin/contract"
+	"github.com/azbridge/azbridge/internal/plugin/deadline"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/config"
-	"github.com/azbridge/azbridge/internal/directory"
-	"github.com/azbridge/azbridge/internal/pki/pkitls"
+	"github.com/azbridge/azbridge/internal/ldap/directory"
+	"github.com/azbridge/azbridge/internal/trust/pki/pkitls"
 	"github.com/azbridge/azbridge/sdk"
 )
 

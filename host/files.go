@@ -2,8 +2,8 @@ package host
 
 import (
 	"github.com/azbridge/azbridge/config"
+	"github.com/azbridge/azbridge/internal/file/watch"
 	"github.com/azbridge/azbridge/internal/plugin"
-	"github.com/azbridge/azbridge/internal/watch"
 )
 
 // limitFiles has files refused unread if their handlers could not take them.

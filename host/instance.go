@@ -14,8 +14,8 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/azbridge/azbridge/config"
-	"github.com/azbridge/azbridge/internal/broker"
-	"github.com/azbridge/azbridge/internal/contract"
+	"github.com/azbridge/azbridge/internal/plugin/broker"
+	"github.com/azbridge/azbridge/internal/plugin/contract"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/config"
-	"github.com/azbridge/azbridge/internal/broker"
+	"github.com/azbridge/azbridge/internal/plugin/broker"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/internal/dn"
-	"github.com/azbridge/azbridge/internal/resource"
+	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/azbridge/azbridge/internal/resource"
+	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -7,7 +7,7 @@ import (
 	"runtime/debug"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/watch"
+	"github.com/azbridge/azbridge/internal/file/watch"
 )
 
 const (

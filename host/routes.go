@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/config"
-	"github.com/azbridge/azbridge/internal/resource"
+	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/config"
-	"github.com/azbridge/azbridge/internal/keysig"
-	"github.com/azbridge/azbridge/internal/policysig"
+	"github.com/azbridge/azbridge/internal/trust/keysig"
+	"github.com/azbridge/azbridge/internal/trust/policysig"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/internal/policysig"
 	"github.com/azbridge/azbridge/internal/testenv"
+	"github.com/azbridge/azbridge/internal/trust/policysig"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -14,11 +14,11 @@ example-plugins: ## write the three examples to bin/plugins; the ban list needs 
 	$(WASMBUILD) -o bin/plugins/restcheck.wasm ./plugins/restcheck
 	$(MAKE) -C plugins/banlist OUT=../../bin/plugins/banlist.wasm
 
-generate: ## rewrite internal/abi/abi.pb.go from abi.proto
-	cd internal/abi && go run ./gen > abi.pb.go.new && mv abi.pb.go.new abi.pb.go
+generate: ## rewrite internal/plugin/abi/abi.pb.go from abi.proto
+	cd internal/plugin/abi && go run ./gen > abi.pb.go.new && mv abi.pb.go.new abi.pb.go
 
 check-generated: ## fail if abi.pb.go is not what abi.proto generates
-	@cd internal/abi && go run ./gen | cmp -s - abi.pb.go || { echo 'internal/abi/abi.pb.go is out of date: run "make generate"'; exit 1; }
+	@cd internal/plugin/abi && go run ./gen | cmp -s - abi.pb.go || { echo 'internal/plugin/abi/abi.pb.go is out of date: run "make generate"'; exit 1; }
 
 test-plugins: ## run the conformance kit on every bundled handler in every mode
 	AZB_ALL_PLUGINS=1 go test -timeout 15m ./plugins

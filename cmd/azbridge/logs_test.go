@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/internal/testenv"
-	"github.com/azbridge/azbridge/internal/testsite"
+	"github.com/azbridge/azbridge/internal/testenv/testsite"
 )
 
 func TestNoReaderOfALogHoldsBackARevocation(t *testing.T) {

@@ -105,7 +105,7 @@ func matches(t *testing.T, glob, pattern, template string) (lines []string) {
 }
 
 func abiFields(t *testing.T) (lines []string) {
-	source, _ := os.ReadFile(testenv.Root(t, "internal", "abi", "abi.proto"))
+	source, _ := os.ReadFile(testenv.Root(t, "internal", "plugin", "abi", "abi.proto"))
 	owner := ""
 	for line := range strings.Lines(string(source)) {
 		line, _, _ = strings.Cut(line, "//")

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/azbridge/azbridge/handlers/accounts"
-	"github.com/azbridge/azbridge/internal/directory"
+	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/internal/plugin/plugintest"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"

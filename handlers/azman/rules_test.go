@@ -9,7 +9,7 @@ import (
 
 	"github.com/azbridge/azbridge/handlers/azman"
 	"github.com/azbridge/azbridge/internal/azstore"
-	"github.com/azbridge/azbridge/internal/xmlscan"
+	"github.com/azbridge/azbridge/internal/file/xmlscan"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sdktest"
 )

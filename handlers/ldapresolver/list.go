@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/resource"
+	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/internal/resourcetree"
 	"github.com/azbridge/azbridge/sdk"
 )

@@ -8,9 +8,9 @@ import (
 	"testing"
 
 	"github.com/azbridge/azbridge/handlers/ldapresolver"
-	"github.com/azbridge/azbridge/internal/directory"
 	"github.com/azbridge/azbridge/internal/dn"
-	"github.com/azbridge/azbridge/internal/ldif"
+	"github.com/azbridge/azbridge/internal/ldap/directory"
+	"github.com/azbridge/azbridge/internal/ldap/ldif"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sdktest"

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/azbridge/azbridge/internal/ldif"
+	"github.com/azbridge/azbridge/internal/ldap/ldif"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sdktest"
 )

@@ -4,9 +4,9 @@ import (
 	"crypto/x509"
 	"errors"
 
-	"github.com/azbridge/azbridge/internal/pdp"
-	"github.com/azbridge/azbridge/internal/pki"
-	"github.com/azbridge/azbridge/internal/xmlsig"
+	"github.com/azbridge/azbridge/internal/protocol/pdp"
+	"github.com/azbridge/azbridge/internal/protocol/xmlsig"
+	"github.com/azbridge/azbridge/internal/trust/pki"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/pdp"
-	"github.com/azbridge/azbridge/internal/saml"
+	"github.com/azbridge/azbridge/internal/protocol/pdp"
+	"github.com/azbridge/azbridge/internal/protocol/saml"
 	"github.com/azbridge/azbridge/sdk"
 )
 

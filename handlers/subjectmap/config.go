@@ -7,8 +7,8 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/keysig"
 	"github.com/azbridge/azbridge/internal/subjects"
+	"github.com/azbridge/azbridge/internal/trust/keysig"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -9,8 +9,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/keysig"
 	"github.com/azbridge/azbridge/internal/subjects"
+	"github.com/azbridge/azbridge/internal/trust/keysig"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -9,8 +9,8 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/internal/claim"
-	"github.com/azbridge/azbridge/internal/gridmap"
 	"github.com/azbridge/azbridge/internal/sid"
+	"github.com/azbridge/azbridge/internal/subjects/gridmap"
 	"github.com/azbridge/azbridge/sdk"
 )
 

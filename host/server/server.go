@@ -18,7 +18,7 @@ import (
 	"github.com/azbridge/azbridge/host/internal/callers"
 	"github.com/azbridge/azbridge/host/internal/front"
 	"github.com/azbridge/azbridge/host/internal/telemetry"
-	"github.com/azbridge/azbridge/internal/xmlsig"
+	"github.com/azbridge/azbridge/internal/protocol/xmlsig"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -10,7 +10,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/xmlscan"
+	"github.com/azbridge/azbridge/internal/file/xmlscan"
 )
 
 // Kind is the sort of an [Object].

@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/internal/dn"
-	"github.com/azbridge/azbridge/internal/ldif"
+	"github.com/azbridge/azbridge/internal/ldap/ldif"
 	"github.com/azbridge/azbridge/internal/sid"
 )
 

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/xmlscan"
+	"github.com/azbridge/azbridge/internal/file/xmlscan"
 )
 
 // Element returns the name of the XML element for a kind of object.

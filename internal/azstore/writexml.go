@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/xmlscan"
+	"github.com/azbridge/azbridge/internal/file/xmlscan"
 )
 
 // WriteXML returns a store as AzMan's XML, which gives the same answers. It

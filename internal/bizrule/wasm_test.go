@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/azbridge/azbridge/internal/file/xmlscan"
 	"github.com/azbridge/azbridge/internal/plugin"
 	"github.com/azbridge/azbridge/internal/plugin/plugintest"
-	"github.com/azbridge/azbridge/internal/xmlscan"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sdktest"
 )

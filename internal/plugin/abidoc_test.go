@@ -10,8 +10,8 @@ import (
 	"regexp"
 	"testing"
 
-	"github.com/azbridge/azbridge/internal/abi"
-	"github.com/azbridge/azbridge/internal/broker"
+	"github.com/azbridge/azbridge/internal/plugin/abi"
+	"github.com/azbridge/azbridge/internal/plugin/broker"
 	"github.com/azbridge/azbridge/internal/plugin/guest"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"

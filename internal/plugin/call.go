@@ -7,8 +7,8 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/abi"
-	"github.com/azbridge/azbridge/internal/contract"
+	"github.com/azbridge/azbridge/internal/plugin/abi"
+	"github.com/azbridge/azbridge/internal/plugin/contract"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/broker"
 	"github.com/azbridge/azbridge/internal/plugin"
+	"github.com/azbridge/azbridge/internal/plugin/broker"
 	"github.com/azbridge/azbridge/internal/plugin/plugintest"
 	"github.com/azbridge/azbridge/internal/plugin/plugintest/unruly"
 	"github.com/azbridge/azbridge/internal/testenv"

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/azbridge/azbridge/internal/abi"
-	"github.com/azbridge/azbridge/internal/broker"
+	"github.com/azbridge/azbridge/internal/plugin/abi"
+	"github.com/azbridge/azbridge/internal/plugin/broker"
 	"github.com/azbridge/azbridge/sdk"
 )
 

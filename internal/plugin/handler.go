@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 
-	"github.com/azbridge/azbridge/internal/abi"
+	"github.com/azbridge/azbridge/internal/plugin/abi"
 	"github.com/azbridge/azbridge/sdk"
 )
 

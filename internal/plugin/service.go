@@ -9,9 +9,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/abi"
-	"github.com/azbridge/azbridge/internal/broker"
 	"github.com/azbridge/azbridge/internal/dn"
+	"github.com/azbridge/azbridge/internal/plugin/abi"
+	"github.com/azbridge/azbridge/internal/plugin/broker"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/ldapfilter"
-	"github.com/azbridge/azbridge/internal/resource"
+	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/resource"
+	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -8,9 +8,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/gridmap"
+	"github.com/azbridge/azbridge/internal/file/xmlscan"
+	"github.com/azbridge/azbridge/internal/subjects/gridmap"
 	"github.com/azbridge/azbridge/internal/text"
-	"github.com/azbridge/azbridge/internal/xmlscan"
 )
 
 // maxWarnings bounds the hidden lines that are named and, apart from them, the other

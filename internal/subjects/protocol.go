@@ -10,7 +10,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/keysig"
+	"github.com/azbridge/azbridge/internal/trust/keysig"
 )
 
 // The service takes a [Question] in JSON, by POST, and gives an [Answer].

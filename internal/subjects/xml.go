@@ -10,8 +10,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/azbridge/azbridge/internal/file/xmlscan"
 	"github.com/azbridge/azbridge/internal/sid"
-	"github.com/azbridge/azbridge/internal/xmlscan"
 	"github.com/azbridge/azbridge/sdk"
 )
 

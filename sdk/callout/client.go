@@ -10,9 +10,9 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/pdp"
-	"github.com/azbridge/azbridge/internal/pki"
-	"github.com/azbridge/azbridge/internal/saml"
+	"github.com/azbridge/azbridge/internal/protocol/pdp"
+	"github.com/azbridge/azbridge/internal/protocol/saml"
+	"github.com/azbridge/azbridge/internal/trust/pki"
 	"github.com/azbridge/azbridge/sdk"
 )
 

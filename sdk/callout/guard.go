@@ -11,10 +11,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/pki"
-	"github.com/azbridge/azbridge/internal/resource"
-	"github.com/azbridge/azbridge/internal/webtarget"
-	"github.com/azbridge/azbridge/internal/xmlsig"
+	"github.com/azbridge/azbridge/internal/name/resource"
+	"github.com/azbridge/azbridge/internal/protocol/webtarget"
+	"github.com/azbridge/azbridge/internal/protocol/xmlsig"
+	"github.com/azbridge/azbridge/internal/trust/pki"
 	"github.com/azbridge/azbridge/sdk"
 )
 

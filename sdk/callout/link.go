@@ -10,11 +10,11 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/pdp"
-	"github.com/azbridge/azbridge/internal/pki"
-	"github.com/azbridge/azbridge/internal/pki/pkitls"
+	"github.com/azbridge/azbridge/internal/protocol/pdp"
+	"github.com/azbridge/azbridge/internal/protocol/xmlsig"
 	"github.com/azbridge/azbridge/internal/text"
-	"github.com/azbridge/azbridge/internal/xmlsig"
+	"github.com/azbridge/azbridge/internal/trust/pki"
+	"github.com/azbridge/azbridge/internal/trust/pki/pkitls"
 	"github.com/azbridge/azbridge/sdk"
 )
 

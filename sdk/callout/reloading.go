@@ -11,8 +11,8 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"github.com/azbridge/azbridge/internal/pki"
-	"github.com/azbridge/azbridge/internal/watch"
+	"github.com/azbridge/azbridge/internal/file/watch"
+	"github.com/azbridge/azbridge/internal/trust/pki"
 )
 
 // startLimit is how long the first load waits for a file that is being written.

@@ -12,11 +12,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/pki"
-	"github.com/azbridge/azbridge/internal/resource"
-	"github.com/azbridge/azbridge/internal/saml"
-	"github.com/azbridge/azbridge/internal/xmlscan"
-	"github.com/azbridge/azbridge/internal/xmlsig"
+	"github.com/azbridge/azbridge/internal/file/xmlscan"
+	"github.com/azbridge/azbridge/internal/name/resource"
+	"github.com/azbridge/azbridge/internal/protocol/saml"
+	"github.com/azbridge/azbridge/internal/protocol/xmlsig"
+	"github.com/azbridge/azbridge/internal/trust/pki"
 )
 
 // Limits on a guarded SOAP request.

@@ -5,7 +5,7 @@ package canonical
 
 import (
 	"github.com/azbridge/azbridge/internal/dn"
-	"github.com/azbridge/azbridge/internal/resource"
+	"github.com/azbridge/azbridge/internal/name/resource"
 )
 
 // Subject returns the one spelling of a distinguished name. Any other name is itself.

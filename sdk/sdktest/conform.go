@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/conformance"
+	"github.com/azbridge/azbridge/internal/plugin/conformance"
 	"github.com/azbridge/azbridge/sdk"
 )
 

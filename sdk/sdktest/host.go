@@ -10,9 +10,9 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/azbridge/azbridge/internal/broker"
-	"github.com/azbridge/azbridge/internal/contract"
-	"github.com/azbridge/azbridge/internal/directory"
+	"github.com/azbridge/azbridge/internal/ldap/directory"
+	"github.com/azbridge/azbridge/internal/plugin/broker"
+	"github.com/azbridge/azbridge/internal/plugin/contract"
 	"github.com/azbridge/azbridge/sdk"
 )
 

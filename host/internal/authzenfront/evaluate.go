@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/internal/authzen"
+	"github.com/azbridge/azbridge/internal/protocol/authzen"
 	"github.com/azbridge/azbridge/sdk"
 )
 

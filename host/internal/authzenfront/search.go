@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/internal/authzen"
-	"github.com/azbridge/azbridge/internal/ijson"
+	"github.com/azbridge/azbridge/internal/protocol/authzen"
+	"github.com/azbridge/azbridge/internal/protocol/ijson"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/config"
-	"github.com/azbridge/azbridge/internal/pki"
+	"github.com/azbridge/azbridge/internal/trust/pki"
 )
 
 // Limits remembers, across reloads, what each caller has used and which authorities each

@@ -6,7 +6,7 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/azbridge/azbridge/internal/policygraph"
+	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/host/internal/telemetry"
-	"github.com/azbridge/azbridge/internal/decisionlog"
+	"github.com/azbridge/azbridge/internal/file/decisionlog"
 )
 
 // decisionRow is one action of a recent request.

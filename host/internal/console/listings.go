@@ -8,7 +8,7 @@ import (
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/internal/policygraph"
+	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
 )
 

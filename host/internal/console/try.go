@@ -10,9 +10,9 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/internal/decisionlog"
-	"github.com/azbridge/azbridge/internal/param"
-	"github.com/azbridge/azbridge/internal/policygraph"
+	"github.com/azbridge/azbridge/internal/file/decisionlog"
+	"github.com/azbridge/azbridge/internal/tool/param"
+	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
 )
 

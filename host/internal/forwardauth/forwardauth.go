@@ -16,8 +16,8 @@ import (
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/callers"
 	"github.com/azbridge/azbridge/host/internal/front"
-	"github.com/azbridge/azbridge/internal/resource"
-	"github.com/azbridge/azbridge/internal/webtarget"
+	"github.com/azbridge/azbridge/internal/name/resource"
+	"github.com/azbridge/azbridge/internal/protocol/webtarget"
 	"github.com/azbridge/azbridge/sdk"
 )
 

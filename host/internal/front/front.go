@@ -17,7 +17,7 @@ import (
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/callers"
 	"github.com/azbridge/azbridge/host/internal/telemetry"
-	"github.com/azbridge/azbridge/internal/pdp"
+	"github.com/azbridge/azbridge/internal/protocol/pdp"
 )
 
 // ViaHeader lists the servers that a question has passed through.

@@ -16,8 +16,8 @@ import (
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/callers"
 	"github.com/azbridge/azbridge/host/internal/front"
-	"github.com/azbridge/azbridge/internal/saml"
-	"github.com/azbridge/azbridge/internal/xmlsig"
+	"github.com/azbridge/azbridge/internal/protocol/saml"
+	"github.com/azbridge/azbridge/internal/protocol/xmlsig"
 	"github.com/azbridge/azbridge/sdk"
 )
 

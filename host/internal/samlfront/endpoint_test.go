@@ -14,10 +14,10 @@ import (
 	"testing/iotest"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/saml"
+	"github.com/azbridge/azbridge/internal/file/xmlscan"
+	"github.com/azbridge/azbridge/internal/protocol/saml"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/internal/text"
-	"github.com/azbridge/azbridge/internal/xmlscan"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -17,9 +17,9 @@ import (
 
 	"github.com/azbridge/azbridge/host/internal/samlfront"
 	"github.com/azbridge/azbridge/host/server"
-	"github.com/azbridge/azbridge/internal/saml"
+	"github.com/azbridge/azbridge/internal/protocol/saml"
+	"github.com/azbridge/azbridge/internal/protocol/xmlsig"
 	"github.com/azbridge/azbridge/internal/testenv"
-	"github.com/azbridge/azbridge/internal/xmlsig"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -12,9 +12,9 @@ import (
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host/internal/callers"
-	"github.com/azbridge/azbridge/internal/pki"
-	"github.com/azbridge/azbridge/internal/saml"
-	"github.com/azbridge/azbridge/internal/xmlsig"
+	"github.com/azbridge/azbridge/internal/protocol/saml"
+	"github.com/azbridge/azbridge/internal/protocol/xmlsig"
+	"github.com/azbridge/azbridge/internal/trust/pki"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -13,9 +13,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/saml"
+	"github.com/azbridge/azbridge/internal/protocol/saml"
+	"github.com/azbridge/azbridge/internal/protocol/xmlsig"
 	"github.com/azbridge/azbridge/internal/testenv"
-	"github.com/azbridge/azbridge/internal/xmlsig"
 )
 
 func sign(by *testenv.Credential, message []byte, form xmlsig.Form) []byte {

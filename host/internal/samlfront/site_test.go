@@ -18,9 +18,9 @@ import (
 	"github.com/azbridge/azbridge/host/internal/callers"
 	"github.com/azbridge/azbridge/host/internal/front"
 	"github.com/azbridge/azbridge/host/internal/telemetry"
-	"github.com/azbridge/azbridge/internal/saml"
+	"github.com/azbridge/azbridge/internal/protocol/saml"
+	"github.com/azbridge/azbridge/internal/protocol/xmlsig"
 	"github.com/azbridge/azbridge/internal/testenv"
-	"github.com/azbridge/azbridge/internal/xmlsig"
 	"github.com/azbridge/azbridge/sdk"
 )
 

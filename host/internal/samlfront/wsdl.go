@@ -6,8 +6,8 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/saml"
-	"github.com/azbridge/azbridge/internal/xmlscan"
+	"github.com/azbridge/azbridge/internal/file/xmlscan"
+	"github.com/azbridge/azbridge/internal/protocol/saml"
 )
 
 //go:embed service.wsdl

@@ -15,8 +15,8 @@ import (
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/internal/atomicfile"
-	"github.com/azbridge/azbridge/internal/decisionlog"
+	"github.com/azbridge/azbridge/internal/file/atomicfile"
+	"github.com/azbridge/azbridge/internal/file/decisionlog"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"github.com/azbridge/azbridge/host/internal/servertest"
 	"github.com/azbridge/azbridge/internal/testenv"
-	"github.com/azbridge/azbridge/internal/testsite"
+	"github.com/azbridge/azbridge/internal/testenv/testsite"
 )
 
 func TestTheStandardVariables(t *testing.T) {

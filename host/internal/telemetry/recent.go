@@ -5,7 +5,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/azbridge/azbridge/internal/decisionlog"
+	"github.com/azbridge/azbridge/internal/file/decisionlog"
 	"github.com/azbridge/azbridge/sdk"
 )
 

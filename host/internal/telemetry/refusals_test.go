@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/azbridge/azbridge/host/internal/servertest"
-	"github.com/azbridge/azbridge/internal/testsite"
+	"github.com/azbridge/azbridge/internal/testenv/testsite"
 )
 
 func TestRefusalsAreCountedByCause(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/internal/decisionlog"
+	"github.com/azbridge/azbridge/internal/file/decisionlog"
 )
 
 // maxShadows bounds the shadow questions in progress. There is no queue behind

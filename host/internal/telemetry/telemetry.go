@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"github.com/azbridge/azbridge/internal/decisionlog"
+	"github.com/azbridge/azbridge/internal/file/decisionlog"
 )
 
 // Telemetry holds what outlasts a reload.

@@ -28,9 +28,9 @@ import (
 	"github.com/azbridge/azbridge/host/internal/servertest"
 	"github.com/azbridge/azbridge/host/internal/telemetry"
 	"github.com/azbridge/azbridge/host/server"
-	"github.com/azbridge/azbridge/internal/decisionlog"
+	"github.com/azbridge/azbridge/internal/file/decisionlog"
 	"github.com/azbridge/azbridge/internal/testenv"
-	"github.com/azbridge/azbridge/internal/testsite"
+	"github.com/azbridge/azbridge/internal/testenv/testsite"
 	"github.com/azbridge/azbridge/sdk"
 )
 

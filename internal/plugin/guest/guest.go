@@ -15,8 +15,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/abi"
-	"github.com/azbridge/azbridge/internal/deadline"
+	"github.com/azbridge/azbridge/internal/plugin/abi"
+	"github.com/azbridge/azbridge/internal/plugin/deadline"
 	"github.com/azbridge/azbridge/sdk"
 )
 

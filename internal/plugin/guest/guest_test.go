@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/azbridge/azbridge/internal/abi"
+	"github.com/azbridge/azbridge/internal/plugin/abi"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -19,8 +19,8 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/azbridge/azbridge/internal/abi"
 	"github.com/azbridge/azbridge/internal/plugin"
+	"github.com/azbridge/azbridge/internal/plugin/abi"
 	"github.com/azbridge/azbridge/internal/plugin/stream"
 )
 

@@ -12,7 +12,7 @@ import (
 	"google.golang.org/grpc/encoding/proto"
 	"google.golang.org/grpc/mem"
 
-	"github.com/azbridge/azbridge/internal/abi"
+	"github.com/azbridge/azbridge/internal/plugin/abi"
 )
 
 const (

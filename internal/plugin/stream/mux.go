@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/abi"
+	"github.com/azbridge/azbridge/internal/plugin/abi"
 )
 
 const (

@@ -16,8 +16,8 @@ import (
 	"github.com/tetratelabs/wazero/experimental"
 	"github.com/tetratelabs/wazero/sys"
 
-	"github.com/azbridge/azbridge/internal/abi"
 	"github.com/azbridge/azbridge/internal/plugin"
+	"github.com/azbridge/azbridge/internal/plugin/abi"
 )
 
 // grace lets a guest that heeds its deadline return by itself, and so keep its instance.

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/abi"
+	"github.com/azbridge/azbridge/internal/plugin/abi"
 )
 
 // The sections of a module.

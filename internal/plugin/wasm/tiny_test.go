@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/abi"
 	"github.com/azbridge/azbridge/internal/plugin"
+	"github.com/azbridge/azbridge/internal/plugin/abi"
 	"github.com/azbridge/azbridge/internal/plugin/plugintest/unruly"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sdktest"

@@ -10,7 +10,7 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey/surveytest"
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/internal/testsite"
+	"github.com/azbridge/azbridge/internal/testenv/testsite"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/internal/table"
+	"github.com/azbridge/azbridge/internal/file/table"
 )
 
 // layout is the shape of a table.

@@ -13,7 +13,7 @@ import (
 	"github.com/azbridge/azbridge/internal/azeval"
 	"github.com/azbridge/azbridge/internal/azeval/live"
 	"github.com/azbridge/azbridge/internal/azstore"
-	"github.com/azbridge/azbridge/internal/broker"
+	"github.com/azbridge/azbridge/internal/plugin/broker"
 	"github.com/azbridge/azbridge/sdk"
 )
 

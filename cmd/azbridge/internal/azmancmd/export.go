@@ -7,8 +7,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
-	"github.com/azbridge/azbridge/internal/atomicfile"
 	"github.com/azbridge/azbridge/internal/azstore"
+	"github.com/azbridge/azbridge/internal/file/atomicfile"
 )
 
 func exportCommand() *cobra.Command {

@@ -12,9 +12,9 @@ import (
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/azmancmd/verify"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
-	"github.com/azbridge/azbridge/internal/atomicfile"
 	"github.com/azbridge/azbridge/internal/azstore"
 	"github.com/azbridge/azbridge/internal/dn"
+	"github.com/azbridge/azbridge/internal/file/atomicfile"
 )
 
 type verification struct {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/azbridge/azbridge/internal/azeval/live"
 	"github.com/azbridge/azbridge/internal/azstore"
-	"github.com/azbridge/azbridge/internal/xmlscan"
+	"github.com/azbridge/azbridge/internal/file/xmlscan"
 )
 
 // AzMan's own limits, in characters, so that it can still open what we write.

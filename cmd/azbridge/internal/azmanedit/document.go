@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/internal/azstore"
-	"github.com/azbridge/azbridge/internal/xmlscan"
+	"github.com/azbridge/azbridge/internal/file/xmlscan"
 )
 
 // document is a store's text under edit. Every change is a splice, so all else

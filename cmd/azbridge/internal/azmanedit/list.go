@@ -5,8 +5,8 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/internal/azstore"
+	"github.com/azbridge/azbridge/internal/file/sizelimit"
 	"github.com/azbridge/azbridge/internal/sid"
-	"github.com/azbridge/azbridge/internal/sizelimit"
 	"github.com/azbridge/azbridge/internal/subjects"
 )
 

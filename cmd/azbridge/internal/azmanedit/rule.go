@@ -11,7 +11,7 @@ import (
 	"github.com/azbridge/azbridge/internal/azeval/live"
 	"github.com/azbridge/azbridge/internal/azstore"
 	"github.com/azbridge/azbridge/internal/bizrule"
-	"github.com/azbridge/azbridge/internal/sizelimit"
+	"github.com/azbridge/azbridge/internal/file/sizelimit"
 	"github.com/azbridge/azbridge/internal/text"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/azbridge/azbridge/internal/atomicfile"
+	"github.com/azbridge/azbridge/internal/file/atomicfile"
 )
 
 // Output is a command's standard output. It remembers a failed write, so that no

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/param"
+	"github.com/azbridge/azbridge/internal/tool/param"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -11,7 +11,7 @@ import (
 	"strconv"
 
 	"github.com/azbridge/azbridge"
-	"github.com/azbridge/azbridge/internal/atomicfile"
+	"github.com/azbridge/azbridge/internal/file/atomicfile"
 )
 
 // site is a copy of the example on disk.

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
-	"github.com/azbridge/azbridge/internal/saml"
+	"github.com/azbridge/azbridge/internal/protocol/saml"
 	"github.com/azbridge/azbridge/sdk"
 )
 

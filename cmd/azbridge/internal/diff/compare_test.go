@@ -13,7 +13,7 @@ import (
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/azstore"
 	"github.com/azbridge/azbridge/internal/azstore/aztest"
-	"github.com/azbridge/azbridge/internal/testsite"
+	"github.com/azbridge/azbridge/internal/testenv/testsite"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
-	"github.com/azbridge/azbridge/internal/table"
+	"github.com/azbridge/azbridge/internal/file/table"
 )
 
 // printer writes a report for a person. Unless all is set it shortens long lists.

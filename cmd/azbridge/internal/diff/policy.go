@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/internal/policygraph"
+	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
 )
 

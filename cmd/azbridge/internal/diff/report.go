@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
-	"github.com/azbridge/azbridge/internal/policygraph"
+	"github.com/azbridge/azbridge/internal/tool/policygraph"
 )
 
 // report is the result of a comparison, and what --json prints.

@@ -7,9 +7,9 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
-	"github.com/azbridge/azbridge/internal/policygraph"
-	"github.com/azbridge/azbridge/internal/resource"
+	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/internal/resourcetree"
+	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
 )
 

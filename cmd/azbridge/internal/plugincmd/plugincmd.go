@@ -8,10 +8,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/internal/file/sizelimit"
 	"github.com/azbridge/azbridge/internal/plugin"
 	"github.com/azbridge/azbridge/internal/plugin/process"
 	"github.com/azbridge/azbridge/internal/plugin/wasm"
-	"github.com/azbridge/azbridge/internal/sizelimit"
 )
 
 // Command returns "azbridge plugin".

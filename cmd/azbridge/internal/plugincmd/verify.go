@@ -11,13 +11,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
-	"github.com/azbridge/azbridge/internal/broker"
-	"github.com/azbridge/azbridge/internal/conformance"
-	"github.com/azbridge/azbridge/internal/directory"
 	"github.com/azbridge/azbridge/internal/dn"
+	"github.com/azbridge/azbridge/internal/file/sizelimit"
+	"github.com/azbridge/azbridge/internal/ldap/directory"
+	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/internal/plugin"
-	"github.com/azbridge/azbridge/internal/resource"
-	"github.com/azbridge/azbridge/internal/sizelimit"
+	"github.com/azbridge/azbridge/internal/plugin/broker"
+	"github.com/azbridge/azbridge/internal/plugin/conformance"
 	"github.com/azbridge/azbridge/sdk"
 )
 

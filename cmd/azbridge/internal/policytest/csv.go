@@ -6,8 +6,8 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/azbridge/azbridge/internal/param"
-	"github.com/azbridge/azbridge/internal/table"
+	"github.com/azbridge/azbridge/internal/file/table"
+	"github.com/azbridge/azbridge/internal/tool/param"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -15,7 +15,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/atomicfile"
+	"github.com/azbridge/azbridge/internal/file/atomicfile"
 )
 
 type junitCase struct {

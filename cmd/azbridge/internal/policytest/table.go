@@ -12,7 +12,7 @@ import (
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/internal/sizelimit"
+	"github.com/azbridge/azbridge/internal/file/sizelimit"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -14,8 +14,8 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/azbridge/azbridge/internal/param"
 	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/internal/tool/param"
 	"github.com/azbridge/azbridge/sdk"
 )
 

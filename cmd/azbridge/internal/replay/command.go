@@ -10,7 +10,7 @@ import (
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
-	"github.com/azbridge/azbridge/internal/decisionlog"
+	"github.com/azbridge/azbridge/internal/file/decisionlog"
 )
 
 // maxComplaints is how many unreadable lines are named.

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/internal/resource"
+	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/internal/resourcetree"
 	"github.com/azbridge/azbridge/sdk"
 )

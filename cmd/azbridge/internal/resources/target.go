@@ -14,12 +14,12 @@ import (
 	"golang.org/x/term"
 
 	"github.com/azbridge/azbridge/config"
-	"github.com/azbridge/azbridge/internal/directory"
 	"github.com/azbridge/azbridge/internal/granted"
-	"github.com/azbridge/azbridge/internal/pki/pkitls"
-	"github.com/azbridge/azbridge/internal/resource"
+	"github.com/azbridge/azbridge/internal/ldap/directory"
+	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/internal/resourcetree"
 	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/internal/trust/pki/pkitls"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -11,9 +11,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
-	"github.com/azbridge/azbridge/internal/keysig"
-	"github.com/azbridge/azbridge/internal/pki"
-	"github.com/azbridge/azbridge/internal/policysig"
+	"github.com/azbridge/azbridge/internal/trust/keysig"
+	"github.com/azbridge/azbridge/internal/trust/pki"
+	"github.com/azbridge/azbridge/internal/trust/policysig"
 )
 
 // VerifyCommand returns "azbridge verify".

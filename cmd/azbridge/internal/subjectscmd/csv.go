@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/internal/dn"
+	"github.com/azbridge/azbridge/internal/file/table"
 	"github.com/azbridge/azbridge/internal/subjects"
-	"github.com/azbridge/azbridge/internal/table"
 	"github.com/azbridge/azbridge/sdk"
 )
 

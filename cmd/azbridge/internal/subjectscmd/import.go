@@ -14,12 +14,12 @@ import (
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/subjectstore"
 	"github.com/azbridge/azbridge/internal/dn"
-	"github.com/azbridge/azbridge/internal/gridmap"
-	"github.com/azbridge/azbridge/internal/pki"
-	"github.com/azbridge/azbridge/internal/sizelimit"
+	"github.com/azbridge/azbridge/internal/file/sizelimit"
+	"github.com/azbridge/azbridge/internal/file/xmlscan"
 	"github.com/azbridge/azbridge/internal/subjects"
+	"github.com/azbridge/azbridge/internal/subjects/gridmap"
 	"github.com/azbridge/azbridge/internal/text"
-	"github.com/azbridge/azbridge/internal/xmlscan"
+	"github.com/azbridge/azbridge/internal/trust/pki"
 	"github.com/azbridge/azbridge/sdk"
 )
 

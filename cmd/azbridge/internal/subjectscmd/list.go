@@ -13,8 +13,8 @@ import (
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/subjectstore"
+	"github.com/azbridge/azbridge/internal/file/table"
 	"github.com/azbridge/azbridge/internal/subjects"
-	"github.com/azbridge/azbridge/internal/table"
 )
 
 func listCommand(at *location) *cobra.Command {

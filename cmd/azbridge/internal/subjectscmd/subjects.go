@@ -11,7 +11,7 @@ import (
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/subjectstore"
-	"github.com/azbridge/azbridge/internal/policysig"
+	"github.com/azbridge/azbridge/internal/trust/policysig"
 )
 
 // Command returns "azbridge subjects".

@@ -22,9 +22,9 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/azbridge/azbridge/internal/dn"
-	"github.com/azbridge/azbridge/internal/pki"
+	"github.com/azbridge/azbridge/internal/file/watch"
 	"github.com/azbridge/azbridge/internal/subjects"
-	"github.com/azbridge/azbridge/internal/watch"
+	"github.com/azbridge/azbridge/internal/trust/pki"
 )
 
 // Limits.

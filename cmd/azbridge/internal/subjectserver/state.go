@@ -11,11 +11,11 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/keysig"
-	"github.com/azbridge/azbridge/internal/pki"
-	"github.com/azbridge/azbridge/internal/pki/pkitls"
+	"github.com/azbridge/azbridge/internal/file/watch"
 	"github.com/azbridge/azbridge/internal/subjects"
-	"github.com/azbridge/azbridge/internal/watch"
+	"github.com/azbridge/azbridge/internal/trust/keysig"
+	"github.com/azbridge/azbridge/internal/trust/pki"
+	"github.com/azbridge/azbridge/internal/trust/pki/pkitls"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -8,10 +8,10 @@ import (
 	"math"
 	"slices"
 
-	"github.com/azbridge/azbridge/internal/atomicfile"
-	"github.com/azbridge/azbridge/internal/sizelimit"
+	"github.com/azbridge/azbridge/internal/file/atomicfile"
+	"github.com/azbridge/azbridge/internal/file/sizelimit"
+	"github.com/azbridge/azbridge/internal/file/xmlscan"
 	"github.com/azbridge/azbridge/internal/subjects"
-	"github.com/azbridge/azbridge/internal/xmlscan"
 )
 
 // File is the path of an XML map, which the first addition creates. An edit keeps

@@ -9,7 +9,7 @@ import (
 
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/dn"
-	"github.com/azbridge/azbridge/internal/resource"
+	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -12,7 +12,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
-	"github.com/azbridge/azbridge/internal/abi"
+	"github.com/azbridge/azbridge/internal/plugin/abi"
 	"github.com/azbridge/azbridge/internal/plugin/guest"
 	"github.com/azbridge/azbridge/internal/plugin/plugintest/unruly"
 	"github.com/azbridge/azbridge/internal/plugin/stream"

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/table"
+	"github.com/azbridge/azbridge/internal/file/table"
 	"github.com/azbridge/azbridge/sdk"
 )
 

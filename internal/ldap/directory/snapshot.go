@@ -1,0 +1,166 @@
+package directory
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/azbridge/azbridge/internal/ldap/ldif"
+	"github.com/azbridge/azbridge/internal/sid"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// storeAttributes are those that make up an AzMan store. Time stamps and back links
+// are left out, so that an unchanged store gives the same bytes from any replica.
+const storeAttributes = `objectClass cn description objectGUID groupType member
+	msDS-AzApplicationData msDS-AzApplicationName msDS-AzApplicationVersion msDS-AzBizRule
+	msDS-AzBizRuleLanguage msDS-AzClassId msDS-AzDomainTimeout msDS-AzGenerateAudits
+	msDS-AzGenericData msDS-AzLastImportedBizRulePath msDS-AzLDAPQuery msDS-AzMajorVersion
+	msDS-AzMinorVersion msDS-AzObjectGuid msDS-AzOperationID msDS-AzScopeName
+	msDS-AzScriptEngineCacheMax msDS-AzScriptTimeout msDS-AzTaskIsRoleDefinition
+	msDS-MembersForAzRole msDS-NonMembers msDS-OperationsForAzRole msDS-OperationsForAzTask
+	msDS-TasksForAzRole msDS-TasksForAzTask`
+
+// Snapshot returns the AzMan store at dn as LDIF, the same bytes for the same store.
+// A member outside the store is written "<SID=…>;DN", or as a plain DN if the
+// directory has no SID for it. Any failed read is an error.
+//
+// LDAP has no transactions, and an edit between two pages or ranges can drop a value
+// that was there all along. So the store is read until two reads in a row agree.
+func Snapshot(ctx context.Context, dir Directory, dn string) ([]byte, error) {
+	const maxReads = 5
+	root, err := parseName(dn)
+	if err != nil {
+		return nil, err
+	}
+	s := snapshot{dir: dir, root: root, sids: map[string]string{}}
+	var previous []byte
+	for range maxReads {
+		current, err := s.read(ctx)
+		if err != nil {
+			return nil, fmt.Errorf("reading the store %s: %w", dn, err)
+		}
+		if bytes.Equal(current, previous) {
+			return current, nil
+		}
+		previous = current
+	}
+	return nil, fmt.Errorf("the store %s changed during each of %d reads", dn, maxReads)
+}
+
+type snapshot struct {
+	dir  Directory
+	root name
+	sids map[string]string // by the principal's key; "" if it has none
+}
+
+func (s *snapshot) read(ctx context.Context) ([]byte, error) {
+	attributes := strings.Fields(storeAttributes)
+	entries, err := s.entries(ctx, attributes)
+	if err != nil {
+		return nil, err
+	}
+	out := bytes.NewBufferString("version: 1\n")
+	for _, entry := range entries {
+		out.WriteString("\n" + ldif.Line("dn", entry.DN) + "\n")
+		for _, attribute := range attributes {
+			values := slices.Clone(entry.Values(attribute))
+			for i, value := range values {
+				if values[i], err = s.rewrite(ctx, attribute, value); err != nil {
+					return nil, fmt.Errorf("%s of %s: %w", attribute, entry.DN, err)
+				}
+			}
+			slices.Sort(values)
+			for _, value := range values {
+				out.WriteString(ldif.Line(attribute, value) + "\n")
+			}
+		}
+	}
+	return out.Bytes(), nil
+}
+
+// entries returns the store's subtree, parents first.
+func (s *snapshot) entries(ctx context.Context, attributes []string) (found []sdk.Entry, err error) {
+	if client, ok := s.dir.(*Client); ok {
+		found, err = client.search(ctx, query{base: s.root, scope: sdk.ScopeSubtree, filter: anyEntry(), attributes: attributes, extended: true})
+	} else {
+		found, err = s.dir.Search(ctx, sdk.Search{Base: s.root.dn, Scope: sdk.ScopeSubtree, Attributes: attributes})
+	}
+	if err != nil {
+		return nil, err
+	}
+	byKey := make(map[string]sdk.Entry, len(found))
+	for _, entry := range found {
+		parsed, err := parseName(entry.DN)
+		if err != nil {
+			return nil, err
+		}
+		if len(entry.Values("objectClass")) == 0 {
+			return nil, fmt.Errorf("our account may not read the attributes of %s", entry.DN)
+		}
+		byKey[parsed.key] = entry
+	}
+	var sorted []sdk.Entry
+	for _, key := range slices.Sorted(maps.Keys(byKey)) {
+		sorted = append(sorted, byKey[key])
+	}
+	if len(sorted) == 0 || !slices.ContainsFunc(sorted[0].Values("objectClass"), func(class string) bool {
+		return strings.EqualFold(class, "msDS-AzAdminManager")
+	}) {
+		return nil, errors.New("the entry is no AzMan store: its class is not msDS-AzAdminManager")
+	}
+	return sorted, nil
+}
+
+// rewrite puts a link in the snapshot's form, and leaves other values alone.
+func (s *snapshot) rewrite(ctx context.Context, attribute, value string) (string, error) {
+	given, dn := ldif.SplitLink(value)
+	switch attribute {
+	case "member", "msDS-NonMembers", "msDS-MembersForAzRole":
+	case "msDS-OperationsForAzRole", "msDS-OperationsForAzTask", "msDS-TasksForAzRole", "msDS-TasksForAzTask":
+		return dn, nil
+	default:
+		return value, nil
+	}
+	target, err := parseName(dn)
+	if err != nil || target.within(s.root) { // application groups have SIDs too, which mean nothing
+		return dn, err
+	}
+	id, err := sid.Parse(given)
+	if err != nil {
+		if id, err = s.lookUp(ctx, target); err != nil || id == "" {
+			return dn, err
+		}
+	}
+	return "<SID=" + id + ">;" + dn, nil
+}
+
+// lookUp reads a principal's SID from a server that does not send extended DNs.
+func (s *snapshot) lookUp(ctx context.Context, principal name) (string, error) {
+	if id, known := s.sids[principal.key]; known {
+		return id, nil
+	}
+	id := foreignSID(principal)
+	if id == "" {
+		found, err := s.dir.Search(ctx, sdk.Search{Base: principal.dn, Attributes: []string{"objectSid"}})
+		if err != nil && !errors.Is(err, sdk.ErrNoSuchEntry) && !errors.Is(err, errForeign) {
+			return "", err
+		}
+		if len(found) == 1 && len(found[0].Values("objectSid")) == 1 {
+			id, _ = sid.FromValue(found[0].Values("objectSid")[0]) // a damaged SID is no SID
+		}
+	}
+	s.sids[principal.key] = id
+	return id, nil
+}
+
+// foreignSID reads the SID from the name of a foreign security principal.
+func foreignSID(principal name) string {
+	_, rdn, _ := strings.Cut(principal.key, "\x00cn=foreignsecurityprincipals\x00cn=")
+	id, _ := sid.Parse(strings.TrimSuffix(rdn, "\x00"))
+	return id
+}
