@@ -55,8 +55,8 @@ func mayUse(dir, imported string) bool {
 
 func TestTheImportRulesRefuse(t *testing.T) {
 	for _, c := range [][2]string{
-		{"sdk", "internal/dn"}, {"host/server", "handlers/azman"}, {"handlers/azman", "host"}, {"handlers/azman", "handlers/remote"},
-		{"internal/dn", "config"}, {"plugins/azman", "internal/dn"}, {".", "sdk"}, {"new", "sdk"},
+		{"sdk", "sdk/dn"}, {"host/server", "handlers/azman"}, {"handlers/azman", "host"}, {"handlers/azman", "handlers/remote"},
+		{"sdk/dn", "config"}, {"plugins/azman", "sdk/dn"}, {".", "sdk"}, {"new", "sdk"},
 	} {
 		if mayUse(c[0], c[1]) {
 			t.Errorf("%s may import %s", c[0], c[1])

@@ -8,6 +8,6 @@ import "embed"
 //go:embed go.mod go.sum sdk/*.go sdk/canonical/*.go sdk/sdktest/*.go sdk/serve/*.go
 //go:embed internal/plugin/abi/*.go internal/plugin/abi/abi.proto internal/plugin/guest/*.go internal/plugin/stream/*.go
 //go:embed internal/plugin/broker/*.go internal/plugin/conformance/*.go internal/plugin/contract/*.go internal/plugin/deadline/*.go
-//go:embed internal/ldap/directory/*.go internal/dn/*.go internal/ldapfilter/*.go internal/ldap/ldif/*.go
-//go:embed internal/name/resource/*.go internal/sid/*.go internal/text/*.go
+//go:embed internal/ldap/directory/*.go sdk/dn/*.go sdk/ldapfilter/*.go internal/ldap/ldif/*.go
+//go:embed internal/name/resource/*.go sdk/sid/*.go sdk/text/*.go
 var SDKSource embed.FS

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // jsonReader walks a valid JSON document, counting lines as it goes.

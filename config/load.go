@@ -11,8 +11,8 @@ import (
 	"github.com/knadh/koanf/v2"
 
 	"github.com/azbridge/azbridge/internal/file/watch"
-	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // Limits on a config file.

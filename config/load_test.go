@@ -9,8 +9,8 @@ import (
 
 	"github.com/azbridge/azbridge/internal/file/watch"
 	"github.com/azbridge/azbridge/internal/testenv"
-	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 var sameConfig = map[string]string{

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // Files reads the config file and those that it names. The host passes one that

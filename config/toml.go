@@ -10,7 +10,7 @@ import (
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
 
-	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // tomlLines finds the lines of keys in a document that has already been decoded.

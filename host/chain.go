@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/sid"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // chain is the handlers that answer a request.

@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 // Decide answers a question. Every failure shows as an Indeterminate ruling.

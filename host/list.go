@@ -7,9 +7,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 // List asks each handler of a chain what it knows on a topic, and merges the

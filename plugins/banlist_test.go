@@ -11,9 +11,9 @@ import (
 	"github.com/azbridge/azbridge/internal/plugin"
 	"github.com/azbridge/azbridge/internal/plugin/plugintest"
 	"github.com/azbridge/azbridge/internal/testenv"
-	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sdktest"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 func TestBanList(t *testing.T) {

@@ -10,8 +10,8 @@ import (
 	"slices"
 	"unicode/utf8"
 
-	"github.com/azbridge/azbridge/internal/sid"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // Definition returns the handler, for a host or a plugin's main.

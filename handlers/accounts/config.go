@@ -7,10 +7,10 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/dn"
-	"github.com/azbridge/azbridge/internal/granted"
-	"github.com/azbridge/azbridge/internal/ldapfilter"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
+	"github.com/azbridge/azbridge/sdk/granted"
+	"github.com/azbridge/azbridge/sdk/ldapfilter"
 )
 
 type settings struct {

@@ -15,10 +15,10 @@ import (
 	"github.com/azbridge/azbridge/internal/azstore"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/internal/ldap/ldif"
-	"github.com/azbridge/azbridge/internal/sid"
 	"github.com/azbridge/azbridge/internal/testenv"
-	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/sid"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 const (

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/ldapfilter"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/ldapfilter"
 )
 
 const (

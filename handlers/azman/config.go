@@ -10,8 +10,8 @@ import (
 
 	"github.com/azbridge/azbridge/internal/azeval/live"
 	"github.com/azbridge/azbridge/internal/azstore"
-	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // settings is the handler's "config" section. README.md describes each key.

@@ -9,9 +9,9 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/azbridge/azbridge/internal/claim"
-	"github.com/azbridge/azbridge/internal/sid"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/claim"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // maxSIDs is four times what a Windows logon token can hold.

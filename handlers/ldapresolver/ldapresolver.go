@@ -6,9 +6,9 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/azbridge/azbridge/internal/granted"
 	"github.com/azbridge/azbridge/internal/resourcetree"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/granted"
 )
 
 // Definition returns the handler, for a host or a plugin's main.

@@ -15,11 +15,11 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
 	"github.com/azbridge/azbridge/sdk/sdktest"
 )
 

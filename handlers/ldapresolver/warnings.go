@@ -5,9 +5,9 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 // warnings lists the entries whose policy can never apply, and the use that each of

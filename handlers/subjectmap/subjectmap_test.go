@@ -8,9 +8,9 @@ import (
 
 	"github.com/azbridge/azbridge/handlers/subjectmap"
 	"github.com/azbridge/azbridge/internal/testenv"
-	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sdktest"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 const resource = "https://node1.example.test/"

@@ -8,10 +8,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/claim"
-	"github.com/azbridge/azbridge/internal/sid"
 	"github.com/azbridge/azbridge/internal/subjects/gridmap"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/claim"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 type settings struct {

@@ -1,7 +1,7 @@
 package azeval
 
 import (
-	"github.com/azbridge/azbridge/internal/sid"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // Subject is whom a [Check] is about.

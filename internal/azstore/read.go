@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/sid"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // MaxSize is the size of the largest store that is read, in bytes.

@@ -10,7 +10,7 @@ import (
 	"github.com/azbridge/azbridge/internal/azstore"
 	"github.com/azbridge/azbridge/internal/azstore/aztest"
 	"github.com/azbridge/azbridge/internal/testenv"
-	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // inApplication puts body's first line on line 2.

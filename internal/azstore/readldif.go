@@ -9,9 +9,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/ldap/ldif"
-	"github.com/azbridge/azbridge/internal/sid"
+	"github.com/azbridge/azbridge/sdk/dn"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // entry is a record with its name parsed.

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 // Reaches returns the resource whose own entry in this tree has a DN, if there is one.

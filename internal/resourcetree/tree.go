@@ -10,10 +10,10 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/dn"
-	"github.com/azbridge/azbridge/internal/ldapfilter"
 	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
+	"github.com/azbridge/azbridge/sdk/ldapfilter"
 )
 
 // Settings is the config of the ldapresolver handler.

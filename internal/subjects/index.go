@@ -12,8 +12,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 // Map is a loaded subject map. It never changes, and is safe for concurrent use.

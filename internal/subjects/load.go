@@ -10,7 +10,7 @@ import (
 
 	"github.com/azbridge/azbridge/internal/file/xmlscan"
 	"github.com/azbridge/azbridge/internal/subjects/gridmap"
-	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // maxWarnings bounds the hidden lines that are named and, apart from them, the other

@@ -9,10 +9,10 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/file/xmlscan"
-	"github.com/azbridge/azbridge/internal/sid"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // Attributes that the formats give a syntax of their own.

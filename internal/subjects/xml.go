@@ -11,8 +11,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/azbridge/azbridge/internal/file/xmlscan"
-	"github.com/azbridge/azbridge/internal/sid"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // EmptyXML is a new map.

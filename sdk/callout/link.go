@@ -12,10 +12,10 @@ import (
 
 	"github.com/azbridge/azbridge/internal/protocol/pdp"
 	"github.com/azbridge/azbridge/internal/protocol/xmlsig"
-	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/internal/trust/pki"
 	"github.com/azbridge/azbridge/internal/trust/pki/pkitls"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 const maxReply = 4 << 20

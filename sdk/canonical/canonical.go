@@ -4,8 +4,8 @@
 package canonical
 
 import (
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/name/resource"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 // Subject returns the one spelling of a distinguished name. Any other name is itself.

@@ -12,9 +12,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/trust/pki"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 // Set is one generation's callers and certificates.

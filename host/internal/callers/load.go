@@ -12,10 +12,10 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/config"
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/trust/pki"
 	"github.com/azbridge/azbridge/internal/trust/pki/pkitls"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 const minTokenLength = 16

@@ -17,8 +17,8 @@ import (
 	"github.com/azbridge/azbridge/internal/file/xmlscan"
 	"github.com/azbridge/azbridge/internal/protocol/saml"
 	"github.com/azbridge/azbridge/internal/testenv"
-	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // shape lists a message's elements, attributes and text, less the values that

@@ -8,9 +8,9 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/internal/azeval"
-	"github.com/azbridge/azbridge/internal/dn"
-	"github.com/azbridge/azbridge/internal/ldapfilter"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
+	"github.com/azbridge/azbridge/sdk/ldapfilter"
 )
 
 // ruleInChain is Active Directory's matching rule that follows a link to any depth.

@@ -13,9 +13,9 @@ import (
 	"github.com/azbridge/azbridge/internal/azeval"
 	"github.com/azbridge/azbridge/internal/azstore"
 	"github.com/azbridge/azbridge/internal/bizrule"
-	"github.com/azbridge/azbridge/internal/dn"
-	"github.com/azbridge/azbridge/internal/sid"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // Options say how conditions are settled. The zero value runs the store's own

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/dn"
-	"github.com/azbridge/azbridge/internal/ldapfilter"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
+	"github.com/azbridge/azbridge/sdk/ldapfilter"
 )
 
 // Filter returns the RFC 4515 form of a query group's query.

@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 func sample() *Record {

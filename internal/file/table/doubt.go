@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/dn"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 // judge finds the rows whose cells do not line up with the header.

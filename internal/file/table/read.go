@@ -12,7 +12,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // maxTitleRows is how many lines may stand above the header.

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/azbridge/azbridge/internal/file/table"
-	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 var columns = []table.Column{{Name: "subject", Aliases: []string{"dn"}, Required: true, DN: true}, {Name: "own sid"}}

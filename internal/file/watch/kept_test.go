@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 func TestWhatCountsAsCutInMidLine(t *testing.T) {

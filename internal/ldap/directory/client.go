@@ -10,8 +10,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/ldapfilter"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/ldapfilter"
 )
 
 // Client is a [Directory] made of real servers. It contacts no others.

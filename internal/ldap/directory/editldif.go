@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/internal/ldap/ldif"
-	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // EditLDIF returns a file's content with changes made. All other bytes stay as they

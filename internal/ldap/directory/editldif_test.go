@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 func TestEditsKeepEveryOtherByte(t *testing.T) {

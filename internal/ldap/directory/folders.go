@@ -9,9 +9,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/dn"
-	"github.com/azbridge/azbridge/internal/ldapfilter"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
+	"github.com/azbridge/azbridge/sdk/ldapfilter"
 )
 
 // A folder's names are trusted for a time that grows with the cost of listing them.

@@ -7,9 +7,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/ldapfilter"
 	"github.com/azbridge/azbridge/internal/name/resource"
-	"github.com/azbridge/azbridge/internal/sid"
+	"github.com/azbridge/azbridge/sdk/ldapfilter"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // Active Directory's matching rules for flags.

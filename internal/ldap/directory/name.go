@@ -5,9 +5,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 // name is a DN with the key by which a directory compares it.

@@ -14,8 +14,8 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/azbridge/azbridge/internal/ldapfilter"
 	"github.com/azbridge/azbridge/internal/name/resource"
+	"github.com/azbridge/azbridge/sdk/ldapfilter"
 )
 
 const (

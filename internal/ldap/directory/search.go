@@ -9,8 +9,8 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/azbridge/azbridge/internal/ldap/ldif"
-	"github.com/azbridge/azbridge/internal/ldapfilter"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/ldapfilter"
 )
 
 // reply is what one server said to one search.

@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/internal/ldap/ldif"
-	"github.com/azbridge/azbridge/internal/sid"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // storeAttributes are those that make up an AzMan store. Time stamps and back links

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 // Servers fold names in their own ways: to slapd "ou=Acme™" is not "ou=acmetm", which

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 const clean = "dn: dc=a\ncn: é\nnote: one two\n\ndn: ou=b,dc=a\nempty:\n"

@@ -6,8 +6,8 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/dn"
-	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/sdk/dn"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // Parse reads the entries of a file in any encoding that [text.Decode] knows. It

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 // Stranger asks about names that no policy is likely to know.

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/sid"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // CheckManifest reports what is wrong with a manifest.

@@ -9,12 +9,12 @@ import (
 	"strings"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/protocol/authzen"
 	"github.com/azbridge/azbridge/internal/protocol/saml"
 	"github.com/azbridge/azbridge/internal/protocol/xmlsig"
 	"github.com/azbridge/azbridge/internal/trust/pki"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 const (

@@ -10,8 +10,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/azbridge/azbridge/internal/dn"
-	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/sdk/dn"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // Line is a line that is neither blank nor a comment.

@@ -18,9 +18,9 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/internal/trust/pki"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // ErrUntrusted means that none of the signers made a signature over this message.

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/dn"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 // nameKey is the same for all spellings of a name, whatever their case, spacing,

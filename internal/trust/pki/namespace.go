@@ -7,9 +7,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/dn"
-	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // namespaceSuffix ends the name of a Globus file that lists the names that an

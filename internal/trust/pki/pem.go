@@ -12,8 +12,8 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // block is one object of a file. A DER file is one block with no label.

@@ -18,9 +18,9 @@ import (
 
 	"github.com/azbridge/azbridge/internal/file/watch"
 	"github.com/azbridge/azbridge/internal/testenv"
-	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/internal/trust/pki"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 func file(content string) sdk.File { return sdk.File{Name: "f.pem", Data: []byte(content)} }

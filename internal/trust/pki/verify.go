@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/dn"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 // MaxChain is the most certificates that a peer may present, proxies included.

@@ -10,8 +10,8 @@ import (
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/internal/azeval"
-	"github.com/azbridge/azbridge/internal/sid"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // inquiry holds the flags that check and roles share.

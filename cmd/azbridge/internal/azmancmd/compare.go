@@ -14,8 +14,8 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/internal/azeval"
 	"github.com/azbridge/azbridge/internal/azstore"
-	"github.com/azbridge/azbridge/internal/sid"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // comparison is the outcome of "verify --answers".

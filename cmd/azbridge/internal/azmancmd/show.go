@@ -13,8 +13,8 @@ import (
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/internal/azstore"
-	"github.com/azbridge/azbridge/internal/sid"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // node is any object of a store, as show prints it.

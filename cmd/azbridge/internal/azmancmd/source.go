@@ -15,12 +15,12 @@ import (
 
 	"github.com/azbridge/azbridge/internal/azstore"
 	"github.com/azbridge/azbridge/internal/bizrule"
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/file/sizelimit"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
-	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/internal/trust/pki/pkitls"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 const passwordVariable = "AZB_LDAP_PASSWORD"

@@ -13,8 +13,8 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/azmancmd/verify"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/internal/azstore"
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/file/atomicfile"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 type verification struct {

@@ -17,7 +17,7 @@ import (
 	"github.com/azbridge/azbridge/internal/azstore"
 	"github.com/azbridge/azbridge/internal/azstore/aztest"
 	"github.com/azbridge/azbridge/internal/testenv"
-	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // TestMain lets the test binary serve as an editor that never stops.

@@ -14,8 +14,8 @@ import (
 	"github.com/azbridge/azbridge/internal/azeval"
 	"github.com/azbridge/azbridge/internal/azeval/live"
 	"github.com/azbridge/azbridge/internal/azstore"
-	"github.com/azbridge/azbridge/internal/sid"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // undecided leaves every script and query open, so that an answer which depends

@@ -6,8 +6,8 @@ import (
 
 	"github.com/azbridge/azbridge/internal/azstore"
 	"github.com/azbridge/azbridge/internal/file/sizelimit"
-	"github.com/azbridge/azbridge/internal/sid"
 	"github.com/azbridge/azbridge/internal/subjects"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // list is one of the lists that a role, group or task can have, with the entries

@@ -12,7 +12,7 @@ import (
 	"github.com/azbridge/azbridge/internal/azstore"
 	"github.com/azbridge/azbridge/internal/bizrule"
 	"github.com/azbridge/azbridge/internal/file/sizelimit"
-	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // kindRule is what the command line calls the script of a task or a group.

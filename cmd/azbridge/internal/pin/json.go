@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"iter"
 
-	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // jsonValue is the span of a member's value.

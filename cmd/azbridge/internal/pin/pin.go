@@ -17,8 +17,8 @@ import (
 	"github.com/azbridge/azbridge/internal/file/atomicfile"
 	"github.com/azbridge/azbridge/internal/file/sizelimit"
 	"github.com/azbridge/azbridge/internal/plugin"
-	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // Command returns "azbridge pin".

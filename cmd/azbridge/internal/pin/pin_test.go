@@ -7,7 +7,7 @@ import (
 
 	"github.com/azbridge/azbridge/internal/plugin"
 	"github.com/azbridge/azbridge/internal/testenv"
-	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // In each case, [-x-] is only in the file before, and [+x+] only after.

@@ -11,7 +11,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/file/sizelimit"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/internal/name/resource"
@@ -19,6 +18,7 @@ import (
 	"github.com/azbridge/azbridge/internal/plugin/broker"
 	"github.com/azbridge/azbridge/internal/plugin/conformance"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 type verifyFlags struct {

@@ -9,8 +9,8 @@ import (
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 // maxComparisons bounds the search for near misses in one list of names.

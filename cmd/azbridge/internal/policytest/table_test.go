@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 const (

@@ -14,9 +14,9 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/internal/tool/param"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // tableVersion is the version of the YAML format that this release reads.

@@ -11,11 +11,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/file/atomicfile"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/internal/resourcetree"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 // edit makes wanted the policy of a URL's own entry. The zero Policy removes it.

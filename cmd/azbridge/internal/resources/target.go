@@ -14,13 +14,13 @@ import (
 	"golang.org/x/term"
 
 	"github.com/azbridge/azbridge/config"
-	"github.com/azbridge/azbridge/internal/granted"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/internal/resourcetree"
-	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/internal/trust/pki/pkitls"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/granted"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 const passwordVariable = "AZB_LDAP_PASSWORD"

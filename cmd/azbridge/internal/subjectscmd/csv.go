@@ -5,10 +5,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/file/table"
 	"github.com/azbridge/azbridge/internal/subjects"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 func readTable(file sdk.File) (*table.Table, error) {

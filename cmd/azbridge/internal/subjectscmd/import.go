@@ -13,14 +13,14 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/subjectstore"
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/file/sizelimit"
 	"github.com/azbridge/azbridge/internal/file/xmlscan"
 	"github.com/azbridge/azbridge/internal/subjects"
 	"github.com/azbridge/azbridge/internal/subjects/gridmap"
-	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/internal/trust/pki"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // maxShown is how many subjects an import names one by one.

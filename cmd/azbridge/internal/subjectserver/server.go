@@ -21,10 +21,10 @@ import (
 	"golang.org/x/net/netutil"
 	"golang.org/x/time/rate"
 
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/file/watch"
 	"github.com/azbridge/azbridge/internal/subjects"
 	"github.com/azbridge/azbridge/internal/trust/pki"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 // Limits.

@@ -14,8 +14,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/sid"
 	"github.com/azbridge/azbridge/internal/subjects"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // Store is a place where subjects are kept.

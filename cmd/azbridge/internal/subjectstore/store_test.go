@@ -21,7 +21,7 @@ import (
 
 	"github.com/azbridge/azbridge/internal/subjects"
 	"github.com/azbridge/azbridge/internal/testenv"
-	"github.com/azbridge/azbridge/internal/text"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 type subject = subjects.Subject

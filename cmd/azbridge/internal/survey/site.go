@@ -8,9 +8,9 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 // Site is what a generation makes of a resource, whoever the subject is.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/azbridge/azbridge/internal/azstore"
 	"github.com/azbridge/azbridge/internal/bizrule"
-	"github.com/azbridge/azbridge/internal/sid"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 const runVerify = `compare with AzMan by "azbridge azman verify"`

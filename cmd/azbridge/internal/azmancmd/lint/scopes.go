@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/azbridge/azbridge/internal/azstore"
-	"github.com/azbridge/azbridge/internal/sid"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // An application's roles count in each of its scopes, so a scope can only add to

@@ -9,8 +9,8 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/internal/azstore"
-	"github.com/azbridge/azbridge/internal/sid"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // MaxQuestions bounds a set.

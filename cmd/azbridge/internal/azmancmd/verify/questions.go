@@ -14,8 +14,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // The names of the files, which the script also knows.

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/azbridge/azbridge/internal/azstore"
-	"github.com/azbridge/azbridge/internal/sid"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // subject is someone to ask about.

@@ -11,8 +11,8 @@ import (
 	"github.com/azbridge/azbridge/internal/azstore"
 	"github.com/azbridge/azbridge/internal/azstore/aztest"
 	"github.com/azbridge/azbridge/internal/testenv"
-	"github.com/azbridge/azbridge/internal/text"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 func plan(t testing.TB, xml []byte, opts Options) (*azstore.Store, *Set) {

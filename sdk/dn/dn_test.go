@@ -9,8 +9,8 @@ import (
 	"testing"
 	"unicode/utf8"
 
-	"github.com/azbridge/azbridge/internal/dn"
 	"github.com/azbridge/azbridge/internal/testenv"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 const complexName = `emailaddress=j@example.org,cn=jürgen müller,serialnumber=42,ou=ops+uid=u1,o=acme\2c inc.,st=bayern,c=de,dc=example,dc=org`
