@@ -13,6 +13,7 @@ import (
 	"syscall"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 )
 
 // version is set by the Makefile.
@@ -25,7 +26,7 @@ func main() {
 	slog.SetLogLoggerLevel(slog.LevelWarn)
 	slog.SetDefault(cli.Warnings(os.Stderr))
 
-	root, out := rootCommand(&cli.App{Builtins: builtins(), Version: version}), cli.CheckWrites(os.Stdout)
+	root, out := rootCommand(&program.App{Builtins: builtins(), Version: version}), cli.CheckWrites(os.Stdout)
 	root.SetOut(out)
 	err := out.Outcome(root.Execute())
 	if _, silent := errors.AsType[cli.Exit](err); err != nil && !silent {

@@ -15,6 +15,7 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/pin"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/plugincmd"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/policytest"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/replay"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/resources"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/serve"
@@ -22,7 +23,7 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/subjectscmd"
 )
 
-func rootCommand(app *cli.App) *cobra.Command {
+func rootCommand(app *program.App) *cobra.Command {
 	root := &cobra.Command{
 		Use:   "azbridge",
 		Short: "Ask AzMan, LDAP and other legacy systems who may do what, over SAML or AuthZEN",
@@ -60,20 +61,20 @@ func rootCommand(app *cli.App) *cobra.Command {
 	)
 	group("Policy and its data",
 		azmancmd.Command(),
-		resources.Command(app),
+		resources.Command(app.Builtins),
 		subjectscmd.Command(),
 		signcmd.Command(),
 		signcmd.VerifyCommand(),
 	)
 	group("Plugins",
 		plugincmd.Command(app),
-		pin.Command(app),
+		pin.Command(),
 	)
 	root.AddCommand(versionCommand(app))
 	return root
 }
 
-func versionCommand(app *cli.App) *cobra.Command {
+func versionCommand(app *program.App) *cobra.Command {
 	return &cobra.Command{
 		Use:     "version",
 		Short:   "Print the version and the built-in handlers",

@@ -21,7 +21,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host/server"
 	"github.com/azbridge/azbridge/internal/testenv"
@@ -33,7 +33,7 @@ const module = "github.com/azbridge/azbridge"
 // "make update" adds to that file, and never removes from it.
 func TestTheSurfaceIsKept(t *testing.T) {
 	lines := slices.Concat(
-		commands(rootCommand(&cli.App{})), configKeys("key ", reflect.TypeFor[config.Config]()), handlerSettings(t),
+		commands(rootCommand(&program.App{})), configKeys("key ", reflect.TypeFor[config.Config]()), handlerSettings(t),
 		routes(t), goNames(t), abiFields(t),
 		matches(t, "host/internal/telemetry/*.go", `"(azbridge_\w+)"`, "metric $1"),
 		matches(t, "internal/resourcetree/*.go", "`json:\"(\\w+)", "setting ldapresolver $1"),

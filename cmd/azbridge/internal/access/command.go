@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -17,7 +18,7 @@ refusal that another time or other parameters could lift. If a handler cannot li
 what it knows, or a question cannot be answered, the list is marked incomplete.`
 
 // WhoCanCommand returns "azbridge who-can".
-func WhoCanCommand(app *cli.App) *cobra.Command {
+func WhoCanCommand(app *program.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "who-can --resource R --action A",
 		Short: "List the subjects who may do an action on a resource",
@@ -44,7 +45,7 @@ func WhoCanCommand(app *cli.App) *cobra.Command {
 }
 
 // WhatCanCommand returns "azbridge what-can".
-func WhatCanCommand(app *cli.App) *cobra.Command {
+func WhatCanCommand(app *program.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "what-can --subject S [--resource R]",
 		Short: "List what a subject may do",
@@ -74,7 +75,7 @@ func WhatCanCommand(app *cli.App) *cobra.Command {
 }
 
 // finish gives a command the flags, the config and the output that both share.
-func finish(app *cli.App, cmd *cobra.Command, shape layout, list func(*survey.Survey, *survey.Progress) (*report, error)) *cobra.Command {
+func finish(app *program.App, cmd *cobra.Command, shape layout, list func(*survey.Survey, *survey.Progress) (*report, error)) *cobra.Command {
 	configPath, flags := cli.ConfigFlag(cmd), survey.AddFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		base, err := flags.Base()

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/sdk"
@@ -24,7 +25,7 @@ type options struct {
 }
 
 // Command returns "azbridge ask".
-func Command(app *cli.App) *cobra.Command {
+func Command(app *program.App) *cobra.Command {
 	var o options
 	cmd := &cobra.Command{
 		Use:   "ask --subject S --resource R --action A",
@@ -117,7 +118,7 @@ func (o *options) report(w io.Writer, answer *host.Answer) error {
 		}
 		if o.question.Explain {
 			fmt.Fprintln(w)
-			cli.Explain(w, answer)
+			program.Explain(w, answer)
 		}
 	}
 	switch answer.Decision() {

@@ -1,4 +1,4 @@
-// Package cli is what azbridge's commands share: the built-in handlers, the
+// Package cli is what azbridge's commands share, a handler's among them: the
 // --config and --param flags, exit codes, logs, and safe printing and writing.
 package cli
 
@@ -13,16 +13,7 @@ import (
 	"unicode"
 
 	"github.com/spf13/cobra"
-
-	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/sdk"
 )
-
-// App is what every command is given.
-type App struct {
-	Builtins []sdk.Definition
-	Version  string
-}
 
 // Exit is an error that ends the program with a code and no message. Any other
 // error is printed, and ends it with 2.
@@ -39,22 +30,6 @@ func ConfigFlag(cmd *cobra.Command) *string {
 	cmd.Flags().StringVarP(&path, "config", "c", path, "config `file`: YAML, JSON or TOML (or set AZBRIDGE_CONFIG)")
 	_ = cmd.MarkFlagFilename("config", "yaml", "yml", "json", "toml") // the flag exists
 	return &path
-}
-
-// Open loads a config for a command that needs no server. Warnings go to the
-// command's standard error. It fails if an [OutputFlag] names one of the config's
-// files. The caller must call done.
-func (a *App) Open(cmd *cobra.Command, configPath string) (g *host.Generation, done func(), err error) {
-	h, err := host.Open(cmd.Context(), host.Options{ConfigPath: configPath, Builtins: a.Builtins, Log: Warnings(cmd.ErrOrStderr())})
-	if err != nil {
-		return nil, nil, err
-	}
-	if err := checkOutputs(cmd, h.Files()); err != nil {
-		h.Close()
-		return nil, nil, err
-	}
-	g = h.Acquire()
-	return g, func() { g.Release(); h.Close() }, nil
 }
 
 // WriteJSON prints an indented JSON document.

@@ -56,7 +56,7 @@ func (o *Output) Outcome(err error) error {
 const outputAnnotation = "azbridge-output"
 
 // OutputFlag marks a flag whose value the command writes to. Such a file is checked
-// against all else that the command line names, and by [App.Open] against the config's files.
+// against all else that the command line names, and against the files of a config that it opens.
 func OutputFlag(cmd *cobra.Command, name string) {
 	_ = cmd.Flags().SetAnnotation(name, outputAnnotation, nil) // the flag exists
 }
@@ -87,10 +87,11 @@ func CheckOutputs(cmd *cobra.Command, more ...string) error {
 			inputs = append(inputs, value)
 		}
 	})
-	return checkOutputs(cmd, inputs, more...)
+	return SpareInputs(cmd, inputs, more...)
 }
 
-func checkOutputs(cmd *cobra.Command, inputs []string, outputs ...string) error {
+// SpareInputs is [CheckOutputs] for inputs that the command line does not name.
+func SpareInputs(cmd *cobra.Command, inputs []string, outputs ...string) error {
 	cmd.Flags().Visit(func(flag *pflag.Flag) {
 		if isOutput(flag) {
 			outputs = append(outputs, flag.Value.String())

@@ -22,7 +22,7 @@ import (
 )
 
 // Command returns "azbridge pin".
-func Command(*cli.App) *cobra.Command {
+func Command() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "pin [HANDLER...]",
 		Short: "Write the SHA-256 of each plugin file into the config",

@@ -17,7 +17,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge"
-	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -37,7 +37,7 @@ type project struct {
 	Release    string
 }
 
-func newCommand(app *cli.App) *cobra.Command {
+func newCommand(app *program.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "new NAME",
 		Short: "Write a Go module for a new plugin, with tests",

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
 	"github.com/azbridge/azbridge/internal/file/sizelimit"
 )
@@ -23,7 +24,7 @@ type options struct {
 }
 
 // Command returns "azbridge test".
-func Command(app *cli.App) *cobra.Command {
+func Command(app *program.App) *cobra.Command {
 	var o options
 	cmd := &cobra.Command{
 		Use:   "test FILE...",
@@ -58,7 +59,7 @@ It exits 0 if all pass, 1 if one fails and 2 for an error.`,
 	return cmd
 }
 
-func (o *options) run(app *cli.App, cmd *cobra.Command, paths []string) (err error) {
+func (o *options) run(app *program.App, cmd *cobra.Command, paths []string) (err error) {
 	r := &runner{chain: o.chain, clock: time.Now(), fixed: o.time != "", coverage: &coverage{reached: map[[2]string]bool{}}}
 	if r.fixed {
 		if r.clock, err = cli.ParseTime(o.time); err != nil {

@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/sdk"
@@ -120,7 +120,7 @@ func (r *runner) ask(ctx context.Context, out *result, q *host.Question, expect 
 	}
 	var explanation strings.Builder
 	if len(out.failures) < maxExplained && r.explained.Add(1) <= maxExplainedInAll {
-		cli.Explain(&explanation, &answer)
+		program.Explain(&explanation, &answer)
 	}
 	out.failures = append(out.failures, failure{fmt.Sprintf("%s: %s on %s: %s", subject, q.Actions[0].Name, q.Resource, wrong), explanation.String()})
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
 	"github.com/azbridge/azbridge/internal/file/decisionlog"
 )
@@ -17,7 +18,7 @@ import (
 const maxComplaints = 10
 
 // Command returns "azbridge replay".
-func Command(app *cli.App) *cobra.Command {
+func Command(app *program.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "replay LOG...",
 		Short: "Ask a decision log's questions again, and list the answers that differ",

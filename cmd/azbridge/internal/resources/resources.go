@@ -15,20 +15,21 @@ import (
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/internal/resourcetree"
+	"github.com/azbridge/azbridge/sdk"
 )
 
 // timeout bounds all of one command's dealings with servers.
 const timeout = 30 * time.Second
 
 // Command returns "azbridge resources".
-func Command(app *cli.App) *cobra.Command {
+func Command(builtins []sdk.Definition) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "resources",
 		Short: "Show and edit which policy governs a resource URL",
 		Args:  cobra.NoArgs,
 		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	cmd.AddCommand(showCommand(), setCommand(app), unsetCommand())
+	cmd.AddCommand(showCommand(), setCommand(builtins), unsetCommand())
 	return cmd
 }
 
@@ -98,7 +99,7 @@ func showCommand() *cobra.Command {
 	return cmd
 }
 
-func setCommand(app *cli.App) *cobra.Command {
+func setCommand(builtins []sdk.Definition) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "set URL --policy NAME",
 		Short: "Give a URL, and all beneath it, a policy of its own",
@@ -123,7 +124,7 @@ func setCommand(app *cli.App) *cobra.Command {
 		// A directory takes values that differ only in case for duplicates.
 		slices.SortStableFunc(wanted.Sets, func(a, b string) int { return strings.Compare(strings.ToLower(a), strings.ToLower(b)) })
 		wanted.Sets = slices.CompactFunc(wanted.Sets, strings.EqualFold)
-		return edit(cmd, f, args[0], wanted, app.Builtins)
+		return edit(cmd, f, args[0], wanted, builtins)
 	}
 	return cmd
 }

@@ -10,7 +10,6 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/resources"
 	"github.com/azbridge/azbridge/internal/testenv"
 )
@@ -30,7 +29,7 @@ chains: {main: {enrich: [resources], decide: [rbac]}}
 func run(t *testing.T, dir, want string, args ...string) string {
 	t.Helper()
 	var out strings.Builder
-	cmd := resources.Command(&cli.App{})
+	cmd := resources.Command(nil)
 	cmd.SilenceUsage = true
 	cmd.SetOut(&out)
 	cmd.SetErr(&out)

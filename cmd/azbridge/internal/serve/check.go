@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/host/server"
 )
 
@@ -24,7 +25,7 @@ func (c *lineCounter) Write(line []byte) (int, error) {
 }
 
 // CheckCommand returns "azbridge check".
-func CheckCommand(app *cli.App) *cobra.Command {
+func CheckCommand(app *program.App) *cobra.Command {
 	var strict bool
 	cmd := &cobra.Command{
 		Use:   "check",

@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/host/server"
 )
 
@@ -22,7 +23,7 @@ import (
 const shutdownLimit = 25 * time.Second
 
 // Command returns "azbridge serve".
-func Command(app *cli.App) *cobra.Command {
+func Command(app *program.App) *cobra.Command {
 	var level, format string
 	cmd := &cobra.Command{
 		Use:   "serve",
