@@ -8,10 +8,6 @@ import (
 	"github.com/casbin/casbin/v2"
 	"github.com/casbin/casbin/v2/model"
 	"github.com/cedar-policy/cedar-go"
-
-	"github.com/azbridge/azbridge/internal/azeval"
-	"github.com/azbridge/azbridge/internal/azstore"
-	"github.com/azbridge/azbridge/sdk"
 )
 
 // checker is one library's access check, in this process.
@@ -25,8 +21,8 @@ type checker struct {
 
 func (s *settings) compareChecks() ([]*checker, error) {
 	all := []*checker{
-		{label: "azbridge", prepare: azbridgeCheck(azeval.EffectOnly)},
-		{label: "azbridge, also writing the reason, as the server does", prepare: azbridgeCheck(azeval.WithReason)},
+		{label: "azbridge", prepare: azbridgeCheck(false)},
+		{label: "azbridge, also writing the reason, as the server does", prepare: azbridgeCheck(true)},
 		{label: "cedar-go 1.9.3, roles as the principal's parents", prepare: cedarCheck("principal in resource.roles")},
 		{label: "cedar-go 1.9.3, roles as sets", prepare: cedarCheck("resource.roles.containsAny(principal.roles)")},
 		{label: "Casbin 2.135.0, operations in the role graph", prepare: casbinCheck},
@@ -55,23 +51,10 @@ func (s *settings) compareChecks() ([]*checker, error) {
 	return all, nil
 }
 
-func azbridgeCheck(detail azeval.Detail) func(*workload) (func(int) bool, error) {
+func azbridgeCheck(withReason bool) func(*workload) (func(int) bool, error) {
 	return func(w *workload) (func(int) bool, error) {
-		store, err := azstore.Read("store.xml", w.site.XML)
-		if err != nil {
-			return nil, err
-		}
-		compiled := azeval.Compile(store)
-		return func(i int) bool {
-			q := &w.questions[i]
-			target, refusal := compiled.Target("App0", "")
-			check, err := compiled.Begin(azeval.Subject{SIDs: q.sids}, nil)
-			if refusal != nil || err != nil {
-				return false
-			}
-			defer check.End()
-			return check.Decide(target, q.action, detail).Effect == sdk.Permit
-		}, nil
+		check, err := w.site.Compiled(withReason)
+		return func(i int) bool { return check(w.questions[i].sids, w.questions[i].action) }, err
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/azbridge/azbridge/internal/ldap/msldap"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -78,11 +79,12 @@ func (h Handler) check(c *checker) {
 }
 
 // Source is where one of a handler's files comes from. Plain text is short for
-// Path, or for URL if it starts with msldap://.
+// Path, or for URL if it is an LDAP URL.
 type Source struct {
 	// Path is a file on disk.
 	Path string `json:"path"`
-	// URL is the msldap:// address of a subtree, which the handler gets as LDIF.
+	// URL is the address of a subtree, as ldap://[SERVER]/DN. The handler gets the
+	// attributes that its manifest asks for, as LDIF.
 	URL string `json:"url"`
 	// Directory names the directory that holds the subtree. The default is the one
 	// with the URL's server, or the only one.
@@ -100,6 +102,8 @@ type Source struct {
 	SignedAs string `json:"signed_as"`
 }
 
+var ldapURL = regexp.MustCompile(`(?i)^ldaps?://`)
+
 // UnmarshalJSON reads the short form and the long one.
 func (s *Source) UnmarshalJSON(data []byte) error {
 	type plain Source
@@ -107,7 +111,7 @@ func (s *Source) UnmarshalJSON(data []byte) error {
 		return sdk.Config(data).Decode((*plain)(s))
 	}
 	err := sdk.Config(data).Decode(&s.Path)
-	if strings.HasPrefix(strings.ToLower(s.Path), "msldap://") {
+	if ldapURL.MatchString(msldap.ToLDAP(s.Path)) {
 		s.Path, s.URL = "", s.Path
 	}
 	return err
@@ -118,10 +122,8 @@ func (s Source) check(c *checker) {
 	switch {
 	case count(s.Path != "", s.URL != "") != 1:
 		c.failf(`give one of "path" and "url"`)
-	case strings.HasPrefix(strings.ToLower(s.Path), "msxml://"):
-		c.failf("give the store's path without msxml://")
-	case strings.HasPrefix(strings.ToLower(s.Path), "mssql://"):
-		c.failf("a SQL Server store cannot be read; copy it to XML first")
+	case msldap.Refuse(s.Path) != nil:
+		c.failf("%v", msldap.Refuse(s.Path))
 	case s.Path != "" && (s.Directory != "" || s.Poll != 0 || s.MaxAge != 0):
 		c.failf(`"directory", "poll" and "max_age" go with "url"; a file is watched all the time`)
 	case s.Directory != "":

@@ -2,12 +2,10 @@ package host
 
 import (
 	"context"
-	"fmt"
-	"slices"
 	"time"
 
+	"github.com/azbridge/azbridge/internal/plugin/contract"
 	"github.com/azbridge/azbridge/sdk"
-	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // chain is the handlers that answer a request.
@@ -68,56 +66,13 @@ func (e *evaluation) enrich(l *link) (end Ruling, ended bool) {
 		return Ruling{Decision: Deny, RestsOn: v.RestsOn, Reason: reasonOf(l.name, &v), Handler: l.name}, true
 	}
 	if err == nil {
-		err = e.merge(res.Attributes)
+		e.Attributes, err = contract.Merge(e.Attributes, res.Attributes)
 		e.Calls[len(e.Calls)-1].Err = err
 	}
 	if err != nil {
 		return Ruling{Reason: l.name + ": " + err.Error(), Handler: l.name}, true
 	}
 	return Ruling{}, false
-}
-
-func (e *evaluation) merge(added sdk.Attributes) error {
-	for name, values := range added {
-		if len(values) == 0 {
-			continue
-		}
-		if e.Attributes == nil {
-			e.Attributes = make(sdk.Attributes, 8)
-		}
-		switch old := e.Attributes[name]; {
-		case name == sdk.AttrSIDs:
-			e.Attributes[name] = addSIDs(old, values)
-		case old == nil:
-			e.Attributes[name] = values
-		case name == sdk.AttrAlso:
-			e.Attributes[name] = slices.Concat(old, values)
-		case !sameValues(old, values):
-			return fmt.Errorf("gives %s as %.200q, but an earlier handler gave %.200q", name, values, old)
-		}
-	}
-	return nil
-}
-
-// addSIDs returns the canonical SIDs of both lists, changing neither.
-func addSIDs(old, added []string) []string {
-	canonical := func(s string) string { s, _ = sid.Parse(s); return s } // the result was validated
-	if old == nil && !slices.ContainsFunc(added, func(s string) bool { return canonical(s) != s }) {
-		return added
-	}
-	all := make([]string, 0, len(old)+len(added))
-	seen := make(map[string]bool, cap(all))
-	for _, s := range slices.Concat(old, added) {
-		if s = canonical(s); !seen[s] {
-			all, seen[s] = append(all, s), true
-		}
-	}
-	return all
-}
-
-// sameValues ignores order, which directories do not keep.
-func sameValues(a, b []string) bool {
-	return slices.Equal(a, b) || slices.Equal(slices.Sorted(slices.Values(a)), slices.Sorted(slices.Values(b)))
 }
 
 // consult asks a handler about the open actions, and folds each verdict into

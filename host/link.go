@@ -62,8 +62,13 @@ func (b *builder) link(ctx context.Context, name string, spec config.Handler) (*
 	}
 	l := &link{mode: code.mode, codeDigest: code.digest, fileDigests: map[string]string{}}
 	reach := broker.Options{Files: map[string]sdk.File{}, Secrets: map[string]string{}}
+	manifest, release, err := b.manifestForFiles(ctx, name, spec, code)
+	defer release()
+	if err != nil {
+		return blame(err)
+	}
 	for _, key := range slices.Sorted(maps.Keys(spec.Files)) {
-		src, err := b.source(ctx, inputs, spec.Files[key])
+		src, err := b.source(ctx, inputs, spec.Files[key], &manifest, key)
 		if err != nil {
 			return blame(err, "files", key)
 		}
@@ -96,9 +101,9 @@ func (b *builder) link(ctx context.Context, name string, spec config.Handler) (*
 	return l, err
 }
 
-func (b *builder) source(ctx context.Context, inputs *fingerprint, spec config.Source) (src source, err error) {
+func (b *builder) source(ctx context.Context, inputs *fingerprint, spec config.Source, m *sdk.Manifest, file string) (src source, err error) {
 	if spec.URL != "" {
-		src, err = b.subtreeSource(ctx, spec)
+		src, err = b.subtreeSource(ctx, spec, m, file)
 		inputs.add(src.digest)
 		return src, err
 	}

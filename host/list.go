@@ -77,7 +77,7 @@ func (l *link) concerns(topic sdk.Topic) bool {
 		return l.manifest.Inputs.Has(sdk.InputSubject)
 	case sdk.Resources:
 		return l.manifest.Inputs.Has(sdk.InputResource)
-	case sdk.Warnings:
+	case sdk.Warnings, sdk.Aliases:
 		return false
 	default:
 		return decides

@@ -1,14 +1,18 @@
 package host
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
+	"maps"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/internal/plugin"
+	"github.com/azbridge/azbridge/internal/plugin/contract"
 	"github.com/azbridge/azbridge/internal/plugin/process"
 	"github.com/azbridge/azbridge/internal/plugin/wasm"
 	"github.com/azbridge/azbridge/sdk"
@@ -64,6 +68,19 @@ func (b *builder) definition(ctx context.Context, spec config.Handler, c code, l
 		return sdk.Definition{}, func() {}, sdk.BadConfig(c.mode, "%s: %v", c.file.Name, err)
 	}
 	return loaded.Definition, loaded.Release, nil
+}
+
+// manifestForFiles returns a handler's manifest ahead of opening it, if it takes a file
+// from a directory. Only a plugin that is new is started for it. Call release last.
+func (b *builder) manifestForFiles(ctx context.Context, name string, spec config.Handler, c code) (m sdk.Manifest, release func(), err error) {
+	if !slices.ContainsFunc(slices.Collect(maps.Values(spec.Files)), func(s config.Source) bool { return s.URL != "" }) {
+		return m, func() {}, nil
+	}
+	if old := b.host.current.Load(); old != nil && old.links[name] != nil && c.digest != "" && old.links[name].codeDigest == c.digest {
+		return old.links[name].manifest, func() {}, nil
+	}
+	def, release, err := b.definition(ctx, spec, c, b.host.log.With("handler", name))
+	return def.Manifest, release, cmp.Or(err, contract.CheckManifest(&def.Manifest))
 }
 
 func (b *builder) builtin(name string) (sdk.Definition, error) {

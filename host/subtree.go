@@ -12,6 +12,7 @@ import (
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
+	"github.com/azbridge/azbridge/internal/ldap/msldap"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -28,6 +29,7 @@ const (
 type subtree struct {
 	dir     *openDirectory
 	url, dn string
+	want    sdk.Subtree
 	log     *slog.Logger
 
 	// reading lets one reading run at a time, so that an older never replaces a newer.
@@ -46,8 +48,14 @@ type snapshot struct {
 	confirmed atomic.Pointer[time.Time]
 }
 
-func (b *builder) subtreeSource(ctx context.Context, spec config.Source) (source, error) {
-	place, err := directory.ParseStoreURL(spec.URL)
+func (b *builder) subtreeSource(ctx context.Context, spec config.Source, m *sdk.Manifest, file string) (source, error) {
+	want := msldap.Store()
+	if i := slices.IndexFunc(m.Subtrees, func(s sdk.Subtree) bool { return s.File == file }); i >= 0 {
+		want = m.Subtrees[i]
+	} else if !msldap.Is(spec.URL) {
+		return source{}, fmt.Errorf("%s cannot take this file from a directory: its manifest has no subtree of that name", m.Name)
+	}
+	place, err := directory.ParsePlace(msldap.ToLDAP(spec.URL))
 	if err != nil {
 		return source{}, err
 	}
@@ -60,8 +68,8 @@ func (b *builder) subtreeSource(ctx context.Context, spec config.Source) (source
 		return source{}, fmt.Errorf(`"max_age" (%v) must be longer than "poll" (%v)`, maxAge, poll)
 	}
 	dir, fresh := b.directories[name], false
-	tree, err := b.host.subtrees.hold(b.Generation, fmt.Sprint(dir.key, poll, spec.URL), func() (*subtree, error) {
-		t := &subtree{dir: dir, url: spec.URL, dn: place.DN, log: b.host.log.With("store", spec.URL), reading: make(chan struct{}, 1)}
+	tree, err := b.host.subtrees.hold(b.Generation, fmt.Sprintf("%s %v %q %q", dir.key, poll, spec.URL, want), func() (*subtree, error) {
+		t := &subtree{dir: dir, url: spec.URL, dn: place.DN, want: want, log: b.host.log.With("store", spec.URL), reading: make(chan struct{}, 1)}
 		if _, err := t.read(ctx, pollLimit); err != nil {
 			return nil, err
 		}
@@ -89,12 +97,11 @@ func (b *builder) subtreeSource(ctx context.Context, spec config.Source) (source
 	}}, nil
 }
 
-// directoryAt returns the only directory that has the store's server. If the store's
-// URL names none, any directory will do. It returns "" if in doubt.
-func directoryAt(cfg *config.Config, place directory.StoreURL) string {
+// directoryAt returns the only directory that has the store's server, or "" if in doubt.
+func directoryAt(cfg *config.Config, place directory.Place) string {
 	var found []string
 	for name, spec := range cfg.Directories {
-		if place.Server == "" || slices.ContainsFunc(spec.Servers, func(s config.Server) bool { return place.IsAt(s.URL) }) {
+		if place.Server == "" && spec.LDIF != "" || slices.ContainsFunc(spec.Servers, func(s config.Server) bool { return place.IsAt(s.URL) }) {
 			found = append(found, name)
 		}
 	}
@@ -114,7 +121,7 @@ func (t *subtree) read(ctx context.Context, limit time.Duration) (changed bool, 
 		return false, fmt.Errorf("an earlier reading of %s has not finished: %w", t.url, ctx.Err())
 	}
 	start := time.Now()
-	data, err := directory.Snapshot(ctx, t.dir.Directory, t.dn)
+	data, err := directory.Snapshot(ctx, t.dir.Directory, t.dn, t.want)
 	if err != nil {
 		return false, err
 	}

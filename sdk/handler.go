@@ -71,6 +71,25 @@ type Manifest struct {
 	Writes []Pattern
 	// Needs lists the grants without which the handler is not loaded.
 	Needs []Grant
+	// Subtrees lists the files that the config may take from a directory.
+	Subtrees []Subtree
+}
+
+// Subtree says what a handler wants when the config gives one of its files as an LDAP
+// URL. The host polls the entries at and beneath the URL's DN, and the handler gets them
+// as LDIF, parents first. A change opens a new instance, as with any other file.
+type Subtree struct {
+	// File is the name that the handler gives to [Host.File].
+	File string
+	// Class, if set, is an object class that the top entry must have. It keeps a
+	// mistyped DN from loading as an empty policy.
+	Class string
+	// Attributes are those to read. Leave out time stamps and back links, so that an
+	// unchanged subtree gives the same bytes from any replica.
+	Attributes []string
+	// Links and Members are those of Attributes that hold DNs. A member outside the
+	// subtree is written "<SID=S-1-…>;DN", if the directory has a SID for it.
+	Links, Members []string
 }
 
 // Inputs is a set of the parts of a [Request]. Guards and deciders always get

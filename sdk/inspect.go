@@ -43,6 +43,11 @@ const (
 	// they name, such as a policy set. A warning has the kind [KindWarning], the
 	// message as its Name, and a Place if it has one.
 	Warnings Topic = "warnings"
+
+	// Aliases asks a handler that reads the resource for the hosts that it takes for
+	// others, so that a comparison can ask under both names. An item's Name is the
+	// alias, and its fact [FactAs] is the host that it stands for.
+	Aliases Topic = "aliases"
 )
 
 // The kinds of item in a listing of [Warnings].
@@ -70,8 +75,8 @@ type Listing struct {
 
 // Item is a subject, a resource, an action or a part of a policy.
 type Item struct {
-	// Kind is a word such as "subject", "resource", "application", "scope",
-	// "role", "group", "task", "rule" or "operation".
+	// Kind is "subject", "resource", one of the kinds from [KindApplication] on, or a
+	// word of the handler's own.
 	Kind string
 	Name string
 	// ID identifies a part of a policy, and stays the same while the part keeps
@@ -82,7 +87,8 @@ type Item struct {
 	// Links are the items that this one includes: a role's tasks and groups, or a
 	// task's operations and rule.
 	Links []string
-	// Facts are further named values, such as a role's members or a rule's text.
+	// Facts are further named values: those from [FactMembers] on, and any others.
+	// One whose values are all IDs is shown as links.
 	Facts Attributes
 	// Place is where to look, such as "store.xml:88".
 	Place string

@@ -88,11 +88,12 @@ func (a Attributes) First(name string) string {
 	return ""
 }
 
-// The attributes that the bundled handlers exchange. AttrSIDs and AttrAlso
-// accumulate along the chain. Any other attribute has one value for a request, and
-// a second enricher that disagrees is an error.
+// The attributes that the bundled handlers exchange. AttrSIDs, AttrGroups and
+// AttrAlso accumulate along the chain. Any other attribute has one value for a request,
+// and a second enricher that disagrees is an error.
 const (
 	AttrSIDs       = "subject.sids"     // the subject's own SID, then its groups'
+	AttrGroups     = "subject.groups"   // the names of the subject's groups
 	AttrEntry      = "subject.entry"    // the subject's DN in a directory
 	AttrAccounts   = "subject.accounts" // local accounts, the default first
 	AttrPolicySets = "policy.sets"      // the policy sets that govern the resource

@@ -151,7 +151,7 @@ func sidOf(t *testing.T, dir directory.Directory, dn string) string {
 
 func export(t *testing.T, dir directory.Directory) string {
 	t.Helper()
-	snapshot, err := directory.Snapshot(t.Context(), dir, storeDN)
+	snapshot, err := directory.Snapshot(t.Context(), dir, storeDN, azstore.Subtree())
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -23,7 +23,8 @@ func Definition() sdk.Definition {
 			Kinds:   []sdk.Kind{sdk.Decide},
 			Inputs:  sdk.InputSubject | sdk.InputActions | sdk.InputTime | sdk.InputParams,
 			// A script may read any attribute.
-			Reads: []sdk.Read{{Name: sdk.AttrSIDs}, {Name: "*", Optional: true}},
+			Reads:    []sdk.Read{{Name: sdk.AttrSIDs}, {Name: "*", Optional: true}},
+			Subtrees: []sdk.Subtree{azstore.Subtree()},
 		},
 		Open:       open,
 		FileLimits: map[string]int64{"store": azstore.MaxSize},

@@ -105,9 +105,9 @@ func (h *handler) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, e
 		items := h.policy.Items()
 		for i, item := range items {
 			// A rule is listed as it runs, so that a changed replacement shows in a diff.
-			if rule := h.replacements[item.Facts.First("hash")]; rule != nil {
+			if rule := h.replacements[item.Facts.First(sdk.FactHash)]; rule != nil {
 				items[i].Facts = azeval.RuleFacts(rule)
-				items[i].Facts["replaces"] = item.Facts["hash"]
+				items[i].Facts["replaces"] = item.Facts[sdk.FactHash]
 			}
 		}
 		return sdk.Listing{Items: items}, nil

@@ -32,6 +32,8 @@ func (r *resolver) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, 
 	switch {
 	case query.Topic == sdk.Resources:
 		return r.resources(ctx, query)
+	case query.Topic == sdk.Aliases:
+		return sdk.Listing{Items: r.tree.Aliases()}, nil
 	case query.Topic == sdk.Warnings && len(query.Attributes) == 0:
 		items, err := r.warnings(ctx)
 		return sdk.Listing{Items: items}, err
@@ -119,7 +121,7 @@ func newItem(n node, nodes map[string]node) (sdk.Item, bool) {
 	source, ok := nodes[nearest(url, func(url string) bool { return nodes[url].governs() })]
 	item := sdk.Item{Kind: "resource", Name: url, ID: url, Place: n.dn, Facts: source.policy.Attributes()}
 	if source.fault != nil {
-		item.Facts = sdk.Attributes{"error": {source.fault.Error()}}
+		item.Facts = sdk.Attributes{sdk.FactError: {source.fault.Error()}}
 	}
 	if ok && n.also != "" {
 		item.Facts[sdk.AttrAlso] = []string{n.also}

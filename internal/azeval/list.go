@@ -30,7 +30,7 @@ func (p *Policy) Operations(at Target) []sdk.Item {
 		op := &at.application.operations[i]
 		items[i] = p.item(&op.part)
 		if op.number >= 0 {
-			items[i].Facts["id"] = []string{strconv.Itoa(op.number)}
+			items[i].Facts[sdk.FactID] = []string{strconv.Itoa(op.number)}
 		}
 	}
 	return items
@@ -48,7 +48,7 @@ func (p *Policy) Items() []sdk.Item {
 		item := p.item(&t.part)
 		item.Links = p.grantLinks(t.owner, &t.grants)
 		if t.roleDefinition {
-			item.Facts["type"] = []string{"role definition"}
+			item.Facts[sdk.FactType] = []string{"role definition"}
 		}
 		items = p.appendWithCondition(items, item, &t.part, t.rule)
 	}
@@ -69,10 +69,10 @@ func (p *Policy) Items() []sdk.Item {
 		}
 		item := p.item(&s.part)
 		item.Links = append(p.grantLinks(s.owner, &s.grants), p.setIDs(s.includes)...)
-		setFact(item, "type", string(s.groupType))
-		setFact(item, "members", slices.Compact(slices.Sorted(slices.Values(members[listing(i)])))...)
-		setFact(item, "non-members", slices.Compact(slices.Sorted(slices.Values(members[^listing(i)])))...)
-		setFact(item, "excluded-groups", p.setIDs(s.excludes)...)
+		setFact(item, sdk.FactType, string(s.groupType))
+		setFact(item, sdk.FactMembers, slices.Compact(slices.Sorted(slices.Values(members[listing(i)])))...)
+		setFact(item, sdk.FactNonMembers, slices.Compact(slices.Sorted(slices.Values(members[^listing(i)])))...)
+		setFact(item, sdk.FactExcludedGroups, p.setIDs(s.excludes)...)
 		items = p.appendWithCondition(items, item, &s.part, s.condition)
 	}
 	return items
@@ -80,7 +80,7 @@ func (p *Policy) Items() []sdk.Item {
 
 func (p *Policy) item(from *part) sdk.Item {
 	item := sdk.Item{Kind: string(from.kind), Name: from.name, ID: from.id(), Parent: from.parentID(), Facts: sdk.Attributes{}, Place: p.place(from.line)}
-	setFact(item, "description", from.description)
+	setFact(item, sdk.FactDescription, from.description)
 	return item
 }
 
@@ -102,13 +102,13 @@ func (p *Policy) appendWithCondition(items []sdk.Item, item sdk.Item, owner *par
 	}
 	item.Links = append(item.Links, owner.ruleID())
 	return append(items, item, sdk.Item{
-		Kind: "rule", Name: owner.name, ID: owner.ruleID(), Parent: item.ID, Place: condition.Place, Facts: RuleFacts(condition.Rule),
+		Kind: sdk.KindRule, Name: owner.name, ID: owner.ruleID(), Parent: item.ID, Place: condition.Place, Facts: RuleFacts(condition.Rule),
 	})
 }
 
 // RuleFacts returns what a listing says of a rule.
 func RuleFacts(rule *azstore.Rule) sdk.Attributes {
-	return sdk.Attributes{"language": {rule.Language}, "text": {rule.Text}, "hash": {rule.Hash()}}
+	return sdk.Attributes{sdk.FactLanguage: {rule.Language}, sdk.FactText: {rule.Text}, sdk.FactHash: {rule.Hash()}}
 }
 
 func (p *Policy) grantLinks(owner *container, g *grants) []string {

@@ -52,6 +52,9 @@ func (h *remote) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, er
 	if !h.opened.Lists {
 		return sdk.Listing{}, errors.ErrUnsupported
 	}
+	if query.Topic == sdk.Aliases && !h.opened.ListsAliases {
+		return sdk.Listing{Partial: "it does not say whether it has aliases; rebuild the plugin with this release's SDK"}, nil
+	}
 	call := &abi.Call{Method: &abi.Call_List{List: abi.FromListQuery(query)}}
 	listing, err := ask(ctx, h.conn, h.limits, slowTime, call, (*abi.Reply).GetListing)
 	if err != nil {

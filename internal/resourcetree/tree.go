@@ -6,6 +6,7 @@ package resourcetree
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -86,6 +87,14 @@ func (t *Tree) addAlias(key string, alias Alias) error {
 func (t *Tree) covers(host string) bool {
 	rest, ok := strings.CutSuffix(host, t.Domain)
 	return ok && (rest == "" || strings.HasSuffix(rest, "."))
+}
+
+// Aliases lists the hosts that stand for others.
+func (t *Tree) Aliases() (items []sdk.Item) {
+	for _, host := range slices.Sorted(maps.Keys(t.aliases)) {
+		items = append(items, sdk.Item{Kind: "alias", Name: host, Facts: sdk.Attributes{sdk.FactAs: {t.aliases[host]}}})
+	}
+	return items
 }
 
 // Unalias returns the host that a canonical host stands for.

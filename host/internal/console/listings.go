@@ -10,6 +10,7 @@ import (
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/canonical"
 )
 
 const (
@@ -108,7 +109,7 @@ func (p *policies) of(handler string) handlerPolicy {
 type catalog struct {
 	items []sdk.Item
 	gaps  []string
-	// owners has the name of the subject whose own SID each key is.
+	// owners has the name of the subject whose own SID or canonical name each key is.
 	owners map[string]string
 }
 
@@ -122,6 +123,9 @@ func listTopic(ctx context.Context, g *host.Generation, topic sdk.Topic) *catalo
 		for _, item := range listing.Items {
 			if !seen[item.Name] {
 				c.items, seen[item.Name] = append(c.items, item), true
+			}
+			if topic == sdk.Subjects {
+				c.owners[canonical.Subject(item.Name)] = item.Name
 			}
 			if sid := item.Facts.First(sdk.AttrSIDs); sid != "" {
 				c.owners[sid] = item.Name

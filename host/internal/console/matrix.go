@@ -41,10 +41,7 @@ func (c *console) matrix(r *http.Request) view {
 	v := &matrixView{RoleQuery: r.FormValue("role"), OperationQuery: r.FormValue("operation"), Gaps: all.gaps}
 	for _, handler := range all.handlers {
 		p := all.of(handler)
-		for _, item := range p.Items {
-			if item.Kind != policygraph.Application {
-				continue
-			}
+		for _, item := range p.applications() {
 			choice := applicationChoice{Key: handler + " " + item.ID, Label: item.Name, policy: p, item: item}
 			if len(all.handlers) > 1 || all.idle[handler] {
 				choice.Label += " (" + p.label + ")"
@@ -62,6 +59,26 @@ func (c *console) matrix(r *http.Request) view {
 	return view{template: "matrix", title: "Roles and operations", data: v}
 }
 
+// applications returns those of the policy, and then the handler itself, with no ID, if
+// it has roles outside them.
+func (p handlerPolicy) applications() []*sdk.Item {
+	found := slices.DeleteFunc(slices.Clone(p.Items), func(item *sdk.Item) bool { return item.Kind != sdk.KindApplication })
+	if slices.ContainsFunc(p.Items, func(item *sdk.Item) bool { return item.Kind == sdk.KindRole && p.applicationOf(item) == "" }) {
+		found = append(found, &sdk.Item{Name: p.handler})
+	}
+	return found
+}
+
+// applicationOf returns the ID of the nearest application around an item, or "".
+func (p handlerPolicy) applicationOf(item *sdk.Item) string {
+	for _, container := range slices.Backward(p.Containers(item)) {
+		if container.Kind == sdk.KindApplication {
+			return container.ID
+		}
+	}
+	return ""
+}
+
 // fill lays out one page. A search on one axis also drops the empty lines of the
 // other, since a large matrix is nearly all blank.
 func (v *matrixView) fill(r *http.Request, p handlerPolicy, application *sdk.Item) {
@@ -70,10 +87,10 @@ func (v *matrixView) fill(r *http.Request, p handlerPolicy, application *sdk.Ite
 	wanted := map[*sdk.Item]bool{}
 	for _, item := range p.Items {
 		switch {
-		case !slices.Contains(p.Containers(item), application):
-		case item.Kind == policygraph.Role && roleWords.finds(item.Name):
+		case p.applicationOf(item) != application.ID:
+		case item.Kind == sdk.KindRole && roleWords.finds(item.Name):
 			roles = append(roles, item)
-		case item.Kind == policygraph.Operation && operationWords.finds(item.Name):
+		case item.Kind == sdk.KindOperation && operationWords.finds(item.Name):
 			operations, wanted[item] = append(operations, item), true
 		}
 	}
@@ -93,8 +110,8 @@ func (v *matrixView) fill(r *http.Request, p handlerPolicy, application *sdk.Ite
 	v.Operations = p.views(operations)
 	for _, role := range roles {
 		row, reached := matrixRow{partView: p.view(role)}, p.Operations(role)
-		if role.Parent != application.ID {
-			row.Scope = p.Item(role.Parent).Name
+		if parent := p.Item(role.Parent); parent != nil && parent != application {
+			row.Scope = parent.Name
 		}
 		for _, operation := range operations {
 			row.Cells = append(row.Cells, [...]string{policygraph.UnderRule: "ruled", policygraph.Always: "always"}[reached[operation]])

@@ -51,7 +51,7 @@ func (p handlerPolicy) views(items []*sdk.Item) []partView {
 
 // contents lists what is directly inside a container, by kind.
 func (p handlerPolicy) contents(id string) (sections []section) {
-	kinds := []string{policygraph.Application, policygraph.Scope, policygraph.Role, policygraph.Group, policygraph.Task, policygraph.Operation}
+	kinds := []string{sdk.KindApplication, sdk.KindScope, sdk.KindRole, sdk.KindGroup, sdk.KindTask, sdk.KindOperation}
 	byKind := map[string][]*sdk.Item{}
 	for _, item := range p.Children(id) {
 		if byKind[item.Kind] = append(byKind[item.Kind], item); !slices.Contains(kinds, item.Kind) {
@@ -60,7 +60,7 @@ func (p handlerPolicy) contents(id string) (sections []section) {
 	}
 	for _, kind := range kinds {
 		// A rule is shown in full on its owner's page.
-		if items := byKind[kind]; len(items) > 0 && (kind != policygraph.Rule || id == "") {
+		if items := byKind[kind]; len(items) > 0 && (kind != sdk.KindRule || id == "") {
 			s := section{Title: title(kind) + "s", Parts: p.views(items[:min(len(items), shownInSection)]), Total: len(items)}
 			if len(items) > shownInSection {
 				s.More = link("policy", "handler", p.handler, "in", id, "kind", kind)
@@ -137,15 +137,15 @@ type partPage struct {
 	Sections []section
 }
 
-// memberList is a fact whose values are SIDs.
+// memberList is the members or non-members of a part.
 type memberList struct {
 	Title   string
 	Members []member
 	Pager   pager
 }
 
-// member is a SID, with the name of the subject whose own it is.
-type member struct{ SID, Name string }
+// member is a member as the policy has it, with the name of the subject that it is.
+type member struct{ Key, Name string }
 
 func (c *console) part(r *http.Request, p handlerPolicy, item *sdk.Item) view {
 	v := &partPage{partView: p.view(item), Crumbs: p.views(p.Containers(item)), Facts: sdk.Attributes{}}
@@ -158,9 +158,9 @@ func (c *console) part(r *http.Request, p handlerPolicy, item *sdk.Item) view {
 	var groups, grants []*sdk.Item
 	for _, linked := range p.Links(item) {
 		switch linked.Kind {
-		case policygraph.Rule:
+		case sdk.KindRule:
 			v.Rules = append(v.Rules, linked)
-		case policygraph.Group:
+		case sdk.KindGroup:
 			groups = append(groups, linked)
 		default:
 			grants = append(grants, linked)
@@ -170,10 +170,10 @@ func (c *console) part(r *http.Request, p handlerPolicy, item *sdk.Item) view {
 	for _, name := range slices.Sorted(maps.Keys(item.Facts)) {
 		values, heading := item.Facts[name], title(name)
 		switch parts := p.Links(&sdk.Item{Links: values}); {
-		case name == "description" || name == "type" || len(values) == 0:
-		case name == "text" && item.Kind == policygraph.Rule:
+		case name == sdk.FactDescription || name == sdk.FactType || len(values) == 0:
+		case name == sdk.FactText && item.Kind == sdk.KindRule:
 			v.Rules = append(v.Rules, item)
-		case strings.HasPrefix(values[0], "S-1-"):
+		case name == sdk.FactMembers || name == sdk.FactNonMembers:
 			v.Lists = append(v.Lists, c.members(r, name, heading, values))
 		case len(parts) == len(values):
 			list(strings.ReplaceAll(heading, "-", " "), parts, false)
@@ -182,7 +182,7 @@ func (c *console) part(r *http.Request, p handlerPolicy, item *sdk.Item) view {
 		}
 	}
 	list("Includes", grants, true)
-	if reached := p.Operations(item); len(reached) > 0 && item.Kind != policygraph.Operation {
+	if reached := p.Operations(item); len(reached) > 0 && item.Kind != sdk.KindOperation {
 		list("Operations that it reaches", slices.DeleteFunc(slices.Clone(p.Items), func(op *sdk.Item) bool { return reached[op] == policygraph.Unreached }), false)
 		operations := v.Sections[len(v.Sections)-1].Parts
 		for i := range operations {
@@ -191,20 +191,20 @@ func (c *console) part(r *http.Request, p handlerPolicy, item *sdk.Item) view {
 	}
 	list("Used by", p.UsedBy(item), true)
 	list("Excluded by", slices.DeleteFunc(slices.Clone(p.Items), func(other *sdk.Item) bool {
-		return !slices.Contains(other.Facts["excluded-groups"], item.ID)
+		return !slices.Contains(other.Facts[sdk.FactExcludedGroups], item.ID)
 	}), true)
 	v.Sections = append(v.Sections, p.contents(item.ID)...)
-	if item.Kind == policygraph.Application {
+	if item.Kind == sdk.KindApplication {
 		v.Matrix = link("matrix", "application", p.handler+" "+item.ID)
 	}
 	return view{template: "part", title: title(item.Kind) + " " + item.Name, data: v}
 }
 
-func (c *console) members(r *http.Request, key, heading string, sids []string) memberList {
+func (c *console) members(r *http.Request, key, heading string, all []string) memberList {
 	list, owners := memberList{Title: heading}, c.subjectList.get().owners
-	sids, list.Pager = paged(r, key, key, sids, 100)
-	for _, sid := range sids {
-		list.Members = append(list.Members, member{sid, owners[sid]})
+	all, list.Pager = paged(r, key, key, all, 100)
+	for _, value := range all {
+		list.Members = append(list.Members, member{value, owners[value]})
 	}
 	return list
 }

@@ -12,7 +12,6 @@ import (
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/file/decisionlog"
 	"github.com/azbridge/azbridge/internal/tool/param"
-	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -95,7 +94,7 @@ func (c *console) suggest(v *tryView) {
 	all := c.policies.get()
 	for _, handler := range all.handlers {
 		for _, item := range all.graphs[handler].Items {
-			if item.Kind == policygraph.Operation && len(v.Actions) < maxSuggestions && !slices.Contains(v.Actions, item.Name) {
+			if item.Kind == sdk.KindOperation && len(v.Actions) < maxSuggestions && !slices.Contains(v.Actions, item.Name) {
 				v.Actions = append(v.Actions, item.Name)
 			}
 		}

@@ -4,7 +4,9 @@ import (
 	"math/rand/v2"
 	"strings"
 
+	"github.com/azbridge/azbridge/internal/azeval"
 	"github.com/azbridge/azbridge/internal/azstore"
+	"github.com/azbridge/azbridge/sdk"
 )
 
 // Large returns a store for benchmarks, the same on every call. Its application
@@ -32,7 +34,7 @@ func Large(users, roles, operations int) *Site {
 			role.Members.SIDs = append(role.Members.SIDs, azstore.Member{SID: SID(i)})
 		}
 	}
-	site.write()
+	site.Write()
 	return site
 }
 
@@ -71,4 +73,25 @@ func (s *Site) Workload(n int) []Question {
 		questions[i] = Question{Application: app.Name, Action: strings.Clone(op.Name), SIDs: []string{strings.Clone(user.SIDs[0])}}
 	}
 	return questions
+}
+
+// Compiled returns the real evaluator's check on a [Large] store, for the benchmarks.
+func (s *Site) Compiled(withReason bool) (func(sids []string, action string) bool, error) {
+	store, err := azstore.Read("store.xml", s.XML)
+	if err != nil {
+		return nil, err
+	}
+	compiled, detail := azeval.Compile(store), azeval.EffectOnly
+	if withReason {
+		detail = azeval.WithReason
+	}
+	return func(sids []string, action string) bool {
+		target, refusal := compiled.Target("App0", "")
+		check, err := compiled.Begin(azeval.Subject{SIDs: sids}, nil)
+		if refusal != nil || err != nil {
+			return false
+		}
+		defer check.End()
+		return check.Decide(target, action, detail).Effect == sdk.Permit
+	}, nil
 }

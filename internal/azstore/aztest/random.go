@@ -79,7 +79,7 @@ func Random(seed uint64, opts Options) *Site {
 			g.fill(scope, app.Operations, appGroups, appTasks)
 		}
 	}
-	site.write()
+	site.Write()
 	return site
 }
 
@@ -115,7 +115,8 @@ func newStore() *azstore.Store {
 	return store
 }
 
-func (s *Site) write() {
+// Write makes XML anew from Store.
+func (s *Site) Write() {
 	var err error
 	if s.XML, err = azstore.WriteXML(s.Store); err != nil {
 		panic("aztest: a generated store cannot be written: " + err.Error())

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/azbridge/azbridge/internal/ldap/msldap"
 )
 
 func TestBadOptionsNameTheirKey(t *testing.T) {
@@ -44,24 +46,32 @@ func TestWhichServerAReferralNames(t *testing.T) {
 	}
 }
 
-func TestStoreURLs(t *testing.T) {
-	for raw, want := range map[string]StoreURL{
-		"msldap://CN=S,DC=a":                        {DN: "CN=S,DC=a"},
-		"MSLDAP://dc1:50000/CN=Program%20Data,DC=a": {Server: "dc1:50000", DN: "CN=Program Data,DC=a"},
-		"msldap://CN=a/b 100%,DC=a":                 {DN: "CN=a/b 100%,DC=a"},
-		"msldap:///CN=S":                            {DN: "CN=S"},
+func TestPlaces(t *testing.T) {
+	parse := func(raw string) (Place, error) { return ParsePlace(msldap.ToLDAP(raw)) }
+	for raw, want := range map[string][2]string{
+		"msldap://CN=S,DC=a":                        {"", "CN=S,DC=a"},
+		"MSLDAP://dc1:50000/CN=Program%20Data,DC=a": {"dc1:50000", "CN=Program Data,DC=a"},
+		"msldap://CN=a/b? 100%,DC=a":                {"", "CN=a/b? 100%,DC=a"},
+		"msldap:///CN=S":                            {"", "CN=S"},
+		"ldap:///ou=Role List,dc=a":                 {"", "ou=Role List,dc=a"},
+		"LDAPS://h/ou=a%3Fb":                        {"h", "ou=a?b"},
 	} {
-		if got, err := ParseStoreURL(raw); got != want || err != nil {
+		if got, err := parse(raw); [2]string{got.Server, got.DN} != want || err != nil {
 			t.Errorf("%s: got %+v, %v", raw, got, err)
 		}
 	}
-	for _, raw := range []string{"ldap://h/CN=S", "msldap://", "msldap://dc1", "msldap://dc1/", "msldap://me:pw@dc1/CN=S"} {
-		if got, err := ParseStoreURL(raw); err == nil {
-			t.Errorf("%s: got %+v", raw, got)
+	for _, raw := range []string{"http://h/CN=S", "ldap://h", "ldap://h/CN=S??one", "msldap://", "msldap://dc1", "msldap://dc1/", "msldap://me:pw@dc1/CN=S"} {
+		if got, err := parse(raw); err == nil || strings.Contains(err.Error(), "pw") {
+			t.Errorf("%s: got %+v, %v", raw, got, err)
 		}
 	}
-	if !(StoreURL{Server: "DC1"}).IsAt("ldap://dc1:50000") || (StoreURL{Server: "dc1:50001"}).IsAt("ldap://dc1:50000") {
-		t.Error("a port must count only if the store's URL gives one")
+	for pair, want := range map[[2]string]bool{
+		{"msldap://DC1", "ldap://dc1:50000"}: true, {"msldap://dc1:50001", "ldap://dc1:50000"}: false, {"ldap://", "ldap://dc1"}: true,
+		{"ldap://dc1", "ldaps://dc1"}: true, {"ldaps://dc1", "ldaps://dc1"}: true, {"ldaps://dc1", "ldap://dc1"}: false, {"ldap://dc2", "ldap://dc1"}: false,
+	} {
+		if place, err := parse(pair[0] + "/CN=S"); err != nil || place.IsAt(pair[1]) != want {
+			t.Errorf("%s at %s: want %v (%v)", pair[0], pair[1], want, err)
+		}
 	}
 }
 
@@ -98,7 +108,7 @@ func FuzzURLs(f *testing.F) {
 				t.Fatalf("%+v came back as %+v, %v", where, again, err)
 			}
 		}
-		if store, err := ParseStoreURL("msldap://" + rest); err == nil && !sameDN(store.DN, store.DN) {
+		if store, err := ParsePlace(msldap.ToLDAP("msldap://" + rest)); err == nil && !sameDN(store.DN, store.DN) {
 			t.Fatalf("%q is no DN", store.DN)
 		}
 	})

@@ -14,30 +14,22 @@ import (
 	"github.com/azbridge/azbridge/sdk/sid"
 )
 
-// storeAttributes are those that make up an AzMan store. Time stamps and back links
-// are left out, so that an unchanged store gives the same bytes from any replica.
-const storeAttributes = `objectClass cn description objectGUID groupType member
-	msDS-AzApplicationData msDS-AzApplicationName msDS-AzApplicationVersion msDS-AzBizRule
-	msDS-AzBizRuleLanguage msDS-AzClassId msDS-AzDomainTimeout msDS-AzGenerateAudits
-	msDS-AzGenericData msDS-AzLastImportedBizRulePath msDS-AzLDAPQuery msDS-AzMajorVersion
-	msDS-AzMinorVersion msDS-AzObjectGuid msDS-AzOperationID msDS-AzScopeName
-	msDS-AzScriptEngineCacheMax msDS-AzScriptTimeout msDS-AzTaskIsRoleDefinition
-	msDS-MembersForAzRole msDS-NonMembers msDS-OperationsForAzRole msDS-OperationsForAzTask
-	msDS-TasksForAzRole msDS-TasksForAzTask`
-
-// Snapshot returns the AzMan store at dn as LDIF, the same bytes for the same store.
-// A member outside the store is written "<SID=…>;DN", or as a plain DN if the
-// directory has no SID for it. Any failed read is an error.
+// Snapshot returns the subtree at dn as [sdk.Subtree] describes it, the same bytes for
+// the same content. Any failed read is an error.
 //
 // LDAP has no transactions, and an edit between two pages or ranges can drop a value
 // that was there all along. So the store is read until two reads in a row agree.
-func Snapshot(ctx context.Context, dir Directory, dn string) ([]byte, error) {
+func Snapshot(ctx context.Context, dir Directory, dn string, want sdk.Subtree) ([]byte, error) {
 	const maxReads = 5
 	root, err := parseName(dn)
 	if err != nil {
 		return nil, err
 	}
-	s := snapshot{dir: dir, root: root, sids: map[string]string{}}
+	// Without its class, an entry whose attributes are hidden would pass for an empty one.
+	if !containsFold(want.Attributes, "objectClass") {
+		want.Attributes = slices.Concat([]string{"objectClass"}, want.Attributes)
+	}
+	s := snapshot{Subtree: want, dir: dir, root: root, sids: map[string]string{}}
 	var previous []byte
 	for range maxReads {
 		current, err := s.read(ctx)
@@ -53,21 +45,21 @@ func Snapshot(ctx context.Context, dir Directory, dn string) ([]byte, error) {
 }
 
 type snapshot struct {
+	sdk.Subtree
 	dir  Directory
 	root name
 	sids map[string]string // by the principal's key; "" if it has none
 }
 
 func (s *snapshot) read(ctx context.Context) ([]byte, error) {
-	attributes := strings.Fields(storeAttributes)
-	entries, err := s.entries(ctx, attributes)
+	entries, err := s.entries(ctx)
 	if err != nil {
 		return nil, err
 	}
 	out := bytes.NewBufferString("version: 1\n")
 	for _, entry := range entries {
 		out.WriteString("\n" + ldif.Line("dn", entry.DN) + "\n")
-		for _, attribute := range attributes {
+		for _, attribute := range s.Attributes {
 			values := slices.Clone(entry.Values(attribute))
 			for i, value := range values {
 				if values[i], err = s.rewrite(ctx, attribute, value); err != nil {
@@ -84,11 +76,11 @@ func (s *snapshot) read(ctx context.Context) ([]byte, error) {
 }
 
 // entries returns the store's subtree, parents first.
-func (s *snapshot) entries(ctx context.Context, attributes []string) (found []sdk.Entry, err error) {
+func (s *snapshot) entries(ctx context.Context) (found []sdk.Entry, err error) {
 	if client, ok := s.dir.(*Client); ok {
-		found, err = client.search(ctx, query{base: s.root, scope: sdk.ScopeSubtree, filter: anyEntry(), attributes: attributes, extended: true})
+		found, err = client.search(ctx, query{base: s.root, scope: sdk.ScopeSubtree, filter: anyEntry(), attributes: s.Attributes, extended: len(s.Members) > 0})
 	} else {
-		found, err = s.dir.Search(ctx, sdk.Search{Base: s.root.dn, Scope: sdk.ScopeSubtree, Attributes: attributes})
+		found, err = s.dir.Search(ctx, sdk.Search{Base: s.root.dn, Scope: sdk.ScopeSubtree, Attributes: s.Attributes})
 	}
 	if err != nil {
 		return nil, err
@@ -108,26 +100,30 @@ func (s *snapshot) entries(ctx context.Context, attributes []string) (found []sd
 	for _, key := range slices.Sorted(maps.Keys(byKey)) {
 		sorted = append(sorted, byKey[key])
 	}
-	if len(sorted) == 0 || !slices.ContainsFunc(sorted[0].Values("objectClass"), func(class string) bool {
-		return strings.EqualFold(class, "msDS-AzAdminManager")
-	}) {
-		return nil, errors.New("the entry is no AzMan store: its class is not msDS-AzAdminManager")
+	if len(sorted) == 0 {
+		return nil, errors.New("our account may not read its top entry")
+	}
+	if s.Class != "" && !containsFold(sorted[0].Values("objectClass"), s.Class) {
+		return nil, fmt.Errorf("the entry is no store: its class is not %s", s.Class)
 	}
 	return sorted, nil
+}
+
+func containsFold(names []string, name string) bool {
+	return slices.ContainsFunc(names, func(other string) bool { return strings.EqualFold(other, name) })
 }
 
 // rewrite puts a link in the snapshot's form, and leaves other values alone.
 func (s *snapshot) rewrite(ctx context.Context, attribute, value string) (string, error) {
 	given, dn := ldif.SplitLink(value)
-	switch attribute {
-	case "member", "msDS-NonMembers", "msDS-MembersForAzRole":
-	case "msDS-OperationsForAzRole", "msDS-OperationsForAzTask", "msDS-TasksForAzRole", "msDS-TasksForAzTask":
+	if slices.Contains(s.Links, attribute) {
 		return dn, nil
-	default:
+	}
+	if !slices.Contains(s.Members, attribute) {
 		return value, nil
 	}
 	target, err := parseName(dn)
-	if err != nil || target.within(s.root) { // application groups have SIDs too, which mean nothing
+	if err != nil || target.within(s.root) { // groups inside have SIDs too, which nobody holds
 		return dn, err
 	}
 	id, err := sid.Parse(given)

@@ -72,45 +72,34 @@ func parseLDAPURL(raw string) (where address, dn string, err error) {
 	return where, dn, err
 }
 
-// StoreURL is the place of an AzMan store in a directory.
-type StoreURL struct {
+// Place is where a subtree is.
+type Place struct {
+	DN string
 	// Server is "host" or "host:port", or empty if the URL names none.
 	Server string
-	DN     string
+	where  address
 }
 
-// IsStoreURL reports whether s starts with "msldap://", in either case.
-func IsStoreURL(s string) bool {
-	return strings.HasPrefix(strings.ToLower(strings.TrimSpace(s)), "msldap://")
-}
-
-// ParseStoreURL reads "msldap://[server[:port]/]DN".
-func ParseStoreURL(raw string) (StoreURL, error) {
-	if !IsStoreURL(raw) {
-		return StoreURL{}, fmt.Errorf("%.200q is not of the form msldap://[server[:port]/]DN", raw)
+// ParsePlace reads "ldap[s]://[server[:port]]/DN".
+func ParsePlace(raw string) (p Place, err error) {
+	if p.where, p.DN, err = parseLDAPURL(raw); err != nil {
+		return p, err
 	}
-	store := StoreURL{DN: strings.TrimSpace(raw)[len("msldap://"):]}
-	if server, dn, found := strings.Cut(store.DN, "/"); found && !strings.Contains(server, "=") {
-		if _, _, err := parseLDAPURL("ldap://" + server); err != nil {
-			return StoreURL{}, fmt.Errorf("the store's server: %w", err)
-		}
-		store = StoreURL{Server: server, DN: dn}
+	if strings.Contains(raw, "?") {
+		return p, errors.New(`the URL must end with its DN; write a "?" in that as %3F`)
 	}
-	// These URLs are mostly typed unescaped, so a lone "%" is itself.
-	if decoded, err := url.PathUnescape(store.DN); err == nil {
-		store.DN = decoded
-	}
-	parsed, err := parseName(store.DN)
+	p.Server = strings.Split(raw, "/")[2]
+	parsed, err := parseName(p.DN)
 	if err == nil && parsed.depth() == 0 {
-		err = fmt.Errorf("%.200q names no store; want msldap://[server[:port]/]DN", raw)
+		err = errors.New("the URL names no store; it must end with /DN")
 	}
-	return store, err
+	return p, err
 }
 
-// IsAt reports whether the store's server is the one at an LDAP URL. With no port,
-// any port of that host will do.
-func (s StoreURL) IsAt(serverURL string) bool {
-	wanted, err1 := parseAddress(s.Server, false)
-	configured, _, err2 := parseLDAPURL(serverURL)
-	return err1 == nil && err2 == nil && (wanted.names(configured) || wanted.port == "" && wanted.host == configured.host)
+// IsAt reports whether the place's server is the one at an LDAP URL. With no server any
+// will do, and with no port any port of that host. "ldaps" never means a plain server.
+func (p Place) IsAt(serverURL string) bool {
+	configured, _, err := parseLDAPURL(serverURL)
+	return err == nil && (configured.secure || !p.where.secure) &&
+		(p.Server == "" || p.where.names(configured) || p.where.port == "" && p.where.host == configured.host)
 }

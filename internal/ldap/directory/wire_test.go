@@ -15,6 +15,7 @@ import (
 
 	"github.com/azbridge/azbridge/handlers/azman"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
+	"github.com/azbridge/azbridge/internal/ldap/msldap"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sdktest"
 )
@@ -80,7 +81,7 @@ func limitedStore(req mockRequest) mockReply {
 }
 
 func TestPagesAndRangesAreMerged(t *testing.T) {
-	snapshot, err := directory.Snapshot(t.Context(), dialMock(t, limitedStore), storeDN)
+	snapshot, err := directory.Snapshot(t.Context(), dialMock(t, limitedStore), storeDN, azman.Definition().Manifest.Subtrees[0])
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -124,7 +125,7 @@ func TestAPartialReadIsAnError(t *testing.T) {
 			}
 			return reply
 		})
-		if snapshot, err := directory.Snapshot(t.Context(), dir, storeDN); err == nil || !strings.Contains(err.Error(), c.want) || snapshot != nil {
+		if snapshot, err := directory.Snapshot(t.Context(), dir, storeDN, msldap.Store()); err == nil || !strings.Contains(err.Error(), c.want) || snapshot != nil {
 			t.Errorf("got %v, want an error with %q", err, c.want)
 		}
 	}

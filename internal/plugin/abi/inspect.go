@@ -14,6 +14,9 @@ func FromManifest(m sdk.Manifest) *Manifest {
 		Reads:      each(m.Reads, func(r sdk.Read) *Read { return &Read{Name: string(r.Name), Optional: r.Optional} }),
 		Writes:     retype[string](m.Writes),
 		Needs:      retype[string](m.Needs),
+		Subtrees: each(m.Subtrees, func(s sdk.Subtree) *Subtree {
+			return &Subtree{File: s.File, Class: s.Class, Attributes: s.Attributes, Links: s.Links, Members: s.Members}
+		}),
 	}
 }
 
@@ -28,6 +31,9 @@ func (m *Manifest) SDK() sdk.Manifest {
 		Reads:   each(m.Reads, func(r *Read) sdk.Read { return sdk.Read{Name: sdk.Pattern(r.Name), Optional: r.Optional} }),
 		Writes:  retype[sdk.Pattern](m.Writes),
 		Needs:   retype[sdk.Grant](m.Needs),
+		Subtrees: each(m.Subtrees, func(s *Subtree) sdk.Subtree {
+			return sdk.Subtree{File: s.File, Class: s.Class, Attributes: s.Attributes, Links: s.Links, Members: s.Members}
+		}),
 	}
 }
 

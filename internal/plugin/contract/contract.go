@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/sdk"
-	"github.com/azbridge/azbridge/sdk/sid"
+	"github.com/azbridge/azbridge/sdk/ldapfilter"
 )
 
 // CheckManifest reports what is wrong with a manifest.
@@ -31,6 +31,13 @@ func CheckManifest(m *sdk.Manifest) error {
 	for _, grant := range m.Needs {
 		if grant != sdk.GrantLDAP && grant != sdk.GrantHTTP {
 			return fmt.Errorf("the manifest needs the unknown grant %q", grant)
+		}
+	}
+	for _, s := range m.Subtrees {
+		for _, name := range slices.Concat(s.Attributes, s.Links, s.Members) {
+			if !ldapfilter.IsAttribute(name) || !slices.Contains(s.Attributes, name) {
+				return fmt.Errorf("the manifest's subtree %q has %q, which must be an attribute's name and among its Attributes", s.File, name)
+			}
 		}
 	}
 	patterns := slices.Clone(m.Writes)
@@ -121,15 +128,12 @@ func checkEnriched(m *sdk.Manifest, req *sdk.Request, res *sdk.Result) error {
 			return fmt.Errorf("returned %v, but an enricher may only deny or return an error", effect)
 		}
 	}
-	for name := range res.Attributes {
+	for name, values := range res.Attributes {
 		if !slices.ContainsFunc(m.Writes, func(p sdk.Pattern) bool { return p.Match(name) }) {
 			return fmt.Errorf("wrote the attribute %.80q, which its manifest does not list", name)
 		}
-	}
-	// A misspelt SID would slip past a list of non-members.
-	for _, s := range res.Attributes[sdk.AttrSIDs] {
-		if _, err := sid.Parse(s); err != nil {
-			return fmt.Errorf("wrote %s: %w", sdk.AttrSIDs, err)
+		if err := checkValues(name, values); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -92,6 +92,7 @@ func (g *Guest) open(ctx context.Context, open *abi.Open) (*abi.Opened, error) {
 	opened := &abi.Opened{}
 	_, opened.Describes = handler.(sdk.Describer)
 	_, opened.Lists = handler.(sdk.Lister)
+	opened.ListsAliases = opened.Lists
 	return opened, nil
 }
 

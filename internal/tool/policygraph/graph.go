@@ -11,17 +11,6 @@ import (
 	"github.com/azbridge/azbridge/sdk"
 )
 
-// The kinds of item that the tools treat specially.
-const (
-	Application = "application"
-	Scope       = "scope"
-	Role        = "role"
-	Group       = "group"
-	Task        = "task"
-	Rule        = "rule"
-	Operation   = "operation"
-)
-
 // Graph is an index over items. A plugin may list anything, so links can dangle
 // and loop. It is safe for concurrent use.
 type Graph struct {
@@ -78,7 +67,7 @@ func (g *Graph) Where(item *sdk.Item) string {
 // Label names an item for a person, as `role "Operator" in Jobs / gpu`.
 func (g *Graph) Label(item *sdk.Item) string {
 	name := Name(item)
-	if owner := g.byID[item.Parent]; item.Kind == Rule && owner != nil && owner.Name == item.Name {
+	if owner := g.byID[item.Parent]; item.Kind == sdk.KindRule && owner != nil && owner.Name == item.Name {
 		name, item = "the rule of "+Name(owner), owner
 	}
 	if where := g.Where(item); where != "" {
@@ -129,10 +118,10 @@ func (g *Graph) Operations(from *sdk.Item) map[*sdk.Item]Reach {
 	for queue := []*sdk.Item{from}; len(queue) > 0; queue = queue[1:] {
 		item := queue[0]
 		reach, links := best[item], g.Links(item)
-		if item.Kind == Operation {
+		if item.Kind == sdk.KindOperation {
 			operations[item] = reach
 		}
-		if slices.ContainsFunc(links, func(link *sdk.Item) bool { return link.Kind == Rule }) {
+		if slices.ContainsFunc(links, func(link *sdk.Item) bool { return link.Kind == sdk.KindRule }) {
 			reach = UnderRule
 		}
 		for _, link := range links {

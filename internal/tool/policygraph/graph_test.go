@@ -14,11 +14,11 @@ func item(kind, id, parent string, links ...string) sdk.Item {
 
 func TestOperationsSurviveLoopsAndPreferTheWayWithNoRule(t *testing.T) {
 	g := New([]sdk.Item{
-		item(Role, "role", "role", "ruled", "plain", "missing"),
-		item(Task, "ruled", "", "rule", "a", "b"),
-		item(Task, "plain", "", "inner", "role"),
-		item(Task, "inner", "", "b", "plain"),
-		item(Rule, "rule", ""), item(Operation, "a", ""), item(Operation, "b", ""), item(Operation, "c", ""),
+		item(sdk.KindRole, "role", "role", "ruled", "plain", "missing"),
+		item(sdk.KindTask, "ruled", "", "rule", "a", "b"),
+		item(sdk.KindTask, "plain", "", "inner", "role"),
+		item(sdk.KindTask, "inner", "", "b", "plain"),
+		item(sdk.KindRule, "rule", ""), item(sdk.KindOperation, "a", ""), item(sdk.KindOperation, "b", ""), item(sdk.KindOperation, "c", ""),
 	})
 	got := g.Operations(g.Item("role"))
 	if len(got) != 2 || got[g.Item("a")] != UnderRule || got[g.Item("b")] != Always {
@@ -30,8 +30,8 @@ func TestOperationsSurviveLoopsAndPreferTheWayWithNoRule(t *testing.T) {
 }
 
 func TestCompareIgnoresOrderAndPlace(t *testing.T) {
-	before := []sdk.Item{item(Application, "app", ""), item(Role, "same", "app", "a", "b"), item(Role, "r", "app", "a"), item(Operation, "a", "app"), item(Operation, "b", "app"), item(Group, "gone", "app")}
-	after := []sdk.Item{item(Application, "app", ""), item(Role, "same", "app", "b", "a"), item(Role, "r", "app", "b"), item(Operation, "a", "app"), item(Operation, "b", "app"), item(Task, "new", "")}
+	before := []sdk.Item{item(sdk.KindApplication, "app", ""), item(sdk.KindRole, "same", "app", "a", "b"), item(sdk.KindRole, "r", "app", "a"), item(sdk.KindOperation, "a", "app"), item(sdk.KindOperation, "b", "app"), item(sdk.KindGroup, "gone", "app")}
+	after := []sdk.Item{item(sdk.KindApplication, "app", ""), item(sdk.KindRole, "same", "app", "b", "a"), item(sdk.KindRole, "r", "app", "b"), item(sdk.KindOperation, "a", "app"), item(sdk.KindOperation, "b", "app"), item(sdk.KindTask, "new", "")}
 	after[1].Place = "store.xml:9"
 	before[2].Facts, after[2].Facts = sdk.Attributes{"members": {"x", "y"}}, sdk.Attributes{"members": {"y", "z"}}
 	var got []string

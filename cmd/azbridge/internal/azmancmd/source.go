@@ -17,6 +17,7 @@ import (
 	"github.com/azbridge/azbridge/internal/bizrule"
 	"github.com/azbridge/azbridge/internal/file/sizelimit"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
+	"github.com/azbridge/azbridge/internal/ldap/msldap"
 	"github.com/azbridge/azbridge/internal/trust/pki/pkitls"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/dn"
@@ -31,7 +32,7 @@ type source struct {
 	plain                             bool
 	timeout                           time.Duration
 	// storeURL is set once a store has been read from a directory.
-	storeURL directory.StoreURL
+	storeURL directory.Place
 }
 
 func sourceFlags(cmd *cobra.Command) *source {
@@ -49,18 +50,16 @@ func sourceFlags(cmd *cobra.Command) *source {
 func (s *source) read(ctx context.Context, name string) (*azstore.Store, error) {
 	scheme, _, _ := strings.Cut(strings.ToLower(name), "://")
 	switch {
-	case directory.IsStoreURL(name):
+	case msldap.Is(name):
 		data, err := s.snapshot(ctx, name)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", name, err)
 		}
 		return azstore.Read(name, data)
-	case scheme == "mssql":
-		return nil, errors.New("a SQL Server store has no public layout; copy it to XML on Windows with Microsoft's AzMigrate sample")
+	case msldap.Refuse(name) != nil:
+		return nil, fmt.Errorf("%s: %w", name, msldap.Refuse(name))
 	case scheme == "ldap", scheme == "ldaps":
 		return nil, fmt.Errorf("%s: name the store as msldap://SERVER/DN; --directory takes an %s:// URL for the server", name, scheme)
-	case scheme == "msxml":
-		return nil, fmt.Errorf("%s: give the file's path on this machine, without msxml://", name)
 	}
 	file, err := readFile(name)
 	if err != nil {
@@ -86,7 +85,7 @@ func readText(path string) (string, error) {
 }
 
 func (s *source) snapshot(ctx context.Context, name string) (data []byte, err error) {
-	if s.storeURL, err = directory.ParseStoreURL(name); err != nil {
+	if s.storeURL, err = directory.ParsePlace(msldap.ToLDAP(name)); err != nil {
 		return nil, err
 	}
 	dir, err := s.open(s.storeURL.DN)
@@ -99,7 +98,7 @@ func (s *source) snapshot(ctx context.Context, name string) (data []byte, err er
 	defer dir.Close()
 	ctx, cancel := context.WithTimeout(ctx, s.timeout)
 	defer cancel()
-	return directory.Snapshot(ctx, dir, s.storeURL.DN)
+	return directory.Snapshot(ctx, dir, s.storeURL.DN, azstore.Subtree())
 }
 
 // open returns the directory that holds an entry, or nil if none was named.

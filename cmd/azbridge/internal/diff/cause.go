@@ -33,12 +33,12 @@ type inquiry struct {
 	// moved says how the resources' route or attributes differ, and recast how the
 	// subject's attributes do.
 	moved, recast string
-	// values holds the values of the request's attributes on either side.
+	// values holds the subject's name, and the values of the request's attributes on either side.
 	values map[string]bool
 }
 
 func newInquiry(c *comparison, subject string, class *class, terse *[2]host.Answer) *inquiry {
-	in := &inquiry{comparison: c, subject: subject, class: class, terse: terse, values: map[string]bool{}}
+	in := &inquiry{comparison: c, subject: subject, class: class, terse: terse, values: map[string]bool{terse[before].Subject.Canonical: true}}
 	old, next := class.sites[before], class.sites[after]
 	if old.Chain != next.Chain {
 		in.moved = fmt.Sprintf("the route changed from %s to %s", orNone(old.Chain), orNone(next.Chain))
@@ -178,7 +178,7 @@ func (in *inquiry) way(side int, answer *host.Answer, action sdk.Action) way {
 		if change != nil {
 			w.changed = append(w.changed, change)
 		}
-		if step.Kind == policygraph.Rule {
+		if step.Kind == sdk.KindRule {
 			w.rules[step.ID], w.ruleChanged = true, w.ruleChanged || change != nil
 		}
 	})
@@ -241,7 +241,7 @@ func (in *inquiry) causeOf(c *change, ways *[2]way) cause {
 func (in *inquiry) bearing(changes []*policygraph.Change, passed func(id string) bool) []*policygraph.Change {
 	concerns := func(value string) bool { return in.values[value] || passed(value) }
 	return slices.DeleteFunc(slices.Clone(changes), func(c *policygraph.Change) bool {
-		bears := c.Old == nil || c.New == nil || c.New.Kind == policygraph.Rule
+		bears := c.Old == nil || c.New == nil || c.New.Kind == sdk.KindRule
 		for _, link := range slices.Concat(c.Linked, c.Unlinked) {
 			bears = bears || passed(link.ID)
 		}

@@ -99,7 +99,7 @@ func (c *comparison) run(ctx context.Context, b *builder, progress *survey.Progr
 		resources = slices.Concat(resources, s.Resources(ctx), routeHosts(s))
 	}
 	subjects = append(subjects, c.guarded(ctx, sdk.Subjects)...)
-	resources = slices.Concat(resources, c.changedAliases(resources), c.guarded(ctx, sdk.Resources))
+	resources = slices.Concat(resources, c.changedAliases(ctx, resources), c.guarded(ctx, sdk.Resources))
 	subjects, resources = survey.DistinctSubjects(subjects), survey.AllResources(resources)
 	classes, err := c.classify(ctx, resources)
 	if err != nil {

@@ -11,7 +11,6 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey/surveytest"
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/internal/azstore"
 	"github.com/azbridge/azbridge/internal/azstore/aztest"
 	"github.com/azbridge/azbridge/internal/testenv/testsite"
 	"github.com/azbridge/azbridge/sdk"
@@ -139,10 +138,7 @@ func BenchmarkDiff(b *testing.B) {
 			for _, task := range site.Store.Applications[0].Tasks[:changed] {
 				task.Operations = task.Operations[5:]
 			}
-			var err error
-			if site.XML, err = azstore.WriteXML(site.Store); err != nil {
-				b.Fatal(err)
-			}
+			site.Write()
 			next := testsite.Generated(b, site, policies, testsite.Config+testsite.Chain)
 			for b.Loop() {
 				if r := mustCompare(b, surveytest.Open(b, old), surveytest.Open(b, next)); r.Lost == 0 || r.Gained > 0 || !r.Complete {

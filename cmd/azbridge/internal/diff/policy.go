@@ -49,7 +49,7 @@ func comparePolicies(ctx context.Context, all []*comparison) *policyChanges {
 			graphs[side] = policygraph.New(listing.Items)
 			for _, item := range graphs[side].Items {
 				p.names[item.ID] = policygraph.Name(item)
-				p.texts[item.ID] += item.Facts.First("text")
+				p.texts[item.ID] += item.Facts.First(sdk.FactText)
 			}
 		}
 		p.retuned = p.retuned || p.setups[before][pair[before]] != p.setups[after][pair[after]]

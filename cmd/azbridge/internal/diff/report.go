@@ -9,6 +9,7 @@ import (
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
 	"github.com/azbridge/azbridge/internal/tool/policygraph"
+	"github.com/azbridge/azbridge/sdk"
 )
 
 // report is the result of a comparison, and what --json prints.
@@ -192,7 +193,7 @@ func (b *builder) finish(policy *policyChanges, owners map[string]string, caller
 		}
 	}
 	for _, change := range policy.all {
-		if change.Item().Kind == policygraph.Rule {
+		if change.Item().Kind == sdk.KindRule {
 			r.Rules = append(r.Rules, newPart(change, show))
 		} else if !named[change] {
 			r.Others = append(r.Others, newPart(change, show))
@@ -242,12 +243,12 @@ func merge(blocks []*block, allCallers int) (merged []*block) {
 func newPart(c *policygraph.Change, show func(string) string) part {
 	item := c.Item()
 	p := part{Kind: item.Kind, Name: item.Name, Label: c.Label, Change: verb(c), Place: item.Place}
-	isRule := item.Kind == policygraph.Rule
+	isRule := item.Kind == sdk.KindRule
 	if isRule && c.Old != nil {
-		p.Before = c.Old.Facts.First("text")
+		p.Before = c.Old.Facts.First(sdk.FactText)
 	}
 	if isRule && c.New != nil {
-		p.After = c.New.Facts.First("text")
+		p.After = c.New.Facts.First(sdk.FactText)
 	}
 	links := policygraph.Delta{Name: "includes"}
 	for _, link := range c.Linked {
@@ -257,7 +258,7 @@ func newPart(c *policygraph.Change, show func(string) string) part {
 		links.Removed = append(links.Removed, link.ID)
 	}
 	for _, delta := range append([]policygraph.Delta{links}, c.Facts...) {
-		if len(delta.Added)+len(delta.Removed) > 0 && (!isRule || delta.Name != "text" && delta.Name != "hash") {
+		if len(delta.Added)+len(delta.Removed) > 0 && (!isRule || delta.Name != sdk.FactText && delta.Name != sdk.FactHash) {
 			p.Details = append(p.Details, delta.Name+": "+signed(delta, show))
 		}
 	}

@@ -1,14 +1,14 @@
 package diff
 
 import (
+	"bytes"
 	"context"
-	"encoding/json"
 	"slices"
 	"strings"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
+	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/name/resource"
-	"github.com/azbridge/azbridge/internal/resourcetree"
 	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -32,27 +32,36 @@ func routeHosts(s *survey.Survey) (names []string) {
 }
 
 // changedAliases returns the known resources as they are called under each alias
-// that only one side has.
-func (c *comparison) changedAliases(known []string) (names []string) {
-	var aliases [2][]resourcetree.Alias
+// that only one side has. A handler that cannot say leaves a gap, unless the other
+// side has it with the same settings.
+func (c *comparison) changedAliases(ctx context.Context, known []string) (names []string) {
+	var aliases [2][][2]string
 	for side, s := range c.sides {
-		for _, handler := range s.Gen.Config().Handlers {
-			var settings resourcetree.Settings
-			if json.Unmarshal(handler.Config, &settings) == nil {
-				aliases[side] = append(aliases[side], settings.Aliases...)
+		for _, h := range s.Gen.Handlers() {
+			if !h.Manifest.Inputs.Has(sdk.InputResource) {
+				continue
+			}
+			listing, other := s.Gen.ListHandler(ctx, h.Name, sdk.ListQuery{Topic: sdk.Aliases}), c.sides[1-side].Gen
+			for _, item := range listing.Items {
+				aliases[side] = append(aliases[side], [2]string{item.Name, item.Facts.First(sdk.FactAs)})
+			}
+			if !slices.ContainsFunc(other.Handlers(), func(o host.HandlerStatus) bool {
+				return o.Handler == h.Handler && bytes.Equal(other.Config().Handlers[o.Name].Config, s.Gen.Config().Handlers[h.Name].Config)
+			}) {
+				s.NoteGap(listing.Partial)
 			}
 		}
 	}
 	for _, alias := range slices.Concat(aliases[:]...) {
-		host, err := resource.Host(alias.Host)
+		name, err := resource.Host(alias[0])
 		if err != nil || slices.Contains(aliases[before], alias) && slices.Contains(aliases[after], alias) {
 			continue
 		}
-		as, _ := resource.Host(alias.As)
-		names = append(names, resource.URL(host, nil))
-		for _, name := range known {
-			if r, err := resource.Parse(name); err == nil && r.Host == as {
-				names = append(names, resource.URL(host, r.Path))
+		as, _ := resource.Host(alias[1])
+		names = append(names, resource.URL(name, nil))
+		for _, url := range known {
+			if r, err := resource.Parse(url); err == nil && r.Host == as {
+				names = append(names, resource.URL(name, r.Path))
 			}
 		}
 	}
@@ -83,7 +92,7 @@ func (c *comparison) guarded(ctx context.Context, topic sdk.Topic) (names []stri
 // a change to the old policy may have given another meaning.
 func (p *policyChanges) noteOtherNames(old *policygraph.Graph, change *policygraph.Change) {
 	for _, fact := range change.Facts {
-		if fact.Name == "id" && change.Old.Kind == policygraph.Operation {
+		if fact.Name == sdk.FactID && change.Old.Kind == sdk.KindOperation {
 			p.ids = slices.Concat(p.ids, fact.Added, fact.Removed)
 		}
 	}
@@ -92,7 +101,7 @@ func (p *policyChanges) noteOtherNames(old *policygraph.Graph, change *policygra
 	}
 	seen := map[*sdk.Item]bool{}
 	for queue := []*sdk.Item{change.Old}; len(queue) > 0; queue = queue[1:] {
-		if task := queue[0]; task.Kind == policygraph.Task && !seen[task] {
+		if task := queue[0]; task.Kind == sdk.KindTask && !seen[task] {
 			seen[task], p.tasks, queue = true, append(p.tasks, task.Name), append(queue, old.UsedBy(task)...)
 		}
 	}

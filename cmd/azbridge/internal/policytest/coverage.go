@@ -28,7 +28,7 @@ func (c *coverage) note(answer *host.Answer, action sdk.Action) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	survey.Steps(answer, action, func(handler string, step *sdk.Step) {
-		if step.Kind == policygraph.Rule || step.Outcome == sdk.Held {
+		if step.Kind == sdk.KindRule || step.Outcome == sdk.Held {
 			c.reached[[2]string{handler, step.ID}] = true
 		}
 	})
@@ -67,11 +67,11 @@ func (c *coverage) measure(ctx context.Context, g *host.Generation, chain string
 			u.gaps = append(u.gaps, listing.Partial)
 		}
 		for _, item := range slices.Concat(listing.Items, g.ListHandler(ctx, handler, sdk.ListQuery{Topic: sdk.Actions}).Items) {
-			u.names[strings.ToLower(item.Name)], u.names[item.Facts.First("id")] = true, true
+			u.names[strings.ToLower(item.Name)], u.names[item.Facts.First(sdk.FactID)] = true, true
 		}
 		graph := policygraph.New(listing.Items)
 		for _, item := range graph.Items {
-			if item.Kind != policygraph.Role && item.Kind != policygraph.Rule {
+			if item.Kind != sdk.KindRole && item.Kind != sdk.KindRule {
 				continue
 			}
 			if u.total[item.Kind]++; c.reached[[2]string{handler, item.ID}] {
@@ -92,8 +92,8 @@ func (c *coverage) measure(ctx context.Context, g *host.Generation, chain string
 func (u *untested) write(w io.Writer, all bool) {
 	const few = 20
 	if len(u.total) > 0 {
-		fmt.Fprintf(w, "Reached %d of %s and %d of %s.\n", u.reached[policygraph.Role], survey.Count(u.total[policygraph.Role], "role"),
-			u.reached[policygraph.Rule], survey.Count(u.total[policygraph.Rule], "rule"))
+		fmt.Fprintf(w, "Reached %d of %s and %d of %s.\n", u.reached[sdk.KindRole], survey.Count(u.total[sdk.KindRole], "role"),
+			u.reached[sdk.KindRule], survey.Count(u.total[sdk.KindRule], "rule"))
 	}
 	for i, part := range u.parts {
 		if i == few && !all {

@@ -1,6 +1,6 @@
 //go:build unix
 
-package directory_test
+package azman_test
 
 import (
 	"bytes"
@@ -14,12 +14,14 @@ import (
 	"github.com/azbridge/azbridge/internal/azstore/aztest"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/internal/ldap/ldif"
+	"github.com/azbridge/azbridge/internal/ldap/msldap"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sdktest"
 )
 
 const (
+	corp       = "DC=corp,DC=test"
 	alice, bob = "CN=alice,CN=Users," + corp, "CN=bob,CN=Users," + corp
 	sampleDN   = "CN=GridStore,CN=Program Data," + corp
 	foreign    = "CN=ForeignSecurityPrincipals," + corp
@@ -32,9 +34,21 @@ func startAzSlapd(t *testing.T, more string) *testenv.Slapd {
 	})
 }
 
+func userSID(n int) string { return "S-1-5-21-1-2-3-" + strconv.Itoa(1000+n) }
+
+func dial(t *testing.T, s *testenv.Slapd) directory.Directory {
+	t.Helper()
+	client, err := directory.Dial(directory.Options{Servers: []directory.Server{{URL: s.URL, Suffix: s.Suffix, Bind: s.Reader, Password: s.Password}}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { client.Close() })
+	return client
+}
+
 func snapshot(t *testing.T, dir directory.Directory, dn string) []byte {
 	t.Helper()
-	data, err := directory.Snapshot(t.Context(), dir, dn)
+	data, err := directory.Snapshot(t.Context(), dir, dn, azstore.Subtree())
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -65,7 +79,7 @@ func openStore(t *testing.T, dir directory.Directory, store []byte) *sdktest.Han
 func TestExclusionsAndQueryGroupsOnSlapd(t *testing.T) {
 	const carol, dave = "CN=carol,CN=Users," + corp, "CN=dave,CN=Users," + corp
 	server := startAzSlapd(t, "dn: "+carol+"\nobjectClass: organizationalPerson\nsn: c\ntitle: manager\n\ndn: "+dave+"\nobjectClass: organizationalPerson\nsn: d\n")
-	dir := dial(t, reader(server))
+	dir := dial(t, server)
 	ask := func(name string, want sdk.Effect, entry string, users ...int) sdktest.Case {
 		c := sdktest.Case{Name: name, Subject: name, Action: "read", Want: want, Attributes: sdk.Attributes{
 			sdk.AttrPolicySets: {"Grid"}, sdk.AttrScope: {"/jobs"}, sdk.AttrEntry: {entry},
@@ -85,6 +99,9 @@ func TestExclusionsAndQueryGroupsOnSlapd(t *testing.T) {
 	}
 	whole := snapshot(t, dir, sampleDN)
 	openStore(t, dir, whole).Run(t, cases)
+	if old, err := directory.Snapshot(t.Context(), dir, sampleDN, msldap.Store()); err != nil || !bytes.Equal(old, whole) {
+		t.Errorf("a plugin that declares no subtree gets other bytes, and so another hash (%v)", err)
+	}
 	openStore(t, dir, export(t, whole)).Run(t, cases)
 
 	file, err := directory.FromLDIF("sample", testenv.ReadSample(t, "ldap/az-slapd.ldif"))
@@ -92,7 +109,7 @@ func TestExclusionsAndQueryGroupsOnSlapd(t *testing.T) {
 		t.Fatal(err)
 	}
 	openStore(t, dir, snapshot(t, file, sampleDN)).Run(t, cases)
-	if _, err := directory.Snapshot(t.Context(), dir, alice); err == nil || !strings.Contains(err.Error(), "no AzMan store") {
+	if _, err := directory.Snapshot(t.Context(), dir, alice, azstore.Subtree()); err == nil || !strings.Contains(err.Error(), "its class is not msDS-AzAdminManager") {
 		t.Errorf("a snapshot of a user: %v", err)
 	}
 
@@ -110,7 +127,7 @@ func TestADirectoryStoreEqualsItsXMLTwinAndItsExport(t *testing.T) {
 		site.Store.Name = "store" + strconv.Itoa(len(sites))
 		sites, content = append(sites, site), content+layOut(site.Store)
 	}
-	dir := dial(t, reader(startAzSlapd(t, content)))
+	dir := dial(t, startAzSlapd(t, content))
 	seen := map[sdk.Effect]int{}
 	for _, site := range sites {
 		stored := snapshot(t, dir, dnOf(&site.Store.Object))

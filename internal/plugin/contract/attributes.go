@@ -1,0 +1,73 @@
+package contract
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/sid"
+)
+
+// accumulating declares the attributes that every enricher may add to. Each has the
+// function that gives a value its one spelling: a misspelt SID would slip past a list
+// of non-members.
+var accumulating = map[string]func(string) (string, error){
+	sdk.AttrSIDs:   sid.Parse,
+	sdk.AttrGroups: asWritten,
+	sdk.AttrAlso:   asWritten,
+}
+
+func asWritten(value string) (string, error) { return value, nil }
+
+func checkValues(name string, values []string) error {
+	if spell := accumulating[name]; spell != nil {
+		for _, value := range values {
+			if _, err := spell(value); err != nil {
+				return fmt.Errorf("wrote %s: %w", name, err)
+			}
+		}
+	}
+	return nil
+}
+
+// Merge adds the attributes of a result that passed [CheckResult] to all, which may be
+// nil, and returns it. It changes no slice. Enrichers must agree on an attribute that
+// does not accumulate.
+func Merge(all, added sdk.Attributes) (sdk.Attributes, error) {
+	for name, values := range added {
+		if len(values) == 0 {
+			continue
+		}
+		if all == nil {
+			all = make(sdk.Attributes, 8)
+		}
+		switch old, spell := all[name], accumulating[name]; {
+		case spell != nil:
+			all[name] = union(old, values, func(value string) string { value, _ = spell(value); return value })
+		case old == nil:
+			all[name] = values
+		case !sameValues(old, values):
+			return all, fmt.Errorf("gives %s as %.200q, but an earlier handler gave %.200q", name, values, old)
+		}
+	}
+	return all, nil
+}
+
+func union(old, added []string, spell func(string) string) []string {
+	if old == nil && !slices.ContainsFunc(added, func(value string) bool { return spell(value) != value }) {
+		return added
+	}
+	all := make([]string, 0, len(old)+len(added))
+	seen := make(map[string]bool, cap(all))
+	for _, value := range slices.Concat(old, added) {
+		if value = spell(value); !seen[value] {
+			all, seen[value] = append(all, value), true
+		}
+	}
+	return all
+}
+
+// sameValues ignores order, which directories do not keep.
+func sameValues(a, b []string) bool {
+	return slices.Equal(a, b) || slices.Equal(slices.Sorted(slices.Values(a)), slices.Sorted(slices.Values(b)))
+}
