@@ -11,7 +11,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/azbridge/azbridge/internal/azstore/aztest"
+	"github.com/azbridge/azbridge/handlers/azman/testdata/aztest"
 	"github.com/azbridge/azbridge/internal/testenv"
 )
 

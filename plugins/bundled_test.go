@@ -11,12 +11,12 @@ import (
 
 	"github.com/azbridge/azbridge/handlers/accounts"
 	"github.com/azbridge/azbridge/handlers/azman"
+	"github.com/azbridge/azbridge/handlers/azman/testdata/aztest"
 	"github.com/azbridge/azbridge/handlers/callersids"
 	"github.com/azbridge/azbridge/handlers/ldapresolver"
 	"github.com/azbridge/azbridge/handlers/remote"
 	"github.com/azbridge/azbridge/handlers/subjectmap"
 	"github.com/azbridge/azbridge/handlers/voms"
-	"github.com/azbridge/azbridge/internal/azstore/aztest"
 	"github.com/azbridge/azbridge/internal/plugin/plugintest"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"

@@ -12,8 +12,8 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
+	"github.com/azbridge/azbridge/internal/tool/cli"
 )
 
 // version is set by the Makefile.

@@ -8,8 +8,6 @@ import (
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/access"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/ask"
-	"github.com/azbridge/azbridge/cmd/azbridge/internal/azmancmd"
-	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/demo"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/diff"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/pin"
@@ -17,10 +15,12 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/policytest"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/replay"
-	"github.com/azbridge/azbridge/cmd/azbridge/internal/resources"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/serve"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/signcmd"
-	"github.com/azbridge/azbridge/cmd/azbridge/internal/subjectscmd"
+	azman "github.com/azbridge/azbridge/handlers/azman/command"
+	resources "github.com/azbridge/azbridge/handlers/ldapresolver/command"
+	subjects "github.com/azbridge/azbridge/handlers/subjectmap/command"
+	"github.com/azbridge/azbridge/internal/tool/cli"
 )
 
 func rootCommand(app *program.App) *cobra.Command {
@@ -60,9 +60,9 @@ func rootCommand(app *program.App) *cobra.Command {
 		replay.Command(app),
 	)
 	group("Policy and its data",
-		azmancmd.Command(),
-		resources.Command(app.Builtins),
-		subjectscmd.Command(),
+		azman.New(),
+		resources.New(app.Builtins),
+		subjects.New(),
 		signcmd.Command(),
 		signcmd.VerifyCommand(),
 	)

@@ -36,7 +36,7 @@ func TestTheSurfaceIsKept(t *testing.T) {
 		commands(rootCommand(&program.App{})), configKeys("key ", reflect.TypeFor[config.Config]()), handlerSettings(t),
 		routes(t), goNames(t), abiFields(t),
 		matches(t, "host/internal/telemetry/*.go", `"(azbridge_\w+)"`, "metric $1"),
-		matches(t, "internal/resourcetree/*.go", "`json:\"(\\w+)", "setting ldapresolver $1"),
+		matches(t, "handlers/ldapresolver/internal/resourcetree/*.go", "`json:\"(\\w+)", "setting ldapresolver $1"),
 	)
 	slices.Sort(lines)
 	lines = slices.Compact(lines)

@@ -10,7 +10,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/azbridge/azbridge/internal/azstore/aztest"
+	"github.com/azbridge/azbridge/handlers/azman/testdata/aztest"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/callout"

@@ -10,9 +10,9 @@ import (
 
 	"github.com/azbridge/azbridge/handlers/accounts"
 	"github.com/azbridge/azbridge/handlers/azman"
+	azmancommand "github.com/azbridge/azbridge/handlers/azman/command"
 	"github.com/azbridge/azbridge/handlers/callersids"
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/internal/azstore"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/internal/ldap/ldif"
 	"github.com/azbridge/azbridge/internal/testenv"
@@ -95,7 +95,7 @@ func TestSambaDomainController(t *testing.T) {
 	defer dir.Close()
 	outer := sidOf(t, dir, "CN=outer,"+users)
 	folder := t.TempDir()
-	testenv.WriteFiles(t, folder, map[string]string{"password": readerPassword, "twin.xml": fmt.Sprintf(twin, outer), "export.xml": export(t, dir)})
+	testenv.WriteFiles(t, folder, map[string]string{"password": readerPassword, "twin.xml": fmt.Sprintf(twin, outer), "export.xml": export(t, dc)})
 
 	for _, store := range []string{"msldap://127.0.0.1/" + storeDN, "twin.xml", "export.xml"} {
 		testenv.WriteFiles(t, folder, map[string]string{"c.yaml": fmt.Sprintf(sambaConfig, dc.URL, dc.CAFile, store)})
@@ -149,19 +149,15 @@ func sidOf(t *testing.T, dir directory.Directory, dn string) string {
 	return id
 }
 
-func export(t *testing.T, dir directory.Directory) string {
+func export(t *testing.T, dc *testenv.Samba) string {
 	t.Helper()
-	snapshot, err := directory.Snapshot(t.Context(), dir, storeDN, azstore.Subtree())
-	if err != nil {
+	t.Setenv("AZB_LDAP_PASSWORD", readerPassword)
+	var xml strings.Builder
+	cmd := azmancommand.New()
+	cmd.SetArgs([]string{"export", "msldap://" + storeDN, "--directory", dc.URL, "--ca", dc.CAFile, "--bind", "reader@corp.test"})
+	cmd.SetOut(&xml)
+	if err := cmd.ExecuteContext(t.Context()); err != nil {
 		t.Fatal(err)
 	}
-	store, err := azstore.Read("snapshot", snapshot)
-	if err != nil {
-		t.Fatal(err)
-	}
-	xml, err := azstore.WriteXML(store)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return string(xml)
+	return xml.String()
 }

@@ -7,9 +7,9 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/azbridge/azbridge/internal/azeval"
-	"github.com/azbridge/azbridge/internal/azeval/live"
-	"github.com/azbridge/azbridge/internal/azstore"
+	"github.com/azbridge/azbridge/handlers/azman/internal/azeval"
+	"github.com/azbridge/azbridge/handlers/azman/internal/azeval/live"
+	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
 	"github.com/azbridge/azbridge/sdk"
 )
 

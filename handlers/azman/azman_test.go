@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/handlers/azman"
-	"github.com/azbridge/azbridge/internal/azstore/aztest"
+	"github.com/azbridge/azbridge/handlers/azman/testdata/aztest"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sdktest"

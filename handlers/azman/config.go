@@ -8,8 +8,8 @@ import (
 	"time"
 	_ "time/tzdata" // Wasm guests and Windows have no zone files
 
-	"github.com/azbridge/azbridge/internal/azeval/live"
-	"github.com/azbridge/azbridge/internal/azstore"
+	"github.com/azbridge/azbridge/handlers/azman/internal/azeval/live"
+	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/text"
 )

@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"github.com/azbridge/azbridge/handlers/azman"
-	"github.com/azbridge/azbridge/internal/azstore"
-	"github.com/azbridge/azbridge/internal/azstore/aztest"
+	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
+	"github.com/azbridge/azbridge/handlers/azman/testdata/aztest"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/internal/ldap/ldif"
 	"github.com/azbridge/azbridge/internal/ldap/msldap"

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/handlers/azman"
-	"github.com/azbridge/azbridge/internal/azstore"
+	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
 	"github.com/azbridge/azbridge/internal/file/xmlscan"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sdktest"

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/azbridge/azbridge/handlers/azman"
-	"github.com/azbridge/azbridge/internal/azstore"
+	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"

@@ -6,7 +6,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/azbridge/azbridge/internal/resourcetree"
+	"github.com/azbridge/azbridge/handlers/ldapresolver/internal/resourcetree"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/granted"
 )

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/azbridge/azbridge/handlers/ldapresolver/internal/resourcetree"
 	"github.com/azbridge/azbridge/internal/name/resource"
-	"github.com/azbridge/azbridge/internal/resourcetree"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -13,10 +13,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/azbridge/azbridge/handlers/azman/testdata/aztest"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/servertest"
 	"github.com/azbridge/azbridge/host/internal/telemetry"
-	"github.com/azbridge/azbridge/internal/azstore/aztest"
 	"github.com/azbridge/azbridge/internal/testenv/testsite"
 	"github.com/azbridge/azbridge/sdk"
 )

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/file/table"
+	"github.com/azbridge/azbridge/internal/tool/cli"
 )
 
 // layout is the shape of a table.

@@ -9,10 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/serve"
 	"github.com/azbridge/azbridge/host/server"
+	"github.com/azbridge/azbridge/internal/tool/cli"
 )
 
 // Command returns "azbridge demo".

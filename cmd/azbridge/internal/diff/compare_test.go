@@ -10,8 +10,8 @@ import (
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey/surveytest"
+	"github.com/azbridge/azbridge/handlers/azman/testdata/aztest"
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/internal/azstore/aztest"
 	"github.com/azbridge/azbridge/internal/testenv/testsite"
 	"github.com/azbridge/azbridge/sdk"
 )

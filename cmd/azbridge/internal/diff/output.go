@@ -8,9 +8,9 @@ import (
 
 	lines "github.com/rogpeppe/go-internal/diff"
 
-	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
 	"github.com/azbridge/azbridge/internal/file/table"
+	"github.com/azbridge/azbridge/internal/tool/cli"
 )
 
 // printer writes a report for a person. Unless all is set it shortens long lists.

@@ -7,12 +7,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/internal/file/sizelimit"
 	"github.com/azbridge/azbridge/internal/plugin"
 	"github.com/azbridge/azbridge/internal/plugin/process"
 	"github.com/azbridge/azbridge/internal/plugin/wasm"
+	"github.com/azbridge/azbridge/internal/tool/cli"
 )
 
 // Command returns "azbridge plugin".

@@ -9,9 +9,9 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/tool/cli"
 	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
 )

@@ -5,8 +5,8 @@ import (
 	"io"
 	"time"
 
-	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
+	"github.com/azbridge/azbridge/internal/tool/cli"
 )
 
 // The most differences that are listed without --all.

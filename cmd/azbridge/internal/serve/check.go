@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/host/server"
+	"github.com/azbridge/azbridge/internal/tool/cli"
 )
 
 // lineCounter counts the warnings of a log, which writes one at a time.

@@ -14,9 +14,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/azbridge/azbridge/cmd/azbridge/internal/cli"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/host/server"
+	"github.com/azbridge/azbridge/internal/tool/cli"
 )
 
 // shutdownLimit is how long requests in flight get to finish.

@@ -1,0 +1,175 @@
+package command
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/url"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
+	"github.com/azbridge/azbridge/handlers/azman/internal/bizrule"
+	"github.com/azbridge/azbridge/internal/file/sizelimit"
+	"github.com/azbridge/azbridge/internal/ldap/directory"
+	"github.com/azbridge/azbridge/internal/ldap/msldap"
+	"github.com/azbridge/azbridge/internal/trust/pki/pkitls"
+	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
+	"github.com/azbridge/azbridge/sdk/text"
+)
+
+const passwordVariable = "AZB_LDAP_PASSWORD"
+
+// source reads a store, and reaches the directory that holds it or its users.
+type source struct {
+	directory, bind, passwordFile, ca string
+	plain                             bool
+	timeout                           time.Duration
+	// storeURL is set once a store has been read from a directory.
+	storeURL directory.Place
+}
+
+func sourceFlags(cmd *cobra.Command) *source {
+	s := &source{}
+	flags := cmd.Flags()
+	flags.StringVar(&s.directory, "directory", "", "the ldap:// or ldaps:// `URL` of the directory, or an LDIF file (default: the server in an msldap:// URL)")
+	flags.StringVar(&s.bind, "bind", "", "the `account` that reads the directory, as a DN or user@domain")
+	flags.StringVar(&s.passwordFile, "password-file", "", "the `file` with its password (or set "+passwordVariable+")")
+	flags.StringVar(&s.ca, "ca", "", "a PEM `file` of the authorities that vouch for the directory, in place of the system's")
+	flags.BoolVar(&s.plain, "insecure-plain-ldap", false, "send the password to another machine without StartTLS")
+	flags.DurationVar(&s.timeout, "timeout", 2*time.Minute, "how long to wait for a store in a directory")
+	return s
+}
+
+func (s *source) read(ctx context.Context, name string) (*azstore.Store, error) {
+	scheme, _, _ := strings.Cut(strings.ToLower(name), "://")
+	switch {
+	case msldap.Is(name):
+		data, err := s.snapshot(ctx, name)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", name, err)
+		}
+		return azstore.Read(name, data)
+	case msldap.Refuse(name) != nil:
+		return nil, fmt.Errorf("%s: %w", name, msldap.Refuse(name))
+	case scheme == "ldap", scheme == "ldaps":
+		return nil, fmt.Errorf("%s: name the store as msldap://SERVER/DN; --directory takes an %s:// URL for the server", name, scheme)
+	}
+	file, err := readFile(name)
+	if err != nil {
+		return nil, err
+	}
+	return azstore.Read(name, file.Data)
+}
+
+// readFile refuses a file that is larger than the largest store.
+func readFile(path string) (sdk.File, error) {
+	data, err := sizelimit.ReadFile(path, azstore.MaxSize)
+	return sdk.File{Name: path, Data: data}, err
+}
+
+// readText reads a script or a password.
+func readText(path string) (string, error) {
+	data, err := sizelimit.ReadFile(path, bizrule.MaxFile)
+	if err != nil {
+		return "", err
+	}
+	content, err := text.Read(path, data)
+	return string(content), err
+}
+
+func (s *source) snapshot(ctx context.Context, name string) (data []byte, err error) {
+	if s.storeURL, err = directory.ParsePlace(msldap.ToLDAP(name)); err != nil {
+		return nil, err
+	}
+	dir, err := s.open(s.storeURL.DN)
+	if err != nil {
+		return nil, err
+	}
+	if dir == nil {
+		return nil, errors.New("the URL names no server; add one to it, or give --directory")
+	}
+	defer dir.Close()
+	ctx, cancel := context.WithTimeout(ctx, s.timeout)
+	defer cancel()
+	return directory.Snapshot(ctx, dir, s.storeURL.DN, azstore.Subtree())
+}
+
+// open returns the directory that holds an entry, or nil if none was named.
+func (s *source) open(entry string) (directory.Directory, error) {
+	address := s.directory
+	switch {
+	case address == "" && s.storeURL.Server == "":
+		return nil, nil
+	case address == "" && strings.HasSuffix(s.storeURL.Server, ":636"):
+		address = "ldaps://" + s.storeURL.Server
+	case address == "":
+		address = "ldap://" + s.storeURL.Server
+	case !strings.Contains(address, "://"):
+		file, err := readFile(address)
+		if err != nil {
+			return nil, err
+		}
+		return directory.FromLDIF(file.Name, file.Data)
+	}
+	server, err := s.server(address, entry)
+	if err != nil {
+		return nil, err
+	}
+	client, err := directory.Dial(directory.Options{Servers: []directory.Server{server}})
+	if fault, ok := errors.AsType[*sdk.ConfigError](err); ok {
+		return nil, fmt.Errorf("the directory: %s", fault.Message)
+	} else if err != nil {
+		return nil, err
+	}
+	return client, nil
+}
+
+func (s *source) server(address, entry string) (server directory.Server, err error) {
+	// The one server answers for all under the entry's topmost name.
+	top, err := dn.CanonicalEntry(entry)
+	if err != nil {
+		return server, err
+	}
+	for dn.Parent(top) != "" {
+		top = dn.Parent(top)
+	}
+	parsed, err := url.Parse(address)
+	if err != nil {
+		return server, fmt.Errorf("--directory: %w", err)
+	}
+	local := parsed.Hostname() == "localhost" || net.ParseIP(parsed.Hostname()).IsLoopback()
+	server = directory.Server{URL: address, Suffix: top, Bind: s.bind}
+	server.StartTLS = parsed.Scheme == "ldap" && (s.ca != "" || s.bind != "" && !local && !s.plain)
+	if s.ca != "" {
+		if server.TLS, err = (pkitls.ClientFiles{CA: s.ca}).Load(readFile); err != nil {
+			return server, fmt.Errorf("--ca: %w", err)
+		}
+	}
+	server.Password, err = s.password()
+	return server, err
+}
+
+func (s *source) password() (password string, err error) {
+	if s.passwordFile != "" {
+		if s.bind == "" {
+			return "", errors.New("--password-file needs --bind")
+		}
+		if password, err = readText(s.passwordFile); err != nil {
+			return "", err
+		}
+		password = strings.TrimSuffix(strings.TrimSuffix(password, "\n"), "\r")
+	} else if s.bind != "" {
+		password = os.Getenv(passwordVariable)
+	}
+	if s.bind != "" && password == "" {
+		return "", fmt.Errorf("give the password of %s in %s", s.bind, cmp.Or(s.passwordFile, "--password-file or "+passwordVariable))
+	}
+	return password, nil
+}

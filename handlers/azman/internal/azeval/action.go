@@ -1,0 +1,184 @@
+package azeval
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+
+	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// meaning is one thing that an action names: a task, or else an operation.
+type meaning struct {
+	op   int32
+	task *task
+}
+
+// usualMeanings is how many meanings are held with no allocation.
+const usualMeanings = 4
+
+// meanings appends all that an action names at a target: operations by name, tasks
+// of the scope and of the application, and operations by id.
+func (p *Policy) meanings(all []meaning, at Target, action string) []meaning {
+	app, folded := at.application, azstore.Fold(action)
+	for _, op := range app.byName.findFolded(action, folded) {
+		all = append(all, meaning{op: op})
+	}
+	for _, c := range [...]*container{at.scope, app} {
+		if c == nil {
+			continue
+		}
+		for _, index := range c.tasks.findFolded(action, folded) {
+			all = append(all, meaning{task: &p.tasks[index]})
+		}
+	}
+	for _, op := range app.numbered(action) {
+		if !slices.Contains(all, meaning{op: op}) {
+			all = append(all, meaning{op: op})
+		}
+	}
+	return all
+}
+
+// numbered returns the operations whose id an action is.
+func (c *container) numbered(action string) []int32 {
+	if action == "" || action[0] < '0' || action[0] > '9' {
+		return nil // a failed parse would allocate
+	}
+	number, err := strconv.ParseUint(action, 10, 31)
+	if err != nil {
+		return nil
+	}
+	return c.byNumber[int(number)]
+}
+
+// spell fills an application's table of the operations whose names mean nothing
+// else, in it or in any of its scopes.
+func (p *Policy) spell(app *container, scopes []*container) {
+	inScopes := map[string]bool{}
+	for _, scope := range scopes {
+		for folded := range scope.tasks.folded {
+			inScopes[folded] = true
+		}
+	}
+	spellings := map[string][]int32{}
+	for i := range app.operations {
+		name := app.operations[i].name
+		alone := len(app.byName.find(name)) == 1 && len(p.meanings(nil, Target{application: app}, name)) == 1
+		if alone && len(name) <= maxKey && !inScopes[azstore.Fold(name)] {
+			spellings[name] = []int32{int32(i)}
+		}
+	}
+	app.spelled = newTable(spellings)
+}
+
+// decideAll gives the answer on which all of an action's meanings agree, and fails
+// if they do not: the caller may have meant any of them.
+func (c *Check) decideAll(at Target, action string, all []meaning, detail Detail) sdk.Verdict {
+	if len(all) == 0 {
+		return refusal(at, "no operation or task %.200q is found in %s", action, detail)
+	}
+	verdict := c.decideOne(at, all[0], detail)
+	for _, other := range all[1:] {
+		next := c.decideOne(at, other, detail)
+		verdict.RestsOn |= next.RestsOn
+		verdict.Trace = append(verdict.Trace, next.Trace...)
+		if next.Effect == verdict.Effect {
+			continue
+		}
+		if detail >= WithReason {
+			verdict.Reason = fmt.Sprintf("%.200q names both %s, %s, and %s, %s; rename one of them", action,
+				c.policy.describe(at, all[0]), standing(verdict), c.policy.describe(at, other), standing(next))
+		}
+		if verdict.Effect = sdk.Failed; detail >= WithTrace {
+			verdict.Trace = append(verdict.Trace, sdk.Step{Kind: "operation", Name: action, Outcome: sdk.Unknown, Detail: verdict.Reason})
+		}
+		break
+	}
+	return verdict
+}
+
+func standing(verdict sdk.Verdict) string {
+	switch verdict.Effect {
+	case sdk.Permit:
+		return "which is granted"
+	case sdk.Deny:
+		return "which is refused"
+	default:
+		return "for which " + verdict.Reason
+	}
+}
+
+func (m meaning) part(at Target) *part {
+	if m.task != nil {
+		return &m.task.part
+	}
+	return &at.application.operations[m.op].part
+}
+
+// describe tells a meaning from any other of the same action.
+func (p *Policy) describe(at Target, m meaning) string {
+	part := m.part(at)
+	label := part.label
+	if part.owner == at.scope {
+		label += " of " + at.scope.label
+	} else if m.task == nil && at.application.operations[m.op].number >= 0 {
+		label += " with id " + strconv.Itoa(at.application.operations[m.op].number)
+	}
+	return label + " (" + p.place(part.line) + ")"
+}
+
+// needs returns the operations that a meaning asks for.
+func (m meaning) needs() bitset {
+	if m.task != nil {
+		return m.task.reach
+	}
+	return union([]int32{m.op}, nil)
+}
+
+// Ambiguity is a name that, as an action, stands for two things that need
+// different operations.
+type Ambiguity struct {
+	// ID is the same for the same two things in another version of the store.
+	ID      string
+	Line    int
+	Message string
+}
+
+// Ambiguities returns one for each such pair. It leaves out a name that one
+// container repeats, which is damage.
+func (p *Policy) Ambiguities() []Ambiguity {
+	var found []Ambiguity
+	seen := map[[2]*part]bool{}
+	try := func(at Target, own meaning) {
+		mine := own.part(at)
+		for _, other := range p.meanings(nil, at, mine.name) {
+			theirs := other.part(at)
+			if theirs == mine || seen[[2]*part{theirs, mine}] || slices.Equal(own.needs(), other.needs()) {
+				continue
+			}
+			seen[[2]*part{mine, theirs}] = true
+			found = append(found, Ambiguity{ID: mine.id() + " " + theirs.id(), Line: mine.line, Message: fmt.Sprintf(
+				"the action %.200q names both %s and %s, so it is Indeterminate for a subject who is granted only one",
+				mine.name, p.describe(at, own), p.describe(at, other))})
+		}
+	}
+	for i := range p.tasks {
+		at := Target{application: p.tasks[i].owner.application()}
+		if p.tasks[i].owner != at.application {
+			at.scope = p.tasks[i].owner
+		}
+		if len(p.tasks[i].owner.tasks.find(p.tasks[i].name)) == 1 {
+			try(at, meaning{task: &p.tasks[i]})
+		}
+	}
+	for _, c := range p.containers {
+		for op := range c.operations {
+			if len(c.byName.find(c.operations[op].name)) == 1 {
+				try(Target{application: c}, meaning{op: int32(op)})
+			}
+		}
+	}
+	return found
+}

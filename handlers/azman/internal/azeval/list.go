@@ -1,0 +1,133 @@
+package azeval
+
+import (
+	"maps"
+	"slices"
+	"strconv"
+
+	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// Applications returns the names of the applications, in the store's order.
+func (p *Policy) Applications() []string {
+	var names []string
+	for _, c := range p.containers {
+		if c.owner == nil {
+			names = append(names, c.name)
+		}
+	}
+	return names
+}
+
+// Scopes returns the names of the scopes of the target's application, sorted.
+func (t Target) Scopes() []string { return slices.Sorted(maps.Keys(t.application.scopes)) }
+
+// Operations lists the operations at a target.
+func (p *Policy) Operations(at Target) []sdk.Item {
+	items := make([]sdk.Item, len(at.application.operations))
+	for i := range items {
+		op := &at.application.operations[i]
+		items[i] = p.item(&op.part)
+		if op.number >= 0 {
+			items[i].Facts[sdk.FactID] = []string{strconv.Itoa(op.number)}
+		}
+	}
+	return items
+}
+
+// Items lists every part of the policy, with the IDs that traces use.
+func (p *Policy) Items() []sdk.Item {
+	var items []sdk.Item
+	for _, c := range p.containers {
+		items = append(items, p.item(&c.part))
+		items = append(items, p.Operations(Target{application: c})...)
+	}
+	for i := range p.tasks {
+		t := &p.tasks[i]
+		item := p.item(&t.part)
+		item.Links = p.grantLinks(t.owner, &t.grants)
+		if t.roleDefinition {
+			item.Facts[sdk.FactType] = []string{"role definition"}
+		}
+		items = p.appendWithCondition(items, item, &t.part, t.rule)
+	}
+	members := map[listing][]string{}
+	for _, record := range p.sids.slots {
+		if record == 0 {
+			continue
+		}
+		sid := string(p.sids.key(record))
+		for where := range p.sids.listings(record).all() {
+			members[where] = append(members[where], sid)
+		}
+	}
+	for i := range p.sets {
+		s := &p.sets[i]
+		if s.kind == "" {
+			continue
+		}
+		item := p.item(&s.part)
+		item.Links = append(p.grantLinks(s.owner, &s.grants), p.setIDs(s.includes)...)
+		setFact(item, sdk.FactType, string(s.groupType))
+		setFact(item, sdk.FactMembers, slices.Compact(slices.Sorted(slices.Values(members[listing(i)])))...)
+		setFact(item, sdk.FactNonMembers, slices.Compact(slices.Sorted(slices.Values(members[^listing(i)])))...)
+		setFact(item, sdk.FactExcludedGroups, p.setIDs(s.excludes)...)
+		items = p.appendWithCondition(items, item, &s.part, s.condition)
+	}
+	return items
+}
+
+func (p *Policy) item(from *part) sdk.Item {
+	item := sdk.Item{Kind: string(from.kind), Name: from.name, ID: from.id(), Parent: from.parentID(), Facts: sdk.Attributes{}, Place: p.place(from.line)}
+	setFact(item, sdk.FactDescription, from.description)
+	return item
+}
+
+func setFact(item sdk.Item, name string, values ...string) {
+	if len(values) > 0 && values[0] != "" {
+		item.Facts[name] = values
+	}
+}
+
+func (p *Policy) appendWithCondition(items []sdk.Item, item sdk.Item, owner *part, index int32) []sdk.Item {
+	if index == none {
+		return append(items, item)
+	}
+	condition := &p.conditions[index]
+	setFact(item, "query", condition.Filter)
+	setFact(item, "fault", condition.Doubt)
+	if condition.Rule == nil {
+		return append(items, item)
+	}
+	item.Links = append(item.Links, owner.ruleID())
+	return append(items, item, sdk.Item{
+		Kind: sdk.KindRule, Name: owner.name, ID: owner.ruleID(), Parent: item.ID, Place: condition.Place, Facts: RuleFacts(condition.Rule),
+	})
+}
+
+// RuleFacts returns what a listing says of a rule.
+func RuleFacts(rule *azstore.Rule) sdk.Attributes {
+	return sdk.Attributes{sdk.FactLanguage: {rule.Language}, sdk.FactText: {rule.Text}, sdk.FactHash: {rule.Hash()}}
+}
+
+func (p *Policy) grantLinks(owner *container, g *grants) []string {
+	var ids []string
+	for _, index := range g.tasks {
+		ids = append(ids, p.tasks[index].id())
+	}
+	for _, op := range g.operations {
+		ids = append(ids, owner.application().operations[op].id())
+	}
+	return ids
+}
+
+func (p *Policy) setIDs(sets []int32) []string {
+	var ids []string
+	for _, index := range sets {
+		if id := p.sets[index].id(); id != "" {
+			ids = append(ids, id)
+		}
+	}
+	return ids
+}

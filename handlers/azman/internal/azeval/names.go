@@ -1,0 +1,34 @@
+package azeval
+
+import "github.com/azbridge/azbridge/handlers/azman/internal/azstore"
+
+// names finds things by a name that ignores case. The store's own spelling tells
+// apart two names that differ only in case.
+type names[T any] struct {
+	exact, folded map[string][]T
+}
+
+func (n *names[T]) add(name string, value T) {
+	if n.exact == nil {
+		n.exact, n.folded = map[string][]T{}, map[string][]T{}
+	}
+	folded := azstore.Fold(name)
+	n.exact[name] = append(n.exact[name], value)
+	n.folded[folded] = append(n.folded[folded], value)
+}
+
+// find returns the things that have a name. The store's spelling costs one look-up.
+func (n *names[T]) find(name string) []T {
+	if found, ok := n.exact[name]; ok {
+		return found
+	}
+	return n.folded[azstore.Fold(name)]
+}
+
+// findFolded is find for a caller that has folded the name already.
+func (n *names[T]) findFolded(name, folded string) []T {
+	if found, ok := n.exact[name]; ok {
+		return found
+	}
+	return n.folded[folded]
+}
