@@ -35,8 +35,8 @@ type Options struct {
 // Front is what [Options.Prepare] builds on a generation, such as its protocol
 // endpoints. It is swapped and closed along with it.
 type Front interface {
-	// Start is called just before the generation begins to serve. If it fails, the
-	// generation is refused, so it must leave the serving one as it was.
+	// Start is the last thing that can refuse a generation, which serves as soon as it
+	// succeeds. If it fails, it must leave the serving one as it was.
 	Start() error
 	// Close is called when the generation has drained, or was refused by Start.
 	Close()

@@ -60,7 +60,7 @@ func (e *evaluation) addOthers(names []string) error {
 // restrict keeps the stricter of two rulings: Deny, then Indeterminate.
 func (r *Ruling) restrict(other Ruling) {
 	r.RestsOn |= other.RestsOn
-	if r.Decision != Deny && other.Decision == Deny || r.Decision == Permit && other.Decision == Indeterminate {
+	if r.Decision.And(other.Decision) != r.Decision {
 		r.set(other.Decision, other.Handler, other.Reason)
 	}
 }

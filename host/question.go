@@ -1,9 +1,9 @@
 package host
 
 import (
-	"strconv"
 	"time"
 
+	"github.com/azbridge/azbridge/internal/protocol/decision"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -52,17 +52,14 @@ type Answer struct {
 // Decision sums up the rulings: Deny if any action is denied, Permit if there are
 // actions and all are permitted, and otherwise Indeterminate.
 func (a *Answer) Decision() Decision {
-	whole := len(a.Rulings) > 0
+	if len(a.Rulings) == 0 {
+		return Indeterminate
+	}
+	all := Permit
 	for i := range a.Rulings {
-		if a.Rulings[i].Decision == Deny {
-			return Deny
-		}
-		whole = whole && a.Rulings[i].Decision == Permit
+		all = all.And(a.Rulings[i].Decision)
 	}
-	if whole {
-		return Permit
-	}
-	return Indeterminate
+	return all
 }
 
 // Ruling is the decision on one action.
@@ -75,22 +72,15 @@ type Ruling struct {
 	Handler string
 }
 
-// Decision is what a caller is told.
-type Decision uint8
+// Decision is what a caller is told. Its String method gives its name.
+type Decision = decision.Decision
 
 // The decisions. One that was never filled in is Indeterminate.
 const (
-	Indeterminate Decision = iota // could not tell
-	Deny
-	Permit
+	Indeterminate Decision = decision.Indeterminate // could not tell
+	Deny          Decision = decision.Deny
+	Permit        Decision = decision.Permit
 )
-
-func (d Decision) String() string {
-	if names := [...]string{"Indeterminate", "Deny", "Permit"}; int(d) < len(names) {
-		return names[d]
-	}
-	return "Decision(" + strconv.Itoa(int(d)) + ")"
-}
 
 // Call is one handler's part in an [Answer].
 type Call struct {

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/azbridge/azbridge/internal/protocol/decision"
 	"github.com/azbridge/azbridge/internal/protocol/pdp"
-	"github.com/azbridge/azbridge/internal/protocol/saml"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -69,9 +69,9 @@ func (d *decider) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, err
 		verdict := sdk.Verdict{Effect: sdk.Failed, RestsOn: basis, Reason: ruling.Reason}
 		outcome := sdk.Unknown
 		switch ruling.Decision {
-		case saml.Permit:
+		case decision.Permit:
 			verdict.Effect, verdict.Reason, outcome = sdk.Permit, relayed("permits it", ruling.Reason), sdk.Held
-		case saml.Deny:
+		case decision.Deny:
 			verdict.Effect, verdict.Reason, outcome = sdk.Deny, relayed("denies it", ruling.Reason), sdk.Broken
 		}
 		if req.Explain {

@@ -16,10 +16,10 @@ func (s *Server) adminRoutes(st *site) (http.Handler, error) {
 	private := http.NewServeMux()
 	private.HandleFunc("GET /status", s.status)
 	private.HandleFunc("POST /reload", s.reload)
-	private.Handle("GET /metrics", s.telemetry.Metrics(s.hostStatus))
+	private.Handle("GET /metrics", s.decisions.Telemetry.Metrics(s.hostStatus))
 	private.Handle("GET /{$}", http.RedirectHandler(console.Root, http.StatusFound))
 	private.Handle("GET "+console.Root, console.New(console.Options{
-		Gen: st.env.Gen, Observer: st.env.Observer, Status: s.hostStatus, Version: s.opts.Version, Log: s.log,
+		Gen: st.env.Gen, Observer: st.env.Decider.Observer, Status: s.hostStatus, Version: s.opts.Version, Log: s.log,
 	}))
 	guarded, err := guardAdmin(st.env.Config, private)
 	if err != nil {

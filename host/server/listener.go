@@ -59,12 +59,12 @@ func (s *Server) listen(key, address string, maxConnections int, secure *tls.Con
 				return
 			}
 			seats.makeRoom(w)
-			g := s.host.Acquire()
-			if g == nil {
+			st := s.acquire()
+			if st == nil {
 				panic(http.ErrAbortHandler) // the shutdown has run out of patience
 			}
-			defer g.Release()
-			serve(w, r, g.Front().(*site))
+			defer st.env.Gen.Release()
+			serve(w, r, st)
 		}),
 		ReadHeaderTimeout: headerTimeout, ReadTimeout: requestTimeout, WriteTimeout: replyTimeout, IdleTimeout: idleTimeout,
 		MaxHeaderBytes: maxHeaderBytes - headerSlack, ConnState: seats.track,
@@ -89,12 +89,12 @@ func (s *Server) tlsFor(settings *config.TLS, pick func(*callers.Set) *tls.Confi
 		return nil
 	}
 	return &tls.Config{GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) {
-		g := s.host.Acquire()
-		if g == nil {
+		st := s.acquire()
+		if st == nil {
 			return nil, http.ErrServerClosed
 		}
-		defer g.Release()
-		return pick(g.Front().(*site).env.Callers), nil
+		defer st.env.Gen.Release()
+		return pick(st.env.Callers), nil
 	}}
 }
 

@@ -16,6 +16,7 @@ import (
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/callers"
+	"github.com/azbridge/azbridge/host/internal/decider"
 	"github.com/azbridge/azbridge/host/internal/front"
 	"github.com/azbridge/azbridge/host/internal/telemetry"
 	"github.com/azbridge/azbridge/internal/protocol/xmlsig"
@@ -40,8 +41,10 @@ type Server struct {
 	log     *slog.Logger
 	host    *host.Host
 	started time.Time
-	// telemetry outlasts the generations, each of which has an observer from it.
-	telemetry *telemetry.Telemetry
+	// site is that of the newest generation.
+	site atomic.Pointer[site]
+	// decisions outlasts the generations, each of which has a decider from it.
+	decisions decider.Shared
 	// limits holds what each caller has used of its rate, across generations.
 	limits callers.Limits
 	// self is this process's random name, by which forwarding loops are seen.
@@ -67,7 +70,7 @@ func newServer(ctx context.Context, opts Options, dryRun bool) (s *Server, err e
 	if s.log == nil {
 		s.log = slog.New(slog.DiscardHandler)
 	}
-	s.telemetry = telemetry.New(s.log)
+	s.decisions.Log, s.decisions.Telemetry = s.log, telemetry.New(s.log)
 	s.host, err = host.Open(ctx, host.Options{
 		ConfigPath: opts.ConfigPath, Builtins: opts.Builtins, Log: s.log, Watch: !dryRun, Prepare: s.prepare,
 	})

@@ -10,6 +10,7 @@ import (
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/authzenfront"
 	"github.com/azbridge/azbridge/host/internal/callers"
+	"github.com/azbridge/azbridge/host/internal/decider"
 	"github.com/azbridge/azbridge/host/internal/forwardauth"
 	"github.com/azbridge/azbridge/host/internal/front"
 	"github.com/azbridge/azbridge/host/internal/samlfront"
@@ -51,13 +52,13 @@ func (s *Server) prepare(g *host.Generation) (host.Front, error) {
 	if err = built.mountSAML(); err != nil {
 		return nil, err
 	}
-	if built.env.Observer, err = s.telemetry.Observe(g); err != nil {
+	if built.env.Decider, err = decider.New(&s.decisions, g); err != nil {
 		return nil, err
 	}
 	if built.admin, err = s.adminRoutes(built); err != nil {
 		return nil, err
 	}
-	built.env.Observer.SpareInputs()
+	built.env.Decider.SpareInputs()
 	return built, nil
 }
 
@@ -82,11 +83,29 @@ func (st *site) Start() error {
 	if st.server.dryRun {
 		return nil
 	}
-	return st.env.Observer.Start()
+	if err := st.env.Decider.Start(); err != nil {
+		return err
+	}
+	st.server.site.Store(st)
+	return nil
+}
+
+// acquire returns the serving site, or nil once the host is closed. The caller must
+// release its generation. A site is replaced before its generation can drain.
+func (s *Server) acquire() *site {
+	for st := s.site.Load(); ; {
+		if st.env.Gen.Retain() {
+			return st
+		}
+		drained := st
+		if st = s.site.Load(); st == drained {
+			return nil
+		}
+	}
 }
 
 // Close implements host.Front.
-func (st *site) Close() { st.env.Observer.Close() }
+func (st *site) Close() { st.env.Decider.Close() }
 
 func (st *site) serve(w http.ResponseWriter, r *http.Request) {
 	path := r.URL.Path
@@ -109,7 +128,7 @@ func (st *site) shed(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	authzenfront.EchoRequestID(w, r)
-	st.env.Observer.Refused(http.StatusServiceUnavailable)
+	st.env.Decider.Observer.Refused(http.StatusServiceUnavailable)
 	w.Header().Set("Retry-After", "1")
 	http.Error(w, message, http.StatusServiceUnavailable)
 }

@@ -10,8 +10,8 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/azbridge/azbridge/internal/protocol/decision"
 	"github.com/azbridge/azbridge/internal/protocol/pdp"
-	"github.com/azbridge/azbridge/internal/protocol/saml"
 	"github.com/azbridge/azbridge/internal/trust/pki"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -110,12 +110,12 @@ type Decision uint8
 
 // The decisions. Only Permit allows anything.
 const (
-	Indeterminate = Decision(saml.Indeterminate) // nobody could tell
-	Deny          = Decision(saml.Deny)
-	Permit        = Decision(saml.Permit)
+	Indeterminate = Decision(decision.Indeterminate) // nobody could tell
+	Deny          = Decision(decision.Deny)
+	Permit        = Decision(decision.Permit)
 )
 
-func (d Decision) String() string { return saml.Decision(d).String() }
+func (d Decision) String() string { return decision.Decision(d).String() }
 
 // Answer is a decision and its reason.
 type Answer struct {

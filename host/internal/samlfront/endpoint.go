@@ -99,7 +99,7 @@ func (e *Endpoint) answer(w http.ResponseWriter, r *http.Request, x *exchange) (
 		stamp.Expires = now.Add(time.Duration(e.settings.Validity))
 	}
 	if isStatus {
-		e.env.Observer.Refused(http.StatusBadRequest)
+		e.env.Decider.Observer.Refused(http.StatusBadRequest)
 		x.reply = saml.AppendStatus(x.reply[:0], q, &stamp, status)
 	} else {
 		e.decide(w, r, x, caller)
@@ -146,18 +146,11 @@ func (e *Endpoint) decide(w http.ResponseWriter, r *http.Request, x *exchange, c
 		e.env.Callers.Charge(caller, len(q.Actions)-1)
 	}
 	x.rulings = x.rulings[:0]
-	for i := range answer.Rulings {
-		var ruling saml.Ruling
-		switch answer.Rulings[i].Decision {
-		case host.Permit:
-			ruling.Decision = saml.Permit
-		case host.Deny:
-			ruling.Decision = saml.Deny
+	for _, ruling := range answer.Rulings {
+		if !e.settings.Reasons {
+			ruling.Reason = ""
 		}
-		if e.settings.Reasons {
-			ruling.Reason = answer.Rulings[i].Reason
-		}
-		x.rulings = append(x.rulings, ruling)
+		x.rulings = append(x.rulings, saml.Ruling{Decision: ruling.Decision, Reason: ruling.Reason})
 	}
 }
 
@@ -180,7 +173,7 @@ func (e *Endpoint) refuse(w http.ResponseWriter, r *http.Request, err error) {
 
 // Busy tells a SAML client to try again later, or elsewhere.
 func (e *Endpoint) Busy(w http.ResponseWriter, message string) {
-	e.env.Observer.Refused(http.StatusServiceUnavailable)
+	e.env.Decider.Observer.Refused(http.StatusServiceUnavailable)
 	w.Header().Set("Retry-After", "1")
 	sendFault(w, http.StatusServiceUnavailable, saml.FaultServer, message)
 }

@@ -16,6 +16,7 @@ import (
 
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/callers"
+	"github.com/azbridge/azbridge/host/internal/decider"
 	"github.com/azbridge/azbridge/host/internal/front"
 	"github.com/azbridge/azbridge/host/internal/telemetry"
 	"github.com/azbridge/azbridge/internal/protocol/saml"
@@ -72,9 +73,9 @@ func open(t testing.TB, settings string, files map[string]string) *Endpoint {
 			env := &front.Env{Config: g.Config(), Gen: g, Log: log, Self: []string{"self"}, Memory: new(front.Memory)}
 			var faults [3]error
 			env.Callers, faults[0] = callers.New(env.Config, new(callers.Limits))
-			env.Observer, faults[1] = telemetry.New(log).Observe(g)
+			env.Decider, faults[1] = decider.New(&decider.Shared{Log: log, Telemetry: telemetry.New(log)}, g)
 			endpoint, faults[2] = New(env, new(xmlsig.Replays))
-			return env.Observer, errors.Join(faults[:]...)
+			return env.Decider, errors.Join(faults[:]...)
 		},
 	})
 	if err != nil {

@@ -3,7 +3,6 @@ package telemetry
 import (
 	"net/http"
 	"slices"
-	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -82,7 +81,7 @@ type chainMeter struct {
 	seconds prometheus.Observer
 	// handlers ends with one named "", for what the host settles itself.
 	handlers []handlerMeter
-	shadow   *shadowMeter // nil if the chain has none
+	shadow   []prometheus.Counter // by [Comparison]; nil if the chain has none
 }
 
 type handlerMeter struct {
@@ -90,13 +89,6 @@ type handlerMeter struct {
 	decisions [3]prometheus.Counter
 	seconds   prometheus.Observer
 	failures  prometheus.Counter
-}
-
-type shadowMeter struct {
-	chain                              string
-	agreed, disagreed, failed, skipped prometheus.Counter
-	// asking counts the questions in progress, and waryUntil is in Unix nanoseconds.
-	asking, waryUntil atomic.Int64
 }
 
 // meters returns one for each chain, and one under "" for requests that reach none.
@@ -124,8 +116,9 @@ func (m *metrics) meter(name string, chain config.Chain) *chainMeter {
 		meter.handlers = append(meter.handlers, h)
 	}
 	if chain.Shadow != "" {
-		result := func(word string) prometheus.Counter { return m.shadows.WithLabelValues(name, chain.Shadow, word) }
-		meter.shadow = &shadowMeter{chain: chain.Shadow, agreed: result("agreed"), disagreed: result("disagreed"), failed: result("failed"), skipped: result("skipped")}
+		for _, word := range []string{Agreed: "agreed", Disagreed: "disagreed", Failed: "failed", Skipped: "skipped"} {
+			meter.shadow = append(meter.shadow, m.shadows.WithLabelValues(name, chain.Shadow, word))
+		}
 	}
 	return meter
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/azbridge/azbridge/handlers/azman/testdata/aztest"
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/host/internal/decider"
 	"github.com/azbridge/azbridge/host/internal/servertest"
 	"github.com/azbridge/azbridge/host/internal/telemetry"
 	"github.com/azbridge/azbridge/internal/testenv/testsite"
@@ -99,11 +100,11 @@ func BenchmarkDecide(b *testing.B) {
 			defer h.Close()
 			g := h.Acquire()
 			defer g.Release()
-			observer, err := telemetry.New(slog.Default()).Observe(g)
-			if err != nil || observer.Start() != nil {
-				b.Fatal("the observer does not start", err)
+			d, err := decider.New(&decider.Shared{Log: slog.Default(), Telemetry: telemetry.New(slog.Default())}, g)
+			if err != nil || d.Start() != nil {
+				b.Fatal("the decider does not start", err)
 			}
-			defer observer.Close()
+			defer d.Close()
 			q := &host.Question{
 				Subject: aztest.UserName(1), Resource: testsite.Resource(1), Actions: []sdk.Action{{Name: "op1"}},
 				Params: sdk.Params{"subject.type": sdk.String("user"), "resource.type": sdk.String("url")},
@@ -113,7 +114,7 @@ func BenchmarkDecide(b *testing.B) {
 				if name == "bare" {
 					g.Decide(b.Context(), q)
 				} else {
-					observer.Decide(b.Context(), reply, nil, q)
+					d.Decide(b.Context(), reply, nil, q)
 				}
 			}
 		})

@@ -6,7 +6,6 @@ import (
 	"sync"
 
 	"github.com/azbridge/azbridge/internal/file/decisionlog"
-	"github.com/azbridge/azbridge/sdk"
 )
 
 // Bounds on what the console remembers. A larger record is kept shortened.
@@ -32,7 +31,7 @@ type ring struct {
 }
 
 func (r *ring) add(record *decisionlog.Record) {
-	large := len(record.Answers) > maxKeptAnswers || size(record) > maxKeptBytes
+	large := len(record.Answers) > maxKeptAnswers || record.Size() > maxKeptBytes
 	if large {
 		record = shorten(*record)
 	}
@@ -70,39 +69,12 @@ func (o *Observer) Disagreements() []Kept { return o.present(o.disagreements.app
 
 // present masks again, since a record may be older than the mask, and sorts.
 func (o *Observer) present(list []Kept) []Kept {
+	mask := decisionlog.NewMask(o.cfg.DecisionLog.Mask)
 	for i := range list {
-		o.mask.Apply(&list[i].Record)
+		mask.Apply(&list[i].Record)
 	}
 	slices.SortStableFunc(list, func(a, b Kept) int { return b.Time.Compare(a.Time) })
 	return list
-}
-
-// size estimates the memory that a record keeps alive.
-func size(r *decisionlog.Record) int {
-	n := len(r.Subject) + len(r.Format) + len(r.Resource)
-	for _, answers := range [2][]decisionlog.Answer{r.Answers, r.ShadowAnswers} {
-		for i := range answers {
-			n += len(answers[i].Action) + len(answers[i].Namespace) + len(answers[i].Reason)
-		}
-	}
-	for i := range r.Calls {
-		n += len(r.Calls[i].Error)
-	}
-	for _, name := range r.Masked {
-		n += 16 + len(name)
-	}
-	for name, value := range r.Params {
-		n += len(name) + valueSize(&value)
-	}
-	return n
-}
-
-func valueSize(v *sdk.Value) int {
-	n := 96 + len(v.Str)
-	for i := range v.List {
-		n += valueSize(&v.List[i])
-	}
-	return n
 }
 
 func shorten(r decisionlog.Record) *decisionlog.Record {

@@ -23,7 +23,7 @@ func TestTheRingIsBoundedAndOwnsItsRecords(t *testing.T) {
 	if len(kept) != RingSize || kept[4].Answers[0].Action != "204" || kept[6].Answers[0].Action != "6" {
 		t.Errorf("%d kept, with %v and %v", len(kept), kept[4].Answers, kept[6].Answers)
 	}
-	if large := kept[5]; !large.Shortened || size(&large.Record) > 2*maxKeptBytes {
-		t.Errorf("a large record takes %d bytes", size(&large.Record))
+	if large := kept[5]; !large.Shortened || large.Size() > 2*maxKeptBytes {
+		t.Errorf("a large record takes %d bytes", large.Size())
 	}
 }

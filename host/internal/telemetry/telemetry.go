@@ -1,18 +1,19 @@
-// Package telemetry watches served decisions: it logs, counts and traces them,
-// keeps the latest for the console, and asks shadow chains. A [Telemetry] lives as
+// Package telemetry watches served decisions: it counts and traces them, and keeps the
+// latest for the console. It changes nothing that it is shown. A [Telemetry] lives as
 // long as the process, and an [Observer] as long as one generation.
 package telemetry
 
 import (
 	"log/slog"
-	"sync"
-	"sync/atomic"
 	"time"
 
-	"golang.org/x/time/rate"
-
+	"github.com/azbridge/azbridge/config"
+	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/file/decisionlog"
 )
+
+// ComplainEvery keeps a lasting fault from flooding the server's log.
+const ComplainEvery = 10 * time.Second
 
 // Telemetry holds what outlasts a reload.
 type Telemetry struct {
@@ -22,65 +23,77 @@ type Telemetry struct {
 	// wash out the one refusal that somebody is looking for.
 	recent        [3]ring
 	disagreements ring
-	// shadowBytes is what the shadow questions being answered count for.
-	shadowBytes atomic.Int64
-	scratch     sync.Pool
-
-	mu   sync.Mutex
-	logs map[string]*sharedLog
 }
 
 // New returns a Telemetry that reports its own troubles to log.
-func New(log *slog.Logger) *Telemetry {
-	return &Telemetry{
-		log: log, metrics: newMetrics(), logs: map[string]*sharedLog{},
-		scratch: sync.Pool{New: func() any { return new(scratch) }},
-	}
+func New(log *slog.Logger) *Telemetry { return &Telemetry{log: log, metrics: newMetrics()} }
+
+// Logged counts records that the decision log has written or lost.
+func (t *Telemetry) Logged(written, lost int) {
+	t.metrics.logWritten.Add(float64(written))
+	t.metrics.logLost.Add(float64(lost))
 }
 
-// sharedLog is a decision log that consecutive generations write together.
-type sharedLog struct {
-	*decisionlog.Writer
-	holders int
+// Observer watches one generation. The records that it is shown are already masked.
+type Observer struct {
+	*Telemetry
+	cfg    *config.Config
+	chains map[string]*chainMeter
+	tracer *tracer // nil if nothing is traced
 }
 
-func (t *Telemetry) holdLog(path string) (*decisionlog.Writer, error) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.logs[path] == nil {
-		complaint := rate.Sometimes{Interval: complainEvery}
-		writer, err := decisionlog.Open(path, func(written, lost int, err error) {
-			t.metrics.logWritten.Add(float64(written))
-			t.metrics.logLost.Add(float64(lost))
-			if err != nil {
-				complaint.Do(func() { t.log.Error("the decision log cannot be written", "path", path, "error", err) })
-			}
-		})
-		if err != nil {
-			return nil, err
+// Observe reads a generation's settings. It has no effect until [Observer.Start].
+func (t *Telemetry) Observe(cfg *config.Config) (*Observer, error) {
+	tracer, err := newTracer(cfg, t.log)
+	return &Observer{Telemetry: t, cfg: cfg, tracer: tracer}, err
+}
+
+// Start opens the trace exporter. Call Close even if it fails.
+func (o *Observer) Start() error {
+	if o.tracer != nil {
+		if err := o.tracer.start(o.Telemetry); err != nil {
+			return o.cfg.Blame([]string{"tracing"}, err)
 		}
-		t.logs[path] = &sharedLog{Writer: writer}
 	}
-	t.logs[path].holders++
-	return t.logs[path].Writer, nil
+	o.chains = o.metrics.meters(o.cfg)
+	return nil
 }
 
-// complainEvery keeps a lasting fault from flooding the server's log.
-const complainEvery = 10 * time.Second
+// Close flushes the traces.
+func (o *Observer) Close() {
+	if o.tracer != nil {
+		o.tracer.close()
+	}
+}
 
-func (t *Telemetry) releaseLog(path string) {
-	t.mu.Lock()
-	shared := t.logs[path]
-	shared.holders--
-	last := shared.holders == 0
-	if last {
-		delete(t.logs, path)
+// Decided notes an answer as the caller gets it.
+func (o *Observer) Decided(span Span, record *decisionlog.Record, a *host.Answer) {
+	if span.open != nil {
+		o.tracer.end(span.open, record, a)
 	}
-	t.mu.Unlock()
-	if !last {
-		return
+	o.chains[a.Chain].count(a, record.Took)
+	o.recent[a.Decision()].add(record)
+}
+
+// Denied notes a Deny that reached no chain.
+func (o *Observer) Denied(record *decisionlog.Record) { o.recent[host.Deny].add(record) }
+
+// Comparison is what came of asking a shadow.
+type Comparison uint8
+
+// The comparisons.
+const (
+	Agreed Comparison = iota
+	Disagreed
+	Failed // it differs only in being Indeterminate
+	Skipped
+)
+
+// Shadowed notes what came of asking a chain's shadow. record is nil unless it differed.
+func (o *Observer) Shadowed(chain string, result Comparison, calls []host.Call, record *decisionlog.Record) {
+	if record != nil {
+		o.disagreements.add(record)
 	}
-	if err := shared.Close(); err != nil {
-		t.log.Error("the decision log may lack its last records", "path", path, "error", err)
-	}
+	o.chains[o.cfg.Chains[chain].Shadow].countCalls(calls)
+	o.chains[chain].shadow[result].Inc()
 }

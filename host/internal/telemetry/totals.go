@@ -5,6 +5,8 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 	dto "github.com/prometheus/client_model/go"
+
+	"github.com/azbridge/azbridge/host"
 )
 
 // Totals are the metrics as the console shows them, counted since the process started.
@@ -44,15 +46,15 @@ func (o *Observer) Totals() Totals {
 				continue
 			}
 			seen[h.name] = true
-			for i, decision := range []string{"Indeterminate", "Deny", "Permit"} {
-				totals.Decisions[decision] += value(h.decisions[i])
+			for decision, counter := range h.decisions {
+				totals.Decisions[host.Decision(decision).String()] += value(counter)
 			}
 			if histogram, ok := h.seconds.(prometheus.Metric); ok {
 				totals.Calls[ChainHandler{chain, h.name}] = callTotals(read(histogram).GetHistogram(), value(h.failures))
 			}
 		}
 		if s := meter.shadow; s != nil {
-			totals.Shadows[chain] = ShadowTotals{value(s.agreed), value(s.disagreed), value(s.failed), value(s.skipped)}
+			totals.Shadows[chain] = ShadowTotals{value(s[Agreed]), value(s[Disagreed]), value(s[Failed]), value(s[Skipped])}
 		}
 	}
 	return totals

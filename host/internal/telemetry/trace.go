@@ -93,7 +93,7 @@ func (t *tracer) start(owner *Telemetry) error {
 	// Merging fails only on two different schema URLs, and neither has one.
 	service, _ := resource.Merge(resource.NewSchemaless(attribute.String("service.name", "azbridge")), resource.Environment())
 	options := []sdktrace.TracerProviderOption{
-		sdktrace.WithBatcher(&reportingExporter{SpanExporter: exporter, owner: owner, complaint: rate.Sometimes{Interval: complainEvery}}, batching...),
+		sdktrace.WithBatcher(&reportingExporter{SpanExporter: exporter, owner: owner, complaint: rate.Sometimes{Interval: ComplainEvery}}, batching...),
 		sdktrace.WithResource(service),
 	}
 	if t.sample != nil {
@@ -112,9 +112,18 @@ func (t *tracer) close() {
 	}
 }
 
-// begin starts a decision's span under the caller's, and returns it with its trace
-// id. It returns nothing for a request that is not sampled.
-func (t *tracer) begin(request http.Header, a *host.Answer) (trace.Span, string) {
+// Span is a decision's place in a trace. It is zero for a request that is not sampled.
+type Span struct {
+	TraceID string
+	open    trace.Span
+}
+
+// Begin starts a decision's span under the caller's. [Observer.Decided] ends it.
+func (o *Observer) Begin(request http.Header, a *host.Answer) Span {
+	t := o.tracer
+	if t == nil {
+		return Span{}
+	}
 	start := time.Now()
 	if len(a.Calls) > 0 {
 		start = a.Calls[0].Start
@@ -125,9 +134,9 @@ func (t *tracer) begin(request http.Header, a *host.Answer) (trace.Span, string)
 	}
 	_, span := t.spans.Start(parent, "decide", trace.WithSpanKind(trace.SpanKindServer), trace.WithTimestamp(start))
 	if !span.IsRecording() {
-		return nil, ""
+		return Span{}
 	}
-	return span, span.SpanContext().TraceID().String()
+	return Span{span.SpanContext().TraceID().String(), span}
 }
 
 // end adds a span for each handler. It takes errors from the record, where they

@@ -84,3 +84,31 @@ func (r *Record) Actions() []sdk.Action {
 	}
 	return actions
 }
+
+// Size estimates the memory that a record keeps alive.
+func (r *Record) Size() int {
+	n := len(r.Subject) + len(r.Format) + len(r.Resource)
+	for _, answers := range [2][]Answer{r.Answers, r.ShadowAnswers} {
+		for i := range answers {
+			n += len(answers[i].Action) + len(answers[i].Namespace) + len(answers[i].Reason)
+		}
+	}
+	for i := range r.Calls {
+		n += len(r.Calls[i].Error)
+	}
+	for _, name := range r.Masked {
+		n += 16 + len(name)
+	}
+	for name, value := range r.Params {
+		n += len(name) + valueSize(&value)
+	}
+	return n
+}
+
+func valueSize(v *sdk.Value) int {
+	n := 96 + len(v.Str)
+	for i := range v.List {
+		n += valueSize(&v.List[i])
+	}
+	return n
+}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/internal/protocol/authzen"
+	"github.com/azbridge/azbridge/internal/protocol/decision"
 	"github.com/azbridge/azbridge/internal/protocol/saml"
 	"github.com/azbridge/azbridge/internal/protocol/xmlsig"
 	"github.com/azbridge/azbridge/internal/trust/pki"
@@ -64,15 +65,15 @@ func (c *Client) askAuthZEN(ctx context.Context, s *server, q *Question) ([]answ
 		case len(echoed) > 0 && !slices.Contains(echoed, id):
 			return nil, errors.New("the reply has another request's X-Request-ID")
 		}
-		decision, err := authzen.ParseDecision(string(reply.Body))
+		said, err := authzen.ParseDecision(string(reply.Body))
 		if err != nil {
 			return nil, fmt.Errorf("bad AuthZEN reply: %w", err)
 		}
-		rulings[i].Reason, rulings[i].obligation = fmt.Sprintf("%.2048s", decision.Message), decision.Obligation
-		if decision.Permit {
-			rulings[i].Decision = saml.Permit
-		} else if decision.Status == 0 {
-			rulings[i].Decision = saml.Deny
+		rulings[i].Reason, rulings[i].obligation = fmt.Sprintf("%.2048s", said.Message), said.Obligation
+		if said.Permit {
+			rulings[i].Decision = decision.Permit
+		} else if said.Status == 0 {
+			rulings[i].Decision = decision.Deny
 		}
 	}
 	return rulings, nil

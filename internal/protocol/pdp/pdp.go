@@ -18,6 +18,7 @@ import (
 	"unicode"
 
 	"github.com/azbridge/azbridge/internal/protocol/authzen"
+	"github.com/azbridge/azbridge/internal/protocol/decision"
 	"github.com/azbridge/azbridge/internal/protocol/saml"
 	"github.com/azbridge/azbridge/internal/protocol/xmlsig"
 	"github.com/azbridge/azbridge/sdk"
@@ -151,9 +152,9 @@ func (c *Client) Ask(ctx context.Context, q Question) []saml.Ruling {
 			switch {
 			case err != nil:
 				addCause(&rulings[i], s, err.Error())
-			case got[j].Decision == saml.Indeterminate:
+			case got[j].Decision == decision.Indeterminate:
 				addCause(&rulings[i], s, cmp.Or(got[j].Reason, "it could not decide"))
-			case got[j].Decision == saml.Permit && got[j].obligation != "":
+			case got[j].Decision == decision.Permit && got[j].obligation != "":
 				addCause(&rulings[i], s, fmt.Sprintf("its Permit has an obligation, which cannot be carried out here: %.200s", got[j].obligation))
 				settled[i] = true
 			default:

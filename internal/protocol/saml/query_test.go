@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/azbridge/azbridge/internal/protocol/decision"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -231,10 +232,10 @@ func FuzzReadQuery(f *testing.F) {
 			q.ID = "1" // its lack may be the objection
 			reply = AppendStatus(nil, &q, &stamp, status)
 		} else {
-			reply = AppendReply(nil, &q, &stamp, slices.Repeat([]Ruling{{Permit, "yes"}}, len(q.Actions)))
+			reply = AppendReply(nil, &q, &stamp, slices.Repeat([]Ruling{{decision.Permit, "yes"}}, len(q.Actions)))
 		}
 		got, err := ReadReply(reply, &q, noon, 0)
-		if reflect.TypeOf(err) != reflect.TypeOf(refusal) || err == nil && got.Rulings[0] != (Ruling{Permit, "yes"}) {
+		if reflect.TypeOf(err) != reflect.TypeOf(refusal) || err == nil && got.Rulings[0] != (Ruling{decision.Permit, "yes"}) {
 			t.Fatalf("%v became %v, %v\n%s", refusal, got, err, reply)
 		}
 	})

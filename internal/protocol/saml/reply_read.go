@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/internal/file/xmlscan"
+	"github.com/azbridge/azbridge/internal/protocol/decision"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -235,7 +236,7 @@ func (r *replyReader) statement(aboutSubject, simple bool) {
 	} else if resource, ok := r.Attr("Resource"); !ok || string(resource) != r.query.Resource {
 		r.Failf("it is about another resource, %.200q", resource)
 	}
-	decision := r.decision()
+	d := r.decision()
 	var actions []sdk.Action
 	for depth := r.Depth(); r.Child(depth); {
 		switch {
@@ -256,22 +257,22 @@ func (r *replyReader) statement(aboutSubject, simple bool) {
 			continue
 		}
 		if ruling := &r.reply.Rulings[i]; first(&r.answered[i]) {
-			ruling.Decision = decision
+			ruling.Decision = d
 		} else {
-			ruling.Decision = ruling.Decision.and(decision)
+			ruling.Decision = ruling.Decision.And(d)
 		}
 	}
 }
 
-func (r *replyReader) decision() Decision {
+func (r *replyReader) decision() decision.Decision {
 	text, _ := r.Attr("Decision")
-	for _, decision := range [...]Decision{Permit, Deny, Indeterminate} {
-		if string(text) == decision.String() {
-			return decision
+	for _, d := range [...]decision.Decision{decision.Permit, decision.Deny, decision.Indeterminate} {
+		if string(text) == d.String() {
+			return d
 		}
 	}
 	r.Failf("%.40q is not a decision", text)
-	return Indeterminate
+	return decision.Indeterminate
 }
 
 // covers reports whether a statement's actions include the one asked. A namespace

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/azbridge/azbridge/internal/protocol/decision"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -20,11 +21,11 @@ func TestMixedAnswers(t *testing.T) {
 	var plain [][]byte
 	for dialect, q := range dialects() {
 		q.ID = "_1"
-		for mix := range Decision(27) {
+		for mix := range decision.Decision(27) {
 			rulings := []Ruling{{mix % 3, "a: <b>"}, {mix / 3 % 3, ""}, {mix / 9, "ü"}}
-			whole := rulings[0].Decision.and(rulings[1].Decision).and(rulings[2].Decision)
+			whole := rulings[0].Decision.And(rulings[1].Decision).And(rulings[2].Decision)
 			data := AppendReply(nil, &q, &stamp, rulings)
-			if first := firstDecision.FindSubmatch(data)[1]; string(first) != whole.String() || (whole == Permit) != (mix == 26) {
+			if first := firstDecision.FindSubmatch(data)[1]; string(first) != whole.String() || (whole == decision.Permit) != (mix == 26) {
 				t.Errorf("%v: a client that reads one statement sees %s", rulings, first)
 			}
 			if q.Simple {
@@ -43,7 +44,7 @@ func TestMixedAnswers(t *testing.T) {
 
 func TestMissingRulingsGrantNothing(t *testing.T) {
 	for _, q := range dialects() {
-		if data := AppendReply(nil, &q, &stamp, []Ruling{{Decision: Permit}}); strings.Contains(string(data), "Permit") {
+		if data := AppendReply(nil, &q, &stamp, []Ruling{{Decision: decision.Permit}}); strings.Contains(string(data), "Permit") {
 			t.Errorf("%s", data)
 		}
 	}
@@ -58,7 +59,7 @@ func TestReplyChecks(t *testing.T) {
 			Version: v, ID: "_1", Issuer: "pep", Subject: Subject{Name: "alice", Format: "urn:f"},
 			Resource: "urn:r", Actions: []sdk.Action{{Name: "read", Namespace: "urn:a"}},
 		}
-		good := string(AppendReply(nil, &q, &stamp, []Ruling{{Permit, "why"}}))
+		good := string(AppendReply(nil, &q, &stamp, []Ruling{{decision.Permit, "why"}}))
 		statement := regexp.MustCompile(`<saml:Auth.*Statement>`).FindString(good)
 		restriction := map[Version]string{V11: "saml:AudienceRestrictionCondition>", V20: "saml:AudienceRestriction>"}[v]
 		audience := func(name string) []string {
@@ -122,7 +123,7 @@ func TestAcceptedReplies(t *testing.T) {
 			t.Fatal(name, err)
 		}
 		reply, err := ReadReply(testenv.ReadSample(t, "saml/accepted/"+name+".accepted.xml"), &q, time.Date(2026, 12, 24, 20, 0, 0, 0, time.UTC), time.Hour)
-		if err != nil || reply.Rulings[0].Decision != Permit {
+		if err != nil || reply.Rulings[0].Decision != decision.Permit {
 			t.Errorf("%s: %v, %v", name, reply, err)
 		}
 	}
@@ -133,8 +134,8 @@ func FuzzReadReply(f *testing.F) {
 	queries := dialects()
 	for i := range queries {
 		queries[i].ID = "_1"
-		f.Add(uint8(i), AppendReply(nil, &queries[i], &stamp, []Ruling{{Deny, "a"}, {Indeterminate, "b"}, {Deny, "c"}}))
-		f.Add(uint8(i), AppendReply(nil, &queries[i], &stamp, []Ruling{{Permit, "a"}, {Permit, "b"}, {Permit, "c"}}))
+		f.Add(uint8(i), AppendReply(nil, &queries[i], &stamp, []Ruling{{decision.Deny, "a"}, {decision.Indeterminate, "b"}, {decision.Deny, "c"}}))
+		f.Add(uint8(i), AppendReply(nil, &queries[i], &stamp, []Ruling{{decision.Permit, "a"}, {decision.Permit, "b"}, {decision.Permit, "c"}}))
 	}
 	f.Add(uint8(0), AppendFault(nil, TooLarge()))
 	f.Fuzz(func(t *testing.T, dialect uint8, data []byte) {
@@ -154,7 +155,7 @@ func BenchmarkAppendReply(b *testing.B) {
 	if err := ReadQuery(testenv.ReadSample(b, "saml/captured/gt4-simple.request.xml"), &q); err != nil {
 		b.Fatal(err)
 	}
-	rulings := []Ruling{{Permit, `CN=Alice is in group "Physicists", assigned role "Job Submitter", whose task "Run jobs" includes "add"`}}
+	rulings := []Ruling{{decision.Permit, `CN=Alice is in group "Physicists", assigned role "Job Submitter", whose task "Run jobs" includes "add"`}}
 	b.ReportAllocs()
 	var out []byte
 	for b.Loop() {

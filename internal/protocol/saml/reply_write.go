@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/azbridge/azbridge/internal/protocol/decision"
 )
 
 // Stamp is what a reply says about itself.
@@ -39,8 +41,8 @@ func AppendReply(dst []byte, q *Query, stamp *Stamp, rulings []Ruling) []byte {
 	if q.Simple {
 		w.simpleStatement(q, rulings)
 	} else {
-		for _, decision := range [...]Decision{Deny, Indeterminate, Permit} {
-			w.statement(q, decision, rulings)
+		for _, d := range [...]decision.Decision{decision.Deny, decision.Indeterminate, decision.Permit} {
+			w.statement(q, d, rulings)
 		}
 	}
 	w.raw(`</saml:Assertion>`)
@@ -149,12 +151,12 @@ func (w *writer) line(message string) {
 }
 
 func (w *writer) simpleStatement(q *Query, rulings []Ruling) {
-	var all Decision
+	var all decision.Decision
 	for i, ruling := range rulings {
 		if i == 0 {
 			all = ruling.Decision
 		}
-		all = all.and(ruling.Decision)
+		all = all.And(ruling.Decision)
 	}
 	w.attr(`<ogsa:SimpleAuthorizationDecisionStatement xmlns:ogsa="`+spaceOGSA+`" Decision="`, all.String())
 	w.attr(` InResponseTo="`, q.ID)
@@ -165,8 +167,8 @@ func (w *writer) simpleStatement(q *Query, rulings []Ruling) {
 }
 
 // statement writes the statement for the actions that got this decision, if any did.
-func (w *writer) statement(q *Query, decision Decision, rulings []Ruling) {
-	if !slices.ContainsFunc(rulings, func(r Ruling) bool { return r.Decision == decision }) {
+func (w *writer) statement(q *Query, d decision.Decision, rulings []Ruling) {
+	if !slices.ContainsFunc(rulings, func(r Ruling) bool { return r.Decision == d }) {
 		return
 	}
 	element := "saml:AuthorizationDecisionStatement"
@@ -175,14 +177,14 @@ func (w *writer) statement(q *Query, decision Decision, rulings []Ruling) {
 	}
 	w.raw(`<`)
 	w.raw(element)
-	w.attr(` Decision="`, decision.String())
+	w.attr(` Decision="`, d.String())
 	w.attr(` Resource="`, q.Resource)
 	w.raw(`>`)
 	if q.Version != V20 {
 		w.subject(q)
 	}
 	for i, ruling := range rulings {
-		if ruling.Decision == decision {
+		if ruling.Decision == d {
 			w.action(q.Actions[i])
 		}
 	}

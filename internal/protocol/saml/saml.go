@@ -9,6 +9,7 @@ package saml
 import (
 	"fmt"
 
+	"github.com/azbridge/azbridge/internal/protocol/decision"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -131,42 +132,9 @@ func (s *Subject) IsAnonymous() bool {
 	return s.Format == FormatAnonymous || Unindent(s.Name) == ""
 }
 
-// Decision is the answer for one action. The zero value is Indeterminate.
-type Decision uint8
-
-// The decisions.
-const (
-	Indeterminate Decision = iota
-	Deny
-	Permit
-)
-
-func (d Decision) String() string {
-	switch d {
-	case Permit:
-		return "Permit"
-	case Deny:
-		return "Deny"
-	default:
-		return "Indeterminate"
-	}
-}
-
-// and returns the decision on two things together.
-func (d Decision) and(other Decision) Decision {
-	switch {
-	case d == Deny || other == Deny:
-		return Deny
-	case d == Permit && other == Permit:
-		return Permit
-	default:
-		return Indeterminate
-	}
-}
-
 // Ruling is a decision with its reason, which may be empty.
 type Ruling struct {
-	Decision Decision
+	Decision decision.Decision
 	Reason   string
 }
 

@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/azbridge/azbridge/internal/protocol/decision"
 	"github.com/azbridge/azbridge/internal/protocol/saml"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"
@@ -35,7 +36,7 @@ func messages(v saml.Version) (query, reply []byte) {
 		Actions: []sdk.Action{{Name: "read", Namespace: "urn:a"}}, Params: sdk.Params{"n": sdk.Int(1)},
 	}
 	query = must(saml.AppendQuery(nil, &q, noon))
-	return query, saml.AppendReply(nil, &q, &saml.Stamp{Issuer: "pdp", Issued: noon}, []saml.Ruling{{Decision: saml.Permit}})
+	return query, saml.AppendReply(nil, &q, &saml.Stamp{Issuer: "pdp", Issued: noon}, []saml.Ruling{{Decision: decision.Permit}})
 }
 
 func selfSigned(curve elliptic.Curve) *testenv.Credential {

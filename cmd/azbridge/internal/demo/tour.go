@@ -9,6 +9,7 @@ import (
 	"os"
 	"time"
 
+	"github.com/azbridge/azbridge/internal/protocol/decision"
 	"github.com/azbridge/azbridge/internal/protocol/saml"
 	"github.com/azbridge/azbridge/internal/tool/cli"
 	"github.com/azbridge/azbridge/sdk"
@@ -77,7 +78,7 @@ func (t *tour) revoke(ctx context.Context) error {
 		if err != nil {
 			return fmt.Errorf("waiting for the revocation: %w", err)
 		}
-		if ruling.Decision != saml.Permit {
+		if ruling.Decision != decision.Permit {
 			q := brunoRead
 			q.story += fmt.Sprintf(", %.1f s later", time.Since(start).Seconds())
 			t.show(q, ruling)

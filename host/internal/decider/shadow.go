@@ -1,0 +1,87 @@
+package decider
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/host/internal/telemetry"
+	"github.com/azbridge/azbridge/internal/file/decisionlog"
+)
+
+// maxShadows bounds the shadow questions in progress. There is no queue behind
+// it, so a hung shadow delays a reload's end by one deadline at most.
+const maxShadows = 256
+
+// maxShadowBytes bounds what those questions hold, since they outlive their requests.
+const maxShadowBytes = 32 << 20
+
+// A shadow that fails only after slowFailure may have been spinning, and many such
+// would take the processors from real requests. For the next wariness it is asked
+// one question at a time.
+const slowFailure, wariness = 250 * time.Millisecond, 30 * time.Second
+
+// shadow is a chain that is asked beside another.
+type shadow struct {
+	chain string
+	// asking counts the questions in progress, and waryUntil is in Unix nanoseconds.
+	asking, waryUntil atomic.Int64
+}
+
+// startShadow has the shadow chain answer a copy of the question, or counts it as
+// skipped. It never waits.
+func (d *Decider) startShadow(s *shadow, record *decisionlog.Record, q *host.Question, a *host.Answer) {
+	wary := a.Time.UnixNano() < s.waryUntil.Load()
+	if wary && s.asking.Load() > 0 {
+		d.Observer.Shadowed(a.Chain, telemetry.Skipped, nil, nil)
+		return
+	}
+	// A small question counts for one place of maxShadows.
+	id, held := record.ID, int64(max(record.Size(), maxShadowBytes/maxShadows))
+	if d.shared.shadowBytes.Add(held) > maxShadowBytes || !d.gen.Retain() {
+		d.shared.shadowBytes.Add(-held)
+		d.Observer.Shadowed(a.Chain, telemetry.Skipped, nil, nil)
+		return
+	}
+	question, primary := *q, *a
+	question.Actions, question.Params, question.Via = slices.Clone(q.Actions), maps.Clone(q.Params), slices.Clone(q.Via)
+	question.Chain, question.Time, question.Explain = s.chain, a.Time, false
+	primary.Rulings = slices.Clone(a.Rulings)
+	s.asking.Add(1)
+	go func() {
+		defer d.shared.shadowBytes.Add(-held)
+		defer d.gen.Release()
+		d.compare(s, id, &question, &primary)
+	}()
+}
+
+func (d *Decider) compare(s *shadow, id string, q *host.Question, primary *host.Answer) {
+	start := time.Now()
+	shadow := d.gen.Decide(context.Background(), q)
+	failed := func(r host.Ruling) bool { return r.Decision == host.Indeterminate }
+	if slices.ContainsFunc(shadow.Rulings, failed) && time.Since(start) >= slowFailure {
+		s.waryUntil.Store(time.Now().Add(wariness).UnixNano())
+	}
+	s.asking.Add(-1)
+	result := telemetry.Agreed
+	for i, ruling := range shadow.Rulings {
+		if ruling.Decision != primary.Rulings[i].Decision && result != telemetry.Disagreed {
+			if result = telemetry.Disagreed; failed(ruling) {
+				result = telemetry.Failed
+			}
+		}
+	}
+	var record *decisionlog.Record
+	if result != telemetry.Agreed {
+		record = new(decisionlog.Record)
+		d.describe(record, id, q, primary)
+		record.Kind, record.ShadowChain, record.ShadowAnswers = decisionlog.KindShadow, q.Chain, appendAnswers(nil, q, &shadow)
+		if d.mask.Apply(record); d.writer != nil {
+			d.writer.Add(record.Append(nil))
+		}
+	}
+	d.Observer.Shadowed(primary.Chain, result, shadow.Calls, record)
+}
