@@ -16,8 +16,8 @@ import (
 
 	"github.com/azbridge/azbridge/host/internal/callers"
 	"github.com/azbridge/azbridge/host/internal/front"
+	"github.com/azbridge/azbridge/internal/file/ijson"
 	"github.com/azbridge/azbridge/internal/protocol/authzen"
-	"github.com/azbridge/azbridge/internal/protocol/ijson"
 	"github.com/azbridge/azbridge/sdk"
 )
 

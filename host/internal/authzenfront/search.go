@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/file/ijson"
 	"github.com/azbridge/azbridge/internal/protocol/authzen"
-	"github.com/azbridge/azbridge/internal/protocol/ijson"
 	"github.com/azbridge/azbridge/sdk"
 )
 

@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/protocol/ijson"
+	"github.com/azbridge/azbridge/internal/file/ijson"
 )
 
 // The paths of the API.
