@@ -2,9 +2,10 @@ package config
 
 import (
 	"net"
-	"net/netip"
 	"strconv"
 	"strings"
+
+	"github.com/azbridge/azbridge/internal/name/loopback"
 )
 
 // Listen is the listener for questions.
@@ -72,6 +73,5 @@ func checkAddress(c *checker, address string) bool {
 // isLoopback reports whether only this machine can reach a listener's address.
 func isLoopback(address string) bool {
 	host, _, _ := net.SplitHostPort(address)
-	ip, err := netip.ParseAddr(host)
-	return strings.EqualFold(host, "localhost") || err == nil && ip.IsLoopback()
+	return loopback.Is(host)
 }

@@ -90,7 +90,7 @@ func TestAStoreInADirectoryOutlivesAnOutage(t *testing.T) {
 
 	for bad, want := range map[string]string{
 		`"msldap://other.test/` + polledStore + `"`:          "no single directory",
-		`"msldap://CN=Users,DC=corp,DC=test"`:                "no AzMan store",
+		`"msldap://CN=Users,DC=corp,DC=test"`:                "its class is not msDS-AzAdminManager",
 		`"msldap://CN=Nothing,DC=corp,DC=test"`:              "no such entry",
 		`{url: "msldap://` + polledStore + `", max_age: 1s}`: "must be longer",
 	} {

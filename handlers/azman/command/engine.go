@@ -12,6 +12,7 @@ import (
 	"github.com/azbridge/azbridge/handlers/azman/internal/azeval"
 	"github.com/azbridge/azbridge/handlers/azman/internal/azeval/live"
 	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
+	"github.com/azbridge/azbridge/handlers/azman/internal/bizrule"
 	"github.com/azbridge/azbridge/internal/plugin/broker"
 	"github.com/azbridge/azbridge/internal/tool/cli"
 	"github.com/azbridge/azbridge/sdk"
@@ -49,7 +50,7 @@ func replacements(store *azstore.Store, flags []string) (map[string]*azstore.Rul
 		if len(prefix) < 8 || language == "" {
 			return nil, fmt.Errorf("--replace %q: want HASH=FILE, with a .vbs or .js file and at least 8 digits of the hash", flag)
 		}
-		script, err := readText(path)
+		script, err := cli.ReadText(path, bizrule.MaxFile)
 		if err != nil {
 			return nil, err
 		}

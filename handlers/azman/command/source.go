@@ -1,46 +1,40 @@
 package command
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"net/url"
-	"os"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
-	"github.com/azbridge/azbridge/handlers/azman/internal/bizrule"
 	"github.com/azbridge/azbridge/internal/file/sizelimit"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/internal/ldap/msldap"
+	"github.com/azbridge/azbridge/internal/name/loopback"
+	"github.com/azbridge/azbridge/internal/tool/cli"
 	"github.com/azbridge/azbridge/internal/trust/pki/pkitls"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/dn"
-	"github.com/azbridge/azbridge/sdk/text"
 )
-
-const passwordVariable = "AZB_LDAP_PASSWORD"
 
 // source reads a store, and reaches the directory that holds it or its users.
 type source struct {
-	directory, bind, passwordFile, ca string
-	plain                             bool
-	timeout                           time.Duration
+	*cli.Login
+	directory, ca string
+	plain         bool
+	timeout       time.Duration
 	// storeURL is set once a store has been read from a directory.
 	storeURL directory.Place
 }
 
 func sourceFlags(cmd *cobra.Command) *source {
-	s := &source{}
+	s := &source{Login: cli.LoginFlags(cmd, "the `account` that reads the directory, as a DN or user@domain")}
 	flags := cmd.Flags()
 	flags.StringVar(&s.directory, "directory", "", "the ldap:// or ldaps:// `URL` of the directory, or an LDIF file (default: the server in an msldap:// URL)")
-	flags.StringVar(&s.bind, "bind", "", "the `account` that reads the directory, as a DN or user@domain")
-	flags.StringVar(&s.passwordFile, "password-file", "", "the `file` with its password (or set "+passwordVariable+")")
 	flags.StringVar(&s.ca, "ca", "", "a PEM `file` of the authorities that vouch for the directory, in place of the system's")
 	flags.BoolVar(&s.plain, "insecure-plain-ldap", false, "send the password to another machine without StartTLS")
 	flags.DurationVar(&s.timeout, "timeout", 2*time.Minute, "how long to wait for a store in a directory")
@@ -72,16 +66,6 @@ func (s *source) read(ctx context.Context, name string) (*azstore.Store, error) 
 func readFile(path string) (sdk.File, error) {
 	data, err := sizelimit.ReadFile(path, azstore.MaxSize)
 	return sdk.File{Name: path, Data: data}, err
-}
-
-// readText reads a script or a password.
-func readText(path string) (string, error) {
-	data, err := sizelimit.ReadFile(path, bizrule.MaxFile)
-	if err != nil {
-		return "", err
-	}
-	content, err := text.Read(path, data)
-	return string(content), err
 }
 
 func (s *source) snapshot(ctx context.Context, name string) (data []byte, err error) {
@@ -144,32 +128,13 @@ func (s *source) server(address, entry string) (server directory.Server, err err
 	if err != nil {
 		return server, fmt.Errorf("--directory: %w", err)
 	}
-	local := parsed.Hostname() == "localhost" || net.ParseIP(parsed.Hostname()).IsLoopback()
-	server = directory.Server{URL: address, Suffix: top, Bind: s.bind}
-	server.StartTLS = parsed.Scheme == "ldap" && (s.ca != "" || s.bind != "" && !local && !s.plain)
+	server = directory.Server{URL: address, Suffix: top, Bind: s.Bind}
+	server.StartTLS = parsed.Scheme == "ldap" && (s.ca != "" || s.Bind != "" && !loopback.Is(parsed.Hostname()) && !s.plain)
 	if s.ca != "" {
 		if server.TLS, err = (pkitls.ClientFiles{CA: s.ca}).Load(readFile); err != nil {
 			return server, fmt.Errorf("--ca: %w", err)
 		}
 	}
-	server.Password, err = s.password()
+	server.Password, err = s.Password()
 	return server, err
-}
-
-func (s *source) password() (password string, err error) {
-	if s.passwordFile != "" {
-		if s.bind == "" {
-			return "", errors.New("--password-file needs --bind")
-		}
-		if password, err = readText(s.passwordFile); err != nil {
-			return "", err
-		}
-		password = strings.TrimSuffix(strings.TrimSuffix(password, "\n"), "\r")
-	} else if s.bind != "" {
-		password = os.Getenv(passwordVariable)
-	}
-	if s.bind != "" && password == "" {
-		return "", fmt.Errorf("give the password of %s in %s", s.bind, cmp.Or(s.passwordFile, "--password-file or "+passwordVariable))
-	}
-	return password, nil
 }

@@ -68,17 +68,18 @@ func TestStoreInADirectory(t *testing.T) {
 }
 
 func TestPasswordLeavesTheMachineOnlyUnderTLS(t *testing.T) {
-	t.Setenv(passwordVariable, "secret")
+	t.Setenv("AZB_LDAP_PASSWORD", "secret")
+	login := &cli.Login{Bind: "a"}
 	for _, c := range []struct {
 		source
 		address  string
 		startTLS bool
 	}{
-		{source{bind: "a"}, "ldap://dc.example.test", true},
-		{source{bind: "a"}, "LDAP://dc.example.test", true},
-		{source{bind: "a"}, "ldaps://dc.example.test", false},
-		{source{bind: "a"}, "ldap://127.0.0.1:3890", false},
-		{source{bind: "a", plain: true}, "ldap://dc.example.test", false},
+		{source{Login: login}, "ldap://dc.example.test", true},
+		{source{Login: login}, "LDAP://dc.example.test", true},
+		{source{Login: login}, "ldaps://dc.example.test", false},
+		{source{Login: login}, "ldap://127.0.0.1:3890", false},
+		{source{Login: login, plain: true}, "ldap://dc.example.test", false},
 	} {
 		if server, err := c.server(c.address, "cn=a,dc=test"); err != nil || server.StartTLS != c.startTLS {
 			t.Errorf("%+v: StartTLS is %v, %v", c, server.StartTLS, err)

@@ -20,7 +20,7 @@ import (
 
 // edit makes wanted the policy of a URL's own entry. The zero Policy removes it.
 func edit(cmd *cobra.Command, f *flags, url string, wanted resourcetree.Policy, builtins []sdk.Definition) error {
-	t, err := newTarget(f, url)
+	t, err := newTarget(cmd, f, url)
 	if err != nil {
 		return err
 	}
@@ -30,10 +30,10 @@ func edit(cmd *cobra.Command, f *flags, url string, wanted resourcetree.Policy, 
 	if n := resourcetree.Nameable(t.resource.Path); n < len(t.resource.Path) {
 		return fmt.Errorf("directories ignore the extra spaces in %q, so it can have no entry of its own", t.resource.Path[n])
 	}
-	if t.embedded == nil && t.bind == "" && !t.dryRun {
+	if t.embedded == nil && t.Bind == "" && !t.dryRun {
 		return errors.New("give --bind with your own account on the server that owns this domain; the config's accounts are only for reading")
 	}
-	dir, err := t.open(cmd)
+	dir, err := t.open()
 	if err != nil {
 		return err
 	}

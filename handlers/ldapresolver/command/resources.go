@@ -35,14 +35,14 @@ func New(builtins []sdk.Definition) *cobra.Command {
 
 // flags are those that the subcommands share.
 type flags struct {
-	config             *string
-	handler            string
-	bind, passwordFile string
-	dryRun             bool
+	*cli.Login
+	config  *string
+	handler string
+	dryRun  bool
 }
 
 func addFlags(cmd *cobra.Command) *flags {
-	f := &flags{config: cli.ConfigFlag(cmd)}
+	f := &flags{config: cli.ConfigFlag(cmd), Login: cli.LoginFlags(cmd, "your own `account` on the server that owns the URL's domain")}
 	cmd.Args = func(cmd *cobra.Command, args []string) error {
 		if len(args) != 1 {
 			return fmt.Errorf("give one URL, as in:\n%s", cmd.Example)
@@ -50,8 +50,6 @@ func addFlags(cmd *cobra.Command) *flags {
 		return nil
 	}
 	cmd.Flags().StringVar(&f.handler, "handler", "", "the `name` of the ldapresolver handler, if the config has several")
-	cmd.Flags().StringVar(&f.bind, "bind", "", "your own `account` on the server that owns the URL's domain")
-	cmd.Flags().StringVar(&f.passwordFile, "password-file", "", "a `file` with that account's password (or set "+passwordVariable+", or type it)")
 	return f
 }
 
@@ -71,11 +69,11 @@ func showCommand() *cobra.Command {
 	f := addFlags(cmd)
 	asJSON := cmd.Flags().Bool("json", false, "print JSON")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		t, err := newTarget(f, args[0])
+		t, err := newTarget(cmd, f, args[0])
 		if err != nil {
 			return err
 		}
-		dir, err := t.open(cmd)
+		dir, err := t.open()
 		if err != nil {
 			return err
 		}

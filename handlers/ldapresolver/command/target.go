@@ -3,15 +3,10 @@ package command
 import (
 	"errors"
 	"fmt"
-	"maps"
-	"os"
-	"path/filepath"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/handlers/ldapresolver/internal/resourcetree"
@@ -20,10 +15,7 @@ import (
 	"github.com/azbridge/azbridge/internal/trust/pki/pkitls"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/granted"
-	"github.com/azbridge/azbridge/sdk/text"
 )
-
-const passwordVariable = "AZB_LDAP_PASSWORD"
 
 // target is a resource, and the directory in which the config looks it up. It needs
 // no handler, so a domain's owner needs neither the stores nor the server's secrets.
@@ -39,7 +31,7 @@ type target struct {
 	others   []sdk.Resource // the URL's other meanings
 }
 
-func newTarget(f *flags, url string) (t *target, err error) {
+func newTarget(cmd *cobra.Command, f *flags, url string) (t *target, err error) {
 	t = &target{flags: f}
 	if t.resource, t.others, err = resource.Meanings(url); err != nil {
 		return nil, err
@@ -50,7 +42,7 @@ func newTarget(f *flags, url string) (t *target, err error) {
 	if t.cfg, err = config.Load(*f.config, nil); err != nil {
 		return nil, err
 	}
-	handler, err := findResolver(t.cfg, f.handler)
+	handler, err := findResolver(cmd, t.cfg, f.handler)
 	if err != nil {
 		return nil, err
 	}
@@ -77,7 +69,7 @@ func (t *target) readSuffix() (string, error) {
 	if t.spec = t.cfg.Directories[t.name]; t.spec.LDIF == "" {
 		return t.spec.Servers[0].Suffix, nil
 	}
-	if t.bind != "" {
+	if t.Bind != "" {
 		return "", fmt.Errorf("--bind is for servers, and the directory %q is the file %s", t.name, t.cfg.Path(t.spec.LDIF))
 	}
 	file, err := t.read(t.spec.LDIF)
@@ -95,40 +87,12 @@ func (t *target) read(path string) (sdk.File, error) {
 	return sdk.File{Name: t.cfg.Path(path), Data: data}, err
 }
 
-// findResolver returns the name of the handler whose mapping is meant. A plugin is
-// known by its file's name, since reading its manifest would mean running it.
-func findResolver(cfg *config.Config, name string) (string, error) {
-	all := slices.Sorted(maps.Keys(cfg.Handlers))
-	if name != "" {
-		if !slices.Contains(all, name) {
-			return "", fmt.Errorf("%s has no handler %q%s", cfg.File(), name, sdk.Suggest(name, all))
-		}
-		return name, nil
-	}
-	resolvers := slices.DeleteFunc(all, func(name string) bool {
-		h := cfg.Handlers[name]
-		return !strings.HasPrefix(filepath.Base(h.Builtin+h.Process+h.Wasm), "ldapresolver")
-	})
-	switch len(resolvers) {
-	case 0:
-		return "", fmt.Errorf("%s has no ldapresolver handler; if its plugin has another file name, give --handler", cfg.File())
-	case 1:
-		return resolvers[0], nil
-	default:
-		return "", fmt.Errorf("%s has several ldapresolver handlers; give --handler with one of %q", cfg.File(), resolvers)
-	}
-}
-
 // open returns the directory. The account of --bind is used on the servers that own
 // the resource's entry, and on no others.
-func (t *target) open(cmd *cobra.Command) (directory.Directory, error) {
+func (t *target) open() (directory.Directory, error) {
 	if t.embedded != nil {
 		return t.embedded, nil
 	}
-	return t.dial(cmd)
-}
-
-func (t *target) dial(cmd *cobra.Command) (*directory.Client, error) {
 	servers := make([]directory.Server, len(t.spec.Servers))
 	for i, s := range t.spec.Servers {
 		servers[i] = directory.Server{URL: s.URL, Suffix: s.Suffix, StartTLS: s.StartTLS, RSAKeyExchange: s.InsecureRSAKeyExchange}
@@ -137,18 +101,15 @@ func (t *target) dial(cmd *cobra.Command) (*directory.Client, error) {
 	if entries := t.tree.Entries(t.resource); len(entries) > 0 {
 		owners = directory.Owners(servers, entries[0])
 	}
-	password, err := t.password(cmd)
+	password, err := t.Password()
 	if err != nil {
 		return nil, err
-	}
-	if t.bind != "" && password == "" {
-		return nil, fmt.Errorf("the password of %s is empty", t.bind)
 	}
 	for i, server := range servers {
 		spec, owner := t.spec.Servers[i], slices.Contains(owners, i)
 		var secretErr, tlsErr error
-		if server.Bind = spec.Bind; owner && t.bind != "" {
-			server.Bind, server.Password = t.bind, password
+		if server.Bind = spec.Bind; owner && t.Bind != "" {
+			server.Bind, server.Password = t.Bind, password
 		} else if spec.Password != nil {
 			server.Password, secretErr = t.cfg.Secret(*spec.Password)
 		}
@@ -169,28 +130,4 @@ func (t *target) dial(cmd *cobra.Command) (*directory.Client, error) {
 		return nil, t.cfg.Blame([]string{"directories", t.name}, err)
 	}
 	return client, nil
-}
-
-func (t *target) password(cmd *cobra.Command) (string, error) {
-	switch terminal := int(os.Stdin.Fd()); {
-	case t.bind == "" && t.passwordFile != "":
-		return "", errors.New("--password-file needs --bind")
-	case t.bind == "":
-		return "", nil
-	case t.passwordFile != "":
-		data, err := os.ReadFile(t.passwordFile) // unlike the config's files, it may be a pipe
-		if err == nil {
-			data, err = text.Read(t.passwordFile, data)
-		}
-		return strings.TrimSuffix(strings.TrimSuffix(string(data), "\n"), "\r"), err
-	case os.Getenv(passwordVariable) != "":
-		return os.Getenv(passwordVariable), nil
-	case term.IsTerminal(terminal):
-		fmt.Fprintf(cmd.ErrOrStderr(), "Password for %s: ", t.bind)
-		typed, err := term.ReadPassword(terminal)
-		fmt.Fprintln(cmd.ErrOrStderr())
-		return string(typed), err
-	default:
-		return "", fmt.Errorf("give the password of %s with --password-file or in %s", t.bind, passwordVariable)
-	}
 }

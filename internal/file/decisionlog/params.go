@@ -14,6 +14,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/azbridge/azbridge/internal/file/ijson"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -31,7 +32,7 @@ func (p Params) append(buf []byte) []byte {
 	slices.Sort(names)
 	buf = append(buf, '{')
 	for i, name := range names {
-		buf = append(appendString(appendFlag(buf, ",", i > 0), name), ':')
+		buf = append(ijson.AppendExact(appendFlag(buf, ",", i > 0), name), ':')
 		buf = appendValue(buf, p[name])
 	}
 	return append(buf, '}')
@@ -43,13 +44,13 @@ func appendValue(buf []byte, v sdk.Value) []byte {
 		if !utf8.ValidString(v.Str) {
 			return append(base64.StdEncoding.AppendEncode(append(buf, `{"base64":"`...), []byte(v.Str)), `"}`...)
 		}
-		return appendString(buf, v.Str)
+		return ijson.AppendExact(buf, v.Str)
 	case sdk.TypeInt:
 		return strconv.AppendInt(buf, v.Int, 10)
 	case sdk.TypeFloat:
 		text := v.String()
 		if math.IsNaN(v.Float) || math.IsInf(v.Float, 0) {
-			return append(appendString(append(buf, `{"float":`...), text), '}')
+			return append(ijson.AppendExact(append(buf, `{"float":`...), text), '}')
 		}
 		return appendFlag(append(buf, text...), ".0", !strings.ContainsAny(text, ".e"))
 	case sdk.TypeBool:

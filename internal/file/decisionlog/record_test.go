@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/azbridge/azbridge/internal/file/ijson"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/text"
 )
@@ -130,11 +131,11 @@ func TestMaskKnowsAValueAsMessagesWriteIt(t *testing.T) {
 }
 
 func FuzzStringsStayText(f *testing.F) {
-	for _, seed := range []string{"", "plain and long enough", "1234567\"9\\", "\x1b[2J\x7f\u009b\u2028 é \xff 12345678"} {
+	for _, seed := range []string{"", "plain and long enough", "1234567\"9\\", "\x1b[2J\x7f\u009b\u2028 é \xff \ufdd0 12345678"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, s string) {
-		encoded := appendString(nil, s)
+		encoded := ijson.AppendExact(nil, s)
 		var back string
 		if err := json.Unmarshal(encoded, &back); err != nil || back != string([]rune(s)) {
 			t.Fatalf("%q became %s: %v", s, encoded, err)

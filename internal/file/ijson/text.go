@@ -93,25 +93,3 @@ func (r *Reader) codeUnit() (rune, bool) {
 }
 
 func isNoncharacter(c rune) bool { return c&0xFFFE == 0xFFFE || 0xFDD0 <= c && c <= 0xFDEF }
-
-// ValidText reports whether [AppendText] writes s unchanged.
-func ValidText(s string) bool { return utf8.ValidString(s) && !strings.ContainsFunc(s, isNoncharacter) }
-
-// AppendText appends s as a string. What I-JSON cannot hold becomes U+FFFD.
-func AppendText(out []byte, s string) []byte {
-	const hex = "0123456789abcdef"
-	out = append(out, '"')
-	for _, c := range s {
-		switch {
-		case c == '"', c == '\\':
-			out = append(out, '\\', byte(c))
-		case c < ' ', 0x7F <= c && c < 0xA0:
-			out = append(out, '\\', 'u', '0', '0', hex[c>>4], hex[c&15])
-		case isNoncharacter(c):
-			out = utf8.AppendRune(out, utf8.RuneError)
-		default:
-			out = utf8.AppendRune(out, c)
-		}
-	}
-	return append(out, '"')
-}

@@ -9,7 +9,6 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"net/netip"
 	"net/url"
 	"slices"
 	"strings"
@@ -17,6 +16,7 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/azbridge/azbridge/internal/name/loopback"
 	"github.com/azbridge/azbridge/internal/protocol/authzen"
 	"github.com/azbridge/azbridge/internal/protocol/decision"
 	"github.com/azbridge/azbridge/internal/protocol/saml"
@@ -105,8 +105,7 @@ func (o *Options) server(address string) (*server, error) {
 		u.Path = "/saml"
 	}
 	s.url = u.String()
-	ip, _ := netip.ParseAddr(u.Hostname())
-	exposed := u.Scheme == "http" && !ip.IsLoopback() && !strings.EqualFold(u.Hostname(), "localhost") && !o.InsecurePlainHTTP
+	exposed := u.Scheme == "http" && !loopback.Is(u.Hostname()) && !o.InsecurePlainHTTP
 	switch {
 	case s.protocol == AuthZEN && (o.Signer != nil || o.ReplySigners != nil):
 		return nil, errors.New("AuthZEN messages have no signatures; use TLS, or SAML")

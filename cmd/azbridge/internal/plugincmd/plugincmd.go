@@ -10,8 +10,7 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/internal/file/sizelimit"
 	"github.com/azbridge/azbridge/internal/plugin"
-	"github.com/azbridge/azbridge/internal/plugin/process"
-	"github.com/azbridge/azbridge/internal/plugin/wasm"
+	"github.com/azbridge/azbridge/internal/plugin/pluginfile"
 	"github.com/azbridge/azbridge/internal/tool/cli"
 )
 
@@ -38,13 +37,11 @@ func load(cmd *cobra.Command, path string, limits plugin.Limits) (loaded, error)
 	if err != nil {
 		return loaded{}, err
 	}
-	file, loader := loaded{mode: "process", pin: plugin.Pin(code)}, process.Load
+	file := loaded{mode: "process", pin: plugin.Pin(code)}
 	if plugin.IsWasm(code) {
-		file.mode, loader = "wasm", wasm.Load
+		file.mode = "wasm"
 	}
-	file.Plugin, err = loader(cmd.Context(), code, plugin.Options{
-		Name: path, Limits: limits, Log: cli.Warnings(cmd.ErrOrStderr()), CacheDir: wasm.DefaultCacheDir(),
-	})
+	file.Plugin, err = pluginfile.Load(cmd.Context(), code, plugin.Options{Name: path, Limits: limits, Log: cli.Warnings(cmd.ErrOrStderr())})
 	if err != nil {
 		return loaded{}, fmt.Errorf("%s: %w", path, err)
 	}

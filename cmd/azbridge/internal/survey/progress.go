@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mattn/go-isatty"
+	"golang.org/x/term"
 )
 
 // Progress tells a person that long work is going on. Short work prints nothing,
@@ -22,7 +22,7 @@ type Progress struct {
 // and otherwise a line now and then.
 func ShowProgress(w io.Writer, doing string) *Progress {
 	every, end := 5*time.Second, "\n"
-	if file, ok := w.(*os.File); ok && isatty.IsTerminal(file.Fd()) {
+	if file, ok := w.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
 		every, end = 500*time.Millisecond, "\r"
 	}
 	return showProgress(w, doing, every, end)
