@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/azbridge/azbridge/internal/file/hint"
 	"github.com/azbridge/azbridge/sdk/text"
 )
 
@@ -19,7 +20,7 @@ type jsonReader struct {
 
 func (d *document) readJSON() (any, error) {
 	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(d.data, new(json.RawMessage))); ok {
-		return nil, d.errorf(text.Line(d.data, int(syntax.Offset)-1), "%v%s", syntax, text.SyntaxHint(d.data))
+		return nil, d.errorf(text.Line(d.data, int(syntax.Offset)-1), "%v%s", syntax, hint.Syntax(d.data))
 	}
 	r := jsonReader{document: d, decoder: json.NewDecoder(bytes.NewReader(d.data)), line: 1}
 	r.decoder.UseNumber()

@@ -10,7 +10,7 @@ import (
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
 
-	"github.com/azbridge/azbridge/sdk/text"
+	"github.com/azbridge/azbridge/internal/file/hint"
 )
 
 // tomlLines finds the lines of keys in a document that has already been decoded.
@@ -27,7 +27,7 @@ func (d *document) readTOML() (any, error) {
 		if fault, ok := errors.AsType[*toml.DecodeError](err); ok {
 			line, _ = fault.Position()
 		}
-		return nil, d.errorf(line, "%s%s", strings.TrimPrefix(err.Error(), "toml: "), text.SyntaxHint(d.data))
+		return nil, d.errorf(line, "%s%s", strings.TrimPrefix(err.Error(), "toml: "), hint.Syntax(d.data))
 	}
 	lines := tomlLines{document: d, tables: map[string]int{}, line: 1}
 	var parser unstable.Parser

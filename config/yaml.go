@@ -11,7 +11,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/azbridge/azbridge/sdk/text"
+	"github.com/azbridge/azbridge/internal/file/hint"
 )
 
 var yamlError = regexp.MustCompile(`(?s)^yaml: (?:line (\d+): )?(.*)`)
@@ -44,7 +44,7 @@ func (d *document) yamlFault(err error) error {
 		line, _ = strconv.Atoi(match[1])
 		line, cause = max(line, 1), match[2]
 	}
-	return d.errorf(line, "%s%s", cause, text.YAMLHint(d.data, cause))
+	return d.errorf(line, "%s%s", cause, hint.YAML(d.data, cause))
 }
 
 func (d *document) yamlValue(key []string, node *yaml.Node) (any, error) {

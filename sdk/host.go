@@ -7,8 +7,9 @@ import (
 	"strings"
 )
 
-// Host is a handler's only way out in every mode. Each method reaches just as
-// far as the handler's entry in the config allows, and is safe for concurrent use.
+// Host is how a handler reaches files and other systems, alike in every mode. Each method
+// reaches just as far as the handler's entry in the config allows, and is safe for
+// concurrent use. Only Wasm has no other way out: a built-in or a process is trusted code.
 type Host interface {
 	// File returns one of the handler's files, or an error that wraps
 	// [ErrNotConfigured]. It may be called only during Open.
@@ -34,6 +35,9 @@ var (
 	ErrNotConfigured = errors.New("not configured")
 	ErrNotGranted    = errors.New("not granted")
 	ErrNoSuchEntry   = errors.New("no such entry")
+	// ErrNoSuchAttribute is for a base search whose filter tests one attribute that the
+	// server does not know, so that no entry can have it.
+	ErrNoSuchAttribute = errors.New("the server's schema has no such attribute")
 )
 
 // File is the content of a file as the host read it. Do not change Data.
@@ -65,9 +69,8 @@ type Search struct {
 	Directory string
 	Base      string
 	Scope     Scope
-	// Filter is an RFC 4515 filter. Empty matches every entry. In every value that
-	// goes into it, write the bytes \ * ( ) and NUL as \5c \2a \28 \29 and \00, or
-	// the subject "*" will match everyone.
+	// Filter is an RFC 4515 filter. Empty matches every entry. Build it with package
+	// ldapfilter, or the subject "*" will match everyone.
 	Filter string
 	// Attributes lists the attributes to return. Empty means none.
 	Attributes []string

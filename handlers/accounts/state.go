@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/sdk"
-	"github.com/azbridge/azbridge/sdk/ldapfilter"
 )
 
 const (
@@ -79,7 +78,7 @@ func (e *enricher) checkNothingHidden(ctx context.Context, account sdk.Entry) er
 		}
 		found, err := e.host.Search(ctx, sdk.Search{Directory: e.directory, Base: account.DN, Filter: "(" + attribute + "=*)"})
 		switch {
-		case err != nil && !strings.HasSuffix(err.Error(), ldapfilter.UnknownAttribute):
+		case err != nil && !errors.Is(err, sdk.ErrNoSuchAttribute):
 			return fmt.Errorf("cannot tell whether it has %s: %w", attribute, err)
 		case len(found) > 0:
 			return fmt.Errorf("our account must be able to read its %s", attribute)

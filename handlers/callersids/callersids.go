@@ -32,18 +32,14 @@ func Definition() sdk.Definition {
 	}
 }
 
-type enricher struct {
-	Parameter        string   `json:"parameter"`
-	Callers          []string `json:"callers"`
-	InsecureLoopback bool     `json:"insecure_loopback"`
-}
+type enricher struct{ claim.Rule }
 
 func open(_ context.Context, config sdk.Config, _ sdk.Host) (sdk.Handler, error) {
-	e := &enricher{Parameter: "sids"}
+	e := &enricher{claim.Rule{Parameter: "sids"}}
 	if err := config.Decode(e); err != nil {
 		return nil, err
 	}
-	if err := claim.Rule(*e).Check("SIDs"); err != nil {
+	if err := e.Check("SIDs"); err != nil {
 		return nil, err
 	}
 	return e, nil
@@ -55,7 +51,7 @@ func (e *enricher) Handle(_ context.Context, req *sdk.Request) (sdk.Result, erro
 		return e.explained(req, sdk.Result{}, sdk.Noted, "not passed"), nil
 	}
 	// Ignoring the SIDs would be no refusal: one of them may be on a non-member list.
-	if refusal := claim.Rule(*e).Refusal(req.Caller, "SIDs"); refusal != "" {
+	if refusal := e.Refusal(req.Caller, "SIDs"); refusal != "" {
 		refusal += fmt.Sprintf(" in %q", e.Parameter)
 		denied := sdk.All(req, sdk.Deny, refusal)
 		for i := range denied.Verdicts {

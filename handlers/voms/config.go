@@ -15,25 +15,18 @@ import (
 )
 
 type settings struct {
-	// Parameter holds the FQANs.
-	Parameter string `json:"parameter"`
-	// Callers may pass FQANs, having checked the attribute certificate themselves.
-	Callers          []string `json:"callers"`
-	InsecureLoopback bool     `json:"insecure_loopback"`
+	// The callers that may pass FQANs have checked the attribute certificate themselves.
+	claim.Rule
 	// Groups gives a SID to an account of the map, so that a site's file serves unchanged.
 	Groups map[string]string `json:"groups"`
 }
 
-func (s *settings) believed() claim.Rule {
-	return claim.Rule{Parameter: s.Parameter, Callers: s.Callers, InsecureLoopback: s.InsecureLoopback}
-}
-
 func open(_ context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, error) {
-	e := &enricher{settings: settings{Parameter: "fqans"}}
+	e := &enricher{settings: settings{Rule: claim.Rule{Parameter: "fqans"}}}
 	if err := config.Decode(&e.settings); err != nil {
 		return nil, err
 	}
-	if err := e.believed().Check("FQANs"); err != nil {
+	if err := e.Check("FQANs"); err != nil {
 		return nil, err
 	}
 	if e.InsecureLoopback {

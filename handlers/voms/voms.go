@@ -95,7 +95,7 @@ func (e *enricher) refusal(req *sdk.Request) string {
 	if req.Subject.Anonymous {
 		return "an anonymous subject cannot hold FQANs"
 	}
-	return e.believed().Refusal(req.Caller, "FQANs")
+	return e.Refusal(req.Caller, "FQANs")
 }
 
 func (e *enricher) step(fqan string, first rule) sdk.Step {

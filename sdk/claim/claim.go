@@ -9,11 +9,12 @@ import (
 	"github.com/azbridge/azbridge/sdk"
 )
 
-// Rule is a handler's "parameter", "callers" and "insecure_loopback" settings.
+// Rule is a handler's "parameter", "callers" and "insecure_loopback" settings. Embed it in
+// the handler's own, with the default Parameter filled in.
 type Rule struct {
-	Parameter        string
-	Callers          []string
-	InsecureLoopback bool
+	Parameter        string   `json:"parameter"`
+	Callers          []string `json:"callers"`
+	InsecureLoopback bool     `json:"insecure_loopback"`
 }
 
 // Check refuses settings that would believe nobody, or every unnamed caller. what
@@ -30,10 +31,11 @@ func (r Rule) Check(what string) error {
 	return nil
 }
 
-// Refusal says why a caller is not believed, or is empty. The rule must have passed Check.
+// Refusal says why a caller is not believed, or is empty. Deny such a request:
+// ignoring the facts would drop the one that excludes.
 func (r Rule) Refusal(caller sdk.Caller, what string) string {
 	switch {
-	case slices.Contains(r.Callers, caller.Name), caller.Name == "" && caller.Local && r.InsecureLoopback:
+	case caller.Name != "" && slices.Contains(r.Callers, caller.Name), caller.Name == "" && caller.Local && r.InsecureLoopback:
 		return ""
 	case caller.Name == "":
 		return "a caller with no name may not pass " + what

@@ -1,8 +1,9 @@
-// Package ldapfilter reads LDAP search filters, including the loose forms that
-// Windows and AzMan accept, and writes them as RFC 4515 demands.
+// Package ldapfilter builds LDAP search filters in which a caller's text stays text. It
+// also reads filters, including the loose forms that Windows accepts.
 package ldapfilter
 
 import (
+	"fmt"
 	"strings"
 	"unicode/utf8"
 )
@@ -35,6 +36,29 @@ type Filter struct {
 	// Parts holds the value, unescaped. For Equal it is split at each wildcard, so
 	// a test for presence has two empty parts.
 	Parts []string
+}
+
+// Format is [fmt.Sprintf] with each value escaped, as in Format("(uid=%s)", name). Beside
+// a wildcard, as in "(cn=%s*)", an empty value matches every entry that has the attribute.
+func Format(pattern string, values ...string) string {
+	escaped := make([]any, len(values))
+	for i, value := range values {
+		escaped[i] = Escape(value)
+	}
+	return fmt.Sprintf(pattern, escaped...)
+}
+
+// AnyOf returns a filter for the entries whose attribute has one of the values. With no
+// values it matches nothing, where an empty filter would match everything.
+func AnyOf(attribute string, values ...string) string {
+	if len(values) == 0 {
+		return "(!(objectClass=*))"
+	}
+	or := Filter{Op: Or}
+	for _, value := range values {
+		or.Children = append(or.Children, Filter{Op: Equal, Attribute: attribute, Parts: []string{value}})
+	}
+	return or.String()
 }
 
 // Normalize returns the RFC 4515 form of a filter that [Parse] accepts.

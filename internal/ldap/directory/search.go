@@ -86,7 +86,7 @@ func (c *conn) confirmMismatch(q query) (reply, error) {
 	case err != nil:
 		return reply{}, plainly(err)
 	case len(result.Entries) == 0 && c.lacksAttribute(q):
-		return reply{refusal: fmt.Errorf("%.200s is neither true nor false of %.200s: %s", q.filter, q.base.dn, ldapfilter.UnknownAttribute)}, nil
+		return reply{refusal: fmt.Errorf("%.200s is neither true nor false of %.200s: %w", q.filter, q.base.dn, sdk.ErrNoSuchAttribute)}, nil
 	case len(result.Entries) == 0:
 		return reply{refusal: fmt.Errorf("%.200s is neither true nor false of %.200s: the server does not know an attribute or rule in it, or hides one from our account", q.filter, q.base.dn)}, nil
 	default:

@@ -62,6 +62,8 @@ func (c Cause) sentinel() error {
 		return context.DeadlineExceeded
 	case Cause_CAUSE_CANCELLED:
 		return context.Canceled
+	case Cause_CAUSE_NO_SUCH_ATTRIBUTE:
+		return sdk.ErrNoSuchAttribute
 	default:
 		return nil
 	}

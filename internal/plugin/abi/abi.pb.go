@@ -55,12 +55,13 @@ func (x Abi) String() string {
 type Cause int32
 
 const (
-	Cause_CAUSE_OTHER          Cause = 0
-	Cause_CAUSE_NOT_CONFIGURED Cause = 1
-	Cause_CAUSE_NOT_GRANTED    Cause = 2
-	Cause_CAUSE_NO_SUCH_ENTRY  Cause = 3
-	Cause_CAUSE_DEADLINE       Cause = 4
-	Cause_CAUSE_CANCELLED      Cause = 5
+	Cause_CAUSE_OTHER             Cause = 0
+	Cause_CAUSE_NOT_CONFIGURED    Cause = 1
+	Cause_CAUSE_NOT_GRANTED       Cause = 2
+	Cause_CAUSE_NO_SUCH_ENTRY     Cause = 3
+	Cause_CAUSE_DEADLINE          Cause = 4
+	Cause_CAUSE_CANCELLED         Cause = 5
+	Cause_CAUSE_NO_SUCH_ATTRIBUTE Cause = 6 // a base search tested an attribute that the server does not know
 )
 
 // Enum value maps for Cause.
@@ -72,14 +73,16 @@ var (
 		3: "CAUSE_NO_SUCH_ENTRY",
 		4: "CAUSE_DEADLINE",
 		5: "CAUSE_CANCELLED",
+		6: "CAUSE_NO_SUCH_ATTRIBUTE",
 	}
 	Cause_value = map[string]int32{
-		"CAUSE_OTHER":          0,
-		"CAUSE_NOT_CONFIGURED": 1,
-		"CAUSE_NOT_GRANTED":    2,
-		"CAUSE_NO_SUCH_ENTRY":  3,
-		"CAUSE_DEADLINE":       4,
-		"CAUSE_CANCELLED":      5,
+		"CAUSE_OTHER":             0,
+		"CAUSE_NOT_CONFIGURED":    1,
+		"CAUSE_NOT_GRANTED":       2,
+		"CAUSE_NO_SUCH_ENTRY":     3,
+		"CAUSE_DEADLINE":          4,
+		"CAUSE_CANCELLED":         5,
+		"CAUSE_NO_SUCH_ATTRIBUTE": 6,
 	}
 )
 

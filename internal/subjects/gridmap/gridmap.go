@@ -35,12 +35,8 @@ func Lines(file string, data []byte) (iter.Seq[Line], error) {
 		content = data
 	}
 	return func(yield func(Line) bool) {
-		for number, rest := 1, content; len(rest) > 0; number++ {
-			var raw []byte
-			raw, rest = cutLine(rest)
-			// Joining files leaves byte-order marks in the middle.
-			trimmed := strings.TrimSpace(strings.TrimPrefix(string(raw), "\uFEFF"))
-			if trimmed == "" || trimmed[0] == '#' {
+		for number, trimmed := range text.Lines(content) {
+			if trimmed[0] == '#' {
 				continue
 			}
 			line := parse(trimmed)
@@ -50,18 +46,6 @@ func Lines(file string, data []byte) (iter.Seq[Line], error) {
 			}
 		}
 	}, nil
-}
-
-func cutLine(data []byte) (line, rest []byte) {
-	end := bytes.IndexAny(data, "\r\n")
-	switch {
-	case end < 0:
-		return data, nil
-	case bytes.HasPrefix(data[end:], []byte("\r\n")):
-		return data[:end], data[end+2:]
-	default:
-		return data[:end], data[end+1:]
-	}
 }
 
 func parse(s string) Line {

@@ -14,6 +14,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/azbridge/azbridge/internal/file/hint"
 	"github.com/azbridge/azbridge/internal/tool/param"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/text"
@@ -110,7 +111,7 @@ func syntaxError(path string, data []byte, err error, shifts []shift) error {
 	place := append(yamlPlace.FindStringSubmatch(err.Error()), "", "")
 	line, _ := strconv.Atoi(place[1]) // 0 if there is none
 	line, cause := max(1, tableLine(line, shifts)), strings.TrimPrefix(err.Error(), place[0])
-	return fmt.Errorf("%s:%d: %s%s", path, line, cause, text.YAMLHint(data, cause))
+	return fmt.Errorf("%s:%d: %s%s", path, line, cause, hint.YAML(data, cause))
 }
 
 func (r *yamlReader) failf(at *yaml.Node, format string, args ...any) {

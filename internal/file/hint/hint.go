@@ -1,9 +1,12 @@
-package text
+// Package hint explains a syntax error by what people paste into files.
+package hint
 
 import (
 	"bytes"
 	"fmt"
 	"strings"
+
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 // pasted lists what comes along when a file is copied from a page or a word processor.
@@ -13,20 +16,20 @@ var pasted = [...]struct{ mark, name string }{
 	{"“", "curly quotes; type straight ones"},
 }
 
-// SyntaxHint returns a remark to add to a syntax error, if the content has something
+// Syntax returns a remark to add to a syntax error, if the content has something
 // that a parser's own message hides or blames on another line. Otherwise it is empty.
-func SyntaxHint(content []byte) string {
+func Syntax(content []byte) string {
 	for _, p := range pasted {
 		if at := bytes.Index(content, []byte(p.mark)); at >= 0 {
-			return fmt.Sprintf(" (line %d has %s)", Line(content, at), p.name)
+			return fmt.Sprintf(" (line %d has %s)", text.Line(content, at), p.name)
 		}
 	}
 	return ""
 }
 
-// YAMLHint is [SyntaxHint] for an error of the YAML parser.
-func YAMLHint(content []byte, cause string) string {
-	hint := SyntaxHint(content)
+// YAML is [Syntax] for an error of the YAML parser.
+func YAML(content []byte, cause string) string {
+	hint := Syntax(content)
 	if hint == "" && strings.Contains(cause, "cannot start any token") {
 		return ` (indent with spaces, not tabs, and put quotes round a value that starts with "@" or "%")`
 	}
