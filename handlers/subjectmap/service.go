@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/azbridge/azbridge/handlers/subjectmap/internal/subjectwire"
 	"github.com/azbridge/azbridge/internal/subjects"
 	"github.com/azbridge/azbridge/internal/trust/keysig"
 	"github.com/azbridge/azbridge/sdk"
@@ -31,7 +32,7 @@ func (h *service) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, err
 	if req.Subject.Anonymous {
 		return anonymous(req), nil
 	}
-	answer, server, err := h.ask(ctx, subjects.Question{Name: req.Subject.Canonical})
+	answer, server, err := h.ask(ctx, subjectwire.Question{Name: req.Subject.Canonical})
 	if err != nil {
 		return sdk.Result{}, err
 	}
@@ -55,7 +56,7 @@ func (h *service) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, err
 }
 
 // ask tries each server once, and gives each an equal share of the time left.
-func (h *service) ask(ctx context.Context, q subjects.Question) (answer subjects.Answer, server string, err error) {
+func (h *service) ask(ctx context.Context, q subjectwire.Question) (answer subjectwire.Answer, server string, err error) {
 	var failures error
 	first := int(h.current.Load())
 	for tried := range h.servers {
@@ -81,25 +82,25 @@ func (h *service) ask(ctx context.Context, q subjects.Question) (answer subjects
 	return answer, "", failures
 }
 
-func (h *service) askOne(ctx context.Context, server string, q subjects.Question) (subjects.Answer, error) {
+func (h *service) askOne(ctx context.Context, server string, q subjectwire.Question) (subjectwire.Answer, error) {
 	q.Nonce = rand.Text()
 	question, err := json.Marshal(q)
 	if err != nil {
-		return subjects.Answer{}, err
+		return subjectwire.Answer{}, err
 	}
 	reply, err := h.host.HTTP(ctx, sdk.HTTPRequest{
-		Method: "POST", URL: server + subjects.ServicePath, Body: question,
+		Method: "POST", URL: server + subjectwire.ServicePath, Body: question,
 		// The second header lets net/http ask again when a kept connection turns out
 		// to be closed, as it is after the service restarts.
 		Header: map[string][]string{"Content-Type": {"application/json"}, "Idempotency-Key": {q.Nonce}},
 	})
 	if err != nil {
-		return subjects.Answer{}, err
+		return subjectwire.Answer{}, err
 	}
 	if reply.Status != 200 {
-		return subjects.Answer{}, fmt.Errorf("status %d, %.200q", reply.Status, strings.TrimSpace(string(reply.Body)))
+		return subjectwire.Answer{}, fmt.Errorf("status %d, %.200q", reply.Status, strings.TrimSpace(string(reply.Body)))
 	}
-	return subjects.OpenAnswer(h.signers, question, reply.Body, strings.Join(reply.Header[subjects.SignatureHeader], ","))
+	return subjectwire.OpenAnswer(h.signers, question, reply.Body, strings.Join(reply.Header[subjectwire.SignatureHeader], ","))
 }
 
 func (h *service) Describe(context.Context) (sdk.Description, error) {
@@ -112,7 +113,7 @@ func (h *service) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, e
 		return listing, nil
 	}
 	for after := ""; ; {
-		answer, _, err := h.ask(ctx, subjects.Question{List: true, After: after})
+		answer, _, err := h.ask(ctx, subjectwire.Question{List: true, After: after})
 		if err != nil {
 			return sdk.Listing{}, err
 		}

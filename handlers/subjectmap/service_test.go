@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/handlers/subjectmap"
-	"github.com/azbridge/azbridge/internal/subjects"
+	"github.com/azbridge/azbridge/handlers/subjectmap/internal/subjectwire"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sdktest"
@@ -37,8 +37,8 @@ func (r replicas) HTTP(ctx context.Context, req sdk.HTTPRequest) (sdk.HTTPRespon
 		return sdk.HTTPResponse{}, ctx.Err()
 	}
 	body := []byte(`{"subjects": [{"name": "bob", "sid": "S-1-9-1"}]}`)
-	signature, err := subjects.SignAnswer(r.signer.Key, req.Body, body)
-	return sdk.HTTPResponse{Status: 200, Header: map[string][]string{subjects.SignatureHeader: {signature}}, Body: body}, err
+	signature, err := subjectwire.SignAnswer(r.signer.Key, req.Body, body)
+	return sdk.HTTPResponse{Status: 200, Header: map[string][]string{subjectwire.SignatureHeader: {signature}}, Body: body}, err
 }
 
 func TestAHungServerCostsTimeOnce(t *testing.T) {

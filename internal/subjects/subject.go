@@ -1,5 +1,5 @@
-// Package subjects is the subject map: its model, its two file formats, a compact
-// index of it, and the protocol of the service that shares it. It does no I/O.
+// Package subjects is the subject map: its model, its two file formats and a compact
+// index of it. It does no I/O.
 package subjects
 
 import (
@@ -37,6 +37,10 @@ type Subject struct {
 	// Place is where the subject was read, such as "subjects.xml:12".
 	Place string `json:"-"`
 }
+
+// ErrRemoved is what a store gives for a name that [Map.Removed] would report. It is
+// an error so that no caller can take the name for a stranger's.
+var ErrRemoved = errors.New("the subject was removed")
 
 // Key returns the form of a name by which subjects are found.
 func Key(name string) string { return dn.Subject(name, "").Canonical }

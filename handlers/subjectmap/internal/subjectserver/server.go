@@ -21,6 +21,7 @@ import (
 	"golang.org/x/net/netutil"
 	"golang.org/x/time/rate"
 
+	"github.com/azbridge/azbridge/handlers/subjectmap/internal/subjectwire"
 	"github.com/azbridge/azbridge/internal/file/watch"
 	"github.com/azbridge/azbridge/internal/subjects"
 	"github.com/azbridge/azbridge/internal/trust/pki"
@@ -97,7 +98,7 @@ func New(ctx context.Context, opts Options) (*Server, error) {
 func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	defer s.watcher.Close()
 	routes := http.NewServeMux()
-	routes.HandleFunc("POST "+subjects.ServicePath, s.answer)
+	routes.HandleFunc("POST "+subjectwire.ServicePath, s.answer)
 	routes.HandleFunc("GET /readyz", s.ready)
 	server := &http.Server{
 		Handler:        routes,
@@ -148,7 +149,7 @@ func (s *Server) answer(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, err.Error(), http.StatusForbidden)
 		return
 	}
-	var q subjects.Question
+	var q subjectwire.Question
 	question, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxQuestion))
 	if err != nil || json.Unmarshal(question, &q) != nil || len(q.Nonce) < 16 || q.List && q.Name != "" {
 		http.Error(w, `want JSON of at most 64 KiB, with a "nonce" of 16 characters or more, and "name" or "list"`, http.StatusBadRequest)
@@ -161,7 +162,7 @@ func (s *Server) answer(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	w.Header().Set("Content-Type", "application/json")
-	w.Header().Set(subjects.SignatureHeader, signature)
+	w.Header().Set(subjectwire.SignatureHeader, signature)
 	_, _ = w.Write(answer) // the client has gone
 }
 
@@ -182,7 +183,7 @@ func (s *Server) ready(w http.ResponseWriter, r *http.Request) {
 	now := s.state.Load()
 	if err := s.admit(now, r.TLS.PeerCertificates); err != nil {
 		http.Error(w, err.Error(), http.StatusForbidden)
-	} else if _, _, err := now.answer(r.Context(), subjects.Question{}, nil); err != nil {
+	} else if _, _, err := now.answer(r.Context(), subjectwire.Question{}, nil); err != nil {
 		http.Error(w, "the subject store cannot answer", http.StatusServiceUnavailable)
 	} else if stuck := s.stuck.Load(); stuck != nil {
 		fmt.Fprintln(w, "ready, but the last reload was refused:", *stuck)

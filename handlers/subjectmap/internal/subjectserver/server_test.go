@@ -22,6 +22,7 @@ import (
 
 	"github.com/azbridge/azbridge/handlers/subjectmap"
 	"github.com/azbridge/azbridge/handlers/subjectmap/internal/subjectserver"
+	"github.com/azbridge/azbridge/handlers/subjectmap/internal/subjectwire"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/subjects"
 	"github.com/azbridge/azbridge/internal/testenv"
@@ -227,7 +228,7 @@ func TestWhoMayAskWhat(t *testing.T) {
 		"not JSON":       {s.client, `u1`, 400},
 		"too large":      {s.client, good + strings.Repeat(" ", 64<<10), 400},
 	} {
-		if status, body, err := send(s.ca.Client(c.client), "POST", url+subjects.ServicePath, c.body); status != c.status {
+		if status, body, err := send(s.ca.Client(c.client), "POST", url+subjectwire.ServicePath, c.body); status != c.status {
 			t.Errorf("%s: got %d %s, %v; want %d", name, status, body, err, c.status)
 		}
 	}
@@ -258,9 +259,9 @@ func TestFailover(t *testing.T) {
 // and returns answers that the real signer did not give to this question.
 func TestAnswersAreBoundToTheQuestion(t *testing.T) {
 	s := newSite(t)
-	answer, _ := json.Marshal(subjects.Answer{Subjects: []subjects.Subject{{Name: alice, SID: "S-1-9-1"}}})
+	answer, _ := json.Marshal(subjectwire.Answer{Subjects: []subjects.Subject{{Name: alice, SID: "S-1-9-1"}}})
 	sign := func(by *testenv.Credential, question []byte) string {
-		signature, err := subjects.SignAnswer(by.Key, question, answer)
+		signature, err := subjectwire.SignAnswer(by.Key, question, answer)
 		if err != nil {
 			t.Error(err)
 		}
@@ -273,7 +274,7 @@ func TestAnswersAreBoundToTheQuestion(t *testing.T) {
 		mu.Lock()
 		defer mu.Unlock()
 		signature, body := reply(question)
-		w.Header().Set(subjects.SignatureHeader, signature)
+		w.Header().Set(subjectwire.SignatureHeader, signature)
 		_, _ = w.Write(body)
 	}))
 	mock.TLS = &tls.Config{Certificates: []tls.Certificate{s.server.TLS()}}

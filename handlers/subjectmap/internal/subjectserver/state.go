@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/azbridge/azbridge/handlers/subjectmap/internal/subjectwire"
 	"github.com/azbridge/azbridge/internal/file/watch"
 	"github.com/azbridge/azbridge/internal/subjects"
 	"github.com/azbridge/azbridge/internal/trust/keysig"
@@ -27,10 +28,10 @@ type state struct {
 	signer  crypto.Signer
 }
 
-func (now *state) answer(ctx context.Context, q subjects.Question, question []byte) (answer []byte, signature string, err error) {
+func (now *state) answer(ctx context.Context, q subjectwire.Question, question []byte) (answer []byte, signature string, err error) {
 	ctx, cancel := context.WithTimeout(ctx, storeTimeout)
 	defer cancel()
-	var a subjects.Answer
+	var a subjectwire.Answer
 	if q.List {
 		a.Subjects, a.Next, err = now.source.Page(ctx, q.After, pageSize)
 	} else {
@@ -45,7 +46,7 @@ func (now *state) answer(ctx context.Context, q subjects.Question, question []by
 	if answer, err = json.Marshal(a); err != nil {
 		return nil, "", err
 	}
-	signature, err = subjects.SignAnswer(now.signer, question, answer)
+	signature, err = subjectwire.SignAnswer(now.signer, question, answer)
 	return answer, signature, err
 }
 

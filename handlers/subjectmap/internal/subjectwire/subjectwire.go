@@ -1,4 +1,5 @@
-package subjects
+// Package subjectwire is the protocol between the subject service and the handler.
+package subjectwire
 
 import (
 	"crypto"
@@ -10,6 +11,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/azbridge/azbridge/internal/subjects"
 	"github.com/azbridge/azbridge/internal/trust/keysig"
 )
 
@@ -31,13 +33,9 @@ type Question struct {
 	After string `json:"after,omitempty"`
 }
 
-// ErrRemoved is what a store gives for a name that [Map.Removed] would report. It is
-// an error so that no caller can take the name for a stranger's.
-var ErrRemoved = errors.New("the subject was removed")
-
 // Answer has no subjects if the name is unknown or removed.
 type Answer struct {
-	Subjects []Subject `json:"subjects"`
+	Subjects []subjects.Subject `json:"subjects"`
 	// Removed is set if the name was removed and has not come back.
 	Removed bool `json:"removed,omitempty"`
 	// Next is set if more pages may follow.
