@@ -3,7 +3,7 @@ HANDLERS := $(notdir $(wildcard handlers/*))
 PLUGINBUILD := go build -ldflags='-s -w'
 WASMBUILD := GOOS=wasip1 GOARCH=wasm $(PLUGINBUILD) -buildmode=c-shared
 
-.PHONY: plugins test-plugins example-plugins generate check-generated
+.PHONY: plugins example-plugins generate check-generated
 
 plugins: ## write bin/plugins/NAME and NAME.wasm for each bundled handler
 	$(PLUGINBUILD) -o bin/plugins/ $(HANDLERS:%=./plugins/%)
@@ -19,6 +19,3 @@ generate: ## rewrite internal/plugin/abi/abi.pb.go from abi.proto
 
 check-generated: ## fail if abi.pb.go is not what abi.proto generates
 	@cd internal/plugin/abi && go run ./gen | cmp -s - abi.pb.go || { echo 'internal/plugin/abi/abi.pb.go is out of date: run "make generate"'; exit 1; }
-
-test-plugins: ## run the conformance kit on every bundled handler in every mode
-	AZB_ALL_PLUGINS=1 go test -timeout 15m ./plugins

@@ -29,8 +29,6 @@ type bundled struct {
 	config   string
 	host     sdktest.Host
 	requests []*sdk.Request
-	// builtinOnly saves building and compiling its plugins, except under "make test-plugins".
-	builtinOnly bool
 }
 
 func campus(t *testing.T, name string) string {
@@ -79,26 +77,26 @@ func allBundled(t *testing.T) []bundled {
 			requests: []*sdk.Request{ask(alice, "r", nil, nil), ask("", "r", nil, nil)},
 		},
 		{
-			def: ldapresolver.Definition(), host: sdktest.Host{Directories: []sdktest.Directory{{Name: "d", LDIF: campus(t, "resources.ldif")}}},
+			def: ldapresolver.Definition(), config: `{"aliases": [{"host": "old.test", "as": "campus.test"}]}`,
+			host:     sdktest.Host{Directories: []sdktest.Directory{{Name: "d", LDIF: campus(t, "resources.ldif")}}},
 			requests: []*sdk.Request{ask("", "gsiftp://data.biology.campus.test/Genomes/a", nil, nil), ask("", "https://campus.test/", nil, nil)},
 		},
 		{def: azman.Definition(), host: sdktest.Host{Files: map[string]string{"store": campus(t, "store.xml")}}, requests: compute},
 		{
 			def: accounts.Definition(), host: sdktest.Host{Directories: []sdktest.Directory{{Name: "d", LDIF: accountsLDIF}}},
-			requests: []*sdk.Request{ask("alice@corp.test", "r", nil, nil)}, builtinOnly: true,
+			requests: []*sdk.Request{ask("alice@corp.test", "r", nil, nil)},
 		},
 		{
 			def: callersids.Definition(), config: `{"parameter": "sids", "insecure_loopback": true}`,
-			requests: []*sdk.Request{ask(alice, "r", sdk.Params{"sids": sdk.List(sdk.String("S-1-9-1-1"))}, nil)}, builtinOnly: true,
+			requests: []*sdk.Request{ask(alice, "r", sdk.Params{"sids": sdk.List(sdk.String("S-1-9-1-1"))}, nil)},
 		},
 		{
 			def: voms.Definition(), config: `{"insecure_loopback": true}`, host: sdktest.Host{Files: map[string]string{"map": `"/atlas/*" S-1-9-1-7`}},
-			requests:    []*sdk.Request{ask(alice, "r", sdk.Params{"fqans": sdk.String("/atlas")}, sdk.Attributes{sdk.AttrSIDs: {"S-1-9-1-1"}})},
-			builtinOnly: true,
+			requests: []*sdk.Request{ask(alice, "r", sdk.Params{"fqans": sdk.String("/atlas")}, sdk.Attributes{sdk.AttrSIDs: {"S-1-9-1-1"}})},
 		},
 		{
 			def: remote.Definition(), config: fmt.Sprintf(`{"protocol": "authzen", "servers": [%q]}`, peer.URL), host: sdktest.Host{HTTP: []string{peer.URL}},
-			requests: []*sdk.Request{sdktest.Request(t, alice, "r", "read")}, builtinOnly: true,
+			requests: []*sdk.Request{sdktest.Request(t, alice, "r", "read")},
 		},
 	}
 }
@@ -122,10 +120,7 @@ func TestEveryHandlerIsAPluginAndIsTestedHere(t *testing.T) {
 func TestOneSuiteInEveryMode(t *testing.T) {
 	for _, b := range allBundled(t) {
 		t.Run(b.def.Manifest.Name, func(t *testing.T) {
-			modes := map[string]sdk.Definition{plugintest.Builtin: b.def}
-			if !b.builtinOnly || os.Getenv("AZB_ALL_PLUGINS") != "" {
-				modes = plugintest.Modes(t, b.def, "./plugins/"+b.def.Manifest.Name)
-			}
+			modes := plugintest.Modes(t, b.def, "./plugins/"+b.def.Manifest.Name)
 			for mode, def := range modes {
 				t.Run(mode, func(t *testing.T) { sdktest.Conform(t, def, b.config, b.host, b.requests...) })
 			}
@@ -161,7 +156,7 @@ func sameInEveryMode(t *testing.T, modes map[string]sdk.Definition, b bundled) [
 			seen = append(seen, fmt.Sprintf("%+v, <nil>", sdk.Description{}))
 		}
 		if lister, ok := h.Unwrap().(sdk.Lister); ok {
-			for _, topic := range []sdk.Topic{sdk.Subjects, sdk.Resources, sdk.Actions, sdk.Policy} {
+			for _, topic := range []sdk.Topic{sdk.Subjects, sdk.Resources, sdk.Actions, sdk.Policy, sdk.Warnings, sdk.Aliases} {
 				listing, err := lister.List(t.Context(), sdk.ListQuery{Topic: topic})
 				seen = append(seen, fmt.Sprintf("%+v, %v", listing, err))
 			}

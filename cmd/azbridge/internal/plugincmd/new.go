@@ -21,11 +21,6 @@ import (
 	"github.com/azbridge/azbridge/sdk"
 )
 
-const (
-	sdkModule = "github.com/azbridge/azbridge"
-	sdkFolder = "azbridge-sdk"
-)
-
 //go:embed template
 var templates embed.FS
 
@@ -72,39 +67,31 @@ func (p project) write(dir string) error {
 	} else if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	files, err := p.files()
+	kit, err := sdkFiles(p.Release)
 	if err != nil {
 		return err
 	}
-	for name, content := range files {
-		path := filepath.Join(dir, filepath.FromSlash(name))
-		if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
-			return err
-		}
-		if err := os.WriteFile(path, content, 0o644); err != nil {
-			return err
-		}
+	own, err := p.files(kit)
+	if err != nil {
+		return err
 	}
-	return nil
+	return errors.Join(kit.write(filepath.Join(dir, sdkFolder)), own.write(dir))
 }
 
-func (p project) files() (map[string][]byte, error) {
-	files := map[string][]byte{".gitignore": []byte("/bin/\n")}
-	err := fs.WalkDir(azbridge.SDKSource, ".", func(path string, entry fs.DirEntry, err error) error {
-		if err == nil && !entry.IsDir() && !strings.HasSuffix(path, "_test.go") {
-			files[sdkFolder+"/"+path], err = azbridge.SDKSource.ReadFile(path)
+// files returns those that belong to the author.
+func (p project) files(kit tree) (files tree, err error) {
+	// With the SDK's own requirements and sums, the first build needs no "go mod tidy". A bare
+	// module name could be that of a standard package, such as "time".
+	mod := fmt.Sprintf("module example.org/%s\n\n%s\n\nrequire %s v0.0.0\n\nreplace %[3]s => ./%s\n\nrequire (\n\t%s // indirect\n)\n",
+		p.Name, goLine.Find(kit["go.mod"]), sdkModule, sdkFolder, strings.Join(requirements(kit["go.mod"]), " // indirect\n\t"))
+	files = tree{".gitignore": []byte("/bin/\n"), "go.mod": []byte(mod), "go.sum": kit["go.sum"]}
+	if p.Kind != string(sdk.Decide) { // a chain needs a decider
+		for _, name := range []string{"subjects.xml", "store.xml"} {
+			if files["site/"+name], err = azbridge.DemoSite.ReadFile("examples/campus/" + name); err != nil {
+				return nil, err
+			}
 		}
-		return err
-	})
-	if err != nil {
-		return nil, err
 	}
-	// With the SDK's own requirements and sums, the first build needs no "go mod tidy".
-	sdkMod := toolLine.ReplaceAll(files[sdkFolder+"/go.mod"], nil)
-	files[sdkFolder+"/go.mod"] = sdkMod
-	files["go.sum"] = files[sdkFolder+"/go.sum"]
-	files["go.mod"] = p.goMod(sdkMod)
-
 	parsed, err := template.ParseFS(templates, "template/*.tmpl")
 	if err != nil {
 		return nil, err
@@ -117,22 +104,4 @@ func (p project) files() (map[string][]byte, error) {
 		files[strings.TrimSuffix(t.Name(), ".tmpl")] = out.Bytes()
 	}
 	return files, nil
-}
-
-var (
-	toolLine    = regexp.MustCompile(`(?m)^tool (\([^)]*\)|.*)\n`)
-	goLine      = regexp.MustCompile(`(?m)^go \S+`)
-	requirement = regexp.MustCompile(`(?m)^(?:\t|require )(\S+ v\S+)`)
-)
-
-func (p project) goMod(sdkMod []byte) []byte {
-	// A bare name could be that of a standard package, such as "time".
-	out := fmt.Appendf(nil, "module example.org/%s\n\n%s\n\nrequire %s v0.0.0\n\nreplace %[3]s => ./%s\n\nrequire (\n",
-		p.Name, goLine.Find(sdkMod), sdkModule, sdkFolder)
-	var lines []string
-	for _, match := range requirement.FindAllSubmatch(sdkMod, -1) {
-		lines = append(lines, fmt.Sprintf("\t%s // indirect\n", match[1]))
-	}
-	slices.Sort(lines)
-	return fmt.Appendf(out, "%s)\n", strings.Join(lines, ""))
 }

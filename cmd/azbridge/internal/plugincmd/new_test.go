@@ -5,11 +5,11 @@ package plugincmd
 import (
 	"context"
 	"fmt"
-	"go/format"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -38,23 +38,41 @@ func shell(t *testing.T, dir, script string, env ...string) string {
 	return string(output)
 }
 
-func TestEachKindPassesItsTestsAndCompilesForWasm(t *testing.T) {
+func TestEachKindPassesItsTestsAndAnswersInItsSite(t *testing.T) {
 	t.Parallel()
 	dir := filepath.Join(t.TempDir(), "with space") // one folder, so that the SDK compiles once
-	for _, kind := range []string{"enrich", "guard", "decide"} {
-		p := project{Name: "time", Kind: kind}
+	for kind, want := range map[string]string{"enrich": "adds subject.department = Physics", "guard": "is suspended: on leave", "decide": "is listed for"} {
 		if err := os.RemoveAll(dir); err != nil {
 			t.Fatal(err)
 		}
-		if err := p.write(dir); err != nil {
+		if err := (project{Name: "time", Kind: kind}).write(dir); err != nil {
 			t.Fatal(err)
 		}
-		shell(t, dir, "go test . && GOOS=wasip1 GOARCH=wasm go list -export .")
-		files, _ := p.files()
-		for _, name := range []string{"main.go", "handler.go", "handler_test.go"} {
-			if formatted, _ := format.Source(files[name]); string(formatted) != string(files[name]) {
-				t.Errorf("%s: %s is not as gofmt writes it:\n%s", kind, name, files[name])
-			}
+		readme, _ := os.ReadFile(filepath.Join(dir, "README.md"))
+		ask := regexp.MustCompile(`(?m)^azbridge( ask .*)`).FindSubmatch(readme)[1]
+		script := fmt.Sprintf(`make test build && test -z "$(gofmt -l *.go)" && { "$AZBRIDGE"%s; echo "status $?"; }`, ask)
+		status := map[bool]string{true: "status 1", false: "status 0"}[kind == "guard"]
+		if out := shell(t, dir, script, "AZBRIDGE="+testenv.Build(t, "./cmd/azbridge")); !strings.Contains(out, want) || !strings.Contains(out, status) {
+			t.Errorf("%s: want %q and %s, got:\n%s", kind, want, status, out)
+		}
+	}
+}
+
+func TestANewPluginRequiresOnlyWhatItUses(t *testing.T) {
+	dir := t.TempDir()
+	if err := (project{Name: "p", Kind: "decide"}).write(dir); err != nil {
+		t.Fatal(err)
+	}
+	used := strings.Fields(shell(t, dir, `for os in linux/amd64 darwin/arm64 windows/amd64 wasip1/wasm; do
+		GOOS=${os%/*} GOARCH=${os#*/} go list -deps -test -f '{{with .Module}}{{.Path}}{{end}}' . `+sdkModule+`/sdk/...; done`))
+	mod, _ := os.ReadFile(filepath.Join(dir, "go.mod"))
+	required := requirements(mod)
+	if len(required) != len(sdkNeeds)+1 || len(required) > 25 {
+		t.Errorf("it requires %d modules: %q", len(required), required)
+	}
+	for _, line := range required {
+		if !slices.Contains(used, modulePath(line)) {
+			t.Errorf("nothing uses %s", line)
 		}
 	}
 }

@@ -22,7 +22,7 @@ func Command(app *program.App) *cobra.Command {
 		Args:  cobra.NoArgs,
 		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	cmd.AddCommand(newCommand(app), infoCommand(), verifyCommand())
+	cmd.AddCommand(newCommand(app), updateCommand(app), infoCommand(), verifyCommand())
 	return cmd
 }
 
