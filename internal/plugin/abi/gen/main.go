@@ -35,7 +35,7 @@ func generate() (string, error) {
 	}
 	request, err := proto.Marshal(&pluginpb.CodeGeneratorRequest{
 		FileToGenerate: []string{source},
-		Parameter:      new("paths=source_relative,codegen=unrolled,features=size+marshal+unmarshal_unsafe"),
+		Parameter:      new("paths=source_relative,features=size+marshal+unmarshal_unsafe"),
 		ProtoFile:      []*descriptorpb.FileDescriptorProto{protodesc.ToFileDescriptorProto(files[0])},
 	})
 	if err != nil {
