@@ -23,7 +23,8 @@ func Command(app *program.App) *cobra.Command {
 		Use:   "demo",
 		Short: "Serve a small example site, and ask it some questions",
 		Long: `Serve a small university grid on free loopback ports, send it SOAP queries and
-revoke a grant while it runs. It then keeps serving, for you to try.`,
+revoke a grant while it runs. It then gives the grant back and keeps serving, for
+you to try.`,
 		Example: `  azbridge demo
   azbridge demo --once --dir mysite    # keep the files, as a start for your own`,
 		Args: cobra.NoArgs,

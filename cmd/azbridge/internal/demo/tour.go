@@ -3,6 +3,7 @@ package demo
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -63,13 +64,22 @@ func (t *tour) run(ctx context.Context) error {
 	return t.revoke(ctx)
 }
 
-// revoke suspends Bruno in the store, and waits for the server to notice.
-func (t *tour) revoke(ctx context.Context) error {
-	const suspended = "<NonMember>S-1-9-1-1005</NonMember>"
+// revoke suspends Bruno in the store, and waits for the server to notice. However that
+// ends, it takes the edit back, since the user may keep the site.
+func (t *tour) revoke(ctx context.Context) (err error) {
+	const one = "<NonMember>S-1-9-1-1005</NonMember>"
+	const two = one + "\n    <NonMember>S-1-9-1-1002</NonMember>"
 	fmt.Fprintln(t.out, "\nSuspending Bruno in store.xml, while the server runs ...")
-	if err := t.site.edit("store.xml", [2]string{suspended, suspended + "\n    <NonMember>S-1-9-1-1002</NonMember>"}); err != nil {
+	if err := t.site.edit("store.xml", [2]string{one, two}); err != nil {
 		return err
 	}
+	defer func() {
+		if undo := t.site.edit("store.xml", [2]string{two, one}); undo != nil {
+			err = errors.Join(err, fmt.Errorf("cannot lift Bruno's suspension: %w", undo))
+			return
+		}
+		fmt.Fprintln(t.out, "\nThe suspension is lifted, and store.xml is as it was.")
+	}()
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
 	for start := time.Now(); ; time.Sleep(25 * time.Millisecond) {
