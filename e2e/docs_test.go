@@ -14,6 +14,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/azbridge/azbridge/host/server"
 	"github.com/azbridge/azbridge/internal/testenv"
 )
 
@@ -102,6 +103,15 @@ func TestConsoleExamples(t *testing.T) {
 	}
 	if ran < 10 {
 		t.Errorf("found only %d commands", ran)
+	}
+}
+
+func TestTheNetworkConfigForCallersLoads(t *testing.T) {
+	s := newSite(t)
+	s.issue("gt4")
+	s.write("secrets/portal", token)
+	if _, err := server.Check(t.Context(), s.options(recipe(t, "docs/callers.md", "Across a network")+witnessChain)); err != nil {
+		t.Error(err)
 	}
 }
 
