@@ -9,5 +9,5 @@ import "embed"
 //go:embed sdk/sdktest/*.go sdk/serve/*.go sdk/sid/*.go sdk/text/*.go
 //go:embed internal/plugin/abi/*.go internal/plugin/abi/abi.proto internal/plugin/guest/*.go internal/plugin/stream/*.go
 //go:embed internal/plugin/broker/*.go internal/plugin/conformance/*.go internal/plugin/contract/*.go internal/plugin/deadline/*.go
-//go:embed internal/ldap/directory/*.go internal/ldap/ldif/*.go internal/name/resource/*.go
+//go:embed internal/ldap/directory/*.go sdk/ldif/*.go internal/name/resource/*.go
 var SDKSource embed.FS

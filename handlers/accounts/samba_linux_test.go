@@ -14,9 +14,9 @@ import (
 	"github.com/azbridge/azbridge/handlers/callersids"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
-	"github.com/azbridge/azbridge/internal/ldap/ldif"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/ldif"
 	"github.com/azbridge/azbridge/sdk/sid"
 	"github.com/azbridge/azbridge/sdk/text"
 )

@@ -13,10 +13,10 @@ import (
 	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
 	"github.com/azbridge/azbridge/handlers/azman/testdata/aztest"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
-	"github.com/azbridge/azbridge/internal/ldap/ldif"
 	"github.com/azbridge/azbridge/internal/ldap/msldap"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/ldif"
 	"github.com/azbridge/azbridge/sdk/sdktest"
 )
 

@@ -9,10 +9,10 @@ import (
 
 	"github.com/azbridge/azbridge/handlers/ldapresolver"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
-	"github.com/azbridge/azbridge/internal/ldap/ldif"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/dn"
+	"github.com/azbridge/azbridge/sdk/ldif"
 	"github.com/azbridge/azbridge/sdk/sdktest"
 )
 

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/azbridge/azbridge/internal/ldap/ldif"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/ldif"
 	"github.com/azbridge/azbridge/sdk/sdktest"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/go-ldap/ldap/v3"
 
-	"github.com/azbridge/azbridge/internal/ldap/ldif"
+	"github.com/azbridge/azbridge/sdk/ldif"
 )
 
 // Change makes an entry, or removes and adds some of its values in one step.

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/ldap/ldif"
+	"github.com/azbridge/azbridge/sdk/ldif"
 	"github.com/azbridge/azbridge/sdk/text"
 )
 

@@ -7,9 +7,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/ldap/ldif"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/dn"
+	"github.com/azbridge/azbridge/sdk/ldif"
 )
 
 // Embedded is a [Directory] read from an LDIF file.

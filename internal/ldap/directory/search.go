@@ -8,9 +8,9 @@ import (
 	ber "github.com/go-asn1-ber/asn1-ber"
 	"github.com/go-ldap/ldap/v3"
 
-	"github.com/azbridge/azbridge/internal/ldap/ldif"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/ldapfilter"
+	"github.com/azbridge/azbridge/sdk/ldif"
 )
 
 // reply is what one server said to one search.

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/ldap/ldif"
 	"github.com/azbridge/azbridge/sdk/dn"
+	"github.com/azbridge/azbridge/sdk/ldif"
 	"github.com/azbridge/azbridge/sdk/sid"
 )
 
