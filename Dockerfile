@@ -1,4 +1,4 @@
-# This file has never been built: the project's machines have no container engine.
+# docs/install.md says more.
 #
 #   docker build -t azbridge .
 #   docker run --rm azbridge demo --once

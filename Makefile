@@ -2,6 +2,8 @@
 export CGO_ENABLED := 0
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
 GOBUILD := go build -ldflags='-s -w -X main.version=$(VERSION)'
+# "./..." passes over the Go packages that tests keep under testdata.
+TESTDATA := $(patsubst %/,./%,$(sort $(dir $(wildcard */testdata/*/*.go */*/testdata/*/*.go))))
 
 .DEFAULT_GOAL := build
 .PHONY: build server plugins demo test lint update clean
@@ -18,14 +20,14 @@ test: ## run every test; those that lack a program say so and skip
 	go test -timeout 15m ./...
 
 lint:
-	go vet ./...
+	go vet ./... $(TESTDATA)
 	GOOS=windows go build ./...
 	GOOS=darwin go build ./...
-	golangci-lint run
+	golangci-lint run ./... $(TESTDATA)
 	cd bench && go vet . && golangci-lint run
 
 update: ## rewrite the config's JSON Schema and the listing of the promised surface
-	AZB_UPDATE=1 go test -count=1 -run 'TestTheSchema|TestTheSurface' ./config ./cmd/azbridge
+	AZB_UPDATE=1 go test -p 1 -count=1 -run 'TestTheSchema|TestTheSurface' ./config ./cmd/azbridge ./host/server
 
 clean:
 	rm -rf bin dist

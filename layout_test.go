@@ -4,8 +4,9 @@ import (
 	"go/parser"
 	"go/token"
 	"io/fs"
+	"os"
 	"path"
-	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -14,24 +15,57 @@ import (
 const module = "github.com/azbridge/azbridge"
 
 // mayImport gives, for each folder and all below it, the folders that it may import
-// besides its own. The longest match counts, and "sdk$" is that one package.
-var mayImport = map[string][]string{
-	".":             {},
-	"sdk":           {},
-	"sdk/serve":     {"sdk$", "internal"},
-	"sdk/sdktest":   {"sdk$", "internal"},
-	"sdk/callout":   {"sdk$", "internal"},
-	"sdk/canonical": {"sdk$", "internal"},
-	"sdk/postgres":  {"sdk$", "internal"},
-	"config":        {"sdk$", "internal"},
-	"host":          {"sdk$", "config", "internal"},
-	"handlers/*":    {"sdk$", "internal"},
-	"plugins/*":     {"sdk", "handlers"},
-	"internal":      {"sdk$"},
-	"cmd":           {".$", "sdk", "config", "host", "handlers", "internal"},
-	"examples":      {"sdk"},
-	"e2e":           {"sdk", "config", "host", "handlers", "internal"},
+// besides its own. The longest match counts. "sdk$" is that one package, "@file" is the
+// group internal/file, and "helpers" are the SDK's packages that any handler may use.
+var mayImport = map[string]string{
+	".":   "",
+	"sdk": "",
+
+	"sdk/*":         "sdk$ sdk/dn sdk/text",
+	"sdk/callout":   "sdk$ sdk/text @file @name @protocol @trust",
+	"sdk/canonical": "sdk/dn @name",
+	"sdk/postgres":  "sdk$ @trust",
+	"sdk/sdktest":   "sdk$ sdk/dn @ldap @name @plugin",
+	"sdk/serve":     "sdk$ @plugin",
+
+	"internal/file":              "helpers",
+	"internal/ldap":              "helpers @name",
+	"internal/name":              "sdk$",
+	"internal/plugin":            "helpers @name",
+	"internal/plugin/testdata":   "sdk @plugin",
+	"internal/plugin/plugintest": "sdk$ @plugin @testenv",
+	"internal/protocol":          "helpers @file @name @trust",
+	"internal/subjects":          "helpers @file",
+	"internal/testenv":           "handlers/azman/testdata",
+	"internal/tool":              "helpers @file",
+	"internal/trust":             "helpers @file",
+
+	// A new handler needs no line here, and must not get one: give the SDK what it lacks.
+	"handlers/*":                    "helpers sdk/postgres",
+	"handlers/azman":                "helpers @file",
+	"handlers/azman/command":        "helpers handlers/azman @file @ldap @name @plugin @tool @trust",
+	"handlers/azman/internal/edit":  "helpers handlers/azman @file @subjects @tool",
+	"handlers/ldapresolver":         "helpers @name",
+	"handlers/ldapresolver/command": "helpers handlers/ldapresolver config host$ @file @ldap @name @plugin @tool @trust",
+	"handlers/remote":               "helpers @protocol @trust",
+	"handlers/subjectmap":           "helpers sdk/postgres @file @subjects @trust",
+	"handlers/subjectmap/command":   "helpers handlers/subjectmap @file @subjects @tool @trust",
+	"handlers/voms":                 "helpers @subjects",
+
+	"config":        "helpers @file @ldap @name",
+	"host":          "helpers config @file @ldap @name @plugin @protocol/decision @trust",
+	"host/internal": "helpers config host @file @name @protocol @tool @trust",
+	"host/server":   "helpers config host @protocol",
+
+	// Only the main package knows a handler. The commands below it work with any.
+	"cmd/azbridge":                            "sdk$ handlers @tool",
+	"cmd/azbridge/internal":                   ".$ helpers sdk/callout config host @file @ldap @name @plugin @protocol @tool @trust",
+	"cmd/azbridge/internal/survey/surveytest": "sdk$ host$ handlers",
+	"plugins/*":                               "sdk handlers",
+	"plugins/testdata":                        "sdk",
 }
+
+const helpers = "sdk$ sdk/canonical sdk/claim sdk/dn sdk/granted sdk/ldapfilter sdk/ldif sdk/sid sdk/text"
 
 func within(dir, folder string) bool {
 	if exact, ok := strings.CutSuffix(folder, "$"); ok {
@@ -47,16 +81,20 @@ func mayUse(dir, imported string) bool {
 			allowed, found = mayImport[path.Dir(folder)+"/*"]
 		}
 		if found {
+			folders := strings.Fields(strings.NewReplacer("helpers", helpers, "@", "internal/").Replace(allowed))
 			own := folder != "sdk" && folder != "." && within(imported, folder)
-			return own || slices.ContainsFunc(allowed, func(a string) bool { return within(imported, a) })
+			return own || slices.ContainsFunc(folders, func(a string) bool { return within(imported, a) })
 		}
 	}
 }
 
 func TestTheImportRulesRefuse(t *testing.T) {
 	for _, c := range [][2]string{
-		{"sdk", "sdk/dn"}, {"host/server", "handlers/azman"}, {"handlers/azman", "host"}, {"handlers/azman", "handlers/remote"},
-		{"sdk/dn", "config"}, {"plugins/azman", "sdk/dn"}, {".", "sdk"}, {"new", "sdk"},
+		{"sdk", "sdk/dn"}, {"sdk/sid", "internal/file/table"}, {"host/server", "handlers/azman"}, {"host", "internal/protocol/saml"},
+		{"handlers/azman", "host"}, {"handlers/azman", "handlers/remote"}, {"handlers/azman/internal/azeval", "internal/tool/cli"},
+		{"handlers/accounts", "internal/name/resource"}, {"handlers/new", "internal/file/table"}, {"handlers/new", "sdk/serve"},
+		{"cmd/azbridge/internal/diff", "handlers/ldapresolver"}, {"internal/name/resource", "config"}, {"internal/new", "sdk"},
+		{"internal/file/table", "internal/protocol/saml"}, {"plugins/azman", "internal/plugin"}, {".", "sdk"}, {"new", "sdk"},
 	} {
 		if mayUse(c[0], c[1]) {
 			t.Errorf("%s may import %s", c[0], c[1])
@@ -64,21 +102,31 @@ func TestTheImportRulesRefuse(t *testing.T) {
 	}
 }
 
-func TestImportsFollowTheLayout(t *testing.T) {
-	files := 0
-	err := filepath.WalkDir(".", func(name string, entry fs.DirEntry, err error) error {
-		if err == nil && entry.IsDir() && slices.Contains([]string{"testdata", "bench", "bin", "dist", ".git"}, entry.Name()) {
+// sources returns the Go files other than tests, by their path with slashes.
+func sources(t *testing.T) map[string][]byte {
+	files := map[string][]byte{}
+	err := fs.WalkDir(os.DirFS("."), ".", func(name string, entry fs.DirEntry, err error) error {
+		if err == nil && slices.Contains([]string{"bench", "bin", "dist", ".git"}, name) && entry.IsDir() {
 			return fs.SkipDir
 		}
-		if err != nil || !strings.HasSuffix(name, ".go") || strings.HasSuffix(name, "_test.go") {
-			return err
+		if err == nil && strings.HasSuffix(name, ".go") && !strings.HasSuffix(name, "_test.go") {
+			files[name], err = os.ReadFile(name)
 		}
-		file, err := parser.ParseFile(token.NewFileSet(), name, nil, parser.ImportsOnly)
+		return err
+	})
+	if err != nil || len(files) < 100 {
+		t.Fatalf("read %d files: %v", len(files), err)
+	}
+	return files
+}
+
+func TestImportsFollowTheLayout(t *testing.T) {
+	for name, source := range sources(t) {
+		file, err := parser.ParseFile(token.NewFileSet(), name, source, parser.ImportsOnly)
 		if err != nil {
-			return err
+			t.Fatal(err)
 		}
-		files++
-		dir := filepath.ToSlash(filepath.Dir(name))
+		dir := path.Dir(name)
 		for _, spec := range file.Imports {
 			imported := strings.Trim(spec.Path.Value, `"`)
 			local, ours := strings.CutPrefix(imported, module)
@@ -87,9 +135,26 @@ func TestImportsFollowTheLayout(t *testing.T) {
 				t.Errorf("%s may not import %s", name, imported)
 			}
 		}
-		return nil
-	})
-	if err != nil || files < 100 {
-		t.Fatalf("read %d files: %v", files, err)
+	}
+}
+
+func TestInternalHoldsAFewNamedGroups(t *testing.T) {
+	groups, err := os.ReadDir("internal")
+	if err != nil || len(groups) > 12 {
+		t.Errorf("internal has %d folders (%v)", len(groups), err)
+	}
+	for _, group := range groups {
+		if _, named := mayImport["internal/"+group.Name()]; !named {
+			t.Errorf("internal/%s is no group; put it in one, or in its owner's folder", group.Name())
+		}
+	}
+}
+
+func TestOnlyItsHandlerKnowsAzMansSchema(t *testing.T) {
+	schema := regexp.MustCompile(`msDS-(Az|\w+ForAz|NonMembers)|\bAz(AdminManager|Application|Scope|Role|Task|Operation|BizRule)|(msldap|msxml|mssql)://`)
+	for name, source := range sources(t) {
+		if found := schema.Find(source); found != nil && !within(name, "handlers/azman") && !within(name, "internal/ldap/msldap") {
+			t.Errorf("%s has %q", name, found)
+		}
 	}
 }

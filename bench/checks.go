@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"strings"
 	"time"
@@ -8,6 +9,9 @@ import (
 	"github.com/casbin/casbin/v2"
 	"github.com/casbin/casbin/v2/model"
 	"github.com/cedar-policy/cedar-go"
+
+	"github.com/azbridge/azbridge/handlers/azman"
+	"github.com/azbridge/azbridge/sdk"
 )
 
 // checker is one library's access check, in this process.
@@ -21,8 +25,8 @@ type checker struct {
 
 func (s *settings) compareChecks() ([]*checker, error) {
 	all := []*checker{
-		{label: "azbridge", prepare: azbridgeCheck(false)},
-		{label: "azbridge, also writing the reason, as the server does", prepare: azbridgeCheck(true)},
+		{label: "azbridge as the server runs it: the azman handler, with its reason", prepare: handlerCheck},
+		{label: "azbridge's evaluator alone, with no reason", prepare: evaluatorCheck},
 		{label: "cedar-go 1.9.3, roles as the principal's parents", prepare: cedarCheck("principal in resource.roles")},
 		{label: "cedar-go 1.9.3, roles as sets", prepare: cedarCheck("resource.roles.containsAny(principal.roles)")},
 		{label: "Casbin 2.135.0, operations in the role graph", prepare: casbinCheck},
@@ -51,11 +55,31 @@ func (s *settings) compareChecks() ([]*checker, error) {
 	return all, nil
 }
 
-func azbridgeCheck(withReason bool) func(*workload) (func(int) bool, error) {
-	return func(w *workload) (func(int) bool, error) {
-		check, err := w.site.Compiled(withReason)
-		return func(i int) bool { return check(w.questions[i].sids, w.questions[i].action) }, err
-	}
+// storeHost gives the handler its store, and nothing else.
+type storeHost struct {
+	sdk.Host
+	store []byte
+}
+
+func (h storeHost) File(name string) (sdk.File, error) {
+	return sdk.File{Name: name, Data: h.store}, nil
+}
+func (storeHost) Directories() []sdk.Directory { return nil }
+
+func handlerCheck(w *workload) (func(int) bool, error) {
+	handler, err := azman.Definition().Open(context.Background(), sdk.Config(`{"application": "App0"}`), storeHost{store: w.site.XML})
+	req := &sdk.Request{Actions: make([]sdk.Action, 1), Attributes: sdk.Attributes{}}
+	return func(i int) bool {
+		q := &w.questions[i]
+		req.Subject.Name, req.Actions[0].Name, req.Attributes[sdk.AttrSIDs] = q.subject, q.action, q.sids
+		result, err := handler.Handle(context.Background(), req)
+		return err == nil && result.Verdicts[0].Effect == sdk.Permit
+	}, err
+}
+
+func evaluatorCheck(w *workload) (func(int) bool, error) {
+	check, err := w.site.Compiled()
+	return func(i int) bool { return check(w.questions[i].sids, w.questions[i].action) }, err
 }
 
 // cedarCheck uses one policy, with the grants as entity data. cedar-go tries every

@@ -90,14 +90,20 @@ func (r *results) targets(out *strings.Builder) {
 	row("azman as a process, rate against OPA", "×", r.ratio(rate, "process", "opa"), "≥", 0.9)
 	row("azman as Wasm, rate against OPA", "×", r.ratio(rate, "wasm", "opa"), "≥", 0.7)
 	row("With the decision log, share of the rate", "%", 100*r.ratio(rate, "logged", "saml"), "≥", 85)
-	for _, peer := range []string{"cedar-go", "Casbin"} {
-		best := math.NaN()
-		for _, c := range r.checks {
-			if times := medianRatio(c.costs, r.checks[0].costs); strings.HasPrefix(c.label, peer) && (math.IsNaN(best) || times < best) {
-				best = times
+	for ours, label := range []string{"The check as the server runs it", "The evaluator alone"} {
+		for _, peer := range []string{"cedar-go", "Casbin"} {
+			best := math.NaN()
+			for _, c := range r.checks {
+				if times := medianRatio(c.costs, r.checks[ours].costs); strings.HasPrefix(c.label, peer) && (math.IsNaN(best) || times < best) {
+					best = times
+				}
+			}
+			if label := label + ", speed against " + peer + " at its best"; ours > 0 {
+				row(label, "×", best, "≥", 10)
+			} else if !math.IsNaN(best) {
+				fmt.Fprintf(out, "| %s | %.3g× | | |\n", label, best)
 			}
 		}
-		row("The check alone, speed against "+peer+" at its best", "×", best, "≥", 10)
 	}
 	base, large := r.server("saml"), r.server("tenfold")
 	if base != nil {

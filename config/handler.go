@@ -102,8 +102,6 @@ type Source struct {
 	SignedAs string `json:"signed_as"`
 }
 
-var ldapURL = regexp.MustCompile(`(?i)^ldaps?://`)
-
 // UnmarshalJSON reads the short form and the long one.
 func (s *Source) UnmarshalJSON(data []byte) error {
 	type plain Source
@@ -111,7 +109,7 @@ func (s *Source) UnmarshalJSON(data []byte) error {
 		return sdk.Config(data).Decode((*plain)(s))
 	}
 	err := sdk.Config(data).Decode(&s.Path)
-	if ldapURL.MatchString(msldap.ToLDAP(s.Path)) {
+	if msldap.InDirectory(s.Path) {
 		s.Path, s.URL = "", s.Path
 	}
 	return err
@@ -131,7 +129,7 @@ func (s Source) check(c *checker) {
 	}
 }
 
-// Grants are the systems that a handler may reach.
+// Grants are the systems that a handler may reach through the host.
 type Grants struct {
 	// LDAP names the directories that the handler may search.
 	LDAP []string `json:"ldap"`

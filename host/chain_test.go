@@ -163,10 +163,10 @@ func TestMisbehavingHandlersGiveIndeterminate(t *testing.T) {
 
 func TestAttributes(t *testing.T) {
 	const config = "handlers: {a: {builtin: a}, b: {builtin: b}, yes: {builtin: yes}}\nchains: {main: {enrich: [a, b], decide: [yes]}}"
-	first := adding("a", sdk.Attributes{sdk.AttrSIDs: {"S-1-9-1", "s-1-9-02"}, "x": {"1", "2"}})
+	first := adding("a", sdk.Attributes{sdk.AttrSIDs: {"S-1-9-1", "s-1-9-02"}, sdk.AttrGroups: {"staff", "Ops"}, "x": {"1", "2"}})
 
-	r := newRig(t, config, first, adding("b", sdk.Attributes{sdk.AttrSIDs: {"S-1-9-3", "S-1-9-2"}, "x": {"2", "1"}}), answering("yes", sdk.Permit))
-	want := sdk.Attributes{sdk.AttrSIDs: {"S-1-9-1", "S-1-9-2", "S-1-9-3"}, "x": {"1", "2"}}
+	r := newRig(t, config, first, adding("b", sdk.Attributes{sdk.AttrSIDs: {"S-1-9-3", "S-1-9-2"}, sdk.AttrGroups: {"ops", "staff"}, "x": {"2", "1"}}), answering("yes", sdk.Permit))
+	want := sdk.Attributes{sdk.AttrSIDs: {"S-1-9-1", "S-1-9-2", "S-1-9-3"}, sdk.AttrGroups: {"staff", "Ops", "ops"}, "x": {"1", "2"}}
 	if got := r.decide(host.Question{Params: sdk.Params{"y": sdk.String("z")}}).Attributes; !reflect.DeepEqual(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}

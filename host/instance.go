@@ -3,6 +3,7 @@ package host
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -74,7 +75,7 @@ func (b *builder) open(ctx context.Context, name string, spec config.Handler, co
 	}
 	if err := in.start(ctx, def, spec.Config); err != nil {
 		in.close()
-		if isConfigError(err) {
+		if _, blamed := errors.AsType[*sdk.ConfigError](err); blamed {
 			at = append(at, "config")
 		}
 		return nil, b.cfg.Blame(at, err)

@@ -2,8 +2,6 @@ package host
 
 import (
 	"context"
-	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"maps"
 	"slices"
@@ -112,14 +110,4 @@ func (b *builder) source(ctx context.Context, inputs *fingerprint, spec config.S
 		src.expiry, err = b.verifySource(src.file, spec)
 	}
 	return src, err
-}
-
-func hexDigest(data []byte) string {
-	sum := sha256.Sum256(data)
-	return hex.EncodeToString(sum[:])
-}
-
-func isConfigError(err error) bool {
-	_, ok := errors.AsType[*sdk.ConfigError](err)
-	return ok
 }

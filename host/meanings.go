@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/azbridge/azbridge/internal/name/resource"
+	"github.com/azbridge/azbridge/internal/protocol/decision"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -60,7 +61,7 @@ func (e *evaluation) addOthers(names []string) error {
 // restrict keeps the stricter of two rulings: Deny, then Indeterminate.
 func (r *Ruling) restrict(other Ruling) {
 	r.RestsOn |= other.RestsOn
-	if r.Decision.And(other.Decision) != r.Decision {
+	if decision.And(r.Decision, other.Decision) != r.Decision {
 		r.set(other.Decision, other.Handler, other.Reason)
 	}
 }

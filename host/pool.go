@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/azbridge/azbridge/config"
+	"github.com/azbridge/azbridge/internal/plugin"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -91,7 +92,7 @@ func (f *fingerprint) read(path string) (file sdk.File, digest string, err error
 	if file.Data, err = f.cfg.Read(path); err != nil {
 		return file, "", err
 	}
-	digest = hexDigest(file.Data)
+	digest = plugin.Pin(file.Data)
 	f.add(digest)
 	return file, digest, nil
 }

@@ -57,7 +57,7 @@ func (a *Answer) Decision() Decision {
 	}
 	all := Permit
 	for i := range a.Rulings {
-		all = all.And(a.Rulings[i].Decision)
+		all = decision.And(all, a.Rulings[i].Decision)
 	}
 	return all
 }

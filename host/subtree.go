@@ -13,6 +13,7 @@ import (
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/internal/ldap/msldap"
+	"github.com/azbridge/azbridge/internal/plugin"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -125,7 +126,7 @@ func (t *subtree) read(ctx context.Context, limit time.Duration) (changed bool, 
 	if err != nil {
 		return false, err
 	}
-	snap, digest := t.latest.Load(), hexDigest(data)
+	snap, digest := t.latest.Load(), plugin.Pin(data)
 	if changed = snap == nil || snap.digest != digest; changed {
 		snap = &snapshot{data: data, digest: digest}
 	}

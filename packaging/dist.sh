@@ -28,7 +28,9 @@ deb() {
   mkdir -p "$root/DEBIAN" "$root/usr/bin" "$root/usr/lib/azbridge" "$root/usr/share/doc/azbridge" "$root/lib/systemd/system" "$root/etc/azbridge"
   cp "$1/azbridge" "$root/usr/bin/"
   cp -R "$1/plugins" "$root/usr/lib/azbridge/"
-  for item in README.md docs examples handlers; do cp -R "$1/$item" "$root/usr/share/doc/azbridge/"; done
+  mkdir "$root/usr/share/doc/azbridge/plugins"
+  for page in "$root"/usr/lib/azbridge/plugins/*/README.md; do mv "${page%/*}" "$root/usr/share/doc/azbridge/plugins/"; done
+  for item in README.md docs examples handlers compat sdk; do cp -R "$1/$item" "$root/usr/share/doc/azbridge/"; done
   cp packaging/debian/azbridge.service "$root/lib/systemd/system/"
   cp packaging/debian/postinst packaging/debian/prerm packaging/debian/postrm "$root/DEBIAN/"
   mkdir -p "$root/usr/share/bash-completion/completions"
@@ -48,9 +50,9 @@ for target; do
   GOOS=$os GOARCH=$arch build -o "$tree/plugins/" $(printf './plugins/%s ' $handlers)
   cp "$work"/wasm/*.wasm "$tree/plugins/"
   cp -R README.md docs examples "$tree/"
-  for handler in $handlers; do
-    mkdir -p "$tree/handlers/$handler"
-    cp "handlers/$handler/README.md" "$tree/handlers/$handler/"
+  for page in handlers/*/README.md plugins/*/README.md sdk/dotnet/README.md compat/README.md; do
+    mkdir -p "$tree/${page%/*}"
+    cp "$page" "$tree/$page"
   done
   if [ "$os" = windows ]; then
     rm -f "$out/$name.zip"

@@ -77,7 +77,8 @@ type Manifest struct {
 
 // Subtree says what a handler wants when the config gives one of its files as an LDAP
 // URL. The host polls the entries at and beneath the URL's DN, and the handler gets them
-// as LDIF, parents first. A change opens a new instance, as with any other file.
+// as LDIF, parents first, for package ldif to read. A change opens a new instance, as with
+// any other file.
 type Subtree struct {
 	// File is the name that the handler gives to [Host.File].
 	File string

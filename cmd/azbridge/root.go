@@ -39,19 +39,12 @@ func rootCommand(app *program.App) *cobra.Command {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w\nSee %q.", err, cmd.CommandPath()+" --help") //nolint:staticcheck // a sentence for the terminal
 	})
-	group := func(title string, commands ...*cobra.Command) {
-		root.AddGroup(&cobra.Group{ID: title, Title: title + ":"})
-		for _, cmd := range commands {
-			cmd.GroupID = title
-			root.AddCommand(cmd)
-		}
-	}
-	group("Run",
+	cli.Group(root, "Run",
 		demo.Command(app),
 		serve.Command(app),
 		serve.CheckCommand(app),
 	)
-	group("Ask and test",
+	cli.Group(root, "Ask and test",
 		ask.Command(app),
 		access.WhoCanCommand(app),
 		access.WhatCanCommand(app),
@@ -59,14 +52,14 @@ func rootCommand(app *program.App) *cobra.Command {
 		diff.Command(app),
 		replay.Command(app),
 	)
-	group("Policy and its data",
+	cli.Group(root, "Policy and its data",
 		azman.New(),
 		resources.New(app.Builtins),
 		subjects.New(),
 		signcmd.Command(),
 		signcmd.VerifyCommand(),
 	)
-	group("Plugins",
+	cli.Group(root, "Plugins",
 		plugincmd.Command(app),
 		pin.Command(),
 	)

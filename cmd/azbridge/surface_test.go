@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"go/ast"
 	"go/importer"
@@ -8,7 +9,6 @@ import (
 	"go/token"
 	"go/types"
 	"io"
-	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -23,33 +23,19 @@ import (
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/config"
-	"github.com/azbridge/azbridge/host/server"
 	"github.com/azbridge/azbridge/internal/testenv"
 )
 
 const module = "github.com/azbridge/azbridge"
 
-// TestTheSurfaceIsKept compares all that users may depend on with compat/surface.txt.
-// "make update" adds to that file, and never removes from it.
+// TestTheSurfaceIsKept covers all that users may depend on, other than the routes, which
+// package server lists.
 func TestTheSurfaceIsKept(t *testing.T) {
-	lines := slices.Concat(
-		commands(rootCommand(&program.App{})), configKeys("key ", reflect.TypeFor[config.Config]()), handlerSettings(t),
-		routes(t), goNames(t), abiFields(t),
-		matches(t, "host/internal/telemetry/*.go", `"(azbridge_\w+)"`, "metric $1"),
-		matches(t, "handlers/ldapresolver/internal/resourcetree/*.go", "`json:\"(\\w+)", "setting ldapresolver $1"),
-	)
-	slices.Sort(lines)
-	lines = slices.Compact(lines)
-	path := testenv.Root(t, "compat", "surface.txt")
-	promised, _ := os.ReadFile(path)
-	for line := range strings.Lines(string(promised)) {
-		if _, kept := slices.BinarySearch(lines, strings.TrimSpace(line)); !kept {
-			t.Errorf("a release promised this, and it is gone: %s", line)
-		}
-	}
-	if !t.Failed() {
-		testenv.Golden(t, path, []byte(strings.Join(lines, "\n")+"\n"))
-	}
+	packages, public := loadPackages(t)
+	testenv.Surface(t, func(line string) bool { return !strings.HasPrefix(line, "route ") }, slices.Concat(
+		commands(rootCommand(&program.App{})), configKeys("key ", reflect.TypeFor[config.Config]()), handlerSettings(t, packages),
+		goNames(t, packages, public), abiFields(t), matches(t, "host/internal/telemetry/*.go", `"(azbridge_\w+)"`, "metric $1"),
+	))
 }
 
 func commands(cmd *cobra.Command) []string {
@@ -82,20 +68,87 @@ func configKeys(prefix string, shape reflect.Type) (lines []string) {
 	return lines
 }
 
-// handlerSettings lists the tagged fields of each handler's structs, which are its settings.
-func handlerSettings(t *testing.T) (lines []string) {
+// handlerSettings lists each handler's files and secrets, and what it decodes its config into.
+func handlerSettings(t *testing.T, packages types.Importer) (lines []string) {
 	for _, def := range builtins() {
 		name := def.Manifest.Name
-		lines = append(append(lines, "builtin "+name), matches(t, "handlers/"+name+"/*.go", "`json:\"(\\w+)", "setting "+name+" $1")...)
-		lines = append(lines, matches(t, "handlers/"+name+"/*.go", `\.(File|Secret)\("(\w+)"\)`, "setting "+name+" $1 $2")...)
+		lines = append(append(lines, "builtin "+name), matches(t, "handlers/"+name+"/*.go", `\.(File|Secret)\("(\w+)"\)`, "setting "+name+" $1 $2")...)
+		var files []*ast.File
+		positions, info := token.NewFileSet(), &types.Info{Types: map[ast.Expr]types.TypeAndValue{}}
+		for _, path := range sources(t, "handlers/"+name+"/*.go") {
+			file, err := parser.ParseFile(positions, path, nil, 0)
+			if err != nil {
+				t.Fatal(err)
+			}
+			files = append(files, file)
+		}
+		if _, err := (&types.Config{Importer: packages}).Check(name, positions, files, info); err != nil {
+			t.Fatal(err)
+		}
+		before := len(lines)
+		for expr := range info.Types {
+			if call, ok := expr.(*ast.CallExpr); ok {
+				if method, ok := call.Fun.(*ast.SelectorExpr); ok && method.Sel.Name == "Decode" && fmt.Sprint(info.TypeOf(method.X)) == module+"/sdk.Config" {
+					lines = append(lines, settings("setting "+name+" ", "", info.TypeOf(call.Args[0]))...)
+				}
+			}
+		}
+		if len(lines) == before {
+			t.Errorf("found no settings of %s", name)
+		}
 	}
 	return lines
 }
 
-func matches(t *testing.T, glob, pattern, template string) (lines []string) {
+// settings gives each key beneath a type twice: by its name, and by its path and what it takes.
+func settings(prefix, path string, shape types.Type) (lines []string) {
+	switch shape := shape.Underlying().(type) {
+	case *types.Pointer:
+		return settings(prefix, path, shape.Elem())
+	case interface{ Elem() types.Type }:
+		return settings(prefix, path+"*.", shape.Elem())
+	case *types.Struct:
+		for i := range shape.NumFields() {
+			field := shape.Field(i)
+			name, _, _ := strings.Cut(reflect.StructTag(shape.Tag(i)).Get("json"), ",")
+			if field.Embedded() && name == "" {
+				lines = append(lines, settings(prefix, path, field.Type())...)
+			} else if name = cmp.Or(name, strings.ToLower(field.Name())); field.Exported() && name != "-" {
+				lines = append(lines, prefix+name, prefix+path+name+" takes "+takes(field.Type()))
+				lines = append(lines, settings(prefix, path+name+".", field.Type())...)
+			}
+		}
+	}
+	return lines
+}
+
+// takes spells a type as a config sees it.
+func takes(shape types.Type) string {
+	if method, _, _ := types.LookupFieldOrMethod(shape, true, nil, "UnmarshalJSON"); method != nil {
+		return spell(shape)
+	}
+	switch shape := shape.Underlying().(type) {
+	case *types.Pointer:
+		return takes(shape.Elem())
+	case *types.Slice:
+		return "list of " + takes(shape.Elem())
+	case *types.Map:
+		return "map of " + takes(shape.Elem())
+	case *types.Struct:
+		return "keys"
+	default:
+		return shape.String()
+	}
+}
+
+func sources(t *testing.T, glob string) []string {
 	files, _ := filepath.Glob(testenv.Root(t, glob))
+	return slices.DeleteFunc(files, func(name string) bool { return strings.HasSuffix(name, "_test.go") })
+}
+
+func matches(t *testing.T, glob, pattern, template string) (lines []string) {
 	re := regexp.MustCompile(pattern)
-	for _, name := range slices.DeleteFunc(files, func(name string) bool { return strings.HasSuffix(name, "_test.go") }) {
+	for _, name := range sources(t, glob) {
 		source, _ := os.ReadFile(name)
 		for _, match := range re.FindAllSubmatchIndex(source, -1) {
 			lines = append(lines, string(re.Expand(nil, []byte(template), source, match)))
@@ -119,52 +172,26 @@ func abiFields(t *testing.T) (lines []string) {
 	return lines
 }
 
-// routes returns those of the known routes that a running server has.
-func routes(t *testing.T) (lines []string) {
-	t.Setenv("AZBRIDGE_LISTEN_ADDRESS", "127.0.0.1:0")
-	t.Setenv("AZBRIDGE_ADMIN_ADDRESS", "127.0.0.1:0")
-	s, err := server.Start(t.Context(), server.Options{ConfigPath: testenv.Root(t, "examples/campus/azbridge.yaml"), Builtins: builtins()})
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer func() { _ = s.Shutdown(t.Context()) }()
-	addresses := map[string]string{"listen": s.Addr().String(), "admin": s.AdminAddr().String()}
-	for _, route := range []string{
-		"listen POST /saml", "listen GET /saml?wsdl", "listen GET /forward-auth", "listen GET /.well-known/authzen-configuration",
-		"listen POST /access/v1/evaluation", "listen POST /access/v1/evaluations",
-		"listen POST /access/v1/search/subject", "listen POST /access/v1/search/resource", "listen POST /access/v1/search/action",
-		"admin GET /healthz", "admin GET /readyz", "admin GET /status", "admin GET /metrics", "admin POST /reload", "admin GET /console/",
-	} {
-		words := strings.Fields(route)
-		req, _ := http.NewRequest(words[1], "http://"+addresses[words[0]]+words[2], nil)
-		req.Close = true
-		resp, err := http.DefaultClient.Do(req)
-		if err != nil {
-			t.Fatal(err)
-		}
-		if resp.Body.Close(); resp.StatusCode != http.StatusNotFound && resp.StatusCode != http.StatusMethodNotAllowed {
-			lines = append(lines, "route "+route)
-		}
-	}
-	return lines
-}
-
-// goNames lists the exported names of every package that can be imported.
-func goNames(t *testing.T) (lines []string) {
+// loadPackages returns the compiled packages, and the paths of those that users can import.
+func loadPackages(t *testing.T) (packages types.Importer, public []string) {
 	list := exec.Command("go", "list", "-export", "-deps", "-f", "{{.ImportPath}} {{.Name}} {{.Export}}", ".", "./sdk/...", "./config/...", "./host/...", "./handlers/...")
 	list.Dir = testenv.Root(t)
 	out, err := list.Output()
 	if err != nil {
 		t.Fatal(err)
 	}
-	exports, public := map[string]string{}, []string(nil)
+	exports := map[string]string{}
 	for line := range strings.Lines(string(out)) {
 		words := strings.SplitN(strings.TrimSuffix(line, "\n"), " ", 3)
 		if exports[words[0]] = words[2]; strings.HasPrefix(words[0], module) && !strings.Contains(words[0], "/internal") && words[1] != "main" {
 			public = append(public, words[0])
 		}
 	}
-	packages := importer.ForCompiler(token.NewFileSet(), "gc", func(path string) (io.ReadCloser, error) { return os.Open(exports[path]) })
+	return importer.ForCompiler(token.NewFileSet(), "gc", func(path string) (io.ReadCloser, error) { return os.Open(exports[path]) }), public
+}
+
+// goNames lists the exported names of some packages.
+func goNames(t *testing.T, packages types.Importer, public []string) (lines []string) {
 	for _, path := range public {
 		pkg, err := packages.Import(path)
 		if err != nil {

@@ -11,25 +11,29 @@ import (
 	"github.com/azbridge/azbridge/host/internal/console"
 )
 
-// adminRoutes builds the admin listener's routes for one generation.
-func (s *Server) adminRoutes(st *site) (http.Handler, error) {
-	private := http.NewServeMux()
-	private.HandleFunc("GET /status", s.status)
-	private.HandleFunc("POST /reload", s.reload)
-	private.Handle("GET /metrics", s.decisions.Telemetry.Metrics(s.hostStatus))
-	private.Handle("GET /{$}", http.RedirectHandler(console.Root, http.StatusFound))
-	private.Handle("GET "+console.Root, console.New(console.Options{
-		Gen: st.env.Gen, Observer: st.env.Decider.Observer, Status: s.hostStatus, Version: s.opts.Version, Log: s.log,
-	}))
-	guarded, err := guardAdmin(st.env.Config, private)
-	if err != nil {
-		return nil, err
+// adminRoutes returns the admin listener's routes by pattern: those for anyone, and those
+// for operators.
+func (s *Server) adminRoutes(st *site) (open, guarded map[string]http.Handler) {
+	return map[string]http.Handler{
+			"GET /healthz": http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }),
+			"GET /readyz":  http.HandlerFunc(st.ready),
+		}, map[string]http.Handler{
+			"GET /status":  http.HandlerFunc(s.status),
+			"POST /reload": http.HandlerFunc(s.reload),
+			"GET /metrics": s.decisions.Telemetry.Metrics(s.hostStatus),
+			"GET /{$}":     http.RedirectHandler(console.Root, http.StatusFound),
+			"GET " + console.Root: console.New(console.Options{
+				Gen: st.env.Gen, Observer: st.env.Decider.Observer, Status: s.hostStatus, Version: s.opts.Version, Log: s.log,
+			}),
+		}
+}
+
+func mux(routes map[string]http.Handler) http.Handler {
+	all := http.NewServeMux()
+	for pattern, route := range routes {
+		all.Handle(pattern, route)
 	}
-	routes := http.NewServeMux()
-	routes.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
-	routes.HandleFunc("GET /readyz", st.ready)
-	routes.Handle("/", guarded)
-	return routes, nil
+	return all
 }
 
 // hostStatus can be handed out before the host is open.

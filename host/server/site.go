@@ -55,9 +55,11 @@ func (s *Server) prepare(g *host.Generation) (host.Front, error) {
 	if built.env.Decider, err = decider.New(&s.decisions, g); err != nil {
 		return nil, err
 	}
-	if built.admin, err = s.adminRoutes(built); err != nil {
+	open, guarded := s.adminRoutes(built)
+	if open["/"], err = guardAdmin(cfg, mux(guarded)); err != nil {
 		return nil, err
 	}
+	built.admin = mux(open)
 	built.env.Decider.SpareInputs()
 	return built, nil
 }

@@ -126,7 +126,7 @@ It exits 0 if every action is permitted, 1 if one is denied, and 2 for anything 
 
 func (q *inquiry) check(cmd *cobra.Command, e *engine, check *azeval.Check, actions []string, explain bool) error {
 	if all := e.policy.Applications(); q.application == "" && len(all) != 1 {
-		return fmt.Errorf("the store has %s; give --application with one of %q", count(len(all), "application"), all)
+		return fmt.Errorf("the store has %s; give --application with one of %q", cli.Count(len(all), "application"), all)
 	} else if q.application == "" {
 		q.application = all[0]
 	}

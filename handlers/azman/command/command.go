@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/handlers/azman/internal/edit"
+	"github.com/azbridge/azbridge/internal/tool/cli"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -35,16 +36,9 @@ msldap://dc1.example.test/CN=Store,CN=Program Data,DC=example,DC=test.`,
 			return fmt.Errorf("azman has no command %q%s", args[0], sdk.Suggest(args[0], names))
 		},
 	}
-	group := func(title string, commands ...*cobra.Command) {
-		cmd.AddGroup(&cobra.Group{ID: title, Title: title + ":"})
-		for _, sub := range commands {
-			sub.GroupID = title
-			cmd.AddCommand(sub)
-		}
-	}
-	group("Read", showCommand(), checkCommand(), rolesCommand())
-	group("Migrate", lintCommand(), verifyCommand(), exportCommand())
-	group("Edit", edit.Commands()...)
+	cli.Group(cmd, "Read", showCommand(), checkCommand(), rolesCommand())
+	cli.Group(cmd, "Migrate", lintCommand(), verifyCommand(), exportCommand())
+	cli.Group(cmd, "Edit", edit.Commands()...)
 	return cmd
 }
 
@@ -53,12 +47,4 @@ func oneStore(cmd *cobra.Command, args []string) error {
 		return fmt.Errorf("give one store, as a file or an msldap:// URL: %s", cmd.UseLine())
 	}
 	return nil
-}
-
-// count writes a number with its noun.
-func count(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
 }

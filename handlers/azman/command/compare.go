@@ -138,7 +138,7 @@ func (c *comparison) print(w io.Writer, all bool) {
 	for _, d := range listed {
 		d.print(w)
 	}
-	fmt.Fprintf(w, "%s: %d agree, %d disagree", count(c.Questions, "question"), c.Agreed, len(c.Disagreements))
+	fmt.Fprintf(w, "%s: %d agree, %d disagree", cli.Count(c.Questions, "question"), c.Agreed, len(c.Disagreements))
 	if len(c.Refusals) > 0 {
 		fmt.Fprintf(w, ", and %d are refused by both, one with an error", len(c.Refusals))
 		if !all {

@@ -63,5 +63,5 @@ func printFindings(w io.Writer, findings []lint.Finding, counts map[lint.Level]i
 	for _, f := range findings {
 		fmt.Fprintf(w, "%s: %s: %s [%s]\n    %s\n", cli.Plain(f.Place), f.Level, cli.Plain(f.Message), f.Code, cli.Plain(f.Remedy))
 	}
-	fmt.Fprintf(w, "%s, %s, %s\n", count(counts[lint.Error], "error"), count(counts[lint.Warning], "warning"), count(counts[lint.Note], "note"))
+	fmt.Fprintf(w, "%s, %s, %s\n", cli.Count(counts[lint.Error], "error"), cli.Count(counts[lint.Warning], "warning"), cli.Count(counts[lint.Note], "note"))
 }

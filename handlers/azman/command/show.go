@@ -76,7 +76,7 @@ func showCommand() *cobra.Command {
 			return err
 		}
 		if n := len(store.Findings); n > 0 {
-			cli.Warnings(cmd.ErrOrStderr()).Warn(`the store has ` + count(n, "fault") + `; see "azbridge azman lint"`)
+			cli.Warnings(cmd.ErrOrStderr()).Warn(`the store has ` + cli.Count(n, "fault") + `; see "azbridge azman lint"`)
 		}
 		root := containerNode(&store.Container)
 		root.Schema = fmt.Sprintf("%d.%d", store.MajorVersion, store.MinorVersion)

@@ -42,18 +42,15 @@ func sourceFlags(cmd *cobra.Command) *source {
 }
 
 func (s *source) read(ctx context.Context, name string) (*azstore.Store, error) {
-	scheme, _, _ := strings.Cut(strings.ToLower(name), "://")
-	switch {
-	case msldap.Is(name):
+	if err := msldap.Refuse(name); err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	if msldap.InDirectory(name) {
 		data, err := s.snapshot(ctx, name)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", name, err)
 		}
 		return azstore.Read(name, data)
-	case msldap.Refuse(name) != nil:
-		return nil, fmt.Errorf("%s: %w", name, msldap.Refuse(name))
-	case scheme == "ldap", scheme == "ldaps":
-		return nil, fmt.Errorf("%s: name the store as msldap://SERVER/DN; --directory takes an %s:// URL for the server", name, scheme)
 	}
 	file, err := readFile(name)
 	if err != nil {
@@ -91,7 +88,7 @@ func (s *source) open(entry string) (directory.Directory, error) {
 	switch {
 	case address == "" && s.storeURL.Server == "":
 		return nil, nil
-	case address == "" && strings.HasSuffix(s.storeURL.Server, ":636"):
+	case address == "" && (s.storeURL.Secure() || strings.HasSuffix(s.storeURL.Server, ":636")):
 		address = "ldaps://" + s.storeURL.Server
 	case address == "":
 		address = "ldap://" + s.storeURL.Server
@@ -101,6 +98,9 @@ func (s *source) open(entry string) (directory.Directory, error) {
 			return nil, err
 		}
 		return directory.FromLDIF(file.Name, file.Data)
+	}
+	if s.storeURL.Secure() && !strings.HasPrefix(strings.ToLower(address), "ldaps:") {
+		return nil, errors.New("the store's URL is ldaps, and --directory is not")
 	}
 	server, err := s.server(address, entry)
 	if err != nil {

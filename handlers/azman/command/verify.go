@@ -102,7 +102,7 @@ func (v *verification) write(cmd *cobra.Command, store *azstore.Store) (err erro
 		return err
 	}
 	w := cmd.OutOrStdout()
-	fmt.Fprintf(w, "Wrote %s to %s.\n", count(set.Count, "question"), questions)
+	fmt.Fprintf(w, "Wrote %s to %s.\n", cli.Count(set.Count, "question"), questions)
 	printGaps(w, set.Gaps)
 	fmt.Fprintf(w, "\nCopy %s to the Windows machine, and run there:\n  powershell -ExecutionPolicy Bypass -File %s -Store PATH-OR-URL\n", v.out, verify.ScriptFile)
 	fmt.Fprintf(w, "Then copy %s back, and run this command with:\n  --answers %s\n", verify.AnswersFile, filepath.Join(v.out, verify.AnswersFile))

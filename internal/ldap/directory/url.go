@@ -96,6 +96,9 @@ func ParsePlace(raw string) (p Place, err error) {
 	return p, err
 }
 
+// Secure reports whether the URL said "ldaps".
+func (p Place) Secure() bool { return p.where.secure }
+
 // IsAt reports whether the place's server is the one at an LDAP URL. With no server any
 // will do, and with no port any port of that host. "ldaps" never means a plain server.
 func (p Place) IsAt(serverURL string) bool {

@@ -13,6 +13,11 @@ import (
 // Is reports whether a name is of the form "msldap://[server[:port]/]DN".
 func Is(name string) bool { return scheme(name) == "msldap" }
 
+// InDirectory reports whether a name is an msldap URL or an LDAP one.
+func InDirectory(name string) bool {
+	return Is(name) || scheme(name) == "ldap" || scheme(name) == "ldaps"
+}
+
 func scheme(name string) string {
 	if scheme, _, found := strings.Cut(strings.TrimSpace(name), "://"); found {
 		return strings.ToLower(scheme)

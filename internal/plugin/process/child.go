@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"os/exec"
 	"regexp"
@@ -104,6 +105,9 @@ func (c *child) explainStart(err error) error {
 	if match := otherVersion.FindStringSubmatch(err.Error()); match != nil {
 		version, _ := strconv.Atoi(match[1])
 		return abi.Mismatch(version)
+	}
+	if _, ok := errors.AsType[*fs.PathError](err); ok && c.proc.dir == "" { // go-plugin could not make the socket's folder
+		return fmt.Errorf("a process plugin needs a temporary folder that it can write to; set TMPDIR: %w", err)
 	}
 	if c.proc.ID() == "" || errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
 		return err

@@ -22,7 +22,7 @@ func (d Decision) String() string {
 }
 
 // And returns the decision on two things together.
-func (d Decision) And(other Decision) Decision {
+func And(d, other Decision) Decision {
 	switch {
 	case d == Deny || other == Deny:
 		return Deny

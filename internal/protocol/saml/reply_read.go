@@ -259,7 +259,7 @@ func (r *replyReader) statement(aboutSubject, simple bool) {
 		if ruling := &r.reply.Rulings[i]; first(&r.answered[i]) {
 			ruling.Decision = d
 		} else {
-			ruling.Decision = ruling.Decision.And(d)
+			ruling.Decision = decision.And(ruling.Decision, d)
 		}
 	}
 }

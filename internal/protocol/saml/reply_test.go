@@ -23,7 +23,7 @@ func TestMixedAnswers(t *testing.T) {
 		q.ID = "_1"
 		for mix := range decision.Decision(27) {
 			rulings := []Ruling{{mix % 3, "a: <b>"}, {mix / 3 % 3, ""}, {mix / 9, "ü"}}
-			whole := rulings[0].Decision.And(rulings[1].Decision).And(rulings[2].Decision)
+			whole := decision.And(decision.And(rulings[0].Decision, rulings[1].Decision), rulings[2].Decision)
 			data := AppendReply(nil, &q, &stamp, rulings)
 			if first := firstDecision.FindSubmatch(data)[1]; string(first) != whole.String() || (whole == decision.Permit) != (mix == 26) {
 				t.Errorf("%v: a client that reads one statement sees %s", rulings, first)

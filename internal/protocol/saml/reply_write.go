@@ -156,7 +156,7 @@ func (w *writer) simpleStatement(q *Query, rulings []Ruling) {
 		if i == 0 {
 			all = ruling.Decision
 		}
-		all = all.And(ruling.Decision)
+		all = decision.And(all, ruling.Decision)
 	}
 	w.attr(`<ogsa:SimpleAuthorizationDecisionStatement xmlns:ogsa="`+spaceOGSA+`" Decision="`, all.String())
 	w.attr(` InResponseTo="`, q.ID)

@@ -5,6 +5,7 @@ package cli
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 	"os"
@@ -67,3 +68,20 @@ func Code(err error) int {
 // Warnings returns a log for a person at a terminal: warnings and errors only,
 // and no times.
 func Warnings(w io.Writer) *slog.Logger { return slog.New(&terminalLog{w: w}) }
+
+// Count returns "1 subject" or "2 subjects".
+func Count(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}
+
+// Group adds commands under one heading of their parent's help.
+func Group(parent *cobra.Command, title string, commands ...*cobra.Command) {
+	parent.AddGroup(&cobra.Group{ID: title, Title: title + ":"})
+	for _, cmd := range commands {
+		cmd.GroupID = title
+		parent.AddCommand(cmd)
+	}
+}

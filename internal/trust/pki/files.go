@@ -81,6 +81,3 @@ func (l *Loader) waitsFor(folder, file string) bool {
 	_, inUse := l.loaded[folder][file]
 	return inUse || l.loaded[folder] == nil
 }
-
-// LoadStore is [Loader.Load] with no memory of earlier loads.
-func LoadStore(from Files, paths ...string) (*Store, error) { return new(Loader).Load(from, paths...) }

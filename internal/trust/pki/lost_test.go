@@ -88,7 +88,7 @@ func TestALostFileClosesOnlyWhatMayDependOnIt(t *testing.T) {
 		dir := t.TempDir()
 		put(t, dir, c.folder)
 		put(t, dir, c.broken)
-		s, err := pki.LoadStore(new(watch.Set), dir)
+		s, err := new(pki.Loader).Load(new(watch.Set), dir)
 		if err != nil {
 			t.Errorf("%.30q: %v", c.broken, err)
 			continue
@@ -125,10 +125,10 @@ func TestALoaderRemembersWhoseFileItWas(t *testing.T) {
 			}
 		}
 	}
-	_, err := pki.LoadStore(new(watch.Set), named[0], filepath.Join(dir, "misspelt.crl"))
+	_, err := new(pki.Loader).Load(new(watch.Set), named[0], filepath.Join(dir, "misspelt.crl"))
 	expect(t, "a named file that never loaded", err, "misspelt.crl")
 	put(t, dir, map[string]string{"roots.pem": dangling})
-	_, err = pki.LoadStore(new(watch.Set), dir)
+	_, err = new(pki.Loader).Load(new(watch.Set), dir)
 	expect(t, "no authority is left", err, "roots.pem")
 }
 

@@ -253,7 +253,7 @@ func TestFilesFromOpenSSL(t *testing.T) {
 		}
 	}
 	stray.Write(dir, "certificates/unhashed")
-	s, err := pki.LoadStore(new(watch.Set), filepath.Join(dir, "certificates"))
+	s, err := new(pki.Loader).Load(new(watch.Set), filepath.Join(dir, "certificates"))
 	if err != nil {
 		t.Fatal(err)
 	}

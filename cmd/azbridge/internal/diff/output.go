@@ -8,7 +8,6 @@ import (
 
 	lines "github.com/rogpeppe/go-internal/diff"
 
-	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
 	"github.com/azbridge/azbridge/internal/file/table"
 	"github.com/azbridge/azbridge/internal/tool/cli"
 )
@@ -27,7 +26,7 @@ func (p *printer) line(format string, args ...any) {
 func each[T any](p *printer, items []T, limit int, indent, noun string, show func(T)) {
 	for i, item := range items {
 		if i == limit && !p.all {
-			p.line("%sand %s", indent, survey.Count(len(items)-i, "more "+noun))
+			p.line("%sand %s", indent, cli.Count(len(items)-i, "more "+noun))
 			p.shortened = true
 			return
 		}
@@ -48,11 +47,11 @@ func (r *report) writeText(out io.Writer, all bool) error {
 		each(p, r.Others, 2*few, "  ", "change", p.part)
 		p.line("")
 	}
-	compared := fmt.Sprintf("%s, %s and %s", survey.Count(r.Compared.Subjects, "subject"),
-		survey.Count(r.Compared.Resources, "resource"), survey.Count(r.Compared.Actions, "action"))
+	compared := fmt.Sprintf("%s, %s and %s", cli.Count(r.Compared.Subjects, "subject"),
+		cli.Count(r.Compared.Resources, "resource"), cli.Count(r.Compared.Actions, "action"))
 	switch {
 	case r.Changed:
-		p.line("%d gained, %d lost, %s changed. Compared %s.", r.Gained, r.Lost, survey.Count(len(r.Rules), "rule"), compared)
+		p.line("%d gained, %d lost, %s changed. Compared %s.", r.Gained, r.Lost, cli.Count(len(r.Rules), "rule"), compared)
 	case r.Complete:
 		p.line("No change in access. Compared %s.", compared)
 	default:

@@ -149,7 +149,7 @@ func (o *options) report(cmd *cobra.Command, results []*result, slips *slips) (f
 	if slips.gaveUp {
 		cli.Warnings(cmd.ErrOrStderr()).Warn("too many tests expect Deny of subjects that no handler lists, so not all were checked for misspelling; give those tests a reason")
 	}
-	fmt.Fprintf(w, "%d passed, %d failed (%s).\n", len(results)-failed, failed, survey.Count(questions, "question"))
+	fmt.Fprintf(w, "%d passed, %d failed (%s).\n", len(results)-failed, failed, cli.Count(questions, "question"))
 	return failed
 }
 

@@ -92,8 +92,8 @@ func (c *coverage) measure(ctx context.Context, g *host.Generation, chain string
 func (u *untested) write(w io.Writer, all bool) {
 	const few = 20
 	if len(u.total) > 0 {
-		fmt.Fprintf(w, "Reached %d of %s and %d of %s.\n", u.reached[sdk.KindRole], survey.Count(u.total[sdk.KindRole], "role"),
-			u.reached[sdk.KindRule], survey.Count(u.total[sdk.KindRule], "rule"))
+		fmt.Fprintf(w, "Reached %d of %s and %d of %s.\n", u.reached[sdk.KindRole], cli.Count(u.total[sdk.KindRole], "role"),
+			u.reached[sdk.KindRule], cli.Count(u.total[sdk.KindRule], "rule"))
 	}
 	for i, part := range u.parts {
 		if i == few && !all {

@@ -94,7 +94,7 @@ func (r *replayer) replayFile(cmd *cobra.Command, path string) error {
 func (t totals) verdict() error {
 	switch {
 	case t.Unreadable > 0:
-		return fmt.Errorf("%s could not be read", survey.Count(t.Unreadable, "line"))
+		return fmt.Errorf("%s could not be read", cli.Count(t.Unreadable, "line"))
 	case t.Different > 0:
 		return cli.Exit(1)
 	case t.Same == 0:

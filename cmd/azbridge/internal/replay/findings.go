@@ -5,7 +5,6 @@ import (
 	"io"
 	"time"
 
-	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
 	"github.com/azbridge/azbridge/internal/tool/cli"
 )
 
@@ -61,13 +60,13 @@ func (f *findings) writeText(w io.Writer, t totals) {
 	for _, d := range f.list {
 		fmt.Fprintf(w, "%s -> %s  %s: %s on %s\n", cli.Plain(d.Was), d.Now, cli.Plain(d.Subject), cli.Plain(d.Action), cli.Plain(d.Resource))
 		fmt.Fprintf(w, "  was: %s\n  now: %s\n", cli.Plain(d.WasReason), cli.Plain(d.NowReason))
-		fmt.Fprintf(w, "  %s, first at %s (%s, id %s)\n\n", survey.Count(d.Count, "time"), d.Time.Format(time.RFC3339), cli.Plain(d.Place), cli.Plain(d.ID))
+		fmt.Fprintf(w, "  %s, first at %s (%s, id %s)\n\n", cli.Count(d.Count, "time"), d.Time.Format(time.RFC3339), cli.Plain(d.Place), cli.Plain(d.ID))
 	}
 	if f.omitted > 0 {
-		fmt.Fprintf(w, "Not listed: %s; --all lists them.\n", survey.Count(f.omitted, "more difference"))
+		fmt.Fprintf(w, "Not listed: %s; --all lists them.\n", cli.Count(f.omitted, "more difference"))
 	}
-	fmt.Fprintf(w, "Replayed %s: %d the same, %d different.\n", survey.Count(t.Same+t.Different, "record"), t.Same, t.Different)
+	fmt.Fprintf(w, "Replayed %s: %d the same, %d different.\n", cli.Count(t.Same+t.Different, "record"), t.Same, t.Different)
 	if t.Masked > 0 {
-		fmt.Fprintf(w, "Not replayed: %s with masked parameters.\n", survey.Count(t.Masked, "record"))
+		fmt.Fprintf(w, "Not replayed: %s with masked parameters.\n", cli.Count(t.Masked, "record"))
 	}
 }

@@ -63,11 +63,3 @@ func CheckCaller(g *host.Generation, caller string) error {
 	}
 	return fmt.Errorf("%s has no caller %q%s", g.Config().File(), caller, sdk.Suggest(caller, slices.Sorted(maps.Keys(callers))))
 }
-
-// Count returns "1 subject" or "2 subjects".
-func Count(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
-}

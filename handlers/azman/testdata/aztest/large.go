@@ -75,16 +75,13 @@ func (s *Site) Workload(n int) []Question {
 	return questions
 }
 
-// Compiled returns the real evaluator's check on a [Large] store, for the benchmarks.
-func (s *Site) Compiled(withReason bool) (func(sids []string, action string) bool, error) {
+// Compiled returns the real evaluator's bare check on a [Large] store, for the benchmarks.
+func (s *Site) Compiled() (func(sids []string, action string) bool, error) {
 	store, err := azstore.Read("store.xml", s.XML)
 	if err != nil {
 		return nil, err
 	}
-	compiled, detail := azeval.Compile(store), azeval.EffectOnly
-	if withReason {
-		detail = azeval.WithReason
-	}
+	compiled := azeval.Compile(store)
 	return func(sids []string, action string) bool {
 		target, refusal := compiled.Target("App0", "")
 		check, err := compiled.Begin(azeval.Subject{SIDs: sids}, nil)
@@ -92,6 +89,6 @@ func (s *Site) Compiled(withReason bool) (func(sids []string, action string) boo
 			return false
 		}
 		defer check.End()
-		return check.Decide(target, action, detail).Effect == sdk.Permit
+		return check.Decide(target, action, azeval.EffectOnly).Effect == sdk.Permit
 	}, nil
 }
