@@ -1,5 +1,3 @@
-# docs/install.md says more.
-#
 #   docker build -t azbridge .
 #   docker run --rm azbridge demo --once
 #   docker run -p 8080:8080 -v "$PWD/site:/etc/azbridge:ro" azbridge

@@ -3,7 +3,7 @@ HANDLERS := $(notdir $(wildcard handlers/*))
 PLUGINBUILD := go build -ldflags='-s -w'
 WASMBUILD := GOOS=wasip1 GOARCH=wasm $(PLUGINBUILD) -buildmode=c-shared
 
-.PHONY: plugins example-plugins generate check-generated
+.PHONY: plugins example-plugins generate check-generated released
 
 plugins: ## write bin/plugins/NAME and NAME.wasm for each bundled handler
 	$(PLUGINBUILD) -o bin/plugins/ $(HANDLERS:%=./plugins/%)
@@ -19,3 +19,8 @@ generate: ## rewrite internal/plugin/abi/abi.pb.go from abi.proto
 
 check-generated: ## fail if abi.pb.go is not what abi.proto generates
 	@cd internal/plugin/abi && go run ./gen | cmp -s - abi.pb.go || { echo 'internal/plugin/abi/abi.pb.go is out of date: run "make generate"'; exit 1; }
+
+RELEASES := e1ff43c
+
+released: server ## try the plugins of each release in this host; needs the git history
+	for commit in $(RELEASES); do compat/plugins.sh $$commit || exit 1; done

@@ -49,11 +49,8 @@ func (h *remote) Describe(ctx context.Context) (sdk.Description, error) {
 }
 
 func (h *remote) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, error) {
-	if !h.opened.Lists {
+	if !h.opened.Lists || query.Topic == sdk.Aliases && !h.opened.ListsAliases {
 		return sdk.Listing{}, errors.ErrUnsupported
-	}
-	if query.Topic == sdk.Aliases && !h.opened.ListsAliases {
-		return sdk.Listing{Partial: "it does not say whether it has aliases; rebuild the plugin with this release's SDK"}, nil
 	}
 	call := &abi.Call{Method: &abi.Call_List{List: abi.FromListQuery(query)}}
 	listing, err := ask(ctx, h.conn, h.limits, slowTime, call, (*abi.Reply).GetListing)
