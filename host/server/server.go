@@ -16,8 +16,8 @@ import (
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/callers"
-	"github.com/azbridge/azbridge/host/internal/decider"
 	"github.com/azbridge/azbridge/host/internal/front"
+	"github.com/azbridge/azbridge/host/internal/judge"
 	"github.com/azbridge/azbridge/host/internal/telemetry"
 	"github.com/azbridge/azbridge/internal/protocol/xmlsig"
 	"github.com/azbridge/azbridge/sdk"
@@ -43,8 +43,8 @@ type Server struct {
 	started time.Time
 	// site is that of the newest generation.
 	site atomic.Pointer[site]
-	// decisions outlasts the generations, each of which has a decider from it.
-	decisions decider.Shared
+	// decisions outlasts the generations, each of which has a judge from it.
+	decisions judge.Shared
 	// limits holds what each caller has used of its rate, across generations.
 	limits callers.Limits
 	// self is this process's random name, by which forwarding loops are seen.

@@ -10,9 +10,9 @@ import (
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/authzenfront"
 	"github.com/azbridge/azbridge/host/internal/callers"
-	"github.com/azbridge/azbridge/host/internal/decider"
 	"github.com/azbridge/azbridge/host/internal/forwardauth"
 	"github.com/azbridge/azbridge/host/internal/front"
+	"github.com/azbridge/azbridge/host/internal/judge"
 	"github.com/azbridge/azbridge/host/internal/samlfront"
 )
 
@@ -52,7 +52,7 @@ func (s *Server) prepare(g *host.Generation) (host.Front, error) {
 	if err = built.mountSAML(); err != nil {
 		return nil, err
 	}
-	if built.env.Decider, err = decider.New(&s.decisions, g); err != nil {
+	if built.env.Judge, err = judge.New(&s.decisions, g); err != nil {
 		return nil, err
 	}
 	open, guarded := s.adminRoutes(built)
@@ -60,7 +60,7 @@ func (s *Server) prepare(g *host.Generation) (host.Front, error) {
 		return nil, err
 	}
 	built.admin = mux(open)
-	built.env.Decider.SpareInputs()
+	built.env.Judge.SpareInputs()
 	return built, nil
 }
 
@@ -85,7 +85,7 @@ func (st *site) Start() error {
 	if st.server.dryRun {
 		return nil
 	}
-	if err := st.env.Decider.Start(); err != nil {
+	if err := st.env.Judge.Start(); err != nil {
 		return err
 	}
 	st.server.site.Store(st)
@@ -107,7 +107,7 @@ func (s *Server) acquire() *site {
 }
 
 // Close implements host.Front.
-func (st *site) Close() { st.env.Decider.Close() }
+func (st *site) Close() { st.env.Judge.Close() }
 
 func (st *site) serve(w http.ResponseWriter, r *http.Request) {
 	path := r.URL.Path
@@ -130,7 +130,7 @@ func (st *site) shed(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	authzenfront.EchoRequestID(w, r)
-	st.env.Decider.Observer.Refused(http.StatusServiceUnavailable)
+	st.env.Judge.Observer.Refused(http.StatusServiceUnavailable)
 	w.Header().Set("Retry-After", "1")
 	http.Error(w, message, http.StatusServiceUnavailable)
 }

@@ -6,7 +6,7 @@ import (
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/host/internal/decider"
+	"github.com/azbridge/azbridge/host/internal/judge"
 	"github.com/azbridge/azbridge/host/internal/telemetry"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -39,7 +39,7 @@ func (c *console) overview(*http.Request) view {
 					status.Problem = "The error may repeat a masked parameter. The Decisions and Shadow pages have it with the mask applied."
 				}
 				calls := totals.Calls[telemetry.ChainHandler{Chain: name, Handler: handler}]
-				chain.Handlers = append(chain.Handlers, handlerView{status, kind, decider.PolicyHash(&status), calls})
+				chain.Handlers = append(chain.Handlers, handlerView{status, kind, judge.PolicyHash(&status), calls})
 			}
 		}
 		add(sdk.Enrich, spec.Enrich)

@@ -76,7 +76,7 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if err != nil {
 		path, _, _ := strings.Cut(target, "?")
 		q.Resource, q.Actions = "https://"+authority+path, []sdk.Action{{Name: cmp.Or(p.Actions[method], method)}}
-		h.Decider.Deny(w.Header(), q, err.Error())
+		h.Judge.Deny(w.Header(), q, err.Error())
 		h.NoteRefusal(r, http.StatusForbidden, err.Error())
 		http.Error(w, err.Error(), http.StatusForbidden)
 		return

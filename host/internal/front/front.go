@@ -16,7 +16,7 @@ import (
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/callers"
-	"github.com/azbridge/azbridge/host/internal/decider"
+	"github.com/azbridge/azbridge/host/internal/judge"
 	"github.com/azbridge/azbridge/internal/protocol/pdp"
 )
 
@@ -35,8 +35,8 @@ type Env struct {
 	Self []string
 	// Callers says who is asking.
 	Callers *callers.Set
-	// Decider gives the decisions.
-	Decider *decider.Decider
+	// Judge gives the decisions.
+	Judge *judge.Judge
 	// Memory bounds what large requests hold together.
 	Memory *Memory
 
@@ -50,7 +50,7 @@ type Env struct {
 // setting a caller up, since nginx and some SAML clients never show the cause. A flood
 // of bad requests must not fill the log.
 func (e *Env) NoteRefusal(r *http.Request, status int, cause string) {
-	e.Decider.Observer.Refused(status)
+	e.Judge.Observer.Refused(status)
 	e.logLimit.Do(func() { e.logLimit.Limiter = rate.NewLimiter(rate.Every(time.Second), 10) })
 	if e.logLimit.Allow() {
 		e.Log.Warn("request refused", "path", fmt.Sprintf("%.100s", r.URL.Path), "from", r.RemoteAddr, "cause", cause)
@@ -61,7 +61,7 @@ func (e *Env) NoteRefusal(r *http.Request, status int, cause string) {
 // for one request must not overlap.
 func (e *Env) Decide(w http.ResponseWriter, r *http.Request, q *host.Question) host.Answer {
 	q.Via = e.Via(r)
-	return e.Decider.Decide(r.Context(), w.Header(), r.Header, q)
+	return e.Judge.Decide(r.Context(), w.Header(), r.Header, q)
 }
 
 // Via returns the servers that the request has passed through, this one last.

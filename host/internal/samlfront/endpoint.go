@@ -99,7 +99,7 @@ func (e *Endpoint) answer(w http.ResponseWriter, r *http.Request, x *exchange) (
 		stamp.Expires = now.Add(time.Duration(e.settings.Validity))
 	}
 	if isStatus {
-		e.env.Decider.Observer.Refused(http.StatusBadRequest)
+		e.env.Judge.Observer.Refused(http.StatusBadRequest)
 		x.reply = saml.AppendStatus(x.reply[:0], q, &stamp, status)
 	} else {
 		e.decide(w, r, x, caller)
@@ -173,7 +173,7 @@ func (e *Endpoint) refuse(w http.ResponseWriter, r *http.Request, err error) {
 
 // Busy tells a SAML client to try again later, or elsewhere.
 func (e *Endpoint) Busy(w http.ResponseWriter, message string) {
-	e.env.Decider.Observer.Refused(http.StatusServiceUnavailable)
+	e.env.Judge.Observer.Refused(http.StatusServiceUnavailable)
 	w.Header().Set("Retry-After", "1")
 	sendFault(w, http.StatusServiceUnavailable, saml.FaultServer, message)
 }

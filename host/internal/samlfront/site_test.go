@@ -16,8 +16,8 @@ import (
 
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/callers"
-	"github.com/azbridge/azbridge/host/internal/decider"
 	"github.com/azbridge/azbridge/host/internal/front"
+	"github.com/azbridge/azbridge/host/internal/judge"
 	"github.com/azbridge/azbridge/host/internal/telemetry"
 	"github.com/azbridge/azbridge/internal/protocol/saml"
 	"github.com/azbridge/azbridge/internal/protocol/xmlsig"
@@ -73,9 +73,9 @@ func open(t testing.TB, settings string, files map[string]string) *Endpoint {
 			env := &front.Env{Config: g.Config(), Gen: g, Log: log, Self: []string{"self"}, Memory: new(front.Memory)}
 			var faults [3]error
 			env.Callers, faults[0] = callers.New(env.Config, new(callers.Limits))
-			env.Decider, faults[1] = decider.New(&decider.Shared{Log: log, Telemetry: telemetry.New(log)}, g)
+			env.Judge, faults[1] = judge.New(&judge.Shared{Log: log, Telemetry: telemetry.New(log)}, g)
 			endpoint, faults[2] = New(env, new(xmlsig.Replays))
-			return env.Decider, errors.Join(faults[:]...)
+			return env.Judge, errors.Join(faults[:]...)
 		},
 	})
 	if err != nil {

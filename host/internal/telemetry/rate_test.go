@@ -15,7 +15,7 @@ import (
 
 	"github.com/azbridge/azbridge/handlers/azman/testdata/aztest"
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/host/internal/decider"
+	"github.com/azbridge/azbridge/host/internal/judge"
 	"github.com/azbridge/azbridge/host/internal/servertest"
 	"github.com/azbridge/azbridge/host/internal/telemetry"
 	"github.com/azbridge/azbridge/internal/testenv/testsite"
@@ -100,9 +100,9 @@ func BenchmarkDecide(b *testing.B) {
 			defer h.Close()
 			g := h.Acquire()
 			defer g.Release()
-			d, err := decider.New(&decider.Shared{Log: slog.Default(), Telemetry: telemetry.New(slog.Default())}, g)
+			d, err := judge.New(&judge.Shared{Log: slog.Default(), Telemetry: telemetry.New(slog.Default())}, g)
 			if err != nil || d.Start() != nil {
-				b.Fatal("the decider does not start", err)
+				b.Fatal("the judge does not start", err)
 			}
 			defer d.Close()
 			q := &host.Question{

@@ -25,7 +25,7 @@ import (
 	"github.com/azbridge/azbridge/handlers/azman"
 	"github.com/azbridge/azbridge/handlers/ldapresolver"
 	"github.com/azbridge/azbridge/handlers/subjectmap"
-	"github.com/azbridge/azbridge/host/internal/decider"
+	"github.com/azbridge/azbridge/host/internal/judge"
 	"github.com/azbridge/azbridge/host/internal/servertest"
 	"github.com/azbridge/azbridge/host/server"
 	"github.com/azbridge/azbridge/internal/file/decisionlog"
@@ -95,7 +95,7 @@ func TestTheLogHoldsEachDecisionAcrossAReload(t *testing.T) {
 		t.Fatalf("%d records", len(records))
 	}
 	r, next := records[0], records[1]
-	if r.ID != first.Header.Get(decider.IDHeader) || next.ID != second.Header.Get(decider.IDHeader) || r.ID == next.ID {
+	if r.ID != first.Header.Get(judge.IDHeader) || next.ID != second.Header.Get(judge.IDHeader) || r.ID == next.ID {
 		t.Errorf("the ids are %q and %q, and the headers %v and %v", r.ID, next.ID, first.Header, second.Header)
 	}
 	got := fmt.Sprintln(r.Subject, r.Resource, r.Local, r.Chain, r.Generation, r.Masked, r.Params["Cores"].Type, r.Params["share"].Type, r.Answers[0].Decision, r.Answers[0].Handler, len(r.Calls))
@@ -163,7 +163,7 @@ func TestWithRefuseAPermitIsInTheLogBeforeItIsSent(t *testing.T) {
 		callers.Go(func() {
 			for range 10 {
 				permitted, reply := s.Ask(alice, cluster, "cancelJob", "")
-				if log, _ := os.ReadFile(beside(path, "log")); permitted && !strings.Contains(string(log), reply.Header.Get(decider.IDHeader)) {
+				if log, _ := os.ReadFile(beside(path, "log")); permitted && !strings.Contains(string(log), reply.Header.Get(judge.IDHeader)) {
 					t.Errorf("not in the log: %v", reply)
 				}
 			}

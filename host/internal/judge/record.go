@@ -1,4 +1,4 @@
-package decider
+package judge
 
 import (
 	"encoding/binary"
@@ -40,7 +40,7 @@ func PolicyHash(handler *host.HandlerStatus) string {
 }
 
 // describe fills a record, reusing its slices.
-func (d *Decider) describe(r *decisionlog.Record, id string, q *host.Question, a *host.Answer) {
+func (j *Judge) describe(r *decisionlog.Record, id string, q *host.Question, a *host.Answer) {
 	*r = decisionlog.Record{
 		Kind: decisionlog.KindDecision, ID: id, Time: a.Time, Caller: q.Caller.Name, Local: q.Caller.Local,
 		Subject: q.Subject, Format: q.Format, Anonymous: a.Subject.Anonymous, Resource: q.Resource,
@@ -53,7 +53,7 @@ func (d *Decider) describe(r *decisionlog.Record, id string, q *host.Question, a
 	}
 	for i := range a.Calls {
 		call := &a.Calls[i]
-		logged := decisionlog.Call{Handler: call.Handler, Policy: d.policies[call.Handler], Took: call.Duration, Cached: call.Cached}
+		logged := decisionlog.Call{Handler: call.Handler, Policy: j.policies[call.Handler], Took: call.Duration, Cached: call.Cached}
 		if call.Err != nil {
 			logged.Error = call.Err.Error()
 		}

@@ -1,4 +1,4 @@
-package decider
+package judge
 
 import (
 	"context"
@@ -33,17 +33,17 @@ type shadow struct {
 
 // startShadow has the shadow chain answer a copy of the question, or counts it as
 // skipped. It never waits.
-func (d *Decider) startShadow(s *shadow, record *decisionlog.Record, q *host.Question, a *host.Answer) {
+func (j *Judge) startShadow(s *shadow, record *decisionlog.Record, q *host.Question, a *host.Answer) {
 	wary := a.Time.UnixNano() < s.waryUntil.Load()
 	if wary && s.asking.Load() > 0 {
-		d.Observer.Shadowed(a.Chain, telemetry.Skipped, nil, nil)
+		j.Observer.Shadowed(a.Chain, telemetry.Skipped, nil, nil)
 		return
 	}
 	// A small question counts for one place of maxShadows.
 	id, held := record.ID, int64(max(record.Size(), maxShadowBytes/maxShadows))
-	if d.shared.shadowBytes.Add(held) > maxShadowBytes || !d.gen.Retain() {
-		d.shared.shadowBytes.Add(-held)
-		d.Observer.Shadowed(a.Chain, telemetry.Skipped, nil, nil)
+	if j.shared.shadowBytes.Add(held) > maxShadowBytes || !j.gen.Retain() {
+		j.shared.shadowBytes.Add(-held)
+		j.Observer.Shadowed(a.Chain, telemetry.Skipped, nil, nil)
 		return
 	}
 	question, primary := *q, *a
@@ -52,15 +52,15 @@ func (d *Decider) startShadow(s *shadow, record *decisionlog.Record, q *host.Que
 	primary.Rulings = slices.Clone(a.Rulings)
 	s.asking.Add(1)
 	go func() {
-		defer d.shared.shadowBytes.Add(-held)
-		defer d.gen.Release()
-		d.compare(s, id, &question, &primary)
+		defer j.shared.shadowBytes.Add(-held)
+		defer j.gen.Release()
+		j.compare(s, id, &question, &primary)
 	}()
 }
 
-func (d *Decider) compare(s *shadow, id string, q *host.Question, primary *host.Answer) {
+func (j *Judge) compare(s *shadow, id string, q *host.Question, primary *host.Answer) {
 	start := time.Now()
-	shadow := d.gen.Decide(context.Background(), q)
+	shadow := j.gen.Decide(context.Background(), q)
 	failed := func(r host.Ruling) bool { return r.Decision == host.Indeterminate }
 	if slices.ContainsFunc(shadow.Rulings, failed) && time.Since(start) >= slowFailure {
 		s.waryUntil.Store(time.Now().Add(wariness).UnixNano())
@@ -77,11 +77,11 @@ func (d *Decider) compare(s *shadow, id string, q *host.Question, primary *host.
 	var record *decisionlog.Record
 	if result != telemetry.Agreed {
 		record = new(decisionlog.Record)
-		d.describe(record, id, q, primary)
+		j.describe(record, id, q, primary)
 		record.Kind, record.ShadowChain, record.ShadowAnswers = decisionlog.KindShadow, q.Chain, appendAnswers(nil, q, &shadow)
-		if d.mask.Apply(record); d.writer != nil {
-			d.writer.Add(record.Append(nil))
+		if j.mask.Apply(record); j.writer != nil {
+			j.writer.Add(record.Append(nil))
 		}
 	}
-	d.Observer.Shadowed(primary.Chain, result, shadow.Calls, record)
+	j.Observer.Shadowed(primary.Chain, result, shadow.Calls, record)
 }

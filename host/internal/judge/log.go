@@ -1,4 +1,4 @@
-package decider
+package judge
 
 import (
 	"fmt"
@@ -11,24 +11,24 @@ import (
 )
 
 // log writes a record. With must it waits for the line, and reports whether it is in the log.
-func (d *Decider) log(s *scratch, must bool) (ok bool) {
-	if d.writer == nil {
+func (j *Judge) log(s *scratch, must bool) (ok bool) {
+	if j.writer == nil {
 		return !must
 	}
 	if s.line = s.record.Append(s.line[:0]); must {
-		return d.writer.Commit(s.line) == nil
+		return j.writer.Commit(s.line) == nil
 	}
-	d.writer.Add(s.line)
+	j.writer.Add(s.line)
 	return true
 }
 
-func (d *Decider) openLog() (err error) {
-	if d.logPath == "" {
+func (j *Judge) openLog() (err error) {
+	if j.logPath == "" {
 		return nil
 	}
-	cfg := d.gen.Config()
-	if d.writer, err = d.shared.holdLog(d.logPath); err != nil && cfg.Emptied("decision_log", "path") {
-		d.giveUpLog(err.Error())
+	cfg := j.gen.Config()
+	if j.writer, err = j.shared.holdLog(j.logPath); err != nil && cfg.Emptied("decision_log", "path") {
+		j.giveUpLog(err.Error())
 	} else if err != nil {
 		return cfg.Blame([]string{"decision_log", "path"}, err)
 	}
@@ -36,22 +36,22 @@ func (d *Decider) openLog() (err error) {
 }
 
 // SpareInputs gives up a log that is one of the config's files. Call it once they have all been read.
-func (d *Decider) SpareInputs() {
-	if d.logPath == "" || d.logPath == decisionlog.Stdout {
+func (j *Judge) SpareInputs() {
+	if j.logPath == "" || j.logPath == decisionlog.Stdout {
 		return
 	}
-	if input, found := atomicfile.Among(d.logPath, d.gen.Config().Inputs()); found {
-		d.giveUpLog(fmt.Sprintf("it is the input %s; name another file", input))
+	if input, found := atomicfile.Among(j.logPath, j.gen.Config().Inputs()); found {
+		j.giveUpLog(fmt.Sprintf("it is the input %s; name another file", input))
 	}
 }
 
-func (d *Decider) giveUpLog(cause string) {
+func (j *Judge) giveUpLog(cause string) {
 	outcome := "no decision is logged"
-	if d.refuses {
+	if j.refuses {
 		outcome += ", and so none is a Permit"
 	}
-	d.logPath = ""
-	d.shared.Log.Warn(d.gen.Config().Errorf([]string{"decision_log", "path"}, "%s: %s", outcome, cause).Error())
+	j.logPath = ""
+	j.shared.Log.Warn(j.gen.Config().Errorf([]string{"decision_log", "path"}, "%s: %s", outcome, cause).Error())
 }
 
 // sharedLog is a decision log that consecutive generations write together.

@@ -1,7 +1,7 @@
-// Package decider owns every decision that the server gives. It asks the chain, logs the
+// Package judge owns every decision that the server gives. It asks the chain, logs the
 // answer, withholds a Permit that could not be logged and starts the shadow. Telemetry is
 // told of the outcome, and cannot change it.
-package decider
+package judge
 
 import (
 	"context"
@@ -32,8 +32,8 @@ type Shared struct {
 	logs        map[string]*sharedLog
 }
 
-// Decider decides for one generation.
-type Decider struct {
+// Judge decides for one generation.
+type Judge struct {
 	// Observer watches its decisions.
 	Observer *telemetry.Observer
 
@@ -48,49 +48,49 @@ type Decider struct {
 	writer   *decisionlog.Writer // nil if no log is written
 }
 
-// New reads a generation's settings. It has no effect until [Decider.Start], so that
+// New reads a generation's settings. It has no effect until [Judge.Start], so that
 // checking a config leaves no file behind.
-func New(shared *Shared, g *host.Generation) (d *Decider, err error) {
+func New(shared *Shared, g *host.Generation) (j *Judge, err error) {
 	cfg := g.Config()
-	d = &Decider{
+	j = &Judge{
 		shared: shared, gen: g, policies: map[string]string{}, shadows: map[string]*shadow{},
 		mask: decisionlog.NewMask(cfg.DecisionLog.Mask), logPath: cfg.DecisionLog.Path, refuses: cfg.DecisionLog.Refuses(),
 	}
-	if d.logPath != "" && d.logPath != decisionlog.Stdout {
-		d.logPath = cfg.Path(d.logPath)
+	if j.logPath != "" && j.logPath != decisionlog.Stdout {
+		j.logPath = cfg.Path(j.logPath)
 	}
 	for _, handler := range g.Handlers() {
-		d.policies[handler.Name] = PolicyHash(&handler)
+		j.policies[handler.Name] = PolicyHash(&handler)
 	}
 	for name, chain := range cfg.Chains {
 		if chain.Shadow != "" {
-			d.shadows[name] = &shadow{chain: chain.Shadow}
+			j.shadows[name] = &shadow{chain: chain.Shadow}
 		}
 	}
-	d.Observer, err = shared.Telemetry.Observe(cfg)
-	return d, err
+	j.Observer, err = shared.Telemetry.Observe(cfg)
+	return j, err
 }
 
 // Start opens the log and the trace exporter. Call Close even if it fails.
-func (d *Decider) Start() error {
-	if err := d.openLog(); err != nil {
+func (j *Judge) Start() error {
+	if err := j.openLog(); err != nil {
 		return err
 	}
-	return d.Observer.Start()
+	return j.Observer.Start()
 }
 
 // Close flushes the log and the traces.
-func (d *Decider) Close() {
-	if d.writer != nil {
-		d.shared.releaseLog(d.logPath)
+func (j *Judge) Close() {
+	if j.writer != nil {
+		j.shared.releaseLog(j.logPath)
 	}
-	d.Observer.Close()
+	j.Observer.Close()
 }
 
 // Decide answers a served question. The questions of one HTTP request share its id, so
 // calls with one reply header must not overlap.
-func (d *Decider) Decide(ctx context.Context, reply, request http.Header, q *host.Question) host.Answer {
-	answer := d.gen.Decide(ctx, q)
+func (j *Judge) Decide(ctx context.Context, reply, request http.Header, q *host.Question) host.Answer {
+	answer := j.gen.Decide(ctx, q)
 	if len(q.Actions) == 0 {
 		return answer
 	}
@@ -100,34 +100,34 @@ func (d *Decider) Decide(ctx context.Context, reply, request http.Header, q *hos
 	s := scratches.Get().(*scratch)
 	defer s.recycle()
 	record := &s.record
-	d.describe(record, reply[IDHeader][0], q, &answer)
-	span := d.Observer.Begin(request, &answer)
+	j.describe(record, reply[IDHeader][0], q, &answer)
+	span := j.Observer.Begin(request, &answer)
 	record.TraceID = span.TraceID
-	if shadow := d.shadows[answer.Chain]; shadow != nil {
-		d.startShadow(shadow, record, q, &answer)
+	if shadow := j.shadows[answer.Chain]; shadow != nil {
+		j.startShadow(shadow, record, q, &answer)
 	}
-	d.mask.Apply(record)
-	if !d.log(s, d.refuses && slices.ContainsFunc(answer.Rulings, permits)) {
+	j.mask.Apply(record)
+	if !j.log(s, j.refuses && slices.ContainsFunc(answer.Rulings, permits)) {
 		withhold(record, &answer)
 	}
-	d.Observer.Decided(span, record, &answer)
+	j.Observer.Decided(span, record, &answer)
 	return answer
 }
 
 // Deny records that an endpoint has denied a question itself, and sets the record's
 // id in reply. The question may be malformed.
-func (d *Decider) Deny(reply http.Header, q *host.Question, reason string) {
-	answer := host.Answer{Generation: d.gen.Number(), Time: time.Now(), Subject: sdk.Subject{Anonymous: q.Subject == ""}}
+func (j *Judge) Deny(reply http.Header, q *host.Question, reason string) {
+	answer := host.Answer{Generation: j.gen.Number(), Time: time.Now(), Subject: sdk.Subject{Anonymous: q.Subject == ""}}
 	for range q.Actions {
 		answer.Rulings = append(answer.Rulings, host.Ruling{Decision: host.Deny, Reason: reason})
 	}
 	var record decisionlog.Record
-	d.describe(&record, newID(), q, &answer)
+	j.describe(&record, newID(), q, &answer)
 	record.Kind, reply[IDHeader] = decisionlog.KindRefusal, []string{record.ID}
-	if d.writer != nil {
-		d.writer.Add(record.Append(nil))
+	if j.writer != nil {
+		j.writer.Add(record.Append(nil))
 	}
-	d.Observer.Denied(&record)
+	j.Observer.Denied(&record)
 }
 
 func permits(r host.Ruling) bool { return r.Decision == host.Permit }
