@@ -63,6 +63,14 @@ func TestWhatIsNoPluginIsRefusedWithTheCause(t *testing.T) {
 	wantError(t, err, "the plugin speaks ABI version 0, but this azbridge speaks version 1")
 }
 
+func TestAMissingTemporaryFolderIsNamed(t *testing.T) {
+	code := plugintest.Code(t, plugintest.Process, unrulyMain)
+	t.Setenv("TMPDIR", "/azbridge-no-such-folder")
+	if _, err := plugintest.TryLoad(t, code, plugin.Options{}); err == nil || !strings.Contains(err.Error(), "set TMPDIR") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestASilentProgramIsEndedWithItsChildren(t *testing.T) {
 	t.Parallel()
 	file := filepath.Join(t.TempDir(), "pid")

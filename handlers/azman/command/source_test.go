@@ -44,6 +44,12 @@ func TestStoreInADirectory(t *testing.T) {
 	if out, code := as("right", "ca.pem", "export", url, "--out", in("store.xml")); code != 0 {
 		t.Fatal(out)
 	}
+	want, _ := os.ReadFile(in("store.xml"))
+	for _, address := range []string{server.URL, server.TLSURL} {
+		if out, code := as("right", "ca.pem", "export", address+"/"+store); code != 0 || out != string(want) {
+			t.Errorf("by %s it ended with %d: %s", address, code, out)
+		}
+	}
 	answers := map[string]bool{}
 	for name, rid := range map[string]string{"alice": "1101", "bob": "1102"} {
 		subject := []string{"--sid", "S-1-5-21-1-2-3-" + rid, "--entry", "CN=" + name + ",CN=Users," + suffix, "--param", "Amount=1"}
