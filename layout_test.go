@@ -151,7 +151,7 @@ func TestInternalHoldsAFewNamedGroups(t *testing.T) {
 }
 
 func TestOnlyItsHandlerKnowsAzMansSchema(t *testing.T) {
-	schema := regexp.MustCompile(`msDS-(Az|\w+ForAz|NonMembers)|\bAz(AdminManager|Application|Scope|Role|Task|Operation|BizRule)|(msldap|msxml|mssql)://`)
+	schema := regexp.MustCompile(`(?i:msDS-(Az|\w+ForAz|NonMembers))|\bAz(AdminManager|Application|Scope|Role|Task|Operation|BizRule)|(msldap|msxml|mssql)://`)
 	for name, source := range sources(t) {
 		if found := schema.Find(source); found != nil && !within(name, "handlers/azman") && !within(name, "internal/ldap/msldap") {
 			t.Errorf("%s has %q", name, found)

@@ -37,8 +37,8 @@ for mode in process wasm; do
   expect 0 rbac "$new" pin -c "$site/azbridge.yaml"
   expect 0 ' 0 failed' "$new" test -c "$site/azbridge.yaml" "$site/tests.yaml"
   expect 0 'No change' "$new" diff "$site/azbridge.yaml" "$site/azbridge.yaml"
-  sed 's/cache: .*/config: {aliases: [{host: files.test, as: campus.test}]}/' "$site/azbridge.yaml" >"$site/aliased.yaml"
-  expect 2 'cannot list its aliases' "$new" diff "$site/azbridge.yaml" "$site/aliased.yaml"
+  sed 's/cache: .*/config: {aliases: [{host: files.test, as: data.biology.campus.test}]}/' "$site/azbridge.yaml" >"$site/aliased.yaml"
+  expect 1 'https://files.test/genomes' "$new" diff "$site/azbridge.yaml" "$site/aliased.yaml"
 
   # That azman declares no subtree, so it relies on what an msldap URL has always given.
   printf 'dn: %s\n%s\n\n' dc=test 'objectClass: domain' \

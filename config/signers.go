@@ -22,7 +22,7 @@ func (s Source) checkSigners(c *checker) {
 	signers.notEmpty(len(s.Signers))
 	switch {
 	case len(s.Signers) > 0 && s.URL != "":
-		signers.failf(`a store in a directory cannot be signed in place; export it to a file with "azbridge azman export", and sign that`)
+		signers.failf(`a store in a directory cannot be signed in place; export it to a file, and sign that`)
 	case s.SignedAs != "" && !signers.given():
 		c.at("signed_as").failf(`goes with "signers"; without them no signature is checked`)
 	}

@@ -77,9 +77,7 @@ func (l *link) concerns(topic sdk.Topic) bool {
 		return l.manifest.Inputs.Has(sdk.InputSubject)
 	case sdk.Resources:
 		return l.manifest.Inputs.Has(sdk.InputResource)
-	case sdk.Aliases:
-		return slices.ContainsFunc(l.manifest.Writes, func(p sdk.Pattern) bool { return p.Match(sdk.AttrPolicySets) })
-	case sdk.Warnings:
+	case sdk.Warnings, sdk.Aliases:
 		return false
 	default:
 		return decides

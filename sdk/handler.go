@@ -85,8 +85,10 @@ type Subtree struct {
 	// Class, if set, is an object class that the top entry must have. It keeps a
 	// mistyped DN from loading as an empty policy.
 	Class string
-	// Attributes are those to read. Leave out time stamps and back links, so that an
-	// unchanged subtree gives the same bytes from any replica.
+	// Attributes are those to read, by the names that the server answers with: "cn", not
+	// "commonName". A server passes over a name that it does not know. Leave out time stamps
+	// and back links, so that an unchanged subtree gives the same bytes from any replica.
+	// A value keeps its options, as in "banned;x-site". Translations (";lang-") of text are left out.
 	Attributes []string
 	// Links and Members are those of Attributes that hold DNs. A member outside the
 	// subtree is written "<SID=S-1-…>;DN", if the directory has a SID for it.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"go/ast"
+	"go/constant"
 	"go/importer"
 	"go/parser"
 	"go/token"
@@ -24,6 +25,7 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/internal/testenv"
+	"github.com/azbridge/azbridge/sdk"
 )
 
 const module = "github.com/azbridge/azbridge"
@@ -36,6 +38,18 @@ func TestTheSurfaceIsKept(t *testing.T) {
 		commands(rootCommand(&program.App{})), configKeys("key ", reflect.TypeFor[config.Config]()), handlerSettings(t, packages),
 		goNames(t, packages, public), abiFields(t), matches(t, "host/internal/telemetry/*.go", `"(azbridge_\w+)"`, "metric $1"),
 	))
+}
+
+func TestEveryHandlerIsBuiltIn(t *testing.T) {
+	folders, err := os.ReadDir(testenv.Root(t, "handlers"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, folder := range folders {
+		if !slices.ContainsFunc(builtins(), func(def sdk.Definition) bool { return def.Manifest.Name == folder.Name() }) {
+			t.Errorf("builtins.go lacks %s", folder.Name())
+		}
+	}
 }
 
 func commands(cmd *cobra.Command) []string {
@@ -72,7 +86,7 @@ func configKeys(prefix string, shape reflect.Type) (lines []string) {
 func handlerSettings(t *testing.T, packages types.Importer) (lines []string) {
 	for _, def := range builtins() {
 		name := def.Manifest.Name
-		lines = append(append(lines, "builtin "+name), matches(t, "handlers/"+name+"/*.go", `\.(File|Secret)\("(\w+)"\)`, "setting "+name+" $1 $2")...)
+		lines = append(lines, "builtin "+name)
 		var files []*ast.File
 		positions, info := token.NewFileSet(), &types.Info{Types: map[ast.Expr]types.TypeAndValue{}}
 		for _, path := range sources(t, "handlers/"+name+"/*.go") {
@@ -85,16 +99,27 @@ func handlerSettings(t *testing.T, packages types.Importer) (lines []string) {
 		if _, err := (&types.Config{Importer: packages}).Check(name, positions, files, info); err != nil {
 			t.Fatal(err)
 		}
-		before := len(lines)
+		decodes := false
 		for expr := range info.Types {
-			if call, ok := expr.(*ast.CallExpr); ok {
-				if method, ok := call.Fun.(*ast.SelectorExpr); ok && method.Sel.Name == "Decode" && fmt.Sprint(info.TypeOf(method.X)) == module+"/sdk.Config" {
-					lines = append(lines, settings("setting "+name+" ", "", info.TypeOf(call.Args[0]))...)
+			call, ok := expr.(*ast.CallExpr)
+			if !ok || len(call.Args) != 1 {
+				continue
+			}
+			method, ok := call.Fun.(*ast.SelectorExpr)
+			if !ok {
+				continue
+			}
+			switch argument := info.Types[call.Args[0]]; strings.TrimPrefix(fmt.Sprint(info.TypeOf(method.X), ".", method.Sel.Name), module+"/") {
+			case "sdk.Config.Decode":
+				lines, decodes = append(lines, settings("setting "+name+" ", "", argument.Type)...), true
+			case "sdk.Host.File", "sdk.Host.Secret":
+				if argument.Value != nil {
+					lines = append(lines, "setting "+name+" "+method.Sel.Name+" "+constant.StringVal(argument.Value))
 				}
 			}
 		}
-		if len(lines) == before {
-			t.Errorf("found no settings of %s", name)
+		if !decodes {
+			t.Errorf("%s does not call Config.Decode, so it would not refuse an unknown key", name)
 		}
 	}
 	return lines

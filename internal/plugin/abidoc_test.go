@@ -82,7 +82,7 @@ func TestTheWorkedBytesAreWhatIsSent(t *testing.T) {
 	tr.topic = "open"
 	opened, openErr := AskOpen(t.Context(), tr, limits, sdk.Config("{}"), service)
 	tr.topic = "handle"
-	h := NewHandler(tr, nil, limits, opened)
+	h := NewHandler(tr, nil, limits, nil, opened)
 	_, handleErr := h.Handle(t.Context(), &sdk.Request{Subject: sdk.Subject{Name: "eve", Canonical: "eve"}, Actions: []sdk.Action{{Name: "read"}}})
 	if err := errors.Join(manifestErr, openErr, handleErr); err != nil {
 		t.Fatal(err)

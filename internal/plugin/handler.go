@@ -2,6 +2,7 @@ package plugin
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 
 	"github.com/azbridge/azbridge/internal/plugin/abi"
@@ -9,14 +10,15 @@ import (
 )
 
 // NewHandler returns the handler that calls through conn, whose instances sup keeps.
-func NewHandler(conn Conn, sup *Supervisor, limits Limits, opened *abi.Opened) Handler {
-	return &remote{conn: conn, sup: sup, limits: limits, opened: opened}
+func NewHandler(conn Conn, sup *Supervisor, limits Limits, config sdk.Config, opened *abi.Opened) Handler {
+	return &remote{conn: conn, sup: sup, limits: limits, config: config, opened: opened}
 }
 
 type remote struct {
 	conn   Conn
 	sup    *Supervisor
 	limits Limits
+	config sdk.Config
 	opened *abi.Opened
 }
 
@@ -49,7 +51,10 @@ func (h *remote) Describe(ctx context.Context) (sdk.Description, error) {
 }
 
 func (h *remote) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, error) {
-	if !h.opened.Lists || query.Topic == sdk.Aliases && !h.opened.ListsAliases {
+	if query.Topic == sdk.Aliases && !h.opened.ListsAliases {
+		return settingAliases(h.config), nil
+	}
+	if !h.opened.Lists {
 		return sdk.Listing{}, errors.ErrUnsupported
 	}
 	call := &abi.Call{Method: &abi.Call_List{List: abi.FromListQuery(query)}}
@@ -58,4 +63,16 @@ func (h *remote) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, er
 		return sdk.Listing{}, err
 	}
 	return listing.SDK(), nil
+}
+
+// settingAliases answers for a plugin that does not know the topic. Plugins that are
+// already built rely on diff finding theirs in the setting "aliases".
+func settingAliases(config sdk.Config) (listing sdk.Listing) {
+	var settings struct{ Aliases []struct{ Host, As string } }
+	if json.Unmarshal(config, &settings) == nil {
+		for _, alias := range settings.Aliases {
+			listing.Items = append(listing.Items, sdk.Item{Kind: "alias", Name: alias.Host, Facts: sdk.Attributes{sdk.FactAs: {alias.As}}})
+		}
+	}
+	return listing
 }

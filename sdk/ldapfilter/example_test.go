@@ -2,6 +2,7 @@ package ldapfilter_test
 
 import (
 	"fmt"
+	"testing"
 
 	"github.com/azbridge/azbridge/sdk/ldapfilter"
 )
@@ -17,4 +18,20 @@ func ExampleAnyOf() {
 	// Output:
 	// (|(cn=staff)(cn=\2a))
 	// (!(objectClass=*))
+}
+
+func TestAMistakeBuildsNoFilter(t *testing.T) {
+	for name, build := range map[string]func() string{
+		"too few":      func() string { return ldapfilter.Format("(|(uid=%s)(mail=%s))", "bob") },
+		"another verb": func() string { return ldapfilter.Format("(uid=%v)", "bob") },
+		"no attribute": func() string { return ldapfilter.AnyOf("uid=*)(cn", "a") },
+	} {
+		func() {
+			defer func() { _ = recover() }()
+			t.Errorf("%s: got %s", name, build())
+		}()
+	}
+	if got := ldapfilter.Format("(|(a=%s)(b=%s))", "%s", "x"); got != "(|(a=%s)(b=x))" {
+		t.Errorf("a value was taken for a part of the pattern: %s", got)
+	}
 }

@@ -38,19 +38,27 @@ type Filter struct {
 	Parts []string
 }
 
-// Format is [fmt.Sprintf] with each value escaped, as in Format("(uid=%s)", name). Beside
+// Format puts each value, escaped, in place of a "%s", as in Format("(uid=%s)", name). It
+// panics unless their numbers agree, since a wrong filter would quietly miss entries. Beside
 // a wildcard, as in "(cn=%s*)", an empty value matches every entry that has the attribute.
 func Format(pattern string, values ...string) string {
-	escaped := make([]any, len(values))
-	for i, value := range values {
-		escaped[i] = Escape(value)
+	parts := strings.Split(pattern, "%s")
+	if len(parts) != len(values)+1 {
+		panic(fmt.Sprintf("ldapfilter: %q needs %d values, and has %d", pattern, len(parts)-1, len(values)))
 	}
-	return fmt.Sprintf(pattern, escaped...)
+	for i, value := range values {
+		parts[i] += Escape(value)
+	}
+	return strings.Join(parts, "")
 }
 
 // AnyOf returns a filter for the entries whose attribute has one of the values. With no
-// values it matches nothing, where an empty filter would match everything.
+// values it matches nothing, where an empty filter would match everything. It panics if
+// the attribute fails [IsAttribute].
 func AnyOf(attribute string, values ...string) string {
+	if !IsAttribute(attribute) {
+		panic(fmt.Sprintf("ldapfilter: %q is not the name of an attribute", attribute))
+	}
 	if len(values) == 0 {
 		return "(!(objectClass=*))"
 	}

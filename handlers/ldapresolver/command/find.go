@@ -1,6 +1,7 @@
 package command
 
 import (
+	"context"
 	"fmt"
 	"maps"
 	"path/filepath"
@@ -25,7 +26,17 @@ func findResolver(cmd *cobra.Command, cfg *config.Config, name string) (string, 
 		}
 		return name, nil
 	}
-	switch found := slices.DeleteFunc(all, func(name string) bool { return !isResolver(cmd, cfg, cfg.Handlers[name]) }); len(found) {
+	// Reading a manifest means running the plugin, which a domain's owner may not even have.
+	// So that is done only if no built-in or file has the handler's name.
+	ours := ldapresolver.Definition().Manifest.Name
+	found := slices.DeleteFunc(slices.Clone(all), func(name string) bool {
+		h := cfg.Handlers[name]
+		return !strings.HasPrefix(filepath.Base(h.Builtin+h.Process+h.Wasm), ours)
+	})
+	if len(found) == 0 {
+		found = slices.DeleteFunc(all, func(name string) bool { return manifestName(cmd.Context(), cfg, cfg.Handlers[name]) != ours })
+	}
+	switch len(found) {
 	case 0:
 		return "", fmt.Errorf("%s has no ldapresolver handler, or its plugin cannot be loaded here; give --handler", cfg.File())
 	case 1:
@@ -35,19 +46,20 @@ func findResolver(cmd *cobra.Command, cfg *config.Config, name string) (string, 
 	}
 }
 
-// isResolver goes by a plugin's manifest. A domain's owner may have only the config, so
-// one that cannot be loaded goes by its file's name.
-func isResolver(cmd *cobra.Command, cfg *config.Config, h config.Handler) bool {
-	ours, path := ldapresolver.Definition().Manifest.Name, h.Process+h.Wasm
+// manifestName returns that of a plugin that has a directory and can be loaded, or "".
+func manifestName(ctx context.Context, cfg *config.Config, h config.Handler) string {
 	if h.Builtin != "" || len(h.Grants.LDAP) == 0 {
-		return h.Builtin == ours
+		return ""
 	}
 	// A file that the config would run in the sandbox must not be run as a program.
-	if code, err := cfg.Read(path); err == nil && strings.EqualFold(plugin.Pin(code), h.SHA256) && plugin.IsWasm(code) == (h.Wasm != "") {
-		if loaded, err := pluginfile.Load(cmd.Context(), code, plugin.Options{Name: path}); err == nil {
-			loaded.Release()
-			return loaded.Manifest.Name == ours
-		}
+	code, err := cfg.Read(h.Process + h.Wasm)
+	if err != nil || !strings.EqualFold(plugin.Pin(code), h.SHA256) || plugin.IsWasm(code) != (h.Wasm != "") {
+		return ""
 	}
-	return strings.HasPrefix(filepath.Base(path), ours)
+	loaded, err := pluginfile.Load(ctx, code, plugin.Options{Name: h.Process + h.Wasm})
+	if err != nil {
+		return ""
+	}
+	loaded.Release()
+	return loaded.Manifest.Name
 }

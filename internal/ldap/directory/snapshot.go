@@ -59,20 +59,43 @@ func (s *snapshot) read(ctx context.Context) ([]byte, error) {
 	out := bytes.NewBufferString("version: 1\n")
 	for _, entry := range entries {
 		out.WriteString("\n" + ldif.Line("dn", entry.DN) + "\n")
-		for _, attribute := range s.Attributes {
-			values := slices.Clone(entry.Values(attribute))
+		if err := s.write(ctx, out, entry); err != nil {
+			return nil, fmt.Errorf("%s: %w", entry.DN, err)
+		}
+	}
+	return out.Bytes(), nil
+}
+
+// write gives an entry's values in the order of Attributes. A server may answer under
+// another of an attribute's names, which the handler would take for no values.
+func (s *snapshot) write(ctx context.Context, out *bytes.Buffer, entry sdk.Entry) (err error) {
+	names, written := slices.Sorted(maps.Keys(entry.Attributes)), map[string]bool{}
+	for _, attribute := range s.Attributes {
+		for _, name := range names {
+			options, same := strings.CutPrefix(name, strings.ToLower(attribute))
+			if !same || options != "" && options[0] != ';' || written[name] {
+				continue
+			}
+			written[name] = true
+			if strings.HasPrefix(options, ";lang-") && !slices.Contains(s.Links, attribute) && !slices.Contains(s.Members, attribute) {
+				continue
+			}
+			values := slices.Clone(entry.Attributes[name])
 			for i, value := range values {
 				if values[i], err = s.rewrite(ctx, attribute, value); err != nil {
-					return nil, fmt.Errorf("%s of %s: %w", attribute, entry.DN, err)
+					return fmt.Errorf("%s: %w", attribute, err)
 				}
 			}
 			slices.Sort(values)
 			for _, value := range values {
-				out.WriteString(ldif.Line(attribute, value) + "\n")
+				out.WriteString(ldif.Line(attribute+options, value) + "\n")
 			}
 		}
 	}
-	return out.Bytes(), nil
+	if i := slices.IndexFunc(names, func(name string) bool { return !written[name] }); i >= 0 {
+		return fmt.Errorf("the server sent %.80q, which the handler's manifest does not name; it must use the server's own name for each attribute", names[i])
+	}
+	return nil
 }
 
 // entries returns the store's subtree, parents first.

@@ -168,3 +168,18 @@ func TestACancelledSearchDoesNotBlameTheServer(t *testing.T) {
 		t.Errorf("got %v, with health %+v", err, dir.Health())
 	}
 }
+
+func TestASubtreeLosesNoValueToAnotherName(t *testing.T) {
+	dir := dialMock(t, func(mockRequest) mockReply {
+		return mockReply{entries: []sdk.Entry{mockEntry(storeDN, "objectClass", "top", "cn", "Store", "cn;lang-de", "Speicher", "banned;x-site", "eve")}}
+	})
+	got, err := directory.Snapshot(t.Context(), dir, storeDN, sdk.Subtree{Attributes: []string{"Banned", "cn"}})
+	if want := "version: 1\n\ndn: " + storeDN + "\nobjectClass: top\nBanned;x-site: eve\ncn: Store\n"; string(got) != want || err != nil {
+		t.Errorf("got %q, %v", got, err)
+	}
+	for _, name := range []string{"commonName", "2.5.4.3", "c"} {
+		if got, err := directory.Snapshot(t.Context(), dir, storeDN, sdk.Subtree{Attributes: []string{"banned", name}}); err == nil || !strings.Contains(err.Error(), `sent "cn"`) {
+			t.Errorf("%s: got %q, %v", name, got, err)
+		}
+	}
+}

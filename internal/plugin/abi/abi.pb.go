@@ -661,8 +661,8 @@ type Opened struct {
 	unknownFields []byte
 	Describes     bool `protobuf:"varint,1,opt,name=describes,proto3" json:"describes,omitempty"`
 	Lists         bool `protobuf:"varint,2,opt,name=lists,proto3" json:"lists,omitempty"`
-	// An empty listing of "aliases" means that there are none, and not that the topic
-	// is unknown.
+	// The plugin knows the topic "aliases". Otherwise the host does not ask, and takes them
+	// from a setting of the form aliases: [{host: ..., as: ...}].
 	ListsAliases bool `protobuf:"varint,3,opt,name=lists_aliases,json=listsAliases,proto3" json:"listsAliases,omitempty"`
 }
 

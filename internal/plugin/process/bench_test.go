@@ -58,7 +58,7 @@ func BenchmarkStreamAgainstUnary(b *testing.B) {
 	must(err)
 	client, err := c.client.Client()
 	must(err)
-	unary := plugin.NewHandler(unaryConn{client.(*goplugin.GRPCClient).Conn}, nil, opts.Limits, opened)
+	unary := plugin.NewHandler(unaryConn{client.(*goplugin.GRPCClient).Conn}, nil, opts.Limits, nil, opened)
 
 	const callers, round = 32, 200
 	req := unruly.Typical()

@@ -81,7 +81,7 @@ func (p *program) open(ctx context.Context, config sdk.Config, host sdk.Host) (s
 		},
 	})
 	r.sup.Keep(first)
-	return plugin.NewHandler(r, r.sup, p.opts.Limits, opened), nil
+	return plugin.NewHandler(r, r.sup, p.opts.Limits, r.config, opened), nil
 }
 
 // router sends an open handler's calls to whichever child is current.

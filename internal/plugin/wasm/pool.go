@@ -59,7 +59,7 @@ func (m *module) open(ctx context.Context, config sdk.Config, host sdk.Host) (sd
 	for _, w := range first {
 		p.sup.Keep(w)
 	}
-	return plugin.NewHandler(p, p.sup, m.opts.Limits, opened), nil
+	return plugin.NewHandler(p, p.sup, m.opts.Limits, p.config, opened), nil
 }
 
 func (p *pool) startWarm(ctx context.Context) ([]*worker, *abi.Opened, error) {

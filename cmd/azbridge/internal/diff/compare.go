@@ -98,7 +98,7 @@ func (c *comparison) run(ctx context.Context, b *builder, progress *survey.Progr
 		subjects = append(subjects, s.Subjects(ctx, s.Chains()...)...)
 		resources = slices.Concat(resources, s.Resources(ctx), routeHosts(s))
 	}
-	subjects = append(subjects, c.guarded(ctx, sdk.Subjects)...)
+	subjects = slices.Concat(subjects, c.guarded(ctx, sdk.Subjects), c.policy.members)
 	resources = slices.Concat(resources, c.changedAliases(ctx, resources), c.guarded(ctx, sdk.Resources))
 	subjects, resources = survey.DistinctSubjects(subjects), survey.AllResources(resources)
 	classes, err := c.classify(ctx, resources)

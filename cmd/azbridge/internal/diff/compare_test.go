@@ -2,6 +2,7 @@ package diff
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"slices"
 	"strings"
@@ -110,6 +111,38 @@ func TestAGuardThatCannotListLeavesAGapIfItChanged(t *testing.T) {
 	}
 	if r := mustCompare(t, closing("a"), closing("b")); r.Complete || !slices.Contains(r.Gaps, "both: extra cannot list its resources") {
 		t.Errorf("a changed guard: %+v", r)
+	}
+}
+
+// club permits one member to read. It lists no subjects, and fails to list its aliases.
+type club string
+
+func (c club) Handle(_ context.Context, req *sdk.Request) (sdk.Result, error) {
+	if req.Subject.Canonical == string(c) {
+		return sdk.All(req, sdk.Permit, ""), nil
+	}
+	return sdk.All(req, sdk.Deny, ""), nil
+}
+
+func (c club) List(_ context.Context, query sdk.ListQuery) (sdk.Listing, error) {
+	if query.Topic == sdk.Aliases {
+		return sdk.Listing{}, errors.New("it is down")
+	}
+	return sdk.Listing{Items: map[sdk.Topic][]sdk.Item{
+		sdk.Actions: {{Name: "read"}},
+		sdk.Policy:  {{Kind: sdk.KindRole, Name: "club", ID: "club", Facts: sdk.Attributes{sdk.FactMembers: {string(c)}}}},
+	}[query.Topic]}, nil
+}
+
+func TestWhatAThirdPartyDoesNotListIsAskedOrAGap(t *testing.T) {
+	open := func(member club) *host.Generation {
+		def := surveytest.Handler("club", sdk.Decide, sdk.InputSubject|sdk.InputResource, nil)
+		def.Open = func(context.Context, sdk.Config, sdk.Host) (sdk.Handler, error) { return member, nil }
+		return surveytest.Open(t, testsite.Campus(t, "{version: 1, handlers: {club: {builtin: club}}, chains: {main: {decide: [club]}}}"), def)
+	}
+	r := mustCompare(t, open("amy"), open("zed"))
+	if r.Gained != 1 || r.Lost != 1 || !slices.Equal(r.Gaps, []string{"both: club could not list its aliases: it is down"}) {
+		t.Errorf("%+v", r)
 	}
 }
 

@@ -2,6 +2,7 @@ package diff
 
 import (
 	"bufio"
+	"cmp"
 	"fmt"
 	"io"
 	"strings"
@@ -70,7 +71,7 @@ func (p *printer) group(g *group) {
 	p.line("Because %s:", g.Cause)
 	for _, part := range g.Parts {
 		for _, detail := range part.Details {
-			p.line("  (%s: %s)", part.Place, detail)
+			p.line("  (%s: %s)", cmp.Or(part.Place, part.Label), detail)
 		}
 	}
 	each(p, g.Blocks, 2*few, "  ", "change", p.block)

@@ -28,6 +28,8 @@ type policyChanges struct {
 	// ids are the operation ids that moved, and tasks the names of the tasks that
 	// went or now include something else.
 	ids, tasks []string
+	// members are the names that a part gained or lost.
+	members []string
 }
 
 type partKey struct{ handler, id string }
@@ -55,6 +57,7 @@ func comparePolicies(ctx context.Context, all []*comparison) *policyChanges {
 		p.retuned = p.retuned || p.setups[before][pair[before]] != p.setups[after][pair[after]]
 		for _, change := range policygraph.Compare(graphs[before], graphs[after]) {
 			p.all = append(p.all, change)
+			p.noteMembers(change)
 			p.noteOtherNames(graphs[before], change)
 			for side, handler := range pair {
 				p.bySide[side][partKey{handler, change.Item().ID}] = change

@@ -1,16 +1,15 @@
 package diff
 
 import (
-	"bytes"
 	"context"
 	"slices"
 	"strings"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
-	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // A chain lists what can be permitted. This file finds the further names at which
@@ -32,8 +31,7 @@ func routeHosts(s *survey.Survey) (names []string) {
 }
 
 // changedAliases returns the known resources as they are called under each alias
-// that only one side has. A handler that cannot say leaves a gap, unless the other
-// side has it with the same settings.
+// that only one side has.
 func (c *comparison) changedAliases(ctx context.Context, known []string) (names []string) {
 	var aliases [2][][2]string
 	for side, s := range c.sides {
@@ -41,15 +39,11 @@ func (c *comparison) changedAliases(ctx context.Context, known []string) (names 
 			if !h.Manifest.Inputs.Has(sdk.InputResource) {
 				continue
 			}
-			listing, other := s.Gen.ListHandler(ctx, h.Name, sdk.ListQuery{Topic: sdk.Aliases}), c.sides[1-side].Gen
+			listing := s.Gen.ListHandler(ctx, h.Name, sdk.ListQuery{Topic: sdk.Aliases})
 			for _, item := range listing.Items {
 				aliases[side] = append(aliases[side], [2]string{item.Name, item.Facts.First(sdk.FactAs)})
 			}
-			if !slices.ContainsFunc(other.Handlers(), func(o host.HandlerStatus) bool {
-				return o.Handler == h.Handler && bytes.Equal(other.Config().Handlers[o.Name].Config, s.Gen.Config().Handlers[h.Name].Config)
-			}) {
-				s.NoteGap(listing.Partial)
-			}
+			s.NoteGap(listing.Partial)
 		}
 	}
 	for _, alias := range slices.Concat(aliases[:]...) {
@@ -86,6 +80,23 @@ func (c *comparison) guarded(ctx context.Context, topic sdk.Topic) (names []stri
 		}
 	}
 	return names
+}
+
+// noteMembers keeps the members that came or went and may be subjects' names. A handler
+// that mixes those with groups' names cannot tell which to list as subjects.
+func (p *policyChanges) noteMembers(change *policygraph.Change) {
+	var facts [2]sdk.Attributes
+	for side, item := range [2]*sdk.Item{change.Old, change.New} {
+		if item != nil {
+			facts[side] = item.Facts
+		}
+	}
+	for _, fact := range policygraph.Deltas(facts[before], facts[after]) {
+		if fact.Name == sdk.FactMembers || fact.Name == sdk.FactNonMembers {
+			isSID := func(value string) bool { _, err := sid.Parse(value); return err == nil }
+			p.members = append(p.members, slices.DeleteFunc(slices.Concat(fact.Added, fact.Removed), isSID)...)
+		}
+	}
 }
 
 // noteOtherNames finds the ways of asking, other than by an operation's name, that

@@ -1,6 +1,7 @@
 package plugincmd
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"fmt"
 	"io/fs"
@@ -18,7 +19,7 @@ const (
 	sdkModule = "github.com/azbridge/azbridge"
 	sdkFolder = "azbridge-sdk"
 	// stampFile names the copy's release, and has a hash by which an edit shows.
-	stampFile = "RELEASE"
+	stampFile, stampFormat = "RELEASE", "format 1\n"
 )
 
 // sdkNeeds are those of our requirements that [azbridge.SDKSource] imports, on any system.
@@ -86,6 +87,11 @@ func (t tree) digest() string {
 	return fmt.Sprintf("sha256 %x\n", hash.Sum(nil))
 }
 
+// unedited reports whether a copy is as its stamp says.
+func (t tree) unedited() bool {
+	return bytes.HasPrefix(t[stampFile], []byte(stampFormat)) && bytes.HasSuffix(t[stampFile], []byte(t.digest()))
+}
+
 // sdkFiles returns the SDK as a module that requires only what it uses.
 func sdkFiles(release string) (tree, error) {
 	kit, err := readTree(azbridge.SDKSource)
@@ -104,6 +110,6 @@ func sdkFiles(release string) (tree, error) {
 	kit["go.mod"] = fmt.Appendf(nil, "module %s\n\n%s\n\nrequire (\n\t%s\n)\n", sdkModule, goLine.Find(kit["go.mod"]), strings.Join(needed, "\n\t"))
 	sums := slices.DeleteFunc(slices.Collect(strings.Lines(string(kit["go.sum"]))), func(line string) bool { return slices.Contains(unused, modulePath(line)) })
 	kit["go.sum"] = []byte(strings.Join(sums, ""))
-	kit[stampFile] = fmt.Appendf(nil, "format 1\nazbridge %s\n%s", release, kit.digest())
+	kit[stampFile] = fmt.Appendf(nil, "%sazbridge %s\n%s", stampFormat, release, kit.digest())
 	return kit, nil
 }

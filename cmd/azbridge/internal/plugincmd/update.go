@@ -43,7 +43,7 @@ func update(out io.Writer, dir, release string) error {
 	old, err := readTree(os.DirFS(folder))
 	if err == nil && maps.EqualFunc(old, kit, bytes.Equal) {
 		fmt.Fprintf(out, "%s is already the SDK of azbridge %s.\n", folder, release)
-	} else if err := replace(out, folder, kit, err == nil && bytes.HasSuffix(old[stampFile], []byte(old.digest()))); err != nil {
+	} else if err := replace(out, folder, kit, err == nil && old.unedited()); err != nil {
 		return err
 	} else {
 		fmt.Fprintf(out, "%s is now the SDK of azbridge %s. Build the plugin again.\n", folder, release)

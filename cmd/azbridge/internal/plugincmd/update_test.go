@@ -48,7 +48,11 @@ func TestUpdateChangesOnlyTheSDKAndLosesNoEdit(t *testing.T) {
 
 	older, _ := readTree(os.DirFS(filepath.Join(dir, sdkFolder)))
 	older["internal/gone/gone.go"], older["sdk/host.go"] = []byte("old"), []byte("old")
-	older[stampFile] = []byte(older.digest())
+	older[stampFile] = []byte("format 2\n" + older.digest())
+	if older.unedited() {
+		t.Error("a stamp of an unknown format vouches for its copy")
+	}
+	older[stampFile] = []byte(stampFormat + older.digest())
 	if err := older.write(filepath.Join(dir, sdkFolder)); err != nil {
 		t.Fatal(err)
 	}
