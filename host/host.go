@@ -4,6 +4,7 @@
 package host
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"sync"
@@ -74,10 +75,8 @@ type Host struct {
 // Open loads the config and opens its handlers. The caller must call Close. A file
 // that a process is writing is an error; with Watch, Open waits for it until ctx ends.
 func Open(ctx context.Context, opts Options) (*Host, error) {
-	h := &Host{opts: opts, log: opts.Log, subtreeChanged: make(chan struct{}, 1), swapped: make(chan struct{}, 1)}
-	if h.log == nil {
-		h.log = slog.New(slog.DiscardHandler)
-	}
+	log := cmp.Or(opts.Log, slog.New(slog.DiscardHandler))
+	h := &Host{opts: opts, log: log, subtreeChanged: make(chan struct{}, 1), swapped: make(chan struct{}, 1)}
 	h.reloads.Store(&reloadState{})
 	h.life, h.stop = context.WithCancel(context.WithoutCancel(ctx))
 	load := func(files *watch.Set) error { return h.load(ctx, files, false) }

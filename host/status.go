@@ -1,6 +1,7 @@
 package host
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"time"
@@ -111,9 +112,7 @@ func (l *link) status() HandlerStatus {
 	if plugin, ok := l.handler.(supervised); ok {
 		s.Restarts, problem = plugin.Health()
 	}
-	if problem == nil {
-		problem = l.expired(time.Now())
-	}
+	problem = cmp.Or(problem, l.expired(time.Now()))
 	if last := l.failure.Load(); problem == nil && last != nil {
 		problem = *last
 	}

@@ -3,6 +3,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -66,10 +67,8 @@ type Server struct {
 }
 
 func newServer(ctx context.Context, opts Options, dryRun bool) (s *Server, err error) {
-	s = &Server{opts: opts, log: opts.Log, started: time.Now(), self: []string{rand.Text()}, dryRun: dryRun, failed: make(chan error, 2)}
-	if s.log == nil {
-		s.log = slog.New(slog.DiscardHandler)
-	}
+	s = &Server{opts: opts, started: time.Now(), self: []string{rand.Text()}, dryRun: dryRun, failed: make(chan error, 2)}
+	s.log = cmp.Or(opts.Log, slog.New(slog.DiscardHandler))
 	s.decisions.Log, s.decisions.Telemetry = s.log, telemetry.New(s.log)
 	s.host, err = host.Open(ctx, host.Options{
 		ConfigPath: opts.ConfigPath, Builtins: opts.Builtins, Log: s.log, Watch: !dryRun, Prepare: s.prepare,

@@ -59,9 +59,7 @@ func (o Options) WithDefaults() Options {
 		Instances: cmp.Or(o.Limits.Instances, 8),
 		Reply:     cmp.Or(o.Limits.Reply, 4<<20),
 	}
-	if o.Log == nil {
-		o.Log = slog.New(slog.DiscardHandler)
-	}
+	o.Log = cmp.Or(o.Log, slog.New(slog.DiscardHandler))
 	return o
 }
 

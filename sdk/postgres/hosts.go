@@ -1,6 +1,7 @@
 package postgres
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -75,9 +76,7 @@ func (h *host) open() error {
 	if err != nil {
 		return errAddress
 	}
-	if config.PingTimeout == 0 {
-		config.PingTimeout = connectTimeout
-	}
+	config.PingTimeout = cmp.Or(config.PingTimeout, connectTimeout)
 	config.BeforeConnect = func(_ context.Context, config *pgx.ConnConfig) error {
 		fresh, err := h.config(!h.pooled.Load())
 		if err == nil {

@@ -1,6 +1,7 @@
 package callers
 
 import (
+	"cmp"
 	"sync"
 	"time"
 
@@ -40,10 +41,7 @@ func (l *Limits) of(name string, rate config.Rate) *limit {
 	if l.buckets[name] == nil {
 		l.buckets[name] = new(bucket)
 	}
-	burst := float64(rate.Burst)
-	if burst == 0 {
-		burst = max(rate.PerSecond, 1)
-	}
+	burst := cmp.Or(float64(rate.Burst), max(rate.PerSecond, 1))
 	return &limit{l.buckets[name], rate.PerSecond, burst}
 }
 

@@ -1,6 +1,7 @@
 package directory
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -28,14 +29,10 @@ func Dial(opts Options) (*Client, error) {
 	if len(opts.Servers) == 0 {
 		return nil, sdk.BadConfig("servers", "list at least one server")
 	}
-	if opts.Log == nil {
-		opts.Log = slog.New(slog.DiscardHandler)
-	}
+	opts.Log = cmp.Or(opts.Log, slog.New(slog.DiscardHandler))
+	opts.Logins = cmp.Or(opts.Logins, new(Logins))
 	if opts.Observe == nil {
 		opts.Observe = func(string, time.Duration, error) {}
-	}
-	if opts.Logins == nil {
-		opts.Logins = new(Logins)
 	}
 	life, stop := context.WithCancel(context.Background())
 	c := &Client{stop: stop, folders: folders{life: life, known: map[folderKey]*folder{}, listings: map[string]*listing{}}}

@@ -1,6 +1,7 @@
 package directory
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -73,9 +74,7 @@ func newServer(life context.Context, key string, config Server, opts Options) (*
 	if config.TLS = config.TLS.Clone(); config.TLS == nil {
 		config.TLS = &tls.Config{MinVersion: tls.VersionTLS12}
 	}
-	if config.TLS.ServerName == "" {
-		config.TLS.ServerName = where.host
-	}
+	config.TLS.ServerName = cmp.Or(config.TLS.ServerName, where.host)
 	if config.RSAKeyExchange {
 		config.TLS.CipherSuites = withRSAKeyExchange()
 	}

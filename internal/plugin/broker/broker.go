@@ -3,6 +3,7 @@
 package broker
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -47,11 +48,8 @@ func New(opts Options) (*Broker, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &Broker{secrets: opts.Secrets, directories: opts.Directories, web: web, log: opts.Log}
+	b := &Broker{secrets: opts.Secrets, directories: opts.Directories, web: web, log: cmp.Or(opts.Log, slog.New(slog.DiscardHandler))}
 	b.files.Store(&opts.Files)
-	if b.log == nil {
-		b.log = slog.New(slog.DiscardHandler)
-	}
 	return b, nil
 }
 

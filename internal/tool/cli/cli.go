@@ -3,6 +3,7 @@
 package cli
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -24,10 +25,7 @@ func (e Exit) Error() string { return "exit status " + strconv.Itoa(int(e)) }
 
 // ConfigFlag adds --config, whose default is $AZBRIDGE_CONFIG or azbridge.yaml.
 func ConfigFlag(cmd *cobra.Command) *string {
-	path := os.Getenv("AZBRIDGE_CONFIG")
-	if path == "" {
-		path = "azbridge.yaml"
-	}
+	path := cmp.Or(os.Getenv("AZBRIDGE_CONFIG"), "azbridge.yaml")
 	cmd.Flags().StringVarP(&path, "config", "c", path, "config `file`: YAML, JSON or TOML (or set AZBRIDGE_CONFIG)")
 	_ = cmd.MarkFlagFilename("config", "yaml", "yml", "json", "toml") // the flag exists
 	return &path

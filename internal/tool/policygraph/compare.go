@@ -1,6 +1,7 @@
 package policygraph
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -18,12 +19,7 @@ type Change struct {
 }
 
 // Item returns the new item, or the old one if it was removed.
-func (c *Change) Item() *sdk.Item {
-	if c.New != nil {
-		return c.New
-	}
-	return c.Old
-}
+func (c *Change) Item() *sdk.Item { return cmp.Or(c.New, c.Old) }
 
 // Delta is how the values under one name differ.
 type Delta struct {
