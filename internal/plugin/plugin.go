@@ -7,7 +7,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/sha256"
-	"encoding/hex"
+	"fmt"
 	"io"
 	"log/slog"
 	"time"
@@ -87,10 +87,7 @@ type Handler interface {
 }
 
 // Pin returns the value of "sha256" for a plugin file.
-func Pin(code []byte) string {
-	sum := sha256.Sum256(code)
-	return hex.EncodeToString(sum[:])
-}
+func Pin(code []byte) string { return fmt.Sprintf("%x", sha256.Sum256(code)) }
 
 // IsWasm tells a Wasm module from a program.
 func IsWasm(code []byte) bool { return len(code) >= 4 && string(code[:4]) == "\x00asm" }

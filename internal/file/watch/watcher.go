@@ -3,6 +3,7 @@ package watch
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"time"
 )
 
@@ -88,9 +89,7 @@ func (w *Watcher) Loaded(set *Set, ok bool) {
 	if found == nil {
 		found = map[string]file{}
 	}
-	for path, f := range asked {
-		found[path] = f
-	}
+	maps.Copy(found, asked)
 	if ok {
 		found = asked
 		w.serve(asked)

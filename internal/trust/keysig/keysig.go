@@ -12,7 +12,6 @@ import (
 	"crypto/rsa"
 	"crypto/sha256"
 	"crypto/x509"
-	"encoding/hex"
 	"encoding/pem"
 	"errors"
 	"fmt"
@@ -94,8 +93,7 @@ func KeyID(key crypto.PublicKey) (string, error) {
 		return "", errors.New("the key must be Ed25519, ECDSA of 256 bits or more, or RSA of 2048 bits or more")
 	}
 	der, err := x509.MarshalPKIXPublicKey(key)
-	sum := sha256.Sum256(der)
-	return hex.EncodeToString(sum[:]), err
+	return fmt.Sprintf("%x", sha256.Sum256(der)), err
 }
 
 // Sign signs the purpose, a zero byte and the message: with Ed25519, or with

@@ -6,7 +6,6 @@ import (
 	"bytes"
 	"crypto"
 	"crypto/sha256"
-	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -173,7 +172,4 @@ func lineEndHint(content []byte, signed string) string {
 	return ""
 }
 
-func hash(content []byte) string {
-	sum := sha256.Sum256(content)
-	return hex.EncodeToString(sum[:])
-}
+func hash(content []byte) string { return fmt.Sprintf("%x", sha256.Sum256(content)) }

@@ -93,7 +93,7 @@ func handlersInUse(all []*comparison, side int) []string {
 // pairUp matches handlers by name. If that leaves one on each side, it was renamed.
 // Any others are paired with "".
 func pairUp(old, next []string) (pairs [][2]string) {
-	var gone, added []string
+	var gone []string
 	for _, name := range old {
 		if slices.Contains(next, name) {
 			pairs = append(pairs, [2]string{name, name})
@@ -101,11 +101,7 @@ func pairUp(old, next []string) (pairs [][2]string) {
 			gone = append(gone, name)
 		}
 	}
-	for _, name := range next {
-		if !slices.Contains(old, name) {
-			added = append(added, name)
-		}
-	}
+	added := slices.DeleteFunc(slices.Clone(next), func(name string) bool { return slices.Contains(old, name) })
 	if len(gone) == 1 && len(added) == 1 {
 		return append(pairs, [2]string{gone[0], added[0]})
 	}

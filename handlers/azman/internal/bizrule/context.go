@@ -98,13 +98,7 @@ func (c *ruleContext) setResult(v sdk.Value) error {
 
 func (c *ruleContext) setMessage(s string) {
 	if len(s) > maxMessage {
-		count := 0
-		for i := range s {
-			if count++; count > maxMessage {
-				s = strings.Clone(s[:i])
-				break
-			}
-		}
+		s = fmt.Sprintf("%.*s", maxMessage, s) // which counts characters
 	}
 	c.message = s
 }

@@ -1,6 +1,9 @@
 package vbscript
 
-import "strconv"
+import (
+	"slices"
+	"strconv"
+)
 
 // maxNesting bounds blocks and brackets within each other, and so the Go stack.
 const maxNesting = 100
@@ -43,12 +46,7 @@ func (p *parser) next() *token {
 // sees reports whether one of the words or symbols is next.
 func (p *parser) sees(texts ...string) bool {
 	t := p.peek()
-	for _, text := range texts {
-		if t.text == text && t.source[0] != '[' {
-			return true
-		}
-	}
-	return false
+	return slices.Contains(texts, t.text) && t.source[0] != '['
 }
 
 func (p *parser) take(text string) bool {
