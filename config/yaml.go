@@ -5,7 +5,6 @@ import (
 	"errors"
 	"io"
 	"math"
-	"regexp"
 	"slices"
 	"strconv"
 
@@ -13,8 +12,6 @@ import (
 
 	"github.com/azbridge/azbridge/internal/file/hint"
 )
-
-var yamlError = regexp.MustCompile(`(?s)^yaml: (?:line (\d+): )?(.*)`)
 
 func (d *document) readYAML() (any, error) {
 	decoder := yaml.NewDecoder(bytes.NewReader(d.data))
@@ -28,7 +25,8 @@ func (d *document) readYAML() (any, error) {
 		case errors.Is(err, io.EOF):
 			return d.yamlValue(nil, first)
 		case err != nil:
-			return nil, d.yamlFault(err)
+			line, cause := hint.YAML(d.data, err)
+			return nil, d.errorf(line, "%s", cause)
 		case len(doc.Content) == 0 || doc.Content[0].ShortTag() == "!!null":
 		case first != nil:
 			return nil, d.errorf(doc.Line, "a second YAML document starts here; a config is one document")
@@ -36,15 +34,6 @@ func (d *document) readYAML() (any, error) {
 			first = doc.Content[0]
 		}
 	}
-}
-
-func (d *document) yamlFault(err error) error {
-	line, cause := 1, err.Error()
-	if match := yamlError.FindStringSubmatch(cause); match != nil {
-		line, _ = strconv.Atoi(match[1])
-		line, cause = max(line, 1), match[2]
-	}
-	return d.errorf(line, "%s%s", cause, hint.YAML(d.data, cause))
 }
 
 func (d *document) yamlValue(key []string, node *yaml.Node) (any, error) {

@@ -4,6 +4,8 @@ package hint
 import (
 	"bytes"
 	"fmt"
+	"regexp"
+	"strconv"
 	"strings"
 
 	"github.com/azbridge/azbridge/sdk/text"
@@ -27,11 +29,19 @@ func Syntax(content []byte) string {
 	return ""
 }
 
-// YAML is [Syntax] for an error of the YAML parser.
-func YAML(content []byte, cause string) string {
+var yamlPlace = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
+
+// YAML splits an error of the YAML parser into its line, which is 1 if it names none,
+// and its cause, with a remark such as that of [Syntax].
+func YAML(content []byte, err error) (line int, cause string) {
+	cause = err.Error()
+	if place := yamlPlace.FindStringSubmatch(cause); place != nil {
+		line, _ = strconv.Atoi(place[1]) // 0 if there is none
+		cause = cause[len(place[0]):]
+	}
 	hint := Syntax(content)
 	if hint == "" && strings.Contains(cause, "cannot start any token") {
-		return ` (indent with spaces, not tabs, and put quotes round a value that starts with "@" or "%")`
+		hint = ` (indent with spaces, not tabs, and put quotes round a value that starts with "@" or "%")`
 	}
-	return hint
+	return max(line, 1), cause + hint
 }

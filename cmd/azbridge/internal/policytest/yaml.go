@@ -7,9 +7,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
@@ -36,8 +34,6 @@ type yamlReader struct {
 	nodes, maxNodes int
 	fault           error
 }
-
-var yamlPlace = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
 
 func readYAML(path string, data []byte) ([]*test, error) {
 	data, err := text.Read(path, data)
@@ -108,10 +104,8 @@ func renumber(node *yaml.Node, by int) {
 }
 
 func syntaxError(path string, data []byte, err error, shifts []shift) error {
-	place := append(yamlPlace.FindStringSubmatch(err.Error()), "", "")
-	line, _ := strconv.Atoi(place[1]) // 0 if there is none
-	line, cause := max(1, tableLine(line, shifts)), strings.TrimPrefix(err.Error(), place[0])
-	return fmt.Errorf("%s:%d: %s%s", path, line, cause, hint.YAML(data, cause))
+	line, cause := hint.YAML(data, err)
+	return fmt.Errorf("%s:%d: %s", path, max(1, tableLine(line, shifts)), cause)
 }
 
 func (r *yamlReader) failf(at *yaml.Node, format string, args ...any) {
