@@ -24,9 +24,9 @@ type Chain struct {
 }
 
 func (ch Chain) check(c *checker) {
-	checkStage(c.at("enrich"), ch.Enrich)
-	checkStage(c.at("guard"), ch.Guard)
-	checkStage(c.at("decide"), ch.Decide)
+	referOnce(c.at("enrich"), "handler", ch.Enrich, c.cfg.Handlers)
+	referOnce(c.at("guard"), "handler", ch.Guard, c.cfg.Handlers)
+	referOnce(c.at("decide"), "handler", ch.Decide, c.cfg.Handlers)
 	switch ways := []string{"first", "any", "all"}; {
 	case len(ch.Decide) == 0:
 		c.at("decide").failf("a chain needs at least one decider")
@@ -39,15 +39,6 @@ func (ch Chain) check(c *checker) {
 		refer(c.at("shadow"), "chain", ch.Shadow, c.cfg.Chains)
 		if c.cfg.Chains[ch.Shadow].Shadow != "" {
 			c.at("shadow").failf("chain %q has a shadow itself, so it cannot be one", ch.Shadow)
-		}
-	}
-}
-
-func checkStage(c *checker, handlers []string) {
-	for i, name := range handlers {
-		refer(c.item(i), "handler", name, c.cfg.Handlers)
-		if slices.Index(handlers, name) < i {
-			c.item(i).failf("%q is listed twice", name)
 		}
 	}
 }

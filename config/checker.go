@@ -46,6 +46,16 @@ func refer[T any](c *checker, what, name string, defined map[string]T) {
 	}
 }
 
+// referOnce is [refer] for each of a list of names, none of which may be repeated.
+func referOnce[T any](c *checker, what string, names []string, defined map[string]T) {
+	for i, name := range names {
+		refer(c.item(i), what, name, defined)
+		if slices.Index(names, name) < i {
+			c.item(i).failf("%q is listed twice", name)
+		}
+	}
+}
+
 // Names appear in logs, metric labels and URLs.
 var validName = regexp.MustCompile(`^[\pL\pN_][\pL\pN_.@-]{0,63}$`)
 

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -50,12 +49,7 @@ func (h Handler) check(c *checker) {
 	}
 	checkEach(c.at("files"), h.Files, Source.check)
 	checkEach(c.at("secrets"), h.Secrets, Secret.check)
-	for i, name := range h.Grants.LDAP {
-		refer(c.at("grants", "ldap").item(i), "directory", name, c.cfg.Directories)
-		if slices.Index(h.Grants.LDAP, name) < i {
-			c.at("grants", "ldap").item(i).failf("%q is listed twice", name)
-		}
-	}
+	referOnce(c.at("grants", "ldap"), "directory", h.Grants.LDAP, c.cfg.Directories)
 	for i, origin := range h.Grants.HTTP {
 		origin.TLS.check(c.at("grants", "http").item(i).at("tls"))
 	}
