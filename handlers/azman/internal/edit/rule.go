@@ -11,8 +11,7 @@ import (
 	"github.com/azbridge/azbridge/handlers/azman/internal/azeval/live"
 	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
 	"github.com/azbridge/azbridge/handlers/azman/internal/bizrule"
-	"github.com/azbridge/azbridge/internal/file/sizelimit"
-	"github.com/azbridge/azbridge/sdk/text"
+	"github.com/azbridge/azbridge/internal/tool/cli"
 )
 
 // kindRule is what the command line calls the script of a task or a group.
@@ -28,14 +27,11 @@ func (e *edit) loadRule() error {
 	if !e.given("rule") {
 		return nil
 	}
-	data, err := sizelimit.ReadFile(e.rulePath, bizrule.MaxFile)
+	script, err := cli.ReadText(e.rulePath, bizrule.MaxFile)
 	if err != nil {
 		return err
 	}
-	if data, err = text.Read(e.rulePath, data); err != nil {
-		return err
-	}
-	e.rule = &azstore.Rule{Text: string(data), Position: azstore.Position{Line: 1}}
+	e.rule = &azstore.Rule{Text: script, Position: azstore.Position{Line: 1}}
 	switch extension := strings.ToLower(filepath.Ext(e.rulePath)); {
 	case strings.EqualFold(e.language, "VBScript"), e.language == "" && extension == ".vbs":
 		e.rule.Language = "VBScript"
@@ -44,7 +40,7 @@ func (e *edit) loadRule() error {
 	default:
 		return errors.New("give --language VBScript or --language JScript, or a file that ends in .vbs or .js")
 	}
-	if isBlank(data) {
+	if isBlank([]byte(script)) {
 		return fmt.Errorf("%s is empty, and an empty script is no rule at all", e.rulePath)
 	}
 	if err := live.CheckRule(e.rule); err != nil {
