@@ -1,6 +1,7 @@
 package vbscript
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 )
@@ -53,8 +54,27 @@ const (
 	errPattern      = 5017
 )
 
+var descriptions = map[int]string{
+	errArgument:     "Invalid procedure call or argument",
+	errOverflow:     "Overflow",
+	errSubscript:    "Subscript out of range",
+	errFixedArray:   "This array is fixed or temporarily locked",
+	errDivideByZero: "Division by zero",
+	errMismatch:     "Type mismatch",
+	errObjectUnset:  "Object variable not set",
+	errNull:         "Invalid use of Null",
+	errNeedsObject:  "Object required",
+	errNoMember:     "Object doesn't support this property or method",
+	errNotOptional:  "Argument not optional",
+	errArgCount:     "Wrong number of arguments or invalid property assignment",
+	errNoCollection: "Object not a collection",
+	errUndefined:    "Variable is undefined",
+	errAssignment:   "Illegal assignment",
+	errPattern:      "Syntax error in regular expression",
+}
+
 func newRuntimeError(number int) *RuntimeError {
-	return &RuntimeError{Number: number, Source: "Microsoft VBScript runtime error", Description: describe(number)}
+	return &RuntimeError{Number: number, Source: "Microsoft VBScript runtime error", Description: cmp.Or(descriptions[number], "Unknown runtime error")}
 }
 
 func raise(number int) { panic(newRuntimeError(number)) }
@@ -74,44 +94,6 @@ func must(err error) {
 
 func failAt(line int, format string, args ...any) {
 	panic(&Error{Line: line, Cause: fmt.Errorf(format, args...)})
-}
-
-func describe(number int) string {
-	switch number {
-	case errArgument:
-		return "Invalid procedure call or argument"
-	case errOverflow:
-		return "Overflow"
-	case errSubscript:
-		return "Subscript out of range"
-	case errFixedArray:
-		return "This array is fixed or temporarily locked"
-	case errDivideByZero:
-		return "Division by zero"
-	case errMismatch:
-		return "Type mismatch"
-	case errObjectUnset:
-		return "Object variable not set"
-	case errNull:
-		return "Invalid use of Null"
-	case errNeedsObject:
-		return "Object required"
-	case errNoMember:
-		return "Object doesn't support this property or method"
-	case errNotOptional:
-		return "Argument not optional"
-	case errArgCount:
-		return "Wrong number of arguments or invalid property assignment"
-	case errNoCollection:
-		return "Object not a collection"
-	case errUndefined:
-		return "Variable is undefined"
-	case errAssignment:
-		return "Illegal assignment"
-	case errPattern:
-		return "Syntax error in regular expression"
-	}
-	return "Unknown runtime error"
 }
 
 // errObject is Err.
