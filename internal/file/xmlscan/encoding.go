@@ -87,7 +87,7 @@ func fromCodePage(data []byte, page *charmap.Charmap, name string) ([]byte, erro
 	for i, c := range data {
 		r := page.DecodeByte(c)
 		if r == utf8.RuneError {
-			return nil, &Error{Line: text.Line(data, i), Offset: i, Cause: fmt.Sprintf("byte 0x%02X is not %s", c, name)}
+			return nil, &Error{Line: text.Line(data, i), Cause: fmt.Sprintf("byte 0x%02X is not %s", c, name)}
 		}
 		out = utf8.AppendRune(out, r)
 	}

@@ -96,8 +96,8 @@ type Token struct {
 
 // Error is a fault at one place in a document.
 type Error struct {
-	Line, Offset int
-	Cause        string
+	Line  int
+	Cause string
 }
 
 func (e *Error) Error() string { return fmt.Sprintf("line %d: %s", e.Line, e.Cause) }
@@ -292,7 +292,7 @@ func (s *Scanner) countLineEnds(from, to int) int {
 // fail records a fault and returns false.
 func (s *Scanner) fail(offset int, format string, args ...any) bool {
 	if s.err == nil {
-		s.err = &Error{Line: s.LineAt(offset), Offset: offset, Cause: fmt.Sprintf(format, args...)}
+		s.err = &Error{Line: s.LineAt(offset), Cause: fmt.Sprintf(format, args...)}
 	}
 	return false
 }

@@ -16,13 +16,13 @@ import (
 
 // signature is a ds:Signature element, taken apart but not yet checked.
 type signature struct {
-	element, signedInfo *etree.Element
-	keyInfo             *etree.Element // may be nil
-	canonicalizer       canonicalizer
-	method              string
-	algorithm           algorithm
-	value               []byte
-	references          []reference
+	signedInfo    *etree.Element
+	keyInfo       *etree.Element // may be nil
+	canonicalizer canonicalizer
+	method        string
+	algorithm     algorithm
+	value         []byte
+	references    []reference
 }
 
 type reference struct {
@@ -36,7 +36,7 @@ func readSignature(el *etree.Element) (*signature, error) {
 	if size(el) > maxSignatureElements {
 		return nil, fmt.Errorf("the signature has more than %d elements", maxSignatureElements)
 	}
-	sig := &signature{element: el}
+	sig := &signature{}
 	var err error
 	if sig.signedInfo, err = only(el, spaceDS, "SignedInfo"); err != nil {
 		return nil, err

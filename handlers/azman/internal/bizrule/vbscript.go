@@ -19,9 +19,6 @@ func compileVBScript(text string) (script, error) {
 }
 
 func vbError(err error) error {
-	if err == nil {
-		return nil
-	}
 	if e, ok := errors.AsType[*vbscript.Error](err); ok {
 		return &Error{Line: e.Line, Cause: e.Cause, NeedsWindows: e.NeedsHost}
 	}

@@ -77,9 +77,6 @@ func Array(items []Value) Value {
 	return Value{kind: KindArray, array: &array{sizes: []int{len(items)}, items: items}}
 }
 
-// Kind returns the subtype.
-func (v Value) Kind() Kind { return v.kind }
-
 // Number returns a number's, Boolean's or date's value, and 0 for Empty. It reports
 // false for any other subtype.
 func (v Value) Number() (float64, bool) { return v.n, v.isNumber() || v.kind == KindDate }
