@@ -26,13 +26,7 @@ func Definition() sdk.Definition {
 			Writes:  []sdk.Pattern{sdk.AttrSIDs, sdk.AttrEntry, "subject.*"},
 			Needs:   []sdk.Grant{sdk.GrantLDAP},
 		},
-		Open: func(_ context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, error) {
-			e, err := newEnricher(config, host)
-			if err != nil {
-				return nil, err
-			}
-			return e, nil
-		},
+		Open: open,
 	}
 }
 

@@ -2,6 +2,7 @@ package accounts
 
 import (
 	"cmp"
+	"context"
 	"maps"
 	"slices"
 	"strconv"
@@ -21,7 +22,7 @@ type settings struct {
 	Attributes map[string]string `json:"attributes"`
 }
 
-func newEnricher(config sdk.Config, host sdk.Host) (*enricher, error) {
+func open(_ context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, error) {
 	var s settings
 	if err := config.Decode(&s); err != nil {
 		return nil, err

@@ -154,17 +154,6 @@ func newStored(record ldif.Record, intern func(string) *attribute) (entry stored
 	return entry, nil
 }
 
-// values returns the values under an attribute's usual name, whatever their options.
-func (s *stored) values(attribute string) []string {
-	var values []string
-	for _, p := range s.attributes {
-		if p.name == attribute {
-			values = append(values, p.value)
-		}
-	}
-	return values
-}
-
 func (s *stored) holds(attribute, value string) bool {
 	return slices.ContainsFunc(s.attributes, func(p pair) bool { return p.name == attribute && equalValues(attribute, p.value, value) })
 }

@@ -111,12 +111,15 @@ func (m match) holds(f ldapfilter.Filter, negated bool) (bool, error) {
 func (m match) isOfClass(f ldapfilter.Filter, negated bool) (bool, error) {
 	classes, s := classSchema(), m.entry
 	asked, unfamiliar, placed := classes.usual(strings.TrimSpace(f.Parts[0])), "", false
-	for _, held := range s.values("objectclass") {
-		if classes.isA(classes.usual(held), asked) {
+	for _, p := range s.attributes {
+		if p.name != "objectclass" {
+			continue
+		}
+		if classes.isA(classes.usual(p.value), asked) {
 			return true, nil
 		}
-		if class, known := classes[strings.ToLower(held)]; !known {
-			unfamiliar = held
+		if class, known := classes[strings.ToLower(p.value)]; !known {
+			unfamiliar = p.value
 		} else if class.kind != "auxiliary" {
 			placed = true
 		}

@@ -28,10 +28,6 @@ type idleConn struct {
 	since time.Time
 }
 
-func newPool(life context.Context, connect func(context.Context) (*conn, error)) *pool {
-	return &pool{life: life, connect: connect, slots: make(chan struct{}, maxConnections)}
-}
-
 // use runs exchange, which must be safe to repeat: the server may have closed an
 // idle connection, so a failure on one is tried again on a new one.
 func (p *pool) use(ctx context.Context, exchange func(*conn) error) error {

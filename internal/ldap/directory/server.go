@@ -82,7 +82,7 @@ func newServer(life context.Context, key string, config Server, opts Options) (*
 	if config.Bind != "" {
 		s.login = opts.Logins.of(config, where)
 	}
-	s.pool = newPool(life, s.connect)
+	s.pool = &pool{life: life, connect: s.connect, slots: make(chan struct{}, maxConnections)}
 	return s, nil
 }
 

@@ -59,7 +59,9 @@ func (b *Broker) DropFiles() { b.files.Store(nil) }
 
 // Close ends the idle HTTP connections. The directories belong to the caller.
 func (b *Broker) Close() error {
-	b.web.closeIdle()
+	for _, transport := range b.web.transports {
+		transport.CloseIdleConnections()
+	}
 	return nil
 }
 

@@ -173,9 +173,3 @@ func withoutURL(err error) error {
 	}
 	return err
 }
-
-func (w *web) closeIdle() {
-	for _, transport := range w.transports {
-		transport.CloseIdleConnections()
-	}
-}

@@ -3,7 +3,6 @@ package conformance
 import (
 	"fmt"
 	"maps"
-	"reflect"
 	"slices"
 
 	"github.com/azbridge/azbridge/sdk"
@@ -82,5 +81,3 @@ func cloneRequest(req *sdk.Request) *sdk.Request {
 	}
 	return &out
 }
-
-func sameRequest(a, b *sdk.Request) bool { return reflect.DeepEqual(a, b) }

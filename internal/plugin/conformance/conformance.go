@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"reflect"
 	"strings"
 	"time"
 
@@ -158,7 +159,7 @@ func (k *kit) ask(handler sdk.Handler, kind sdk.Kind, req *sdk.Request, timeout 
 	case breach, panicked(got.err):
 	case timeout == k.Timeout && ctx.Err() != nil:
 		got.err = fmt.Errorf("no answer within %v", timeout)
-	case !sameRequest(own, req):
+	case !reflect.DeepEqual(own, req):
 		got.err = errors.New("the handler changed the request")
 	default:
 		return newAnswer(kind, req, got.result, got.err), nil
