@@ -26,12 +26,10 @@ func readTable(file sdk.File) (*table.Table, error) {
 	// Beside "subject", a column "name" is the person's. Alone, it is the subject's.
 	columns[0].Aliases = append(columns[0].Aliases, "name")
 	t, second := table.Read(file.Name, file.Data, columns...)
-	if second != nil && !strings.Contains(second.Error(), `two columns for "subject"`) {
-		return nil, second
-	} else if second != nil {
+	if second != nil && strings.Contains(second.Error(), `two columns for "subject"`) {
 		return nil, err
 	}
-	return t, nil
+	return t, second
 }
 
 func (in *importer) readCSV(file sdk.File) error {

@@ -5,6 +5,7 @@ package console
 
 import (
 	"bytes"
+	"cmp"
 	"embed"
 	"html/template"
 	"log/slog"
@@ -87,14 +88,8 @@ func (c *console) render(w http.ResponseWriter, tabs []tab, current string, v vi
 		Status                  *host.Status
 	}{v.title, current, c.Version, tabs, &status}
 	var page bytes.Buffer
-	err := c.templates().ExecuteTemplate(&page, "top", frame)
-	if err == nil {
-		err = c.templates().ExecuteTemplate(&page, v.template, v.data)
-	}
-	if err == nil {
-		err = c.templates().ExecuteTemplate(&page, "bottom", frame)
-	}
-	if err != nil {
+	write := func(name string, data any) error { return c.templates().ExecuteTemplate(&page, name, data) }
+	if err := cmp.Or(write("top", frame), write(v.template, v.data), write("bottom", frame)); err != nil {
 		c.Log.Error("a console page failed", "page", v.template, "error", err)
 		http.Error(w, "the page could not be made; see the server's log", http.StatusInternalServerError)
 		return
