@@ -87,7 +87,9 @@ type Handler interface {
 }
 
 // Pin returns the value of "sha256" for a plugin file.
-func Pin(code []byte) string { return fmt.Sprintf("%x", sha256.Sum256(code)) }
+func Pin(code []byte) string {
+	return fmt.Sprintf("%x", sha256.Sum256(code))
+}
 
 // IsWasm tells a Wasm module from a program.
 func IsWasm(code []byte) bool { return len(code) >= 4 && string(code[:4]) == "\x00asm" }

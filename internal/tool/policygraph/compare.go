@@ -19,7 +19,9 @@ type Change struct {
 }
 
 // Item returns the new item, or the old one if it was removed.
-func (c *Change) Item() *sdk.Item { return cmp.Or(c.New, c.Old) }
+func (c *Change) Item() *sdk.Item {
+	return cmp.Or(c.New, c.Old)
+}
 
 // Delta is how the values under one name differ.
 type Delta struct {

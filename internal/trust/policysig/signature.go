@@ -172,4 +172,6 @@ func lineEndHint(content []byte, signed string) string {
 	return ""
 }
 
-func hash(content []byte) string { return fmt.Sprintf("%x", sha256.Sum256(content)) }
+func hash(content []byte) string {
+	return fmt.Sprintf("%x", sha256.Sum256(content))
+}
