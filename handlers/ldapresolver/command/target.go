@@ -26,6 +26,7 @@ type target struct {
 	spec     config.Directory
 	embedded *directory.Embedded // nil for servers
 	tree     *resourcetree.Tree
+	handler  string
 	resource sdk.Resource
 	others   []sdk.Resource // the URL's other meanings
 }
@@ -41,15 +42,17 @@ func newTarget(cmd *cobra.Command, f *flags, url string) (t *target, err error) 
 	if t.cfg, err = config.Load(*f.config, nil); err != nil {
 		return nil, err
 	}
-	if t.handler, err = findResolver(cmd, t.cfg, f.handler); err != nil {
+	handler, err := findResolver(cmd, t.cfg, f.handler)
+	if err != nil {
 		return nil, err
 	}
-	blame := func(err error) error { return t.cfg.Blame([]string{"handlers", t.handler, "config"}, err) }
+	t.handler = handler
+	blame := func(err error) error { return t.cfg.Blame([]string{"handlers", handler, "config"}, err) }
 	var settings resourcetree.Settings
-	if err := t.cfg.Handlers[t.handler].Config.Decode(&settings); err != nil {
+	if err := t.cfg.Handlers[handler].Config.Decode(&settings); err != nil {
 		return nil, blame(err)
 	}
-	if t.name, err = granted.Name(t.cfg.Handlers[t.handler].Grants.LDAP, settings.Directory); err != nil {
+	if t.name, err = granted.Name(t.cfg.Handlers[handler].Grants.LDAP, settings.Directory); err != nil {
 		return nil, blame(err)
 	}
 	suffix, err := t.readSuffix()
