@@ -7,7 +7,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/sha256"
-	"encoding/hex"
+	"fmt"
 	"io"
 	"log/slog"
 	"time"
@@ -59,9 +59,7 @@ func (o Options) WithDefaults() Options {
 		Instances: cmp.Or(o.Limits.Instances, 8),
 		Reply:     cmp.Or(o.Limits.Reply, 4<<20),
 	}
-	if o.Log == nil {
-		o.Log = slog.New(slog.DiscardHandler)
-	}
+	o.Log = cmp.Or(o.Log, slog.New(slog.DiscardHandler))
 	return o
 }
 
@@ -90,8 +88,7 @@ type Handler interface {
 
 // Pin returns the value of "sha256" for a plugin file.
 func Pin(code []byte) string {
-	sum := sha256.Sum256(code)
-	return hex.EncodeToString(sum[:])
+	return fmt.Sprintf("%x", sha256.Sum256(code))
 }
 
 // IsWasm tells a Wasm module from a program.

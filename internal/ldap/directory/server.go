@@ -1,6 +1,7 @@
 package directory
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -73,9 +74,7 @@ func newServer(life context.Context, key string, config Server, opts Options) (*
 	if config.TLS = config.TLS.Clone(); config.TLS == nil {
 		config.TLS = &tls.Config{MinVersion: tls.VersionTLS12}
 	}
-	if config.TLS.ServerName == "" {
-		config.TLS.ServerName = where.host
-	}
+	config.TLS.ServerName = cmp.Or(config.TLS.ServerName, where.host)
 	if config.RSAKeyExchange {
 		config.TLS.CipherSuites = withRSAKeyExchange()
 	}
@@ -83,7 +82,7 @@ func newServer(life context.Context, key string, config Server, opts Options) (*
 	if config.Bind != "" {
 		s.login = opts.Logins.of(config, where)
 	}
-	s.pool = newPool(life, s.connect)
+	s.pool = &pool{life: life, connect: s.connect, slots: make(chan struct{}, maxConnections)}
 	return s, nil
 }
 
