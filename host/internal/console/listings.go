@@ -123,9 +123,9 @@ func listTopic(ctx context.Context, g *host.Generation, topic sdk.Topic) *catalo
 		for _, item := range listing.Items {
 			if !seen[item.Name] {
 				c.items, seen[item.Name] = append(c.items, item), true
-			}
-			if topic == sdk.Subjects {
-				c.owners[canonical.Subject(item.Name)] = item.Name
+				if topic == sdk.Subjects {
+					c.owners[canonical.Subject(item.Name)] = item.Name
+				}
 			}
 			if sid := item.Facts.First(sdk.AttrSIDs); sid != "" {
 				c.owners[sid] = item.Name

@@ -68,10 +68,12 @@ func (j *Judge) compare(s *shadow, id string, q *host.Question, primary *host.An
 	s.asking.Add(-1)
 	result := telemetry.Agreed
 	for i, ruling := range shadow.Rulings {
-		if ruling.Decision != primary.Rulings[i].Decision && result != telemetry.Disagreed {
-			if result = telemetry.Disagreed; failed(ruling) {
-				result = telemetry.Failed
-			}
+		switch {
+		case ruling.Decision == primary.Rulings[i].Decision:
+		case !failed(ruling):
+			result = telemetry.Disagreed
+		case result == telemetry.Agreed:
+			result = telemetry.Failed
 		}
 	}
 	var record *decisionlog.Record

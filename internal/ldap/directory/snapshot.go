@@ -71,8 +71,9 @@ func (s *snapshot) read(ctx context.Context) ([]byte, error) {
 func (s *snapshot) write(ctx context.Context, out *bytes.Buffer, entry sdk.Entry) (err error) {
 	names, written := slices.Sorted(maps.Keys(entry.Attributes)), map[string]bool{}
 	for _, attribute := range s.Attributes {
+		lower := strings.ToLower(attribute)
 		for _, name := range names {
-			options, same := strings.CutPrefix(name, strings.ToLower(attribute))
+			options, same := strings.CutPrefix(name, lower)
 			if !same || options != "" && options[0] != ';' || written[name] {
 				continue
 			}

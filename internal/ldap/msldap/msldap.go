@@ -44,10 +44,13 @@ func ToLDAP(name string) string {
 
 // Refuse says what to do about the kinds of AzMan URL that cannot be read.
 func Refuse(name string) error {
-	return map[string]error{
-		"msxml": errors.New("give the store's path on this machine, without msxml://"),
-		"mssql": errors.New("a SQL Server store cannot be read; copy it to XML on Windows with Microsoft's AzMigrate sample"),
-	}[scheme(name)]
+	switch scheme(name) {
+	case "msxml":
+		return errors.New("give the store's path on this machine, without msxml://")
+	case "mssql":
+		return errors.New("a SQL Server store cannot be read; copy it to XML on Windows with Microsoft's AzMigrate sample")
+	}
+	return nil
 }
 
 // Store is what an msldap URL gives a handler whose manifest declares no subtree for the

@@ -2,6 +2,7 @@
 package pluginfile
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/azbridge/azbridge/internal/plugin"
@@ -10,8 +11,10 @@ import (
 )
 
 // Load runs code as far as its manifest: in the sandbox if it is Wasm, and else as a program.
+// With no CacheDir, the user's is used.
 func Load(ctx context.Context, code []byte, opts plugin.Options) (*plugin.Plugin, error) {
-	if opts.CacheDir = wasm.DefaultCacheDir(); plugin.IsWasm(code) {
+	if plugin.IsWasm(code) {
+		opts.CacheDir = cmp.Or(opts.CacheDir, wasm.DefaultCacheDir())
 		return wasm.Load(ctx, code, opts)
 	}
 	return process.Load(ctx, code, opts)

@@ -10,8 +10,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/internal/plugin"
-	"github.com/azbridge/azbridge/internal/plugin/process"
-	"github.com/azbridge/azbridge/internal/plugin/wasm"
+	"github.com/azbridge/azbridge/internal/plugin/pluginfile"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -44,14 +43,10 @@ func TryLoad(t testing.TB, code []byte, opts plugin.Options) (sdk.Definition, er
 	if opts.Limits.Timeout == 0 {
 		opts.Limits.Timeout = time.Minute
 	}
-	load := process.Load
-	if plugin.IsWasm(code) {
-		load = wasm.Load
-		if opts.CacheDir == "" {
-			opts.CacheDir = testenv.CacheDir(t, "wasm")
-		}
+	if plugin.IsWasm(code) && opts.CacheDir == "" {
+		opts.CacheDir = testenv.CacheDir(t, "wasm")
 	}
-	loaded, err := load(t.Context(), code, opts)
+	loaded, err := pluginfile.Load(t.Context(), code, opts)
 	if err != nil {
 		return sdk.Definition{}, err
 	}

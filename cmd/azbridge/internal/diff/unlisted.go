@@ -85,13 +85,11 @@ func (c *comparison) guarded(ctx context.Context, topic sdk.Topic) (names []stri
 // noteMembers keeps the members that came or went and may be subjects' names. A handler
 // that mixes those with groups' names cannot tell which to list as subjects.
 func (p *policyChanges) noteMembers(change *policygraph.Change) {
-	var facts [2]sdk.Attributes
-	for side, item := range [2]*sdk.Item{change.Old, change.New} {
-		if item != nil {
-			facts[side] = item.Facts
-		}
+	facts := change.Facts
+	if change.Old == nil || change.New == nil { // all its members came, or went
+		facts = policygraph.Deltas(nil, change.Item().Facts)
 	}
-	for _, fact := range policygraph.Deltas(facts[before], facts[after]) {
+	for _, fact := range facts {
 		if fact.Name == sdk.FactMembers || fact.Name == sdk.FactNonMembers {
 			isSID := func(value string) bool { _, err := sid.Parse(value); return err == nil }
 			p.members = append(p.members, slices.DeleteFunc(slices.Concat(fact.Added, fact.Removed), isSID)...)
