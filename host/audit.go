@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/azbridge/azbridge/internal/file/decisionlog"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -74,6 +75,28 @@ func (g *Generation) audit(ctx context.Context, l *link) (found []string) {
 	}
 	if listing.Partial != "" {
 		found = append([]string{"policy that can never apply was not looked for: " + listing.Partial}, found...)
+	}
+	return append(found, g.auditRoutes(ctx, l)...)
+}
+
+// auditRoutes checks the routes against the resources in a handler's schemes, unless an
+// earlier handler has done so. A strict route that is misspelt would leave its resource to a lax one.
+func (g *Generation) auditRoutes(ctx context.Context, l *link) (found []string) {
+	for _, scheme := range l.description.Schemes {
+		var known []string
+		for _, name := range slices.Sorted(maps.Keys(g.links)) {
+			other := g.links[name]
+			if !slices.Contains(other.description.Schemes, scheme) {
+				continue
+			} else if name < l.name {
+				return nil
+			}
+			listing := other.list(ctx, sdk.ListQuery{Topic: sdk.Resources})
+			if known = append(known, decisionlog.Names(listing.Items)...); listing.Partial != "" {
+				return []string{"the routes were not checked: " + listing.Partial}
+			}
+		}
+		found = append(found, g.router.strangers(g.cfg, scheme, known)...)
 	}
 	return found
 }

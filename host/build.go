@@ -51,7 +51,7 @@ func (b *builder) assemble(ctx context.Context) (err error) {
 	if b.router, err = newRouter(b.cfg); err != nil {
 		return err
 	}
-	for _, warning := range slices.Concat(b.cfg.Warnings(), b.router.unreachable(b.cfg)) {
+	for _, warning := range b.cfg.Warnings() {
 		b.host.log.Warn(warning.Error())
 	}
 	if err := buildEach(b.cfg.Directories, b.directories, b.directory); err != nil {
@@ -62,6 +62,14 @@ func (b *builder) assemble(ctx context.Context) (err error) {
 		return b.link(ctx, name, spec)
 	}); err != nil {
 		return err
+	}
+	for _, l := range b.links {
+		for _, scheme := range l.description.Schemes {
+			b.router.divide(scheme)
+		}
+	}
+	for _, warning := range b.router.unreachable(b.cfg) {
+		b.host.log.Warn(warning.Error())
 	}
 	if err := buildEach(b.cfg.Chains, b.chains, b.chain); err != nil {
 		return err

@@ -47,8 +47,12 @@ func (c *chain) run(e *evaluation) {
 	for _, i := range e.open {
 		e.Rulings[i].Decision = c.combine.start
 	}
-	for _, l := range c.decide {
-		e.consult(l, sdk.Decide, c.combine.fold)
+	if len(e.open) == 1 && e.request.Actions[0].IsQuery() {
+		c.inquire(e)
+	} else {
+		for _, l := range c.decide {
+			e.consult(l, sdk.Decide, c.combine.fold)
+		}
 	}
 	for _, i := range e.open {
 		if r := &e.Rulings[i]; r.Handler == "" {
@@ -63,7 +67,7 @@ func (e *evaluation) enrich(l *link) (end Ruling, ended bool) {
 	res, err := e.call(l, sdk.Enrich, e.request.Actions)
 	if err == nil && len(res.Verdicts) > 0 {
 		v := res.Verdicts[0]
-		return Ruling{Decision: Deny, RestsOn: v.RestsOn, Reason: reasonOf(l.name, &v), Handler: l.name}, true
+		return Ruling{Decision: Deny, RestsOn: v.RestsOn, Reason: reasonOf(l.name, &v), Handler: l.name, Message: v.Message, Missing: v.Missing}, true
 	}
 	if err == nil {
 		e.Attributes, err = contract.Merge(e.Attributes, res.Attributes)
@@ -100,7 +104,7 @@ func (e *evaluation) consult(l *link, kind sdk.Kind, fold fold) {
 		if !e.request.Terse {
 			reason = reasonOf(l.name, v)
 		}
-		if settled := fold(r, l.name, v.Effect, reason); !settled {
+		if settled := r.take(fold, l.name, v, reason); !settled {
 			open = append(open, i)
 		}
 	}

@@ -1,6 +1,10 @@
 package host
 
-import "github.com/azbridge/azbridge/sdk"
+import (
+	"cmp"
+
+	"github.com/azbridge/azbridge/sdk"
+)
 
 // fold merges a handler's verdict into the ruling so far, and reports whether
 // later handlers can no longer change it.
@@ -13,16 +17,18 @@ type fold func(r *Ruling, handler string, effect sdk.Effect, reason string) (set
 type combiner struct {
 	start Decision
 	fold  fold
+	// adds is true if each decider can permit what the others do not.
+	adds bool
 }
 
 func combinerNamed(name string) combiner {
 	switch name {
 	case "any":
-		return combiner{Deny, anyPermits}
+		return combiner{Deny, anyPermits, true}
 	case "all":
-		return combiner{Permit, allPermit}
+		return combiner{Permit, allPermit, false}
 	default:
-		return combiner{Deny, first}
+		return combiner{Deny, first, false}
 	}
 }
 
@@ -72,8 +78,23 @@ func allPermit(r *Ruling, handler string, effect sdk.Effect, reason string) bool
 	return false
 }
 
+// take folds a verdict in, with what it has for the caller if the ruling follows it.
+func (r *Ruling) take(fold fold, handler string, v *sdk.Verdict, reason string) (settled bool) {
+	deniedBefore := r.Decision == Deny && r.Handler != ""
+	settled = fold(r, handler, v.Effect, reason)
+	denies := r.Decision == Deny && v.Effect == sdk.Deny
+	if denies || r.Decision == Permit && v.Effect == sdk.Permit {
+		r.Message = cmp.Or(v.Message, r.Message)
+	}
+	// A thing is missing only if every decider that refuses it lacks it.
+	if denies && (!deniedBefore || r.Missing != "") {
+		r.Missing = v.Missing
+	}
+	return settled
+}
+
 func (r *Ruling) set(decision Decision, handler, reason string) {
-	r.Decision, r.Handler, r.Reason = decision, handler, reason
+	*r = Ruling{Decision: decision, RestsOn: r.RestsOn, Handler: handler, Reason: reason}
 }
 
 // add records one more handler that agrees with the ruling.

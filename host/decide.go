@@ -3,6 +3,7 @@ package host
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/azbridge/azbridge/internal/name/resource"
@@ -32,8 +33,15 @@ func (g *Generation) Decide(ctx context.Context, q *Question) Answer {
 		e.ruleAll(Ruling{Decision: Deny, Reason: err.Error()})
 		return e.Answer
 	}
+	query := slices.ContainsFunc(q.Actions, sdk.Action.IsQuery)
+	if query && len(q.Actions) > 1 {
+		e.ruleAll(Ruling{Reason: "a query must be its request's only action"})
+		return e.Answer
+	}
 	g.evaluate(e, q)
-	if len(e.Others) > 0 || len(e.Attributes[sdk.AttrAlso]) > 0 {
+	if query {
+		g.finishQuery(e, q)
+	} else if len(e.Others) > 0 || len(e.Attributes[sdk.AttrAlso]) > 0 {
 		g.decideOthers(e, q)
 	}
 	return e.Answer

@@ -107,6 +107,7 @@ func (in *instance) start(ctx context.Context, def sdk.Definition, settings sdk.
 	if describer, ok := handler.(sdk.Describer); ok {
 		in.description, err = guarded(ctx, describer.Describe)
 	}
+	in.manifest.Inputs = contract.Without(in.manifest.Inputs, in.description.Ignores)
 	return err
 }
 

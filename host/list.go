@@ -49,13 +49,7 @@ func (g *Generation) ListHandler(ctx context.Context, handler string, query sdk.
 // list asks one handler. A listing that may lack something says so under the
 // handler's name.
 func (l *link) list(ctx context.Context, query sdk.ListQuery) sdk.Listing {
-	var listing sdk.Listing
-	err := l.expired(time.Now())
-	if lister, ok := l.handler.(sdk.Lister); err == nil && ok {
-		listing, err = guarded(ctx, func(ctx context.Context) (sdk.Listing, error) { return lister.List(ctx, query) })
-	} else if err == nil {
-		err = errors.ErrUnsupported
-	}
+	listing, err := l.tryList(ctx, query)
 	switch {
 	case errors.Is(err, errors.ErrUnsupported) && !l.concerns(query.Topic):
 		return sdk.Listing{}
@@ -67,6 +61,16 @@ func (l *link) list(ctx context.Context, query sdk.ListQuery) sdk.Listing {
 		listing.Partial = l.name + ": " + listing.Partial
 	}
 	return listing
+}
+
+func (l *link) tryList(ctx context.Context, query sdk.ListQuery) (sdk.Listing, error) {
+	lister, lists := l.handler.(sdk.Lister)
+	if err := l.expired(time.Now()); err != nil {
+		return sdk.Listing{}, err
+	} else if !lists {
+		return sdk.Listing{}, errors.ErrUnsupported
+	}
+	return guarded(ctx, func(ctx context.Context) (sdk.Listing, error) { return lister.List(ctx, query) })
 }
 
 // concerns reports whether the handler's answers can depend on a topic.

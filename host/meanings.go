@@ -63,5 +63,6 @@ func (r *Ruling) restrict(other Ruling) {
 	r.RestsOn |= other.RestsOn
 	if decision.And(r.Decision, other.Decision) != r.Decision {
 		r.set(other.Decision, other.Handler, other.Reason)
+		r.Message = other.Message
 	}
 }

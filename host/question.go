@@ -15,7 +15,7 @@ type Question struct {
 	Subject, Format string
 	Anonymous       bool
 	Resource        string
-	// Actions may be empty, to learn only the answer's attributes.
+	// Actions may be empty, to learn only the answer's attributes. A query is the only one.
 	Actions []sdk.Action
 	Params  sdk.Params
 	// Time is the time at which to decide. Zero means now.
@@ -47,6 +47,11 @@ type Answer struct {
 	Attributes sdk.Attributes
 	// Calls lists the handlers that ran, in order.
 	Calls []Call
+	// Items is the whole list, for a query whose ruling is Permit, and otherwise nil. Do not
+	// change their values.
+	Items []sdk.Item
+	// Decided counts those of Items that say that something is permitted.
+	Decided int
 }
 
 // Decision sums up the rulings: Deny if any action is denied, Permit if there are
@@ -70,6 +75,8 @@ type Ruling struct {
 	Reason  string
 	// Handler names the handler that settled it. It is empty if the host did.
 	Handler string
+	// Message and Missing are those of [sdk.Verdict]. An Indeterminate ruling has neither.
+	Message, Missing string
 }
 
 // Decision is what a caller is told. Its String method gives its name.

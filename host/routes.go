@@ -17,9 +17,15 @@ type router []route
 
 type route struct {
 	callers  []string
-	prefixes []sdk.Resource
+	prefixes []prefix
 	hosts    resource.Hosts
 	chain    string
+}
+
+type prefix struct {
+	sdk.Resource
+	// byParts is true for a name within one of a handler's [sdk.Description.Schemes].
+	byParts bool
 }
 
 func newRouter(cfg *config.Config) (router, error) {
@@ -35,14 +41,40 @@ func newRouter(cfg *config.Config) (router, error) {
 		}
 		routes[i] = route{callers: spec.Callers, hosts: hosts, chain: spec.Chain}
 		for _, name := range spec.Resources {
-			prefix, err := parsePrefix(name)
+			parsed, err := parsePrefix(name)
 			if err != nil {
 				return nil, cfg.Blame(at("resources"), err)
 			}
-			routes[i].prefixes = append(routes[i].prefixes, prefix)
+			routes[i].prefixes = append(routes[i].prefixes, prefix{Resource: parsed})
 		}
 	}
 	return routes, nil
+}
+
+// divide makes the prefixes within a scheme match by whole parts.
+func (routes router) divide(scheme string) {
+	for _, r := range routes {
+		for i, p := range r.prefixes {
+			if p.Host == "" && strings.HasPrefix(p.Name, scheme) && p.Name != scheme && !strings.HasSuffix(p.Name, "/") {
+				r.prefixes[i].byParts = true
+			}
+		}
+	}
+}
+
+// strangers reports the prefixes that seem meant for a scheme, and match none of the
+// resources that it has.
+func (routes router) strangers(cfg *config.Config, scheme string, known []string) (warnings []string) {
+	for i, r := range routes {
+		for n, p := range r.prefixes {
+			meant := strings.HasPrefix(strings.ToLower(strings.TrimSpace(p.Name)), strings.ToLower(scheme))
+			if meant && !slices.ContainsFunc(known, func(name string) bool { return p.matches(&sdk.Resource{Canonical: name}) }) {
+				at := []string{"routes", strconv.Itoa(i), "resources", strconv.Itoa(n)}
+				warnings = append(warnings, cfg.Errorf(at, "%q matches no resource that a handler has%s", p.Name, sdk.Suggest(p.Name, known)).Error())
+			}
+		}
+	}
+	return warnings
 }
 
 // parsePrefix refuses a prefix that would match more, or less, than it seems to.
@@ -102,10 +134,10 @@ func (routes router) unreachable(cfg *config.Config) (warnings []error) {
 			continue
 		}
 		for n, prefix := range r.prefixes {
-			if slip := misspelt(prefix); slip != "" {
+			if slip := misspelt(prefix.Resource); slip != "" && !prefix.byParts {
 				warnings = append(warnings, cfg.Errorf(append(at, "resources", strconv.Itoa(n)), "%q %s", prefix.Name, slip))
 			}
-			if hiding = slices.IndexFunc(routes[:i], func(e route) bool { return e.takesCallersOf(r) && e.takes(&prefix) }); hiding >= 0 {
+			if hiding = slices.IndexFunc(routes[:i], func(e route) bool { return e.takesCallersOf(r) && e.takes(&prefix.Resource) }); hiding >= 0 {
 				warnings = append(warnings, cfg.Errorf(at, "it is never used for %q, because routes.%d matches first", prefix.Name, hiding))
 			}
 		}
@@ -119,7 +151,7 @@ func (r *route) takesCallersOf(other route) bool {
 }
 
 func (r *route) takes(res *sdk.Resource) bool {
-	return r.prefixes == nil || slices.ContainsFunc(r.prefixes, func(p sdk.Resource) bool { return hasPrefix(res, &p) })
+	return r.prefixes == nil || slices.ContainsFunc(r.prefixes, func(p prefix) bool { return p.matches(res) })
 }
 
 // route returns the name of a chain, or else why the request is denied.
@@ -138,14 +170,15 @@ func (routes router) route(caller string, res *sdk.Resource) (chain, refusal str
 	return "", fmt.Sprintf("no route takes questions about %s from %s", res.Canonical, describeCaller(caller))
 }
 
-func hasPrefix(res, prefix *sdk.Resource) bool {
-	if res.Host != prefix.Host {
+func (p *prefix) matches(res *sdk.Resource) bool {
+	if res.Host != p.Host {
 		return false
 	}
 	if res.Host == "" {
-		return strings.HasPrefix(res.Canonical, prefix.Canonical)
+		rest, ok := strings.CutPrefix(res.Canonical, p.Canonical)
+		return ok && (!p.byParts || rest == "" || rest[0] == '/')
 	}
-	return len(res.Path) >= len(prefix.Path) && slices.Equal(res.Path[:len(prefix.Path)], prefix.Path)
+	return len(res.Path) >= len(p.Path) && slices.Equal(res.Path[:len(p.Path)], p.Path)
 }
 
 func describeCaller(name string) string {

@@ -42,9 +42,9 @@ routes:
   - {chain: m}
 `, new(echo).definition())
 	want := []string{
+		`3: handlers.a.files.bans: echo does not read a file of this name`,
 		`12: routes.3: it is never used for "http://H/pub/secret", because routes.2 matches first`,
 		`13: routes.4: it is never used, because routes.0 matches first`,
-		`3: handlers.a.files.bans: echo does not read a file of this name`,
 		`4: handlers.idle: it is in no chain, so it is never asked`,
 	}
 	if got := r.warnings(); !slices.Equal(got, want) {

@@ -17,6 +17,15 @@ type Description struct {
 	// Requires lists attributes that the manifest marks optional but that this
 	// configuration cannot do without.
 	Requires []string
+	// Ignores are those of the manifest's Inputs that this configuration does not read.
+	// They arrive empty, and tools need not vary them.
+	Ignores Inputs
+	// Queries says that the decider answers actions in [QueryNamespace].
+	Queries bool
+	// Schemes are beginnings of resources' names, such as "azman:", after which "/" divides
+	// the name as it does a URL's path. Routes then match such names by whole parts. The
+	// handler's listing of [Resources] must have every one that it does not deny.
+	Schemes []string
 }
 
 // Lister is a [Handler] that can list what it knows, for searches, diffs, test
@@ -62,7 +71,9 @@ const (
 type ListQuery struct {
 	Topic Topic
 	// Attributes, if any, narrow the listing to what applies to a request that
-	// has them: the actions of one policy set, for example.
+	// has them: the actions of one policy set, for example. With [AttrSIDs], a listing of
+	// subjects is wanted only to name those SIDs. Each item then has its own first in
+	// that fact, and others may be left out.
 	Attributes Attributes
 }
 

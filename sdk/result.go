@@ -14,6 +14,8 @@ type Result struct {
 	Verdicts []Verdict
 	// Trace holds the steps common to all actions, if the request asked for them.
 	Trace []Step
+	// Items is the list that a query asks for: see [QueryNamespace].
+	Items []Item
 }
 
 // All returns a result that gives every action of req the same verdict. For an
@@ -35,6 +37,12 @@ type Verdict struct {
 	Reason string
 	// Trace holds this action's steps, if the request asked for them.
 	Trace []Step
+	// Message is text that the policy has for the application. Unlike a reason it
+	// always reaches the caller, unchanged.
+	Message string
+	// Missing marks a Deny of something that the policy does not have, for callers whose
+	// own system treats that as an error. It is the thing's kind, such as [KindScope].
+	Missing string
 }
 
 // Effect is what a verdict says.

@@ -51,6 +51,7 @@ func Routes(env *front.Env) map[string]http.Handler {
 	routes := map[string]http.Handler{
 		authzen.EvaluationPath:  a.post(authzen.Single, a.evaluation),
 		authzen.EvaluationsPath: a.post(authzen.Batch, a.evaluations),
+		authzen.QueryPath:       a.post(authzen.Single, a.query),
 		authzen.MetadataPath:    http.HandlerFunc(a.metadata),
 	}
 	if !env.Config.AuthZEN.DisableSearch {

@@ -52,15 +52,18 @@ func (a *api) decide(c *call, e *authzen.Evaluation) (authzen.Decision, error) {
 	if err != nil {
 		return authzen.Decision{}, err
 	}
-	ruling := a.Decide(c.w, c.r, q).Rulings[0]
+	return a.decision(&a.Decide(c.w, c.r, q).Rulings[0]), nil
+}
+
+func (a *api) decision(ruling *host.Ruling) authzen.Decision {
 	if ruling.Decision == host.Indeterminate {
-		return authzen.Decision{Status: http.StatusServiceUnavailable, Message: ruling.Reason}, nil
+		return authzen.Decision{Status: http.StatusServiceUnavailable, Message: ruling.Reason}
 	}
-	decision := authzen.Decision{Permit: ruling.Decision == host.Permit}
+	decision := authzen.Decision{Permit: ruling.Decision == host.Permit, Words: ruling.Message, Missing: ruling.Missing}
 	if a.Config.AuthZEN.Reasons {
 		decision.Message = ruling.Reason
 	}
-	return decision, nil
+	return decision
 }
 
 func (a *api) question(c *call, e *authzen.Evaluation, sought string) (*host.Question, error) {

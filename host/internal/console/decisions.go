@@ -1,6 +1,8 @@
 package console
 
 import (
+	"cmp"
+	"maps"
 	"net/http"
 	"slices"
 	"strings"
@@ -27,6 +29,9 @@ func (row decisionRow) Again(chain string) string {
 		"params", row.ParamsText(), "time", row.Time.Format(time.RFC3339Nano), "caller", row.Caller, "chain", chain,
 		"masked", strings.Join(row.Masked, ", "))
 }
+
+// Reported is true if the caller got its answer from its own system, which cannot be asked again.
+func (row decisionRow) Reported() bool { return row.Chain == decisionlog.Reported }
 
 // Brief drops the subject from the start of a reason, since the row has it already.
 func (row decisionRow) Brief(reason string) string {
@@ -58,7 +63,7 @@ func rowsOf(list []telemetry.Kept, keep func(decisionRow) bool) (rows []decision
 }
 
 func (row decisionRow) matches(words search) bool {
-	return words.finds(row.ID, row.Caller, row.Subject, row.Resource, row.Answer.Action, row.Answer.Reason, row.Shadow.Reason)
+	return words.finds(row.ID, row.Caller, row.Subject, row.Resource, row.Audit, row.Answer.Action, row.Answer.Reason, row.Shadow.Reason)
 }
 
 type decisionsView struct {
@@ -98,16 +103,19 @@ type shadowTotals struct {
 }
 
 func (c *console) shadow(r *http.Request) view {
-	kept, totals := c.Observer.Disagreements(), c.Observer.Totals().Shadows
+	kept, totals := c.Observer.Disagreements(), c.Observer.Totals()
 	v := &decisionsView{Query: r.FormValue("q"), Any: len(kept) > 0, Kept: telemetry.RingSize}
 	for _, name := range c.Gen.Chains() {
 		if shadow := c.Gen.Config().Chains[name].Shadow; shadow != "" {
-			v.Totals = append(v.Totals, shadowTotals{name, shadow, totals[name]})
+			v.Totals = append(v.Totals, shadowTotals{name, shadow, totals.Shadows[name]})
 		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(totals.Reported)) {
+		v.Totals = append(v.Totals, shadowTotals{"The caller's own system", cmp.Or(name, "(no route)"), totals.Reported[name]})
 	}
 	words := newSearch(v.Query)
 	rows := rowsOf(kept, func(row decisionRow) bool { return row.matches(words) })
-	rows = slices.DeleteFunc(rows, func(row decisionRow) bool { return row.Answer.Decision == row.Shadow.Decision })
+	rows = slices.DeleteFunc(rows, func(row decisionRow) bool { return row.Answer.Same(&row.Shadow) })
 	v.Rows, v.Pager = paged(r, "page", "disagreements", rows, 50)
 	return view{template: "shadow", title: "Shadow chains", data: v}
 }

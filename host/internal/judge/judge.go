@@ -90,19 +90,23 @@ func (j *Judge) Close() {
 // Decide answers a served question. The questions of one HTTP request share its id, so
 // calls with one reply header must not overlap.
 func (j *Judge) Decide(ctx context.Context, reply, request http.Header, q *host.Question) host.Answer {
-	answer := j.gen.Decide(ctx, q)
+	own := takeOwn(q)
 	if len(q.Actions) == 0 {
-		return answer
+		return j.gen.Decide(ctx, q)
 	}
 	if reply[IDHeader] == nil {
 		reply[IDHeader] = []string{newID()}
 	}
+	if _, reported := own[paramOld]; reported {
+		return j.compareReport(ctx, reply[IDHeader][0], q, own)
+	}
+	answer := j.gen.Decide(ctx, q)
 	s := scratches.Get().(*scratch)
 	defer s.recycle()
 	record := &s.record
 	j.describe(record, reply[IDHeader][0], q, &answer)
 	span := j.Observer.Begin(request, &answer)
-	record.TraceID = span.TraceID
+	record.TraceID, record.Audit = span.TraceID, own[paramAudit].String()
 	if shadow := j.shadows[answer.Chain]; shadow != nil {
 		j.startShadow(shadow, record, q, &answer)
 	}
@@ -137,9 +141,9 @@ func withhold(record *decisionlog.Record, answer *host.Answer) {
 	withheld := host.Ruling{Reason: "the decision log cannot be written, and decision_log.when_full is refuse"}
 	for i, ruling := range answer.Rulings {
 		if permits(ruling) {
-			answer.Rulings[i] = withheld
+			answer.Rulings[i], answer.Items, answer.Decided = withheld, nil, 0
 			logged := &record.Answers[i]
-			logged.Decision, logged.Reason, logged.Handler = withheld.Decision.String(), withheld.Reason, ""
+			logged.Decision, logged.Reason, logged.Handler, logged.Items = withheld.Decision.String(), withheld.Reason, "", nil
 		}
 	}
 }

@@ -67,8 +67,11 @@ func appendAnswers(answers []decisionlog.Answer, q *host.Question, a *host.Answe
 		action, ruling := &q.Actions[i], &a.Rulings[i]
 		answers = append(answers, decisionlog.Answer{
 			Action: action.Name, Namespace: action.Namespace,
-			Decision: ruling.Decision.String(), Reason: ruling.Reason, Handler: ruling.Handler,
+			Decision: ruling.Decision.String(), Reason: ruling.Reason, Handler: ruling.Handler, Missing: ruling.Missing,
 		})
+	}
+	if len(a.Items) > 0 {
+		answers[0].Items = decisionlog.Items(decisionlog.Names(a.Items))
 	}
 	return answers
 }

@@ -40,7 +40,7 @@ func (j *Judge) startShadow(s *shadow, record *decisionlog.Record, q *host.Quest
 		return
 	}
 	// A small question counts for one place of maxShadows.
-	id, held := record.ID, int64(max(record.Size(), maxShadowBytes/maxShadows))
+	id, audit, held := record.ID, record.Audit, int64(max(record.Size(), maxShadowBytes/maxShadows))
 	if j.shared.shadowBytes.Add(held) > maxShadowBytes || !j.gen.Retain() {
 		j.shared.shadowBytes.Add(-held)
 		j.Observer.Shadowed(a.Chain, telemetry.Skipped, nil, nil)
@@ -54,11 +54,11 @@ func (j *Judge) startShadow(s *shadow, record *decisionlog.Record, q *host.Quest
 	go func() {
 		defer j.shared.shadowBytes.Add(-held)
 		defer j.gen.Release()
-		j.compare(s, id, &question, &primary)
+		j.compare(s, id, audit, &question, &primary)
 	}()
 }
 
-func (j *Judge) compare(s *shadow, id string, q *host.Question, primary *host.Answer) {
+func (j *Judge) compare(s *shadow, id, audit string, q *host.Question, primary *host.Answer) {
 	start := time.Now()
 	shadow := j.gen.Decide(context.Background(), q)
 	failed := func(r host.Ruling) bool { return r.Decision == host.Indeterminate }
@@ -66,24 +66,37 @@ func (j *Judge) compare(s *shadow, id string, q *host.Question, primary *host.An
 		s.waryUntil.Store(time.Now().Add(wariness).UnixNano())
 	}
 	s.asking.Add(-1)
+	var record *decisionlog.Record
+	given, shadowed := appendAnswers(nil, q, primary), appendAnswers(nil, q, &shadow)
+	result := compareAnswers(given, shadowed)
+	if result != telemetry.Agreed {
+		record = new(decisionlog.Record)
+		j.describe(record, id, q, primary)
+		record.Kind, record.Audit, record.ShadowChain, record.ShadowAnswers = decisionlog.KindShadow, audit, q.Chain, shadowed
+		j.write(record)
+	}
+	j.Observer.Shadowed(primary.Chain, result, shadow.Calls, record)
+}
+
+// compareAnswers also has a shadow's list say how it differs.
+func compareAnswers(given, shadowed []decisionlog.Answer) telemetry.Comparison {
 	result := telemetry.Agreed
-	for i, ruling := range shadow.Rulings {
-		switch {
-		case ruling.Decision == primary.Rulings[i].Decision:
-		case !failed(ruling):
+	for i := range shadowed {
+		switch answer := &shadowed[i]; {
+		case answer.Same(&given[i]):
+		case answer.Decision != host.Indeterminate.String():
 			result = telemetry.Disagreed
+			answer.Contrast(&given[i])
 		case result == telemetry.Agreed:
 			result = telemetry.Failed
 		}
 	}
-	var record *decisionlog.Record
-	if result != telemetry.Agreed {
-		record = new(decisionlog.Record)
-		j.describe(record, id, q, primary)
-		record.Kind, record.ShadowChain, record.ShadowAnswers = decisionlog.KindShadow, q.Chain, appendAnswers(nil, q, &shadow)
-		if j.mask.Apply(record); j.writer != nil {
-			j.writer.Add(record.Append(nil))
-		}
+	return result
+}
+
+// write masks a record and logs it, without waiting.
+func (j *Judge) write(record *decisionlog.Record) {
+	if j.mask.Apply(record); j.writer != nil {
+		j.writer.Add(record.Append(nil))
 	}
-	j.Observer.Shadowed(primary.Chain, result, shadow.Calls, record)
 }

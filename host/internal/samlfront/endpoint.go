@@ -57,6 +57,7 @@ var exchanges = sync.Pool{New: func() any { return new(exchange) }}
 func (x *exchange) release() {
 	const keep = 32 << 10
 	x.share.Release()
+	clear(x.rulings) // a list may be large
 	if x.share = (front.Share{}); x.body.Cap() <= keep && cap(x.reply) <= keep {
 		exchanges.Put(x)
 	}
@@ -142,15 +143,19 @@ func (e *Endpoint) decide(w http.ResponseWriter, r *http.Request, x *exchange, c
 		question.Actions[i] = saml.Normalize(action)
 	}
 	answer := e.env.Decide(w, r, &question)
-	if len(q.Actions) > 1 {
-		e.env.Callers.Charge(caller, len(q.Actions)-1)
+	if given := max(len(q.Actions), answer.Decided); given > 1 {
+		e.env.Callers.Charge(caller, given-1)
 	}
 	x.rulings = x.rulings[:0]
 	for _, ruling := range answer.Rulings {
 		if !e.settings.Reasons {
 			ruling.Reason = ""
 		}
-		x.rulings = append(x.rulings, saml.Ruling{Decision: ruling.Decision, Reason: ruling.Reason})
+		written := saml.Ruling{Decision: ruling.Decision, Reason: ruling.Reason}
+		if listed := answer.Items != nil; listed || ruling.Message != "" || ruling.Missing != "" {
+			written.Extra = &saml.Extra{Message: ruling.Message, Missing: ruling.Missing, Listed: listed, Items: answer.Items}
+		}
+		x.rulings = append(x.rulings, written)
 	}
 }
 

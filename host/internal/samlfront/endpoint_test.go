@@ -111,7 +111,7 @@ func TestQuestionsReachTheChain(t *testing.T) {
 func TestReplySettings(t *testing.T) {
 	e := open(t, "saml: {issuer: 'urn:a&b', reasons: false, backdate: 2m, validity: 1h}", nil)
 	e.now = func() time.Time { return time.Date(2026, 3, 4, 13, 0, 0, 5, time.FixedZone("", 3600)) }
-	reply := string(expect(t, e, query(saml.V11), `\[{Permit }\]`))
+	reply := string(expect(t, e, query(saml.V11), `\[{Permit  <nil>}\]`))
 	for _, want := range []string{`Issuer="urn:a&amp;b"`, `IssueInstant="2026-03-04T11:58:00Z"`, `NotBefore="2026-03-04T11:58:00Z" NotOnOrAfter="2026-03-04T13:00:00Z"`} {
 		if !strings.Contains(reply, want) {
 			t.Errorf("no %s in %s", want, reply)

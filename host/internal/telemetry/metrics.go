@@ -12,6 +12,7 @@ import (
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/file/decisionlog"
 )
 
 // metrics holds the counts that requests add to. Every label value is a fixed word
@@ -44,7 +45,7 @@ func newMetrics() *metrics {
 		refusals:       refusals,
 		decisions:      counter("azbridge_decisions_total", "Decisions served, one for each action, by the handler that settled them.", "chain", "handler", "decision"),
 		failures:       counter("azbridge_handler_errors_total", "Calls of a handler that ended in an error.", "chain", "handler"),
-		shadows:        counter("azbridge_shadow_requests_total", "Requests to a chain that has a shadow, by how the shadow's answer compared.", "chain", "shadow", "result"),
+		shadows:        counter("azbridge_shadow_requests_total", "Requests to a chain that has a shadow, or that the caller had answered itself, by how the shadow's answer compared.", "chain", "shadow", "result"),
 		chainSeconds:   histogram("azbridge_chain_duration_seconds", "Time that a request spent in a chain's handlers.", "chain"),
 		handlerSeconds: histogram("azbridge_handler_duration_seconds", "Time that a call of a handler took, cached or not.", "chain", "handler"),
 		logWritten:     records.WithLabelValues("written"),
@@ -82,6 +83,8 @@ type chainMeter struct {
 	// handlers ends with one named "", for what the host settles itself.
 	handlers []handlerMeter
 	shadow   []prometheus.Counter // by [Comparison]; nil if the chain has none
+	// reported is the same for the chain as the shadow of its callers' own systems.
+	reported []prometheus.Counter
 }
 
 type handlerMeter struct {
@@ -115,8 +118,9 @@ func (m *metrics) meter(name string, chain config.Chain) *chainMeter {
 		}
 		meter.handlers = append(meter.handlers, h)
 	}
-	if chain.Shadow != "" {
-		for _, word := range []string{Agreed: "agreed", Disagreed: "disagreed", Failed: "failed", Skipped: "skipped"} {
+	for _, word := range []string{Agreed: "agreed", Disagreed: "disagreed", Failed: "failed", Skipped: "skipped"} {
+		meter.reported = append(meter.reported, m.shadows.WithLabelValues(decisionlog.Reported, name, word))
+		if chain.Shadow != "" {
 			meter.shadow = append(meter.shadow, m.shadows.WithLabelValues(name, chain.Shadow, word))
 		}
 	}

@@ -1,6 +1,8 @@
 package telemetry
 
 import (
+	"crypto/sha256"
+	"fmt"
 	"slices"
 	"strings"
 	"sync"
@@ -78,7 +80,7 @@ func (o *Observer) present(list []Kept) []Kept {
 }
 
 func shorten(r decisionlog.Record) *decisionlog.Record {
-	r.Subject, r.Format, r.Resource = clip(r.Subject), clip(r.Format), clip(r.Resource)
+	r.Subject, r.Format, r.Resource, r.Audit = clip(r.Subject), clip(r.Format), clip(r.Resource), clip(r.Audit)
 	r.Params, r.Masked = nil, nil
 	r.Answers, r.ShadowAnswers = clipAnswers(r.Answers), clipAnswers(r.ShadowAnswers)
 	r.Calls = slices.Clone(r.Calls)
@@ -93,6 +95,9 @@ func clipAnswers(answers []decisionlog.Answer) []decisionlog.Answer {
 	for i := range answers {
 		a := &answers[i]
 		a.Action, a.Namespace, a.Reason = clip(a.Action), clip(a.Namespace), clip(a.Reason)
+		if len(a.Items) > 0 { // so that two lists still differ
+			a.Items = []string{fmt.Sprintf("%x", sha256.Sum256(fmt.Appendf(nil, "%q", a.Items)))}
+		}
 	}
 	return answers
 }

@@ -97,3 +97,15 @@ func (o *Observer) Shadowed(chain string, result Comparison, calls []host.Call, 
 	o.chains[o.cfg.Chains[chain].Shadow].countCalls(calls)
 	o.chains[chain].shadow[result].Inc()
 }
+
+// Reported notes what came of comparing an answer with the one that a caller got from its own
+// system, and how many earlier ones the caller had to skip. record is nil unless it differed.
+func (o *Observer) Reported(a *host.Answer, result Comparison, skipped int64, record *decisionlog.Record) {
+	if record != nil {
+		o.disagreements.add(record)
+	}
+	meter := o.chains[a.Chain]
+	meter.countCalls(a.Calls)
+	meter.reported[result].Inc()
+	meter.reported[Skipped].Add(float64(skipped))
+}

@@ -14,8 +14,10 @@ type Totals struct {
 	// Decisions are by "Permit", "Deny" and "Indeterminate".
 	Decisions map[string]uint64
 	Shadows   map[string]ShadowTotals // by the chain that is shadowed
-	Calls     map[ChainHandler]CallTotals
-	LogLost   uint64
+	// Reported is by the chain that was compared with callers' own answers, if there were any.
+	Reported map[string]ShadowTotals
+	Calls    map[ChainHandler]CallTotals
+	LogLost  uint64
 }
 
 // ShadowTotals count requests by how the shadow's answer compared.
@@ -36,7 +38,7 @@ type CallTotals struct {
 // Totals reads the series of the generation's chains.
 func (o *Observer) Totals() Totals {
 	totals := Totals{
-		Decisions: map[string]uint64{}, Shadows: map[string]ShadowTotals{}, Calls: map[ChainHandler]CallTotals{},
+		Decisions: map[string]uint64{}, Shadows: map[string]ShadowTotals{}, Reported: map[string]ShadowTotals{}, Calls: map[ChainHandler]CallTotals{},
 		LogLost: value(o.metrics.logLost),
 	}
 	for chain, meter := range o.chains {
@@ -53,11 +55,18 @@ func (o *Observer) Totals() Totals {
 				totals.Calls[ChainHandler{chain, h.name}] = callTotals(read(histogram).GetHistogram(), value(h.failures))
 			}
 		}
-		if s := meter.shadow; s != nil {
-			totals.Shadows[chain] = ShadowTotals{value(s[Agreed]), value(s[Disagreed]), value(s[Failed]), value(s[Skipped])}
+		if meter.shadow != nil {
+			totals.Shadows[chain] = shadowTotals(meter.shadow)
+		}
+		if reported := shadowTotals(meter.reported); reported != (ShadowTotals{}) {
+			totals.Reported[chain] = reported
 		}
 	}
 	return totals
+}
+
+func shadowTotals(s []prometheus.Counter) ShadowTotals {
+	return ShadowTotals{value(s[Agreed]), value(s[Disagreed]), value(s[Failed]), value(s[Skipped])}
 }
 
 func callTotals(histogram *dto.Histogram, errors uint64) CallTotals {

@@ -27,6 +27,7 @@ func (r *Record) Append(buf []byte) []byte {
 		buf = r.Params.append(append(buf, `,"params":`...))
 	}
 	buf = appendStrings(buf, `,"masked":[`, r.Masked)
+	buf = appendMember(buf, `,"audit":`, r.Audit)
 
 	buf = appendMember(buf, `,"chain":`, r.Chain)
 	buf = appendAnswers(append(buf, `,"answers":`...), r.Answers)
@@ -49,7 +50,9 @@ func appendAnswers(buf []byte, answers []Answer) []byte {
 		buf = appendMember(buf, `,"namespace":`, answer.Namespace)
 		buf = appendMember(buf, `,"decision":`, answer.Decision)
 		buf = appendMember(buf, `,"reason":`, answer.Reason)
-		buf = append(appendMember(buf, `,"handler":`, answer.Handler), '}')
+		buf = appendMember(buf, `,"handler":`, answer.Handler)
+		buf = appendMember(buf, `,"missing":`, answer.Missing)
+		buf = append(appendStrings(buf, `,"items":[`, answer.Items), '}')
 	}
 	return append(buf, ']')
 }

@@ -35,7 +35,7 @@ func (m Mask) hides(name string) bool {
 }
 
 // Apply moves the chosen parameters from r.Params to r.Masked, and blanks their
-// values where a reason or an error repeats them. It leaves the map that
+// values where a reason, an error or the audit name repeats them. It leaves the map that
 // r.Params held as it was.
 func (m Mask) Apply(r *Record) {
 	if len(m) == 0 {
@@ -57,6 +57,7 @@ func (m Mask) Apply(r *Record) {
 	r.Masked = append(hidden, r.Masked...)
 	slices.Sort(r.Masked)
 	slices.Sort(secrets)
+	r.Audit = blank(r.Audit, secrets)
 	for _, answers := range [][]Answer{r.Answers, r.ShadowAnswers} {
 		for i := range answers {
 			answers[i].Reason = blank(answers[i].Reason, secrets)

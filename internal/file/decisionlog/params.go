@@ -20,8 +20,8 @@ import (
 
 // Params are a question's parameters, in a JSON form that keeps their types. A
 // float always has a point or an exponent. What JSON has no type for is an
-// object with one member: {"time": RFC 3339}, {"float": "NaN"} or, for text that
-// is not UTF-8, {"base64": "..."}.
+// object with one member: {"time": RFC 3339}, {"wall": the same with no offset},
+// {"float": "NaN"} or, for text that is not UTF-8, {"base64": "..."}.
 type Params sdk.Params
 
 // MarshalJSON writes the log's form.
@@ -56,6 +56,9 @@ func appendValue(buf []byte, v sdk.Value) []byte {
 	case sdk.TypeBool:
 		return strconv.AppendBool(buf, v.Bool)
 	case sdk.TypeTime:
+		if v.IsWall() {
+			return append(v.Time.AppendFormat(append(buf, `{"wall":"`...), sdk.WallLayout), `"}`...)
+		}
 		return append(v.Time.AppendFormat(append(buf, `{"time":"`...), time.RFC3339Nano), `"}`...)
 	case sdk.TypeList:
 		buf = append(buf, '[')
@@ -123,6 +126,10 @@ func readTagged(object map[string]any) (sdk.Value, error) {
 			t, err := time.Parse(time.RFC3339Nano, text)
 			return sdk.Time(t), err
 		}
+		if text, ok := object["wall"].(string); ok {
+			t, err := time.Parse(sdk.WallLayout, text)
+			return sdk.WallTime(t), err
+		}
 		if text, ok := object["float"].(string); ok {
 			f, err := strconv.ParseFloat(text, 64)
 			return sdk.Float(f), err
@@ -132,5 +139,5 @@ func readTagged(object map[string]any) (sdk.Value, error) {
 			return sdk.String(string(raw)), err
 		}
 	}
-	return sdk.Value{}, errors.New(`an object must have one member, "time", "float" or "base64"`)
+	return sdk.Value{}, errors.New(`an object must have one member, "time", "wall", "float" or "base64"`)
 }

@@ -88,7 +88,7 @@ func parse(line []byte) (*Record, error) {
 		return nil, fmt.Errorf("not a decision record: %w", err)
 	case record.Version < 1 || record.Kind == "":
 		return nil, errors.New(`not a decision record: "v" or "kind" is missing`)
-	case record.Kind == KindDecision && (record.Time.IsZero() || len(record.Answers) == 0):
+	case record.Replayable() && (record.Time.IsZero() || len(record.Answers) == 0):
 		return nil, errors.New(`the record lacks its "time" or its "answers"`)
 	}
 	return &record, nil

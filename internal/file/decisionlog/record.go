@@ -22,7 +22,13 @@ const (
 	// KindRefusal is a Deny that an endpoint gave without asking a chain, so
 	// asking its question again would tell nothing.
 	KindRefusal = "refusal"
+	// KindReported holds the answers that a caller got from its own system. The chain that
+	// was asked beside it counts as its shadow.
+	KindReported = "reported"
 )
+
+// Reported stands for the caller's own system where a chain's name would.
+const Reported = "(caller)"
 
 // Record is one line of the log. The json tags are for reading; [Record.Append]
 // writes the same members.
@@ -42,6 +48,8 @@ type Record struct {
 	Anonymous bool     `json:"anonymous"`
 	Resource  string   `json:"resource"`
 	Params    Params   `json:"params"`
+	// Audit is the caller's own name for the check.
+	Audit string `json:"audit"`
 	// Masked names the parameters that were sent but are left out of Params.
 	Masked []string `json:"masked"`
 
@@ -64,6 +72,10 @@ type Answer struct {
 	Decision string `json:"decision"`
 	Reason   string `json:"reason"`
 	Handler  string `json:"handler"`
+	// Missing is the kind of thing that a denied question named, and the policy lacks.
+	Missing string `json:"missing"`
+	// Items is a query's list, as [Items] gives it.
+	Items []string `json:"items"`
 }
 
 // Call is one handler's part in a decision.
@@ -76,6 +88,9 @@ type Call struct {
 	Error  string        `json:"error"`
 }
 
+// Replayable reports whether asking the record's question again can be compared with its answers.
+func (r *Record) Replayable() bool { return r.Kind == KindDecision || r.Kind == KindReported }
+
 // Actions returns the actions that were asked about.
 func (r *Record) Actions() []sdk.Action {
 	actions := make([]sdk.Action, len(r.Answers))
@@ -87,10 +102,13 @@ func (r *Record) Actions() []sdk.Action {
 
 // Size estimates the memory that a record keeps alive.
 func (r *Record) Size() int {
-	n := len(r.Subject) + len(r.Format) + len(r.Resource)
+	n := len(r.Subject) + len(r.Format) + len(r.Resource) + len(r.Audit)
 	for _, answers := range [2][]Answer{r.Answers, r.ShadowAnswers} {
 		for i := range answers {
 			n += len(answers[i].Action) + len(answers[i].Namespace) + len(answers[i].Reason)
+			for _, name := range answers[i].Items {
+				n += 16 + len(name)
+			}
 		}
 	}
 	for i := range r.Calls {

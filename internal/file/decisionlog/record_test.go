@@ -30,7 +30,7 @@ func sample() *Record {
 			"list": sdk.List(sdk.Int(1), sdk.List(sdk.String("x")), sdk.List()),
 		},
 		Masked: []string{"pin"}, Chain: "main", Generation: 7, Took: 1500,
-		Answers:     []Answer{{"submit", "ns", "Permit", "why", "rbac"}, {Action: "cancel", Decision: "Deny"}},
+		Answers:     []Answer{{Action: "submit", Namespace: "ns", Decision: "Permit", Reason: "why", Handler: "rbac"}, {Action: "cancel", Decision: "Deny"}},
 		Calls:       []Call{{"subjects", "a1b2c3d4e5f6", 900, true, "down"}, {Handler: "rbac"}},
 		ShadowChain: "next", ShadowAnswers: []Answer{{Action: "submit", Decision: "Deny"}, {Action: "cancel", Decision: "Deny"}},
 	}

@@ -932,7 +932,7 @@ type Time struct {
 	Seconds       int64  `protobuf:"zigzag64,1,opt,name=seconds,proto3" json:"seconds,omitempty"` // since 1970-01-01T00:00:00Z
 	Nanos         uint32 `protobuf:"varint,2,opt,name=nanos,proto3" json:"nanos,omitempty"`
 	Offset        int32  `protobuf:"zigzag32,3,opt,name=offset,proto3" json:"offset,omitempty"` // seconds east of UTC
-	Zone          string `protobuf:"bytes,4,opt,name=zone,proto3" json:"zone,omitempty"`        // an abbreviation such as "CET"; may be empty
+	Zone          string `protobuf:"bytes,4,opt,name=zone,proto3" json:"zone,omitempty"`        // an abbreviation such as "CET"; may be empty. "wall" is a clock's reading in no zone
 	// Set in a request's own time if its zone has had other offsets, as with daylight
 	// saving. HostCall.location gives the zone's rules.
 	Location string `protobuf:"bytes,5,opt,name=location,proto3" json:"location,omitempty"`
@@ -1163,6 +1163,7 @@ type Result struct {
 	Attributes    []*Attribute `protobuf:"bytes,1,rep,name=attributes,proto3" json:"attributes,omitempty"` // enrichers only
 	Verdicts      []*Verdict   `protobuf:"bytes,2,rep,name=verdicts,proto3" json:"verdicts,omitempty"`     // one for each action, in order
 	Trace         []*Step      `protobuf:"bytes,3,rep,name=trace,proto3" json:"trace,omitempty"`
+	Items         []*Item      `protobuf:"bytes,4,rep,name=items,proto3" json:"items,omitempty"` // the whole list, with a Permit for a query
 }
 
 func (x *Result) Reset() {
@@ -1192,6 +1193,13 @@ func (x *Result) GetTrace() []*Step {
 	return nil
 }
 
+func (x *Result) GetItems() []*Item {
+	if x != nil {
+		return x.Items
+	}
+	return nil
+}
+
 type Verdict struct {
 	unknownFields []byte
 	Effect        Effect `protobuf:"varint,1,opt,name=effect,proto3" json:"effect,omitempty"`
@@ -1199,6 +1207,8 @@ type Verdict struct {
 	RestsOn uint32  `protobuf:"varint,2,opt,name=rests_on,json=restsOn,proto3" json:"restsOn,omitempty"`
 	Reason  string  `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`
 	Trace   []*Step `protobuf:"bytes,4,rep,name=trace,proto3" json:"trace,omitempty"`
+	Message string  `protobuf:"bytes,5,opt,name=message,proto3" json:"message,omitempty"` // for the application; it reaches the caller unchanged
+	Missing string  `protobuf:"bytes,6,opt,name=missing,proto3" json:"missing,omitempty"` // with a Deny: the kind of thing that was named, and that the policy lacks
 }
 
 func (x *Verdict) Reset() {
@@ -1233,6 +1243,20 @@ func (x *Verdict) GetTrace() []*Step {
 		return x.Trace
 	}
 	return nil
+}
+
+func (x *Verdict) GetMessage() string {
+	if x != nil {
+		return x.Message
+	}
+	return ""
+}
+
+func (x *Verdict) GetMissing() string {
+	if x != nil {
+		return x.Missing
+	}
+	return ""
 }
 
 type Step struct {
@@ -1306,6 +1330,9 @@ type Description struct {
 	Summary       string   `protobuf:"bytes,1,opt,name=summary,proto3" json:"summary,omitempty"`
 	Warnings      []string `protobuf:"bytes,2,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	Requires      []string `protobuf:"bytes,3,rep,name=requires,proto3" json:"requires,omitempty"` // optional attributes that this config cannot do without
+	Ignores       uint32   `protobuf:"varint,4,opt,name=ignores,proto3" json:"ignores,omitempty"`  // those of Manifest.inputs that this config does not read
+	Queries       bool     `protobuf:"varint,5,opt,name=queries,proto3" json:"queries,omitempty"`  // it answers an action in the namespace "urn:azbridge:query"
+	Schemes       []string `protobuf:"bytes,6,rep,name=schemes,proto3" json:"schemes,omitempty"`   // beginnings of resources' names after which routes match by whole parts
 }
 
 func (x *Description) Reset() {
@@ -1331,6 +1358,27 @@ func (x *Description) GetWarnings() []string {
 func (x *Description) GetRequires() []string {
 	if x != nil {
 		return x.Requires
+	}
+	return nil
+}
+
+func (x *Description) GetIgnores() uint32 {
+	if x != nil {
+		return x.Ignores
+	}
+	return 0
+}
+
+func (x *Description) GetQueries() bool {
+	if x != nil {
+		return x.Queries
+	}
+	return false
+}
+
+func (x *Description) GetSchemes() []string {
+	if x != nil {
+		return x.Schemes
 	}
 	return nil
 }
@@ -3409,6 +3457,18 @@ func (m *Result) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	if m.unknownFields != nil {
 		i = protobuf_go_lite.EncodeRawBytes(dAtA, i, m.unknownFields)
 	}
+	if len(m.Items) > 0 {
+		for iNdEx := len(m.Items) - 1; iNdEx >= 0; iNdEx-- {
+			size, err := m.Items[iNdEx].MarshalToSizedBufferVT(dAtA[:i])
+			if err != nil {
+				return 0, err
+			}
+			i -= size
+			i = protobuf_go_lite.EncodeVarint(dAtA, i, uint64(size))
+			i--
+			dAtA[i] = 0x22
+		}
+	}
 	if len(m.Trace) > 0 {
 		for iNdEx := len(m.Trace) - 1; iNdEx >= 0; iNdEx-- {
 			size, err := m.Trace[iNdEx].MarshalToSizedBufferVT(dAtA[:i])
@@ -3476,6 +3536,16 @@ func (m *Verdict) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	_ = l
 	if m.unknownFields != nil {
 		i = protobuf_go_lite.EncodeRawBytes(dAtA, i, m.unknownFields)
+	}
+	if len(m.Missing) > 0 {
+		i = protobuf_go_lite.EncodeString(dAtA, i, m.Missing)
+		i--
+		dAtA[i] = 0x32
+	}
+	if len(m.Message) > 0 {
+		i = protobuf_go_lite.EncodeString(dAtA, i, m.Message)
+		i--
+		dAtA[i] = 0x2a
 	}
 	if len(m.Trace) > 0 {
 		for iNdEx := len(m.Trace) - 1; iNdEx >= 0; iNdEx-- {
@@ -3602,6 +3672,23 @@ func (m *Description) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	_ = l
 	if m.unknownFields != nil {
 		i = protobuf_go_lite.EncodeRawBytes(dAtA, i, m.unknownFields)
+	}
+	if len(m.Schemes) > 0 {
+		for iNdEx := len(m.Schemes) - 1; iNdEx >= 0; iNdEx-- {
+			i = protobuf_go_lite.EncodeString(dAtA, i, m.Schemes[iNdEx])
+			i--
+			dAtA[i] = 0x32
+		}
+	}
+	if m.Queries {
+		i = protobuf_go_lite.EncodeBool(dAtA, i, m.Queries)
+		i--
+		dAtA[i] = 0x28
+	}
+	if m.Ignores != 0 {
+		i = protobuf_go_lite.EncodeVarint(dAtA, i, uint64(m.Ignores))
+		i--
+		dAtA[i] = 0x20
 	}
 	if len(m.Requires) > 0 {
 		for iNdEx := len(m.Requires) - 1; iNdEx >= 0; iNdEx-- {
@@ -5059,6 +5146,10 @@ func (m *Result) SizeVT() (n int) {
 		l = e.SizeVT()
 		n += protobuf_go_lite.SizeMessage(1, l)
 	}
+	for _, e := range m.Items {
+		l = e.SizeVT()
+		n += protobuf_go_lite.SizeMessage(1, l)
+	}
 	n += len(m.unknownFields)
 	return n
 }
@@ -5076,6 +5167,8 @@ func (m *Verdict) SizeVT() (n int) {
 		l = e.SizeVT()
 		n += protobuf_go_lite.SizeMessage(1, l)
 	}
+	n += protobuf_go_lite.SizeStringNonEmpty(1, m.Message)
+	n += protobuf_go_lite.SizeStringNonEmpty(1, m.Missing)
 	n += len(m.unknownFields)
 	return n
 }
@@ -5106,6 +5199,9 @@ func (m *Description) SizeVT() (n int) {
 	n += protobuf_go_lite.SizeStringNonEmpty(1, m.Summary)
 	n += protobuf_go_lite.SizeStringSlice(1, m.Warnings)
 	n += protobuf_go_lite.SizeStringSlice(1, m.Requires)
+	n += protobuf_go_lite.SizeVarintNonZero(1, m.Ignores)
+	n += protobuf_go_lite.SizeBoolNonZero(1, m.Queries)
+	n += protobuf_go_lite.SizeStringSlice(1, m.Schemes)
 	n += len(m.unknownFields)
 	return n
 }
@@ -7352,6 +7448,19 @@ func (m *Result) UnmarshalVTUnsafe(dAtA []byte) error {
 				return err
 			}
 			iNdEx = postIndex
+		case 4:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Items", wireType)
+			}
+			msgStart, postIndex, err := protobuf_go_lite.DecodeLengthDelimited(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.Items = append(m.Items, &Item{})
+			if err := m.Items[len(m.Items)-1].UnmarshalVTUnsafe(dAtA[msgStart:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
 		default:
 			iNdEx = preIndex
 			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])
@@ -7437,6 +7546,26 @@ func (m *Verdict) UnmarshalVTUnsafe(dAtA []byte) error {
 				return err
 			}
 			iNdEx = postIndex
+		case 5:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Message", wireType)
+			}
+			var v string
+			v, iNdEx, err = protobuf_go_lite.DecodeStringUnsafe(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.Message = v
+		case 6:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Missing", wireType)
+			}
+			var v string
+			v, iNdEx, err = protobuf_go_lite.DecodeStringUnsafe(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.Missing = v
 		default:
 			iNdEx = preIndex
 			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])
@@ -7624,6 +7753,35 @@ func (m *Description) UnmarshalVTUnsafe(dAtA []byte) error {
 				return err
 			}
 			m.Requires = append(m.Requires, v)
+		case 4:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Ignores", wireType)
+			}
+			m.Ignores = 0
+			m.Ignores, iNdEx, err = protobuf_go_lite.DecodeVarintUint32(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+		case 5:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Queries", wireType)
+			}
+			var v bool
+			v, iNdEx, err = protobuf_go_lite.DecodeVarintBool(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.Queries = bool(v)
+		case 6:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Schemes", wireType)
+			}
+			var v string
+			v, iNdEx, err = protobuf_go_lite.DecodeStringUnsafe(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.Schemes = append(m.Schemes, v)
 		default:
 			iNdEx = preIndex
 			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])

@@ -39,12 +39,12 @@ func (m *Manifest) SDK() sdk.Manifest {
 
 // FromDescription converts a description.
 func FromDescription(d sdk.Description) *Description {
-	return &Description{Summary: d.Summary, Warnings: d.Warnings, Requires: d.Requires}
+	return &Description{Summary: d.Summary, Warnings: d.Warnings, Requires: d.Requires, Ignores: uint32(d.Ignores), Queries: d.Queries, Schemes: d.Schemes}
 }
 
 // SDK converts the description back.
 func (d *Description) SDK() sdk.Description {
-	return sdk.Description{Summary: d.Summary, Warnings: d.Warnings, Requires: d.Requires}
+	return sdk.Description{Summary: d.Summary, Warnings: d.Warnings, Requires: d.Requires, Ignores: sdk.Inputs(d.Ignores), Queries: d.Queries, Schemes: d.Schemes}
 }
 
 // FromListQuery converts a query.
@@ -59,14 +59,18 @@ func (q *ListQuery) SDK() sdk.ListQuery {
 
 // FromListing converts a listing.
 func FromListing(l sdk.Listing) *Listing {
-	return &Listing{Partial: l.Partial, Items: each(l.Items, func(i sdk.Item) *Item {
-		return &Item{Kind: i.Kind, Name: i.Name, Id: i.ID, Parent: i.Parent, Links: i.Links, Facts: fromAttributes(i.Facts), Place: i.Place}
-	})}
+	return &Listing{Partial: l.Partial, Items: each(l.Items, fromItem)}
 }
 
 // SDK converts the listing back.
 func (l *Listing) SDK() sdk.Listing {
-	return sdk.Listing{Partial: l.Partial, Items: each(l.Items, func(i *Item) sdk.Item {
-		return sdk.Item{Kind: i.Kind, Name: i.Name, ID: i.Id, Parent: i.Parent, Links: i.Links, Facts: toAttributes(i.Facts), Place: i.Place}
-	})}
+	return sdk.Listing{Partial: l.Partial, Items: each(l.Items, (*Item).sdk)}
+}
+
+func fromItem(i sdk.Item) *Item {
+	return &Item{Kind: i.Kind, Name: i.Name, Id: i.ID, Parent: i.Parent, Links: i.Links, Facts: fromAttributes(i.Facts), Place: i.Place}
+}
+
+func (i *Item) sdk() sdk.Item {
+	return sdk.Item{Kind: i.Kind, Name: i.Name, ID: i.Id, Parent: i.Parent, Links: i.Links, Facts: toAttributes(i.Facts), Place: i.Place}
 }

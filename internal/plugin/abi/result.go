@@ -16,9 +16,10 @@ func FromResult(r sdk.Result) *Result {
 	return &Result{
 		Attributes: fromAttributes(r.Attributes),
 		Verdicts: each(r.Verdicts, func(v sdk.Verdict) *Verdict {
-			return &Verdict{Effect: Effect(v.Effect), RestsOn: uint32(v.RestsOn), Reason: v.Reason, Trace: each(v.Trace, fromStep)}
+			return &Verdict{Effect: Effect(v.Effect), RestsOn: uint32(v.RestsOn), Reason: v.Reason, Trace: each(v.Trace, fromStep), Message: v.Message, Missing: v.Missing}
 		}),
 		Trace: each(r.Trace, fromStep),
+		Items: each(r.Items, fromItem),
 	}
 }
 
@@ -37,9 +38,13 @@ func (r *Result) SDK() (sdk.Result, error) {
 	out := sdk.Result{
 		Attributes: toAttributes(r.Attributes),
 		Verdicts: each(r.Verdicts, func(v *Verdict) sdk.Verdict {
-			return sdk.Verdict{Effect: sdk.Effect(v.Effect), RestsOn: sdk.Basis(v.RestsOn & math.MaxUint8), Reason: v.Reason, Trace: each(v.Trace, (*Step).sdk)}
+			return sdk.Verdict{
+				Effect: sdk.Effect(v.Effect), RestsOn: sdk.Basis(v.RestsOn & math.MaxUint8), Reason: v.Reason, Trace: each(v.Trace, (*Step).sdk),
+				Message: v.Message, Missing: v.Missing,
+			}
 		}),
 		Trace: each(r.Trace, (*Step).sdk),
+		Items: each(r.Items, (*Item).sdk),
 	}
 	// Keeping one of two lists of SIDs could drop a group that excludes the subject.
 	if len(out.Attributes) != len(r.Attributes) {

@@ -4,6 +4,7 @@
 package contract
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -50,6 +51,15 @@ func CheckManifest(m *sdk.Manifest) error {
 		}
 	}
 	return nil
+}
+
+// Without returns a manifest's inputs less those that an instance ignores. The actions
+// stay if nothing else would, since the empty set stands for all.
+func Without(inputs, ignored sdk.Inputs) sdk.Inputs {
+	if ignored == 0 {
+		return inputs
+	}
+	return cmp.Or(cmp.Or(inputs, sdk.InputParams<<1-1)&^ignored, sdk.InputActions)
 }
 
 // Narrow empties the parts of req that the manifest does not declare. A handler
@@ -99,6 +109,9 @@ func readable(reads []sdk.Read, all sdk.Attributes) sdk.Attributes {
 // CheckResult reports how a result breaks the contract for a place in the chain.
 // req is the request as the handler got it.
 func CheckResult(m *sdk.Manifest, kind sdk.Kind, req *sdk.Request, res *sdk.Result) error {
+	if len(res.Items) > 0 && (kind != sdk.Decide || !slices.ContainsFunc(req.Actions, sdk.Action.IsQuery)) {
+		return errors.New("returned items, which only a decider may, and only for a query")
+	}
 	if kind == sdk.Enrich {
 		return checkEnriched(m, req, res)
 	}

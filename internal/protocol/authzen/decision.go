@@ -19,16 +19,24 @@ type Decision struct {
 	// Obligation is the JSON of the duties on which another server's decision depends,
 	// if any. A client that cannot carry them out must not act on a Permit.
 	Obligation string
+	// Words and Missing are context.message and context.missing. They are written, but not read back.
+	Words, Missing string
 }
 
 // Append appends the decision as JSON.
 func (d Decision) Append(out []byte) []byte {
 	out = strconv.AppendBool(append(out, `{"decision":`...), d.Permit && d.Status == 0)
-	switch {
-	case d.Status != 0:
-		out = append(AppendError(append(out, `,"context":{`...), d.Status, d.Message), '}')
-	case d.Message != "":
-		out = append(ijson.AppendText(append(out, `,"context":{"reason":`...), d.Message), '}')
+	if d.Status != 0 {
+		return append(AppendError(append(out, `,"context":{`...), d.Status, d.Message), "}}"...)
+	}
+	opening := `,"context":{`
+	for _, member := range [...][2]string{{`"reason":`, d.Message}, {`"message":`, d.Words}, {`"missing":`, d.Missing}} {
+		if member[1] != "" {
+			out, opening = ijson.AppendText(append(append(out, opening...), member[0]...), member[1]), ","
+		}
+	}
+	if opening == "," {
+		out = append(out, '}')
 	}
 	return append(out, '}')
 }

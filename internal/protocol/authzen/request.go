@@ -17,6 +17,7 @@ const (
 	EvaluationPath  = "/access/v1/evaluation"
 	EvaluationsPath = "/access/v1/evaluations"
 	SearchPath      = "/access/v1/search/" // followed by "subject", "resource" or "action"
+	QueryPath       = "/access/v1/query"   // ours: the action's name asks for a list
 	MetadataPath    = "/.well-known/authzen-configuration"
 )
 

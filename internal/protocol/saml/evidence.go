@@ -17,7 +17,8 @@ import (
 // Parameters travel as the attributes of an assertion in the query's Evidence.
 // One value is a scalar and several are a list. What that cannot say (null in
 // SAML 1, a list of fewer than two, a list in a list) is written with the elements
-// Null and List of spaceValues, inside an AttributeValue.
+// Null and List of spaceValues, inside an AttributeValue. So is WallTime, since SAML takes
+// a dateTime with no zone for UTC.
 
 func (r *reader) evidence(q *Query) {
 	values := map[string][]sdk.Value{}
@@ -94,6 +95,8 @@ func (r *reader) value(name string) sdk.Value {
 			structured = new(sdk.List(r.values(name, nil)...))
 		case r.Is(spaceValues, "Null"):
 			structured = new(sdk.Value)
+		case r.Is(spaceValues, "WallTime"):
+			structured = new(r.wallTime(name))
 		default:
 			nested = true
 		}
@@ -109,6 +112,15 @@ func (r *reader) value(name string) sdk.Value {
 		r.object(StatusRequester, "", "the attribute %.60q has the value %.60q, which is no %s that can be used", name, text, typeName)
 	}
 	return value
+}
+
+func (r *reader) wallTime(name string) sdk.Value {
+	text := xmlscan.TrimSpace(r.ReadText())
+	t, err := time.Parse(sdk.WallLayout, string(text))
+	if err != nil {
+		r.object(StatusRequester, "", "the attribute %.60q has the WallTime %.60q; want one such as 2006-01-02T15:04:05", name, text)
+	}
+	return sdk.WallTime(t)
 }
 
 var errValue = errors.New("bad value")
@@ -210,7 +222,13 @@ func (w *writer) value(v sdk.Value) {
 	case sdk.TypeBool:
 		scalar("boolean")
 	case sdk.TypeTime:
-		scalar("dateTime")
+		if !v.IsWall() {
+			scalar("dateTime")
+			break
+		}
+		w.raw(`<saml:AttributeValue><v:WallTime xmlns:v="` + spaceValues + `">`)
+		w.text(v.String())
+		w.raw(`</v:WallTime>`)
 	case sdk.TypeList:
 		w.raw(`<saml:AttributeValue><v:List xmlns:v="` + spaceValues + `">`)
 		w.values(v.List)

@@ -232,10 +232,10 @@ func FuzzReadQuery(f *testing.F) {
 			q.ID = "1" // its lack may be the objection
 			reply = AppendStatus(nil, &q, &stamp, status)
 		} else {
-			reply = AppendReply(nil, &q, &stamp, slices.Repeat([]Ruling{{decision.Permit, "yes"}}, len(q.Actions)))
+			reply = AppendReply(nil, &q, &stamp, slices.Repeat([]Ruling{{Decision: decision.Permit, Reason: "yes"}}, len(q.Actions)))
 		}
 		got, err := ReadReply(reply, &q, noon, 0)
-		if reflect.TypeOf(err) != reflect.TypeOf(refusal) || err == nil && got.Rulings[0] != (Ruling{decision.Permit, "yes"}) {
+		if reflect.TypeOf(err) != reflect.TypeOf(refusal) || err == nil && got.Rulings[0] != (Ruling{Decision: decision.Permit, Reason: "yes"}) {
 			t.Fatalf("%v became %v, %v\n%s", refusal, got, err, reply)
 		}
 	})

@@ -22,7 +22,7 @@ func TestMixedAnswers(t *testing.T) {
 	for dialect, q := range dialects() {
 		q.ID = "_1"
 		for mix := range decision.Decision(27) {
-			rulings := []Ruling{{mix % 3, "a: <b>"}, {mix / 3 % 3, ""}, {mix / 9, "ü"}}
+			rulings := []Ruling{{Decision: mix % 3, Reason: "a: <b>"}, {Decision: mix / 3 % 3, Reason: ""}, {Decision: mix / 9, Reason: "ü"}}
 			whole := decision.And(decision.And(rulings[0].Decision, rulings[1].Decision), rulings[2].Decision)
 			data := AppendReply(nil, &q, &stamp, rulings)
 			if first := firstDecision.FindSubmatch(data)[1]; string(first) != whole.String() || (whole == decision.Permit) != (mix == 26) {
@@ -42,6 +42,30 @@ func TestMixedAnswers(t *testing.T) {
 	testenv.CheckSAMLSchema(t, append(plain, AppendFault(nil, TooLarge()))...)
 }
 
+func TestAdviceIsValidAndChangesNoDecision(t *testing.T) {
+	words := "<a>\r\n\té"
+	rulings := []Ruling{
+		{Decision: decision.Permit, Extra: &Extra{Message: words, Listed: true, Items: []sdk.Item{{Kind: "role", Name: `"R"`, Facts: sdk.Attributes{"id": {"1", "2"}}}}}},
+		{Decision: decision.Deny, Extra: &Extra{Missing: "scope"}}, {Decision: decision.Deny, Extra: &Extra{Message: words}},
+	}
+	for _, q := range dialects()[:2] {
+		q.ID = "_1"
+		data := AppendReply(nil, &q, &stamp, rulings)
+		testenv.CheckSAMLSchema(t, data)
+		if got, err := ReadReply(data, &q, noon, 0); err != nil || got.Rulings[0].Decision != decision.Permit || got.Rulings[2].Decision != decision.Deny {
+			t.Errorf("got %v, %v", got, err)
+		}
+		for _, want := range []string{
+			`Action="0" Message="&lt;a&gt;&#xD;&#xA;&#x9;&#xE9;"><a:List Count="1"><a:Item Kind="role" Name="&quot;R&quot;"><a:Fact Name="id" Value="1"/><a:Fact`,
+			`Action="1" Missing="scope">`, `Action="2" MessageOf="0">`,
+		} {
+			if !strings.Contains(string(data), want) {
+				t.Errorf("no %s in %s", want, data)
+			}
+		}
+	}
+}
+
 func TestMissingRulingsGrantNothing(t *testing.T) {
 	for _, q := range dialects() {
 		if data := AppendReply(nil, &q, &stamp, []Ruling{{Decision: decision.Permit}}); strings.Contains(string(data), "Permit") {
@@ -59,7 +83,7 @@ func TestReplyChecks(t *testing.T) {
 			Version: v, ID: "_1", Issuer: "pep", Subject: Subject{Name: "alice", Format: "urn:f"},
 			Resource: "urn:r", Actions: []sdk.Action{{Name: "read", Namespace: "urn:a"}},
 		}
-		good := string(AppendReply(nil, &q, &stamp, []Ruling{{decision.Permit, "why"}}))
+		good := string(AppendReply(nil, &q, &stamp, []Ruling{{Decision: decision.Permit, Reason: "why"}}))
 		statement := regexp.MustCompile(`<saml:Auth.*Statement>`).FindString(good)
 		restriction := map[Version]string{V11: "saml:AudienceRestrictionCondition>", V20: "saml:AudienceRestriction>"}[v]
 		audience := func(name string) []string {
@@ -134,8 +158,8 @@ func FuzzReadReply(f *testing.F) {
 	queries := dialects()
 	for i := range queries {
 		queries[i].ID = "_1"
-		f.Add(uint8(i), AppendReply(nil, &queries[i], &stamp, []Ruling{{decision.Deny, "a"}, {decision.Indeterminate, "b"}, {decision.Deny, "c"}}))
-		f.Add(uint8(i), AppendReply(nil, &queries[i], &stamp, []Ruling{{decision.Permit, "a"}, {decision.Permit, "b"}, {decision.Permit, "c"}}))
+		f.Add(uint8(i), AppendReply(nil, &queries[i], &stamp, []Ruling{{Decision: decision.Deny, Reason: "a"}, {Decision: decision.Indeterminate, Reason: "b"}, {Decision: decision.Deny, Reason: "c"}}))
+		f.Add(uint8(i), AppendReply(nil, &queries[i], &stamp, []Ruling{{Decision: decision.Permit, Reason: "a"}, {Decision: decision.Permit, Reason: "b"}, {Decision: decision.Permit, Reason: "c"}}))
 	}
 	f.Add(uint8(0), AppendFault(nil, TooLarge()))
 	f.Fuzz(func(t *testing.T, dialect uint8, data []byte) {
@@ -155,7 +179,7 @@ func BenchmarkAppendReply(b *testing.B) {
 	if err := ReadQuery(testenv.ReadSample(b, "saml/captured/gt4-simple.request.xml"), &q); err != nil {
 		b.Fatal(err)
 	}
-	rulings := []Ruling{{decision.Permit, `CN=Alice is in group "Physicists", assigned role "Job Submitter", whose task "Run jobs" includes "add"`}}
+	rulings := []Ruling{{Decision: decision.Permit, Reason: `CN=Alice is in group "Physicists", assigned role "Job Submitter", whose task "Run jobs" includes "add"`}}
 	b.ReportAllocs()
 	var out []byte
 	for b.Loop() {

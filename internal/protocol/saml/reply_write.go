@@ -1,11 +1,14 @@
 package saml
 
 import (
+	"maps"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
 	"github.com/azbridge/azbridge/internal/protocol/decision"
+	"github.com/azbridge/azbridge/sdk"
 )
 
 // Stamp is what a reply says about itself.
@@ -38,6 +41,7 @@ func AppendReply(dst []byte, q *Query, stamp *Stamp, rulings []Ruling) []byte {
 		w.time(` NotOnOrAfter="`, stamp.Expires)
 		w.raw(`/>`)
 	}
+	w.advice(rulings)
 	if q.Simple {
 		w.simpleStatement(q, rulings)
 	} else {
@@ -138,6 +142,51 @@ func (w *writer) reasons(q *Query, rulings []Ruling) {
 		w.line(ruling.Reason)
 	}
 	w.raw(`</samlp:StatusMessage>`)
+}
+
+// advice writes the extras, if there are any, each under its action's position from 0. They
+// are inside the assertion, so that any signature covers them.
+func (w *writer) advice(rulings []Ruling) {
+	if !slices.ContainsFunc(rulings, func(r Ruling) bool { return r.Extra != nil }) {
+		return
+	}
+	w.raw(`<saml:Advice>`)
+	for i, ruling := range rulings {
+		if extra := ruling.Extra; extra != nil {
+			w.attr(`<a:Answer xmlns:a="`+spaceAnswers+`" Action="`, strconv.Itoa(i))
+			w.optional(` Missing="`, extra.Missing)
+			// One rule may leave a long message for every action, so it is written once.
+			if first := slices.IndexFunc(rulings, func(r Ruling) bool { return r.Extra != nil && r.Extra.Message == extra.Message }); first < i && extra.Message != "" {
+				w.attr(` MessageOf="`, strconv.Itoa(first))
+			} else {
+				w.optional(` Message="`, extra.Message)
+			}
+			if w.raw(`>`); extra.Listed {
+				w.items(extra.Items)
+			}
+			w.raw(`</a:Answer>`)
+		}
+	}
+	w.raw(`</saml:Advice>`)
+}
+
+func (w *writer) items(items []sdk.Item) {
+	w.attr(`<a:List Count="`, strconv.Itoa(len(items)))
+	w.raw(`>`)
+	for _, item := range items {
+		w.attr(`<a:Item Kind="`, item.Kind)
+		w.attr(` Name="`, item.Name)
+		w.raw(`>`)
+		for _, name := range slices.Sorted(maps.Keys(item.Facts)) {
+			for _, value := range item.Facts[name] {
+				w.attr(`<a:Fact Name="`, name)
+				w.attr(` Value="`, value)
+				w.raw(`/>`)
+			}
+		}
+		w.raw(`</a:Item>`)
+	}
+	w.raw(`</a:List>`)
 }
 
 func reasonLabel(action string) string { return strings.ReplaceAll(Unindent(action), "\n", " ") + ": " }

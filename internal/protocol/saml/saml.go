@@ -28,6 +28,7 @@ const (
 	spaceSchema   = "http://www.w3.org/2001/XMLSchema"
 	spaceInstance = "http://www.w3.org/2001/XMLSchema-instance"
 	spaceValues   = "urn:azbridge:values:1"
+	spaceAnswers  = "urn:azbridge:answers:1"
 )
 
 // Well-known values in a query.
@@ -136,6 +137,16 @@ func (s *Subject) IsAnonymous() bool {
 type Ruling struct {
 	Decision decision.Decision
 	Reason   string
+	// Extra is written, but not read back. It is nil unless the policy has more to say.
+	Extra *Extra
+}
+
+// Extra is what a reply's Advice says of one action.
+type Extra struct {
+	Message, Missing string
+	// Listed is true if Items is a query's whole list.
+	Listed bool
+	Items  []sdk.Item
 }
 
 // Fault is a SOAP fault: the message could not be taken as a query at all.

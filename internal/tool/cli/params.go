@@ -9,7 +9,7 @@ import (
 )
 
 // ParamHelp describes the values that [ParseParams] reads.
-const ParamHelp = "a parameter as `NAME=VALUE`, which is text; or NAME:TYPE=VALUE with int, float, bool or time; repeat a name for a list"
+const ParamHelp = "a parameter as `NAME=VALUE`, which is text; or NAME:TYPE=VALUE with int, float, bool, time or wall (a time in no zone); repeat a name for a list"
 
 // ParseParams reads the values of --param.
 func ParseParams(flags []string) (sdk.Params, error) {

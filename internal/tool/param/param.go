@@ -66,6 +66,9 @@ func Typed(name, text string) (string, sdk.Value, error) {
 		value.Type = sdk.TypeTime
 		value.Time, err = ParseTime(text)
 		return name[:colon], value, err
+	case "wall":
+		value.Time, err = parseTime(text, time.UTC)
+		return name[:colon], sdk.WallTime(value.Time), err
 	default:
 		return name, sdk.String(text), nil
 	}
@@ -86,12 +89,14 @@ func parseInt(text string) (int64, error) {
 }
 
 // ParseTime reads an RFC 3339 time. One with no offset is local.
-func ParseTime(text string) (time.Time, error) {
+func ParseTime(text string) (time.Time, error) { return parseTime(text, time.Local) }
+
+func parseTime(text string, zone *time.Location) (time.Time, error) {
 	for _, layout := range []string{
 		time.RFC3339, "2006-01-02 15:04:05Z07:00", "2006-01-02T15:04:05Z0700", "2006-01-02T15:04Z07:00",
 		"2006-01-02T15:04:05", "2006-01-02T15:04", time.DateTime, "2006-01-02 15:04", time.DateOnly,
 	} {
-		if t, err := time.ParseInLocation(layout, strings.TrimSpace(text), time.Local); err == nil {
+		if t, err := time.ParseInLocation(layout, strings.TrimSpace(text), zone); err == nil {
 			return t, nil
 		}
 	}

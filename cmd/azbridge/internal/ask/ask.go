@@ -5,6 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -17,11 +20,11 @@ import (
 )
 
 type options struct {
-	question        host.Question
-	actions, params []string
-	namespace, time string
-	json            bool
-	server          callout.Config
+	question               host.Question
+	actions, params        []string
+	namespace, time, query string
+	json                   bool
+	server                 callout.Config
 }
 
 // Command returns "azbridge ask".
@@ -34,12 +37,13 @@ func Command(app *program.App) *cobra.Command {
 with --server, a running one is asked over SAML or AuthZEN.
 
 It exits 0 for Permit, 1 for Deny and 2 for anything else. With several actions,
-Permit means all of them.`,
+Permit means all of them. A query prints its list, and exits 0 only if that is whole.`,
 		Example: `  azbridge ask --config examples/campus/azbridge.yaml \
     --subject '/C=US/O=Campus Grid/OU=Physics/CN=Alice Archer' \
     --resource https://cluster.physics.campus.test/wsrf/services/JobFactory \
     --action createManagedJob --explain
   azbridge ask -s alice -r expenses -a Submit --param Amount:int=499 --json
+  azbridge ask -s alice -r azman:Expenses/Europe --query roles
   azbridge ask --server http://127.0.0.1:8080 -s alice -r expenses -a Submit`,
 		Args: cobra.NoArgs,
 	}
@@ -49,6 +53,7 @@ Permit means all of them.`,
 	flags.BoolVar(&o.question.Anonymous, "anonymous", false, "ask about an unauthenticated subject")
 	flags.StringVarP(&o.question.Resource, "resource", "r", "", "the resource's `URL` or name")
 	flags.StringArrayVarP(&o.actions, "action", "a", nil, "the action's `name`; may be repeated")
+	flags.StringVar(&o.query, "query", "", "in place of actions, ask for the list of this `name`, such as roles")
 	flags.StringVar(&o.namespace, "namespace", "", "the actions' namespace `URI`")
 	flags.StringArrayVarP(&o.params, "param", "p", nil, cli.ParamHelp)
 	flags.StringVar(&o.time, "time", "", "decide as at this `time`, such as 2027-01-31T09:30:00Z")
@@ -59,6 +64,8 @@ Permit means all of them.`,
 	remote := serverFlags(&o.server)
 	flags.AddFlagSet(remote)
 	cmd.MarkFlagsMutuallyExclusive("subject", "anonymous")
+	cmd.MarkFlagsMutuallyExclusive("query", "action")
+	cmd.MarkFlagsMutuallyExclusive("query", "namespace")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if err := o.complete(cmd); err != nil {
 			return err
@@ -86,6 +93,9 @@ Permit means all of them.`,
 // complete turns the flags into the question.
 func (o *options) complete(cmd *cobra.Command) (err error) {
 	q := &o.question
+	if o.query != "" {
+		o.actions, o.namespace, q.Anonymous = []string{o.query}, sdk.QueryNamespace, !cmd.Flags().Changed("subject")
+	}
 	if !q.Anonymous && !cmd.Flags().Changed("subject") || !cmd.Flags().Changed("resource") || len(o.actions) == 0 {
 		return errors.New("give --subject (or --anonymous), --resource and --action")
 	}
@@ -108,6 +118,8 @@ func (o *options) report(w io.Writer, answer *host.Answer) error {
 		if err := cli.WriteJSON(w, newDocument(&o.question, answer)); err != nil {
 			return err
 		}
+	} else if answer.Items != nil && !o.question.Explain {
+		printItems(w, answer.Items)
 	} else {
 		for i, ruling := range answer.Rulings {
 			action := ""
@@ -115,6 +127,9 @@ func (o *options) report(w io.Writer, answer *host.Answer) error {
 				action = cli.Plain(o.actions[i]) + ": "
 			}
 			fmt.Fprintf(w, "%-6s  %s%s\n", ruling.Decision, action, cli.Plain(ruling.Reason))
+			if ruling.Message != "" {
+				fmt.Fprintf(w, "        message: %s\n", cli.Plain(ruling.Message))
+			}
 		}
 		if o.question.Explain {
 			fmt.Fprintln(w)
@@ -128,5 +143,15 @@ func (o *options) report(w io.Writer, answer *host.Answer) error {
 		return cli.Exit(1)
 	default:
 		return cli.Exit(2)
+	}
+}
+
+func printItems(w io.Writer, items []sdk.Item) {
+	for _, item := range items {
+		fmt.Fprintf(w, "%s %q", cli.Plain(item.Kind), item.Name)
+		for _, name := range slices.Sorted(maps.Keys(item.Facts)) {
+			fmt.Fprintf(w, "  %s: %s", cli.Plain(name), cli.Plain(strings.Join(item.Facts[name], ", ")))
+		}
+		fmt.Fprintln(w)
 	}
 }

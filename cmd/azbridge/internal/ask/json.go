@@ -17,6 +17,7 @@ type document struct {
 	Time       time.Time      `json:"time,omitzero"`
 	Chain      string         `json:"chain,omitempty"`
 	Actions    []ruling       `json:"actions"`
+	Items      []item         `json:"items,omitzero"`
 	Attributes sdk.Attributes `json:"attributes,omitempty"`
 	Handlers   []call         `json:"handlers,omitempty"`
 }
@@ -25,9 +26,17 @@ type ruling struct {
 	Action   string     `json:"action,omitempty"`
 	Decision string     `json:"decision"`
 	Reason   string     `json:"reason"`
+	Message  string     `json:"message,omitempty"`
+	Missing  string     `json:"missing,omitempty"`
 	Handler  string     `json:"handler,omitempty"`
 	RestsOn  []string   `json:"rests_on,omitempty"`
 	Trace    []cli.Step `json:"trace,omitempty"`
+}
+
+type item struct {
+	Kind  string         `json:"kind"`
+	Name  string         `json:"name"`
+	Facts sdk.Attributes `json:"facts,omitempty"`
 }
 
 type call struct {
@@ -51,7 +60,14 @@ func newDocument(q *host.Question, a *host.Answer) document {
 		}
 		doc.Actions = append(doc.Actions, ruling{
 			Action: q.Actions[i].Name, Decision: r.Decision.String(), Reason: r.Reason, Handler: r.Handler, RestsOn: cli.Bases(r.RestsOn),
+			Message: r.Message, Missing: r.Missing,
 		})
+	}
+	if a.Items != nil {
+		doc.Items = make([]item, len(a.Items))
+	}
+	for i, listed := range a.Items {
+		doc.Items[i] = item{listed.Kind, listed.Name, listed.Facts}
 	}
 	if q.Explain {
 		for _, c := range a.Calls {

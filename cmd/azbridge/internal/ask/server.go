@@ -38,7 +38,7 @@ func checkMode(cmd *cobra.Command, remote *pflag.FlagSet) (err error) {
 		})
 		return err
 	}
-	for _, name := range []string{"config", "time", "caller", "chain", "explain"} {
+	for _, name := range []string{"config", "time", "caller", "chain", "explain", "query"} {
 		if cmd.Flags().Changed(name) {
 			return fmt.Errorf("--%s does not go with --server", name)
 		}

@@ -63,8 +63,9 @@ func TestANewPluginRequiresOnlyWhatItUses(t *testing.T) {
 	if err := (project{Name: "p", Kind: "decide"}).write(dir); err != nil {
 		t.Fatal(err)
 	}
+	// A pattern would load every module's go.mod, which a new machine has not fetched.
 	used := strings.Fields(shell(t, dir, `for os in linux/amd64 darwin/arm64 windows/amd64 wasip1/wasm; do
-		GOOS=${os%/*} GOARCH=${os#*/} go list -deps -test -f '{{with .Module}}{{.Path}}{{end}}' . `+sdkModule+`/sdk/...; done`))
+		GOOS=${os%/*} GOARCH=${os#*/} go list -deps -test -f '{{with .Module}}{{.Path}}{{end}}' . $(cd azbridge-sdk; find sdk -type d | sed 's|^|`+sdkModule+`/|'); done`))
 	mod, _ := os.ReadFile(filepath.Join(dir, "go.mod"))
 	required := requirements(mod)
 	if len(required) != len(sdkNeeds)+1 || len(required) > 25 {

@@ -24,7 +24,8 @@ func Command(app *program.App) *cobra.Command {
 		Short: "Ask a decision log's questions again, and list the answers that differ",
 		Long: `Ask a decision log's questions again, at their logged times, and list the answers
 that differ. A log may be gzipped; "-" is standard input. Records with masked
-parameters cannot be asked again, and are counted apart.
+parameters cannot be asked again, and are counted apart. Where a caller reported its
+own system's answer, that is the one to compare with.
 
 It exits 0 if no answer differs, 1 if one does, and 2 for an error, which includes
 an unreadable line and a log with nothing to replay.`,

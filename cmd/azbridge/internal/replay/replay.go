@@ -27,6 +27,7 @@ type difference struct {
 	Resource  string             `json:"resource"`
 	Action    string             `json:"action"`
 	Params    decisionlog.Params `json:"params,omitempty"`
+	Audit     string             `json:"audit,omitempty"`
 	Was       string             `json:"was"`
 	WasReason string             `json:"was_reason"`
 	Now       string             `json:"now"`
@@ -70,7 +71,7 @@ func (r *replayer) replay(ctx context.Context, log *decisionlog.Reader) error {
 			return r.ask(ctx, batch)
 		case err != nil:
 			return errors.Join(r.ask(ctx, batch), err)
-		case record.Kind != decisionlog.KindDecision:
+		case !record.Replayable():
 		case len(record.Masked) > 0:
 			r.Masked++
 		default:
@@ -113,12 +114,20 @@ func (r *replayer) compare(ctx context.Context, record placed) (differences []di
 	if record.Anonymous {
 		subject = survey.Anonymous
 	}
+	answers := make([]decisionlog.Answer, len(record.Answers))
+	for i, ruling := range answer.Rulings {
+		answers[i] = decisionlog.Answer{Namespace: record.Answers[i].Namespace, Decision: ruling.Decision.String(), Reason: ruling.Reason, Missing: ruling.Missing}
+	}
+	if answers[0].Items = decisionlog.Items(decisionlog.Names(answer.Items)); record.Kind == decisionlog.KindReported {
+		decisionlog.AsOneCall(answers)
+	}
 	for i, was := range record.Answers {
-		if now := answer.Rulings[i]; now.Decision.String() != was.Decision {
+		if now := &answers[i]; !now.Same(&was) {
+			now.Contrast(&was)
 			differences = append(differences, difference{
 				Place: record.place, ID: record.ID, Time: record.Time, Caller: record.Caller,
-				Subject: subject, Resource: record.Resource, Action: was.Action, Params: record.Params,
-				Was: was.Decision, WasReason: was.Reason, Now: now.Decision.String(), NowReason: now.Reason,
+				Subject: subject, Resource: record.Resource, Action: was.Action, Params: record.Params, Audit: record.Audit,
+				Was: was.Decision, WasReason: was.Reason, Now: now.Decision, NowReason: now.Reason,
 			})
 		}
 	}
