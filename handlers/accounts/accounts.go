@@ -46,7 +46,7 @@ func (e *enricher) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, er
 	var result sdk.Result
 	step := sdk.Step{Kind: "subject", Name: req.Subject.Name, Outcome: sdk.Broken, Place: name}
 	if name == "" {
-		step.Detail = "no account under " + e.base + ` has this UPN, DOMAIN\name or certificate name`
+		step.Detail = "no account under " + e.base + ` has this UPN, DOMAIN\name, SID or certificate name`
 	} else {
 		refusal, attributes, err := e.read(ctx, name)
 		switch {
@@ -70,7 +70,7 @@ func (e *enricher) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, er
 // read returns why an account may not be used, or else its attributes. It is a
 // search of its own because a server works out tokenGroups only for a base search.
 func (e *enricher) read(ctx context.Context, name string) (refusal string, attributes sdk.Attributes, err error) {
-	wanted := []string{"objectSid", attrHistory, "tokenGroups", attrFlags, attrDisabled, attrExpires, attrAccountType}
+	wanted := []string{attrSID, attrHistory, "tokenGroups", attrFlags, attrDisabled, attrExpires, attrAccountType}
 	found, err := e.host.Search(ctx, sdk.Search{Directory: e.directory, Base: name, Attributes: slices.AppendSeq(wanted, maps.Values(e.attributes))})
 	if err != nil {
 		return "", nil, err
@@ -103,7 +103,7 @@ func (e *enricher) read(ctx context.Context, name string) (refusal string, attri
 
 // token returns the account's own SID, then the others in sorted order.
 func token(account sdk.Entry) ([]string, error) {
-	if len(account.Values("objectSid")) != 1 {
+	if len(account.Values(attrSID)) != 1 {
 		return nil, errors.New("our account must be able to read objectSid")
 	}
 	// Every account has a primary group, so an empty list is a hidden one.
@@ -111,7 +111,7 @@ func token(account sdk.Entry) ([]string, error) {
 		return nil, errors.New("its groups cannot be read: our account must be able to read tokenGroups")
 	}
 	var sids []string
-	for _, attribute := range []string{"objectSid", attrHistory, "tokenGroups"} {
+	for _, attribute := range []string{attrSID, attrHistory, "tokenGroups"} {
 		for _, value := range account.Values(attribute) {
 			canonical, err := sid.FromValue(value)
 			if err != nil {

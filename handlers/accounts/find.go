@@ -10,10 +10,12 @@ import (
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/dn"
 	"github.com/azbridge/azbridge/sdk/ldapfilter"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 const (
 	attrUPN         = "userPrincipalName"
+	attrSID         = "objectSid"
 	attrLogonName   = "sAMAccountName"
 	attrCertificate = "altSecurityIdentities"
 )
@@ -29,6 +31,15 @@ type lookup struct {
 func (e *enricher) lookups(subject sdk.Subject) []lookup {
 	if subject.IsDN {
 		return []lookup{e.byCertificate(subject.Canonical)}
+	}
+	if text, ok := strings.CutPrefix(subject.Canonical, "<SID="); ok {
+		text, closed := strings.CutSuffix(text, ">")
+		if wanted, err := sid.Parse(text); closed && err == nil && sid.IsAccount(wanted) {
+			return []lookup{{attrSID, ldapfilter.Escape(wanted), func(_ sdk.Entry, value string) bool {
+				found, err := sid.FromValue(value)
+				return err == nil && found == wanted
+			}}}
+		}
 	}
 	if domain, name, ok := strings.Cut(subject.Canonical, `\`); ok {
 		if domain = strings.ToLower(domain); name == "" || e.domains[domain] == "" && !strings.Contains(domain, ".") {
@@ -114,38 +125,4 @@ func (e *enricher) users(ctx context.Context, filter string, attributes ...strin
 		Directory: e.directory, Base: e.base, Scope: sdk.ScopeSubtree,
 		Filter: "(&(objectClass=user)" + filter + ")", Attributes: attributes,
 	})
-}
-
-// List names each account by its UPN, or else by domain\logon-name, which no other
-// account's UPN can shadow.
-func (e *enricher) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, error) {
-	if query.Topic != sdk.Subjects {
-		return sdk.Listing{}, nil
-	}
-	found, err := e.users(ctx, "", attrUPN, attrLogonName)
-	if err != nil {
-		return sdk.Listing{}, err
-	}
-	var listing sdk.Listing
-	for _, entry := range found {
-		name, logon, domain := first(entry, attrUPN), first(entry, attrLogonName), dnsName(entry.DN)
-		switch {
-		case strings.Contains(name, "@"):
-		case logon != "" && strings.Contains(domain, "."):
-			name = domain + `\` + logon
-		default:
-			listing.Partial = "some accounts, such as " + entry.DN + ", have no UPN or logon name"
-			continue
-		}
-		listing.Items = append(listing.Items, sdk.Item{Kind: "subject", Name: name, Place: entry.DN})
-	}
-	slices.SortFunc(listing.Items, func(a, b sdk.Item) int { return strings.Compare(a.Name, b.Name) })
-	return listing, nil
-}
-
-func first(entry sdk.Entry, attribute string) string {
-	if values := entry.Values(attribute); len(values) > 0 {
-		return values[0]
-	}
-	return ""
 }

@@ -119,6 +119,8 @@ func TestSambaDomainController(t *testing.T) {
 			"manager@corp.test": "Permit Permit", `CORP\clerk`: "Deny Permit",
 			`CORP\alice`: "Deny Deny", `CORP\former`: "Deny Deny", // disabled, and expired
 			`CORP\veiled`: "Indeterminate Indeterminate",
+			"<SID=" + sidOf(t, dir, "CN=nested,"+users) + ">": "Permit Permit", "<SID=" + sidOf(t, dir, "CN=former,"+users) + ">": "Deny Deny",
+			"<SID=" + outer + ">": "Deny Deny", sidOf(t, dir, "CN=nested,"+users): "Deny Deny", // a group, and a SID that is not marked as one
 			`CORP\nobody`: "Deny Deny", `OTHER\nested`: "Deny Deny", "/C=US/O=Grid/CN=Nes": "Deny Deny",
 		} {
 			check(ask(subject, nil), want)
@@ -130,6 +132,11 @@ func TestSambaDomainController(t *testing.T) {
 		if sids := added[sdk.AttrSIDs]; len(sids) == 0 || sids[0] != sidOf(t, dir, "CN=nested,"+users) || !slices.Contains(sids, outer) ||
 			added.First(sdk.AttrEntry) != "CN=nested,"+users || added.First("subject.email") != "n@example.test" {
 			t.Errorf("added %v", added)
+		}
+		named := g.ListHandler(t.Context(), "accounts", sdk.ListQuery{Topic: sdk.Subjects, Attributes: sdk.Attributes{sdk.AttrSIDs: {added.First(sdk.AttrSIDs), outer, "S-1-1-0", outer + "9"}}})
+		slices.SortFunc(named.Items, func(a, b sdk.Item) int { return strings.Compare(a.Name, b.Name) })
+		if len(named.Items) != 2 || named.Items[0].Name != `CORP\nested` || named.Items[1].Name != `CORP\outer` || named.Items[1].Facts.First(sdk.AttrSIDs) != outer {
+			t.Errorf("named %+v", named)
 		}
 		g.Release()
 		h.Close()

@@ -1,11 +1,13 @@
 // Package azman decides from a Microsoft Authorization Manager store, with no
 // Windows. A policy set is one of the store's applications, and an action is an
-// operation or a task in it.
+// operation, a task or a role in it.
 package azman
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/azbridge/azbridge/handlers/azman/internal/azeval"
 	"github.com/azbridge/azbridge/handlers/azman/internal/azeval/live"
@@ -21,9 +23,9 @@ func Definition() sdk.Definition {
 			Version: "1.0.0",
 			Summary: "decides from a Microsoft Authorization Manager store",
 			Kinds:   []sdk.Kind{sdk.Decide},
-			Inputs:  sdk.InputSubject | sdk.InputActions | sdk.InputTime | sdk.InputParams,
+			Inputs:  sdk.InputCaller | sdk.InputSubject | sdk.InputResource | sdk.InputActions | sdk.InputTime | sdk.InputParams,
 			// A script may read any attribute.
-			Reads:    []sdk.Read{{Name: sdk.AttrSIDs}, {Name: "*", Optional: true}},
+			Reads:    []sdk.Read{{Name: sdk.AttrSIDs, Optional: true}, {Name: "*", Optional: true}},
 			Subtrees: []sdk.Subtree{azstore.Subtree()},
 		},
 		Open:       open,
@@ -82,12 +84,43 @@ func (h *handler) where(attributes sdk.Attributes) (applications []string, scope
 
 // Handle implements [sdk.Handler].
 func (h *handler) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, error) {
+	result, err := h.answer(ctx, req)
+	for i := range result.Verdicts {
+		verdict := &result.Verdicts[i]
+		if !h.settings.sendsMessages() {
+			verdict.Message = ""
+		}
+		if !h.settings.PolicyFromResource {
+			verdict.Missing = ""
+		}
+	}
+	return result, err
+}
+
+func (h *handler) answer(ctx context.Context, req *sdk.Request) (sdk.Result, error) {
+	client, refusal := h.readContext(req)
+	if refusal != nil {
+		return refuse(req, "parameter", contextPrefix+"*", *refusal), nil
+	}
+	query := len(req.Actions) == 1 && req.Actions[0].IsQuery()
+	if query {
+		if result, answered := h.queryPolicy(req); answered {
+			return result, nil
+		}
+	}
 	applications, scope := h.where(req.Attributes)
-	if len(req.Attributes[sdk.AttrSIDs]) == 0 {
-		return refuse(req, "subject", req.Subject.Name, unknownSubject(req.Subject)), nil
+	if h.settings.PolicyFromResource {
+		application, within, refusal := h.policy.Locate(req.Resource.Canonical)
+		if refusal != nil {
+			return refuse(req, "resource", req.Resource.Canonical, *refusal), nil
+		}
+		applications, scope = []string{application}, within
+	}
+	if req, refusal = client.identify(req); refusal != nil {
+		return refuse(req, "subject", req.Subject.Name, *refusal), nil
 	}
 	if len(applications) == 0 {
-		return refuse(req, "application", "", "no policy set governs the resource"), nil
+		return refuse(req, "application", "", sdk.Verdict{Effect: sdk.Deny, Reason: "no policy set governs the resource"}), nil
 	}
 	check, err := h.policy.Begin(live.Subject(req, h.settings.CustomSIDsHoldEveryone), h.conditions.For(ctx, req))
 	if err != nil {
@@ -99,6 +132,12 @@ func (h *handler) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, err
 	detail := detailOf(req)
 	for n, application := range applications {
 		at, refusal := h.policy.Target(application, scope)
+		if refusal == nil && client != nil {
+			at, refusal = check.Assume(at, &client.Claims)
+		}
+		if refusal == nil && query {
+			return querySubject(check, at, req.Actions[0].Name), nil
+		}
 		for i := range verdicts {
 			if n > 0 && verdicts[i].Effect == sdk.Deny {
 				continue
@@ -108,6 +147,9 @@ func (h *handler) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, err
 				verdict = check.Decide(at, req.Actions[i].Name, detail)
 			} else {
 				verdict = *refusal
+			}
+			if client != nil {
+				verdict.RestsOn |= sdk.OnParams
 			}
 			if req.Explain {
 				verdict.Trace = append(h.policy.TargetSteps(application, scope), verdict.Trace...)
@@ -145,7 +187,7 @@ func both(sofar, next sdk.Verdict, application string, first bool) sdk.Verdict {
 	if next.Effect == sdk.Deny {
 		return next
 	}
-	next.RestsOn |= sofar.RestsOn
+	next.RestsOn, next.Message = next.RestsOn|sofar.RestsOn, cmp.Or(next.Message, sofar.Message)
 	if sofar.Effect == sdk.Failed {
 		next.Effect, next.Reason = sdk.Failed, sofar.Reason
 	} else if next.Effect == sdk.Permit && next.Reason != "" {
@@ -154,18 +196,14 @@ func both(sofar, next sdk.Verdict, application string, first bool) sdk.Verdict {
 	return next
 }
 
-func unknownSubject(subject sdk.Subject) string {
-	if subject.Anonymous || subject.Name == "" {
-		return "an anonymous subject holds no role"
-	}
-	return subject.Name + " is unknown: no SID is mapped to that name"
-}
-
-// refuse denies every action for want of one thing.
-func refuse(req *sdk.Request, kind, name, reason string) sdk.Result {
-	result := sdk.All(req, sdk.Deny, reason)
+// refuse gives every action one verdict, for want of one thing.
+func refuse(req *sdk.Request, kind, name string, verdict sdk.Verdict) sdk.Result {
+	result := sdk.Result{Verdicts: slices.Repeat([]sdk.Verdict{verdict}, len(req.Actions))}
 	if req.Explain {
-		result.Trace = []sdk.Step{{Kind: kind, Name: name, Outcome: sdk.Broken, Detail: reason}}
+		result.Trace = []sdk.Step{{Kind: kind, Name: name, Outcome: sdk.Broken, Detail: verdict.Reason}}
+		if verdict.Effect == sdk.Failed {
+			result.Trace[0].Outcome = sdk.Unknown
+		}
 	}
 	return result
 }

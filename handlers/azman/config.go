@@ -11,6 +11,7 @@ import (
 	"github.com/azbridge/azbridge/handlers/azman/internal/azeval/live"
 	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/claim"
 	"github.com/azbridge/azbridge/sdk/text"
 )
 
@@ -18,6 +19,9 @@ import (
 type settings struct {
 	Application            string       `json:"application"`
 	Scope                  string       `json:"scope"`
+	PolicyFromResource     bool         `json:"policy_from_resource"`
+	Callers                []string     `json:"callers"`
+	InsecureLoopback       bool         `json:"insecure_loopback"`
 	CustomSIDsHoldEveryone bool         `json:"custom_sids_hold_everyone"`
 	TolerateDamage         bool         `json:"tolerate_damage"`
 	Directory              string       `json:"directory"`
@@ -26,6 +30,7 @@ type settings struct {
 
 type ruleSettings struct {
 	Enabled  bool                   `json:"enabled"`
+	Messages *bool                  `json:"messages"`
 	TimeZone string                 `json:"time_zone"`
 	Timeout  sdk.Duration           `json:"timeout"`
 	Replace  map[string]replacement `json:"replace"`
@@ -37,12 +42,35 @@ type replacement struct {
 	File     string `json:"file"`
 }
 
+// believes reports whether any caller may pass a client context.
+func (s *settings) believes() bool { return len(s.Callers) > 0 || s.InsecureLoopback }
+
+func (s *settings) believed() claim.Rule {
+	return claim.Rule{Parameter: contextPrefix, Callers: s.Callers, InsecureLoopback: s.InsecureLoopback}
+}
+
+// sendsMessages is false by default where callers were never promised a rule's own words.
+func (s *settings) sendsMessages() bool {
+	if s.Rules.Messages != nil {
+		return *s.Rules.Messages
+	}
+	return s.PolicyFromResource
+}
+
 func readSettings(config sdk.Config, host sdk.Host) (settings, live.Options, error) {
 	s := settings{Rules: ruleSettings{Enabled: true}}
 	opts := live.Options{Host: host, Replacements: map[string]*azstore.Rule{}}
 	err := config.Decode(&s)
 	if err != nil {
 		return s, opts, err
+	}
+	if s.PolicyFromResource && s.Application+s.Scope != "" {
+		return s, opts, sdk.BadConfig("policy_from_resource", `the resource names the application and the scope, so leave out "application" and "scope"`)
+	}
+	if s.believes() {
+		if err := s.believed().Check(claimed); err != nil {
+			return s, opts, err
+		}
 	}
 	opts.Directory, opts.Timeout = s.Directory, time.Duration(s.Rules.Timeout)
 

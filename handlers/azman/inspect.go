@@ -36,8 +36,18 @@ func (h *handler) describe(store *azstore.Store, opts live.Options) sdk.Descript
 		d.Warnings = append(d.Warnings, fmt.Sprintf("rules.replace: no rule in %s has the hash %s; was the rule edited?", store.File, hash))
 	}
 
-	if h.fixed == nil {
-		d.Requires = []string{sdk.AttrPolicySets}
+	if !h.settings.believes() {
+		d.Requires, d.Ignores = []string{sdk.AttrSIDs}, sdk.InputCaller
+	}
+	if h.settings.InsecureLoopback {
+		d.Warnings = append(d.Warnings, "insecure_loopback: any process on this machine can claim any SID, role or group")
+	}
+	if h.settings.PolicyFromResource {
+		d.Queries, d.Schemes = true, []string{azeval.Scheme}
+		return d
+	}
+	if d.Ignores |= sdk.InputResource; h.fixed == nil {
+		d.Requires = append(d.Requires, sdk.AttrPolicySets)
 	} else if fault := h.targetFault(h.settings.Application, h.settings.Scope); fault != "" {
 		d.Warnings = append(d.Warnings, fmt.Sprintf("%s: every request will be refused: %s", store.File, fault))
 	}
@@ -65,6 +75,9 @@ func (h *handler) targetFault(application, scope string) string {
 func (h *handler) lacks(attributes sdk.Attributes) []sdk.Item {
 	if h.fixed != nil && h.targetFault(h.settings.Application, h.settings.Scope) != "" {
 		return nil // the settings are at fault, and Describe says so
+	}
+	if h.settings.PolicyFromResource {
+		return nil
 	}
 	var items []sdk.Item
 	applications, scope := h.where(attributes)
@@ -101,6 +114,16 @@ func (h *handler) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, e
 	switch query.Topic {
 	case sdk.Actions:
 		return sdk.Listing{Items: h.actions(query.Attributes)}, nil
+	case sdk.Resources:
+		if !h.settings.PolicyFromResource {
+			return sdk.Listing{}, nil
+		}
+		return sdk.Listing{Items: h.policy.Resources()}, nil
+	case sdk.Subjects:
+		if !h.settings.believes() {
+			return sdk.Listing{}, nil
+		}
+		return sdk.Listing{Partial: "callers pass their own users' SIDs and roles, so those users cannot be listed"}, nil
 	case sdk.Policy:
 		items := h.policy.Items()
 		for i, item := range items {
@@ -128,7 +151,7 @@ func (h *handler) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, e
 
 func (h *handler) actions(attributes sdk.Attributes) []sdk.Item {
 	applications, _ := h.where(attributes)
-	if len(applications) == 0 {
+	if len(applications) == 0 || h.settings.PolicyFromResource {
 		applications = h.policy.Applications()
 	}
 	var items []sdk.Item

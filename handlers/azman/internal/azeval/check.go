@@ -26,6 +26,8 @@ type Check struct {
 	// with more goes straight to an evaluation.
 	held    int
 	records [8]uint32
+	// claimed is true once [Check.Assume] has told the evaluation what no summary knows.
+	claimed bool
 }
 
 // Begin starts a check, which the caller must [Check.End]. Its cost depends on the

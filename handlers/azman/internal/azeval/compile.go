@@ -46,18 +46,41 @@ func Compile(store *azstore.Store) *Policy {
 		c.summarize(c.owners[app], shared, first)
 	}
 	c.sids = newTable(c.listings)
+	c.markExclusions()
 	return c.Policy
 }
 
 func (c *compiler) contents(from *azstore.Container) {
+	groups := &c.groups
+	if owner := c.owners[from]; owner != nil {
+		groups = &owner.groups
+	}
 	for _, group := range from.Groups {
-		c.group(group)
+		groups.add(group.Name, c.group(group))
 	}
 	for _, t := range from.Tasks {
 		c.owners[from].tasks.add(t.Name, c.task(t))
 	}
 	for _, role := range from.Roles {
 		c.role(role)
+	}
+}
+
+// markExclusions finds the conditions that lie beneath a list of excluded groups. A set
+// comes after all that are beneath it.
+func (c *compiler) markExclusions() {
+	beneath := make([]bool, len(c.sets))
+	for index := len(c.sets) - 1; index >= 0; index-- {
+		s := &c.sets[index]
+		for _, sub := range s.excludes {
+			beneath[sub] = true
+		}
+		for _, sub := range s.includes {
+			beneath[sub] = beneath[sub] || beneath[index]
+		}
+		if s.condition != none {
+			c.conditions[s.condition].excludes = beneath[index]
+		}
 	}
 }
 
@@ -88,12 +111,11 @@ func (c *compiler) container(from *azstore.Container) {
 	}
 }
 
-// grants also reports whether a link beneath is broken.
-func (c *compiler) grants(from azstore.Grants) (to grants, incomplete bool) {
+func (c *compiler) grants(from azstore.Grants) (to grants) {
 	var reach, plain []bitset
 	for _, link := range from.Operations {
 		if link.To == nil {
-			incomplete = true
+			to.incomplete = true
 			continue
 		}
 		to.operations = append(to.operations, c.operations[link.To])
@@ -101,14 +123,14 @@ func (c *compiler) grants(from azstore.Grants) (to grants, incomplete bool) {
 	scripted := false
 	for _, link := range from.Tasks {
 		if link.To == nil {
-			incomplete = true
+			to.incomplete = true
 			continue
 		}
 		index := c.task(link.To)
 		t := &c.tasks[index]
 		to.tasks = append(to.tasks, index)
 		reach, plain = append(reach, t.reach), append(plain, t.plain)
-		incomplete = incomplete || t.incomplete
+		to.incomplete = to.incomplete || t.incomplete
 		scripted = scripted || !slices.Equal(t.reach, t.plain)
 	}
 	to.reach = union(to.operations, reach)
@@ -116,7 +138,7 @@ func (c *compiler) grants(from azstore.Grants) (to grants, incomplete bool) {
 	if scripted {
 		to.plain = union(to.operations, plain)
 	}
-	return to, incomplete
+	return to
 }
 
 func (c *compiler) task(from *azstore.Task) int32 {
@@ -124,7 +146,7 @@ func (c *compiler) task(from *azstore.Task) int32 {
 		return index
 	}
 	to := task{part: c.part(&from.Object), rule: none, roleDefinition: from.RoleDefinition}
-	to.grants, to.incomplete = c.grants(from.Grants)
+	to.grants = c.grants(from.Grants)
 	if from.Rule != nil {
 		to.rule, to.plain = c.rule(from.Rule, to.label, unaskedTaskRule), nil
 	}
@@ -135,8 +157,9 @@ func (c *compiler) task(from *azstore.Task) int32 {
 
 func (c *compiler) role(from *azstore.Role) {
 	to := set{part: c.part(&from.Object), condition: none, isRole: true}
-	to.grants, _ = c.grants(from.Grants)
+	to.grants = c.grants(from.Grants)
 	index := c.basic(to, from.Members, azstore.Members{})
+	to.owner.roles.add(to.name, index)
 	if !c.sets[index].open {
 		return
 	}

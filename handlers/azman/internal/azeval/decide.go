@@ -1,6 +1,7 @@
 package azeval
 
 import (
+	"cmp"
 	"fmt"
 	"iter"
 	"slices"
@@ -9,25 +10,29 @@ import (
 )
 
 // Target is an application, or a scope in one.
-type Target struct{ application, scope *container }
+type Target struct {
+	application, scope *container
+	// only holds the roles that may grant, unless it is nil.
+	only *[2]*set
+}
+
+// level is the scope, or with none the application.
+func (t Target) level() *container { return cmp.Or(t.scope, t.application) }
 
 // covers reports whether a role counts here: those of the application always do.
 func (t Target) covers(role *set) bool {
-	return role.home == t.application || role.home == t.scope
+	return (role.home == t.application || role.home == t.scope) && (t.only == nil || role == t.only[0] || role == t.only[1])
 }
 
 // Target finds an application, ignoring case, and its scope unless that is empty.
 // If it cannot, it returns the verdict for every action there.
 func (p *Policy) Target(application, scope string) (Target, *sdk.Verdict) {
-	refuse := func(effect sdk.Effect, format string, args ...any) (Target, *sdk.Verdict) {
-		return Target{}, &sdk.Verdict{Effect: effect, Reason: fmt.Sprintf(format, args...)}
-	}
 	apps := p.applications.find(application)
 	switch {
 	case len(apps) == 0:
-		return refuse(sdk.Deny, "application %.200q is not in the store", application)
+		return Target{}, lacking(sdk.KindApplication, "application %.200q is not in the store", application)
 	case len(apps) > 1:
-		return refuse(sdk.Failed, "more than one application is called %.200q", application)
+		return Target{}, failure("more than one application is called %.200q", application)
 	case scope == "":
 		return Target{application: apps[0]}, nil
 	}
@@ -35,11 +40,19 @@ func (p *Policy) Target(application, scope string) (Target, *sdk.Verdict) {
 	within, known := app.scopes[scope]
 	switch {
 	case !known:
-		return refuse(sdk.Deny, "scope %.200q is not in %s", scope, app.label)
+		return Target{}, lacking(sdk.KindScope, "scope %.200q is not in %s", scope, app.label)
 	case within == nil:
-		return refuse(sdk.Failed, "more than one scope of %s is called %.200q", app.label, scope)
+		return Target{}, failure("more than one scope of %s is called %.200q", app.label, scope)
 	}
-	return Target{app, within}, nil
+	return Target{application: app, scope: within}, nil
+}
+
+func lacking(kind, format string, args ...any) *sdk.Verdict {
+	return &sdk.Verdict{Effect: sdk.Deny, Missing: kind, Reason: fmt.Sprintf(format, args...)}
+}
+
+func failure(format string, args ...any) *sdk.Verdict {
+	return &sdk.Verdict{Effect: sdk.Failed, Reason: fmt.Sprintf(format, args...)}
 }
 
 // Detail is how much a verdict says.
@@ -59,7 +72,8 @@ type question struct {
 }
 
 // Decide answers whether the subject may do an action, which names an operation, a
-// task or an operation id. One that names several fails unless they have one answer.
+// task or an operation id, or after a prefix one of those or a role. One that names several
+// fails unless they have one answer.
 func (c *Check) Decide(at Target, action string, detail Detail) sdk.Verdict {
 	spelled := &at.application.spelled
 	if _, record := spelled.probe(action); record != 0 {
@@ -73,19 +87,22 @@ func (c *Check) Decide(at Target, action string, detail Detail) sdk.Verdict {
 // else has its name.
 func (c *Check) DecideOperation(at Target, name string, detail Detail) sdk.Verdict {
 	var room [usualMeanings]meaning
-	all := room[:0]
-	for _, op := range at.application.byName.find(name) {
-		all = append(all, meaning{op: op})
-	}
-	return c.decideAll(at, name, all, detail)
+	return c.decideAll(at, name, c.policy.named(room[:0], at, operationPrefix, name), detail)
 }
 
 func (c *Check) decideOne(at Target, m meaning, detail Detail) sdk.Verdict {
 	q := question{at, m}
-	if q.task != nil && len(q.task.reach) == 0 {
-		return refusal(at, "task %.200q has no operations in %s", q.task.name, detail)
+	if q.role {
+		return c.evaluation().decideMembership(at, q.op, detail)
 	}
-	if detail == EffectOnly && q.task == nil {
+	if q.task != nil && len(q.task.reach) == 0 {
+		verdict := sdk.Verdict{Effect: sdk.Deny}
+		if detail >= WithReason {
+			verdict = explainRefusal(verdict, q.task.name, fmt.Sprintf("task %.200q has no operations in %s", q.task.name, at.application.label), detail)
+		}
+		return verdict
+	}
+	if detail == EffectOnly && q.task == nil && !c.claimed {
 		switch c.prospect(at.application, q.op) {
 		case certainly:
 			return sdk.Verdict{Effect: sdk.Permit}
@@ -99,12 +116,9 @@ func (c *Check) decideOne(at Target, m meaning, detail Detail) sdk.Verdict {
 func (c *evaluation) decide(q *question, detail Detail) sdk.Verdict {
 	result := c.settle(func() truth { return c.allGranted(q) })
 
-	var verdict sdk.Verdict
-	switch {
-	case result == no:
-		verdict.Effect = sdk.Deny
-	case result == yes && (q.task == nil || !q.task.incomplete):
-		verdict.Effect = sdk.Permit
+	verdict := sdk.Verdict{Effect: result.effect()}
+	if result == yes && q.task != nil && q.task.incomplete {
+		verdict.Effect = sdk.Failed
 	}
 	if detail >= WithReason {
 		verdict.Reason = c.reason(q, result)
@@ -112,19 +126,29 @@ func (c *evaluation) decide(q *question, detail Detail) sdk.Verdict {
 	if detail >= WithTrace {
 		verdict.Trace = c.trace(q)
 	}
+	verdict.Message = c.message()
 	verdict.RestsOn = c.forget()
 	return verdict
 }
 
-// refusal denies an action that asks for no operation. The format takes the action
-// and the application.
-func refusal(at Target, format, action string, detail Detail) sdk.Verdict {
-	verdict := sdk.Verdict{Effect: sdk.Deny}
+// decideMembership answers whether the subject is in a role or a group. No task's rule runs.
+func (c *evaluation) decideMembership(at Target, index int32, detail Detail) sdk.Verdict {
+	result := c.settle(func() truth { return c.in(index) })
+	verdict := sdk.Verdict{Effect: result.effect(), Message: c.message()}
 	if detail >= WithReason {
-		verdict.Reason = fmt.Sprintf(format, action, at.application.label)
+		verdict.Reason = c.membershipReason(at, index, result)
 	}
 	if detail >= WithTrace {
-		verdict.Trace = []sdk.Step{{Kind: "operation", Name: action, Outcome: sdk.Broken, Detail: verdict.Reason}}
+		verdict.Trace = c.traceMembership(at, index)
+	}
+	verdict.RestsOn = c.forget()
+	return verdict
+}
+
+// explainRefusal completes the verdict on an action that asks for no operation.
+func explainRefusal(verdict sdk.Verdict, action, reason string, detail Detail) sdk.Verdict {
+	if verdict.Reason = reason; detail >= WithTrace {
+		verdict.Trace = []sdk.Step{{Kind: "operation", Name: action, Outcome: sdk.Broken, Detail: reason}}
 	}
 	return verdict
 }
@@ -154,10 +178,7 @@ func (c *Check) Roles(at Target) []Role {
 		if held == no {
 			continue
 		}
-		role := Role{Name: s.name, ID: s.id(), Place: c.policy.place(s.line), RestsOn: basis}
-		if held == yes {
-			role.Effect = sdk.Permit
-		}
+		role := Role{Name: s.name, ID: s.id(), Place: c.policy.place(s.line), Effect: held.effect(), RestsOn: basis}
 		if s.owner == at.scope {
 			role.Scope = at.scope.name
 		}

@@ -15,6 +15,8 @@ type evaluation struct {
 	policy *Policy
 	oracle Oracle
 	name   string
+	// skipsQueries is [Claims.SkipQueries].
+	skipsQueries bool
 
 	subject uint64 // stamps what is known of this subject
 	round   uint64 // stamps what follows from the conditions known now
@@ -43,7 +45,7 @@ type mark struct {
 	// through is the set by which the subject came to be included, or none if
 	// this set lists its SID.
 	through int32
-	sid     uint32 // that SID's record
+	sid     uint32 // that SID's record, or 0 if the caller put the subject here
 }
 
 type walked struct {
@@ -68,7 +70,7 @@ func (p *Policy) newEvaluation(name string, oracle Oracle) *evaluation {
 	}
 	// A question may have been cut short by a panic in the oracle.
 	c.forget()
-	c.oracle, c.name, c.roles = oracle, name, c.roles[:0]
+	c.oracle, c.name, c.roles, c.skipsQueries = oracle, name, c.roles[:0], false
 	c.subject++
 	c.round++
 	return c
@@ -86,10 +88,15 @@ func (c *evaluation) hold(record uint32) {
 			c.marks[^where].excluded = c.subject
 			continue
 		}
-		c.include(int32(where), none)
-		m := &c.marks[where]
-		m.through, m.sid = none, record
+		c.list(int32(where), record)
 	}
+}
+
+// list makes the subject a direct member of a basic set.
+func (c *evaluation) list(index int32, record uint32) {
+	c.include(index, none)
+	m := &c.marks[index]
+	m.through, m.sid = none, record
 }
 
 // include marks a set, and all above it, as one that may hold the subject.
@@ -121,9 +128,12 @@ func (c *evaluation) ask(condition int32) {
 	a := &c.answers[condition]
 	if a.subject != c.subject {
 		a.subject = c.subject
-		if doubt := c.policy.conditions[condition].Doubt; doubt != "" {
-			a.Answer = Answer{Err: errors.New(doubt)}
-		} else {
+		switch about := &c.policy.conditions[condition]; {
+		case about.Doubt != "":
+			a.Answer = Answer{Err: errors.New(about.Doubt)}
+		case c.skipsQueries && about.Filter != "" && !about.excludes:
+			a.Answer = Answer{RestsOn: sdk.OnParams}
+		default:
 			a.Answer = c.oracle.Ask(int(condition))
 		}
 	}
@@ -144,6 +154,17 @@ func (c *evaluation) assume(condition int32, value truth) {
 	}
 	a.consulted, a.value = true, value
 	c.round++
+}
+
+// message returns the BusinessRuleString that the current question's rules have left:
+// that of the last to set one.
+func (c *evaluation) message() string {
+	for _, condition := range slices.Backward(c.consulted) {
+		if a := &c.answers[condition]; a.subject == c.subject && a.Err == nil && a.Message != "" {
+			return a.Message
+		}
+	}
+	return ""
 }
 
 // forget ends a question, and returns what its answer rests on.

@@ -3,11 +3,12 @@ package azeval
 import (
 	"maps"
 	"slices"
-	"strconv"
 
 	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
 	"github.com/azbridge/azbridge/sdk"
 )
+
+const roleDefinition = "role definition"
 
 // Applications returns the names of the applications, in the store's order.
 func (p *Policy) Applications() []string {
@@ -28,10 +29,7 @@ func (p *Policy) Operations(at Target) []sdk.Item {
 	items := make([]sdk.Item, len(at.application.operations))
 	for i := range items {
 		op := &at.application.operations[i]
-		items[i] = p.item(&op.part)
-		if op.number >= 0 {
-			items[i].Facts[sdk.FactID] = []string{strconv.Itoa(op.number)}
-		}
+		items[i] = p.placed(op.brief(), &op.part)
 	}
 	return items
 }
@@ -48,19 +46,13 @@ func (p *Policy) Items() []sdk.Item {
 		item := p.item(&t.part)
 		item.Links = p.grantLinks(t.owner, &t.grants)
 		if t.roleDefinition {
-			item.Facts[sdk.FactType] = []string{"role definition"}
+			item.Facts[sdk.FactType] = []string{roleDefinition}
 		}
 		items = p.appendWithCondition(items, item, &t.part, t.rule)
 	}
 	members := map[listing][]string{}
-	for _, record := range p.sids.slots {
-		if record == 0 {
-			continue
-		}
-		sid := string(p.sids.key(record))
-		for where := range p.sids.listings(record).all() {
-			members[where] = append(members[where], sid)
-		}
+	for sid, where := range p.everyListing() {
+		members[where] = append(members[where], string(sid))
 	}
 	for i := range p.sets {
 		s := &p.sets[i]
@@ -78,9 +70,10 @@ func (p *Policy) Items() []sdk.Item {
 	return items
 }
 
-func (p *Policy) item(from *part) sdk.Item {
-	item := sdk.Item{Kind: string(from.kind), Name: from.name, ID: from.id(), Parent: from.parentID(), Facts: sdk.Attributes{}, Place: p.place(from.line)}
-	setFact(item, sdk.FactDescription, from.description)
+func (p *Policy) item(from *part) sdk.Item { return p.placed(from.brief(), from) }
+
+func (p *Policy) placed(item sdk.Item, from *part) sdk.Item {
+	item.ID, item.Parent, item.Place = from.id(), from.parentID(), p.place(from.line)
 	return item
 }
 

@@ -1,6 +1,10 @@
 package azeval
 
-import "github.com/azbridge/azbridge/handlers/azman/internal/azstore"
+import (
+	"slices"
+
+	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
+)
 
 // names finds things by a name that ignores case. The store's own spelling tells
 // apart two names that differ only in case.
@@ -31,4 +35,16 @@ func (n *names[T]) findFolded(name, folded string) []T {
 		return found
 	}
 	return n.folded[folded]
+}
+
+// choose returns the indexes that have a name if named, and otherwise all, in the store's order.
+func choose(n *names[int32], name string, named bool) (all []int32) {
+	if named {
+		return n.find(name)
+	}
+	for _, some := range n.exact {
+		all = append(all, some...)
+	}
+	slices.Sort(all)
+	return all
 }

@@ -17,6 +17,7 @@ type Policy struct {
 	file         string
 	containers   []*container // each application, then its scopes
 	applications names[*container]
+	groups       names[int32] // the store's own
 	sets         []set
 	tasks        []task
 	conditions   []Condition
@@ -47,7 +48,7 @@ type part struct {
 // container is an application or a scope.
 type container struct {
 	part
-	tasks names[int32]
+	tasks, roles, groups names[int32]
 	// The rest is set for an application only.
 	scopes     map[string]*container
 	operations []operation
@@ -73,13 +74,13 @@ type grants struct {
 	plain      bitset // by a path that has no rule on it
 	operations []int32
 	tasks      []int32
+	// incomplete is true if a link beneath is broken.
+	incomplete bool
 }
 
 type task struct {
 	grants
-	rule int32 // a condition, or none
-	// incomplete is true if a link beneath the task is broken.
-	incomplete     bool
+	rule           int32 // a condition, or none
 	roleDefinition bool
 	part
 }
@@ -122,6 +123,8 @@ type Condition struct {
 	Place string
 
 	unasked truth
+	// excludes is true if a yes can keep a subject out of some set.
+	excludes bool
 }
 
 // Conditions returns the policy's conditions, by the index that an [Oracle] is given.

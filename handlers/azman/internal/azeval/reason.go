@@ -11,9 +11,7 @@ func (c *evaluation) reason(q *question, result truth) string {
 	c.text = c.text[:0]
 	switch {
 	case !result.known():
-		condition := &c.policy.conditions[result.condition()]
-		c.say("the answer depends on ", condition.Label, " (", condition.Place, "), which cannot be evaluated: ",
-			oneLine(c.answers[result.condition()].Err.Error()))
+		c.sayUnknown(result)
 	case result == yes && q.task != nil && q.task.incomplete:
 		c.say(q.task.label, " (", c.policy.place(q.task.line), ") has a broken link, so not all of its operations are known")
 	case c.eitherWay != no:
@@ -33,6 +31,29 @@ func (c *evaluation) reason(q *question, result truth) string {
 	return string(c.text)
 }
 
+// membershipReason is reason for a question of whether the subject is in a set.
+func (c *evaluation) membershipReason(at Target, index int32, result truth) string {
+	c.text = c.text[:0]
+	switch s := &c.policy.sets[index]; {
+	case !result.known():
+		c.sayUnknown(result)
+	case c.eitherWay != no:
+		c.sayWhatever(s.label, result)
+	case result == yes:
+		c.sayWayIn(at, index)
+	case !c.sayScriptGroup(index, s.label) && !c.sayExclusion(at, index, ""):
+		c.say(c.name, " does not hold ")
+		c.sayRole(at, s)
+	}
+	return string(c.text)
+}
+
+func (c *evaluation) sayUnknown(result truth) {
+	condition := &c.policy.conditions[result.condition()]
+	c.say("the answer depends on ", condition.Label, " (", condition.Place, "), which cannot be evaluated: ",
+		oneLine(c.answers[result.condition()].Err.Error()))
+}
+
 func (c *evaluation) say(words ...string) {
 	for _, word := range words {
 		c.text = append(c.text, word...)
@@ -40,27 +61,38 @@ func (c *evaluation) say(words ...string) {
 }
 
 func (c *evaluation) sayEitherWay(q *question, result truth) {
-	verb, action := " is refused ", q.application.operations[c.focus].quoted()
+	if q.task != nil {
+		c.sayWhatever(q.task.label, result)
+	} else {
+		c.sayWhatever(q.application.operations[c.focus].quoted(), result)
+	}
+}
+
+func (c *evaluation) sayWhatever(action string, result truth) {
+	verb := " is refused "
 	if result == yes {
 		verb = " is granted "
-	}
-	if q.task != nil {
-		action = q.task.label
 	}
 	c.say(c.name, verb, action, " whatever ", c.policy.conditions[c.eitherWay.condition()].Label, " would have said")
 }
 
-func (c *evaluation) sayGrant(at Target, index, op int32) {
+func (c *evaluation) sayWayIn(at Target, index int32) {
 	var buffer [8]int32
 	way := c.wayIn(buffer[:0], index)
 	c.say(c.name, " is ")
 	for _, index := range way[:len(way)-1] {
 		c.say("in ", c.policy.sets[index].label, ", ")
 	}
-	role := &c.policy.sets[index]
 	c.say("assigned ")
-	c.sayRole(at, role)
+	c.sayRole(at, &c.policy.sets[index])
+	if c.claimed(way[0]) {
+		c.say(" on the caller's word")
+	}
+}
 
+func (c *evaluation) sayGrant(at Target, index, op int32) {
+	c.sayWayIn(at, index)
+	role := &c.policy.sets[index]
 	joint, tasks := ", which includes ", 0
 	for t := range c.wayOn(&role.grants, op) {
 		if tasks++; tasks == 1 {
@@ -105,6 +137,9 @@ func (c *evaluation) sayRefusal(at Target, op int32) {
 		c.say(at.scope.label, " of ")
 	}
 	c.say(at.application.label)
+	if at.only != nil {
+		c.say(", as far as the one role that the caller named goes")
+	}
 }
 
 // sayMessage gives a script's own words for its refusal, if it has any.
@@ -169,7 +204,9 @@ func (c *evaluation) sayExclusion(at Target, index int32, operation string) bool
 		}
 		c.say(", and so from ")
 		c.sayRole(at, role)
-		c.say(", which includes ", operation)
+		if operation != "" {
+			c.say(", which includes ", operation)
+		}
 		return true
 	}
 	return false

@@ -36,6 +36,13 @@ func (c *evaluation) trace(q *question) []sdk.Step {
 	return t.steps
 }
 
+// traceMembership shows the way into a role, or the nearest miss.
+func (c *evaluation) traceMembership(at Target, role int32) []sdk.Step {
+	t := tracer{evaluation: c, steps: []sdk.Step{{Kind: "subject", Name: c.name, Outcome: sdk.Held}}}
+	t.way(at, role, none)
+	return t.steps
+}
+
 func (t *tracer) operation(at Target, op int32) {
 	if t.granted(at, op) == yes {
 		t.way(at, t.grantor, op)
@@ -65,7 +72,7 @@ func (t *tracer) operation(at Target, op int32) {
 }
 
 // way marks the first link that does not hold. Those after it are only noted,
-// because the subject never came to them.
+// because the subject never came to them. With no operation it ends at the role.
 func (t *tracer) way(at Target, role, op int32) {
 	depth, sofar := 1, yes
 	link := func(p *part, value truth, detail string) {
@@ -80,6 +87,9 @@ func (t *tracer) way(at Target, role, op int32) {
 		s := &t.policy.sets[index]
 		link(&s.part, t.in(index), t.standing(index, i == 0))
 		t.branches(s, depth)
+	}
+	if op == none {
+		return
 	}
 	for task := range t.wayOn(&t.policy.sets[role].grants, op) {
 		if task.rule == none {
@@ -96,6 +106,8 @@ func (t *tracer) way(at Target, role, op int32) {
 func (t *tracer) standing(index int32, first bool) string {
 	s, m := &t.policy.sets[index], &t.marks[index]
 	switch {
+	case t.claimed(index) && t.in(index) == yes:
+		return "the caller put the subject here"
 	case s.condition != none:
 		return t.said(s.condition)
 	case m.excluded == t.subject:

@@ -1,5 +1,7 @@
 package azeval
 
+import "github.com/azbridge/azbridge/sdk"
+
 // truth is yes, no or unknown. An unknown value names the condition that is most
 // worth settling next: the cheapest of those that it depends on.
 type truth uint32
@@ -23,6 +25,17 @@ const (
 func (t truth) known() bool { return t <= yes }
 
 func (t truth) condition() int32 { return int32(t & (1<<rankShift - 1)) }
+
+func (t truth) effect() sdk.Effect {
+	switch t {
+	case yes:
+		return sdk.Permit
+	case no:
+		return sdk.Deny
+	default:
+		return sdk.Failed
+	}
+}
 
 func or(a, b truth) truth {
 	switch {

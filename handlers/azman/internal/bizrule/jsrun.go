@@ -240,7 +240,7 @@ func (r *jsRun) value(v sdk.Value) goja.Value {
 		return r.vm.ToValue(v.Bool)
 	case sdk.TypeTime:
 		r.prepareDates()
-		date, err := r.vm.New(r.vm.Get("Date"), r.vm.ToValue(v.Time.UnixMilli()))
+		date, err := r.vm.New(r.vm.Get("Date"), r.vm.ToValue(v.In(r.context.env.Time.Location()).UnixMilli()))
 		r.must(err)
 		return date
 	case sdk.TypeList:

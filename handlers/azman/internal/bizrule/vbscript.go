@@ -91,7 +91,11 @@ func (c vbContext) value(v sdk.Value) (vbscript.Value, error) {
 	case sdk.TypeBool:
 		return vbscript.Bool(v.Bool), nil
 	case sdk.TypeTime:
-		date, ok := vbscript.Date(v.Time.In(c.env.Time.Location()))
+		clock := v.Time // a Date has no zone, so it can hold an hour that daylight saving skips
+		if !v.IsWall() {
+			clock = v.In(c.env.Time.Location())
+		}
+		date, ok := vbscript.Date(clock)
 		if !ok {
 			return date, fmt.Errorf("a parameter's year, %d, is outside VBScript's range of 100 to 9999", v.Time.Year())
 		}

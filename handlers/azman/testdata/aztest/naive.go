@@ -25,40 +25,62 @@ type Oracle func(text string) sdk.Effect
 
 // Naive answers by walking the model, with plain booleans. It tries both values
 // of everything that cannot be evaluated, and fails unless all the tries agree. It
-// assumes that a container has no two operations, or two tasks, of one name.
+// assumes that a container has no two operations, or two tasks, of one name, and
+// that no name begins with "role:".
 // A nil oracle means [Literal].
 func Naive(store *azstore.Store, q Question, oracle Oracle) sdk.Effect {
 	if oracle == nil {
 		oracle = Literal
 	}
-	app := find(store.Applications, func(c *azstore.Container) bool { return strings.EqualFold(c.Name, q.Application) })
-	if app == nil || len(q.SIDs) == 0 {
+	containers := containersOf(store, q)
+	if containers == nil || len(q.SIDs) == 0 {
 		return sdk.Deny
 	}
-	containers := []*azstore.Container{app}
-	if q.Scope != "" {
-		scope := find(app.Scopes, func(c *azstore.Container) bool { return c.Name == q.Scope })
-		if scope == nil {
-			return sdk.Deny
-		}
-		containers = []*azstore.Container{scope, app}
+	w := world{sids: q.SIDs, oracle: oracle}
+	if name, asked := strings.CutPrefix(q.Action, "role:"); asked {
+		role := find(containers[0].Roles, func(r *azstore.Role) bool { return strings.EqualFold(r.Name, name) })
+		return w.settle(func(w *world) bool { return role != nil && w.listed(role.Members) })
 	}
 	effects := map[sdk.Effect]bool{}
 	effect := sdk.Deny
 	for _, task := range meaningsOf(containers, q.Action) {
-		operations, whole := flatten(task)
-		if effect = sdk.Deny; len(operations) > 0 {
-			effect = world{sids: q.SIDs, oracle: oracle}.decide(containers, operations)
-		}
-		if effect == sdk.Permit && !whole {
-			effect = sdk.Failed
-		}
+		effect = w.performs(containers, task)
 		effects[effect] = true
 	}
 	if len(effects) > 1 {
 		return sdk.Failed
 	}
 	return effect
+}
+
+// containersOf returns the scope, if there is one, and the application.
+func containersOf(store *azstore.Store, q Question) []*azstore.Container {
+	app := find(store.Applications, func(c *azstore.Container) bool { return strings.EqualFold(c.Name, q.Application) })
+	if app == nil {
+		return nil
+	}
+	if q.Scope == "" {
+		return []*azstore.Container{app}
+	}
+	if scope := find(app.Scopes, func(c *azstore.Container) bool { return c.Name == q.Scope }); scope != nil {
+		return []*azstore.Container{scope, app}
+	}
+	return nil
+}
+
+func (w world) performs(containers []*azstore.Container, task *azstore.Task) sdk.Effect {
+	operations, whole := flatten(task)
+	effect := w.settle(func(w *world) bool {
+		return len(operations) > 0 && !slices.ContainsFunc(operations, func(op *azstore.Operation) bool { return !w.granted(containers, op) })
+	})
+	if effect == sdk.Permit && !whole {
+		return sdk.Failed
+	}
+	return effect
+}
+
+func asTask(op *azstore.Operation) *azstore.Task {
+	return &azstore.Task{Grants: azstore.Grants{Operations: links([]*azstore.Operation{op})}}
 }
 
 func find[T any](list []*T, match func(*T) bool) *T {
@@ -70,14 +92,17 @@ func find[T any](list []*T, match func(*T) bool) *T {
 
 // meaningsOf returns all that an action names, with a task standing for each operation.
 func meaningsOf(containers []*azstore.Container, action string) (tasks []*azstore.Task) {
+	names := func(prefix, name string) bool {
+		return strings.EqualFold(name, action) || strings.EqualFold(name, strings.TrimPrefix(action, prefix))
+	}
 	for _, c := range containers {
 		for _, op := range c.Operations {
-			if strings.EqualFold(op.Name, action) || op.Number >= 0 && strconv.Itoa(op.Number) == action {
-				tasks = append(tasks, &azstore.Task{Grants: azstore.Grants{Operations: links([]*azstore.Operation{op})}})
+			if names("operation:", op.Name) || op.Number >= 0 && names("id:", strconv.Itoa(op.Number)) {
+				tasks = append(tasks, asTask(op))
 			}
 		}
 		for _, task := range c.Tasks {
-			if strings.EqualFold(task.Name, action) {
+			if names("task:", task.Name) {
 				tasks = append(tasks, task)
 			}
 		}
@@ -110,9 +135,9 @@ type world struct {
 	unguessed any
 }
 
-func (w world) decide(containers []*azstore.Container, operations []*azstore.Operation) sdk.Effect {
+func (w world) settle(holds func(*world) bool) sdk.Effect {
 	w.unguessed = nil
-	granted := !slices.ContainsFunc(operations, func(op *azstore.Operation) bool { return !w.granted(containers, op) })
+	granted := holds(&w)
 	if w.unguessed == nil {
 		if granted {
 			return sdk.Permit
@@ -123,7 +148,7 @@ func (w world) decide(containers []*azstore.Container, operations []*azstore.Ope
 		next := w
 		next.guesses = map[any]bool{w.unguessed: guess}
 		maps.Copy(next.guesses, w.guesses)
-		return next.decide(containers, operations)
+		return next.settle(holds)
 	}
 	if effect := try(false); effect != sdk.Failed && effect == try(true) {
 		return effect

@@ -88,7 +88,7 @@ func Random(seed uint64, opts Options) *Site {
 func (s *Site) Questions() []Question {
 	var questions []Question
 	for _, app := range s.Store.Applications {
-		actions := []string{"task0", "TASK1", "task3", "nothing", strconv.Itoa(app.Operations[0].Number)}
+		actions := []string{"task0", "TASK1", "task3", "nothing", "role:role0", "role:ROLE2", "task:task1", "task:op1", "operation:op1", "id:12", strconv.Itoa(app.Operations[0].Number)}
 		for _, op := range app.Operations {
 			actions = append(actions, op.Name)
 		}

@@ -83,11 +83,14 @@ func Prepare(policy *azeval.Policy, opts Options) *Conditions {
 	return c
 }
 
-// Subject returns a request's subject, which must have SIDs. If its own is a
+// Subject returns a request's subject, which may have no SIDs. If its own is a
 // Windows account's it also holds Everyone and, unless it is Guest, Authenticated
 // Users, as a logon token would. A custom SID does so only if customHoldEveryone is true.
 func Subject(req *sdk.Request, customHoldEveryone bool) azeval.Subject {
 	sids := req.Attributes[sdk.AttrSIDs]
+	if len(sids) == 0 {
+		return azeval.Subject{Name: cmp.Or(req.Subject.Name, "an anonymous subject")}
+	}
 	own := sids[0]
 	if !sid.IsCustom(own) && !sid.IsAccount(own) {
 		own, _ = sid.Parse(own) // a malformed one fails the check when it begins

@@ -1,0 +1,88 @@
+package accounts
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/ldapfilter"
+	"github.com/azbridge/azbridge/sdk/sid"
+)
+
+// List names each account by its UPN, or else by domain\logon-name, which no other
+// account's UPN can shadow.
+func (e *enricher) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, error) {
+	if query.Topic != sdk.Subjects {
+		return sdk.Listing{}, nil
+	}
+	if sids := query.Attributes[sdk.AttrSIDs]; len(sids) > 0 {
+		return e.name(ctx, sids)
+	}
+	found, err := e.users(ctx, "", attrUPN, attrLogonName)
+	if err != nil {
+		return sdk.Listing{}, err
+	}
+	var listing sdk.Listing
+	for _, entry := range found {
+		name, logon, domain := first(entry, attrUPN), first(entry, attrLogonName), dnsName(entry.DN)
+		switch {
+		case strings.Contains(name, "@"):
+		case logon != "" && strings.Contains(domain, "."):
+			name = domain + `\` + logon
+		default:
+			listing.Partial = "some accounts, such as " + entry.DN + ", have no UPN or logon name"
+			continue
+		}
+		listing.Items = append(listing.Items, sdk.Item{Kind: "subject", Name: name, Place: entry.DN})
+	}
+	slices.SortFunc(listing.Items, func(a, b sdk.Item) int { return strings.Compare(a.Name, b.Name) })
+	return listing, nil
+}
+
+// name lists the accounts and groups that have some SIDs, as Windows would name them.
+func (e *enricher) name(ctx context.Context, sids []string) (listing sdk.Listing, err error) {
+	const perSearch = 100
+	sids = slices.DeleteFunc(slices.Clone(sids), func(text string) bool { return !sid.IsAccount(text) })
+	for some := range slices.Chunk(sids, perSearch) {
+		var filter strings.Builder
+		for _, wanted := range some {
+			filter.WriteString("(" + attrSID + "=" + ldapfilter.Escape(wanted) + ")")
+		}
+		found, err := e.host.Search(ctx, sdk.Search{
+			Directory: e.directory, Base: e.base, Scope: sdk.ScopeSubtree,
+			Filter: "(|" + filter.String() + ")", Attributes: []string{attrSID, attrLogonName, attrUPN},
+		})
+		if err != nil {
+			return sdk.Listing{}, err
+		}
+		for _, entry := range found {
+			name := first(entry, attrUPN)
+			if logon, domain := first(entry, attrLogonName), dnsName(entry.DN); logon != "" && domain != "" {
+				name = e.shortName(domain) + `\` + logon
+			}
+			if own, err := sid.FromValue(first(entry, attrSID)); err == nil && name != "" {
+				listing.Items = append(listing.Items, sdk.Item{Kind: "subject", Name: name, Facts: sdk.Attributes{sdk.AttrSIDs: {own}}, Place: entry.DN})
+			}
+		}
+	}
+	return listing, nil
+}
+
+// shortName returns a domain's NetBIOS name, or its DNS name if that is not known.
+func (e *enricher) shortName(domain string) string {
+	for _, short := range slices.Sorted(maps.Keys(e.domains)) {
+		if e.domains[short] == domain {
+			return strings.ToUpper(short)
+		}
+	}
+	return domain
+}
+
+func first(entry sdk.Entry, attribute string) string {
+	if values := entry.Values(attribute); len(values) > 0 {
+		return values[0]
+	}
+	return ""
+}
