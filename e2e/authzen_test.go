@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
-	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -56,11 +55,7 @@ func TestTodoVectors(t *testing.T) {
 
 func readRoot(t testing.TB, name string) string {
 	t.Helper()
-	data, err := os.ReadFile(testenv.Root(t, name))
-	if err != nil {
-		t.Fatal(err)
-	}
-	return string(data)
+	return readFile(t, testenv.Root(t, name))
 }
 
 func TestEvaluations(t *testing.T) {

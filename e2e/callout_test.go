@@ -49,7 +49,11 @@ func (s *site) tamperer(edit func(r *http.Request, reply string) string) *httpte
 	client := s.ca.Client(nil)
 	middle := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body) // a short body shows as a refusal
-		fmt.Fprint(w, edit(r, send(s.t, client, "POST", s.url+"/saml", string(body)).body))
+		var headers []string
+		if credential := r.Header.Get("Authorization"); credential != "" {
+			headers = []string{"Authorization: " + credential}
+		}
+		fmt.Fprint(w, edit(r, send(s.t, client, "POST", s.url+"/saml", string(body), headers...).body))
 	}))
 	s.t.Cleanup(middle.Close)
 	return middle

@@ -5,8 +5,6 @@ import (
 	"crypto/x509"
 	"fmt"
 	"net/http"
-	"os"
-	"os/exec"
 	"regexp"
 	"strings"
 	"sync/atomic"
@@ -17,20 +15,17 @@ import (
 
 func TestDotnetCallout(t *testing.T) {
 	t.Parallel()
-	dotnet := testenv.Program(t, "dotnet")
-	artifacts := testenv.Root(t, "bin", "test", "dotnet")
+	example := runtimes(t)["dotnet"]
 	run := func(input string, args ...string) []string {
 		t.Helper()
-		cmd := exec.CommandContext(t.Context(), dotnet, args...)
+		cmd := example.command(t, "Example", args...)
 		cmd.Stdin = strings.NewReader(input)
-		cmd.Env = append(os.Environ(), "DOTNET_CLI_TELEMETRY_OPTOUT=1", "DOTNET_CLI_WORKLOAD_UPDATE_NOTIFY_DISABLE=1")
 		out, err := cmd.CombinedOutput()
 		if err != nil {
 			t.Fatalf("dotnet %q: %v\n%s", args, err, out)
 		}
 		return strings.Split(strings.TrimSuffix(string(out), "\n"), "\n")
 	}
-	run("", "build", testenv.Root(t, "sdk", "dotnet", "Example", "Example.csproj"), "--disable-build-servers", "--artifacts-path", artifacts)
 
 	s := newSite(t).serve(mutualTLS + campusChain + "callers: {pep: {dn: /O=Grid/CN=pep}}")
 	check := func(servers []string, cases [][2]string) {
@@ -39,7 +34,7 @@ func TestDotnetCallout(t *testing.T) {
 		for _, c := range cases {
 			input.WriteString(c[0] + "\n")
 		}
-		got := run(input.String(), append([]string{artifacts + "/bin/Example/debug/Example.dll", s.path("ca.pem"), s.path("pep.pem"), s.path("pep.key")}, servers...)...)
+		got := run(input.String(), append([]string{s.path("ca.pem"), s.path("pep.pem"), s.path("pep.key")}, servers...)...)
 		for i, c := range cases {
 			if len(got) != len(cases) || !regexp.MustCompile("^"+c[1]).MatchString(got[i]) {
 				t.Errorf("case %d, %q: want %q in %q", i, c[0], c[1], got)

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Writes release archives, Debian packages and their checksums. "make dist" runs it.
+# Writes release archives, Debian and NuGet packages, and their checksums. "make dist" runs it.
 # Usage: dist.sh OUT VERSION OS/ARCH...
 set -eu
 out=$1 version=$2
@@ -50,7 +50,7 @@ for target; do
   GOOS=$os GOARCH=$arch build -o "$tree/plugins/" $(printf './plugins/%s ' $handlers)
   cp "$work"/wasm/*.wasm "$tree/plugins/"
   cp -R README.md docs examples "$tree/"
-  for page in handlers/*/README.md plugins/*/README.md sdk/dotnet/README.md compat/README.md; do
+  for page in handlers/*/README.md plugins/*/README.md sdk/dotnet/README.md sdk/dotnet/*/README.md compat/README.md; do
     mkdir -p "$tree/${page%/*}"
     cp "$page" "$tree/$page"
   done
@@ -64,4 +64,15 @@ for target; do
   [ "$os" != linux ] || deb "$tree" "$arch"
   rm -rf "$tree"
 done
-(cd "$out" && sha256sum azbridge* >SHA256SUMS)
+
+# A package without net48 would lack the role provider, so that needs Mono's reference assemblies.
+if command -v dotnet >/dev/null && [ -d "${MonoReferences:-/usr/lib/mono/4.8-api}" ]; then
+  echo "building the NuGet packages"
+  label=$(printf %s "$version" | tr -c '0-9A-Za-z-' -)
+  number=$(printf %s "$version" | sed -nE 's/^v?([0-9]+\.[0-9]+\.[0-9]+(-[0-9A-Za-z.-]+)?)$/\1/p')
+  DOTNET_CLI_TELEMETRY_OPTOUT=1 dotnet pack sdk/dotnet/Azbridge.slnx --disable-build-servers -p:ArtifactsPath="$work/dotnet" -v quiet --nologo \
+    -p:Version="${number:-0.0.0-g$label}" -p:PackageOutputPath="$out" -p:WarnOnPackingNonPackableProject=false
+else
+  echo "no NuGet packages are written: they need dotnet and Mono's reference assemblies" >&2
+fi
+(cd "$out" && sha256sum [Aa]zbridge* >SHA256SUMS)

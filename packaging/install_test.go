@@ -3,6 +3,8 @@
 package packaging_test
 
 import (
+	"archive/zip"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -19,7 +21,7 @@ func run(t *testing.T, dir, program string, args ...string) string {
 	t.Helper()
 	cmd := exec.CommandContext(t.Context(), program, args...)
 	// Without -trimpath the build cache of the other tests applies.
-	cmd.Dir, cmd.Env = dir, append(os.Environ(), "DIST_FLAGS=", "DIST_LEVEL=1", "AZB_CACHE="+testenv.CacheDir(t), "PATH="+os.Getenv("PATH")+":/usr/sbin:/sbin")
+	cmd.Dir, cmd.Env = dir, append(os.Environ(), "DIST_FLAGS=", "DIST_LEVEL=1", "DOTNET_CLI_TELEMETRY_OPTOUT=1", "AZB_CACHE="+testenv.CacheDir(t), "PATH="+os.Getenv("PATH")+":/usr/sbin:/sbin")
 	out, err := cmd.CombinedOutput()
 	if err != nil {
 		t.Fatalf("%s: %v\n%s", cmd, err, out)
@@ -48,7 +50,7 @@ func TestReleaseFiles(t *testing.T) {
 	testenv.Program(t, "dpkg-deb")
 	dist, name := t.TempDir(), "azbridge-v1.2.3-linux-"+runtime.GOARCH
 	run(t, dist, testenv.Root(t, "packaging", "dist.sh"), dist, "v1.2.3", "linux/"+runtime.GOARCH)
-	if sums := run(t, dist, "sha256sum", "--check", "SHA256SUMS"); strings.Count(sums, ": OK") != 2 {
+	if sums := run(t, dist, "sha256sum", "--check", "SHA256SUMS"); strings.Count(sums, ": OK") != 2+strings.Count(sums, ".nupkg") {
 		t.Errorf("checksums:\n%s", sums)
 	}
 
@@ -65,6 +67,25 @@ func TestReleaseFiles(t *testing.T) {
 			t.Fatal(err)
 		}
 		checkDemo(t, run(t, dir, filepath.Join(dir, "alone"), "demo", "--once"), "No plugin files were found")
+	})
+
+	t.Run("nuget", func(t *testing.T) {
+		dir, dotnet := t.TempDir(), testenv.Program(t, "dotnet")
+		testenv.Program(t, "mono")
+		archive, err := zip.OpenReader(filepath.Join(dist, "Azbridge.AzMan.1.2.3.nupkg"))
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer archive.Close()
+		manifest, _ := fs.ReadFile(archive, "Azbridge.AzMan.nuspec")
+		if builds, _ := fs.Glob(archive, "lib/*/Azbridge.AzMan.dll"); len(builds) != 3 || len(manifest) == 0 || strings.Contains(string(manifest), "<dependency ") {
+			t.Errorf("it has %q and the manifest %s", builds, manifest)
+		}
+		// With no other source, the three can need nothing but each other.
+		testenv.WriteFiles(t, dir, map[string]string{"Use.cs": "class Use { Azbridge.AzMan.IAzClientContext3 a; Azbridge.AzMan.AspNetCore.AzManResource b; Azbridge.Callout.Question c; }",
+			"Use.csproj": `<Project Sdk="Microsoft.NET.Sdk"><PropertyGroup><TargetFramework>net$(BundledNETCoreAppTargetFrameworkVersion)</TargetFramework><NuGetAudit>false</NuGetAudit></PropertyGroup>
+<ItemGroup><PackageReference Include="Azbridge.AzMan.AspNetCore;Azbridge.Callout" Version="1.2.3"/></ItemGroup></Project>`})
+		run(t, dir, dotnet, "build", "--disable-build-servers", "--source", dist, "-p:RestorePackagesPath="+filepath.Join(dir, "obj", "packages"))
 	})
 
 	t.Run("debian", func(t *testing.T) {

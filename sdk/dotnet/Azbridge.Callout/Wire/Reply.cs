@@ -6,18 +6,20 @@ using System.Linq;
 using System.Xml;
 using System.Xml.Linq;
 
-namespace Azbridge.Callout
+namespace Azbridge.Wire
 {
     // Reads the reply to one query. One that does not answer it, now, is an InvalidDataException.
     sealed class Reply
     {
         const int MaxDepth = 32;
 
-        readonly Question question;
+        static readonly XName InstanceType = Names.Instance + "type";
+
+        readonly Inquiry question;
         readonly string id;
         readonly DateTimeOffset earliest, latest;
 
-        public Reply(Question question, string id, DateTimeOffset now, TimeSpan skew)
+        public Reply(Inquiry question, string id, DateTimeOffset now, TimeSpan skew)
         {
             this.question = question;
             this.id = id;
@@ -25,7 +27,8 @@ namespace Azbridge.Callout
             latest = now + skew;
         }
 
-        public Answer Read(byte[] body)
+        // Returns a ruling for each action, in order.
+        public Ruling[] Read(byte[] body)
         {
             var envelope = Parse(body);
             Require(envelope.Name == Names.Soap + "Envelope", "it is no SOAP 1.1 envelope");
@@ -44,18 +47,61 @@ namespace Azbridge.Callout
             }
             Require(response.Element(Names.Saml + "EncryptedAssertion") == null, "it has an encrypted assertion");
 
-            // Where statements disagree, the refusal stands.
-            var decisions = response.Elements(Names.Saml + "Assertion").SelectMany(Decisions).ToList();
-            Require(decisions.Count > 0, "it has no decision on the action");
-            if (decisions.Contains("Deny"))
+            var assertions = response.Elements(Names.Saml + "Assertion").ToList();
+            var decisions = assertions.SelectMany(Decisions).ToLookup(said => said.Key, said => said.Value);
+            var reasons = question.Actions.Length == 1 ? new[] { message } : message?.Split('\n');
+            var rulings = new Ruling[question.Actions.Length];
+            for (var i = 0; i < rulings.Length; i++)
             {
-                return new Answer(Decision.Deny, message);
+                var said = decisions[question.Actions[i]];
+                Require(said.Any(), "it has no decision on the action");
+                // Where statements disagree, the refusal stands.
+                var decision = said.Contains(Ruling.Deny) ? Ruling.Deny : said.All(one => one == Ruling.Permit) ? Ruling.Permit : Ruling.Indeterminate;
+                rulings[i] = new Ruling { Decision = decision, Reason = reasons?.Length == rulings.Length ? reasons[i] : message };
             }
-            Require(!envelope.Descendants().Any(IsObligation), "it has an obligation, which cannot be carried out here");
-            return new Answer(decisions.All(decision => decision == "Permit") ? Decision.Permit : Decision.Indeterminate, message);
+            Require(rulings.All(ruling => ruling.Decision == Ruling.Deny) || !envelope.Descendants().Any(IsObligation),
+                "it has an obligation, which cannot be carried out here");
+            foreach (var advice in assertions.Elements(Names.Saml + "Advice").Elements(Names.Answers + "Answer"))
+            {
+                ReadAdvice(advice, rulings);
+            }
+            Require(question.Namespace != Names.Query || rulings.All(ruling => ruling.Decision != Ruling.Permit || ruling.Items != null),
+                "it has no list; the server may be too old to answer queries");
+            return rulings;
         }
 
-        IEnumerable<string> Decisions(XElement assertion)
+        static void ReadAdvice(XElement advice, Ruling[] rulings)
+        {
+            Ruling At(XAttribute position)
+            {
+                Require(uint.TryParse((string)position, out var index) && index < rulings.Length, "its advice is about no action that was asked");
+                return rulings[index];
+            }
+            var ruling = At(advice.Attribute("Action"));
+            ruling.Missing = (string)advice.Attribute("Missing");
+            ruling.Message = advice.Attribute("MessageOf") == null ? (string)advice.Attribute("Message") : At(advice.Attribute("MessageOf")).Message;
+            foreach (var list in advice.Elements(Names.Answers + "List"))
+            {
+                Require(ruling.Items == null, "it has two lists");
+                ruling.Items = list.Elements(Names.Answers + "Item").Select(item => new Item
+                {
+                    Kind = Text(item, "Kind"),
+                    Name = Text(item, "Name"),
+                    Facts = item.Elements(Names.Answers + "Fact").ToLookup(fact => Text(fact, "Name"), fact => Text(fact, "Value")),
+                }).ToArray();
+                Require(Text(list, "Count") == ruling.Items.Length.ToString(CultureInfo.InvariantCulture), "its list is not whole");
+            }
+        }
+
+        static string Text(XElement element, string attribute)
+        {
+            var text = (string)element.Attribute(attribute);
+            Require(text != null, "its list lacks an attribute");
+            return text;
+        }
+
+        // Yields each action that an assertion decides, with the decision.
+        IEnumerable<KeyValuePair<string, string>> Decisions(XElement assertion)
         {
             CheckIssued(assertion);
             var name = One(One(assertion, Names.Saml + "Subject"), Names.Saml + "NameID");
@@ -70,9 +116,9 @@ namespace Azbridge.Callout
             foreach (var statement in assertion.Elements(Names.Saml + "AuthzDecisionStatement"))
             {
                 Require((string)statement.Attribute("Resource") == question.Resource, "it is about another resource");
-                if (statement.Elements(Names.Saml + "Action").Any(IsAsked))
+                foreach (var action in statement.Elements(Names.Saml + "Action").Where(IsOurs))
                 {
-                    yield return (string)statement.Attribute("Decision");
+                    yield return new KeyValuePair<string, string>(action.Value, (string)statement.Attribute("Decision"));
                 }
             }
         }
@@ -84,13 +130,12 @@ namespace Azbridge.Callout
             {
                 return element.HasElements || element.Value.Trim().Length > 0;
             }
-            var type = (string)element.Attribute(XName.Get("type", "http://www.w3.org/2001/XMLSchema-instance")) ?? "";
+            var type = (string)element.Attribute(InstanceType) ?? "";
             return element.Name.LocalName.Contains("Obligat") || type.Contains("Obligat");
         }
 
         // Some servers leave the namespace out.
-        bool IsAsked(XElement action) =>
-            !action.HasElements && action.Value == question.Action && ((string)action.Attribute("Namespace") ?? Names.Operation) == Names.Operation;
+        bool IsOurs(XElement action) => !action.HasElements && ((string)action.Attribute("Namespace") ?? Names.Operation) == question.Namespace;
 
         void CheckIssued(XElement element) =>
             Require(Time(element, "IssueInstant") <= latest, "its IssueInstant is missing or in the future; check both clocks");

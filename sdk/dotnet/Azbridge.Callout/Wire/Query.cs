@@ -7,7 +7,7 @@ using System.Text;
 using System.Xml;
 using System.Xml.Linq;
 
-namespace Azbridge.Callout
+namespace Azbridge.Wire
 {
     static class Names
     {
@@ -17,8 +17,11 @@ namespace Azbridge.Callout
         public static readonly XNamespace Schema = "http://www.w3.org/2001/XMLSchema";
         public static readonly XNamespace Instance = "http://www.w3.org/2001/XMLSchema-instance";
         public static readonly XNamespace Values = "urn:azbridge:values:1";
+        public static readonly XNamespace Answers = "urn:azbridge:answers:1";
 
         public const string Operation = "http://www.gridforum.org/namespaces/2003/06/ogsa-authorization/saml/action/operation";
+        public const string Query = "urn:azbridge:query";
+        public const string SoapAction = "\"http://www.oasis-open.org/committees/security\"";
         public const string Unspecified = "urn:oasis:names:tc:SAML:1.1:nameid-format:unspecified";
         public const string Success = "urn:oasis:names:tc:SAML:2.0:status:Success";
     }
@@ -26,9 +29,9 @@ namespace Azbridge.Callout
     // Writes an AuthzDecisionQuery. What XML cannot carry unchanged is an ArgumentException.
     static class Query
     {
-        public static byte[] Write(Question question, string id, DateTimeOffset now)
+        public static byte[] Write(Inquiry question, string id, DateTimeOffset now)
         {
-            if (new[] { question.Subject, question.Action }.Any(name => name.IndexOfAny(new[] { '\r', '\n' }) >= 0))
+            if (question.Actions.Concat(new[] { question.Subject }).Any(name => name.IndexOfAny(new[] { '\r', '\n' }) >= 0))
             {
                 throw new ArgumentException("a subject or an action has a line break");
             }
@@ -39,7 +42,7 @@ namespace Azbridge.Callout
                 new XAttribute("Resource", question.Resource),
                 new XElement(Names.Saml + "Subject",
                     new XElement(Names.Saml + "NameID", new XAttribute("Format", Names.Unspecified), question.Subject)),
-                new XElement(Names.Saml + "Action", new XAttribute("Namespace", Names.Operation), question.Action),
+                question.Actions.Select(action => new XElement(Names.Saml + "Action", new XAttribute("Namespace", question.Namespace), action)),
                 question.Parameters.Count == 0 ? null : Evidence(question, id + "e", now));
             var envelope = new XElement(Names.Soap + "Envelope",
                 new XAttribute(XNamespace.Xmlns + "soap", Names.Soap), new XElement(Names.Soap + "Body", query));
@@ -60,7 +63,7 @@ namespace Azbridge.Callout
             new XAttribute("IssueInstant", now.UtcDateTime.ToString("s", CultureInfo.InvariantCulture) + "Z"),
         };
 
-        static XElement Evidence(Question question, string id, DateTimeOffset now) =>
+        static XElement Evidence(Inquiry question, string id, DateTimeOffset now) =>
             new XElement(Names.Saml + "Evidence",
                 new XAttribute(XNamespace.Xmlns + "xs", Names.Schema),
                 new XAttribute(XNamespace.Xmlns + "xsi", Names.Instance),
@@ -89,6 +92,9 @@ namespace Azbridge.Callout
                     return Typed("dateTime", new DateTimeOffset(time));
                 case DateTimeOffset time:
                     return Typed("dateTime", time);
+                case WallTime time:
+                    return new XElement(Names.Saml + "AttributeValue",
+                        new XElement(Names.Values + "WallTime", time.Clock.ToString("yyyy-MM-dd'T'HH:mm:ss.fff", CultureInfo.InvariantCulture)));
                 case IEnumerable items when depth < maxDepth:
                     return new XElement(Names.Saml + "AttributeValue",
                         new XElement(Names.Values + "List", items.Cast<object>().Select(item => Value(item, depth + 1))));

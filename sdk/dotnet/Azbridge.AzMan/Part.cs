@@ -1,0 +1,99 @@
+using System;
+using System.Collections;
+using System.Collections.Generic;
+using System.Globalization;
+using System.Linq;
+using Azbridge.Wire;
+
+namespace Azbridge.AzMan
+{
+    // Where a part of the policy is, and who speaks for it: the server's item, or else AzMan's own object.
+    struct Place
+    {
+        public Session Session;
+        public string Application, Scope;
+        public bool ManageOnly;
+        public Item Item;
+        public Late Old;
+
+        public string Resource => Session.Resource(Application ?? "", Scope);
+
+        public string Name => Old != null ? (string)Old.Get("Name") : Item.Name;
+
+        public Place Holding(Item item, Late old)
+        {
+            var inner = this;
+            inner.Item = item;
+            inner.Old = old;
+            return inner;
+        }
+
+        // Makes an edit in AzMan, and reports it so that it is found before the cut-over. With no AzMan it throws.
+        public object Edit(string member, string command, Func<Late, object> edit)
+        {
+            if (Old == null)
+            {
+                throw Errors.Com(Errors.NotImplemented, $"{member} would edit the policy, which an application cannot do here; use \"azbridge azman {command}\"");
+            }
+            var resource = Resource;
+            var result = edit(Old);
+            Session.Reporter.Add(() => Session.Query(resource, "edit:" + member), Enumerable.Empty<string>);
+            return result;
+        }
+
+        public object Edit(string member, string command, params object[] args) => Edit(member, command, old => old.Call(member, args));
+
+        public Place Create(string member, string command, params object[] args) => Holding(null, new Late(Edit(member, command, args)));
+
+        // name is the first of the member's arguments.
+        public Place Open(string member, string kind, params object[] args) =>
+            Old != null ? Holding(null, new Late(Old.Call(member, args))) : Holding(Session.One(Resource, kind, (string)args[0]), null);
+
+        public Collection All(string member, Func<Item[]> items, Func<Place, Part> make)
+        {
+            var here = this;
+            return new Collection(Old != null ? new Late(Old.Get(member)).Items().Select(old => make(here.Holding(null, old))) : items().Select(item => make(here.Holding(item, null))));
+        }
+    }
+
+    // What every part of the policy has.
+    abstract class Part : IAzObject
+    {
+        protected Place place;
+
+        protected Part(Place place) => this.place = place;
+
+        public string Name { get => place.Name; set => Set(nameof(Name), "add", value); }
+
+        public string Description { get => Get(nameof(Description), () => Fact("description") ?? ""); set => Set(nameof(Description), "add", value); }
+
+        public int Writable => Get(nameof(Writable), () => 0);
+
+        public void Submit(int lFlags, object varReserved) => place.Edit(nameof(Submit), "--help", lFlags, varReserved);
+
+        protected string Fact(string name) => place.Item.Facts[name].FirstOrDefault();
+
+        // Late binding may give a number as another type than the interop assembly's.
+        protected T Get<T>(string member, Func<T> ours) => place.Old == null ? ours() :
+            typeof(T) == typeof(object) ? (T)place.Old.Get(member) : (T)Convert.ChangeType(place.Old.Get(member), typeof(T), CultureInfo.InvariantCulture);
+
+        protected void Set(string member, string command, object value) => place.Edit(member, command, old => { old.Set(member, value); return null; });
+
+        protected static Exception Unreadable(string member) =>
+            Errors.Com(Errors.NotImplemented, $"{member} is not given to applications; see it with \"azbridge azman show\"");
+    }
+
+    sealed class Collection : IAzApplications, IAzScopes, IAzOperations, IAzTasks, IAzRoles, IAzRoleAssignments, IAzRoleDefinitions
+    {
+        readonly Part[] parts;
+
+        public Collection(IEnumerable<Part> parts) => this.parts = parts.ToArray();
+
+        public int Count => parts.Length;
+
+        public object this[int Index] => Index >= 1 && Index <= parts.Length ? parts[Index - 1] :
+            throw new ArgumentException($"azbridge: the index {Index} is not from 1 to {parts.Length}");
+
+        public IEnumerator GetEnumerator() => parts.GetEnumerator();
+    }
+}

@@ -1,0 +1,131 @@
+using System;
+using System.Collections.Concurrent;
+using System.Collections.Generic;
+using System.Diagnostics;
+using System.Linq;
+using System.Threading;
+using Azbridge.Wire;
+
+namespace Azbridge.AzMan
+{
+    // Tells azbridge what AzMan has answered. Nothing that happens here reaches the application: a report
+    // that cannot be made or sent is counted, and the count goes with the next one.
+    sealed class Reporter
+    {
+        const int MaxWaiting = 1000, Senders = 4, ExitMilliseconds = 1000;
+
+        readonly BlockingCollection<Inquiry> waiting = new BlockingCollection<Inquiry>(MaxWaiting);
+        readonly Func<Inquiry, Ruling> send;
+        int started, unsent, skipped;
+        volatile bool failing;
+
+        public Reporter(Func<Inquiry, Ruling> send) => this.send = send;
+
+        // Returns what AzMan returns, or throws what it throws. question makes the same question for azbridge, and
+        // outcome turns AzMan's answer into a decision for each of its actions or, for a query, into its list.
+        public T Both<T>(Func<T> azman, Func<Inquiry> question, Func<T, IEnumerable<string>> outcome)
+        {
+            T answer;
+            try
+            {
+                answer = azman();
+            }
+            catch (Exception)
+            {
+                Add(question, null);
+                throw;
+            }
+            Add(question, () => outcome(answer));
+            return answer;
+        }
+
+        // outcome is null if AzMan threw.
+        public void Add(Func<Inquiry> question, Func<IEnumerable<string>> outcome)
+        {
+            try
+            {
+                var whole = question();
+                var decisions = whole.Actions.Select(_ => outcome == null ? Ruling.Indeterminate : Ruling.Permit).ToArray();
+                if (outcome != null && whole.Namespace == Names.Query)
+                {
+                    whole.Parameters["azbridge.old_items"] = outcome().ToArray();
+                }
+                else if (outcome != null)
+                {
+                    decisions = outcome().ToArray();
+                }
+                for (var from = 0; from < whole.Actions.Length; from += Session.MaxActions)
+                {
+                    var part = whole.Part(from, Session.MaxActions);
+                    part.Parameters["azbridge.old"] = decisions.Skip(from).Take(Session.MaxActions).ToArray();
+                    Enqueue(part);
+                }
+            }
+            catch (Exception e)
+            {
+                Skip(1, e.Message);
+            }
+        }
+
+        void Enqueue(Inquiry report)
+        {
+            if (Interlocked.Exchange(ref started, 1) == 0)
+            {
+                // The threads outlive this request, and must keep neither its principal nor its impersonation.
+                using (ExecutionContext.IsFlowSuppressed() ? null : (IDisposable)ExecutionContext.SuppressFlow())
+                {
+                    for (var i = 0; i < Senders; i++)
+                    {
+                        new Thread(SendAll) { IsBackground = true, Name = "azbridge reports" }.Start();
+                    }
+                }
+                AppDomain.CurrentDomain.ProcessExit += (sender, e) => SpinWait.SpinUntil(() => failing || Volatile.Read(ref unsent) == 0, ExitMilliseconds);
+            }
+            Interlocked.Increment(ref unsent);
+            if (!waiting.TryAdd(report))
+            {
+                Interlocked.Decrement(ref unsent);
+                Interlocked.Increment(ref skipped);
+            }
+        }
+
+        void SendAll()
+        {
+            foreach (var report in waiting.GetConsumingEnumerable())
+            {
+                var earlier = Interlocked.Exchange(ref skipped, 0);
+                report.Parameters["azbridge.skipped"] = earlier;
+                try
+                {
+                    var ruling = send(report);
+                    if (ruling.Unanswered)
+                    {
+                        Skip(earlier + 1, ruling.Reason);
+                    }
+                    failing = ruling.Unanswered;
+                }
+                catch (Exception e) // on this thread it would end the process
+                {
+                    Skip(earlier + 1, e.Message);
+                }
+                Interlocked.Decrement(ref unsent);
+            }
+        }
+
+        void Skip(int count, string cause)
+        {
+            if (Interlocked.Add(ref skipped, count) > 1 && failing)
+            {
+                return; // one line for an outage is enough
+            }
+            try
+            {
+                Trace.TraceWarning("azbridge: AzMan's answer was not reported: {0}", cause);
+            }
+            catch (Exception)
+            {
+                // A listener's fault is not the check's.
+            }
+        }
+    }
+}
