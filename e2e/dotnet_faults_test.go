@@ -128,7 +128,7 @@ func TestTheLibraryKeepsItsDeadlineAndFailsOver(t *testing.T) {
 				_ = http.NewResponseController(w).Flush() // it fails once the client has gone
 			}
 		})
-		redirecting := hostile(func(w http.ResponseWriter, r *http.Request, _ func() bool) { http.Redirect(w, r, s.url+"/saml", 307) })
+		redirecting := hostile(func(w http.ResponseWriter, r *http.Request, _ func() bool) { http.Redirect(w, r, s.url+"/saml", http.StatusTemporaryRedirect) })
 		for server, want := range map[string]string{silent: "no answer in time", dripping: "no answer in time"} {
 			d.want("ok", "new.Initialize", 0, server+"; Timeout=300ms")
 			d.want(unavailable+want, "store.OpenApplication", "Expenses")

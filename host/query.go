@@ -1,6 +1,7 @@
 package host
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -66,9 +67,8 @@ func (g *Generation) finishQuery(e *evaluation, q *Question) {
 		return
 	}
 	c, items := g.chains[e.Chain], make([]sdk.Item, 0, len(listed))
-	end := e.clock.Add(queryTime)
-	for _, item := range listed {
-		switch ruling := g.confirm(e, q, c, &item, end); ruling.Decision {
+	for i, ruling := range g.confirm(e, q, c, listed) {
+		switch item := listed[i]; ruling.Decision {
 		case Indeterminate:
 			r.set(Indeterminate, ruling.Handler, fmt.Sprintf("cannot tell whether %s %.200q belongs in the list: %s", item.Kind, item.Name, ruling.Reason))
 			return
@@ -89,42 +89,56 @@ func (g *Generation) finishQuery(e *evaluation, q *Question) {
 	e.Items, r.Reason = items, decisionlog.ListReason(decisionlog.Names(items))
 }
 
-// queryTime is when no further item of a list is put to a chain.
+// queryTime is when no further resource of a list is put to a chain.
 const queryTime = 10 * time.Second
 
-// confirm says whether an item may stay in a list that the chain c has given.
-func (g *Generation) confirm(e *evaluation, q *Question, c *chain, item *sdk.Item, end time.Time) Ruling {
-	about := *q
-	sameChain, varies := true, sdk.InputActions
-	if other := item.Facts.First(sdk.FactResource); other != "" && other != q.Resource {
-		about.Resource, varies = other, varies|sdk.InputResource
-		route := q.Chain
-		if route == "" {
-			route = g.Route(q.Caller.Name, other)
+// confirm rules on whether each item may stay in a list that the chain c has given. It asks
+// once about each resource, since enrichers may be slow.
+func (g *Generation) confirm(e *evaluation, q *Question, c *chain, items []sdk.Item) []Ruling {
+	rulings, end := make([]Ruling, len(items)), e.clock.Add(queryTime)
+	byResource := map[string][]int{}
+	for i := range items {
+		resource := cmp.Or(items[i].Facts.First(sdk.FactResource), q.Resource)
+		byResource[resource] = append(byResource[resource], i)
+	}
+	for resource, positions := range byResource {
+		about, varies, route := *q, sdk.InputActions, c.name
+		about.Resource, about.Time, about.Explain, about.Actions = resource, e.Time, false, nil
+		if resource != q.Resource {
+			varies, route = varies|sdk.InputResource, cmp.Or(q.Chain, g.Route(q.Caller.Name, resource))
 		}
-		if sameChain = route == c.name; route == "" {
-			return Ruling{Decision: Deny}
+		settled := route == c.name && c.restsOnItsDecider(varies)
+		var owners []int // the item of each action
+		for _, i := range positions {
+			actions := items[i].Facts[sdk.FactAction]
+			if rulings[i].Decision = Deny; route != "" && (settled || len(actions) == 0) {
+				rulings[i].Decision = Permit
+				continue
+			}
+			for _, name := range actions {
+				owners, about.Actions = append(owners, i), append(about.Actions, sdk.Action{Name: name})
+			}
+		}
+		if len(owners) == 0 {
+			continue
+		}
+		answers := slices.Repeat([]Ruling{{Reason: "the query ran out of time"}}, len(owners))
+		if time.Now().Before(end) {
+			answers = g.Decide(e.ctx, &about).Rulings
+		}
+		for n, answer := range answers {
+			best := &rulings[owners[n]]
+			if e.Rulings[0].RestsOn |= answer.RestsOn; best.Decision != Permit && answer.Decision != Deny {
+				*best = answer
+			}
 		}
 	}
-	actions := item.Facts[sdk.FactAction]
-	reads := func(l *link) bool { return l.manifest.Inputs.Has(varies) }
-	if len(actions) == 0 || sameChain && len(c.guard) == 0 && len(c.decide) == 1 && !slices.ContainsFunc(c.enrich, reads) {
-		return Ruling{Decision: Permit} // nothing but the decider has a say
-	}
-	if time.Now().After(end) {
-		return Ruling{Reason: "the query ran out of time"}
-	}
-	about.Time, about.Explain, about.Actions = e.Time, false, make([]sdk.Action, len(actions))
-	for i, name := range actions {
-		about.Actions[i].Name = name
-	}
-	best := Ruling{Decision: Deny}
-	for _, ruling := range g.Decide(e.ctx, &about).Rulings {
-		if e.Rulings[0].RestsOn |= ruling.RestsOn; best.Decision != Permit && ruling.Decision != Deny {
-			best = ruling
-		}
-	}
-	return best
+	return rulings
+}
+
+// restsOnItsDecider reports whether one decider alone has a say in how answers vary with some inputs.
+func (c *chain) restsOnItsDecider(inputs sdk.Inputs) bool {
+	return len(c.guard) == 0 && len(c.decide) == 1 && !slices.ContainsFunc(c.enrich, func(l *link) bool { return l.manifest.Inputs.Has(inputs) })
 }
 
 // nameSIDs adds [sdk.FactSubject] to the items that are SIDs. A SID that no enricher

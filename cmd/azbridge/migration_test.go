@@ -43,10 +43,11 @@ func (s guideStep) run(cmd *exec.Cmd) error {
 func TestMigrationGuide(t *testing.T) {
 	t.Parallel()
 	pwsh, dir := testenv.Program(t, "pwsh"), t.TempDir()
-	listen := map[string]string{"old.yaml": testenv.FreeAddress(t), "live.yaml": testenv.FreeAddress(t)}
+	listen := map[string]string{"old.yaml": testenv.FreeAddress(t), "live.yaml": testenv.FreeAddress(t), "application.yaml": testenv.FreeAddress(t)}
 	local := strings.NewReplacer(
 		"127.0.0.1:8080", listen["live.yaml"], "127.0.0.1:8081", testenv.FreeAddress(t),
 		"127.0.0.1:8090", listen["old.yaml"], "127.0.0.1:8091", testenv.FreeAddress(t),
+		"127.0.0.1:8070", listen["application.yaml"], "127.0.0.1:8071", testenv.FreeAddress(t),
 		"$ powershell ", fmt.Sprintf("$ '%s' -NoProfile -File '%s' ", pwsh, testenv.Root(t, "cmd/azbridge/testdata/fake-azman.ps1")))
 	read := func(path string) string {
 		data, err := os.ReadFile(path)

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/host/internal/judge"
 	"github.com/azbridge/azbridge/internal/file/ijson"
 	"github.com/azbridge/azbridge/internal/protocol/authzen"
 	"github.com/azbridge/azbridge/sdk"
@@ -78,6 +79,7 @@ func (a *api) search(kind searchKind, c *call, out []byte) ([]byte, error) {
 // find holds a search's turn, which a caller that is slow to read must not.
 func (a *api) find(kind searchKind, c *call, q *host.Question) (page, error) {
 	kind.fill(q, "")
+	judge.TakeOwn(q)
 	id := identify(kind, q)
 	from, err := parseToken(c.PageToken, id)
 	if err != nil {

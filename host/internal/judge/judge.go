@@ -90,7 +90,7 @@ func (j *Judge) Close() {
 // Decide answers a served question. The questions of one HTTP request share its id, so
 // calls with one reply header must not overlap.
 func (j *Judge) Decide(ctx context.Context, reply, request http.Header, q *host.Question) host.Answer {
-	own := takeOwn(q)
+	own := TakeOwn(q)
 	if len(q.Actions) == 0 {
 		return j.gen.Decide(ctx, q)
 	}

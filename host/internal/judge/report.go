@@ -30,8 +30,8 @@ const (
 
 var ownParams = [...]string{paramAudit, paramOld, paramOldItems, paramSkipped}
 
-// takeOwn removes the server's parameters from a question, and returns them.
-func takeOwn(q *host.Question) (own sdk.Params) {
+// TakeOwn removes the server's parameters from a question, and returns them.
+func TakeOwn(q *host.Question) (own sdk.Params) {
 	for i := 0; len(q.Params) > 0 && i < len(ownParams); i++ {
 		value, sent := q.Params[ownParams[i]]
 		if sent && own == nil {

@@ -70,7 +70,7 @@ func paramName(heading string) (name string, ok bool) {
 	name = strings.TrimSpace(heading[len(word)+1:])
 	if colon := strings.LastIndexByte(name, ':'); colon > 0 {
 		switch kind := strings.ToLower(name[colon:]); kind {
-		case ":string", ":int", ":float", ":bool", ":time":
+		case ":string", ":int", ":float", ":bool", ":time", ":wall":
 			name = name[:colon] + kind
 		}
 	}
