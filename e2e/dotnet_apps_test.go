@@ -31,7 +31,7 @@ failed with 80070534
 
 func TestTheExpenseApplication(t *testing.T) {
 	onEachRuntime(t, func(t *testing.T, r runtime) {
-		s := newSite(t).withExpenses().serve(plain + expenses)
+		s := newSite(t).withExpenses().serve(plain + expenses + ownRoute)
 		program := r.install(t, "Expenses")
 		settings := "Servers=" + s.url + "; Timeout=90s; TokenFile=token"
 		files := map[string]string{"token": "\ufeff" + token + "\r\n"}

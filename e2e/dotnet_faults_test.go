@@ -202,7 +202,7 @@ func TestTheLibraryOverMutualTLS(t *testing.T) {
 
 const standIn = "; AzMan=msxml://C:/store.xml; AzManType='Microsoft.Interop.Security.AzRoles.AzAuthorizationStoreClass, Driver'"
 
-// askBoth makes calls that the stand-in answers. It agrees with the store on the first six.
+// askBoth makes calls that the stand-in answers. It agrees with the store on the first six, and on opening the application.
 func (d *driver) askBoth() {
 	d.t.Helper()
 	d.want("ok", "store.UpdateCache")
@@ -222,6 +222,10 @@ func (d *driver) askBoth() {
 	d.want("[] end", "c.GetAssignedScopesPage", 0, 5, typed("named:cursor"))
 	d.want("0", "c.AccessCheck2", "", "", 99)
 	d.want("Chief", "app.CreateRole", "Chief")
+	d.want("!COMException 80070534 no such user", "app.InitializeClientContextFromName", "ada", "CORP")
+	d.want("[Submit]", "app.Operations")
+	d.want("[Submit]", "app.Operations")
+	d.want("Chief", "app.OpenRole", "Chief")
 	// This cannot be sent, and the next report says so.
 	d.want("[0]", "c.AccessCheck", "", list{""}, list{3}, list{"x"}, list{typed("object:")})
 	d.want("True", "c.IsInRoleAssignment", "Europe/Nord", "Employee")
@@ -229,12 +233,12 @@ func (d *driver) askBoth() {
 
 func TestBothAtOnce(t *testing.T) {
 	onEachRuntime(t, func(t *testing.T, r runtime) {
-		s, d := newSite(t).withExpenses().serve(plain+expenses), r.driver(t)
+		s, d := newSite(t).withExpenses().serve(plain+expenses+ownRoute), r.driver(t)
 		d.open(s.storeURL(s.url)+standIn, "Expenses").askBoth()
 		admin := "http://" + s.server.AdminAddr().String()
 		testenv.Eventually(t, func() error {
 			metrics := send(t, http.DefaultClient, "GET", admin+"/metrics", "").body
-			for result, count := range map[string]int{"agreed": 6, "disagreed": 2, "failed": 3, "skipped": 1} {
+			for result, count := range map[string]int{"agreed": 7, "disagreed": 4, "failed": 4, "skipped": 1} {
 				if want := fmt.Sprintf(`azbridge_shadow_requests_total{chain="(caller)",result="%s",shadow="main"} %d`, result, count); !strings.Contains(metrics, want+"\n") {
 					return fmt.Errorf("no %s in %q", want, regexp.MustCompile(`azbridge_shadow.*`).FindAllString(metrics, -1))
 				}

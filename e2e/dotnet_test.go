@@ -178,6 +178,9 @@ handlers:
 chains: {main: {enrich: [subjects], decide: [rbac]}}
 `
 
+// ownRoute holds the caller to its application.
+const ownRoute = `routes: [{callers: [expenses], resources: ["azman:Expenses"], chain: main}]`
+
 func (s *site) withExpenses() *site {
 	for _, name := range []string{"store.xml", "subjects.xml"} {
 		s.write(name, readFile(s.t, testenv.Root(s.t, "examples", "expenses", name)))

@@ -41,7 +41,7 @@ func TestAzMansQuestionsInEveryProtocolAndMode(t *testing.T) {
 		}
 		// The rule's limit is now an hour.
 		s.write("store.xml", strings.Replace(readFile(t, s.path("store.xml")), `AzBizRuleContext.GetParameter("Amount") &lt; 500`, `Hour(AzBizRuleContext.GetParameter("At")) = 18`, 1))
-		s.serve(plain + strings.Replace(expenses, "builtin: azman", mode+": "+code, 1) + `routes: [{callers: [expenses], resources: ["azman:Expenses"], chain: main}]`)
+		s.serve(plain + strings.Replace(expenses, "builtin: azman", mode+": "+code, 1) + ownRoute)
 		for _, c := range [][6]string{
 			{"evaluation", "ben", nord, "role:Approver", "", `{"decision":true}`},
 			{"evaluation", "ben", app, "role:Approver", "", `{"decision":false,"context":{"missing":"role"}}`},

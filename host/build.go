@@ -66,6 +66,7 @@ func (b *builder) assemble(ctx context.Context) (err error) {
 	for _, l := range b.links {
 		for _, scheme := range l.description.Schemes {
 			b.router.divide(scheme)
+			b.schemes = append(b.schemes, scheme)
 		}
 	}
 	for _, warning := range b.router.unreachable(b.cfg) {

@@ -66,6 +66,10 @@ func (g *Generation) evaluate(e *evaluation, q *Question) {
 // pick returns the chain for a question, or else the ruling on all its actions.
 func (g *Generation) pick(q *Question, res *sdk.Resource) (*chain, Ruling) {
 	name := q.Chain
+	// A query on a scheme itself lists what is in it, and each item is held to the routes.
+	if name == "" && len(q.Actions) == 1 && q.Actions[0].IsQuery() && slices.Contains(g.schemes, res.Canonical) {
+		name = g.router.beneath(q.Caller.Name, res.Canonical)
+	}
 	if name == "" {
 		var refusal string
 		if name, refusal = g.router.route(q.Caller.Name, res); refusal != "" {

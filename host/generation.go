@@ -15,6 +15,7 @@ type Generation struct {
 	number      uint64
 	loaded      time.Time
 	cfg         *config.Config
+	schemes     []string // those of the handlers
 	router      router
 	chains      map[string]*chain
 	links       map[string]*link

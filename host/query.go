@@ -111,7 +111,7 @@ func (g *Generation) confirm(e *evaluation, q *Question, c *chain, items []sdk.I
 		var owners []int // the item of each action
 		for _, i := range positions {
 			actions := items[i].Facts[sdk.FactAction]
-			if rulings[i].Decision = Deny; route != "" && (settled || len(actions) == 0) {
+			if rulings[i].Decision = Deny; settled || len(actions) == 0 && (route != "" || g.router.beneath(q.Caller.Name, resource) != "") {
 				rulings[i].Decision = Permit
 				continue
 			}

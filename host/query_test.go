@@ -61,8 +61,8 @@ func queryRig(t *testing.T, routes string) *rig {
 	}
 	r, err := tryRig(t, host.Options{Builtins: []sdk.Definition{
 		azman.Definition(), define("bans", banning), answering("yes", sdk.Permit), enricher("people", people{}), enricher("down", people{true}),
-	}}, map[string]string{"token": "0123456789abcdef", "a.xml": roleStore("Clerk"), "b.xml": roleStore("Buyer"), "c.yaml": `version: 1
-callers: {narrow: {token: {file: token}}}
+	}}, map[string]string{"other": "fedcba9876543210", "token": "0123456789abcdef", "a.xml": roleStore("Clerk"), "b.xml": roleStore("Buyer"), "c.yaml": `version: 1
+callers: {narrow: {token: {file: token}}, wide: {token: {file: other}}}
 handlers:
   people: {builtin: people}
   down: {builtin: down}
@@ -94,7 +94,7 @@ func TestAListAgreesWithTheWholeChain(t *testing.T) {
 	r := queryRig(t, `
   - {callers: [narrow], resources: ["azman:App/Secret"], chain: guarded}
   - {callers: [narrow], resources: ["azman:App"], chain: plain}
-  - {resources: ["azman:App/Open", "azman:Apple"], chain: plain}`)
+  - {callers: [wide], resources: ["azman:App/Open", "azman:Apple"], chain: plain}`)
 	for _, c := range []struct{ chain, caller, resource, query, param, want string }{
 		{"plain", "", "azman:App", "roles", "", `Permit ["Clerk" "Admin"]`},
 		{"guarded", "", "azman:App", "roles", "ban=role:Admin", `Permit ["Clerk"]`},
@@ -110,10 +110,13 @@ func TestAListAgreesWithTheWholeChain(t *testing.T) {
 		{"open", "", "azman:App", "roles", "", `Indeterminate []`},
 		{"down", "", "azman:App", "members:Admin", "", `Indeterminate []`},
 		{"", "narrow", "azman:App", "scopes", "ban=Secret", `Permit ["" "Open"]`},
-		{"", "narrow", "azman:App", "all-applications", "", `Permit ["App" "Apple"]`},
-		{"", "", "azman:Apple", "all-applications", "", `Permit ["Apple"]`},
-		{"", "", "azman:App/Open", "all-scopes", "", `Permit ["Open"]`},
-		{"", "", "azman:App", "all-roles", "", `Deny []`},
+		{"", "narrow", "azman:App", "all-applications", "", `Permit ["App"]`},
+		{"", "wide", "azman:", "all-applications", "", `Permit ["App" "Apple"]`},
+		{"", "wide", "azman:", "all-applications:APP", "", `Permit ["App"]`},
+		{"", "wide", "azman:", "all-scopes", "", `Deny []`},
+		{"", "narrow", "azman:", "all-applications", "", `Permit ["App"]`},
+		{"", "wide", "azman:App/Open", "all-scopes", "", `Permit ["Open"]`},
+		{"", "wide", "azman:App", "all-roles", "", `Deny []`},
 	} {
 		q := asking(c.resource, c.query)
 		name, value, _ := strings.Cut(c.param, "=")

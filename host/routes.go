@@ -24,8 +24,8 @@ type route struct {
 
 type prefix struct {
 	sdk.Resource
-	// byParts is true for a name within one of a handler's [sdk.Description.Schemes].
-	byParts bool
+	// scheme is the one of a handler's [sdk.Description.Schemes] that the name is within, if any.
+	scheme string
 }
 
 func newRouter(cfg *config.Config) (router, error) {
@@ -55,11 +55,25 @@ func newRouter(cfg *config.Config) (router, error) {
 func (routes router) divide(scheme string) {
 	for _, r := range routes {
 		for i, p := range r.prefixes {
-			if p.Host == "" && strings.HasPrefix(p.Name, scheme) && p.Name != scheme && !strings.HasSuffix(p.Name, "/") {
-				r.prefixes[i].byParts = true
+			if p.Host == "" && strings.HasPrefix(p.Name, scheme) && p.Name != scheme {
+				r.prefixes[i].scheme = scheme
 			}
 		}
 	}
+}
+
+// beneath returns the chain of a caller's first route to something beneath a name in a
+// scheme, or to anything in a scheme. Such a caller may learn how that name is spelt.
+func (routes router) beneath(caller, name string) (chain string) {
+	under := func(p prefix) bool {
+		return p.scheme != "" && (p.scheme == name || strings.HasPrefix(p.Name, name+"/"))
+	}
+	for _, r := range routes {
+		if (r.callers == nil || slices.Contains(r.callers, caller)) && r.hosts == nil && slices.ContainsFunc(r.prefixes, under) {
+			return r.chain
+		}
+	}
+	return ""
 }
 
 // strangers reports the prefixes that seem meant for a scheme, and match none of the
@@ -134,7 +148,7 @@ func (routes router) unreachable(cfg *config.Config) (warnings []error) {
 			continue
 		}
 		for n, prefix := range r.prefixes {
-			if slip := misspelt(prefix.Resource); slip != "" && !prefix.byParts {
+			if slip := misspelt(prefix.Resource); slip != "" && prefix.scheme == "" {
 				warnings = append(warnings, cfg.Errorf(append(at, "resources", strconv.Itoa(n)), "%q %s", prefix.Name, slip))
 			}
 			if hiding = slices.IndexFunc(routes[:i], func(e route) bool { return e.takesCallersOf(r) && e.takes(&prefix.Resource) }); hiding >= 0 {
@@ -176,7 +190,7 @@ func (p *prefix) matches(res *sdk.Resource) bool {
 	}
 	if res.Host == "" {
 		rest, ok := strings.CutPrefix(res.Canonical, p.Canonical)
-		return ok && (!p.byParts || rest == "" || rest[0] == '/')
+		return ok && (p.scheme == "" || rest == "" || rest[0] == '/' || strings.HasSuffix(p.Name, "/"))
 	}
 	return len(res.Path) >= len(p.Path) && slices.Equal(res.Path[:len(p.Path)], p.Path)
 }

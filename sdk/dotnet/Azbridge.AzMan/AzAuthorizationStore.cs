@@ -14,7 +14,7 @@ namespace Azbridge.AzMan
 
         public int Writable => Convert.ToInt32(Place.Old?.Get(nameof(Writable)) ?? 0, CultureInfo.InvariantCulture);
 
-        public IAzApplications Applications => Place.All(nameof(Applications), () => Place.Session.All(Place.Resource, "application"), inner => new Application(inner));
+        public IAzApplications Applications => Place.All(nameof(Applications), "application", inner => new Application(inner));
 
         // It contacts no azbridge server.
         public void Initialize(int lFlags, string bstrPolicyURL, object varReserved = null)

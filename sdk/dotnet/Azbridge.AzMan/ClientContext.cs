@@ -22,13 +22,15 @@ namespace Azbridge.AzMan
         List<string> oldScopes;
         string ruleString = "";
 
-        public ClientContext(Session session, string application, Func<Subject> subject, Late old)
+        // azman makes AzMan's context, and is null if it is not asked. If AzMan will not have the subject and
+        // azbridge will, the cut-over lets somebody in, so that is reported.
+        public ClientContext(Session session, string application, Func<Subject> subject, Func<object> azman)
         {
             this.session = session;
             this.application = application;
             this.subject = new Lazy<Subject>(subject);
-            this.old = old;
-            parameters = new RuleParameters(old);
+            parameters = new RuleParameters(() => old);
+            old = azman == null ? null : new Late(session.Reporter.IfItThrows(azman, ScopesQuery));
             try
             {
                 _ = this.subject.Value; // now, while a token's handle is open
@@ -123,7 +125,7 @@ namespace Azbridge.AzMan
         {
             var args = new[] { options, size, cursor };
             var seen = oldScopes = cursor == null ? new List<string>() : oldScopes;
-            var page = old.CallWithRef(nameof(GetAssignedScopesPage), args);
+            var page = session.Reporter.IfItThrows(() => old.CallWithRef(nameof(GetAssignedScopesPage), args), ScopesQuery);
             var names = Variants.Items(page).Select(name => name as string ?? "").ToList();
             seen?.AddRange(names);
             if (((cursor = args[2]) == null || names.Count == 0) && seen != null)
@@ -240,7 +242,7 @@ namespace Azbridge.AzMan
                 return new Collection(session.List(Query(scope, query)).Select(item => make(here.Holding(item, null))));
             }
             return session.Reporter.Both(() => new Collection(new Late(old.Call(member, scope)).Items().Select(one => make(here.Holding(null, one)))),
-                () => Query(scope, query), parts => parts.Cast<Part>().Select(part => part.Name));
+                () => Query(scope, query), parts => parts.Names);
         }
 
         static object[] NamesOf(Item[] items) => items.Select(item => (object)item.Name).ToArray();

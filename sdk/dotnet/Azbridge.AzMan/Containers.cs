@@ -10,10 +10,10 @@ namespace Azbridge.AzMan
     {
         protected Container(Place place) : base(place) { }
 
-        public IAzTasks Tasks => place.All(nameof(Tasks), () => All("task"), inner => new AzTask(inner));
-        public IAzRoleDefinitions RoleDefinitions => place.All(nameof(RoleDefinitions), () => All("task").Where(AzTask.DefinesRole).ToArray(), inner => new AzTask(inner));
-        public IAzRoles Roles => place.All(nameof(Roles), () => All("role"), inner => new Role(inner));
-        public IAzRoleAssignments RoleAssignments => place.All(nameof(RoleAssignments), () => All("role"), inner => new Role(inner));
+        public IAzTasks Tasks => place.All(nameof(Tasks), "task", inner => new AzTask(inner));
+        public IAzRoleDefinitions RoleDefinitions => place.All(nameof(RoleDefinitions), null, inner => new AzTask(inner), () => place.Session.All(place.Resource, "task").Where(AzTask.DefinesRole).ToArray());
+        public IAzRoles Roles => place.All(nameof(Roles), "role", inner => new Role(inner));
+        public IAzRoleAssignments RoleAssignments => place.All(nameof(RoleAssignments), "role", inner => new Role(inner));
 
         public IAzTask OpenTask(string bstrTaskName, object varReserved) => new AzTask(place.Open(nameof(OpenTask), "task", bstrTaskName, varReserved));
         public IAzRole OpenRole(string bstrRoleName, object varReserved) => new Role(place.Open(nameof(OpenRole), "role", bstrRoleName, varReserved));
@@ -37,8 +37,6 @@ namespace Azbridge.AzMan
         public void DeleteRole(string bstrRoleName, object varReserved) => place.Edit(nameof(DeleteRole), "remove", bstrRoleName, varReserved);
         public void DeleteRoleDefinition(string bstrRoleDefinitionName) => place.Edit(nameof(DeleteRoleDefinition), "remove", bstrRoleDefinitionName);
         public void DeleteRoleAssignment(string bstrRoleAssignmentName) => place.Edit(nameof(DeleteRoleAssignment), "remove", bstrRoleAssignmentName);
-
-        protected Wire.Item[] All(string kind) => place.Session.All(place.Resource, kind);
     }
 
     sealed class Scope : Container, IAzScope2
@@ -50,8 +48,8 @@ namespace Azbridge.AzMan
     {
         public Application(Place place) : base(place) => this.place.Application = place.Name;
 
-        public IAzScopes Scopes => place.All(nameof(Scopes), () => All("scope"), inner => new Scope(inner));
-        public IAzOperations Operations => place.All(nameof(Operations), () => place.Session.Operations(place.Resource), inner => new Operation(inner));
+        public IAzScopes Scopes => place.All(nameof(Scopes), "scope", inner => new Scope(inner));
+        public IAzOperations Operations => place.All(nameof(Operations), "operation", inner => new Operation(inner), () => place.Session.Operations(place.Resource));
 
         // Whether rules run is the server's setting. To leave them on when told otherwise could grant.
         public bool BizRulesEnabled
@@ -123,6 +121,6 @@ namespace Azbridge.AzMan
 
         ClientContext Context(Func<Subject> subject, string member, params object[] args) => place.ManageOnly && place.Old == null
             ? throw Errors.Com(Errors.InvalidState, "the store was opened only to be managed")
-            : new ClientContext(place.Session, place.Application, subject, place.Old == null ? null : new Late(place.Old.Call(member, args)));
+            : new ClientContext(place.Session, place.Application, subject, place.Old == null ? (Func<object>)null : () => place.Old.Call(member, args));
     }
 }

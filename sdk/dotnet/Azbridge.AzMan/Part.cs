@@ -46,14 +46,26 @@ namespace Azbridge.AzMan
         public Place Create(string member, string command, params object[] args) => Holding(null, new Late(Edit(member, command, args)));
 
         // name is the first of the member's arguments.
-        public Place Open(string member, string kind, params object[] args) =>
-            Old != null ? Holding(null, new Late(Old.Call(member, args))) : Holding(Session.One(Resource, kind, (string)args[0]), null);
-
-        public Collection All(string member, Func<Item[]> items, Func<Place, Part> make)
+        public Place Open(string member, string kind, params object[] args)
         {
             var here = this;
-            return new Collection(Old != null ? new Late(Old.Get(member)).Items().Select(old => make(here.Holding(null, old))) : items().Select(item => make(here.Holding(item, null))));
+            return Old == null ? Holding(Session.One(Resource, kind, (string)args[0]), null) : Session.Reporter.Both(
+                () => here.Holding(null, new Late(here.Old.Call(member, args))), () => here.Seldom($"all-{kind}s:{args[0]}"), found => new[] { found.Name });
         }
+
+        // kind is null if the server has no list of just these things.
+        public Collection All(string member, string kind, Func<Place, Part> make, Func<Item[]> items = null)
+        {
+            var here = this;
+            if (Old == null)
+            {
+                return new Collection((items?.Invoke() ?? Session.All(Resource, kind)).Select(item => make(here.Holding(item, null))));
+            }
+            return Session.Reporter.Both(() => new Collection(new Late(here.Old.Get(member)).Items().Select(old => make(here.Holding(null, old)))),
+                () => kind == null ? null : here.Seldom($"all-{kind}s"), parts => parts.Names);
+        }
+
+        Inquiry Seldom(string query) => Session.Reporter.IsDue(Resource + "\n" + query) ? Session.Query(Resource, query) : null;
     }
 
     // What every part of the policy has.
@@ -90,6 +102,8 @@ namespace Azbridge.AzMan
         public Collection(IEnumerable<Part> parts) => this.parts = parts.ToArray();
 
         public int Count => parts.Length;
+
+        public IEnumerable<string> Names => parts.Select(part => part.Name);
 
         public object this[int Index] => Index >= 1 && Index <= parts.Length ? parts[Index - 1] :
             throw new ArgumentException($"azbridge: the index {Index} is not from 1 to {parts.Length}");

@@ -12,10 +12,12 @@ namespace Azbridge.AzMan
     // that cannot be made or sent is counted, and the count goes with the next one.
     sealed class Reporter
     {
-        const int MaxWaiting = 1000, Senders = 4, ExitMilliseconds = 1000;
+        const int MaxWaiting = 1000, Senders = 4, ExitMilliseconds = 1000, MaxLately = 10000, LatelyMilliseconds = 60000;
 
         readonly BlockingCollection<Inquiry> waiting = new BlockingCollection<Inquiry>(MaxWaiting);
         readonly Func<Inquiry, Ruling> send;
+        readonly HashSet<string> lately = new HashSet<string>();
+        readonly Stopwatch sinceCleared = Stopwatch.StartNew();
         int started, unsent, skipped;
         volatile bool failing;
 
@@ -25,26 +27,47 @@ namespace Azbridge.AzMan
         // outcome turns AzMan's answer into a decision for each of its actions or, for a query, into its list.
         public T Both<T>(Func<T> azman, Func<Inquiry> question, Func<T, IEnumerable<string>> outcome)
         {
-            T answer;
+            var answer = IfItThrows(azman, question);
+            Add(question, () => outcome(answer));
+            return answer;
+        }
+
+        public T IfItThrows<T>(Func<T> azman, Func<Inquiry> question)
+        {
             try
             {
-                answer = azman();
+                return azman();
             }
             catch (Exception)
             {
                 Add(question, null);
                 throw;
             }
-            Add(question, () => outcome(answer));
-            return answer;
         }
 
-        // outcome is null if AzMan threw.
+        // Applications open the same parts of the policy for each check, and one report a minute of each is enough.
+        public bool IsDue(string question)
+        {
+            lock (lately)
+            {
+                if (lately.Count == MaxLately || sinceCleared.ElapsedMilliseconds > LatelyMilliseconds)
+                {
+                    lately.Clear();
+                    sinceCleared.Restart();
+                }
+                return lately.Add(question);
+            }
+        }
+
+        // outcome is null if AzMan threw. question may give null, for nothing to report.
         public void Add(Func<Inquiry> question, Func<IEnumerable<string>> outcome)
         {
             try
             {
-                var whole = question();
+                if (!(question() is Inquiry whole))
+                {
+                    return;
+                }
                 var decisions = whole.Actions.Select(_ => outcome == null ? Ruling.Indeterminate : Ruling.Permit).ToArray();
                 if (outcome != null && whole.Namespace == Names.Query)
                 {

@@ -9,8 +9,8 @@ namespace Azbridge.AzMan
         readonly Dictionary<string, object> values = new Dictionary<string, object>();
         readonly Lazy<Late> old;
 
-        // context is AzMan's, or null. An old AzMan has no such collection, so it is not asked for before the application does.
-        public RuleParameters(Late context) => old = new Lazy<Late>(() => context == null ? null : new Late(context.Get("BizRuleParameters")));
+        // context gives AzMan's, or null. An old AzMan has no such collection, so it is not asked for before the application does.
+        public RuleParameters(Func<Late> context) => old = new Lazy<Late>(() => context() == null ? null : new Late(context().Get("BizRuleParameters")));
 
         public uint Count => Convert.ToUInt32(old.Value?.Get(nameof(Count)) ?? Copy().Count, CultureInfo.InvariantCulture);
 

@@ -98,14 +98,14 @@ namespace Azbridge.AzMan
             {
                 return One(Resource(name), "application", name);
             }
-            catch (System.Runtime.InteropServices.COMException e) when (e.ErrorCode == Errors.NotFound || e.ErrorCode == Errors.Refused)
+            catch (System.Runtime.InteropServices.COMException e) when (e.ErrorCode != Errors.Unavailable)
             {
                 var other = Send(Query(Resource(""), "all-applications:" + name), false)[0];
                 if (other.Decision == Ruling.Permit && other.Items.Length == 1)
                 {
                     return other.Items[0];
                 }
-                if (other.Decision == Ruling.Indeterminate)
+                if (other.Decision == Ruling.Indeterminate && e.ErrorCode == Errors.NotFound)
                 {
                     Errors.Check(other);
                 }

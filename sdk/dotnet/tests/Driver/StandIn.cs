@@ -72,7 +72,7 @@ namespace Microsoft.Interop.Security.AzRoles
         public IAzApplication OpenApplication(string bstrApplicationName, object varReserved) => new Anything("Expenses");
     }
 
-    // Everybody is an Employee, who is granted the odd ids. The scope "Gone" is not there.
+    // Everybody is an Employee, who is granted the odd ids. The scope "Gone" and the user "ada" are not there.
     public class Anything : IAzApplication3, IAzOperation2, IAzTask, IAzRole, IAzClientContext3, IAzBizRuleParameters
     {
         public Anything(string name) => Name = name;
@@ -92,7 +92,8 @@ namespace Microsoft.Interop.Security.AzRoles
         public IAzRole OpenRole(string name, object reserved) => new Anything(name);
         public IAzRole CreateRole(string name, object reserved) => new Anything(name);
         public IAzClientContext InitializeClientContextFromToken(ulong handle, object reserved) => new Anything("token");
-        public IAzClientContext InitializeClientContextFromName(string name, string domain, object reserved) => new Anything(name);
+        public IAzClientContext InitializeClientContextFromName(string name, string domain, object reserved) =>
+            name == "ada" ? throw new COMException("no such user", unchecked((int)0x80070534)) : new Anything(name);
         public string GetBusinessRuleString() => "AzMan's words";
         public object GetRoles(string scope) => new object[] { "Employee" };
         public bool IsInRoleAssignment(string scope, string role) => role == "Employee";
