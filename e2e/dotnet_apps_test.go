@@ -16,6 +16,7 @@ operation 2 is Approve
 operation 3 is Read
 scope Europe/Nord has 1 role
 there is no chief
+late: 0 Auditor 1
 ben has the roles [Employee]
   submit: True Keep the receipt.
   submit: False Claims of 500 or more need a manager.

@@ -53,6 +53,9 @@ func TestAzMansMembers(t *testing.T) {
 		d.want("[0|0]", "ben.AccessCheck", nil, list{"Europe/Nord"}, typed("ints:2,3"))
 		d.want("[0]", "ben.AccessCheck", "", list{nil}, list{typed("enum:Wednesday")})
 		d.want("["+strings.Repeat("0|", 300)+"5]", "ben.AccessCheck", "", nil, append(slices.Repeat(list{3}, 300), 2))
+		d.want("[0]", "ben.AccessCheck", "", nil, list{3}, list{nil}, list{nil})
+		d.want("[0]", "ben.AccessCheck", "", nil, list{3}, 0, 0, 0, 0, 0)
+		d.want("[0]", "ben.AccessCheck", "", nil, list{1}, list{"Amount", ""}, list{1, nil})
 		d.want(couldNotTell+"Amount...", "ben.AccessCheck", "", nil, list{3, 1})
 		d.want("!COMException 8007013E ...", "ben.AccessCheck", "", list{"Europe"}, list{3})
 		d.want("!COMException 800710DD ...", "ben.AccessCheck", "", nil, list{3, 4})
@@ -151,7 +154,7 @@ AzBizRuleContext.BusinessRuleString = TypeName(v) &amp; " " &amp; said`+store[st
 			value any
 			want  string
 		}{
-			{" a\r\n\t<é😀> ", "String  a\r\n\t<é😀> "}, {"", "String "}, {typed("Boolean:true"), "Boolean True"}, {typed("enum:Friday"), "Long 5"}, {typed("Char:A"), "Long 65"},
+			{" a\r\n\t<é😀> ", "String  a\r\n\t<é😀> "}, {"", "String "}, {"a\vb", "String a\ufffdb"}, {typed("Boolean:true"), "Boolean True"}, {typed("enum:Friday"), "Long 5"}, {typed("Char:A"), "Long 65"},
 			{typed("Byte:7"), "Long 7"}, {typed("UInt64:7"), "Long 7"}, {typed("Single:0.1"), "Double 0.1 -1"},
 			{typed("guid:6F9619FF-8B86-D011-B42D-00C04FC964FF"), "String 6f9619ff-8b86-d011-b42d-00c04fc964ff"},
 			{typed("Decimal:499.99"), "Double 499.99 -1"}, {typed("Decimal:500.00"), "Double 500 0"},
@@ -166,7 +169,7 @@ AzBizRuleContext.BusinessRuleString = TypeName(v) &amp; " " &amp; said`+store[st
 		}
 		d.want(couldNotTell, "c.AccessCheck", "", nil, list{1}, list{"v"}, list{nil})
 		d.want("", "c.GetBusinessRuleString")
-		d.want("!COMException ...", "c.AccessCheck", "", nil, list{1}, list{"v"}, list{typed("Double:NaN")})
+		d.want(couldNotTell, "c.AccessCheck", "", nil, list{1}, list{"v"}, list{typed("Double:NaN")})
 	})
 }
 

@@ -3,6 +3,7 @@ package e2e
 import (
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"net/http"
@@ -106,7 +107,7 @@ func TestTheLibraryBelievesNoNonsense(t *testing.T) {
 
 func TestTheLibraryKeepsItsDeadlineAndFailsOver(t *testing.T) {
 	onEachRuntime(t, func(t *testing.T, r runtime) {
-		s, d := newSite(t).withExpenses().serve(plain+expenses), r.driver(t)
+		s, d := newSite(t).withExpenses().serve(plain+expenses), r.driver(t, "MONO_THREADS_PER_CPU=50")
 		// None of these ever finishes an answer, so a library with no deadline would hang the test.
 		hostile := func(serve func(http.ResponseWriter, *http.Request, func() bool)) string {
 			server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -123,12 +124,15 @@ func TestTheLibraryKeepsItsDeadlineAndFailsOver(t *testing.T) {
 			}
 		})
 		dripping := hostile(func(w http.ResponseWriter, _ *http.Request, waiting func() bool) {
+			w.Header().Set("Content-Length", "100000")
 			for waiting() {
 				fmt.Fprint(w, " ")
 				_ = http.NewResponseController(w).Flush() // it fails once the client has gone
 			}
 		})
-		redirecting := hostile(func(w http.ResponseWriter, r *http.Request, _ func() bool) { http.Redirect(w, r, s.url+"/saml", http.StatusTemporaryRedirect) })
+		redirecting := hostile(func(w http.ResponseWriter, r *http.Request, _ func() bool) {
+			http.Redirect(w, r, s.url+"/saml", http.StatusTemporaryRedirect)
+		})
 		for server, want := range map[string]string{silent: "no answer in time", dripping: "no answer in time"} {
 			d.want("ok", "new.Initialize", 0, server+"; Timeout=300ms")
 			d.want(unavailable+want, "store.OpenApplication", "Expenses")
@@ -140,7 +144,20 @@ func TestTheLibraryKeepsItsDeadlineAndFailsOver(t *testing.T) {
 		d.want("ok", "new.Initialize", 0, s.url+"; TokenFile=gone")
 		d.want(unavailable+"gone...", "store.OpenApplication", "Expenses")
 
+		// A slow reply must leave the next server its share. Each try has settings of its own, so no server is resting.
+		tries := 0
+		testenv.Eventually(t, func() error {
+			tries++
+			d.want("ok", "new.Initialize", 0, fmt.Sprintf("%s,%s; Timeout=%dms; Token=%s", dripping, s.url, 1500+tries, token))
+			if got := d.call("store.OpenApplication", "Expenses"); got != "Expenses" {
+				return errors.New(got)
+			}
+			return nil
+		})
 		d.open(s.storeURL("http://"+testenv.FreeAddress(t), redirecting, s.url), "Expenses").asAda().askEverything("")
+
+		// Callers that fill the thread pool must not starve their own requests.
+		d.want("[Employee|Auditor]", map[string]string{"mono": "c.GetRoles&30", "dotnet": "c.GetRoles&200"}[r.host], "")
 
 		// A server that restarts has closed the connection that the library holds.
 		d.open(s.storeURL(s.url), "Expenses").asAda()
@@ -226,7 +243,8 @@ func (d *driver) askBoth() {
 	d.want("[Submit]", "app.Operations")
 	d.want("[Submit]", "app.Operations")
 	d.want("Chief", "app.OpenRole", "Chief")
-	// This cannot be sent, and the next report says so.
+	// These two would throw without AzMan.
+	d.want("[0]", "c.AccessCheck", "", list{"\v"}, list{3})
 	d.want("[0]", "c.AccessCheck", "", list{""}, list{3}, list{"x"}, list{typed("object:")})
 	d.want("True", "c.IsInRoleAssignment", "Europe/Nord", "Employee")
 }
@@ -238,7 +256,7 @@ func TestBothAtOnce(t *testing.T) {
 		admin := "http://" + s.server.AdminAddr().String()
 		testenv.Eventually(t, func() error {
 			metrics := send(t, http.DefaultClient, "GET", admin+"/metrics", "").body
-			for result, count := range map[string]int{"agreed": 7, "disagreed": 4, "failed": 4, "skipped": 1} {
+			for result, count := range map[string]int{"agreed": 7, "disagreed": 4, "failed": 6, "skipped": 0} {
 				if want := fmt.Sprintf(`azbridge_shadow_requests_total{chain="(caller)",result="%s",shadow="main"} %d`, result, count); !strings.Contains(metrics, want+"\n") {
 					return fmt.Errorf("no %s in %q", want, regexp.MustCompile(`azbridge_shadow.*`).FindAllString(metrics, -1))
 				}
@@ -246,13 +264,23 @@ func TestBothAtOnce(t *testing.T) {
 			return nil
 		})
 		page := send(t, http.DefaultClient, "GET", admin+"/console/shadow", "")
-		for _, part := range []string{"a big claim", "Claims of 500 or more", "this list also has &#34;Europe/Nord&#34;", "edit:CreateRole", "no operation with the id"} {
+		for _, part := range []string{"a big claim", "Claims of 500 or more", "this list also has &#34;Europe/Nord&#34;", "CreateRole edits", "System.Object cannot be passed", "Another list", "no operation with the id"} {
 			page.expect(t, "the Shadow page", 200, part)
 		}
 
 		// Whatever is wrong on azbridge's side, the application gets the same.
+		address := s.server.Addr().String()
 		s.stop()
 		d.askBoth()
+		// Those that were lost are counted once the server is back.
+		d.call("c.AccessCheck2*2000", "", "", 1)
+		s.serve("listen: {address: '" + address + "'}\n" + expenses)
+		testenv.Eventually(t, func() error {
+			if d.want("0", "c.AccessCheck2", "", "", 1); !strings.Contains(readFile(t, s.path("decisions.log")), `"skipped":`) {
+				return errors.New("the log has no count of skipped answers")
+			}
+			return nil
+		})
 		d.open(s.url+"; TokenFile=gone"+standIn, "Expenses").askBoth()
 		hung := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { <-t.Context().Done() }))
 		t.Cleanup(hung.Close)

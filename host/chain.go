@@ -27,6 +27,8 @@ type evaluation struct {
 	clock time.Time
 	// open lists the positions of the actions that are not settled.
 	open []int
+	// spans is [sdk.Result.Spans].
+	spans bool
 }
 
 func (c *chain) run(e *evaluation) {

@@ -68,7 +68,7 @@ func (g *Generation) pick(q *Question, res *sdk.Resource) (*chain, Ruling) {
 	name := q.Chain
 	// A query on a scheme itself lists what is in it, and each item is held to the routes.
 	if name == "" && len(q.Actions) == 1 && q.Actions[0].IsQuery() && slices.Contains(g.schemes, res.Canonical) {
-		name = g.router.beneath(q.Caller.Name, res.Canonical)
+		name = g.router.firstBeneath(q.Caller.Name, res.Canonical)
 	}
 	if name == "" {
 		var refusal string

@@ -32,8 +32,10 @@ func (c *chain) inquire(e *evaluation) {
 			r.set(Indeterminate, l.name, reasonOf(l.name, v))
 			return
 		}
-		if v.Effect == sdk.Permit {
-			e.Items = appendNew(e.Items, res.Items)
+		if e.spans = e.spans || res.Spans; v.Effect == sdk.Permit && r.Handler != "" && r.Decision == Permit {
+			e.Items = merge(e.Items, res.Items, c.combine.adds)
+		} else if v.Effect == sdk.Permit {
+			e.Items = res.Items
 		}
 		// Where any decider may permit, a later one may add to the list.
 		if r.take(c.combine.fold, l.name, v, reasonOf(l.name, v)) && !c.combine.adds {
@@ -42,18 +44,20 @@ func (c *chain) inquire(e *evaluation) {
 	}
 }
 
-// appendNew adds the items whose kind and name no earlier decider has given.
-func appendNew(items, more []sdk.Item) []sdk.Item {
-	seen := make(map[[2]string]bool, len(items))
-	for i := range items {
-		seen[[2]string{items[i].Kind, items[i].Name}] = true
-	}
-	for i := range more {
-		if !seen[[2]string{more[i].Kind, more[i].Name}] {
-			items = append(items, more[i])
+// merge returns the items that are in either list if adds, and otherwise those in both.
+func merge(items, more []sdk.Item, adds bool) []sdk.Item {
+	lacks := func(list []sdk.Item) func(sdk.Item) bool {
+		has := make(map[[2]string]bool, len(list))
+		for i := range list {
+			has[[2]string{list[i].Kind, list[i].Name}] = true
 		}
+		return func(item sdk.Item) bool { return !has[[2]string{item.Kind, item.Name}] }
 	}
-	return items
+	if !adds {
+		return slices.DeleteFunc(slices.Clone(items), lacks(more))
+	}
+	isNew := lacks(items)
+	return append(slices.Clip(items), slices.DeleteFunc(slices.Clone(more), func(item sdk.Item) bool { return !isNew(item) })...)
 }
 
 // finishQuery holds the deciders' list to the routes and to the rest of the chain.
@@ -67,6 +71,12 @@ func (g *Generation) finishQuery(e *evaluation, q *Question) {
 		return
 	}
 	c, items := g.chains[e.Chain], make([]sdk.Item, 0, len(listed))
+	for name := range g.router.beneath(q.Caller.Name, e.Resource.Canonical) {
+		if other := g.chains[name]; e.spans && q.Chain == "" && !c.decidesAs(other) {
+			r.set(Indeterminate, "", fmt.Sprintf("a route takes part of %.200s to the chain %q, which may know of more", e.Resource.Canonical, name))
+			return
+		}
+	}
 	for i, ruling := range g.confirm(e, q, c, listed) {
 		switch item := listed[i]; ruling.Decision {
 		case Indeterminate:
@@ -111,7 +121,7 @@ func (g *Generation) confirm(e *evaluation, q *Question, c *chain, items []sdk.I
 		var owners []int // the item of each action
 		for _, i := range positions {
 			actions := items[i].Facts[sdk.FactAction]
-			if rulings[i].Decision = Deny; settled || len(actions) == 0 && (route != "" || g.router.beneath(q.Caller.Name, resource) != "") {
+			if rulings[i].Decision = Deny; settled || len(actions) == 0 && (route != "" || g.router.firstBeneath(q.Caller.Name, resource) != "") {
 				rulings[i].Decision = Permit
 				continue
 			}
@@ -134,6 +144,11 @@ func (g *Generation) confirm(e *evaluation, q *Question, c *chain, items []sdk.I
 		}
 	}
 	return rulings
+}
+
+// decidesAs reports whether two chains differ in their guards at most.
+func (c *chain) decidesAs(other *chain) bool {
+	return slices.Equal(c.enrich, other.enrich) && slices.Equal(c.decide, other.decide) && c.combine.adds == other.combine.adds && c.combine.start == other.combine.start
 }
 
 // restsOnItsDecider reports whether one decider alone has a say in how answers vary with some inputs.

@@ -61,8 +61,8 @@ func queryRig(t *testing.T, routes string) *rig {
 	}
 	r, err := tryRig(t, host.Options{Builtins: []sdk.Definition{
 		azman.Definition(), define("bans", banning), answering("yes", sdk.Permit), enricher("people", people{}), enricher("down", people{true}),
-	}}, map[string]string{"other": "fedcba9876543210", "token": "0123456789abcdef", "a.xml": roleStore("Clerk"), "b.xml": roleStore("Buyer"), "c.yaml": `version: 1
-callers: {narrow: {token: {file: token}}, wide: {token: {file: other}}}
+	}}, map[string]string{"third": "0123456789ABCDEF", "other": "fedcba9876543210", "token": "0123456789abcdef", "a.xml": roleStore("Clerk"), "b.xml": roleStore("Buyer"), "c.yaml": `version: 1
+callers: {narrow: {token: {file: token}}, wide: {token: {file: other}}, split: {token: {file: third}}}
 handlers:
   people: {builtin: people}
   down: {builtin: down}
@@ -94,6 +94,8 @@ func TestAListAgreesWithTheWholeChain(t *testing.T) {
 	r := queryRig(t, `
   - {callers: [narrow], resources: ["azman:App/Secret"], chain: guarded}
   - {callers: [narrow], resources: ["azman:App"], chain: plain}
+  - {callers: [split], resources: ["azman:App/Open"], chain: any}
+  - {callers: [split], resources: ["azman:App"], chain: plain}
   - {callers: [wide], resources: ["azman:App/Open", "azman:Apple"], chain: plain}`)
 	for _, c := range []struct{ chain, caller, resource, query, param, want string }{
 		{"plain", "", "azman:App", "roles", "", `Permit ["Clerk" "Admin"]`},
@@ -105,6 +107,10 @@ func TestAListAgreesWithTheWholeChain(t *testing.T) {
 		{"guarded", "", "azman:App", "scopes", "doubt=role:Admin", `Permit ["" "Open" "Secret"]`},
 		{"any", "", "azman:App", "roles", "", `Permit ["Clerk" "Admin" "Buyer"]`},
 		{"all", "", "azman:App", "roles", "", `Permit ["Admin"]`},
+		{"all", "", "azman:App", "all-roles", "", `Permit ["Admin"]`},
+		{"", "split", "azman:App", "roles", "", `Permit ["Clerk" "Admin"]`},
+		{"", "split", "azman:App", "scopes", "", `Indeterminate []`},
+		{"", "split", "azman:", "all-applications", "", `Indeterminate []`},
 		{"first", "", "azman:App", "roles", "", `Permit ["Clerk" "Admin"]`},
 		{"mixed", "", "azman:App", "roles", "", `Indeterminate []`},
 		{"open", "", "azman:App", "roles", "", `Indeterminate []`},

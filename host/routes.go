@@ -3,6 +3,7 @@ package host
 import (
 	"errors"
 	"fmt"
+	"iter"
 	"slices"
 	"strconv"
 	"strings"
@@ -62,16 +63,25 @@ func (routes router) divide(scheme string) {
 	}
 }
 
-// beneath returns the chain of a caller's first route to something beneath a name in a
-// scheme, or to anything in a scheme. Such a caller may learn how that name is spelt.
-func (routes router) beneath(caller, name string) (chain string) {
+// beneath yields the chains of a caller's routes to things beneath a name in a scheme, or
+// to anything in a scheme.
+func (routes router) beneath(caller, name string) iter.Seq[string] {
 	under := func(p prefix) bool {
 		return p.scheme != "" && (p.scheme == name || strings.HasPrefix(p.Name, name+"/"))
 	}
-	for _, r := range routes {
-		if (r.callers == nil || slices.Contains(r.callers, caller)) && r.hosts == nil && slices.ContainsFunc(r.prefixes, under) {
-			return r.chain
+	return func(yield func(string) bool) {
+		for _, r := range routes {
+			if (r.callers == nil || slices.Contains(r.callers, caller)) && r.hosts == nil && slices.ContainsFunc(r.prefixes, under) && !yield(r.chain) {
+				return
+			}
 		}
+	}
+}
+
+// firstBeneath is empty if there is none. A caller that has one may learn how the name is spelt.
+func (routes router) firstBeneath(caller, name string) string {
+	for chain := range routes.beneath(caller, name) {
+		return chain
 	}
 	return ""
 }

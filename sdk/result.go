@@ -16,6 +16,9 @@ type Result struct {
 	Trace []Step
 	// Items is the list that a query asks for: see [QueryNamespace].
 	Items []Item
+	// Spans marks a list of resources beneath the request's. It is not given if a route
+	// takes some of those to other handlers, which may know of more.
+	Spans bool
 }
 
 // All returns a result that gives every action of req the same verdict. For an

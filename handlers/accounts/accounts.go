@@ -33,6 +33,7 @@ func Definition() sdk.Definition {
 type enricher struct {
 	host            sdk.Host
 	directory, base string
+	bySID           bool
 	domains         map[string]string // DNS names by lower-case NetBIOS name
 	issuers         []string          // canonical
 	attributes      map[string]string // LDAP attributes by the name that they get here

@@ -18,6 +18,7 @@ type settings struct {
 	Directory  string            `json:"directory"`
 	Base       string            `json:"base"`
 	Domains    map[string]string `json:"domains"`
+	BySID      bool              `json:"by_sid"`
 	Issuers    []string          `json:"issuers"`
 	Attributes map[string]string `json:"attributes"`
 }
@@ -31,7 +32,7 @@ func open(_ context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, err
 	if err != nil {
 		return nil, err
 	}
-	e := &enricher{host: host, directory: directory.Name, base: cmp.Or(s.Base, directory.Suffix), attributes: map[string]string{}}
+	e := &enricher{host: host, directory: directory.Name, base: cmp.Or(s.Base, directory.Suffix), bySID: s.BySID, attributes: map[string]string{}}
 	if _, err := dn.ParseEntry(e.base); err != nil {
 		return nil, sdk.BadConfig("base", "%v", err)
 	}

@@ -32,7 +32,7 @@ func (e *enricher) lookups(subject sdk.Subject) []lookup {
 	if subject.IsDN {
 		return []lookup{e.byCertificate(subject.Canonical)}
 	}
-	if text, ok := strings.CutPrefix(subject.Canonical, "<SID="); ok {
+	if text, ok := strings.CutPrefix(subject.Canonical, "<SID="); ok && e.bySID {
 		text, closed := strings.CutSuffix(text, ">")
 		if wanted, err := sid.Parse(text); closed && err == nil && sid.IsAccount(wanted) {
 			return []lookup{{attrSID, ldapfilter.Escape(wanted), func(_ sdk.Entry, value string) bool {

@@ -68,7 +68,7 @@ directories:
     servers:
       - {url: %q, suffix: "DC=corp,DC=test", bind: 'CORP\reader', password: {file: password}, tls: {ca: %q}}
 handlers:
-  accounts: {builtin: accounts, grants: {ldap: [ad]}, limits: {timeout: 1m}, config: {attributes: {email: mail}}}
+  accounts: {builtin: accounts, grants: {ldap: [ad]}, limits: {timeout: 1m}, config: {by_sid: true, attributes: {email: mail}}}
   passed: {builtin: callersids, config: {insecure_loopback: true}}
   rbac:
     builtin: azman

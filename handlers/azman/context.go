@@ -24,6 +24,8 @@ const (
 	maxClaims = 4096
 )
 
+var contextNames = []string{"token", "deny_only", "sids", "roles", "groups", "only_role", "query_dn", "skip_queries"}
+
 // clientContext is what a caller says of the subject.
 type clientContext struct {
 	azeval.Claims
@@ -42,7 +44,9 @@ func (h *handler) readContext(req *sdk.Request) (client *clientContext, refusal 
 		switch {
 		case name == fromResource && !h.settings.PolicyFromResource:
 			return refuse(sdk.Failed, `the caller names the policy in the resource, but the azman handler lacks "policy_from_resource: true"`)
-		case name != fromResource && len(name) >= len(contextPrefix) && strings.EqualFold(name[:len(contextPrefix)], contextPrefix):
+		case name == fromResource || len(name) < len(contextPrefix) || !strings.EqualFold(name[:len(contextPrefix)], contextPrefix):
+		// Where no client context is expected, another name with the prefix may be a rule's own.
+		case h.settings.PolicyFromResource || h.settings.believes() || slices.Contains(contextNames, name[len(contextPrefix):]):
 			names = append(names, name)
 		}
 	}
@@ -100,7 +104,7 @@ func (c *clientContext) read(name string, value sdk.Value) (err error) {
 			_, err = dn.ParseEntry(c.entry)
 		}
 	default:
-		err = errors.New("a client context has only azman.token, .deny_only, .sids, .roles, .groups, .only_role, .query_dn and .skip_queries")
+		err = errors.New("a client context has only " + contextPrefix + strings.Join(contextNames, ", ."))
 	}
 	return err
 }

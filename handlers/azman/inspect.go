@@ -109,7 +109,8 @@ func summary(store *azstore.Store) string {
 }
 
 // List implements [sdk.Lister]. The actions are the operations: a task or an id
-// is only another way to ask for some of them.
+// is only another way to ask for some of them. Where applications ask AzMan's own
+// questions, the roles are actions too.
 func (h *handler) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, error) {
 	switch query.Topic {
 	case sdk.Actions:
@@ -166,6 +167,9 @@ func (h *handler) actions(attributes sdk.Attributes) []sdk.Item {
 				items, seen[item.Name] = append(items, item), true
 			}
 		}
+	}
+	if h.settings.PolicyFromResource {
+		items = append(items, h.policy.RoleActions()...)
 	}
 	return items
 }

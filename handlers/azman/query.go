@@ -21,8 +21,8 @@ func (h *handler) queryPolicy(req *sdk.Request) (result sdk.Result, answered boo
 		return sdk.All(req, sdk.Failed, `queries need "policy_from_resource: true"`), true
 	}
 	word, name, named := strings.Cut(req.Actions[0].Name, ":")
-	if word == "edit" { // an application that runs both at once reports that it has edited AzMan's store
-		return sdk.All(req, sdk.Failed, `an application cannot edit policy here; after the cut-over, that takes "azbridge azman"`), true
+	if word == "unsupported" { // how an application that runs both at once reports a call that only AzMan takes
+		return sdk.All(req, sdk.Failed, "after the cut-over this call will throw"), true
 	}
 	kind, defined := definedKinds[word]
 	if !defined && (word != "members" || !named) {
@@ -39,7 +39,9 @@ func (h *handler) queryPolicy(req *sdk.Request) (result sdk.Result, answered boo
 		}
 	}
 	if defined {
-		return resultOf(h.policy.Defined(kind, at, name, named)), true
+		result = resultOf(h.policy.Defined(kind, at, name, named))
+		result.Spans = !named && (kind == azstore.KindApplication || kind == azstore.KindScope)
+		return result, true
 	}
 	return resultOf(h.policy.Members(at, name)), true
 }
@@ -55,7 +57,9 @@ func querySubject(check *azeval.Check, at azeval.Target, query string) sdk.Resul
 	case "groups", "store-groups":
 		return resultOf(check.HeldGroups(at, query == "store-groups"))
 	case "scopes":
-		return resultOf(check.HeldScopes(at))
+		result := resultOf(check.HeldScopes(at))
+		result.Spans = true
+		return result
 	default:
 		return resultOf(azeval.List{Verdict: sdk.Verdict{Reason: fmt.Sprintf("there is no query %.200q; ask for roles, tasks, operations, groups, "+
 			"store-groups, scopes, all-applications, all-scopes, all-operations, all-tasks, all-roles or members:ROLE", query)}})

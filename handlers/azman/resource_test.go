@@ -157,6 +157,8 @@ func TestClientContext(t *testing.T) {
 		}
 	}
 	open(t, `{"application": "A/B 5%"}`, shop).Run(t, []sdktest.Case{
+		{Subject: "u", Action: "id:1", Attributes: one, Params: p{"AzMan.Scope": sdk.String("a rule's own")}, Want: sdk.Permit},
+		{Subject: "u", Action: "id:1", Attributes: one, Params: p{"azman.only_role": sdk.String("Idle")}, Want: sdk.Deny},
 		{Subject: "u", Resource: shopScope, Action: "id:1", Attributes: one, Params: p{"azman.from_resource": sdk.Bool(true)}, Want: sdk.Failed, WantReason: "policy_from_resource"},
 	})
 }
@@ -236,13 +238,39 @@ func TestQueriesAgreeWithTheNaiveEvaluator(t *testing.T) {
 	}
 }
 
+func TestDenyOnlySIDsAgreeWithTheNaiveEvaluator(t *testing.T) {
+	lost := 0
+	for seed := range uint64(120) {
+		site := aztest.Random(seed, aztest.Options{Rules: seed%2 == 0})
+		h := open(t, fromResource, string(site.XML))
+		for i, q := range site.Questions() {
+			if !strings.HasPrefix(q.Action, "op") && !strings.HasPrefix(q.Action, "role:") {
+				continue
+			}
+			without := aztest.Naive(site.Store, q, nil)
+			q.DenyOnly = []string{aztest.SID(i % 9), aztest.SID(i / 9 % 9)}
+			req := sdktest.Request(t, "u", q.Resource(), q.Action)
+			req.Params, req.Explain, req.Terse = sdk.Params{"azman.token": texts(q.SIDs...), "azman.deny_only": texts(q.DenyOnly...)}, i%3 == 0, i%3 == 1
+			result, err := h.Handle(t.Context(), req)
+			if want := aztest.Naive(site.Store, q, nil); err != nil || result.Verdicts[0].Effect != want || want == sdk.Permit && without != sdk.Permit {
+				t.Fatalf("seed %d, %+v: got %+v, %v; want %v, and %v without them", seed, q, result.Verdicts, err, want, without)
+			} else if want != without {
+				lost++
+			}
+		}
+	}
+	if lost < 100 {
+		t.Errorf("only %d answers changed", lost)
+	}
+}
+
 func TestQueriesThatHaveNoList(t *testing.T) {
 	damaged := strings.NewReplacer("<AzRole Name=\"Boss\"/>", `<AzRole Name="Boss"><Member>S-1-9-1</Member><AppMemberLink>gone</AppMemberLink></AzRole>`,
 		"<OperationLink>o3</OperationLink></AzTask>", "<OperationLink>o3</OperationLink><OperationLink>gone</OperationLink></AzTask>").Replace(shop)
 	h, user := open(t, `{"policy_from_resource": true, "tolerate_damage": true}`, damaged), attrs(sids, "S-1-9-1")
 	for _, c := range []struct{ resource, name, want string }{
 		{shopApp, "members:Boss", "Failed"}, {shopApp, "members:Nobody", "Deny role"}, {shopApp, "members", "Failed"}, {shopApp, "Roles", "Failed"},
-		{shopApp, "roles:Clerk", "Failed"}, {shopApp, "edit:Submit", "Failed"}, {shopApp + "/z", "roles", "Deny scope"}, {shopApp + "/z", "all-roles", "Deny scope"},
+		{shopApp, "roles:Clerk", "Failed"}, {shopApp, "unsupported:Submit", "Failed"}, {shopApp + "/z", "roles", "Deny scope"}, {shopApp + "/z", "all-roles", "Deny scope"},
 		{"azman:", "all-roles", "Deny application"}, {shopApp, "all-scopes:x/y", "Deny scope"}, {shopScope, "all-roles:Clerk", "Deny role"}, {shopScope, "roles", "Failed"},
 	} {
 		if v, items := query(t, h, c.resource, c.name, user); strings.TrimSpace(fmt.Sprint(v.Effect, " ", v.Missing)) != c.want || items != nil {

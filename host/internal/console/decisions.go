@@ -33,6 +33,9 @@ func (row decisionRow) Again(chain string) string {
 // Reported is true if the caller got its answer from its own system, which cannot be asked again.
 func (row decisionRow) Reported() bool { return row.Chain == decisionlog.Reported }
 
+// ListsDiffer is true for a disagreement in which both sides answered a query.
+func (row decisionRow) ListsDiffer() bool { return row.Answer.Decision == row.Shadow.Decision }
+
 // Brief drops the subject from the start of a reason, since the row has it already.
 func (row decisionRow) Brief(reason string) string {
 	return strings.TrimPrefix(reason, row.Subject+" is ")

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"net/http"
 	"slices"
 
@@ -19,7 +20,7 @@ const (
 	// paramAll is what AuthZEN makes of an object that holds the others.
 	paramAll = "azbridge"
 	// paramAudit is the caller's own name for the check.
-	paramAudit = "azbridge.audit"
+	paramAudit = decisionlog.AuditParam
 	// paramOld holds a decision for each action: what the caller's own system has answered.
 	paramOld = "azbridge.old"
 	// paramOldItems is that system's list, for a query.
@@ -66,6 +67,7 @@ func (j *Judge) compareReport(ctx context.Context, id string, q *host.Question, 
 	record.Kind, record.Audit, record.Answers, record.Chain = decisionlog.KindReported, own[paramAudit].String(), old, decisionlog.Reported
 
 	result, logged := compareAnswers(old, ours), *record
+	logged.Skipped = min(max(own[paramSkipped].Int, 0), math.MaxInt32)
 	j.write(&logged)
 	if result == telemetry.Agreed {
 		record = nil
@@ -73,7 +75,7 @@ func (j *Judge) compareReport(ctx context.Context, id string, q *host.Question, 
 		record.Kind, record.ShadowChain, record.ShadowAnswers = decisionlog.KindShadow, answer.Chain, ours
 		j.write(record)
 	}
-	j.Observer.Reported(&answer, result, max(own[paramSkipped].Int, 0), record)
+	j.Observer.Reported(&answer, result, logged.Skipped, record)
 	return noDecision("the caller's own answer is recorded")
 }
 

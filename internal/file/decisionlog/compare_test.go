@@ -26,11 +26,20 @@ func TestLongListsDifferInAnyName(t *testing.T) {
 	}
 }
 
+func TestAMaskCanHideTheAuditName(t *testing.T) {
+	for pattern, want := range map[string]string{"*": "***", "Azbridge.Audit": "***", "pin": "patient 7"} {
+		record := Record{Audit: "patient 7"}
+		if NewMask([]string{pattern}).Apply(&record); record.Audit != want {
+			t.Errorf("%s leaves %q", pattern, record.Audit)
+		}
+	}
+}
+
 // The stored line is what every later release must read.
 func TestAReportedAnswerIsWrittenAndRead(t *testing.T) {
 	at := time.Date(2027, 3, 1, 18, 30, 0, 0, time.UTC)
 	record := &Record{
-		Version: Version, Kind: KindReported, ID: "1", Time: at, Subject: "ada", Resource: "azman:A", Audit: "a claim", Chain: Reported, Calls: []Call{},
+		Version: Version, Kind: KindReported, ID: "1", Time: at, Subject: "ada", Resource: "azman:A", Audit: "a claim", Skipped: 2, Chain: Reported, Calls: []Call{},
 		Params:  Params{"At": sdk.WallTime(at)},
 		Answers: []Answer{{Action: "roles", Namespace: sdk.QueryNamespace, Decision: "Permit", Items: []string{"", "R"}}, {Action: "x", Decision: "Deny", Missing: "scope"}},
 	}

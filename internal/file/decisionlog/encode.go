@@ -28,6 +28,9 @@ func (r *Record) Append(buf []byte) []byte {
 	}
 	buf = appendStrings(buf, `,"masked":[`, r.Masked)
 	buf = appendMember(buf, `,"audit":`, r.Audit)
+	if r.Skipped > 0 {
+		buf = strconv.AppendInt(append(buf, `,"skipped":`...), r.Skipped, 10)
+	}
 
 	buf = appendMember(buf, `,"chain":`, r.Chain)
 	buf = appendAnswers(append(buf, `,"answers":`...), r.Answers)

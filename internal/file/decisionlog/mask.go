@@ -41,6 +41,9 @@ func (m Mask) Apply(r *Record) {
 	if len(m) == 0 {
 		return
 	}
+	if r.Audit != "" && m.hides(AuditParam) {
+		r.Audit = "***"
+	}
 	var hidden, secrets []string
 	for name, value := range r.Params {
 		if m.hides(name) {

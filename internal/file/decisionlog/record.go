@@ -27,6 +27,9 @@ const (
 	KindReported = "reported"
 )
 
+// AuditParam is the parameter in which a caller sends [Record.Audit].
+const AuditParam = "azbridge.audit"
+
 // Reported stands for the caller's own system where a chain's name would.
 const Reported = "(caller)"
 
@@ -50,6 +53,8 @@ type Record struct {
 	Params    Params   `json:"params"`
 	// Audit is the caller's own name for the check.
 	Audit string `json:"audit"`
+	// Skipped counts the caller's earlier answers that it could not report.
+	Skipped int64 `json:"skipped"`
 	// Masked names the parameters that were sent but are left out of Params.
 	Masked []string `json:"masked"`
 

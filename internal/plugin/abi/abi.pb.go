@@ -1163,7 +1163,8 @@ type Result struct {
 	Attributes    []*Attribute `protobuf:"bytes,1,rep,name=attributes,proto3" json:"attributes,omitempty"` // enrichers only
 	Verdicts      []*Verdict   `protobuf:"bytes,2,rep,name=verdicts,proto3" json:"verdicts,omitempty"`     // one for each action, in order
 	Trace         []*Step      `protobuf:"bytes,3,rep,name=trace,proto3" json:"trace,omitempty"`
-	Items         []*Item      `protobuf:"bytes,4,rep,name=items,proto3" json:"items,omitempty"` // the whole list, with a Permit for a query
+	Items         []*Item      `protobuf:"bytes,4,rep,name=items,proto3" json:"items,omitempty"`  // the whole list, with a Permit for a query
+	Spans         bool         `protobuf:"varint,5,opt,name=spans,proto3" json:"spans,omitempty"` // the list is of resources beneath the request's
 }
 
 func (x *Result) Reset() {
@@ -1198,6 +1199,13 @@ func (x *Result) GetItems() []*Item {
 		return x.Items
 	}
 	return nil
+}
+
+func (x *Result) GetSpans() bool {
+	if x != nil {
+		return x.Spans
+	}
+	return false
 }
 
 type Verdict struct {
@@ -3457,6 +3465,11 @@ func (m *Result) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	if m.unknownFields != nil {
 		i = protobuf_go_lite.EncodeRawBytes(dAtA, i, m.unknownFields)
 	}
+	if m.Spans {
+		i = protobuf_go_lite.EncodeBool(dAtA, i, m.Spans)
+		i--
+		dAtA[i] = 0x28
+	}
 	if len(m.Items) > 0 {
 		for iNdEx := len(m.Items) - 1; iNdEx >= 0; iNdEx-- {
 			size, err := m.Items[iNdEx].MarshalToSizedBufferVT(dAtA[:i])
@@ -5150,6 +5163,7 @@ func (m *Result) SizeVT() (n int) {
 		l = e.SizeVT()
 		n += protobuf_go_lite.SizeMessage(1, l)
 	}
+	n += protobuf_go_lite.SizeBoolNonZero(1, m.Spans)
 	n += len(m.unknownFields)
 	return n
 }
@@ -7461,6 +7475,16 @@ func (m *Result) UnmarshalVTUnsafe(dAtA []byte) error {
 				return err
 			}
 			iNdEx = postIndex
+		case 5:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Spans", wireType)
+			}
+			var v bool
+			v, iNdEx, err = protobuf_go_lite.DecodeVarintBool(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.Spans = bool(v)
 		default:
 			iNdEx = preIndex
 			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])

@@ -20,6 +20,7 @@ func FromResult(r sdk.Result) *Result {
 		}),
 		Trace: each(r.Trace, fromStep),
 		Items: each(r.Items, fromItem),
+		Spans: r.Spans,
 	}
 }
 
@@ -45,6 +46,7 @@ func (r *Result) SDK() (sdk.Result, error) {
 		}),
 		Trace: each(r.Trace, (*Step).sdk),
 		Items: each(r.Items, (*Item).sdk),
+		Spans: r.Spans,
 	}
 	// Keeping one of two lists of SIDs could drop a group that excludes the subject.
 	if len(out.Attributes) != len(r.Attributes) {

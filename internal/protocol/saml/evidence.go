@@ -1,6 +1,7 @@
 package saml
 
 import (
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"maps"
@@ -9,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/azbridge/azbridge/internal/file/xmlscan"
 	"github.com/azbridge/azbridge/sdk"
@@ -18,7 +20,7 @@ import (
 // One value is a scalar and several are a list. What that cannot say (null in
 // SAML 1, a list of fewer than two, a list in a list) is written with the elements
 // Null and List of spaceValues, inside an AttributeValue. So is WallTime, since SAML takes
-// a dateTime with no zone for UTC.
+// a dateTime with no zone for UTC, and Base64, for text with characters that XML cannot hold.
 
 func (r *reader) evidence(q *Query) {
 	values := map[string][]sdk.Value{}
@@ -95,6 +97,8 @@ func (r *reader) value(name string) sdk.Value {
 			structured = new(sdk.List(r.values(name, nil)...))
 		case r.Is(spaceValues, "Null"):
 			structured = new(sdk.Value)
+		case r.Is(spaceValues, "Base64"):
+			structured = new(r.base64Text(name))
 		case r.Is(spaceValues, "WallTime"):
 			structured = new(r.wallTime(name))
 		default:
@@ -121,6 +125,14 @@ func (r *reader) wallTime(name string) sdk.Value {
 		r.object(StatusRequester, "", "the attribute %.60q has the WallTime %.60q; want one such as 2006-01-02T15:04:05", name, text)
 	}
 	return sdk.WallTime(t)
+}
+
+func (r *reader) base64Text(name string) sdk.Value {
+	text, err := base64.StdEncoding.AppendDecode(nil, xmlscan.TrimSpace(r.ReadText()))
+	if err != nil || !utf8.Valid(text) {
+		r.object(StatusRequester, "", "the attribute %.60q has a Base64 that is not that of UTF-8 text", name)
+	}
+	return sdk.String(string(text))
 }
 
 var errValue = errors.New("bad value")

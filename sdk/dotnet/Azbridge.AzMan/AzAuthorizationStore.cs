@@ -1,5 +1,6 @@
 using System;
 using System.Globalization;
+using Azbridge.AzMan.Parts;
 
 namespace Azbridge.AzMan
 {

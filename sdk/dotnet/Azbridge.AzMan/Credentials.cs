@@ -12,6 +12,7 @@ namespace Azbridge.AzMan
     // that a missing one fails a question, and never a call that only AzMan has to answer.
     sealed class Credentials
     {
+        const string Scheme = "Bearer ";
         const int TokenLifeMilliseconds = 5000;
 
         readonly Settings settings;
@@ -29,14 +30,27 @@ namespace Azbridge.AzMan
                 var known = token;
                 if (known == null || (uint)(Environment.TickCount - known.Item2) > TokenLifeMilliseconds)
                 {
-                    var text = settings["TokenFile"] == null ? settings["Token"] : File.ReadAllText(settings.PathOf("TokenFile")).Trim();
+                    var text = settings["TokenFile"] == null ? settings["Token"] : ReadToken(known?.Item1);
                     if (text != null && !Regex.IsMatch(text, @"^[ -~]+\z"))
                     {
                         throw new InvalidDataException("the token must be one line of ASCII");
                     }
-                    token = known = Tuple.Create(text == null ? null : "Bearer " + text, Environment.TickCount);
+                    token = known = Tuple.Create(text == null ? null : Scheme + text, Environment.TickCount);
                 }
                 return known.Item1;
+            }
+        }
+
+        // The calling thread may be impersonating a user who cannot read the file. The server judges the last token.
+        string ReadToken(string last)
+        {
+            try
+            {
+                return File.ReadAllText(settings.PathOf("TokenFile")).Trim();
+            }
+            catch (Exception e) when (last != null && (e is IOException || e is UnauthorizedAccessException))
+            {
+                return last.Substring(Scheme.Length);
             }
         }
 
@@ -88,7 +102,7 @@ namespace Azbridge.AzMan
             {
                 return;
             }
-            if (!Trust.Possible)
+            if (Trust.OnMono)
             {
                 throw new InvalidDataException("under Mono, Authorities would let any host's certificate pass; leave it out, and add the root with cert-sync");
             }

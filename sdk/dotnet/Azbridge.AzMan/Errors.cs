@@ -19,7 +19,7 @@ namespace Azbridge.AzMan
         {
             if (ruling.Decision == Ruling.Indeterminate)
             {
-                throw Com(ruling.Unanswered ? Unavailable : Failed, "could not tell: " + ruling.Reason);
+                throw Com(ruling.Unanswered && !ruling.Unsendable ? Unavailable : Failed, "could not tell: " + ruling.Reason);
             }
             if (ruling.Missing != null)
             {

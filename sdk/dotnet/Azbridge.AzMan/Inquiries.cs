@@ -12,12 +12,17 @@ namespace Azbridge.AzMan
         // What XML cannot carry, and a surrogate without its partner.
         static readonly Regex Unwritable = new Regex(@"[\x00-\x08\x0B\x0C\x0E-\x1F\uFFFE\uFFFF]|[\uD800-\uDBFF](?![\uDC00-\uDFFF])|(?<![\uD800-\uDBFF])[\uDC00-\uDFFF]");
 
+        public static bool IsWritable(string text) => !Unwritable.IsMatch(text);
+
+        // For text that only people read.
+        public static string Writable(string text, int most) => Unwritable.Replace(text.Length > most ? text.Substring(0, most) : text, "\uFFFD");
+
         // Adds the name for the decision log. It plays no part in the answer, so it must never keep one from being given.
         public static Inquiry Audited(this Inquiry inquiry, string name)
         {
             if (!string.IsNullOrEmpty(name))
             {
-                inquiry.Parameters["azbridge.audit"] = Unwritable.Replace(name.Length > MaxAuditName ? name.Substring(0, MaxAuditName) : name, "\uFFFD");
+                inquiry.Parameters["azbridge.audit"] = Writable(name, MaxAuditName);
             }
             return inquiry;
         }

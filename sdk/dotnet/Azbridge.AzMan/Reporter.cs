@@ -9,7 +9,7 @@ using Azbridge.Wire;
 namespace Azbridge.AzMan
 {
     // Tells azbridge what AzMan has answered. Nothing that happens here reaches the application: a report
-    // that cannot be made or sent is counted, and the count goes with the next one.
+    // that cannot be sent is counted, and the count goes with the next one.
     sealed class Reporter
     {
         const int MaxWaiting = 1000, Senders = 4, ExitMilliseconds = 1000, MaxLately = 10000, LatelyMilliseconds = 60000;
@@ -86,7 +86,25 @@ namespace Azbridge.AzMan
             }
             catch (Exception e)
             {
-                Skip(1, e.Message);
+                if (outcome != null) // otherwise both would throw
+                {
+                    Unsupported(Session.Resource(""), e.Message);
+                }
+            }
+        }
+
+        // Reports a call that AzMan has taken and that azbridge would not, with the method that made it.
+        public void Unsupported(string resource, string what)
+        {
+            const int longest = 240; // in characters, of which the server takes 256 at least
+            var text = Inquiries.Writable(what, longest).Replace('\r', ' ').Replace('\n', ' ');
+            if (IsDue(resource + "\n" + text))
+            {
+                var caller = new StackTrace().GetFrames()?.Select(frame => frame.GetMethod()).FirstOrDefault(method => method?.DeclaringType?.Assembly != typeof(Reporter).Assembly);
+                var report = Session.Query(resource, "unsupported:" + text).Audited(caller == null ? null : $"{caller.DeclaringType}.{caller.Name}");
+                report.Parameters["azbridge.old"] = Ruling.Permit;
+                report.Parameters["azbridge.old_items"] = new string[0];
+                Enqueue(report);
             }
         }
 
@@ -102,7 +120,10 @@ namespace Azbridge.AzMan
                         new Thread(SendAll) { IsBackground = true, Name = "azbridge reports" }.Start();
                     }
                 }
-                AppDomain.CurrentDomain.ProcessExit += (sender, e) => SpinWait.SpinUntil(() => failing || Volatile.Read(ref unsent) == 0, ExitMilliseconds);
+                // IIS recycles an application by unloading its domain.
+                EventHandler finish = (sender, e) => SpinWait.SpinUntil(() => failing || Volatile.Read(ref unsent) == 0, ExitMilliseconds);
+                AppDomain.CurrentDomain.ProcessExit += finish;
+                AppDomain.CurrentDomain.DomainUnload += finish;
             }
             Interlocked.Increment(ref unsent);
             if (!waiting.TryAdd(report))
@@ -121,11 +142,16 @@ namespace Azbridge.AzMan
                 try
                 {
                     var ruling = send(report);
-                    if (ruling.Unanswered)
+                    if (ruling.Unsendable)
+                    {
+                        Interlocked.Add(ref skipped, earlier);
+                        Unsupported(Session.Resource(""), ruling.Reason);
+                    }
+                    else if (ruling.Unanswered)
                     {
                         Skip(earlier + 1, ruling.Reason);
                     }
-                    failing = ruling.Unanswered;
+                    failing = ruling.Unanswered && !ruling.Unsendable;
                 }
                 catch (Exception e) // on this thread it would end the process
                 {

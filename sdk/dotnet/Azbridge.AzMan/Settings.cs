@@ -26,7 +26,11 @@ namespace Azbridge.AzMan
                 var name = text.Substring(Named.Length).Trim('/');
                 text = ConfigFile.ConnectionString(name)?.Trim() ?? throw new ArgumentException($"the application's config has no connection string \"{name}\"");
             }
-            if (text == "" || Regex.IsMatch(text, "^ms(xml|ldap|sql):", RegexOptions.IgnoreCase))
+            if (text == "")
+            {
+                throw new ArgumentException("the store's URL is missing or empty");
+            }
+            if (Regex.IsMatch(text, "^ms(xml|ldap|sql):", RegexOptions.IgnoreCase))
             {
                 throw new ArgumentException("the store's URL must be azbridge's: https://HOST:PORT, or azbridge:NAME for a connection string. AzMan's own goes in that string's key AzMan");
             }

@@ -26,6 +26,9 @@ namespace Azbridge.AzMan
         {
             this.credentials = credentials;
             var handler = new SocketsHttpHandler { AllowAutoRedirect = false, UseProxy = false, UseCookies = false };
+            // It would otherwise read on past the deadline, to keep the connection.
+            handler.MaxResponseDrainSize = 0;
+            handler.ResponseDrainTimeout = TimeSpan.Zero;
             handler.SslOptions.RemoteCertificateValidationCallback = credentials.Accepts;
             handler.SslOptions.LocalCertificateSelectionCallback = (sender, host, local, remote, issuers) => credentials.Certificate;
             http = new HttpClient(handler) { Timeout = Timeout.InfiniteTimeSpan, MaxResponseContentBufferSize = MaxReplyBytes };

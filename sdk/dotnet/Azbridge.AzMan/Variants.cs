@@ -35,15 +35,22 @@ namespace Azbridge.AzMan
             return ids.Length > 0 ? ids : throw new ArgumentException("azbridge: a check needs an operation");
         }
 
+        // Callers say "none" with 0, or with arrays that they have not filled. A rule that reads a parameter
+        // which is left out fails, so that is safe.
         public static Dictionary<string, object> Pairs(object names, object values)
         {
-            var keys = Texts(names, "parameters' names");
+            var keys = names is int zero && zero == 0 ? new object[0] : Items(names);
             var items = Items(values);
-            if (keys.Length != items.Length || keys.Distinct().Count() != keys.Length)
+            var pairs = new Dictionary<string, object>();
+            foreach (var i in Enumerable.Range(0, keys.Length).Where(i => keys[i] != null && !"".Equals(keys[i])))
             {
-                throw new ArgumentException("azbridge: each parameter needs one name of its own, and one value");
+                if (!(keys[i] is string name) || i >= items.Length || pairs.ContainsKey(name))
+                {
+                    throw new ArgumentException("azbridge: each parameter needs a name of its own, and a value");
+                }
+                pairs[name] = items[i];
             }
-            return Enumerable.Range(0, keys.Length).ToDictionary(i => keys[i], i => items[i]);
+            return pairs;
         }
 
         // Copies a rule's parameters into a question. One under a name that the server takes for the
@@ -66,6 +73,11 @@ namespace Azbridge.AzMan
             {
                 case null: case DBNull _: case System.Reflection.Missing _:
                     return null;
+                case string text when !Inquiries.IsWritable(text):
+                    return new RawText { Text = text };
+                case double number when double.IsNaN(number) || double.IsInfinity(number):
+                case float single when float.IsNaN(single) || float.IsInfinity(single):
+                    return null; // no rule may compare it
                 case string _: case bool _: case double _: case DateTimeOffset _:
                     return value;
                 case Enum _:

@@ -28,7 +28,7 @@ parameters cannot be asked again, and are counted apart. Where a caller reported
 own system's answer, that is the one to compare with.
 
 It exits 0 if no answer differs, 1 if one does, and 2 for an error, which includes
-an unreadable line and a log with nothing to replay.`,
+an unreadable line, answers that callers skipped, and a log with nothing to replay.`,
 		Example: `  azbridge replay --config next/azbridge.yaml decisions.log decisions.log.1.gz
   tail -n 10000 decisions.log | azbridge replay --chain candidate --json -`,
 		Args: cobra.MinimumNArgs(1),
@@ -98,6 +98,8 @@ func (t totals) verdict() error {
 		return fmt.Errorf("%s could not be read", cli.Count(t.Unreadable, "line"))
 	case t.Different > 0:
 		return cli.Exit(1)
+	case t.Skipped > 0:
+		return errors.New("not every call was compared")
 	case t.Same == 0:
 		return errors.New("there was nothing to replay")
 	default:

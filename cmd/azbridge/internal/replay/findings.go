@@ -58,7 +58,11 @@ func (f *findings) writeJSON(w io.Writer, t totals) error {
 
 func (f *findings) writeText(w io.Writer, t totals) {
 	for _, d := range f.list {
-		fmt.Fprintf(w, "%s -> %s  %s: %s on %s\n", cli.Plain(d.Was), d.Now, cli.Plain(d.Subject), cli.Plain(d.Action), cli.Plain(d.Resource))
+		change := cli.Plain(d.Was) + " -> " + d.Now
+		if d.Was == d.Now {
+			change = "Another list"
+		}
+		fmt.Fprintf(w, "%s  %s: %s on %s\n", change, cli.Plain(d.Subject), cli.Plain(d.Action), cli.Plain(d.Resource))
 		fmt.Fprintf(w, "  was: %s\n  now: %s\n", cli.Plain(d.WasReason), cli.Plain(d.NowReason))
 		fmt.Fprintf(w, "  %s, first at %s (%s, id %s)\n\n", cli.Count(d.Count, "time"), d.Time.Format(time.RFC3339), cli.Plain(d.Place), cli.Plain(d.ID))
 	}
@@ -66,6 +70,9 @@ func (f *findings) writeText(w io.Writer, t totals) {
 		fmt.Fprintf(w, "Not listed: %s; --all lists them.\n", cli.Count(f.omitted, "more difference"))
 	}
 	fmt.Fprintf(w, "Replayed %s: %d the same, %d different.\n", cli.Count(t.Same+t.Different, "record"), t.Same, t.Different)
+	if t.Skipped > 0 {
+		fmt.Fprintf(w, "Not in the log: %s that callers could not report.\n", cli.Count(int(t.Skipped), "answer"))
+	}
 	if t.Masked > 0 {
 		fmt.Fprintf(w, "Not replayed: %s with masked parameters.\n", cli.Count(t.Masked, "record"))
 	}

@@ -34,12 +34,14 @@ type difference struct {
 	NowReason string             `json:"now_reason"`
 }
 
-// totals count records. Each is in exactly one of the four.
+// totals count records. Each is in exactly one of the first four.
 type totals struct {
 	Same       int `json:"same"`
 	Different  int `json:"different"`
 	Masked     int `json:"masked"`
 	Unreadable int `json:"unreadable"`
+	// Skipped counts no records, but the answers that callers say they could not report.
+	Skipped int64 `json:"skipped,omitempty"`
 }
 
 // replayer replays logs of any length in bounded memory.
@@ -62,7 +64,9 @@ func (r *replayer) replay(ctx context.Context, log *decisionlog.Reader) error {
 	batch := make([]placed, 0, batchSize)
 	for {
 		record, err := log.Next()
-		r.progress.Step()
+		if r.progress.Step(); err == nil {
+			r.Skipped += record.Skipped
+		}
 		switch _, damaged := errors.AsType[*decisionlog.LineError](err); {
 		case damaged:
 			r.Unreadable++

@@ -13,7 +13,7 @@ type Claims struct {
 	Groups []string
 	// OnlyRole, unless it is empty, is the one role that may grant an operation.
 	OnlyRole string
-	// DenyOnly are canonical SIDs that count in lists of non-members alone.
+	// DenyOnly are canonical SIDs that count only where they keep the subject out.
 	DenyOnly []string
 	// SkipQueries takes the subject to be in no query group, except where that would
 	// lift an exclusion.
@@ -31,11 +31,7 @@ func (c *Check) Assume(at Target, claims *Claims) (Target, *sdk.Verdict) {
 	work.round++
 	for _, sid := range claims.DenyOnly {
 		if _, record := p.sids.probe(sid); record != 0 {
-			for where := range p.sids.listings(record).all() {
-				if where < 0 {
-					work.marks[^where].excluded = work.subject
-				}
-			}
+			work.holdAgainst(record)
 		}
 	}
 	for _, role := range claims.Roles {

@@ -58,7 +58,7 @@ func (c *evaluation) excluded(s *set, m *mark) truth {
 	if !s.excluding {
 		return no
 	}
-	return c.inAny(s.excludes)
+	return c.excludedByAny(s.excludes)
 }
 
 func (c *evaluation) inAny(sets []int32) truth {

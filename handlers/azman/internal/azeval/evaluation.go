@@ -17,6 +17,7 @@ type evaluation struct {
 	name   string
 	// skipsQueries is [Claims.SkipQueries].
 	skipsQueries bool
+	denyOnly     *denyOnly // nil if the subject has no such SID in the store
 
 	subject uint64 // stamps what is known of this subject
 	round   uint64 // stamps what follows from the conditions known now
@@ -70,7 +71,7 @@ func (p *Policy) newEvaluation(name string, oracle Oracle) *evaluation {
 	}
 	// A question may have been cut short by a panic in the oracle.
 	c.forget()
-	c.oracle, c.name, c.roles, c.skipsQueries = oracle, name, c.roles[:0], false
+	c.oracle, c.name, c.roles, c.skipsQueries, c.denyOnly = oracle, name, c.roles[:0], false, nil
 	c.subject++
 	c.round++
 	return c

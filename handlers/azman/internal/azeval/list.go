@@ -34,6 +34,17 @@ func (p *Policy) Operations(at Target) []sdk.Item {
 	return items
 }
 
+// RoleActions lists the action that asks for each name of a role, wherever that is.
+func (p *Policy) RoleActions() (items []sdk.Item) {
+	seen := map[string]bool{}
+	for i := range p.sets {
+		if role := &p.sets[i]; role.isRole && !seen[role.name] {
+			items, seen[role.name] = append(items, sdk.Item{Kind: sdk.KindRole, Name: rolePrefix + role.name}), true
+		}
+	}
+	return items
+}
+
 // Items lists every part of the policy, with the IDs that traces use.
 func (p *Policy) Items() []sdk.Item {
 	var items []sdk.Item

@@ -130,7 +130,7 @@ func (t *tracer) branches(s *set, depth int) {
 		t.rule(&s.part, s.condition, depth)
 	}
 	if excluder := t.excluder(s); excluder != none {
-		outcome := t.outcome(not(t.in(excluder)))
+		outcome := t.outcome(not(t.excludedBy(excluder)))
 		t.add(&t.policy.sets[excluder].part, depth, outcome, "its members are excluded from "+s.label)
 	}
 }

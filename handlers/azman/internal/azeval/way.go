@@ -53,7 +53,7 @@ func (c *evaluation) wayIn(way []int32, index int32) []int32 {
 func (c *evaluation) excluder(s *set) int32 {
 	best, bestValue := int32(none), no
 	for _, sub := range s.excludes {
-		if value := c.in(sub); or(bestValue, value) != bestValue {
+		if value := c.excludedBy(sub); or(bestValue, value) != bestValue {
 			best, bestValue = sub, value
 		}
 	}

@@ -17,6 +17,8 @@ import (
 type Question struct {
 	Application, Scope, Action string
 	SIDs                       []string
+	// DenyOnly count only in what excludes.
+	DenyOnly []string
 }
 
 // Oracle gives the result of a script or a filter, by its text: Permit for yes,
@@ -36,7 +38,7 @@ func Naive(store *azstore.Store, q Question, oracle Oracle) sdk.Effect {
 	if containers == nil || len(q.SIDs) == 0 {
 		return sdk.Deny
 	}
-	w := world{sids: q.SIDs, oracle: oracle}
+	w := world{sids: q.SIDs, denyOnly: q.DenyOnly, oracle: oracle}
 	if name, asked := strings.CutPrefix(q.Action, "role:"); asked {
 		role := find(containers[0].Roles, func(r *azstore.Role) bool { return strings.EqualFold(r.Name, name) })
 		return w.settle(func(w *world) bool { return role != nil && w.listed(role.Members) })
@@ -128,7 +130,9 @@ func flatten(task *azstore.Task) (operations []*azstore.Operation, whole bool) {
 
 // world is one guess at the things that cannot be evaluated, by their addresses.
 type world struct {
-	sids    []string
+	sids, denyOnly []string
+	// harms is true beneath an odd number of lists of non-members.
+	harms   bool
 	oracle  Oracle
 	guesses map[any]bool
 	// unguessed is something that the last walk needed and had no guess for.
@@ -183,7 +187,7 @@ func (w *world) reaches(grants azstore.Grants, op *azstore.Operation) bool {
 
 func (w *world) listed(list azstore.Members) bool {
 	for i, member := range list.SIDs {
-		if member.SID == "" && w.guess(&list.SIDs[i]) || slices.Contains(w.sids, member.SID) {
+		if member.SID == "" && w.guess(&list.SIDs[i]) || slices.Contains(w.sids, member.SID) || w.harms && slices.Contains(w.denyOnly, member.SID) {
 			return true
 		}
 	}
@@ -204,7 +208,12 @@ func (w *world) in(g *azstore.Group) bool {
 	case g.Type == azstore.Script:
 		return w.says(g, g.Rule.Text)
 	default:
-		return w.listed(g.Members) && !w.listed(g.NonMembers)
+		if !w.listed(g.Members) {
+			return false
+		}
+		w.harms = !w.harms
+		defer func() { w.harms = !w.harms }()
+		return !w.listed(g.NonMembers)
 	}
 }
 

@@ -24,6 +24,9 @@ namespace Azbridge.Wire
 
         // True if no server gave a reply that could be believed.
         public bool Unanswered;
+
+        // True if the fault is the question's, and no server was asked.
+        public bool Unsendable;
     }
 
     // One entry of a query's list.
@@ -37,6 +40,12 @@ namespace Azbridge.Wire
     struct WallTime
     {
         public DateTime Clock { get; set; }
+    }
+
+    // A parameter that is text with characters that XML cannot hold.
+    struct RawText
+    {
+        public string Text { get; set; }
     }
 
     struct HttpReply

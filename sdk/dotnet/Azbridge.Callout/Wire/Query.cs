@@ -92,6 +92,8 @@ namespace Azbridge.Wire
                     return Typed("dateTime", new DateTimeOffset(time));
                 case DateTimeOffset time:
                     return Typed("dateTime", time);
+                case RawText raw:
+                    return new XElement(Names.Saml + "AttributeValue", new XElement(Names.Values + "Base64", Convert.ToBase64String(new UTF8Encoding(false, true).GetBytes(raw.Text))));
                 case WallTime time:
                     return new XElement(Names.Saml + "AttributeValue",
                         new XElement(Names.Values + "WallTime", time.Clock.ToString("yyyy-MM-dd'T'HH:mm:ss.fff", CultureInfo.InvariantCulture)));

@@ -67,6 +67,7 @@ namespace Azbridge.Wire
                 }
                 catch (ArgumentException e)
                 {
+                    failure.Unsendable = true;
                     causes.Add("the question cannot be sent: " + e.Message);
                     break;
                 }

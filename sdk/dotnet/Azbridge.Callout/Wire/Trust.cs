@@ -8,11 +8,11 @@ namespace Azbridge.Wire
     static class Trust
     {
         // Mono reports a certificate for another host as a fault of the chain, which cannot be told from an unknown root.
-        public static readonly bool Possible = System.Type.GetType("Mono.Runtime") == null;
+        public static readonly bool OnMono = System.Type.GetType("Mono.Runtime") != null;
 
         // Judges a server's certificate by some roots, in place of the system's.
         public static bool Accepts(X509Certificate2Collection roots, X509Certificate2 certificate, X509Chain presented, SslPolicyErrors errors, X509RevocationMode revocation) =>
-            Possible && (errors & ~SslPolicyErrors.RemoteCertificateChainErrors) == 0 && ChainsTo(roots, certificate, presented, revocation);
+            !OnMono && (errors & ~SslPolicyErrors.RemoteCertificateChainErrors) == 0 && ChainsTo(roots, certificate, presented, revocation);
 
         // X509ChainPolicy.CustomTrustStore would be shorter, but .NET Framework lacks it.
         static bool ChainsTo(X509Certificate2Collection roots, X509Certificate2 certificate, X509Chain presented, X509RevocationMode revocation)

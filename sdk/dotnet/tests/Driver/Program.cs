@@ -7,10 +7,12 @@ using System.Linq;
 using System.Reflection;
 using System.Security.Claims;
 using System.Threading;
+using System.Threading.Tasks;
 using Azbridge.AzMan;
 
 // Lets the Go tests call the library. Each line is "[name=]target.Member[*times]" and its arguments, between
 // tabs, and gets one line back: the result, "!" and the exception, or with times the nanoseconds of one call.
+// With "&" for "*", the calls are made at once, on the thread pool.
 // An argument is TYPE:VALUE, with the value escaped as in a URL.
 static class Driver
 {
@@ -36,13 +38,18 @@ static class Driver
     static string Run(string[] words)
     {
         var head = words[0].Split('=');
-        var call = head.Last().Split('.', '*');
+        var call = head.Last().Split('.', '*', '&');
         var target = call[0] == "new" ? Named["store"] = new AzAuthorizationStoreClass() : Named[call[0]];
         var methods = target.GetType().GetInterfaces().SelectMany(shape => shape.GetMethods()).ToList();
         var method = methods.FirstOrDefault(one => one.Name == call[1]) ?? methods.FirstOrDefault(one => one.Name == "get_" + call[1] && one.GetParameters().Length == words.Length - 1) ??
             methods.First(one => one.Name == "set_" + call[1]);
         var args = method.GetParameters().Select((parameter, i) => i + 1 >= words.Length ? parameter.DefaultValue :
             parameter.ParameterType.IsPrimitive ? Convert.ChangeType(Read(words[i + 1]), parameter.ParameterType) : Read(words[i + 1])).ToArray();
+        if (words[0].Contains("&"))
+        {
+            var crowd = Enumerable.Range(0, int.Parse(call[2])).Select(_ => Task.Run(() => Show(method.Invoke(target, args)))).ToList();
+            return string.Join(" ", crowd.Select(one => one.GetAwaiter().GetResult()).Distinct());
+        }
         if (call.Length > 2)
         {
             var clock = Stopwatch.StartNew();

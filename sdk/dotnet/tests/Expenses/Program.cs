@@ -19,6 +19,7 @@ static class Expenses
             store.Initialize(0, StoreUrl, null);
             IAzApplication app = store.OpenApplication("expenses", null);
             Describe((IAzApplication3)app);
+            BindLate(store);
             foreach (string user in users)
             {
                 store.UpdateCache(null);
@@ -53,6 +54,15 @@ static class Expenses
         {
             Console.WriteLine("there is no chief");
         }
+    }
+
+    // As a script would.
+    static void BindLate(dynamic store)
+    {
+        dynamic app = store.OpenApplication("Expenses"), context = app.InitializeClientContextFromName(@"CORP\ada");
+        context.BizRuleParameters.AddParameter("Amount", 1);
+        dynamic results = context.AccessCheck("late", new object[1], new object[] { app.Operations[3].OperationID });
+        Console.WriteLine("late: {0} {1} {2}", results[0], context.GetRoles()[1], app.OpenRole("Auditor").Members.Length);
     }
 
     static void Serve(IAzApplication app, IAzClientContext context, string user)

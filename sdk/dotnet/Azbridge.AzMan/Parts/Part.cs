@@ -5,7 +5,9 @@ using System.Globalization;
 using System.Linq;
 using Azbridge.Wire;
 
-namespace Azbridge.AzMan
+// The classes are public for callers that bind late, as "dynamic" and Visual Basic do. They have a namespace of
+// their own, so that names such as Role do not clash with an application's.
+namespace Azbridge.AzMan.Parts
 {
     // Where a part of the policy is, and who speaks for it: the server's item, or else AzMan's own object.
     struct Place
@@ -35,9 +37,8 @@ namespace Azbridge.AzMan
             {
                 throw Errors.Com(Errors.NotImplemented, $"{member} would edit the policy, which an application cannot do here; use \"azbridge azman {command}\"");
             }
-            var resource = Resource;
             var result = edit(Old);
-            Session.Reporter.Add(() => Session.Query(resource, "edit:" + member), Enumerable.Empty<string>);
+            Session.Reporter.Unsupported(Resource, member + " edits the policy");
             return result;
         }
 
@@ -69,11 +70,11 @@ namespace Azbridge.AzMan
     }
 
     // What every part of the policy has.
-    abstract class Part : IAzObject
+    public abstract class Part : IAzObject
     {
-        protected Place place;
+        private protected Place place;
 
-        protected Part(Place place) => this.place = place;
+        private protected Part(Place place) => this.place = place;
 
         public string Name { get => place.Name; set => Set(nameof(Name), "add", value); }
 
@@ -81,29 +82,33 @@ namespace Azbridge.AzMan
 
         public int Writable => Get(nameof(Writable), () => 0);
 
-        public void Submit(int lFlags, object varReserved) => place.Edit(nameof(Submit), "--help", lFlags, varReserved);
+        public void Submit(int lFlags = 0, object varReserved = null) => place.Edit(nameof(Submit), "--help", lFlags, varReserved);
 
-        protected string Fact(string name) => place.Item.Facts[name].FirstOrDefault();
+        private protected string Fact(string name) => place.Item.Facts[name].FirstOrDefault();
 
         // Late binding may give a number as another type than the interop assembly's.
-        protected T Get<T>(string member, Func<T> ours) => place.Old == null ? ours() :
+        private protected T Get<T>(string member, Func<T> ours) => place.Old == null ? ours() :
             typeof(T) == typeof(object) ? (T)place.Old.Get(member) : (T)Convert.ChangeType(place.Old.Get(member), typeof(T), CultureInfo.InvariantCulture);
 
-        protected void Set(string member, string command, object value) => place.Edit(member, command, old => { old.Set(member, value); return null; });
+        private protected void Set(string member, string command, object value) => place.Edit(member, command, old => { old.Set(member, value); return null; });
 
-        protected static Exception Unreadable(string member) =>
-            Errors.Com(Errors.NotImplemented, $"{member} is not given to applications; see it with \"azbridge azman show\"");
+        private protected string OnlyFromAzMan(string member)
+        {
+            var text = Get<string>(member, () => throw Errors.Com(Errors.NotImplemented, $"{member} is not given to applications; see it with \"azbridge azman show\""));
+            place.Session.Reporter.Unsupported(place.Resource, member + " is read");
+            return text;
+        }
     }
 
-    sealed class Collection : IAzApplications, IAzScopes, IAzOperations, IAzTasks, IAzRoles, IAzRoleAssignments, IAzRoleDefinitions
+    public sealed class Collection : IAzApplications, IAzScopes, IAzOperations, IAzTasks, IAzRoles, IAzRoleAssignments, IAzRoleDefinitions
     {
         readonly Part[] parts;
 
-        public Collection(IEnumerable<Part> parts) => this.parts = parts.ToArray();
+        internal Collection(IEnumerable<Part> parts) => this.parts = parts.ToArray();
 
         public int Count => parts.Length;
 
-        public IEnumerable<string> Names => parts.Select(part => part.Name);
+        internal IEnumerable<string> Names => parts.Select(part => part.Name);
 
         public object this[int Index] => Index >= 1 && Index <= parts.Length ? parts[Index - 1] :
             throw new ArgumentException($"azbridge: the index {Index} is not from 1 to {parts.Length}");

@@ -2,15 +2,15 @@ using System;
 using System.Collections.Generic;
 using System.Globalization;
 
-namespace Azbridge.AzMan
+namespace Azbridge.AzMan.Parts
 {
-    sealed class RuleParameters : IAzBizRuleParameters
+    public sealed class RuleParameters : IAzBizRuleParameters
     {
         readonly Dictionary<string, object> values = new Dictionary<string, object>();
         readonly Lazy<Late> old;
 
         // context gives AzMan's, or null. An old AzMan has no such collection, so it is not asked for before the application does.
-        public RuleParameters(Func<Late> context) => old = new Lazy<Late>(() => context() == null ? null : new Late(context().Get("BizRuleParameters")));
+        internal RuleParameters(Func<Late> context) => old = new Lazy<Late>(() => context() == null ? null : new Late(context().Get("BizRuleParameters")));
 
         public uint Count => Convert.ToUInt32(old.Value?.Get(nameof(Count)) ?? Copy().Count, CultureInfo.InvariantCulture);
 
@@ -47,7 +47,7 @@ namespace Azbridge.AzMan
             }
         }
 
-        public Dictionary<string, object> Copy()
+        internal Dictionary<string, object> Copy()
         {
             lock (values)
             {

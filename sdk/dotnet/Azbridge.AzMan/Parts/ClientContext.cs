@@ -4,10 +4,10 @@ using System.Globalization;
 using System.Linq;
 using Azbridge.Wire;
 
-namespace Azbridge.AzMan
+namespace Azbridge.AzMan.Parts
 {
     // Making one costs no round trip, and it remembers no answer, so it always sees today's policy.
-    sealed class ClientContext : IAzClientContext3
+    public sealed class ClientContext : IAzClientContext3
     {
         const int Granted = 0, AccessDenied = 5;
 
@@ -24,7 +24,7 @@ namespace Azbridge.AzMan
 
         // azman makes AzMan's context, and is null if it is not asked. If AzMan will not have the subject and
         // azbridge will, the cut-over lets somebody in, so that is reported.
-        public ClientContext(Session session, string application, Func<Subject> subject, Func<object> azman)
+        internal ClientContext(Session session, string application, Func<Subject> subject, Func<object> azman)
         {
             this.session = session;
             this.application = application;
@@ -37,7 +37,7 @@ namespace Azbridge.AzMan
             }
             catch (Exception) when (old != null)
             {
-                // Each report then fails the same way, and is counted as skipped.
+                // Each report then fails the same way, and shows as a call that is not supported.
             }
         }
 
@@ -61,8 +61,8 @@ namespace Azbridge.AzMan
         public string GetBusinessRuleString() => old != null ? (string)old.Call(nameof(GetBusinessRuleString)) : ruleString;
 
         // A rule that needs one of the application's own objects cannot run on the server, so the interfaces are not sent.
-        public object AccessCheck(string bstrObjectName, object varScopeNames, object varOperations, object varParameterNames,
-            object varParameterValues, object varInterfaceNames, object varInterfaceFlags, object varInterfaces)
+        public object AccessCheck(string bstrObjectName, object varScopeNames, object varOperations, object varParameterNames = null,
+            object varParameterValues = null, object varInterfaceNames = null, object varInterfaceFlags = null, object varInterfaces = null)
         {
             Inquiry Question() => Check(bstrObjectName, Variants.Scope(varScopeNames), Variants.OperationIds(varOperations), Variants.Pairs(varParameterNames, varParameterValues));
             if (old == null)
@@ -91,7 +91,7 @@ namespace Azbridge.AzMan
                 () => (bool)old.Call(nameof(IsInRoleAssignment), bstrScopeName, bstrRoleName), Question, held => new[] { held ? Ruling.Permit : Ruling.Deny });
         }
 
-        public object GetRoles(string bstrScopeName) => ListNames(bstrScopeName, "roles", () => old.Call(nameof(GetRoles), bstrScopeName));
+        public object GetRoles(string bstrScopeName = null) => ListNames(bstrScopeName, "roles", () => old.Call(nameof(GetRoles), bstrScopeName));
 
         public object GetGroups(string bstrScopeName, uint ulOptions)
         {
