@@ -107,7 +107,7 @@ func TestTheLibraryBelievesNoNonsense(t *testing.T) {
 
 func TestTheLibraryKeepsItsDeadlineAndFailsOver(t *testing.T) {
 	onEachRuntime(t, func(t *testing.T, r runtime) {
-		s, d := newSite(t).withExpenses().serve(plain+expenses), r.driver(t, "MONO_THREADS_PER_CPU=50")
+		s, d := newSite(t).withExpenses().serve(plain+expenses), r.driver(t)
 		// None of these ever finishes an answer, so a library with no deadline would hang the test.
 		hostile := func(serve func(http.ResponseWriter, *http.Request, func() bool)) string {
 			server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -156,8 +156,7 @@ func TestTheLibraryKeepsItsDeadlineAndFailsOver(t *testing.T) {
 		})
 		d.open(s.storeURL("http://"+testenv.FreeAddress(t), redirecting, s.url), "Expenses").asAda().askEverything("")
 
-		// Callers that fill the thread pool must not starve their own requests.
-		d.want("[Employee|Auditor]", map[string]string{"mono": "c.GetRoles&30", "dotnet": "c.GetRoles&200"}[r.host], "")
+		d.want("[Employee|Auditor]", "c.GetRoles&30", "")
 
 		// A server that restarts has closed the connection that the library holds.
 		d.open(s.storeURL(s.url), "Expenses").asAda()

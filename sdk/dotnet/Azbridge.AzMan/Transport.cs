@@ -43,6 +43,21 @@ namespace Azbridge.AzMan
             credentials.LoadAuthorities();
             _ = credentials.Certificate; // a fault in it is clearer here than in the handshake
             using (var deadline = new CancellationTokenSource(limit))
+            {
+                try
+                {
+                    return await SendOnceAsync(url, body, blocking, deadline.Token).ConfigureAwait(false);
+                }
+                catch (HttpRequestException e) when (e.InnerException is IOException)
+                {
+                    // The server has closed an idle connection.
+                    return await SendOnceAsync(url, body, blocking, deadline.Token).ConfigureAwait(false);
+                }
+            }
+        }
+
+        async Task<HttpReply> SendOnceAsync(Uri url, byte[] body, bool blocking, CancellationToken deadline)
+        {
             using (var request = new HttpRequestMessage(HttpMethod.Post, url) { Content = new ByteArrayContent(body) })
             {
                 request.Content.Headers.ContentType = new MediaTypeHeaderValue("text/xml");
@@ -50,7 +65,7 @@ namespace Azbridge.AzMan
                 {
                     request.Headers.TryAddWithoutValidation("Authorization", authorization);
                 }
-                using (var response = blocking ? http.Send(request, deadline.Token) : await http.SendAsync(request, deadline.Token).ConfigureAwait(false))
+                using (var response = blocking ? http.Send(request, deadline) : await http.SendAsync(request, deadline).ConfigureAwait(false))
                 using (var reply = new MemoryStream())
                 {
                     response.Content.ReadAsStream().CopyTo(reply); // it is in memory already

@@ -33,7 +33,7 @@ func (l *linter) scopeRole(w *wider, role *azstore.Role) {
 		return
 	}
 	if holder := c.holdsAll(role.Members); holder != nil {
-		l.add(Warning, "scope-restricts-nothing", role.Line, remedy+", or remove this one",
+		l.add(Warning, "scope-restricts-nothing", role.Line, remedy+", or remove this one unless an application asks for it by name",
 			"%s of %s restricts nothing: %s of the application (line %d) already grants it all, in every scope", role, role.Owner, holder, holder.Line)
 	} else {
 		l.add(Note, "scope-admits-others", role.Line, "if only its own members should get in, "+remedy,

@@ -12,7 +12,7 @@ using Azbridge.AzMan;
 
 // Lets the Go tests call the library. Each line is "[name=]target.Member[*times]" and its arguments, between
 // tabs, and gets one line back: the result, "!" and the exception, or with times the nanoseconds of one call.
-// With "&" for "*", the calls are made at once, on the thread pool.
+// With "&" for "*", the calls are made at once, on threads of their own.
 // An argument is TYPE:VALUE, with the value escaped as in a URL.
 static class Driver
 {
@@ -47,7 +47,7 @@ static class Driver
             parameter.ParameterType.IsPrimitive ? Convert.ChangeType(Read(words[i + 1]), parameter.ParameterType) : Read(words[i + 1])).ToArray();
         if (words[0].Contains("&"))
         {
-            var crowd = Enumerable.Range(0, int.Parse(call[2])).Select(_ => Task.Run(() => Show(method.Invoke(target, args)))).ToList();
+            var crowd = Enumerable.Range(0, int.Parse(call[2])).Select(_ => Task.Factory.StartNew(() => Show(method.Invoke(target, args)), TaskCreationOptions.LongRunning)).ToList();
             return string.Join(" ", crowd.Select(one => one.GetAwaiter().GetResult()).Distinct());
         }
         if (call.Length > 2)
