@@ -30,6 +30,9 @@ type runtime struct{ host, artifacts, framework, library string }
 func runtimes(t testing.TB) map[string]runtime {
 	t.Helper()
 	dotnet, artifacts := testenv.Program(t, "dotnet"), testenv.Root(t, "bin", "test", "dotnet")
+	if listed, _ := exec.Command(dotnet, "--list-runtimes").Output(); !regexp.MustCompile(`AspNetCore.App \d\d`).Match(listed) {
+		testenv.Missing(t, "dotnet lacks ASP.NET Core 10 or later")
+	}
 	dotnetBuild.Do(func() {
 		cmd := exec.Command(dotnet, "build", testenv.Root(t, "sdk/dotnet/Azbridge.slnx"), "-c", "Release", "--disable-build-servers", "--artifacts-path", artifacts)
 		cmd.Env = append(os.Environ(), "DOTNET_CLI_TELEMETRY_OPTOUT=1", "DOTNET_CLI_WORKLOAD_UPDATE_NOTIFY_DISABLE=1")

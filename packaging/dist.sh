@@ -66,13 +66,13 @@ for target; do
 done
 
 # A package without net48 would lack the role provider, so that needs Mono's reference assemblies.
-if command -v dotnet >/dev/null && [ -d "${MonoReferences:-/usr/lib/mono/4.8-api}" ]; then
+if dotnet --version 2>/dev/null | grep -q '^[0-9][0-9]' && [ -d "${MonoReferences:-/usr/lib/mono/4.8-api}" ]; then
   echo "building the NuGet packages"
   label=$(printf %s "$version" | tr -c '0-9A-Za-z-' -)
   number=$(printf %s "$version" | sed -nE 's/^v?([0-9]+\.[0-9]+\.[0-9]+(-[0-9A-Za-z.-]+)?)$/\1/p')
   DOTNET_CLI_TELEMETRY_OPTOUT=1 dotnet pack sdk/dotnet/Azbridge.slnx --disable-build-servers -p:ArtifactsPath="$work/dotnet" -v quiet --nologo \
     -p:Version="${number:-0.0.0-g$label}" -p:PackageOutputPath="$out" -p:WarnOnPackingNonPackableProject=false
 else
-  echo "no NuGet packages are written: they need dotnet and Mono's reference assemblies" >&2
+  echo "no NuGet packages are written: they need .NET 10 and Mono's reference assemblies" >&2
 fi
 (cd "$out" && sha256sum [Aa]zbridge* >SHA256SUMS)

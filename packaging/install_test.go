@@ -71,7 +71,9 @@ func TestReleaseFiles(t *testing.T) {
 
 	t.Run("nuget", func(t *testing.T) {
 		dir, dotnet := t.TempDir(), testenv.Program(t, "dotnet")
-		testenv.Program(t, "mono")
+		if testenv.Program(t, "mono"); strings.Index(run(t, dir, dotnet, "--version"), ".") < 2 {
+			testenv.Missing(t, "dotnet is older than version 10")
+		}
 		archive, err := zip.OpenReader(filepath.Join(dist, "Azbridge.AzMan.1.2.3.nupkg"))
 		if err != nil {
 			t.Fatal(err)
