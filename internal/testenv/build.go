@@ -1,6 +1,7 @@
 package testenv
 
 import (
+	"bytes"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -43,13 +44,30 @@ func build(t testing.TB, pkg, ext string, env []string, flags ...string) string 
 			return nil, err
 		}
 		defer unlock()
-		cmd := exec.Command("go", append(append([]string{"build", "-ldflags=-s -w", "-o", out}, flags...), pkg)...)
+		cmd := exec.Command("go", append(append([]string{"build", "-ldflags=-s -w", "-o", out + ".built"}, flags...), pkg)...)
 		cmd.Dir = root
 		cmd.Env = append(append(os.Environ(), "CGO_ENABLED=0"), env...)
-		return cmd.CombinedOutput()
+		if output, err := cmd.CombinedOutput(); err != nil {
+			return output, err
+		}
+		return nil, publish(out+".built", out)
 	}))
 	if output, err := once.(func() ([]byte, error))(); err != nil {
 		t.Fatalf("building %s: %v\n%s", pkg, err, output)
 	}
 	return out
+}
+
+// publish leaves an unchanged file alone. The go command touches even one that is up to
+// date, and another package's server would refuse a reload during which that happened.
+func publish(built, out string) error {
+	data, err := os.ReadFile(built)
+	if old, _ := os.ReadFile(out); err != nil || bytes.Equal(old, data) {
+		return err
+	}
+	// Another process copies it: a child of this one could inherit it open for writing, and then it cannot be run.
+	if err := exec.Command("cp", built, out+".new").Run(); err != nil {
+		return err
+	}
+	return os.Rename(out+".new", out)
 }
