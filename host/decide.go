@@ -41,7 +41,7 @@ func (g *Generation) Decide(ctx context.Context, q *Question) Answer {
 	g.evaluate(e, q)
 	if query {
 		g.finishQuery(e, q)
-	} else if len(e.Others) > 0 || len(e.Attributes[sdk.AttrAlso]) > 0 {
+	} else if e.hasOthers() {
 		g.decideOthers(e, q)
 	}
 	return e.Answer

@@ -9,6 +9,11 @@ import (
 	"github.com/azbridge/azbridge/sdk"
 )
 
+// hasOthers reports whether the resource has further meanings, by its name or by an enricher's word.
+func (e *evaluation) hasOthers() bool {
+	return len(e.Others) > 0 || len(e.Attributes[sdk.AttrAlso]) > 0
+}
+
 // decideOthers asks about all else that a resource is, each by its own route, and
 // leaves an action permitted only if it is permitted for all.
 func (g *Generation) decideOthers(e *evaluation, q *Question) {

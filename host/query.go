@@ -46,18 +46,19 @@ func (c *chain) inquire(e *evaluation) {
 
 // merge returns the items that are in either list if adds, and otherwise those in both.
 func merge(items, more []sdk.Item, adds bool) []sdk.Item {
-	lacks := func(list []sdk.Item) func(sdk.Item) bool {
-		has := make(map[[2]string]bool, len(list))
-		for i := range list {
-			has[[2]string{list[i].Kind, list[i].Name}] = true
-		}
-		return func(item sdk.Item) bool { return !has[[2]string{item.Kind, item.Name}] }
+	if adds {
+		return slices.Concat(items, sift(more, items, false))
 	}
-	if !adds {
-		return slices.DeleteFunc(slices.Clone(items), lacks(more))
+	return sift(items, more, true)
+}
+
+// sift returns the items that others has too if shared, and otherwise those that it lacks.
+func sift(items, others []sdk.Item, shared bool) []sdk.Item {
+	has := make(map[[2]string]bool, len(others))
+	for i := range others {
+		has[[2]string{others[i].Kind, others[i].Name}] = true
 	}
-	isNew := lacks(items)
-	return append(slices.Clip(items), slices.DeleteFunc(slices.Clone(more), func(item sdk.Item) bool { return !isNew(item) })...)
+	return slices.DeleteFunc(slices.Clone(items), func(item sdk.Item) bool { return has[[2]string{item.Kind, item.Name}] != shared })
 }
 
 // finishQuery holds the deciders' list to the routes and to the rest of the chain.
@@ -66,15 +67,17 @@ func (g *Generation) finishQuery(e *evaluation, q *Question) {
 	if e.Items = nil; r.Decision != Permit {
 		return
 	}
-	if len(e.Others) > 0 || len(e.Attributes[sdk.AttrAlso]) > 0 {
+	if e.hasOthers() {
 		r.set(Indeterminate, "", "the resource has several meanings, and so no one list")
 		return
 	}
 	c, items := g.chains[e.Chain], make([]sdk.Item, 0, len(listed))
-	for name := range g.router.beneath(q.Caller.Name, e.Resource.Canonical) {
-		if other := g.chains[name]; e.spans && q.Chain == "" && !c.decidesAs(other) {
-			r.set(Indeterminate, "", fmt.Sprintf("a route takes part of %.200s to the chain %q, which may know of more", e.Resource.Canonical, name))
-			return
+	if e.spans && q.Chain == "" {
+		for name := range g.router.beneath(q.Caller.Name, e.Resource.Canonical) {
+			if !c.decidesAs(g.chains[name]) {
+				r.set(Indeterminate, "", fmt.Sprintf("a route takes part of %.200s to the chain %q, which may know of more", e.Resource.Canonical, name))
+				return
+			}
 		}
 	}
 	for i, ruling := range g.confirm(e, q, c, listed) {
@@ -181,12 +184,13 @@ func (c *chain) nameSIDs(ctx context.Context, items []sdk.Item) (handler string,
 		}
 		for _, subject := range listing.Items {
 			item := bySID[subject.Facts.First(sdk.AttrSIDs)]
-			if item != nil && item.Facts == nil {
+			if item == nil {
+				continue
+			}
+			if item.Facts == nil {
 				item.Facts = sdk.Attributes{}
 			}
-			if item != nil {
-				item.Facts[sdk.FactSubject] = append(slices.Clip(item.Facts[sdk.FactSubject]), subject.Name)
-			}
+			item.Facts[sdk.FactSubject] = append(slices.Clip(item.Facts[sdk.FactSubject]), subject.Name)
 		}
 	}
 	return "", nil

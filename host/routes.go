@@ -71,7 +71,7 @@ func (routes router) beneath(caller, name string) iter.Seq[string] {
 	}
 	return func(yield func(string) bool) {
 		for _, r := range routes {
-			if (r.callers == nil || slices.Contains(r.callers, caller)) && r.hosts == nil && slices.ContainsFunc(r.prefixes, under) && !yield(r.chain) {
+			if r.takesCaller(caller) && r.hosts == nil && slices.ContainsFunc(r.prefixes, under) && !yield(r.chain) {
 				return
 			}
 		}
@@ -169,6 +169,10 @@ func (routes router) unreachable(cfg *config.Config) (warnings []error) {
 	return warnings
 }
 
+func (r *route) takesCaller(name string) bool {
+	return r.callers == nil || slices.Contains(r.callers, name)
+}
+
 func (r *route) takesCallersOf(other route) bool {
 	outside := func(caller string) bool { return !slices.Contains(r.callers, caller) }
 	return r.callers == nil || other.callers != nil && !slices.ContainsFunc(other.callers, outside)
@@ -183,7 +187,7 @@ func (routes router) route(caller string, res *sdk.Resource) (chain, refusal str
 	for i := range routes {
 		r := &routes[i]
 		switch {
-		case r.callers != nil && !slices.Contains(r.callers, caller):
+		case !r.takesCaller(caller):
 		case !r.takes(res):
 		case r.hosts != nil && !r.hosts.Contains(res.Host):
 			return "", fmt.Sprintf("%s is not on a host that %s may ask about", res.Canonical, describeCaller(caller))

@@ -33,16 +33,17 @@ var ownParams = [...]string{paramAudit, paramOld, paramOldItems, paramSkipped}
 
 // TakeOwn removes the server's parameters from a question, and returns them.
 func TakeOwn(q *host.Question) (own sdk.Params) {
-	for i := 0; len(q.Params) > 0 && i < len(ownParams); i++ {
-		value, sent := q.Params[ownParams[i]]
-		if sent && own == nil {
+	for _, name := range ownParams {
+		value, sent := q.Params[name]
+		if !sent {
+			continue
+		}
+		if own == nil { // the map may be shared
 			own, q.Params = sdk.Params{}, maps.Clone(q.Params)
 			delete(q.Params, paramAll)
 		}
-		if sent {
-			own[ownParams[i]] = value
-			delete(q.Params, ownParams[i])
-		}
+		own[name] = value
+		delete(q.Params, name)
 	}
 	return own
 }

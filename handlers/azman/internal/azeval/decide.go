@@ -173,12 +173,11 @@ func (c *Check) Roles(at Target) []Role {
 		if !at.covers(s) {
 			continue
 		}
-		held := work.settle(func() truth { return work.in(i) })
-		basis := work.forget()
-		if held == no {
+		held := work.decideMembership(at, i, EffectOnly)
+		if held.Effect == sdk.Deny {
 			continue
 		}
-		role := Role{Name: s.name, ID: s.id(), Place: c.policy.place(s.line), Effect: held.effect(), RestsOn: basis}
+		role := Role{Name: s.name, ID: s.id(), Place: c.policy.place(s.line), Effect: held.Effect, RestsOn: held.RestsOn}
 		if s.owner == at.scope {
 			role.Scope = at.scope.name
 		}

@@ -47,28 +47,25 @@ func (p *Policy) Defined(kind azstore.Kind, at Target, name string, named bool) 
 			items = append(items, p.withGrants(role.brief(), role.home, &role.grants))
 		}
 	}
-	if refusal := exactlyOne(string(kind), name, len(items)); named && refusal != nil {
-		return List{Verdict: *refusal}
+	if named && len(items) != 1 {
+		return notOne(string(kind), name, len(items))
 	}
 	return whole(items)
 }
 
-func exactlyOne(kind, name string, found int) *sdk.Verdict {
-	switch found {
-	case 0:
-		return lacking(kind, "no %s %.200q is found there", kind, name)
-	case 1:
-		return nil
-	default:
-		return failure("more than one %s is called %.200q", kind, name)
+// notOne refuses a query for a name that nothing has, or that several things have.
+func notOne(kind, name string, found int) List {
+	if found == 0 {
+		return List{Verdict: *lacking(kind, "no %s %.200q is found there", kind, name)}
 	}
+	return List{Verdict: *failure("more than one %s is called %.200q", kind, name)}
 }
 
 // Members lists the SIDs and the groups that a role at the target's level names directly.
 func (p *Policy) Members(at Target, name string) List {
 	found := at.level().roles.find(name)
-	if refusal := exactlyOne(sdk.KindRole, name, len(found)); refusal != nil {
-		return List{Verdict: *refusal}
+	if len(found) != 1 {
+		return notOne(sdk.KindRole, name, len(found))
 	}
 	var sids []string
 	for sid, where := range p.everyListing() {

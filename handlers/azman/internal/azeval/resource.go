@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -11,10 +12,7 @@ import (
 // "azman:APPLICATION/SCOPE".
 const Scheme = "azman:"
 
-var (
-	escaper   = strings.NewReplacer("%", "%25", "/", "%2F")
-	unescaper = strings.NewReplacer("%25", "%", "%2F", "/")
-)
+var unescaper = strings.NewReplacer("%25", "%", "%2F", "/")
 
 // CutScope reads "NAME" or "NAME/SCOPE", where NAME has its own "/" and "%" as "%2F" and
 // "%25". Each pair has one spelling, and it reports false for any other.
@@ -23,7 +21,7 @@ func CutScope(text string) (name, scope string, ok bool) {
 	name, ok = written, scope != "" || !scoped
 	if strings.Contains(written, "%") {
 		name = unescaper.Replace(written)
-		ok = ok && escaper.Replace(name) == written
+		ok = ok && azstore.Escape(name) == written
 	}
 	return name, scope, ok
 }
@@ -64,5 +62,5 @@ func (c *container) resource() string {
 	if c.owner != nil {
 		return c.owner.resource() + "/" + c.name
 	}
-	return Scheme + escaper.Replace(c.name)
+	return Scheme + azstore.Escape(c.name)
 }

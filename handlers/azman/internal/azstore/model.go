@@ -263,11 +263,16 @@ func (o *Object) ID() string {
 
 // ChildID returns the [Object.ID] of an object in the container that has parent as its ID.
 func ChildID(parent string, kind Kind, name string) string {
-	name = strings.ReplaceAll(strings.ReplaceAll(name, "%", "%25"), "/", "%2F")
+	name = Escape(name)
 	if parent == "" {
 		return string(kind) + ":" + name
 	}
 	return parent + "/" + string(kind) + ":" + name
+}
+
+// Escape writes a name so that a "/" may follow it, as in an ID or a resource.
+func Escape(name string) string {
+	return strings.ReplaceAll(strings.ReplaceAll(name, "%", "%25"), "/", "%2F")
 }
 
 // Fold returns the form in which names that ignore case are compared.
