@@ -6,3 +6,8 @@ import "embed"
 //
 //go:embed examples/campus
 var DemoSite embed.FS
+
+// WikiSite holds the site that "azbridge init ldap" writes, under examples/wiki.
+//
+//go:embed examples/wiki
+var WikiSite embed.FS

@@ -23,12 +23,14 @@ var mayImport = map[string]string{
 
 	"sdk/*":         "sdk$ sdk/dn sdk/text",
 	"sdk/callout":   "sdk$ sdk/text @file @name @protocol @trust",
-	"sdk/canonical": "sdk/dn @name",
+	"sdk/canonical": "sdk$ sdk/dn @name",
+	"sdk/groups":    "sdk$ sdk/sid",
 	"sdk/postgres":  "sdk$ @trust",
 	"sdk/sdktest":   "sdk$ sdk/dn @ldap @name @plugin",
 	"sdk/serve":     "sdk$ @plugin",
 
-	"internal/file":              "helpers",
+	"internal/database":          "helpers sdk/postgres",
+	"internal/file":              "helpers @name/secret",
 	"internal/ldap":              "helpers @name",
 	"internal/name":              "sdk$",
 	"internal/plugin":            "helpers @name",
@@ -38,7 +40,7 @@ var mayImport = map[string]string{
 	"internal/subjects":          "helpers @file",
 	"internal/testenv":           "handlers/azman/testdata",
 	"internal/tool":              "helpers @file",
-	"internal/trust":             "helpers @file",
+	"internal/trust":             "helpers @file @name",
 
 	// A new handler needs no line here, and must not get one: give the SDK what it lacks.
 	"handlers/*":                    "helpers sdk/postgres",
@@ -53,19 +55,19 @@ var mayImport = map[string]string{
 	"handlers/voms":                 "helpers @subjects",
 
 	"config":        "helpers @file @ldap @name",
-	"host":          "helpers config @file @ldap @name @plugin @protocol/decision @trust",
+	"host":          "helpers config @database @file @ldap @name @plugin @protocol/decision @trust",
 	"host/internal": "helpers config host @file @name @protocol @tool @trust",
 	"host/server":   "helpers config host @protocol",
 
 	// Only the main package knows a handler. The commands below it work with any.
 	"cmd/azbridge":                            "sdk$ handlers @tool",
-	"cmd/azbridge/internal":                   ".$ helpers sdk/callout config host @file @ldap @name @plugin @protocol @tool @trust",
+	"cmd/azbridge/internal":                   ".$ helpers sdk/callout config host @database @file @ldap @name @plugin @protocol @tool @trust",
 	"cmd/azbridge/internal/survey/surveytest": "sdk$ host$ handlers",
 	"plugins/*":                               "sdk handlers",
 	"plugins/testdata":                        "sdk",
 }
 
-const helpers = "sdk$ sdk/canonical sdk/claim sdk/dn sdk/granted sdk/ldapfilter sdk/ldif sdk/sid sdk/text"
+const helpers = "sdk$ sdk/canonical sdk/claim sdk/dn sdk/granted sdk/groups sdk/ldapfilter sdk/ldif sdk/sid sdk/sqltext sdk/text"
 
 func within(dir, folder string) bool {
 	if exact, ok := strings.CutSuffix(folder, "$"); ok {

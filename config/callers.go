@@ -6,8 +6,6 @@ import (
 	"slices"
 	"strings"
 
-	"golang.org/x/net/http/httpguts"
-
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/dn"
 )
@@ -41,21 +39,6 @@ type Rate struct {
 	Burst int `json:"burst"`
 }
 
-// ForwardAuth says how to read one reverse proxy's questions.
-type ForwardAuth struct {
-	// Hosts are the proxy's own hosts, each a name or "*." and a domain.
-	Hosts []string `json:"hosts"`
-	// SubjectHeader is the header in which the proxy names the user. The proxy must
-	// replace or remove whatever the user sent in it.
-	SubjectHeader string `json:"subject_header"`
-	// Style is where the guarded request is described: "headers" (the default) in
-	// X-Forwarded-Method, -Host and -Uri, or "envoy" in the request itself.
-	Style string `json:"style"`
-	// Actions maps HTTP methods to actions, and then other methods are denied.
-	// Without it, the action is the method.
-	Actions map[string]string `json:"actions"`
-}
-
 // AuthZEN holds the settings of the AuthZEN API.
 type AuthZEN struct {
 	// BaseURL is the address that the metadata document gives. The default is the
@@ -70,6 +53,8 @@ type AuthZEN struct {
 	SubjectTypes []string `json:"subject_types"`
 	// ResourceTypes does the same for resources.
 	ResourceTypes []string `json:"resource_types"`
+	// Attributes lists the attributes to return with a Permit, in context.attributes.
+	Attributes []string `json:"attributes"`
 }
 
 func (a AuthZEN) check(c *checker) {
@@ -142,6 +127,9 @@ func (caller Caller) check(c *checker) {
 	}
 	if caller.ForwardAuth != nil {
 		caller.ForwardAuth.check(c.at("forward_auth"))
+		if !hasCertificate && strings.EqualFold(caller.ForwardAuth.TokenHeader, "Authorization") {
+			c.at("forward_auth", "token_header").failf("that header holds the proxy's own token; have it pass the user's in another, such as X-User-Token")
+		}
 	}
 }
 
@@ -153,23 +141,5 @@ func (caller Caller) checkAuthority(c *checker) {
 		c.at("by").failf(`a caller known by its "dn" over TLS needs listen.tls.client_ca`)
 	case len(c.cfg.Trust.CA) == 0:
 		c.at("dn").failf(`no authority could vouch for this name; add listen.tls.client_ca or trust.ca, or pin a "certificate"`)
-	}
-}
-
-func (f ForwardAuth) check(c *checker) {
-	if len(f.Hosts) == 0 {
-		c.at("hosts").failf("list the hosts that this proxy serves")
-	}
-	if !httpguts.ValidHeaderFieldName(f.SubjectHeader) {
-		c.at("subject_header").failf("name the header in which the proxy gives the user, such as X-Forwarded-User")
-	}
-	if styles := []string{"headers", "envoy"}; f.Style != "" && !slices.Contains(styles, f.Style) {
-		c.at("style").failf("there is no style %q%s", f.Style, sdk.Suggest(f.Style, styles))
-	}
-	c.at("actions").notEmpty(len(f.Actions))
-	for _, method := range slices.Sorted(maps.Keys(f.Actions)) {
-		if !httpguts.ValidHeaderFieldName(method) || method != strings.ToUpper(method) || f.Actions[method] == "" {
-			c.at("actions", method).failf("want a method in capitals and an action, such as GET: read")
-		}
 	}
 }

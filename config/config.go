@@ -21,6 +21,10 @@ type Config struct {
 	Trust Trust `json:"trust"`
 	// Callers are the services that may ask, by name. If there are any, nobody else may.
 	Callers map[string]Caller `json:"callers"`
+	// Issuers are the providers whose tokens name subjects, by name.
+	Issuers map[string]Issuer `json:"issuers"`
+	// Databases are the SQL databases that handlers may be granted, by name.
+	Databases map[string]Database `json:"databases"`
 	// Directories are the LDAP directories that handlers may be granted, by name.
 	Directories map[string]Directory `json:"directories"`
 	// Handlers are the handlers that chains may use, by name.
@@ -59,6 +63,8 @@ func (cfg *Config) check(c *checker) {
 	cfg.SAML.check(c.at("saml"))
 	cfg.AuthZEN.check(c.at("authzen"))
 	cfg.checkCallers(c)
+	cfg.checkIssuers(c.at("issuers"))
+	checkEach(c.at("databases"), cfg.Databases, Database.check)
 	checkEach(c.at("directories"), cfg.Directories, Directory.check)
 	checkEach(c.at("handlers"), cfg.Handlers, Handler.check)
 	checkEach(c.at("chains"), cfg.Chains, Chain.check)

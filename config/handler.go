@@ -50,6 +50,7 @@ func (h Handler) check(c *checker) {
 	checkEach(c.at("files"), h.Files, Source.check)
 	checkEach(c.at("secrets"), h.Secrets, Secret.check)
 	referOnce(c.at("grants", "ldap"), "directory", h.Grants.LDAP, c.cfg.Directories)
+	referOnce(c.at("grants", "sql"), "database", h.Grants.SQL, c.cfg.Databases)
 	for i, origin := range h.Grants.HTTP {
 		origin.TLS.check(c.at("grants", "http").item(i).at("tls"))
 	}
@@ -127,6 +128,8 @@ func (s Source) check(c *checker) {
 type Grants struct {
 	// LDAP names the directories that the handler may search.
 	LDAP []string `json:"ldap"`
+	// SQL names the databases that the handler may query.
+	SQL []string `json:"sql"`
 	// HTTP lists the origins that the handler may send requests to.
 	HTTP []Origin `json:"http"`
 }

@@ -46,7 +46,7 @@ func generateSchema(t *testing.T) []byte {
 	schema.Title, schema.Required = "azbridge config", []string{"version", "handlers", "chains"}
 	version, _ := schema.Properties.Get("version")
 	version.Const = Version
-	for _, name := range []string{"Source", "Origin"} {
+	for _, name := range []string{"Source", "Origin", "Names"} {
 		schema.Definitions[name] = &jsonschema.Schema{AnyOf: []*jsonschema.Schema{{Type: "string"}, schema.Definitions[name]}}
 	}
 	data, err := json.MarshalIndent(schema, "", "  ")

@@ -29,9 +29,13 @@ func (h *Host) Audit(ctx context.Context) {
 		return
 	}
 	defer g.Release()
+	if !h.opts.Watch { // which would be fetching them already
+		h.refreshKeys(ctx, g)
+	}
+	groups := &groupAudit{Generation: g, listed: map[*link]*groupSource{}}
 	for _, name := range slices.Sorted(maps.Keys(g.links)) {
 		l := g.links[name]
-		found := firstFindings(g.audit(ctx, l))
+		found := firstFindings(g.audit(ctx, l, groups))
 		if ctx.Err() != nil || h.current.Load() != g {
 			return
 		}
@@ -54,16 +58,24 @@ func (h *Host) keepAuditing(ctx context.Context) {
 	}
 }
 
-func (g *Generation) audit(ctx context.Context, l *link) (found []string) {
+func (g *Generation) audit(ctx context.Context, l *link, groups *groupAudit) (found []string) {
 	ctx, cancel := context.WithTimeout(ctx, auditLimit)
 	defer cancel()
 	listing := l.list(ctx, sdk.ListQuery{Topic: sdk.Warnings})
 	lacks := map[string][]string{}
 	for _, item := range listing.Items {
-		switch item.Kind {
-		case sdk.KindWarning:
+		switch {
+		case item.Kind == sdk.KindWarning:
 			found = append(found, placed(item.Place, item.Name))
-		case sdk.KindUse:
+		case item.Kind == sdk.KindUse && !slices.Contains(l.manifest.Kinds, sdk.Enrich):
+			for _, group := range item.Facts[sdk.AttrGroups] {
+				if len(found) > maxFindings { // each suggestion takes a look at every group
+					break
+				} else if lack := groups.lacking(ctx, l, group); lack != "" {
+					found = append(found, placed(item.Place, item.Name+": "+lack))
+				}
+			}
+		case item.Kind == sdk.KindUse:
 			key := fmt.Sprintf("%q", item.Facts)
 			if _, asked := lacks[key]; !asked {
 				lacks[key] = g.Lacks(ctx, l.name, item.Facts)
@@ -76,7 +88,7 @@ func (g *Generation) audit(ctx context.Context, l *link) (found []string) {
 	if listing.Partial != "" {
 		found = append([]string{"policy that can never apply was not looked for: " + listing.Partial}, found...)
 	}
-	return append(found, g.auditRoutes(ctx, l)...)
+	return slices.Concat(found, groups.collisions(ctx, l), g.auditRoutes(ctx, l))
 }
 
 // auditRoutes checks the routes against the resources in a handler's schemes, unless an

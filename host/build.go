@@ -34,6 +34,7 @@ func (h *Host) build(ctx context.Context, files *watch.Set, refresh bool) (*Gene
 	g := &Generation{
 		number: 1, cfg: cfg, drained: make(chan struct{}),
 		chains: map[string]*chain{}, links: map[string]*link{}, directories: map[string]*openDirectory{},
+		databases: map[string]*openDatabase{},
 	}
 	if old := h.current.Load(); old != nil {
 		g.number = old.number + 1
@@ -54,7 +55,7 @@ func (b *builder) assemble(ctx context.Context) (err error) {
 	for _, warning := range b.cfg.Warnings() {
 		b.host.log.Warn(warning.Error())
 	}
-	if err := buildEach(b.cfg.Directories, b.directories, b.directory); err != nil {
+	if err := errors.Join(b.addIssuers(), buildEach(b.cfg.Directories, b.directories, b.directory), buildEach(b.cfg.Databases, b.databases, b.database)); err != nil {
 		return err
 	}
 	b.warnOfFiles()
@@ -105,7 +106,7 @@ func buildEach[Spec, Part any](specs map[string]Spec, parts map[string]Part, bui
 // attributes that it needs.
 func (b *builder) chain(name string, spec config.Chain) (*chain, error) {
 	c := &chain{name: name, combine: combinerNamed(spec.Combine)}
-	var written []sdk.Pattern
+	written := b.fromTokens()
 	for _, stage := range []struct {
 		kind  sdk.Kind
 		names []string

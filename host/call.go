@@ -7,6 +7,7 @@ import (
 	"runtime/debug"
 	"time"
 
+	"github.com/azbridge/azbridge/internal/name/secret"
 	"github.com/azbridge/azbridge/internal/plugin/contract"
 	"github.com/azbridge/azbridge/internal/plugin/deadline"
 	"github.com/azbridge/azbridge/sdk"
@@ -24,6 +25,8 @@ func (e *evaluation) call(l *link, kind sdk.Kind, actions []sdk.Action) (sdk.Res
 	switch record.Err = l.expired(e.clock); {
 	case record.Err != nil:
 		l.noteOutcome(record.Err)
+	case e.Attributes[sdk.AttrUnknown] != nil && contract.CheckKnown(&l.manifest, e.Attributes) != nil:
+		record.Err = contract.CheckKnown(&l.manifest, e.Attributes)
 	case l.cache != nil && kind == sdk.Enrich && !req.Explain:
 		req.Terse = false
 		res, record.Cached, record.Err = l.cache.get(req, e.clock, func() (sdk.Result, error) {
@@ -48,12 +51,13 @@ func (in *instance) invoke(parent context.Context, start time.Time, kind sdk.Kin
 	defer func() {
 		ctx.Stop()
 		if cause := recover(); cause != nil {
-			err = fmt.Errorf("panic: %v", cause)
+			err = secret.RedactError(fmt.Errorf("panic: %v", cause))
 			in.complain("the handler panicked", "error", err, "stack", string(debug.Stack()))
 		}
-		if in.noteOutcome(err); err != nil {
-			res = sdk.Result{}
+		if err != nil {
+			res, err = sdk.Result{}, secret.RedactError(err)
 		}
+		in.noteOutcome(err)
 	}()
 	res, err = in.handler.Handle(ctx, req)
 	switch late := time.Until(due) <= 0; {

@@ -3,10 +3,12 @@ package host
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
 	"github.com/azbridge/azbridge/internal/name/resource"
+	"github.com/azbridge/azbridge/internal/name/secret"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/dn"
 )
@@ -18,25 +20,36 @@ import (
 // down with it.
 func (g *Generation) Decide(ctx context.Context, q *Question) Answer {
 	e := &evaluation{ctx: ctx}
-	e.Answer = Answer{Generation: g.number, Time: q.Time, Rulings: make([]Ruling, len(q.Actions))}
+	g.decide(e, q)
+	for i := range e.Rulings { // a reason may quote a URL's query
+		e.Rulings[i].Reason = secret.Redact(e.Rulings[i].Reason)
+	}
+	return e.Answer
+}
+
+func (g *Generation) decide(e *evaluation, q *Question) {
+	e.Answer = Answer{Generation: g.number, Time: q.Time, Identity: q.Identity, Rulings: make([]Ruling, len(q.Actions))}
 	e.clock = time.Now()
 	if e.Time.IsZero() {
 		e.Time = e.clock
 	}
-	if q.Anonymous || q.Subject == "" {
+	switch {
+	case q.Identity != nil:
+		e.Subject = dn.Subject(q.Identity.Subject, "")
+	case q.Anonymous || q.Subject == "":
 		e.Subject = sdk.Subject{Name: q.Subject, Format: q.Format, Anonymous: true}
-	} else {
+	default:
 		e.Subject = dn.Subject(q.Subject, q.Format)
 	}
 	var err error
 	if e.Resource, e.Others, err = resource.Meanings(q.Resource); err != nil {
 		e.ruleAll(Ruling{Decision: Deny, Reason: err.Error()})
-		return e.Answer
+		return
 	}
 	query := slices.ContainsFunc(q.Actions, sdk.Action.IsQuery)
 	if query && len(q.Actions) > 1 {
 		e.ruleAll(Ruling{Reason: "a query must be its request's only action"})
-		return e.Answer
+		return
 	}
 	g.evaluate(e, q)
 	if query {
@@ -44,7 +57,9 @@ func (g *Generation) Decide(ctx context.Context, q *Question) Answer {
 	} else if e.hasOthers() {
 		g.decideOthers(e, q)
 	}
-	return e.Answer
+	if !query {
+		e.checkReturns(q.Returns)
+	}
 }
 
 // evaluate takes one resource through the routes and its chain.
@@ -54,7 +69,11 @@ func (g *Generation) evaluate(e *evaluation, q *Question) {
 		e.ruleAll(refusal)
 		return
 	}
-	e.Chain = chain.name
+	if e.Chain = chain.name; q.Identity != nil {
+		if e.Attributes = q.Identity.Attributes; len(chain.enrich) > 0 {
+			e.Attributes = maps.Clone(e.Attributes)
+		}
+	}
 	e.request = sdk.Request{
 		Caller: q.Caller, Subject: e.Subject, Resource: e.Resource, Actions: q.Actions,
 		Time: e.Time, Params: q.Params, Via: q.Via, Explain: q.Explain, Terse: q.Terse,

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/config"
+	"github.com/azbridge/azbridge/internal/trust/token"
 )
 
 // Generation is one version of the config with its handlers open. It never
@@ -20,6 +21,8 @@ type Generation struct {
 	chains      map[string]*chain
 	links       map[string]*link
 	directories map[string]*openDirectory
+	databases   map[string]*openDatabase
+	tokens      token.Verifier
 	front       Front
 
 	// holds release what the generation shares with others.

@@ -53,6 +53,8 @@ type Host struct {
 
 	instances   pool[*instance]
 	directories pool[*openDirectory]
+	databases   pool[*openDatabase]
+	keys        pool[issuerKeys]
 	subtrees    pool[*subtree]
 	wasm        wasm.Loader
 	logins      directory.Logins

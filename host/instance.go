@@ -80,6 +80,10 @@ func (b *builder) open(ctx context.Context, name string, spec config.Handler, co
 		}
 		return nil, b.cfg.Blame(at, err)
 	}
+	if err := checkFit(&in.manifest, spec); err != nil { // its settings may have ruled out a place
+		in.close()
+		return nil, b.cfg.Blame(at, err)
+	}
 	if spec.Builtin != "" {
 		in.broker.DropFiles()
 	}
@@ -108,6 +112,9 @@ func (in *instance) start(ctx context.Context, def sdk.Definition, settings sdk.
 		in.description, err = guarded(ctx, describer.Describe)
 	}
 	in.manifest.Inputs = contract.Without(in.manifest.Inputs, in.description.Ignores)
+	if in.manifest.Kinds = contract.Places(&in.manifest, &in.description); !slices.Contains(in.manifest.Kinds, sdk.Enrich) {
+		in.manifest.Writes = nil
+	}
 	return err
 }
 
@@ -119,6 +126,8 @@ func checkFit(m *sdk.Manifest, spec config.Handler) error {
 	switch {
 	case slices.Contains(m.Needs, sdk.GrantLDAP) && len(spec.Grants.LDAP) == 0:
 		return fmt.Errorf("%s needs a directory; add grants: {ldap: [NAME]}", m.Name)
+	case slices.Contains(m.Needs, sdk.GrantSQL) && len(spec.Grants.SQL) == 0:
+		return fmt.Errorf("%s needs a database; add grants: {sql: [NAME]}", m.Name)
 	case slices.Contains(m.Needs, sdk.GrantHTTP) && len(spec.Grants.HTTP) == 0:
 		return fmt.Errorf("%s needs to reach a server; add grants: {http: [ORIGIN]}", m.Name)
 	case spec.Cache != nil && !slices.Contains(m.Kinds, sdk.Enrich):

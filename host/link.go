@@ -86,6 +86,11 @@ func (b *builder) link(ctx context.Context, name string, spec config.Handler) (*
 		inputs.add(dir.key)
 		reach.Directories = append(reach.Directories, broker.Directory{Name: key, Suffix: dir.Suffix(), Search: dir.Search})
 	}
+	for _, key := range spec.Grants.SQL {
+		db := b.databases[key]
+		inputs.add(db.key)
+		reach.Databases = append(reach.Databases, broker.Database{Name: key, Dialect: db.Dialect, Query: db.Query})
+	}
 	for i, grant := range spec.Grants.HTTP {
 		tlsConfig, err := inputs.clientTLS(grant.TLS)
 		if err = errors.Join(broker.CheckOrigin(grant.Origin), err); err != nil {

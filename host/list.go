@@ -21,6 +21,9 @@ func (g *Generation) List(ctx context.Context, chainName string, query sdk.ListQ
 		return sdk.Listing{Partial: fmt.Sprintf("there is no chain %q", chainName)}
 	}
 	var all sdk.Listing
+	if query.Topic == sdk.Subjects && g.readsTokens(c) {
+		all.Partial = "tokens bring their own groups and claims, so their bearers cannot be listed"
+	}
 	seen := map[string]bool{}
 	// Guards only refuse, so they add nothing that could be permitted.
 	for _, l := range slices.Concat(c.enrich, c.decide) {
@@ -36,6 +39,16 @@ func (g *Generation) List(ctx context.Context, chainName string, query sdk.ListQ
 		all.Partial += some.Partial
 	}
 	return all
+}
+
+// readsTokens reports whether a token could give a chain more than a name.
+func (g *Generation) readsTokens(c *chain) bool {
+	written := g.fromTokens()
+	return slices.ContainsFunc(slices.Concat(c.enrich, c.guard, c.decide), func(l *link) bool {
+		return slices.ContainsFunc(l.manifest.Reads, func(read sdk.Read) bool {
+			return slices.ContainsFunc(written, func(p sdk.Pattern) bool { return overlap(p, read.Name) })
+		})
+	})
 }
 
 // ListHandler is [Generation.List] for a single handler.
@@ -81,7 +94,7 @@ func (l *link) concerns(topic sdk.Topic) bool {
 		return l.manifest.Inputs.Has(sdk.InputSubject)
 	case sdk.Resources:
 		return l.manifest.Inputs.Has(sdk.InputResource)
-	case sdk.Warnings, sdk.Aliases:
+	case sdk.Warnings, sdk.Aliases, sdk.Groups:
 		return false
 	default:
 		return decides

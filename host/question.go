@@ -14,7 +14,10 @@ type Question struct {
 	// empty name is anonymous too.
 	Subject, Format string
 	Anonymous       bool
-	Resource        string
+	// Identity, if set, names the subject in place of those three, and gives the chain its
+	// first attributes. It comes from [Generation.VerifyToken].
+	Identity *Identity
+	Resource string
 	// Actions may be empty, to learn only the answer's attributes. A query is the only one.
 	Actions []sdk.Action
 	Params  sdk.Params
@@ -24,6 +27,8 @@ type Question struct {
 	Via []string
 	// Chain names the chain to ask, in place of the one that the routes pick.
 	Chain string
+	// Returns names the [Answer.Values] that the caller is given with a Permit.
+	Returns []string
 	// Explain asks for each handler's result and trace. It bypasses caches.
 	Explain bool
 	// Terse lets handlers leave their reasons out.
@@ -39,11 +44,13 @@ type Answer struct {
 	Generation uint64
 	Time       time.Time
 	Subject    sdk.Subject
-	Resource   sdk.Resource
+	// Identity is the question's.
+	Identity *Identity
+	Resource sdk.Resource
 	// Others are what else the resource's name may mean, and the resources that
 	// enrichers gave as [sdk.AttrAlso]. The rulings hold for these too.
 	Others []sdk.Resource
-	// Attributes are those that the enrichers added for Resource. Do not change their values.
+	// Attributes are those of the token, and those that the enrichers added for Resource. Do not change them.
 	Attributes sdk.Attributes
 	// Calls lists the handlers that ran, in order.
 	Calls []Call

@@ -19,7 +19,7 @@ const (
 	reminder = time.Minute
 )
 
-// Reload empties the enrichers' caches, and reads the config and its files again. It
+// Reload empties the enrichers' caches, and reads the config, its files and issuers' keys again. It
 // returns once the new generation serves, or with the reason why the old one still does.
 func (h *Host) Reload(ctx context.Context) error {
 	// This comes first, so that no slow or refused load keeps a removed user.
@@ -34,6 +34,7 @@ func (h *Host) Reload(ctx context.Context) error {
 	defer context.AfterFunc(h.life, cancel)()
 	err := h.load(ctx, h.watcher.Requested(), true)
 	h.report(err)
+	h.refreshKeys(ctx, h.current.Load())
 	return err
 }
 

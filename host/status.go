@@ -20,6 +20,7 @@ type Status struct {
 	ReloadsRefused uint64            `json:"reloads_refused"`
 	Handlers       []HandlerStatus   `json:"handlers"`
 	Directories    []DirectoryStatus `json:"directories"`
+	Issuers        []IssuerStatus    `json:"issuers,omitempty"`
 }
 
 // ReloadResult is the outcome of one reload.
@@ -69,7 +70,7 @@ func (h *Host) Status() Status {
 	return Status{
 		Generation: g.number, Loaded: g.loaded, Config: g.cfg.File(),
 		LastReload: reloads.last, ReloadsApplied: reloads.applied, ReloadsRefused: reloads.refused,
-		Handlers: g.Handlers(), Directories: g.directoryStatus(),
+		Handlers: g.Handlers(), Directories: g.directoryStatus(), Issuers: g.issuerStatus(),
 	}
 }
 

@@ -139,4 +139,5 @@ type Grant string
 const (
 	GrantLDAP Grant = "ldap"
 	GrantHTTP Grant = "http"
+	GrantSQL  Grant = "sql" // see [SQLHost]
 )

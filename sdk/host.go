@@ -10,6 +10,7 @@ import (
 // Host is how a handler reaches files and other systems, alike in every mode. Each method
 // reaches just as far as the handler's entry in the config allows, and is safe for
 // concurrent use. Only Wasm has no other way out: a built-in or a process is trusted code.
+// For databases, see [SQLHost].
 type Host interface {
 	// File returns one of the handler's files, or an error that wraps
 	// [ErrNotConfigured]. It may be called only during Open.

@@ -26,6 +26,8 @@ type Description struct {
 	// the name as it does a URL's path. Routes then match such names by whole parts. The
 	// handler's listing of [Resources] must have every one that it does not deny.
 	Schemes []string
+	// Kinds, if set, are those of the manifest's Kinds that this configuration can fill.
+	Kinds []Kind
 }
 
 // Lister is a [Handler] that can list what it knows, for searches, diffs, test
@@ -57,13 +59,30 @@ const (
 	// others, so that a comparison can ask under both names. An item's Name is the
 	// alias, and its fact [FactAs] is the host that it stands for.
 	Aliases Topic = "aliases"
+
+	// Groups asks an enricher for the names that it can give as [AttrGroups]: an item of
+	// the kind [KindGroup] for each, and one of the kind [KindPrefix] or [KindOpenPrefix].
+	// Package groups makes such a listing.
+	Groups Topic = "groups"
+)
+
+// Further kinds of item.
+const (
+	// KindPrefix has as its Name what all of a source's groups begin with. It may be empty.
+	KindPrefix = "prefix"
+	// KindOpenPrefix is the same for a source that has no way to list its groups.
+	KindOpenPrefix = "open-prefix"
+	// KindOther, in a listing of [Actions], has a made-up name that stands for every action
+	// which is not listed. List one if the policy can permit those.
+	KindOther = "other"
 )
 
 // The kinds of item in a listing of [Warnings].
 const (
 	KindWarning = "warning"
 	// KindUse is an enricher's way to have its policy checked against the deciders'.
-	// Its Facts are the attributes that it gives for Name, as written at Place.
+	// Its Facts are the attributes that it gives for Name, as written at Place. A decider
+	// or a guard gives [AttrGroups] there, to have the groups that it names checked.
 	KindUse = "use"
 )
 

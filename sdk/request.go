@@ -1,6 +1,10 @@
 package sdk
 
-import "time"
+import (
+	"slices"
+	"strings"
+	"time"
+)
 
 // Request asks whether a subject may do some actions on a resource.
 type Request struct {
@@ -88,7 +92,15 @@ func (a Attributes) First(name string) string {
 	return ""
 }
 
-// The attributes that the bundled handlers exchange. AttrSIDs, AttrGroups and
+// Unknown reports whether [AttrUnknown] covers an attribute.
+func (a Attributes) Unknown(name string) bool {
+	return slices.ContainsFunc(a[AttrUnknown], func(unknown string) bool {
+		rest, ok := strings.CutPrefix(name, unknown)
+		return ok && (rest == "" || rest[0] == '.')
+	})
+}
+
+// The attributes that the bundled handlers exchange. AttrSIDs, AttrGroups, AttrUnknown and
 // AttrAlso accumulate along the chain. Any other attribute has one value for a request,
 // and a second enricher that disagrees is an error.
 const (
@@ -99,4 +111,22 @@ const (
 	AttrPolicySets = "policy.sets"      // the policy sets that govern the resource
 	AttrScope      = "policy.scope"     // the scope within those sets
 	AttrAlso       = "resource.also"    // what else the resource is, such as a link's target; all must be permitted
+	// AttrAccountName is the account's one name, as its directory spells it.
+	AttrAccountName = "account.name"
+	// AttrToken begins the name of each claim of a verified token.
+	AttrToken = "token."
+	// AttrUnknown names attributes that may lack values, as when a token has no room for
+	// its groups. A name covers those that continue it with a dot. A handler that reads
+	// one of them fails unasked, unless its manifest reads AttrUnknown by name: it must
+	// then fail by itself wherever the missing values could matter.
+	AttrUnknown = "attributes.unknown"
 )
+
+// Account returns the name to look up in a handler's own data: [AttrAccountName] if the
+// request has it, and otherwise the subject's canonical name.
+func (r *Request) Account() string {
+	if name := r.Attributes.First(AttrAccountName); name != "" {
+		return name
+	}
+	return r.Subject.Canonical
+}

@@ -4,8 +4,12 @@ import (
 	"github.com/azbridge/azbridge/handlers/accounts"
 	"github.com/azbridge/azbridge/handlers/azman"
 	"github.com/azbridge/azbridge/handlers/callersids"
+	"github.com/azbridge/azbridge/handlers/cedar"
+	"github.com/azbridge/azbridge/handlers/groupfile"
+	"github.com/azbridge/azbridge/handlers/ldapgroups"
 	"github.com/azbridge/azbridge/handlers/ldapresolver"
 	"github.com/azbridge/azbridge/handlers/remote"
+	"github.com/azbridge/azbridge/handlers/sql"
 	"github.com/azbridge/azbridge/handlers/subjectmap"
 	"github.com/azbridge/azbridge/handlers/voms"
 	"github.com/azbridge/azbridge/sdk"
@@ -16,9 +20,13 @@ func builtins() []sdk.Definition {
 	return []sdk.Definition{
 		accounts.Definition(),
 		callersids.Definition(),
+		cedar.Definition(),
+		groupfile.Definition(),
+		ldapgroups.Definition(),
 		ldapresolver.Definition(),
 		azman.Definition(),
 		remote.Definition(),
+		sql.Definition(),
 		subjectmap.Definition(),
 		voms.Definition(),
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/ask"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/demo"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/diff"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/initcmd"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/pin"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/plugincmd"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/policytest"
@@ -28,6 +29,7 @@ func rootCommand(app *program.App) *cobra.Command {
 		Use:   "azbridge",
 		Short: "Ask AzMan, LDAP and other legacy systems who may do what, over SAML or AuthZEN",
 		Example: `  azbridge demo                             # a small site to try, with nothing to set up
+  azbridge init ldap wiki                   # one to start from: ldap, tokens or azman
   azbridge check --config azbridge.yaml     # is this config sound?
   azbridge serve --config azbridge.yaml`,
 		Version:       app.Version,
@@ -41,6 +43,7 @@ func rootCommand(app *program.App) *cobra.Command {
 	})
 	cli.Group(root, "Run",
 		demo.Command(app),
+		initcmd.Command(),
 		serve.Command(app),
 		serve.CheckCommand(app),
 	)

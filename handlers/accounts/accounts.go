@@ -3,6 +3,7 @@
 package accounts
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -23,7 +24,7 @@ func Definition() sdk.Definition {
 			Summary: "Finds the subject's account and groups in Active Directory",
 			Kinds:   []sdk.Kind{sdk.Enrich},
 			Inputs:  sdk.InputSubject,
-			Writes:  []sdk.Pattern{sdk.AttrSIDs, sdk.AttrEntry, "subject.*"},
+			Writes:  []sdk.Pattern{sdk.AttrSIDs, sdk.AttrEntry, "subject.*", sdk.AttrAccountName},
 			Needs:   []sdk.Grant{sdk.GrantLDAP},
 		},
 		Open: open,
@@ -71,7 +72,7 @@ func (e *enricher) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, er
 // read returns why an account may not be used, or else its attributes. It is a
 // search of its own because a server works out tokenGroups only for a base search.
 func (e *enricher) read(ctx context.Context, name string) (refusal string, attributes sdk.Attributes, err error) {
-	wanted := []string{attrSID, attrHistory, "tokenGroups", attrFlags, attrDisabled, attrExpires, attrAccountType}
+	wanted := []string{attrSID, attrHistory, "tokenGroups", attrFlags, attrDisabled, attrExpires, attrAccountType, attrUPN, attrLogonName}
 	found, err := e.host.Search(ctx, sdk.Search{Directory: e.directory, Base: name, Attributes: slices.AppendSeq(wanted, maps.Values(e.attributes))})
 	if err != nil {
 		return "", nil, err
@@ -89,7 +90,7 @@ func (e *enricher) read(ctx context.Context, name string) (refusal string, attri
 	if err := e.checkNothingHidden(ctx, found[0]); err != nil {
 		return "", nil, err
 	}
-	attributes = sdk.Attributes{sdk.AttrSIDs: sids, sdk.AttrEntry: {found[0].DN}}
+	attributes = sdk.Attributes{sdk.AttrSIDs: sids, sdk.AttrEntry: {found[0].DN}, sdk.AttrAccountName: {cmp.Or(oneName(found[0]), found[0].DN)}}
 	for target, source := range e.attributes {
 		values := found[0].Values(source)
 		if slices.ContainsFunc(values, func(value string) bool { return !utf8.ValidString(value) }) {

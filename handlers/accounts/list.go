@@ -7,13 +7,28 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/groups"
 	"github.com/azbridge/azbridge/sdk/ldapfilter"
 	"github.com/azbridge/azbridge/sdk/sid"
 )
 
-// List names each account by its UPN, or else by domain\logon-name, which no other
-// account's UPN can shadow.
+// oneName is an account's UPN, or else domain\logon-name, which no other account's UPN can
+// shadow. It is empty if the account has neither.
+func oneName(account sdk.Entry) string {
+	switch upn, logon, domain := first(account, attrUPN), first(account, attrLogonName), dnsName(account.DN); {
+	case strings.Contains(upn, "@"):
+		return upn
+	case logon != "" && strings.Contains(domain, "."):
+		return domain + `\` + logon
+	default:
+		return ""
+	}
+}
+
 func (e *enricher) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, error) {
+	if query.Topic == sdk.Groups && e.attributes[sdk.AttrGroups] != "" {
+		return groups.Source{}.OpenListing(), nil
+	}
 	if query.Topic != sdk.Subjects {
 		return sdk.Listing{}, nil
 	}
@@ -26,12 +41,8 @@ func (e *enricher) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, 
 	}
 	var listing sdk.Listing
 	for _, entry := range found {
-		name, logon, domain := first(entry, attrUPN), first(entry, attrLogonName), dnsName(entry.DN)
-		switch {
-		case strings.Contains(name, "@"):
-		case logon != "" && strings.Contains(domain, "."):
-			name = domain + `\` + logon
-		default:
+		name := oneName(entry)
+		if name == "" {
 			listing.Partial = "some accounts, such as " + entry.DN + ", have no UPN or logon name"
 			continue
 		}

@@ -25,7 +25,7 @@ func Definition() sdk.Definition {
 			Kinds:   []sdk.Kind{sdk.Decide},
 			Inputs:  sdk.InputCaller | sdk.InputSubject | sdk.InputResource | sdk.InputActions | sdk.InputTime | sdk.InputParams,
 			// A script may read any attribute.
-			Reads:    []sdk.Read{{Name: sdk.AttrSIDs, Optional: true}, {Name: "*", Optional: true}},
+			Reads:    []sdk.Read{{Name: sdk.AttrSIDs, Optional: true}, {Name: "*", Optional: true}, {Name: sdk.AttrUnknown, Optional: true}},
 			Subtrees: []sdk.Subtree{azstore.Subtree()},
 		},
 		Open:       open,
@@ -98,6 +98,11 @@ func (h *handler) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, err
 }
 
 func (h *handler) answer(ctx context.Context, req *sdk.Request) (sdk.Result, error) {
+	for _, name := range [...]string{sdk.AttrSIDs, sdk.AttrEntry, sdk.AttrPolicySets, sdk.AttrScope} {
+		if req.Attributes.Unknown(name) {
+			return sdk.Result{}, fmt.Errorf("%s is not known in full for this subject", name)
+		}
+	}
 	client, refusal := h.readContext(req)
 	if refusal != nil {
 		return refuse(req, "parameter", contextPrefix+"*", *refusal), nil

@@ -109,7 +109,9 @@ func (h *service) Describe(context.Context) (sdk.Description, error) {
 
 func (h *service) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, error) {
 	var listing sdk.Listing
-	if query.Topic != sdk.Subjects {
+	if query.Topic == sdk.Groups {
+		return listGroups(ctx, h)
+	} else if query.Topic != sdk.Subjects {
 		return listing, nil
 	}
 	for after := ""; ; {

@@ -13,6 +13,7 @@ import (
 	"github.com/azbridge/azbridge/internal/subjects"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/dn"
+	"github.com/azbridge/azbridge/sdk/groups"
 )
 
 // Definition returns the handler.
@@ -84,7 +85,9 @@ func (h *fileMap) Describe(context.Context) (sdk.Description, error) {
 }
 
 func (h *fileMap) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, error) {
-	if query.Topic != sdk.Subjects {
+	if query.Topic == sdk.Groups {
+		return listGroups(ctx, h)
+	} else if query.Topic != sdk.Subjects {
 		return sdk.Listing{}, nil
 	}
 	items := make([]sdk.Item, 0, h.subjects.Len())
@@ -100,6 +103,19 @@ func (h *fileMap) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, e
 		items = append(items, sdk.Item{Kind: "subject", Name: s.Name, Facts: sdk.Attributes{"removed": {"always denied"}}, Place: s.Place})
 	}
 	return sdk.Listing{Items: items}, nil
+}
+
+// listGroups is empty for a map that gives no groups by name, and so is no source of them.
+func listGroups(ctx context.Context, h sdk.Lister) (sdk.Listing, error) {
+	all, err := h.List(ctx, sdk.ListQuery{Topic: sdk.Subjects})
+	var names []string
+	for _, item := range all.Items {
+		names = append(names, item.Facts[sdk.AttrGroups]...)
+	}
+	if len(names) == 0 {
+		return sdk.Listing{Partial: all.Partial}, err
+	}
+	return sdk.Listing{Items: groups.Source{}.Listing(names).Items, Partial: all.Partial}, nil
 }
 
 func appendItems(items []sdk.Item, page []subjects.Subject) []sdk.Item {

@@ -10,6 +10,7 @@ import (
 	"unicode"
 
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 const (
@@ -84,6 +85,8 @@ func (e *enricher) Handle(_ context.Context, req *sdk.Request) (sdk.Result, erro
 	if len(sids) > 0 {
 		if len(req.Attributes[sdk.AttrSIDs]) == 0 {
 			sids = slices.Insert(sids, 0, nobody)
+		} else if req.Attributes.First(sdk.AttrSIDs) == sid.Pending {
+			sids = slices.Insert(sids, 0, sid.Pending)
 		}
 		result.Attributes[sdk.AttrSIDs] = sids
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/internal/plugin/abi"
+	"github.com/azbridge/azbridge/internal/plugin/broker"
 	"github.com/azbridge/azbridge/internal/plugin/contract"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -107,6 +108,7 @@ func AskOpen(ctx context.Context, conn Conn, limits Limits, config sdk.Config, s
 	service.opening.Store(true)
 	defer service.opening.Store(false)
 	open := &abi.Open{Config: config, Directories: abi.FromDirectories(service.host.Directories()), LogLevel: int32(level)}
+	open.Databases = abi.FromDatabases(broker.SQLOf(service.host).Databases())
 	return ask(ctx, conn, limits, slowTime, &abi.Call{Method: &abi.Call_Open{Open: open}}, (*abi.Reply).GetOpened)
 }
 

@@ -85,6 +85,10 @@ func (s *Service) dispatch(ctx context.Context, data []byte, reply *abi.HostRepl
 		response, err := s.host.HTTP(ctx, method.Http.SDK())
 		reply.Http = abi.FromHTTPResponse(response)
 		return err
+	case *abi.HostCall_Sql:
+		rows, err := broker.SQLOf(s.host).SQL(ctx, method.Sql.SDK())
+		reply.Sql = abi.FromRows(rows)
+		return err
 	case *abi.HostCall_Log:
 		s.log(ctx, method.Log)
 		return nil

@@ -103,6 +103,8 @@ type Question struct {
 	Format string
 	// Namespace is the action's SAML namespace. The default is OGSA's for operations.
 	Namespace string
+	// Token is the user's bearer token, in place of Subject, for azbridge to verify. It needs AuthZEN.
+	Token string
 }
 
 // Decision is what the servers said. The zero value is Indeterminate.
@@ -123,6 +125,10 @@ type Answer struct {
 	// Reason is the server's, if it gave one, or else why there is no decision. It is
 	// for logs, not for the subject.
 	Reason string
+	// Subject is whom a question's Token named. It comes only with a Permit.
+	Subject string
+	// BadToken marks a Deny of the Token itself.
+	BadToken bool
 }
 
 // Permitted reports whether the decision is Permit.
@@ -135,8 +141,12 @@ func (c *Client) Ask(ctx context.Context, q Question) Answer {
 	ctx, cancel := context.WithTimeout(ctx, c.timeout)
 	defer cancel()
 	ruling := c.link.get().Ask(ctx, pdp.Question{
-		Subject: q.Subject, Format: q.Format, Resource: q.Resource, Params: q.Params,
+		Subject: q.Subject, Token: q.Token, Format: q.Format, Resource: q.Resource, Params: q.Params,
 		Actions: []sdk.Action{{Name: q.Action, Namespace: q.Namespace}},
 	})[0]
-	return Answer{Decision(ruling.Decision), ruling.Reason}
+	answer := Answer{Decision: Decision(ruling.Decision), Reason: ruling.Reason, BadToken: ruling.BadToken}
+	if q.Token != "" {
+		answer.Subject = ruling.Subject
+	}
+	return answer
 }

@@ -1,6 +1,7 @@
 package callout
 
 import (
+	"cmp"
 	"context"
 	"crypto/x509"
 	"errors"
@@ -12,13 +13,14 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/internal/name/resource"
+	"github.com/azbridge/azbridge/internal/name/secret"
 	"github.com/azbridge/azbridge/internal/protocol/webtarget"
 	"github.com/azbridge/azbridge/internal/protocol/xmlsig"
 	"github.com/azbridge/azbridge/internal/trust/pki"
 	"github.com/azbridge/azbridge/sdk"
 )
 
-// GuardConfig is a [Guard]'s settings. It needs BaseURL, and CA or Subject.
+// GuardConfig is a [Guard]'s settings. It needs BaseURL, and one of CA, Bearer and Subject.
 type GuardConfig struct {
 	// BaseURL is this service's own address, such as https://node1.example.org:8443.
 	// The resource is that and the request's path, whatever Host header was sent.
@@ -45,6 +47,9 @@ type GuardConfig struct {
 	// operation's name. Others that disagree with the Body are refused.
 	SOAPActions map[string]string
 
+	// Bearer replaces CA with the token in the Authorization header, which the server
+	// verifies. The client must speak AuthZEN.
+	Bearer bool
 	// Subject replaces CA for a service that authenticates its users itself. It
 	// returns "" for nobody, and for a log-in that it refuses. An error means that it
 	// could not tell, and gives 503.
@@ -59,7 +64,8 @@ type GuardConfig struct {
 
 // Guard is middleware that lets a request through only on a Permit. It answers 403
 // for Deny and for a subject that it cannot believe, and 503 for Indeterminate and
-// for a subject that it cannot check, as when a revocation list has run out.
+// for a subject that it cannot check, as when a revocation list has run out. With Bearer it
+// answers 401 for a token that is missing or refused.
 // Reasons go to the client's log, never to the user.
 type Guard struct {
 	config       GuardConfig
@@ -76,8 +82,10 @@ func (c *Client) Guard(config GuardConfig) (*Guard, error) {
 	switch {
 	case err != nil || base.Host == "" || strings.ContainsAny(config.BaseURL, "?#"):
 		return nil, fmt.Errorf("callout: BaseURL must be this service's address, such as https://node1.example.org, not %q", config.BaseURL)
-	case (config.CA == "") == (config.Subject == nil):
-		return nil, errors.New("callout: a guard needs one of CA and Subject")
+	case config.Bearer && (config.CA != "" || config.Subject != nil || !c.link.get().CarriesTokens()):
+		return nil, errors.New("callout: Bearer needs a client that speaks AuthZEN, and goes with neither CA nor Subject")
+	case !config.Bearer && (config.CA == "") == (config.Subject == nil):
+		return nil, errors.New("callout: a guard needs one of CA and Subject, or Bearer")
 	case config.SOAP && (config.CA == "" || config.Action != nil || config.AllowAnonymous):
 		return nil, errors.New("callout: SOAP needs CA, and goes with neither Action nor AllowAnonymous")
 	}
@@ -103,8 +111,8 @@ func (g *Guard) Close() {
 type subjectKey struct{}
 
 // Subject returns the name for which a [Guard] permitted the request that has this
-// context: a DN in RFC 4514 form, or what GuardConfig.Subject gave. It is "" for an
-// anonymous request.
+// context: a DN in RFC 4514 form, what GuardConfig.Subject gave, or whom a token named.
+// It is "" for an anonymous request.
 func Subject(ctx context.Context) string {
 	subject, _ := ctx.Value(subjectKey{}).(string)
 	return subject
@@ -116,16 +124,19 @@ func (g *Guard) Wrap(next http.Handler) http.Handler {
 		r = r.WithContext(r.Context()) // a copy, whose body may be replaced
 		q, answer := g.decide(w, r)
 		if answer.Permitted() {
-			next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), subjectKey{}, q.Subject)))
+			next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), subjectKey{}, cmp.Or(answer.Subject, q.Subject))))
 			return
 		}
 		level, status, message := slog.LevelInfo, http.StatusForbidden, "access denied"
 		if answer.Decision != Deny {
 			level, status, message = slog.LevelWarn, http.StatusServiceUnavailable, "access could not be decided; try again later"
 			w.Header().Set("Retry-After", "1")
+		} else if g.config.Bearer && (answer.BadToken || q.Token == "") {
+			status, message = http.StatusUnauthorized, "a valid bearer token is needed"
+			w.Header().Set("WWW-Authenticate", webtarget.Challenge(answer.BadToken))
 		}
 		g.client.log.Log(r.Context(), level, "request refused",
-			"decision", answer.Decision.String(), "subject", q.Subject, "resource", q.Resource, "action", q.Action, "reason", answer.Reason)
+			"decision", answer.Decision.String(), "subject", q.Subject, "resource", secret.Redact(q.Resource), "action", q.Action, "reason", answer.Reason)
 		w.Header().Set("Cache-Control", "no-store")
 		if g.config.SOAP {
 			writeFault(w, status, message)
@@ -145,7 +156,12 @@ func (g *Guard) decide(w http.ResponseWriter, r *http.Request) (q Question, answ
 	var actions []string
 	var destinations []target
 	var err error
-	if q.Resource, err = webtarget.URL(g.config.BaseURL, sentPath(r.URL)); err == nil {
+	if g.config.Bearer {
+		q.Token, err = g.readBearer(r)
+	}
+	var refused error
+	q.Resource, refused = webtarget.URL(g.config.BaseURL, sentPath(r.URL))
+	if err = cmp.Or(err, refused); err == nil {
 		if g.config.SOAP {
 			q.Subject, actions, err = g.readSOAP(w, r, q.Resource)
 		} else if q.Subject, err = g.readSubject(r); err == nil {
@@ -154,9 +170,9 @@ func (g *Guard) decide(w http.ResponseWriter, r *http.Request) (q Question, answ
 	}
 	switch {
 	case errors.Is(err, xmlsig.ErrBusy), errors.Is(err, pki.ErrRevocationUnknown), errors.Is(err, errLogin):
-		return q, Answer{Indeterminate, err.Error()}
+		return q, Answer{Reason: err.Error()}
 	case err != nil:
-		return q, Answer{Deny, err.Error()}
+		return q, Answer{Decision: Deny, Reason: err.Error()}
 	case g.config.Params != nil:
 		q.Params = g.config.Params(r)
 	}
@@ -185,6 +201,8 @@ var errLogin = errors.New("the service could not tell who the user is")
 
 func (g *Guard) readSubject(r *http.Request) (subject string, err error) {
 	switch {
+	case g.config.Bearer:
+		return "", nil
 	case g.config.Subject != nil:
 		if subject, err = g.config.Subject(r); err != nil {
 			err = fmt.Errorf("%w: %w", errLogin, err)

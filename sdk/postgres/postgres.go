@@ -37,7 +37,7 @@ var errAddress = errors.New("the PostgreSQL address cannot be read, or names a f
 // row_security=on.
 func Open(address string) (*DB, error) {
 	// Without TLS to fall back from, pgx lists each host once.
-	all, err := pgxpool.ParseConfig(override(address, "sslmode", "disable"))
+	all, err := pgxpool.ParseConfig(With(address, "sslmode", "disable"))
 	if err != nil {
 		return nil, errAddress
 	}
@@ -62,9 +62,9 @@ func Open(address string) (*DB, error) {
 	}
 	for _, round := range rounds {
 		for _, p := range places {
-			h := &host{address: override(override(address, "host", p.name), "port", strconv.Itoa(int(p.port))), ip: p.ip}
+			h := &host{address: With(With(address, "host", p.name), "port", strconv.Itoa(int(p.port))), ip: p.ip}
 			if round != "" {
-				h.address = override(h.address, "target_session_attrs", round)
+				h.address = With(h.address, "target_session_attrs", round)
 			}
 			if err := h.open(); err != nil {
 				db.Close()

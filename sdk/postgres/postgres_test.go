@@ -276,9 +276,9 @@ func FuzzOverride(f *testing.F) {
 		if err != nil {
 			return
 		}
-		after, err := pgconn.ParseConfig(override(address, "application_name", value))
+		after, err := pgconn.ParseConfig(With(address, "application_name", value))
 		if err != nil || after.RuntimeParams["application_name"] != value || after.Password != before.Password || after.User != before.User || after.Database != before.Database {
-			t.Fatalf("%q became %q: %v", address, override(address, "application_name", value), err)
+			t.Fatalf("%q became %q: %v", address, With(address, "application_name", value), err)
 		}
 	})
 }

@@ -43,8 +43,8 @@ var openEnd = regexp.MustCompile(`(?s)^((?:[^=]+=[\s\v]*(?:'(?:[^'\\]|\\.)*'|` +
 
 const bare = `(?:[^'\s\v\\]|\\.)(?:[^\s\v\\]|\\.)*`
 
-// override gives a setting another value. In both forms of address the last one counts.
-func override(address, key, value string) string {
+// With returns an address in which a setting has another value. In both forms of address the last one counts.
+func With(address, key, value string) string {
 	rest, isURL := strings.CutPrefix(address, "postgres://")
 	if !isURL {
 		rest, isURL = strings.CutPrefix(address, "postgresql://")
@@ -74,7 +74,7 @@ func (h *host) config(prepare bool) (*pgx.ConnConfig, error) {
 	pool, err := pgxpool.ParseConfig(h.address)
 	// Only sslmode=allow and prefer have a fallback.
 	if err == nil && len(pool.ConnConfig.Fallbacks) > 0 && strings.HasPrefix(setting(pool.ConnConfig, "requiressl"), "1") {
-		pool, err = pgxpool.ParseConfig(override(h.address, "sslmode", "require"))
+		pool, err = pgxpool.ParseConfig(With(h.address, "sslmode", "require"))
 	}
 	if err != nil {
 		return nil, errAddress

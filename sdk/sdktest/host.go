@@ -23,6 +23,7 @@ type Host struct {
 	Files       map[string]string
 	Secrets     map[string]string
 	Directories []Directory
+	Databases []Database
 	// HTTP lists the granted origins, such as the URL of an httptest.Server.
 	HTTP []string
 	// Log defaults to the test's output.
@@ -36,6 +37,13 @@ type Directory struct {
 	LDIF   string
 	Suffix string
 	Search func(context.Context, sdk.Search) ([]sdk.Entry, error)
+}
+
+// Database is a granted database: whatever Query answers.
+type Database struct {
+	Name    string
+	Dialect sdk.Dialect
+	Query   func(context.Context, sdk.SQLQuery) (sdk.Rows, error)
 }
 
 func (h Host) broker(t testing.TB) *broker.Broker {
@@ -56,6 +64,9 @@ func (h Host) broker(t testing.TB) *broker.Broker {
 			d.Suffix, d.Search = embedded.Suffix(), embedded.Search
 		}
 		opts.Directories = append(opts.Directories, broker.Directory{Name: d.Name, Suffix: d.Suffix, Search: d.Search})
+	}
+	for _, d := range h.Databases {
+		opts.Databases = append(opts.Databases, broker.Database(d))
 	}
 	for _, origin := range h.HTTP {
 		opts.HTTP = append(opts.HTTP, broker.Origin{URL: origin})

@@ -17,6 +17,10 @@ const (
 
 const maxSubAuthorities = 15
 
+// Pending takes the first place of subject.sids, which is that of the subject's own SID, where
+// an enricher knows only groups' SIDs. The host drops it once another gives the subject's own.
+const Pending = "S-1-0-1"
+
 // IsAccount reports whether a canonical SID belongs to a Windows domain or machine.
 func IsAccount(sid string) bool { return strings.HasPrefix(sid, "S-1-5-21-") }
 

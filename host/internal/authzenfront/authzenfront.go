@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -17,6 +18,7 @@ import (
 	"github.com/azbridge/azbridge/host/internal/callers"
 	"github.com/azbridge/azbridge/host/internal/front"
 	"github.com/azbridge/azbridge/internal/file/ijson"
+	"github.com/azbridge/azbridge/internal/name/secret"
 	"github.com/azbridge/azbridge/internal/protocol/authzen"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -48,6 +50,9 @@ type call struct {
 func Routes(env *front.Env) map[string]http.Handler {
 	a := &api{Env: env, contentType: []string{"application/json"}, searches: make(chan struct{}, maxSearches)}
 	a.buffers.New = func() any { return new(bytes.Buffer) }
+	for i, name := range env.Config.AuthZEN.Attributes {
+		env.WarnOfReturned(name, "authzen", "attributes", strconv.Itoa(i))
+	}
 	routes := map[string]http.Handler{
 		authzen.EvaluationPath:  a.post(authzen.Single, a.evaluation),
 		authzen.EvaluationsPath: a.post(authzen.Batch, a.evaluations),
@@ -113,7 +118,7 @@ func (a *api) post(endpoint authzen.Endpoint, answer func(c *call, out []byte) (
 				w.Header().Set("Retry-After", "1")
 			}
 			a.NoteRefusal(r, status, err.Error())
-			http.Error(w, err.Error(), status)
+			http.Error(w, secret.Redact(err.Error()), status)
 			return
 		}
 		a.send(w, reply)

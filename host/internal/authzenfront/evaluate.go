@@ -1,11 +1,14 @@
 package authzenfront
 
 import (
+	"errors"
 	"net/http"
 	"time"
 
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/host/internal/judge"
 	"github.com/azbridge/azbridge/internal/protocol/authzen"
+	"github.com/azbridge/azbridge/internal/protocol/webtarget"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -52,7 +55,44 @@ func (a *api) decide(c *call, e *authzen.Evaluation) (authzen.Decision, error) {
 	if err != nil {
 		return authzen.Decision{}, err
 	}
-	return a.decision(&a.Decide(c.w, c.r, q).Rulings[0]), nil
+	if refusal, refused := a.identify(c, e, q); refused {
+		return refusal, nil
+	}
+	q.Returns = a.Config.AuthZEN.Attributes
+	answer := a.Decide(c.w, c.r, q)
+	decision := a.decision(&answer.Rulings[0])
+	if decision.Permit && q.Identity != nil {
+		decision.Subject = q.Subject
+	}
+	if decision.Permit && len(q.Returns) > 0 {
+		returned := make(sdk.Attributes, len(q.Returns))
+		for _, name := range q.Returns {
+			returned[name] = answer.Values(name)
+		}
+		decision.Attributes = string(append(appendFacts([]byte("{"), returned), '}'))
+	}
+	return decision, nil
+}
+
+// identify verifies a subject that is a token, and records a refusal. Its status goes in
+// the body: on the reply itself, a 401 would be about the caller.
+func (a *api) identify(c *call, e *authzen.Evaluation, q *host.Question) (refusal authzen.Decision, refused bool) {
+	if !e.Subject.IsToken() {
+		return refusal, false
+	}
+	err := a.Identify(c.r, q, e.Subject.ID)
+	if err == nil {
+		return refusal, false
+	}
+	ruling, status := host.Ruling{Reason: err.Error()}, http.StatusServiceUnavailable
+	if errors.Is(err, host.ErrBadToken) {
+		ruling.Decision, status = host.Deny, http.StatusUnauthorized
+		c.w.Header().Set("WWW-Authenticate", webtarget.Challenge(true))
+	}
+	judge.TakeOwn(q)
+	a.Judge.Refuse(c.w.Header(), q, ruling)
+	a.NoteRefusal(c.r, status, ruling.Reason)
+	return authzen.Decision{Status: status, Message: ruling.Reason}, true
 }
 
 func (a *api) decision(ruling *host.Ruling) authzen.Decision {
@@ -71,9 +111,11 @@ func (a *api) question(c *call, e *authzen.Evaluation, sought string) (*host.Que
 		return nil, err
 	}
 	params, err := a.params(e)
-	return &host.Question{
-		Caller: c.caller, Subject: e.Subject.ID, Resource: e.Resource.ID, Actions: []sdk.Action{{Name: e.Action.ID}}, Params: params,
-	}, err
+	q := &host.Question{Caller: c.caller, Resource: e.Resource.ID, Actions: []sdk.Action{{Name: e.Action.ID}}, Params: params}
+	if !e.Subject.IsToken() {
+		q.Subject = e.Subject.ID
+	}
+	return q, err
 }
 
 // typeParams are the parameters of a question that has only its two types. Most

@@ -16,6 +16,9 @@ func (a *api) query(c *call, out []byte) ([]byte, error) {
 		return nil, err
 	}
 	q.Actions[0].Namespace = sdk.QueryNamespace
+	if refusal, refused := a.identify(c, &c.Evaluation, q); refused {
+		return refusal.Append(out), nil
+	}
 	answer := a.Decide(c.w, c.r, q)
 	if answer.Items == nil {
 		return a.decision(&answer.Rulings[0]).Append(out), nil

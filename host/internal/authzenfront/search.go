@@ -57,6 +57,8 @@ type page struct {
 	next  string
 	// incomplete says why the search as a whole may lack results.
 	incomplete string
+	// status goes with that, if it is not 503.
+	status int
 }
 
 // search asks the chain about each candidate, so that it cannot disagree with an
@@ -66,8 +68,15 @@ func (a *api) search(kind searchKind, c *call, out []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	if settings := &a.Config.AuthZEN; !isType(settings.SubjectTypes, c.Subject.Type) || !isType(settings.ResourceTypes, c.Resource.Type) {
+	settings, known := &a.Config.AuthZEN, kind.topic != sdk.Subjects // no search finds a token
+	if !c.Subject.IsToken() {
+		known = isType(settings.SubjectTypes, c.Subject.Type)
+	}
+	if !known || !isType(settings.ResourceTypes, c.Resource.Type) {
 		return a.appendPage(out, page{}, kind, c), nil
+	}
+	if refusal, refused := a.identify(c, &c.Evaluation, q); refused {
+		return a.appendPage(out, page{incomplete: refusal.Message, status: refusal.Status}, kind, c), nil
 	}
 	p, err := a.find(kind, c, q)
 	if err != nil {
@@ -121,7 +130,9 @@ func (a *api) list(ctx context.Context, kind searchKind, q *host.Question, id di
 	for _, chain := range chains {
 		some := a.Gen.List(ctx, chain, query)
 		for _, item := range some.Items {
-			all.names = append(all.names, item.Name)
+			if item.Kind != sdk.KindOther {
+				all.names = append(all.names, item.Name)
+			}
 		}
 		all.partial = cmp.Or(all.partial, some.Partial)
 	}
@@ -198,7 +209,7 @@ func (a *api) appendPage(out []byte, p page, kind searchKind, c *call) []byte {
 	out = ijson.AppendText(append(out, `{"page":{"next_token":`...), p.next)
 	out = append(strconv.AppendInt(append(out, `,"count":`...), int64(len(p.names)), 10), '}')
 	if p.incomplete != "" {
-		out = append(authzen.AppendError(append(out, `,"context":{"incomplete":true,`...), http.StatusServiceUnavailable, p.incomplete), '}')
+		out = append(authzen.AppendError(append(out, `,"context":{"incomplete":true,`...), cmp.Or(p.status, http.StatusServiceUnavailable), p.incomplete), '}')
 	}
 	out = append(out, `,"results":[`...)
 	for i, name := range p.names {

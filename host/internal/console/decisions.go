@@ -27,7 +27,7 @@ func (row decisionRow) Again(chain string) string {
 	}
 	return link("try", "subject", subject, "resource", row.Resource, "action", row.Answer.Action, "namespace", row.Answer.Namespace,
 		"params", row.ParamsText(), "time", row.Time.Format(time.RFC3339Nano), "caller", row.Caller, "chain", chain,
-		"masked", strings.Join(row.Masked, ", "))
+		"claims", string(row.Claims), "masked", strings.Join(row.Masked, ", "))
 }
 
 // Reported is true if the caller got its answer from its own system, which cannot be asked again.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/file/decisionlog"
+	"github.com/azbridge/azbridge/internal/name/secret"
 	"github.com/azbridge/azbridge/internal/tool/param"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -19,12 +20,13 @@ import (
 const maxSuggestions = 300
 
 // tryForm is a question as it was typed.
-type tryForm struct{ Subject, Resource, Action, Namespace, Params, Time, Caller, Chain string }
+type tryForm struct{ Subject, Resource, Action, Namespace, Params, Time, Caller, Chain, Claims string }
 
 type tryView struct {
 	Form                         tryForm
 	Chains                       []string
 	Subjects, Resources, Actions []string
+	Tokens                       bool
 	Fault, Masked                string
 	// Answer is nil until a whole question is asked.
 	Answer  *host.Answer
@@ -44,9 +46,9 @@ type stage struct {
 
 // try asks the chain itself, so nothing is logged, counted or shadowed.
 func (c *console) try(r *http.Request) view {
-	field := func(name string) string { return strings.TrimSpace(r.FormValue(name)) }
-	v := &tryView{Chains: c.Gen.Chains(), Masked: field("masked"), Form: tryForm{
-		field("subject"), field("resource"), field("action"), field("namespace"), field("params"), field("time"), field("caller"), field("chain"),
+	field := func(name string) string { return secret.Redact(strings.TrimSpace(r.FormValue(name))) }
+	v := &tryView{Tokens: len(c.Gen.Config().Issuers) > 0, Chains: c.Gen.Chains(), Masked: field("masked"), Form: tryForm{
+		field("subject"), field("resource"), field("action"), field("namespace"), field("params"), field("time"), field("caller"), field("chain"), field("claims"),
 	}}
 	page := view{template: "try", title: "Try a decision", data: v}
 	if v.Form.Action == "" || v.Form.Resource == "" {
@@ -55,6 +57,12 @@ func (c *console) try(r *http.Request) view {
 		return page
 	}
 	q, err := v.Form.question()
+	if err == nil && v.Form.Claims != "" {
+		if q.Identity, err = c.Gen.ReadClaims(v.Form.Claims); err == nil {
+			v.Form.Subject = q.Identity.Subject
+			v.Stages = []stage{{Call: host.Call{Handler: q.Identity.Issuer, Kind: "token"}, Adds: q.Identity.Attributes}}
+		}
+	}
 	if err != nil {
 		v.Fault, page.status = err.Error(), http.StatusBadRequest
 		return page

@@ -1,6 +1,7 @@
 // Package forwardauth answers the subrequests by which nginx, Traefik, Caddy and
-// Envoy ask whether to let a web request through: 200 for Permit, 403 for Deny and
-// 503 for Indeterminate, which includes every fault of the proxy's own.
+// Envoy ask whether to let a web request through: 200 for Permit, 403 for Deny, 401 for
+// a user's token that is missing or bad, and 503 for Indeterminate, which includes every
+// fault of the proxy's own.
 package forwardauth
 
 import (
@@ -17,7 +18,9 @@ import (
 	"github.com/azbridge/azbridge/host/internal/callers"
 	"github.com/azbridge/azbridge/host/internal/front"
 	"github.com/azbridge/azbridge/internal/name/resource"
+	"github.com/azbridge/azbridge/internal/name/secret"
 	"github.com/azbridge/azbridge/internal/protocol/webtarget"
+	"github.com/azbridge/azbridge/internal/trust/token"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -34,7 +37,8 @@ type handler struct {
 
 type proxy struct {
 	config.ForwardAuth
-	hosts resource.Hosts
+	hosts   resource.Hosts
+	returns []string
 }
 
 // New returns the route's handler.
@@ -49,7 +53,10 @@ func New(env *front.Env) (http.Handler, error) {
 		if err != nil {
 			return nil, env.Config.Blame([]string{"callers", name, "forward_auth", "hosts"}, err)
 		}
-		h.proxies[name] = &proxy{*settings, hosts}
+		h.proxies[name] = &proxy{*settings, hosts, slices.Sorted(maps.Values(settings.Reply))}
+		for header, attribute := range settings.Reply {
+			env.WarnOfReturned(attribute, "callers", name, "forward_auth", "reply", header)
+		}
 	}
 	return h, nil
 }
@@ -67,36 +74,100 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	method, authority, target, err := p.guarded(r)
-	if err != nil {
+	address, addressErr := p.address(r.Header)
+	if err = cmp.Or(err, addressErr); err != nil {
 		h.refuseProxy(w, r, http.StatusBadRequest, err)
 		return
 	}
-	q := &host.Question{Caller: caller}
-	destinations, err := p.fill(q, r, method, authority, target)
+	q := &host.Question{Caller: caller, Returns: p.returns}
+	var destinations []*host.Question
+	status, err := h.identify(p, q, r)
+	if err == nil {
+		status = http.StatusForbidden
+		if q.Params, err = p.params(target, r.Header, address); err == nil {
+			destinations, err = p.fill(q, r, method, authority, target)
+		}
+	}
 	if err != nil {
 		path, _, _ := strings.Cut(target, "?")
 		q.Resource, q.Actions = "https://"+authority+path, []sdk.Action{{Name: cmp.Or(p.Actions[method], method)}}
-		h.Judge.Deny(w.Header(), q, err.Error())
-		h.NoteRefusal(r, http.StatusForbidden, err.Error())
-		http.Error(w, err.Error(), http.StatusForbidden)
+		h.refuseUser(w, r, q, status, err)
 		return
 	}
 	// Proxies pass on the user's headers, and a user has no say in what this one means.
 	r.Header.Del(front.ViaHeader)
 	answer := h.Decide(w, r, q)
+	decision := answer.Decision()
 	for _, destination := range destinations {
-		if answer.Decision() == host.Permit {
-			answer = h.Decide(w, r, destination)
+		if decision == host.Permit {
+			there := h.Decide(w, r, destination)
+			decision = there.Decision()
 		}
 	}
-	switch answer.Decision() {
-	case host.Permit:
+	switch {
+	case decision == host.Permit:
+		for name, attribute := range p.Reply {
+			// An empty one is sent too, so that a proxy which copies it replaces the user's.
+			w.Header().Set(name, joinValues(answer.Values(attribute)))
+		}
 		w.WriteHeader(http.StatusOK)
-	case host.Deny:
+	case decision == host.Deny && answer.Subject.Anonymous && p.TokenHeader != "":
+		w.Header().Set("WWW-Authenticate", webtarget.Challenge(false))
+		http.Error(w, errNoToken.Error(), http.StatusUnauthorized)
+	case decision == host.Deny:
 		http.Error(w, "access denied", http.StatusForbidden)
 	default:
-		http.Error(w, "access could not be decided; try again later", http.StatusServiceUnavailable)
+		http.Error(w, undecided, http.StatusServiceUnavailable)
 	}
+}
+
+const undecided = "access could not be decided; try again later"
+
+var errNoToken = errors.New("the request has no token")
+
+// identify fills in who the user is, or returns the status with which to refuse. A bad
+// token is never passed over in favour of a name.
+func (h *handler) identify(p *proxy, q *host.Question, r *http.Request) (status int, err error) {
+	for _, name := range [...]string{p.SubjectHeader, p.TokenHeader} {
+		if len(r.Header.Values(name)) > 1 {
+			return http.StatusForbidden, fmt.Errorf("the header %s is repeated", name)
+		}
+	}
+	bearer, subject := r.Header.Get(p.TokenHeader), r.Header.Get(p.SubjectHeader)
+	if scheme, _, spaced := strings.Cut(bearer, " "); spaced && !strings.EqualFold(scheme, "Bearer") || isPlaceholder(bearer) {
+		bearer = "" // such as the password that the proxy has checked
+	}
+	switch {
+	case token.Bare(bearer) != "":
+		if err := h.Identify(r, q, bearer); errors.Is(err, host.ErrBadToken) {
+			return http.StatusUnauthorized, err
+		} else if err != nil {
+			return http.StatusServiceUnavailable, err
+		}
+	case subject != "" && !isPlaceholder(subject):
+		q.Subject = subject
+	case p.TokenHeader != "" && !p.AllowAnonymous:
+		return http.StatusUnauthorized, errNoToken
+	}
+	return 0, nil
+}
+
+// refuseUser answers a request that no chain is asked about.
+func (h *handler) refuseUser(w http.ResponseWriter, r *http.Request, q *host.Question, status int, err error) {
+	ruling := host.Ruling{Decision: host.Deny, Reason: secret.Redact(err.Error())}
+	shown := ruling.Reason
+	switch {
+	case status == http.StatusServiceUnavailable:
+		ruling.Decision, shown = host.Indeterminate, undecided
+	case errors.Is(err, host.ErrBadToken):
+		w.Header().Set("WWW-Authenticate", webtarget.Challenge(true))
+		shown = host.ErrBadToken.Error()
+	case status == http.StatusUnauthorized:
+		w.Header().Set("WWW-Authenticate", webtarget.Challenge(false))
+	}
+	h.Judge.Refuse(w.Header(), q, ruling)
+	h.NoteRefusal(r, status, ruling.Reason)
+	http.Error(w, shown, status)
 }
 
 // refuseProxy answers 503, and counts the fault by the status that another caller
@@ -114,12 +185,6 @@ func (h *handler) refuseProxy(w http.ResponseWriter, r *http.Request, status int
 // fill completes the question about a request's own URL, and returns those about
 // its WebDAV destination. All must be permitted.
 func (p *proxy) fill(q *host.Question, r *http.Request, method, authority, target string) ([]*host.Question, error) {
-	if len(r.Header.Values(p.SubjectHeader)) > 1 {
-		return nil, fmt.Errorf("the header %s is repeated", p.SubjectHeader)
-	}
-	if subject := r.Header.Get(p.SubjectHeader); !isPlaceholder(subject) {
-		q.Subject = subject
-	}
 	own, err := p.host(authority)
 	if err != nil {
 		return nil, err

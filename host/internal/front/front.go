@@ -17,6 +17,7 @@ import (
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/callers"
 	"github.com/azbridge/azbridge/host/internal/judge"
+	"github.com/azbridge/azbridge/internal/name/secret"
 	"github.com/azbridge/azbridge/internal/protocol/pdp"
 )
 
@@ -53,8 +54,25 @@ func (e *Env) NoteRefusal(r *http.Request, status int, cause string) {
 	e.Judge.Observer.Refused(status)
 	e.logLimit.Do(func() { e.logLimit.Limiter = rate.NewLimiter(rate.Every(time.Second), 10) })
 	if e.logLimit.Allow() {
-		e.Log.Warn("request refused", "path", fmt.Sprintf("%.100s", r.URL.Path), "from", r.RemoteAddr, "cause", cause)
+		e.Log.Warn("request refused", "path", fmt.Sprintf("%.100s", secret.Redact(r.URL.Path)), "from", r.RemoteAddr, "cause", secret.Redact(cause))
 	}
+}
+
+// WarnOfReturned points out a name for [host.Answer.Values] that can never have any.
+func (e *Env) WarnOfReturned(name string, key ...string) {
+	if !e.Gen.Gives(name) {
+		e.Log.Warn(e.Config.Errorf(key, "nothing writes the attribute %q, so it is always empty", name).Error())
+	}
+}
+
+// Identify makes a token's bearer the subject of a question. After an error it has none.
+func (e *Env) Identify(r *http.Request, q *host.Question, token string) (err error) {
+	if q.Identity, err = e.Gen.VerifyToken(r.Context(), token); err != nil {
+		q.Subject = ""
+		return err
+	}
+	q.Subject = q.Identity.Subject
+	return nil
 }
 
 // Decide answers a question that arrived in r. It sets a header on w, so calls

@@ -94,17 +94,15 @@ func (j *Judge) Decide(ctx context.Context, reply, request http.Header, q *host.
 	if len(q.Actions) == 0 {
 		return j.gen.Decide(ctx, q)
 	}
-	if reply[IDHeader] == nil {
-		reply[IDHeader] = []string{newID()}
-	}
+	id := idIn(reply)
 	if _, reported := own[paramOld]; reported {
-		return j.compareReport(ctx, reply[IDHeader][0], q, own)
+		return j.compareReport(ctx, id, q, own)
 	}
 	answer := j.gen.Decide(ctx, q)
 	s := scratches.Get().(*scratch)
 	defer s.recycle()
 	record := &s.record
-	j.describe(record, reply[IDHeader][0], q, &answer)
+	j.describe(record, id, q, &answer)
 	span := j.Observer.Begin(request, &answer)
 	record.TraceID, record.Audit = span.TraceID, own[paramAudit].String()
 	if shadow := j.shadows[answer.Chain]; shadow != nil {
@@ -118,20 +116,26 @@ func (j *Judge) Decide(ctx context.Context, reply, request http.Header, q *host.
 	return answer
 }
 
-// Deny records that an endpoint has denied a question itself, and sets the record's
-// id in reply. The question may be malformed.
-func (j *Judge) Deny(reply http.Header, q *host.Question, reason string) {
+// Refuse records that an endpoint has itself ruled on a question, short of a Permit, and
+// sets the record's id in reply. The question may be malformed.
+func (j *Judge) Refuse(reply http.Header, q *host.Question, ruling host.Ruling) {
 	answer := host.Answer{Generation: j.gen.Number(), Time: time.Now(), Subject: sdk.Subject{Anonymous: q.Subject == ""}}
 	for range q.Actions {
-		answer.Rulings = append(answer.Rulings, host.Ruling{Decision: host.Deny, Reason: reason})
+		answer.Rulings = append(answer.Rulings, ruling)
 	}
 	var record decisionlog.Record
-	j.describe(&record, newID(), q, &answer)
-	record.Kind, reply[IDHeader] = decisionlog.KindRefusal, []string{record.ID}
-	if j.writer != nil {
-		j.writer.Add(record.Append(nil))
+	j.describe(&record, idIn(reply), q, &answer)
+	record.Kind = decisionlog.KindRefusal
+	j.write(&record)
+	j.Observer.Ruled(ruling.Decision, &record)
+}
+
+// idIn returns the id of a request's decisions, which it first puts in the reply.
+func idIn(reply http.Header) string {
+	if reply[IDHeader] == nil {
+		reply[IDHeader] = []string{newID()}
 	}
-	j.Observer.Denied(&record)
+	return reply[IDHeader][0]
 }
 
 func permits(r host.Ruling) bool { return r.Decision == host.Permit }

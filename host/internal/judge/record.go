@@ -47,6 +47,9 @@ func (j *Judge) describe(r *decisionlog.Record, id string, q *host.Question, a *
 		Params: decisionlog.Params(q.Params), Chain: a.Chain, Generation: a.Generation,
 		Answers: appendAnswers(r.Answers[:0], q, a), Calls: r.Calls[:0],
 	}
+	if q.Identity != nil {
+		r.Claims = decisionlog.Claims(q.Identity.Claims)
+	}
 	// This server alone would tell a reader nothing.
 	if len(q.Via) > 1 {
 		r.Via = q.Via

@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/azbridge/azbridge/internal/file/decisionlog"
+	"github.com/azbridge/azbridge/sdk"
 )
 
 // Bounds on what the console remembers. A larger record is kept shortened.
@@ -15,6 +16,7 @@ const (
 	RingSize       = 200
 	maxKeptBytes   = 4 << 10
 	maxKeptAnswers = 16
+	maxKeptClaims  = 16 << 10
 )
 
 // Kept is a recent decision, with its parameters masked as in the log.
@@ -81,7 +83,9 @@ func (o *Observer) present(list []Kept) []Kept {
 
 func shorten(r decisionlog.Record) *decisionlog.Record {
 	r.Subject, r.Format, r.Resource, r.Audit = clip(r.Subject), clip(r.Format), clip(r.Resource), clip(r.Audit)
-	r.Params, r.Masked = nil, nil
+	if r.Params, r.Masked = nil, nil; len(r.Claims) > maxKeptClaims {
+		r.Claims, r.Masked = "", []string{sdk.AttrToken + "*"}
+	}
 	r.Answers, r.ShadowAnswers = clipAnswers(r.Answers), clipAnswers(r.ShadowAnswers)
 	r.Calls = slices.Clone(r.Calls)
 	for i := range r.Calls {

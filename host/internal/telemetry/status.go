@@ -36,6 +36,11 @@ func (status statusCollector) Collect(out chan<- prometheus.Metric) {
 		}
 	}
 
+	for _, is := range s.Issuers {
+		issuer := series{out, prometheus.Labels{"issuer": is.Name}}
+		issuer.gauge("azbridge_issuer_healthy", "0 if the last fetch of an issuer's keys failed.", one(is.Healthy))
+	}
+
 	seen := map[[2]string]bool{}
 	for _, d := range s.Directories {
 		// A server that holds two suffixes is listed twice, with the same counts.

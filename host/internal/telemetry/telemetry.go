@@ -75,8 +75,10 @@ func (o *Observer) Decided(span Span, record *decisionlog.Record, a *host.Answer
 	o.recent[a.Decision()].add(record)
 }
 
-// Denied notes a Deny that reached no chain.
-func (o *Observer) Denied(record *decisionlog.Record) { o.recent[host.Deny].add(record) }
+// Ruled keeps for the console an answer that an endpoint gave itself.
+func (o *Observer) Ruled(decision host.Decision, record *decisionlog.Record) {
+	o.recent[decision].add(record)
+}
 
 // Comparison is what came of asking a shadow.
 type Comparison uint8

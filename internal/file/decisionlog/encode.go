@@ -26,6 +26,9 @@ func (r *Record) Append(buf []byte) []byte {
 	if len(r.Params) > 0 {
 		buf = r.Params.append(append(buf, `,"params":`...))
 	}
+	if r.Claims != "" {
+		buf = append(append(buf, `,"claims":`...), r.Claims...)
+	}
 	buf = appendStrings(buf, `,"masked":[`, r.Masked)
 	buf = appendMember(buf, `,"audit":`, r.Audit)
 	if r.Skipped > 0 {

@@ -1,15 +1,17 @@
 package decisionlog
 
 import (
+	"encoding/json"
 	"maps"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/azbridge/azbridge/internal/name/secret"
 	"github.com/azbridge/azbridge/sdk"
 )
 
-// Mask chooses the parameters whose values must not be recorded.
+// Mask chooses the parameters and claims whose values must not be recorded.
 type Mask []sdk.Pattern
 
 // NewMask returns a mask of names, each of which may end in "*". It ignores
@@ -34,17 +36,17 @@ func (m Mask) hides(name string) bool {
 	})
 }
 
-// Apply moves the chosen parameters from r.Params to r.Masked, and blanks their
-// values where a reason, an error or the audit name repeats them. It leaves the map that
-// r.Params held as it was.
+// Apply moves the chosen parameters and claims to r.Masked, and blanks their values where
+// a reason, an error or the audit name repeats them. Even an empty mask takes out every
+// token. It leaves the map that r.Params held as it was.
 func (m Mask) Apply(r *Record) {
-	if len(m) == 0 {
+	if dropTokens(r); len(m) == 0 {
 		return
 	}
 	if r.Audit != "" && m.hides(AuditParam) {
 		r.Audit = "***"
 	}
-	var hidden, secrets []string
+	hidden, secrets := m.hideClaims(r)
 	for name, value := range r.Params {
 		if m.hides(name) {
 			hidden, secrets = append(hidden, name), appendSpellings(secrets, value)
@@ -69,6 +71,73 @@ func (m Mask) Apply(r *Record) {
 	for i := range r.Calls {
 		r.Calls[i].Error = blank(r.Calls[i].Error, secrets)
 	}
+}
+
+// hideClaims takes out of r.Claims those that the mask chooses as token.NAME.
+func (m Mask) hideClaims(r *Record) (hidden, secrets []string) {
+	var claims map[string]json.RawMessage
+	if r.Claims == "" || json.Unmarshal([]byte(r.Claims), &claims) != nil {
+		return nil, nil
+	}
+	for name, value := range claims {
+		if m.hides(sdk.AttrToken + name) {
+			hidden = append(hidden, sdk.AttrToken+name)
+			var items []string
+			if json.Unmarshal(value, &items) != nil {
+				items = []string{strings.Trim(string(value), `"`)}
+			}
+			secrets = append(secrets, items...)
+			delete(claims, name)
+		}
+	}
+	if len(hidden) > 0 {
+		rest, _ := json.Marshal(claims) // it was JSON
+		r.Claims = Claims(rest)
+	}
+	return hidden, secrets
+}
+
+// dropTokens blanks each token that a caller has put in a question. The question then counts
+// as masked, unless the token was in a URL's query, which plays no part in a decision.
+func dropTokens(r *Record) {
+	clean := func(name string, text *string) {
+		if redacted := secret.Redact(*text); redacted != *text {
+			beforeQuery := func(s string) string { s, _, _ = strings.Cut(s, "?"); return s }
+			if name != "" && (name != "resource" || beforeQuery(redacted) != beforeQuery(*text)) {
+				r.Masked = append(r.Masked, name)
+			}
+			*text = redacted
+		}
+	}
+	clean("subject", &r.Subject)
+	clean("resource", &r.Resource)
+	clean("", &r.Audit)
+	for _, answers := range [...][]Answer{r.Answers, r.ShadowAnswers} {
+		for i := range answers {
+			clean("action", &answers[i].Action)
+		}
+	}
+	var holders []string
+	for name, value := range r.Params {
+		if holdsToken(&value) {
+			holders = append(holders, name)
+		}
+	}
+	if len(holders) > 0 {
+		r.Params = maps.Clone(r.Params)
+		maps.DeleteFunc(r.Params, func(name string, _ sdk.Value) bool { return slices.Contains(holders, name) })
+		r.Masked = append(r.Masked, holders...)
+		slices.Sort(r.Masked)
+	}
+}
+
+func holdsToken(v *sdk.Value) bool {
+	for i := range v.List {
+		if holdsToken(&v.List[i]) {
+			return true
+		}
+	}
+	return secret.Redact(v.Str) != v.Str
 }
 
 // appendSpellings adds the ways in which a message is likely to write a value.

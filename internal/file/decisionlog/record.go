@@ -4,6 +4,7 @@
 package decisionlog
 
 import (
+	"errors"
 	"time"
 
 	"github.com/azbridge/azbridge/sdk"
@@ -19,7 +20,7 @@ const (
 	// KindShadow repeats a decision's record, under the same id, with the
 	// differing answers of a shadow chain.
 	KindShadow = "shadow"
-	// KindRefusal is a Deny that an endpoint gave without asking a chain, so
+	// KindRefusal is an answer that an endpoint gave without asking a chain, so
 	// asking its question again would tell nothing.
 	KindRefusal = "refusal"
 	// KindReported holds the answers that a caller got from its own system. The chain that
@@ -51,11 +52,14 @@ type Record struct {
 	Anonymous bool     `json:"anonymous"`
 	Resource  string   `json:"resource"`
 	Params    Params   `json:"params"`
+	// Claims are those of the token that named the subject, if one did.
+	Claims Claims `json:"claims"`
 	// Audit is the caller's own name for the check.
 	Audit string `json:"audit"`
 	// Skipped counts the caller's earlier answers that it could not report.
 	Skipped int64 `json:"skipped"`
-	// Masked names the parameters that were sent but are left out of Params.
+	// Masked names the parameters and claims that were sent but are left out, and any other
+	// member from which a token was taken.
 	Masked []string `json:"masked"`
 
 	Chain      string   `json:"chain"`
@@ -67,6 +71,20 @@ type Record struct {
 
 	ShadowChain   string   `json:"shadow_chain"`
 	ShadowAnswers []Answer `json:"shadow_answers"`
+}
+
+// Claims is a JSON object on one line, or empty.
+type Claims string
+
+// UnmarshalJSON keeps the object as it is written.
+func (c *Claims) UnmarshalJSON(data []byte) error {
+	if string(data) == "null" {
+		return nil
+	} else if data[0] != '{' {
+		return errors.New("the claims are not a JSON object")
+	}
+	*c = Claims(data)
+	return nil
 }
 
 // Answer is the decision on one action.
@@ -107,7 +125,7 @@ func (r *Record) Actions() []sdk.Action {
 
 // Size estimates the memory that a record keeps alive.
 func (r *Record) Size() int {
-	n := len(r.Subject) + len(r.Format) + len(r.Resource) + len(r.Audit)
+	n := len(r.Subject) + len(r.Format) + len(r.Resource) + len(r.Audit) + len(r.Claims)
 	for _, answers := range [2][]Answer{r.Answers, r.ShadowAnswers} {
 		for i := range answers {
 			n += len(answers[i].Action) + len(answers[i].Namespace) + len(answers[i].Reason)

@@ -98,7 +98,7 @@ func (m match) holds(f ldapfilter.Filter, negated bool) (bool, error) {
 	}
 	_, standard := attributeSchema()[asked.name]
 	switch {
-	case held && f.Op == ldapfilter.Approx:
+	case held && f.Op == ldapfilter.Approx && asked.name != "uniquemember":
 		return false, cannotEvaluate(f, "each server has its own idea of what sounds alike")
 	case !standard && !m.present[asked.name] && (negated || strings.Contains(asked.name, ".")):
 		return false, cannotEvaluate(f, "no entry in the file has %s, which may be another name of one that is there", f.Attribute)
@@ -147,6 +147,9 @@ func valueMatches(f ldapfilter.Filter, attribute, value string) bool {
 		held, err := strconv.ParseInt(value, 10, 64)
 		mask, _ := strconv.ParseInt(f.Parts[0], 10, 64)
 		return err == nil && (held&mask == mask || f.Rule == ruleAnyBit && held&mask != 0)
+	case f.Op == ldapfilter.Approx && attribute == "uniquemember": // as OpenLDAP, it leaves out a unique identifier
+		name, _, _ := strings.Cut(value, "#'")
+		return equalValues(attribute, name, f.Parts[0])
 	case len(f.Parts) > 1:
 		return hasSubstrings(value, f.Parts, foldFor(attribute))
 	default:

@@ -64,6 +64,8 @@ func (c Cause) sentinel() error {
 		return context.Canceled
 	case Cause_CAUSE_NO_SUCH_ATTRIBUTE:
 		return sdk.ErrNoSuchAttribute
+	case Cause_CAUSE_BAD_QUERY:
+		return sdk.ErrBadQuery
 	default:
 		return nil
 	}

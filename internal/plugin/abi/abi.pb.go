@@ -6,10 +6,11 @@ package abi
 
 import (
 	fmt "fmt"
-	protobuf_go_lite "github.com/aperturerobotics/protobuf-go-lite"
 	io "io"
 	math "math"
 	strconv "strconv"
+
+	protobuf_go_lite "github.com/aperturerobotics/protobuf-go-lite"
 )
 
 // The contract between azbridge and a plugin, for both transports.
@@ -60,6 +61,7 @@ const (
 	Cause_CAUSE_DEADLINE          Cause = 4
 	Cause_CAUSE_CANCELLED         Cause = 5
 	Cause_CAUSE_NO_SUCH_ATTRIBUTE Cause = 6 // a base search tested an attribute that the server does not know
+	Cause_CAUSE_BAD_QUERY         Cause = 7 // an SQL query can never run as it is written
 )
 
 // Enum value maps for Cause.
@@ -72,6 +74,7 @@ var (
 		4: "CAUSE_DEADLINE",
 		5: "CAUSE_CANCELLED",
 		6: "CAUSE_NO_SUCH_ATTRIBUTE",
+		7: "CAUSE_BAD_QUERY",
 	}
 	Cause_value = map[string]int32{
 		"CAUSE_OTHER":             0,
@@ -81,6 +84,7 @@ var (
 		"CAUSE_DEADLINE":          4,
 		"CAUSE_CANCELLED":         5,
 		"CAUSE_NO_SUCH_ATTRIBUTE": 6,
+		"CAUSE_BAD_QUERY":         7,
 	}
 )
 
@@ -438,7 +442,7 @@ type Manifest struct {
 	Inputs   uint32     `protobuf:"varint,6,opt,name=inputs,proto3" json:"inputs,omitempty"`
 	Reads    []*Read    `protobuf:"bytes,7,rep,name=reads,proto3" json:"reads,omitempty"`
 	Writes   []string   `protobuf:"bytes,8,rep,name=writes,proto3" json:"writes,omitempty"` // attribute names, or prefixes followed by "*"
-	Needs    []string   `protobuf:"bytes,9,rep,name=needs,proto3" json:"needs,omitempty"`   // "ldap", "http"
+	Needs    []string   `protobuf:"bytes,9,rep,name=needs,proto3" json:"needs,omitempty"`   // "ldap", "http", "sql"
 	Subtrees []*Subtree `protobuf:"bytes,10,rep,name=subtrees,proto3" json:"subtrees,omitempty"`
 }
 
@@ -602,6 +606,7 @@ type Open struct {
 	Config        []byte       `protobuf:"bytes,1,opt,name=config,proto3" json:"config,omitempty"` // JSON; empty if there are no settings
 	Directories   []*Directory `protobuf:"bytes,2,rep,name=directories,proto3" json:"directories,omitempty"`
 	LogLevel      int32        `protobuf:"zigzag32,3,opt,name=log_level,json=logLevel,proto3" json:"logLevel,omitempty"` // the host drops Log calls below it
+	Databases     []*Database  `protobuf:"bytes,4,rep,name=databases,proto3" json:"databases,omitempty"`
 }
 
 func (x *Open) Reset() {
@@ -629,6 +634,39 @@ func (x *Open) GetLogLevel() int32 {
 		return x.LogLevel
 	}
 	return 0
+}
+
+func (x *Open) GetDatabases() []*Database {
+	if x != nil {
+		return x.Databases
+	}
+	return nil
+}
+
+type Database struct {
+	unknownFields []byte
+	Name          string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Dialect       string `protobuf:"bytes,2,opt,name=dialect,proto3" json:"dialect,omitempty"` // "postgres", "mysql", "sqlite", "sqlserver"
+}
+
+func (x *Database) Reset() {
+	*x = Database{}
+}
+
+func (*Database) ProtoMessage() {}
+
+func (x *Database) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Database) GetDialect() string {
+	if x != nil {
+		return x.Dialect
+	}
+	return ""
 }
 
 type Directory struct {
@@ -1341,6 +1379,7 @@ type Description struct {
 	Ignores       uint32   `protobuf:"varint,4,opt,name=ignores,proto3" json:"ignores,omitempty"`  // those of Manifest.inputs that this config does not read
 	Queries       bool     `protobuf:"varint,5,opt,name=queries,proto3" json:"queries,omitempty"`  // it answers an action in the namespace "urn:azbridge:query"
 	Schemes       []string `protobuf:"bytes,6,rep,name=schemes,proto3" json:"schemes,omitempty"`   // beginnings of resources' names after which routes match by whole parts
+	Kinds         []string `protobuf:"bytes,7,rep,name=kinds,proto3" json:"kinds,omitempty"`       // if any, those of Manifest.kinds that this config can fill
 }
 
 func (x *Description) Reset() {
@@ -1391,9 +1430,16 @@ func (x *Description) GetSchemes() []string {
 	return nil
 }
 
+func (x *Description) GetKinds() []string {
+	if x != nil {
+		return x.Kinds
+	}
+	return nil
+}
+
 type ListQuery struct {
 	unknownFields []byte
-	Topic         string       `protobuf:"bytes,1,opt,name=topic,proto3" json:"topic,omitempty"` // "subjects", "resources", "actions", "policy", "warnings", "aliases"
+	Topic         string       `protobuf:"bytes,1,opt,name=topic,proto3" json:"topic,omitempty"` // "subjects", "resources", "actions", "policy", "warnings", "aliases", "groups"
 	Attributes    []*Attribute `protobuf:"bytes,2,rep,name=attributes,proto3" json:"attributes,omitempty"`
 }
 
@@ -1522,6 +1568,7 @@ type HostCall struct {
 	//	*HostCall_Log
 	//	*HostCall_Canonical
 	//	*HostCall_Location
+	//	*HostCall_Sql
 	Method isHostCall_Method `protobuf_oneof:"method"`
 }
 
@@ -1594,6 +1641,13 @@ func (x *HostCall) GetLocation() string {
 	return ""
 }
 
+func (x *HostCall) GetSql() *SqlQuery {
+	if x, ok := x.GetMethod().(*HostCall_Sql); ok {
+		return x.Sql
+	}
+	return nil
+}
+
 type isHostCall_Method interface {
 	isHostCall_Method()
 }
@@ -1626,6 +1680,10 @@ type HostCall_Location struct {
 	Location string `protobuf:"bytes,8,opt,name=location,proto3,oneof"` // as in Time.location
 }
 
+type HostCall_Sql struct {
+	Sql *SqlQuery `protobuf:"bytes,9,opt,name=sql,proto3,oneof"`
+}
+
 func (*HostCall_File) isHostCall_Method() {}
 
 func (*HostCall_Secret) isHostCall_Method() {}
@@ -1640,6 +1698,8 @@ func (*HostCall_Canonical) isHostCall_Method() {}
 
 func (*HostCall_Location) isHostCall_Method() {}
 
+func (*HostCall_Sql) isHostCall_Method() {}
+
 // A reply sets error, or the field with the number of the call's method. The reply
 // to log is empty.
 type HostReply struct {
@@ -1651,6 +1711,7 @@ type HostReply struct {
 	Http          *HttpResponse `protobuf:"bytes,5,opt,name=http,proto3" json:"http,omitempty"`
 	Canonical     string        `protobuf:"bytes,7,opt,name=canonical,proto3" json:"canonical,omitempty"`
 	Location      []byte        `protobuf:"bytes,8,opt,name=location,proto3" json:"location,omitempty"` // the zone's rules, as a TZif file (RFC 8536)
+	Sql           *Rows         `protobuf:"bytes,9,opt,name=sql,proto3" json:"sql,omitempty"`
 }
 
 func (x *HostReply) Reset() {
@@ -1704,6 +1765,13 @@ func (x *HostReply) GetCanonical() string {
 func (x *HostReply) GetLocation() []byte {
 	if x != nil {
 		return x.Location
+	}
+	return nil
+}
+
+func (x *HostReply) GetSql() *Rows {
+	if x != nil {
+		return x.Sql
 	}
 	return nil
 }
@@ -1841,6 +1909,74 @@ func (x *Field) GetName() string {
 func (x *Field) GetValues() [][]byte {
 	if x != nil {
 		return x.Values
+	}
+	return nil
+}
+
+type SqlQuery struct {
+	unknownFields []byte
+	Database      string   `protobuf:"bytes,1,opt,name=database,proto3" json:"database,omitempty"`
+	Text          string   `protobuf:"bytes,2,opt,name=text,proto3" json:"text,omitempty"` // one SELECT, with @name for an argument and IN (@name) for a list
+	Args          []*Param `protobuf:"bytes,3,rep,name=args,proto3" json:"args,omitempty"`
+	MaxRows       uint32   `protobuf:"varint,4,opt,name=max_rows,json=maxRows,proto3" json:"maxRows,omitempty"` // more are an error; 0 leaves it to the host
+}
+
+func (x *SqlQuery) Reset() {
+	*x = SqlQuery{}
+}
+
+func (*SqlQuery) ProtoMessage() {}
+
+func (x *SqlQuery) GetDatabase() string {
+	if x != nil {
+		return x.Database
+	}
+	return ""
+}
+
+func (x *SqlQuery) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
+func (x *SqlQuery) GetArgs() []*Param {
+	if x != nil {
+		return x.Args
+	}
+	return nil
+}
+
+func (x *SqlQuery) GetMaxRows() uint32 {
+	if x != nil {
+		return x.MaxRows
+	}
+	return 0
+}
+
+type Rows struct {
+	unknownFields []byte
+	Columns       uint32    `protobuf:"varint,1,opt,name=columns,proto3" json:"columns,omitempty"`
+	Rows          []*Values `protobuf:"bytes,2,rep,name=rows,proto3" json:"rows,omitempty"`
+}
+
+func (x *Rows) Reset() {
+	*x = Rows{}
+}
+
+func (*Rows) ProtoMessage() {}
+
+func (x *Rows) GetColumns() uint32 {
+	if x != nil {
+		return x.Columns
+	}
+	return 0
+}
+
+func (x *Rows) GetRows() []*Values {
+	if x != nil {
+		return x.Rows
 	}
 	return nil
 }
@@ -2675,6 +2811,18 @@ func (m *Open) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	if m.unknownFields != nil {
 		i = protobuf_go_lite.EncodeRawBytes(dAtA, i, m.unknownFields)
 	}
+	if len(m.Databases) > 0 {
+		for iNdEx := len(m.Databases) - 1; iNdEx >= 0; iNdEx-- {
+			size, err := m.Databases[iNdEx].MarshalToSizedBufferVT(dAtA[:i])
+			if err != nil {
+				return 0, err
+			}
+			i -= size
+			i = protobuf_go_lite.EncodeVarint(dAtA, i, uint64(size))
+			i--
+			dAtA[i] = 0x22
+		}
+	}
 	if m.LogLevel != 0 {
 		i = protobuf_go_lite.EncodeZigzag32(dAtA, i, m.LogLevel)
 		i--
@@ -2694,6 +2842,48 @@ func (m *Open) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	}
 	if len(m.Config) > 0 {
 		i = protobuf_go_lite.EncodeBytes(dAtA, i, m.Config)
+		i--
+		dAtA[i] = 0xa
+	}
+	return len(dAtA) - i, nil
+}
+
+func (m *Database) MarshalVT() (dAtA []byte, err error) {
+	if m == nil {
+		return nil, nil
+	}
+	size := m.SizeVT()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBufferVT(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *Database) MarshalToVT(dAtA []byte) (int, error) {
+	size := m.SizeVT()
+	return m.MarshalToSizedBufferVT(dAtA[:size])
+}
+
+func (m *Database) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
+	if m == nil {
+		return 0, nil
+	}
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if m.unknownFields != nil {
+		i = protobuf_go_lite.EncodeRawBytes(dAtA, i, m.unknownFields)
+	}
+	if len(m.Dialect) > 0 {
+		i = protobuf_go_lite.EncodeString(dAtA, i, m.Dialect)
+		i--
+		dAtA[i] = 0x12
+	}
+	if len(m.Name) > 0 {
+		i = protobuf_go_lite.EncodeString(dAtA, i, m.Name)
 		i--
 		dAtA[i] = 0xa
 	}
@@ -3686,6 +3876,13 @@ func (m *Description) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	if m.unknownFields != nil {
 		i = protobuf_go_lite.EncodeRawBytes(dAtA, i, m.unknownFields)
 	}
+	if len(m.Kinds) > 0 {
+		for iNdEx := len(m.Kinds) - 1; iNdEx >= 0; iNdEx-- {
+			i = protobuf_go_lite.EncodeString(dAtA, i, m.Kinds[iNdEx])
+			i--
+			dAtA[i] = 0x3a
+		}
+	}
 	if len(m.Schemes) > 0 {
 		for iNdEx := len(m.Schemes) - 1; iNdEx >= 0; iNdEx-- {
 			i = protobuf_go_lite.EncodeString(dAtA, i, m.Schemes[iNdEx])
@@ -4062,6 +4259,29 @@ func (m *HostCall_Location) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	dAtA[i] = 0x42
 	return len(dAtA) - i, nil
 }
+func (m *HostCall_Sql) MarshalToVT(dAtA []byte) (int, error) {
+	size := m.SizeVT()
+	return m.MarshalToSizedBufferVT(dAtA[:size])
+}
+
+func (m *HostCall_Sql) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	if m.Sql != nil {
+		size, err := m.Sql.MarshalToSizedBufferVT(dAtA[:i])
+		if err != nil {
+			return 0, err
+		}
+		i -= size
+		i = protobuf_go_lite.EncodeVarint(dAtA, i, uint64(size))
+		i--
+		dAtA[i] = 0x4a
+	} else {
+		i = protobuf_go_lite.EncodeVarint(dAtA, i, 0)
+		i--
+		dAtA[i] = 0x4a
+	}
+	return len(dAtA) - i, nil
+}
 func (m *HostReply) MarshalVT() (dAtA []byte, err error) {
 	if m == nil {
 		return nil, nil
@@ -4090,6 +4310,16 @@ func (m *HostReply) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	_ = l
 	if m.unknownFields != nil {
 		i = protobuf_go_lite.EncodeRawBytes(dAtA, i, m.unknownFields)
+	}
+	if m.Sql != nil {
+		size, err := m.Sql.MarshalToSizedBufferVT(dAtA[:i])
+		if err != nil {
+			return 0, err
+		}
+		i -= size
+		i = protobuf_go_lite.EncodeVarint(dAtA, i, uint64(size))
+		i--
+		dAtA[i] = 0x4a
 	}
 	if len(m.Location) > 0 {
 		i = protobuf_go_lite.EncodeBytes(dAtA, i, m.Location)
@@ -4346,6 +4576,114 @@ func (m *Field) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 		i = protobuf_go_lite.EncodeString(dAtA, i, m.Name)
 		i--
 		dAtA[i] = 0xa
+	}
+	return len(dAtA) - i, nil
+}
+
+func (m *SqlQuery) MarshalVT() (dAtA []byte, err error) {
+	if m == nil {
+		return nil, nil
+	}
+	size := m.SizeVT()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBufferVT(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *SqlQuery) MarshalToVT(dAtA []byte) (int, error) {
+	size := m.SizeVT()
+	return m.MarshalToSizedBufferVT(dAtA[:size])
+}
+
+func (m *SqlQuery) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
+	if m == nil {
+		return 0, nil
+	}
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if m.unknownFields != nil {
+		i = protobuf_go_lite.EncodeRawBytes(dAtA, i, m.unknownFields)
+	}
+	if m.MaxRows != 0 {
+		i = protobuf_go_lite.EncodeVarint(dAtA, i, uint64(m.MaxRows))
+		i--
+		dAtA[i] = 0x20
+	}
+	if len(m.Args) > 0 {
+		for iNdEx := len(m.Args) - 1; iNdEx >= 0; iNdEx-- {
+			size, err := m.Args[iNdEx].MarshalToSizedBufferVT(dAtA[:i])
+			if err != nil {
+				return 0, err
+			}
+			i -= size
+			i = protobuf_go_lite.EncodeVarint(dAtA, i, uint64(size))
+			i--
+			dAtA[i] = 0x1a
+		}
+	}
+	if len(m.Text) > 0 {
+		i = protobuf_go_lite.EncodeString(dAtA, i, m.Text)
+		i--
+		dAtA[i] = 0x12
+	}
+	if len(m.Database) > 0 {
+		i = protobuf_go_lite.EncodeString(dAtA, i, m.Database)
+		i--
+		dAtA[i] = 0xa
+	}
+	return len(dAtA) - i, nil
+}
+
+func (m *Rows) MarshalVT() (dAtA []byte, err error) {
+	if m == nil {
+		return nil, nil
+	}
+	size := m.SizeVT()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBufferVT(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *Rows) MarshalToVT(dAtA []byte) (int, error) {
+	size := m.SizeVT()
+	return m.MarshalToSizedBufferVT(dAtA[:size])
+}
+
+func (m *Rows) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
+	if m == nil {
+		return 0, nil
+	}
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if m.unknownFields != nil {
+		i = protobuf_go_lite.EncodeRawBytes(dAtA, i, m.unknownFields)
+	}
+	if len(m.Rows) > 0 {
+		for iNdEx := len(m.Rows) - 1; iNdEx >= 0; iNdEx-- {
+			size, err := m.Rows[iNdEx].MarshalToSizedBufferVT(dAtA[:i])
+			if err != nil {
+				return 0, err
+			}
+			i -= size
+			i = protobuf_go_lite.EncodeVarint(dAtA, i, uint64(size))
+			i--
+			dAtA[i] = 0x12
+		}
+	}
+	if m.Columns != 0 {
+		i = protobuf_go_lite.EncodeVarint(dAtA, i, uint64(m.Columns))
+		i--
+		dAtA[i] = 0x8
 	}
 	return len(dAtA) - i, nil
 }
@@ -4885,6 +5223,22 @@ func (m *Open) SizeVT() (n int) {
 		n += protobuf_go_lite.SizeMessage(1, l)
 	}
 	n += protobuf_go_lite.SizeZigzagNonZero(1, m.LogLevel)
+	for _, e := range m.Databases {
+		l = e.SizeVT()
+		n += protobuf_go_lite.SizeMessage(1, l)
+	}
+	n += len(m.unknownFields)
+	return n
+}
+
+func (m *Database) SizeVT() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	n += protobuf_go_lite.SizeStringNonEmpty(1, m.Name)
+	n += protobuf_go_lite.SizeStringNonEmpty(1, m.Dialect)
 	n += len(m.unknownFields)
 	return n
 }
@@ -5216,6 +5570,7 @@ func (m *Description) SizeVT() (n int) {
 	n += protobuf_go_lite.SizeVarintNonZero(1, m.Ignores)
 	n += protobuf_go_lite.SizeBoolNonZero(1, m.Queries)
 	n += protobuf_go_lite.SizeStringSlice(1, m.Schemes)
+	n += protobuf_go_lite.SizeStringSlice(1, m.Kinds)
 	n += len(m.unknownFields)
 	return n
 }
@@ -5362,6 +5717,20 @@ func (m *HostCall_Location) SizeVT() (n int) {
 	n += protobuf_go_lite.SizeStringValue(1, m.Location)
 	return n
 }
+func (m *HostCall_Sql) SizeVT() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	if m.Sql != nil {
+		l = m.Sql.SizeVT()
+		n += protobuf_go_lite.SizeMessage(1, l)
+	} else {
+		n += 2
+	}
+	return n
+}
 func (m *HostReply) SizeVT() (n int) {
 	if m == nil {
 		return 0
@@ -5387,6 +5756,10 @@ func (m *HostReply) SizeVT() (n int) {
 	}
 	n += protobuf_go_lite.SizeStringNonEmpty(1, m.Canonical)
 	n += protobuf_go_lite.SizeBytesNonEmpty(1, m.Location)
+	if m.Sql != nil {
+		l = m.Sql.SizeVT()
+		n += protobuf_go_lite.SizeMessage(1, l)
+	}
 	n += len(m.unknownFields)
 	return n
 }
@@ -5442,6 +5815,38 @@ func (m *Field) SizeVT() (n int) {
 	_ = l
 	n += protobuf_go_lite.SizeStringNonEmpty(1, m.Name)
 	n += protobuf_go_lite.SizeBytesSlice(1, m.Values)
+	n += len(m.unknownFields)
+	return n
+}
+
+func (m *SqlQuery) SizeVT() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	n += protobuf_go_lite.SizeStringNonEmpty(1, m.Database)
+	n += protobuf_go_lite.SizeStringNonEmpty(1, m.Text)
+	for _, e := range m.Args {
+		l = e.SizeVT()
+		n += protobuf_go_lite.SizeMessage(1, l)
+	}
+	n += protobuf_go_lite.SizeVarintNonZero(1, m.MaxRows)
+	n += len(m.unknownFields)
+	return n
+}
+
+func (m *Rows) SizeVT() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	n += protobuf_go_lite.SizeVarintNonZero(1, m.Columns)
+	for _, e := range m.Rows {
+		l = e.SizeVT()
+		n += protobuf_go_lite.SizeMessage(1, l)
+	}
 	n += len(m.unknownFields)
 	return n
 }
@@ -6372,6 +6777,81 @@ func (m *Open) UnmarshalVTUnsafe(dAtA []byte) error {
 			}
 			v = int32(_v32)
 			m.LogLevel = v
+		case 4:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Databases", wireType)
+			}
+			msgStart, postIndex, err := protobuf_go_lite.DecodeLengthDelimited(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.Databases = append(m.Databases, &Database{})
+			if err := m.Databases[len(m.Databases)-1].UnmarshalVTUnsafe(dAtA[msgStart:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		default:
+			iNdEx = preIndex
+			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return protobuf_go_lite.ErrInvalidLength
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.unknownFields = append(m.unknownFields, dAtA[iNdEx:iNdEx+skippy]...)
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *Database) UnmarshalVTUnsafe(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	var err error
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		wire, iNdEx, err = protobuf_go_lite.DecodeVarint(dAtA, iNdEx)
+		if err != nil {
+			return err
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: Database: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: Database: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Name", wireType)
+			}
+			var v string
+			v, iNdEx, err = protobuf_go_lite.DecodeStringUnsafe(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.Name = v
+		case 2:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Dialect", wireType)
+			}
+			var v string
+			v, iNdEx, err = protobuf_go_lite.DecodeStringUnsafe(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.Dialect = v
 		default:
 			iNdEx = preIndex
 			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])
@@ -7806,6 +8286,16 @@ func (m *Description) UnmarshalVTUnsafe(dAtA []byte) error {
 				return err
 			}
 			m.Schemes = append(m.Schemes, v)
+		case 7:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Kinds", wireType)
+			}
+			var v string
+			v, iNdEx, err = protobuf_go_lite.DecodeStringUnsafe(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.Kinds = append(m.Kinds, v)
 		default:
 			iNdEx = preIndex
 			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])
@@ -8202,6 +8692,26 @@ func (m *HostCall) UnmarshalVTUnsafe(dAtA []byte) error {
 				return err
 			}
 			m.Method = &HostCall_Location{Location: v}
+		case 9:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Sql", wireType)
+			}
+			msgStart, postIndex, err := protobuf_go_lite.DecodeLengthDelimited(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			if oneof, ok := m.Method.(*HostCall_Sql); ok {
+				if err := oneof.Sql.UnmarshalVTUnsafe(dAtA[msgStart:postIndex]); err != nil {
+					return err
+				}
+			} else {
+				v := &SqlQuery{}
+				if err := v.UnmarshalVTUnsafe(dAtA[msgStart:postIndex]); err != nil {
+					return err
+				}
+				m.Method = &HostCall_Sql{Sql: v}
+			}
+			iNdEx = postIndex
 		default:
 			iNdEx = preIndex
 			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])
@@ -8328,6 +8838,21 @@ func (m *HostReply) UnmarshalVTUnsafe(dAtA []byte) error {
 			if err != nil {
 				return err
 			}
+		case 9:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Sql", wireType)
+			}
+			msgStart, postIndex, err := protobuf_go_lite.DecodeLengthDelimited(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			if m.Sql == nil {
+				m.Sql = &Rows{}
+			}
+			if err := m.Sql.UnmarshalVTUnsafe(dAtA[msgStart:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
 		default:
 			iNdEx = preIndex
 			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])
@@ -8616,6 +9141,154 @@ func (m *Field) UnmarshalVTUnsafe(dAtA []byte) error {
 				return err
 			}
 			m.Values = append(m.Values, v)
+		default:
+			iNdEx = preIndex
+			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return protobuf_go_lite.ErrInvalidLength
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.unknownFields = append(m.unknownFields, dAtA[iNdEx:iNdEx+skippy]...)
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *SqlQuery) UnmarshalVTUnsafe(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	var err error
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		wire, iNdEx, err = protobuf_go_lite.DecodeVarint(dAtA, iNdEx)
+		if err != nil {
+			return err
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: SqlQuery: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: SqlQuery: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Database", wireType)
+			}
+			var v string
+			v, iNdEx, err = protobuf_go_lite.DecodeStringUnsafe(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.Database = v
+		case 2:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Text", wireType)
+			}
+			var v string
+			v, iNdEx, err = protobuf_go_lite.DecodeStringUnsafe(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.Text = v
+		case 3:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Args", wireType)
+			}
+			msgStart, postIndex, err := protobuf_go_lite.DecodeLengthDelimited(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.Args = append(m.Args, &Param{})
+			if err := m.Args[len(m.Args)-1].UnmarshalVTUnsafe(dAtA[msgStart:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		case 4:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field MaxRows", wireType)
+			}
+			m.MaxRows = 0
+			m.MaxRows, iNdEx, err = protobuf_go_lite.DecodeVarintUint32(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+		default:
+			iNdEx = preIndex
+			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return protobuf_go_lite.ErrInvalidLength
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.unknownFields = append(m.unknownFields, dAtA[iNdEx:iNdEx+skippy]...)
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *Rows) UnmarshalVTUnsafe(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	var err error
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		wire, iNdEx, err = protobuf_go_lite.DecodeVarint(dAtA, iNdEx)
+		if err != nil {
+			return err
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: Rows: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: Rows: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Columns", wireType)
+			}
+			m.Columns = 0
+			m.Columns, iNdEx, err = protobuf_go_lite.DecodeVarintUint32(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+		case 2:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Rows", wireType)
+			}
+			msgStart, postIndex, err := protobuf_go_lite.DecodeLengthDelimited(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.Rows = append(m.Rows, &Values{})
+			if err := m.Rows[len(m.Rows)-1].UnmarshalVTUnsafe(dAtA[msgStart:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
 		default:
 			iNdEx = preIndex
 			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])

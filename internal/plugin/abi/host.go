@@ -40,6 +40,36 @@ func ToEntries(entries []*Entry) []sdk.Entry {
 	})
 }
 
+// FromDatabases converts the list of granted databases.
+func FromDatabases(all []sdk.Database) []*Database {
+	return each(all, func(d sdk.Database) *Database { return &Database{Name: d.Name, Dialect: string(d.Dialect)} })
+}
+
+// ToDatabases converts the list back.
+func ToDatabases(all []*Database) []sdk.Database {
+	return each(all, func(d *Database) sdk.Database { return sdk.Database{Name: d.Name, Dialect: sdk.Dialect(d.Dialect)} })
+}
+
+// FromSQLQuery converts a query.
+func FromSQLQuery(q sdk.SQLQuery) *SqlQuery {
+	return &SqlQuery{Database: q.Database, Text: q.Text, Args: fromParams(q.Args), MaxRows: uint32(min(max(q.MaxRows, 0), math.MaxInt32))}
+}
+
+// SDK converts the query back.
+func (q *SqlQuery) SDK() sdk.SQLQuery {
+	return sdk.SQLQuery{Database: q.Database, Text: q.Text, Args: toParams(q.Args), MaxRows: int(q.MaxRows)}
+}
+
+// FromRows converts a query's result.
+func FromRows(r sdk.Rows) *Rows {
+	return &Rows{Columns: uint32(r.Columns), Rows: each(r.Values, func(row []sdk.Value) *Values { return &Values{Items: each(row, fromValue)} })}
+}
+
+// SDK converts the result back.
+func (r *Rows) SDK() sdk.Rows {
+	return sdk.Rows{Columns: int(r.GetColumns()), Values: each(r.GetRows(), func(row *Values) []sdk.Value { return each(row.Items, (*Value).sdk) })}
+}
+
 // FromHTTPRequest converts a request.
 func FromHTTPRequest(r sdk.HTTPRequest) *HttpRequest {
 	return &HttpRequest{Method: r.Method, Url: r.URL, Header: fromFields(r.Header), Body: r.Body}

@@ -39,12 +39,12 @@ func (m *Manifest) SDK() sdk.Manifest {
 
 // FromDescription converts a description.
 func FromDescription(d sdk.Description) *Description {
-	return &Description{Summary: d.Summary, Warnings: d.Warnings, Requires: d.Requires, Ignores: uint32(d.Ignores), Queries: d.Queries, Schemes: d.Schemes}
+	return &Description{Summary: d.Summary, Warnings: d.Warnings, Requires: d.Requires, Ignores: uint32(d.Ignores), Queries: d.Queries, Schemes: d.Schemes, Kinds: retype[string](d.Kinds)}
 }
 
 // SDK converts the description back.
 func (d *Description) SDK() sdk.Description {
-	return sdk.Description{Summary: d.Summary, Warnings: d.Warnings, Requires: d.Requires, Ignores: sdk.Inputs(d.Ignores), Queries: d.Queries, Schemes: d.Schemes}
+	return sdk.Description{Summary: d.Summary, Warnings: d.Warnings, Requires: d.Requires, Ignores: sdk.Inputs(d.Ignores), Queries: d.Queries, Schemes: d.Schemes, Kinds: retype[sdk.Kind](d.Kinds)}
 }
 
 // FromListQuery converts a query.

@@ -11,6 +11,7 @@ func FromRequest(r *sdk.Request) *Request {
 	out := &Request{
 		Actions:    each(r.Actions, func(a sdk.Action) *Action { return &Action{Name: a.Name, Namespace: a.Namespace} }),
 		Time:       fromTime(r.Time),
+		Params:     fromParams(r.Params),
 		Attributes: fromAttributes(r.Attributes),
 		Via:        r.Via,
 		Explain:    r.Explain,
@@ -28,9 +29,6 @@ func FromRequest(r *sdk.Request) *Request {
 	if res := r.Resource; res.Name != "" || res.Canonical != "" || res.Host != "" || len(res.Path) > 0 {
 		out.Resource = &Resource{Name: res.Name, Canonical: res.Canonical, Host: res.Host, Path: res.Path}
 	}
-	for name, value := range r.Params {
-		out.Params = append(out.Params, &Param{Name: name, Value: fromValue(value)})
-	}
 	return out
 }
 
@@ -39,6 +37,7 @@ func (r *Request) SDK() *sdk.Request {
 	out := &sdk.Request{
 		Actions:    each(r.Actions, func(a *Action) sdk.Action { return sdk.Action{Name: a.Name, Namespace: a.Namespace} }),
 		Time:       r.Time.sdk(),
+		Params:     toParams(r.Params),
 		Attributes: toAttributes(r.Attributes),
 		Via:        r.Via,
 		Explain:    r.Explain,
@@ -53,11 +52,23 @@ func (r *Request) SDK() *sdk.Request {
 	if res := r.Resource; res != nil {
 		out.Resource = sdk.Resource{Name: res.Name, Canonical: res.Canonical, Host: res.Host, Path: res.Path}
 	}
-	if len(r.Params) > 0 {
-		out.Params = make(sdk.Params, len(r.Params))
-		for _, p := range r.Params {
-			out.Params[p.Name] = p.Value.sdk()
-		}
+	return out
+}
+
+func fromParams(params sdk.Params) (out []*Param) {
+	for name, value := range params {
+		out = append(out, &Param{Name: name, Value: fromValue(value)})
+	}
+	return out
+}
+
+func toParams(params []*Param) sdk.Params {
+	if len(params) == 0 {
+		return nil
+	}
+	out := make(sdk.Params, len(params))
+	for _, p := range params {
+		out[p.Name] = p.Value.sdk()
 	}
 	return out
 }

@@ -21,6 +21,7 @@ type Options struct {
 	Files       map[string]sdk.File
 	Secrets     map[string]string
 	Directories []Directory
+	Databases   []Database
 	HTTP        []Origin
 	// Log may be nil.
 	Log *slog.Logger
@@ -32,12 +33,20 @@ type Directory struct {
 	Search       func(context.Context, sdk.Search) ([]sdk.Entry, error)
 }
 
-// Broker implements [sdk.Host].
+// Database is a granted database.
+type Database struct {
+	Name    string
+	Dialect sdk.Dialect
+	Query   func(context.Context, sdk.SQLQuery) (sdk.Rows, error)
+}
+
+// Broker implements [sdk.Host] and [sdk.SQLHost].
 type Broker struct {
 	files       atomic.Pointer[map[string]sdk.File]
 	read        sync.Map // the names of the files that the handler has asked for
 	secrets     map[string]string
 	directories []Directory
+	databases   []Database
 	web         *web
 	log         *slog.Logger
 }
@@ -48,7 +57,7 @@ func New(opts Options) (*Broker, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &Broker{secrets: opts.Secrets, directories: opts.Directories, web: web, log: cmp.Or(opts.Log, slog.New(slog.DiscardHandler))}
+	b := &Broker{secrets: opts.Secrets, directories: opts.Directories, databases: opts.Databases, web: web, log: cmp.Or(opts.Log, slog.New(slog.DiscardHandler))}
 	b.files.Store(&opts.Files)
 	return b, nil
 }
@@ -57,7 +66,7 @@ func New(opts Options) (*Broker, error) {
 // unless the handler is a plugin, which is opened again after a fault.
 func (b *Broker) DropFiles() { b.files.Store(nil) }
 
-// Close ends the idle HTTP connections. The directories belong to the caller.
+// Close ends the idle HTTP connections. The directories and databases belong to the caller.
 func (b *Broker) Close() error {
 	for _, transport := range b.web.transports {
 		transport.CloseIdleConnections()
@@ -127,6 +136,32 @@ func (b *Broker) Search(ctx context.Context, search sdk.Search) ([]sdk.Entry, er
 		}
 	}
 	return nil, fmt.Errorf("directory %.100q is %w: list it under grants.ldap", search.Directory, sdk.ErrNotGranted)
+}
+
+// Databases implements [sdk.SQLHost].
+func (b *Broker) Databases() (granted []sdk.Database) {
+	for _, d := range b.databases {
+		granted = append(granted, sdk.Database{Name: d.Name, Dialect: d.Dialect})
+	}
+	return granted
+}
+
+// SQL implements [sdk.SQLHost].
+func (b *Broker) SQL(ctx context.Context, query sdk.SQLQuery) (sdk.Rows, error) {
+	for _, d := range b.databases {
+		if d.Name == query.Database {
+			return d.Query(ctx, query)
+		}
+	}
+	return sdk.Rows{}, fmt.Errorf("database %.100q is %w: list it under grants.sql", query.Database, sdk.ErrNotGranted)
+}
+
+// SQLOf returns a host's way to databases. One that has none grants none.
+func SQLOf(host sdk.Host) sdk.SQLHost {
+	if reaches, ok := host.(sdk.SQLHost); ok {
+		return reaches
+	}
+	return new(Broker)
 }
 
 // HTTP implements [sdk.Host].

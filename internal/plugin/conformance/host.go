@@ -19,7 +19,7 @@ const (
 
 var errOutage = errors.New("the conformance kit has cut the connection")
 
-// faultyHost can make LDAP and HTTP fail or stall.
+// faultyHost can make LDAP, SQL and HTTP fail or stall.
 type faultyHost struct {
 	sdk.Host
 	opening        atomic.Bool
@@ -58,6 +58,15 @@ func (h *faultyHost) Search(ctx context.Context, search sdk.Search) ([]sdk.Entry
 		return nil, err
 	}
 	return h.Host.Search(ctx, search)
+}
+
+func (h *faultyHost) Databases() []sdk.Database { return broker.SQLOf(h.Host).Databases() }
+
+func (h *faultyHost) SQL(ctx context.Context, query sdk.SQLQuery) (sdk.Rows, error) {
+	if err := h.gate(ctx); err != nil {
+		return sdk.Rows{}, err
+	}
+	return broker.SQLOf(h.Host).SQL(ctx, query)
 }
 
 func (h *faultyHost) HTTP(ctx context.Context, req sdk.HTTPRequest) (sdk.HTTPResponse, error) {

@@ -9,6 +9,9 @@ import (
 
 // Ask calls a handler with a narrowed copy of req, and checks its result.
 func Ask(ctx context.Context, m *sdk.Manifest, kind sdk.Kind, handler sdk.Handler, req *sdk.Request) (sdk.Result, error) {
+	if err := CheckKnown(m, req.Attributes); err != nil {
+		return sdk.Result{}, err
+	}
 	narrowed := *req
 	Narrow(m, kind, &narrowed)
 	result, err := handler.Handle(ctx, &narrowed)

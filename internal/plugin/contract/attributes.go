@@ -3,6 +3,7 @@ package contract
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sid"
@@ -15,6 +16,8 @@ var accumulating = map[string]func(string) (string, error){
 	sdk.AttrSIDs:   sid.Parse,
 	sdk.AttrGroups: asWritten,
 	sdk.AttrAlso:   asWritten,
+
+	sdk.AttrUnknown: asWritten,
 }
 
 func asWritten(value string) (string, error) { return value, nil }
@@ -43,6 +46,9 @@ func Merge(all, added sdk.Attributes) (sdk.Attributes, error) {
 		}
 		switch old, spell := all[name], accumulating[name]; {
 		case spell != nil:
+			if name == sdk.AttrSIDs && old != nil {
+				old, values = ownFirst(old, values)
+			}
 			all[name] = union(old, values, func(value string) string { value, _ = spell(value); return value })
 		case old == nil:
 			all[name] = values
@@ -51,6 +57,31 @@ func Merge(all, added sdk.Attributes) (sdk.Attributes, error) {
 		}
 	}
 	return all, nil
+}
+
+// ownFirst orders two lists of SIDs so that [sid.Pending] stays only if neither has the subject's own.
+func ownFirst(old, added []string) (first, second []string) {
+	switch {
+	case added[0] == sid.Pending:
+		return old, added[1:]
+	case old[0] == sid.Pending:
+		return added, old[1:]
+	default:
+		return old, added
+	}
+}
+
+// CheckKnown fails if a handler would take an attribute that may lack values for a whole one.
+func CheckKnown(m *sdk.Manifest, all sdk.Attributes) error {
+	if slices.ContainsFunc(m.Reads, func(r sdk.Read) bool { return r.Name == sdk.AttrUnknown }) {
+		return nil
+	}
+	for _, name := range all[sdk.AttrUnknown] {
+		if slices.ContainsFunc(m.Reads, func(r sdk.Read) bool { return r.Name.Match(name) || strings.HasPrefix(string(r.Name), name+".") }) {
+			return fmt.Errorf("it reads %s, which is not known in full for this subject", name)
+		}
+	}
+	return nil
 }
 
 func union(old, added []string, spell func(string) string) []string {

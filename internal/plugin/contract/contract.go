@@ -30,7 +30,7 @@ func CheckManifest(m *sdk.Manifest) error {
 		}
 	}
 	for _, grant := range m.Needs {
-		if grant != sdk.GrantLDAP && grant != sdk.GrantHTTP {
+		if grant != sdk.GrantLDAP && grant != sdk.GrantHTTP && grant != sdk.GrantSQL {
 			return fmt.Errorf("the manifest needs the unknown grant %q", grant)
 		}
 	}
@@ -60,6 +60,14 @@ func Without(inputs, ignored sdk.Inputs) sdk.Inputs {
 		return inputs
 	}
 	return cmp.Or(cmp.Or(inputs, sdk.InputParams<<1-1)&^ignored, sdk.InputActions)
+}
+
+// Places returns those of a manifest's kinds that an instance can fill. There is always one.
+func Places(m *sdk.Manifest, d *sdk.Description) []sdk.Kind {
+	if kinds := slices.DeleteFunc(slices.Clone(m.Kinds), func(k sdk.Kind) bool { return !slices.Contains(d.Kinds, k) }); len(kinds) > 0 {
+		return kinds
+	}
+	return m.Kinds
 }
 
 // Narrow empties the parts of req that the manifest does not declare. A handler

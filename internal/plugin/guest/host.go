@@ -10,15 +10,16 @@ import (
 	"github.com/azbridge/azbridge/sdk"
 )
 
-// host implements [sdk.Host] by calling the real one, which enforces the grants.
+// host implements [sdk.Host] and [sdk.SQLHost] by calling the real one, which enforces the grants.
 type host struct {
 	callHost    CallHost
 	directories []sdk.Directory
+	databases   []sdk.Database
 	log         *slog.Logger
 }
 
 func newHost(callHost CallHost, open *abi.Open) *host {
-	h := &host{callHost: callHost, directories: abi.ToDirectories(open.Directories)}
+	h := &host{callHost: callHost, directories: abi.ToDirectories(open.Directories), databases: abi.ToDatabases(open.Databases)}
 	h.log = slog.New(logHandler{host: h, level: slog.Level(open.LogLevel)})
 	return h
 }
@@ -58,6 +59,13 @@ func (h *host) Directories() []sdk.Directory { return slices.Clone(h.directories
 func (h *host) Search(ctx context.Context, search sdk.Search) ([]sdk.Entry, error) {
 	reply, err := h.call(ctx, &abi.HostCall{Method: &abi.HostCall_Search{Search: abi.FromSearch(search)}})
 	return abi.ToEntries(reply.GetEntries()), err
+}
+
+func (h *host) Databases() []sdk.Database { return slices.Clone(h.databases) }
+
+func (h *host) SQL(ctx context.Context, query sdk.SQLQuery) (sdk.Rows, error) {
+	reply, err := h.call(ctx, &abi.HostCall{Method: &abi.HostCall_Sql{Sql: abi.FromSQLQuery(query)}})
+	return reply.GetSql().SDK(), err
 }
 
 func (h *host) HTTP(ctx context.Context, req sdk.HTTPRequest) (sdk.HTTPResponse, error) {

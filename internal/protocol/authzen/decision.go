@@ -21,6 +21,10 @@ type Decision struct {
 	Obligation string
 	// Words and Missing are context.message and context.missing. They are written, but not read back.
 	Words, Missing string
+	// Subject is context.subject: whom the token named, with a Permit.
+	Subject string
+	// Attributes is the JSON of context.attributes. It is written, but not read back.
+	Attributes string
 }
 
 // Append appends the decision as JSON.
@@ -30,10 +34,13 @@ func (d Decision) Append(out []byte) []byte {
 		return append(AppendError(append(out, `,"context":{`...), d.Status, d.Message), "}}"...)
 	}
 	opening := `,"context":{`
-	for _, member := range [...][2]string{{`"reason":`, d.Message}, {`"message":`, d.Words}, {`"missing":`, d.Missing}} {
+	for _, member := range [...][2]string{{`"reason":`, d.Message}, {`"message":`, d.Words}, {`"missing":`, d.Missing}, {`"subject":`, d.Subject}} {
 		if member[1] != "" {
 			out, opening = ijson.AppendText(append(append(out, opening...), member[0]...), member[1]), ","
 		}
+	}
+	if d.Attributes != "" {
+		out, opening = append(append(append(out, opening...), `"attributes":`...), d.Attributes...), ","
 	}
 	if opening == "," {
 		out = append(out, '}')
@@ -88,6 +95,8 @@ func (p *parser) decisionContext(d *Decision) {
 		switch kind := p.Kind(); {
 		case name == "reason" && kind == ijson.String && d.Status == 0:
 			d.Message = p.Text()
+		case name == "subject" && kind == ijson.String:
+			d.Subject = p.Text()
 		case name == "error" && kind == ijson.Object:
 			d.Status = unknownStatus
 			p.Object(func(name string) {

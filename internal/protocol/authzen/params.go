@@ -15,6 +15,9 @@ const (
 	ResourceType = "resource.type"
 )
 
+// userType is the usual type of a subject.
+const userType = "user"
+
 // Limits on each of context and the three properties objects. A batch repeats
 // them for every item, and nesting repeats names.
 const (
@@ -112,6 +115,9 @@ func (e *Evaluation) countProperties() int {
 func (e *Evaluation) Params() (sdk.Params, error) {
 	params := make(sdk.Params, 2+e.countProperties())
 	params[SubjectType], params[ResourceType] = sdk.String(e.Subject.Type), sdk.String(e.Resource.Type)
+	if e.Subject.IsToken() { // handlers get a name, and may pass the type on with it
+		params[SubjectType] = sdk.String(userType)
+	}
 	for _, list := range [...][]param{e.Subject.properties, e.Resource.properties, e.Action.properties, e.context.properties} {
 		for _, p := range list {
 			if _, taken := params[p.name]; taken {

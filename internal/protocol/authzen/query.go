@@ -10,12 +10,15 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/internal/file/ijson"
+	"github.com/azbridge/azbridge/internal/name/secret"
 	"github.com/azbridge/azbridge/sdk"
 )
 
 // Query is an evaluation for a client to send.
 type Query struct {
 	Subject, Resource, Action string
+	// Token says that Subject is a token.
+	Token bool
 	// Params are placed where [Evaluation.Params] would find them again. The types
 	// default to "user" and "resource".
 	Params sdk.Params
@@ -27,7 +30,7 @@ func (q Query) Marshal() ([]byte, error) {
 	rest := slices.Sorted(maps.Keys(q.Params))
 	rest = slices.DeleteFunc(rest, func(name string) bool { return name == SubjectType || name == ResourceType })
 	for i, entity := range [...]struct{ name, key, id, kind string }{
-		{"subject", "id", q.Subject, "user"}, {"resource", "id", q.Resource, "resource"}, {"action", "name", q.Action, ""},
+		{"subject", "id", q.Subject, userType}, {"resource", "id", q.Resource, "resource"}, {"action", "name", q.Action, ""},
 	} {
 		w.out = append(w.out, "{,,"[i])
 		w.name(entity.name)
@@ -35,6 +38,9 @@ func (q Query) Marshal() ([]byte, error) {
 		if entity.kind != "" {
 			if given, ok := q.Params[entity.name+".type"]; ok {
 				entity.kind = given.String()
+			}
+			if i == 0 && q.Token {
+				entity.kind = TokenType
 			}
 			w.name("type")
 			w.text(entity.kind)
@@ -85,7 +91,7 @@ func (w *writer) name(name string) {
 
 func (w *writer) text(s string) {
 	if !ijson.ValidText(s) {
-		w.err = fmt.Errorf("%.60q is not text that JSON can carry", s)
+		w.err = fmt.Errorf("%.60q is not text that JSON can carry", secret.Redact(s))
 	}
 	w.out = ijson.AppendText(w.out, s)
 }

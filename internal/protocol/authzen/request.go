@@ -27,8 +27,12 @@ const (
 	// maxExpanded bounds a batch with its defaults repeated in every item, as the
 	// handlers and the decision log will see it.
 	maxExpanded = 16 << 20
-	maxID       = 8192 // also a type and an action's name
+	maxID       = 8192     // also a type and an action's name
+	maxToken    = 64 << 10 // so that the verifier is the one to refuse a long token
 )
+
+// TokenType is the type of a subject whose id is a token.
+const TokenType = "azbridge.token"
 
 // Entity is a subject, a resource, an action or the context.
 type Entity struct {
@@ -41,6 +45,10 @@ type Entity struct {
 	size                          int // of its text, and that of the objects in it
 	fault                         error
 }
+
+// IsToken reports whether the subject's id is a token. A slip in the type's case must not
+// make a name of it.
+func (e *Entity) IsToken() bool { return strings.EqualFold(strings.TrimSpace(e.Type), TokenType) }
 
 // Evaluation is one question.
 type Evaluation struct {
@@ -204,10 +212,23 @@ func (p *parser) id(name, member string, into *string, fault *error) bool {
 	if !p.optional(ijson.String, name, member, fault) {
 		return false
 	}
-	if *into = p.keep(p.Text()); len(*into) > maxID {
-		note(fault, fmt.Errorf("%s%s is longer than %d bytes", name, member, maxID))
-	}
+	*into = p.keep(p.Text())
 	return true
+}
+
+// checkLengths comes last, since a subject's type may follow its id.
+func (e *Entity) checkLengths(name string) {
+	member, limit := ".id", maxID
+	if name == "action" {
+		member = ".name"
+	} else if name == "subject" && len(e.ID) > maxID && e.IsToken() {
+		limit = maxToken
+	}
+	if len(e.Type) > maxID {
+		note(&e.fault, fmt.Errorf("%s.type is longer than %d bytes", name, maxID))
+	} else if len(e.ID) > limit {
+		note(&e.fault, fmt.Errorf("%s%s is longer than %d bytes", name, member, limit))
+	}
 }
 
 // is reports whether the next value has the wanted kind. If not, it skips the
@@ -282,6 +303,7 @@ func (p *parser) entity(name, prefix string, e *Entity) {
 		}
 	})
 	e.size += len(text)
+	e.checkLengths(name)
 }
 
 func (p *parser) items(q *Request, fault *error) {

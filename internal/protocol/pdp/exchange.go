@@ -1,6 +1,7 @@
 package pdp
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -9,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/azbridge/azbridge/internal/name/secret"
 	"github.com/azbridge/azbridge/internal/protocol/authzen"
 	"github.com/azbridge/azbridge/internal/protocol/decision"
 	"github.com/azbridge/azbridge/internal/protocol/saml"
@@ -20,9 +22,9 @@ import (
 
 const (
 	// clockSkew is how far a server's clock may be from ours.
-	clockSkew = time.Minute
-	statusOK  = 200 // net/http is too large for a Wasm plugin
-	requestID = "X-Request-Id"
+	clockSkew                    = time.Minute
+	statusOK, statusUnauthorized = 200, 401 // net/http is too large for a Wasm plugin
+	requestID                    = "X-Request-Id"
 )
 
 func (c *Client) post(ctx context.Context, s *server, q *Question, header map[string][]string, body []byte) (sdk.HTTPResponse, error) {
@@ -42,7 +44,7 @@ func statusError(reply sdk.HTTPResponse) error {
 
 // answer is one server's ruling on one action.
 type answer struct {
-	saml.Ruling
+	Ruling
 	// obligation names a duty on which the ruling depends.
 	obligation string
 }
@@ -51,7 +53,7 @@ func (c *Client) askAuthZEN(ctx context.Context, s *server, q *Question) ([]answ
 	// One request for each action: batches are optional for a server.
 	rulings := make([]answer, len(q.Actions))
 	for i, action := range q.Actions {
-		body, err := authzen.Query{Subject: q.Subject, Resource: q.Resource, Action: action.Name, Params: q.Params}.Marshal()
+		body, err := authzen.Query{Subject: cmp.Or(q.Token, q.Subject), Token: q.Token != "", Resource: q.Resource, Action: action.Name, Params: q.Params}.Marshal()
 		if err != nil {
 			return nil, unsendable{err}
 		}
@@ -69,11 +71,16 @@ func (c *Client) askAuthZEN(ctx context.Context, s *server, q *Question) ([]answ
 		if err != nil {
 			return nil, fmt.Errorf("bad AuthZEN reply: %w", err)
 		}
-		rulings[i].Reason, rulings[i].obligation = fmt.Sprintf("%.2048s", said.Message), said.Obligation
-		if said.Permit {
-			rulings[i].Decision = decision.Permit
-		} else if said.Status == 0 {
+		rulings[i].Reason, rulings[i].obligation = fmt.Sprintf("%.2048s", secret.Redact(said.Message)), said.Obligation
+		switch {
+		case said.Permit && q.Token != "" && said.Subject == "":
+			return nil, errors.New("its Permit does not say whom the token names, so it may have taken the token for a name")
+		case said.Permit:
+			rulings[i].Decision, rulings[i].Subject = decision.Permit, said.Subject
+		case said.Status == 0:
 			rulings[i].Decision = decision.Deny
+		case said.Status == statusUnauthorized && q.Token != "":
+			rulings[i].Decision, rulings[i].BadToken = decision.Deny, true
 		}
 	}
 	return rulings, nil
@@ -103,7 +110,7 @@ func (c *Client) askSAML(ctx context.Context, s *server, q *Question) ([]answer,
 	}
 	answers := make([]answer, len(read.Rulings))
 	for i, ruling := range read.Rulings {
-		answers[i] = answer{ruling, read.Obligation}
+		answers[i] = answer{Ruling{Ruling: ruling}, read.Obligation}
 	}
 	return answers, c.checkSignature(reply.Body)
 }

@@ -17,6 +17,7 @@ import (
 	"unicode"
 
 	"github.com/azbridge/azbridge/internal/name/loopback"
+	"github.com/azbridge/azbridge/internal/name/secret"
 	"github.com/azbridge/azbridge/internal/protocol/authzen"
 	"github.com/azbridge/azbridge/internal/protocol/decision"
 	"github.com/azbridge/azbridge/internal/protocol/saml"
@@ -119,21 +120,36 @@ func (o *Options) server(address string) (*server, error) {
 	}
 }
 
+// CarriesTokens reports whether every server can be sent a [Question.Token].
+func (c *Client) CarriesTokens() bool {
+	return !slices.ContainsFunc(c.servers, func(s *server) bool { return s.protocol != AuthZEN })
+}
+
 // Question is what to ask. An empty Subject is anonymous.
 type Question struct {
 	Subject, Format string
-	Resource        string
-	Actions         []sdk.Action
-	Params          sdk.Params
-	Via             []string
+	// Token stands in place of Subject. Only AuthZEN can carry it.
+	Token    string
+	Resource string
+	Actions  []sdk.Action
+	Params   sdk.Params
+	Via      []string
+}
+
+// Ruling is the answer for one action.
+type Ruling struct {
+	saml.Ruling
+	// Subject is whom a token named, with a Permit. BadToken marks the Deny of one that is refused.
+	Subject  string
+	BadToken bool
 }
 
 // Ask returns a ruling for each action. The servers are asked in turn about the
 // actions that are still Indeterminate, each within an equal share of the time that
 // ctx has left. A Deny is final. So is a Permit with an obligation, which is
 // Indeterminate: nobody here can carry it out, and the next server may not know of it.
-func (c *Client) Ask(ctx context.Context, q Question) []saml.Ruling {
-	rulings, actions := make([]saml.Ruling, len(q.Actions)), q.Actions
+func (c *Client) Ask(ctx context.Context, q Question) []Ruling {
+	rulings, actions := make([]Ruling, len(q.Actions)), q.Actions
 	order, settled := c.order(), make([]bool, len(actions))
 	for n, s := range order {
 		var open []int
@@ -167,11 +183,11 @@ func (c *Client) Ask(ctx context.Context, q Question) []saml.Ruling {
 	return rulings
 }
 
-func addCause(ruling *saml.Ruling, s *server, cause string) {
+func addCause(ruling *Ruling, s *server, cause string) {
 	if ruling.Reason != "" {
 		ruling.Reason += "; "
 	}
-	ruling.Reason += s.name + ": " + cause
+	ruling.Reason += s.name + ": " + secret.Redact(cause)
 }
 
 // order puts resting servers last. When a rest ends, one question finds out whether
@@ -199,6 +215,8 @@ func (c *Client) attempt(whole context.Context, s *server, q *Question, serversL
 	ask := c.askSAML
 	if s.protocol == AuthZEN {
 		ask = c.askAuthZEN
+	} else if q.Token != "" {
+		return nil, unsendable{errors.New("a token can be sent only by AuthZEN")}
 	}
 	rulings, err := ask(ctx, s, q)
 	switch _, ours := errors.AsType[unsendable](err); {

@@ -117,15 +117,13 @@ func Methods(method string, header http.Header) ([]string, error) {
 	return methods, nil
 }
 
-// isOverride reads a header's name as CGI, WSGI and PHP may, to which "_" and "."
-// are the same as "-".
 func isOverride(name string) bool {
-	for _, known := range [...]string{"x-http-method-override", "x-http-method", "x-method-override"} {
-		if len(name) == len(known) && strings.EqualFold(strings.Map(hyphenate, name), known) {
-			return true
-		}
-	}
-	return false
+	return sameHeader(name, "x-http-method-override") || sameHeader(name, "x-http-method") || sameHeader(name, "x-method-override")
+}
+
+// sameHeader reads names as CGI, WSGI and PHP may, to which "_" and "." are the same as "-".
+func sameHeader(a, b string) bool {
+	return len(a) == len(b) && strings.EqualFold(strings.Map(hyphenate, a), strings.Map(hyphenate, b))
 }
 
 func hyphenate(r rune) rune {

@@ -2,6 +2,7 @@
 package ask
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -14,15 +15,19 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/file/sizelimit"
+	"github.com/azbridge/azbridge/internal/name/secret"
 	"github.com/azbridge/azbridge/internal/tool/cli"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/callout"
+	"github.com/azbridge/azbridge/sdk/text"
 )
 
 type options struct {
 	question               host.Question
 	actions, params        []string
 	namespace, time, query string
+	tokenFile, claims      string
 	json                   bool
 	server                 callout.Config
 }
@@ -44,6 +49,7 @@ Permit means all of them. A query prints its list, and exits 0 only if that is w
     --action createManagedJob --explain
   azbridge ask -s alice -r expenses -a Submit --param Amount:int=499 --json
   azbridge ask -s alice -r azman:Expenses/Europe --query roles
+  azbridge ask --subject-token alice.jwt -r https://api.example.org/orders -a GET
   azbridge ask --server http://127.0.0.1:8080 -s alice -r expenses -a Submit`,
 		Args: cobra.NoArgs,
 	}
@@ -51,6 +57,8 @@ Permit means all of them. A query prints its list, and exits 0 only if that is w
 	flags := cmd.Flags()
 	flags.StringVarP(&o.question.Subject, "subject", "s", "", "the subject's `name`, such as a DN in any spelling")
 	flags.BoolVar(&o.question.Anonymous, "anonymous", false, "ask about an unauthenticated subject")
+	flags.StringVar(&o.tokenFile, "subject-token", "", "a `file` with the subject's token, to verify; - is standard input")
+	flags.StringVar(&o.claims, "claims", "", "ask about the bearer of a token with these claims, as `JSON`")
 	flags.StringVarP(&o.question.Resource, "resource", "r", "", "the resource's `URL` or name")
 	flags.StringArrayVarP(&o.actions, "action", "a", nil, "the action's `name`; may be repeated")
 	flags.StringVar(&o.query, "query", "", "in place of actions, ask for the list of this `name`, such as roles")
@@ -63,7 +71,7 @@ Permit means all of them. A query prints its list, and exits 0 only if that is w
 	flags.BoolVar(&o.json, "json", false, "print JSON")
 	remote := serverFlags(&o.server)
 	flags.AddFlagSet(remote)
-	cmd.MarkFlagsMutuallyExclusive("subject", "anonymous")
+	cmd.MarkFlagsMutuallyExclusive("subject", "anonymous", "subject-token", "claims")
 	cmd.MarkFlagsMutuallyExclusive("query", "action")
 	cmd.MarkFlagsMutuallyExclusive("query", "namespace")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -84,19 +92,71 @@ Permit means all of them. A query prints its list, and exits 0 only if that is w
 		if err := survey.CheckCaller(g, o.question.Caller.Name); err != nil {
 			return err
 		}
-		answer := g.Decide(cmd.Context(), &o.question)
+		answer, err := o.decide(cmd, g)
+		if err != nil {
+			return err
+		}
 		return o.report(cmd.OutOrStdout(), &answer)
 	}
 	return cmd
 }
 
+// token returns the content of --subject-token, or "" without the flag.
+func (o *options) token(cmd *cobra.Command) (string, error) {
+	const limit = 1 << 20
+	var data []byte
+	var err error
+	switch o.tokenFile {
+	case "":
+		return "", nil
+	case "-":
+		data, err = io.ReadAll(io.LimitReader(cmd.InOrStdin(), limit))
+	default:
+		data, err = sizelimit.ReadFile(o.tokenFile, limit)
+	}
+	if err == nil {
+		data, err = text.Read(o.tokenFile, data)
+	}
+	if err == nil && len(bytes.TrimSpace(data)) == 0 {
+		err = errors.New("it is empty")
+	}
+	if err != nil {
+		return "", secret.RedactError(fmt.Errorf("--subject-token names a file with the token: %w", err))
+	}
+	return string(bytes.TrimSpace(data)), nil
+}
+
+func (o *options) decide(cmd *cobra.Command, g *host.Generation) (host.Answer, error) {
+	q := &o.question
+	token, err := o.token(cmd)
+	if cmd.Flags().Changed("claims") {
+		if q.Identity, err = g.ReadClaims(o.claims); err != nil {
+			err = fmt.Errorf("--claims: %w", err)
+		}
+	}
+	if err != nil {
+		return host.Answer{}, err
+	}
+	if token != "" {
+		if q.Identity, err = g.VerifyToken(cmd.Context(), token); err != nil {
+			ruling := host.Ruling{Reason: err.Error()}
+			if errors.Is(err, host.ErrBadToken) {
+				ruling.Decision = host.Deny
+			}
+			return host.Answer{Rulings: slices.Repeat([]host.Ruling{ruling}, len(q.Actions))}, nil
+		}
+	}
+	return g.Decide(cmd.Context(), q), nil
+}
+
 // complete turns the flags into the question.
 func (o *options) complete(cmd *cobra.Command) (err error) {
 	q := &o.question
+	named := cmd.Flags().Changed("subject") || cmd.Flags().Changed("claims") || o.tokenFile != ""
 	if o.query != "" {
-		o.actions, o.namespace, q.Anonymous = []string{o.query}, sdk.QueryNamespace, !cmd.Flags().Changed("subject")
+		o.actions, o.namespace, q.Anonymous = []string{o.query}, sdk.QueryNamespace, !named
 	}
-	if !q.Anonymous && !cmd.Flags().Changed("subject") || !cmd.Flags().Changed("resource") || len(o.actions) == 0 {
+	if !q.Anonymous && !named || !cmd.Flags().Changed("resource") || len(o.actions) == 0 {
 		return errors.New("give --subject (or --anonymous), --resource and --action")
 	}
 	q.Caller.Local = true

@@ -1,6 +1,7 @@
 package ask
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/azbridge/azbridge/host"
@@ -51,7 +52,7 @@ type call struct {
 
 func newDocument(q *host.Question, a *host.Answer) document {
 	doc := document{
-		Decision: a.Decision().String(), Subject: q.Subject, Resource: q.Resource,
+		Decision: a.Decision().String(), Subject: cmp.Or(a.Subject.Name, q.Subject), Resource: q.Resource,
 		Time: a.Time, Chain: a.Chain, Attributes: a.Attributes,
 	}
 	for i, r := range a.Rulings {

@@ -38,7 +38,7 @@ func checkMode(cmd *cobra.Command, remote *pflag.FlagSet) (err error) {
 		})
 		return err
 	}
-	for _, name := range []string{"config", "time", "caller", "chain", "explain", "query"} {
+	for _, name := range []string{"config", "time", "caller", "chain", "explain", "query", "claims"} {
 		if cmd.Flags().Changed(name) {
 			return fmt.Errorf("--%s does not go with --server", name)
 		}
@@ -47,6 +47,13 @@ func checkMode(cmd *cobra.Command, remote *pflag.FlagSet) (err error) {
 }
 
 func (o *options) askServer(cmd *cobra.Command) error {
+	token, err := o.token(cmd)
+	if err != nil {
+		return err
+	}
+	if token != "" {
+		o.server.Protocol = cmp.Or(o.server.Protocol, callout.AuthZEN)
+	}
 	client, err := callout.New(o.server)
 	if err != nil {
 		return err
@@ -55,7 +62,7 @@ func (o *options) askServer(cmd *cobra.Command) error {
 	var answer host.Answer
 	for _, action := range o.question.Actions {
 		got := client.Ask(cmd.Context(), callout.Question{
-			Subject: o.question.Subject, Resource: o.question.Resource, Params: o.question.Params, Action: action.Name, Namespace: action.Namespace,
+			Subject: o.question.Subject, Token: token, Resource: o.question.Resource, Params: o.question.Params, Action: action.Name, Namespace: action.Namespace,
 		})
 		ruling := host.Ruling{Reason: cmp.Or(got.Reason, "the server gave no reason")}
 		switch got.Decision {

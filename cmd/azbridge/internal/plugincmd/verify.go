@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/azbridge/azbridge/internal/database"
 	"github.com/azbridge/azbridge/internal/file/sizelimit"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/internal/name/resource"
@@ -24,6 +25,7 @@ import (
 type verifyFlags struct {
 	settings                                 string
 	files, secrets, directories, origins     []string
+	databases                                []string
 	subjects, resources, actions, attributes []string
 	timeout                                  time.Duration
 }
@@ -48,6 +50,7 @@ all of your rights. The exit code is 0 if every check passes, and 1 if one fails
 	flags.StringArrayVar(&f.files, "file", nil, "give it a file, as `NAME=PATH`")
 	flags.StringArrayVar(&f.secrets, "secret", nil, "give it a secret from a file, as `NAME=PATH`")
 	flags.StringArrayVar(&f.directories, "ldif", nil, "grant it a directory from an LDIF file, as `NAME=PATH`")
+	flags.StringArrayVar(&f.databases, "sqlite", nil, "grant it a SQLite database, as `NAME=PATH`")
 	flags.StringArrayVar(&f.origins, "http", nil, "grant it an `ORIGIN`")
 	flags.StringArrayVar(&f.subjects, "subject", nil, "a subject's `NAME` to ask about; may be repeated")
 	flags.StringArrayVar(&f.resources, "resource", nil, "a resource's `NAME` to ask about; may be repeated")
@@ -87,7 +90,7 @@ func (f *verifyFlags) run(cmd *cobra.Command, path string) error {
 			mark, note, failed = "FAIL", outcome.Err.Error(), cli.Exit(1)
 		}
 		if errors.Is(outcome.Err, sdk.ErrNotConfigured) || errors.Is(outcome.Err, sdk.ErrNotGranted) {
-			note += "; see --file, --secret, --ldif and --http"
+			note += "; see --file, --secret, --ldif, --sqlite and --http"
 		}
 		fmt.Fprintln(cmd.OutOrStdout(), strings.TrimSpace(fmt.Sprintf("%-4s  %-17s  %s", mark, outcome.Check, cli.Plain(note))))
 	}
@@ -130,6 +133,14 @@ func (f *verifyFlags) host(cmd *cobra.Command) (*broker.Broker, error) {
 		opts.Directories = append(opts.Directories, broker.Directory{Name: name, Suffix: embedded.Suffix(), Search: embedded.Search})
 	}
 	slices.SortFunc(opts.Directories, func(a, b broker.Directory) int { return strings.Compare(a.Name, b.Name) })
+	for _, pair := range f.databases {
+		name, path, _ := strings.Cut(pair, "=")
+		db, err := database.Open(database.Options{Dialect: sdk.SQLite, Address: path})
+		if err != nil {
+			return nil, fmt.Errorf("--sqlite %q: want NAME=PATH: %w", pair, err)
+		}
+		opts.Databases = append(opts.Databases, broker.Database{Name: name, Dialect: db.Dialect, Query: db.Query})
+	}
 	for _, origin := range f.origins {
 		opts.HTTP = append(opts.HTTP, broker.Origin{URL: origin})
 	}

@@ -69,6 +69,14 @@ func (r *runner) runOne(ctx context.Context, out *result) {
 	if t.time.IsZero() {
 		base.Time = r.clock
 	}
+	if t.claims != "" {
+		var err error
+		if base.Identity, err = r.gen.ReadClaims(t.claims); err != nil {
+			out.failures = append(out.failures, failure{summary: "claims: " + err.Error()})
+			return
+		}
+		t.subjects = []string{base.Identity.Subject}
+	}
 	s := survey.New(r.gen, base)
 	listed := map[string]bool{}
 	for _, action := range t.actions {

@@ -27,7 +27,9 @@ type test struct {
 	line                         int
 	name                         string
 	subjects, resources, actions []string
-	namespace, caller            string
+	// claims is the JSON of a token that names the subject.
+	claims            string
+	namespace, caller string
 	// shared are the table's parameters, and own are the test's. A map for each test
 	// would take most of a large table's memory.
 	shared sdk.Params
@@ -96,7 +98,7 @@ func parseSuite(path string, data []byte) (*suite, error) {
 		if err := t.check(); err != nil {
 			return nil, fmt.Errorf("%s:%d: %w", path, t.line, err)
 		}
-		if questions += float64(len(t.subjects)) * float64(len(t.resources)) * float64(len(t.actions)); questions > maxQuestions {
+		if questions += float64(max(len(t.subjects), 1)) * float64(len(t.resources)) * float64(len(t.actions)); questions > maxQuestions {
 			return nil, fmt.Errorf("%s:%d: %w", path, t.line, errTooMany)
 		}
 	}
@@ -105,7 +107,9 @@ func parseSuite(path string, data []byte) (*suite, error) {
 
 func (t *test) check() error {
 	switch {
-	case len(t.subjects) == 0:
+	case t.claims != "" && len(t.subjects) > 0:
+		return errors.New(`give "subject" or "claims", not both`)
+	case t.claims == "" && len(t.subjects) == 0:
 		return fmt.Errorf("the test has no subject; write %s for an unauthenticated one", survey.Anonymous)
 	case len(t.resources) == 0:
 		return errors.New("the test has no resource")

@@ -13,6 +13,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/azbridge/azbridge/internal/file/hint"
+	"github.com/azbridge/azbridge/internal/file/ijson"
 	"github.com/azbridge/azbridge/internal/tool/param"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/text"
@@ -205,7 +206,7 @@ func (r *yamlReader) add(list *yaml.Node) {
 	for i := 0; i < len(list.Content) && r.fault == nil; i++ {
 		t, node := r.defaults, list.Content[i]
 		t.line = node.Line
-		fields := r.fields(node, "name", "subject", "resource", "action", "namespace", "caller", "time", "params", "expect", "reason", "only")
+		fields := r.fields(node, "name", "subject", "claims", "resource", "action", "namespace", "caller", "time", "params", "expect", "reason", "only")
 		if fields["expect"] == nil {
 			r.failf(node, `the test has no "expect"`)
 		}
@@ -224,6 +225,8 @@ func (r *yamlReader) fill(t *test, fields map[string]*yaml.Node) {
 			t.name = r.text(node)
 		case "subject":
 			t.subjects = r.list(node, r.names.meaning)
+		case "claims":
+			t.claims = string(r.json(nil, node, 0))
 		case "resource":
 			t.resources = r.list(node, r.names.meaning)
 		case "action":
@@ -250,6 +253,30 @@ func (r *yamlReader) fill(t *test, fields map[string]*yaml.Node) {
 			r.failf(fields[key], "%s: %v", key, err)
 		}
 	}
+}
+
+// json appends a node as JSON.
+func (r *yamlReader) json(out []byte, node *yaml.Node, depth int) []byte {
+	const maxDepth = 32
+	switch node = r.resolve(node); {
+	case depth == maxDepth:
+		r.failf(node, "the claims are nested more than %d deep", maxDepth)
+	case node.Kind == yaml.MappingNode || depth == 0:
+		out = append(out, '{')
+		r.members(node, func(key, value *yaml.Node) {
+			out = append(r.json(append(ijson.AppendText(out, key.Value), ':'), value, depth+1), ',')
+		})
+		return append(bytes.TrimSuffix(out, []byte(",")), '}')
+	case node.Kind == yaml.SequenceNode:
+		out = append(out, '[')
+		for i := 0; i < len(node.Content) && r.fault == nil; i++ {
+			out = append(r.json(out, node.Content[i], depth+1), ',')
+		}
+		return append(bytes.TrimSuffix(out, []byte(",")), ']')
+	case slices.Contains([]string{"!!null", "!!bool", "!!int", "!!float"}, node.ShortTag()):
+		return append(out, cmp.Or(r.value(node, 0).String(), "null")...)
+	}
+	return ijson.AppendText(out, node.Value)
 }
 
 // value gives a parameter the type that it has in YAML.

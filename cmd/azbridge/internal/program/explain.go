@@ -22,6 +22,10 @@ func Explain(w io.Writer, a *host.Answer) {
 	if a.Chain != "" {
 		fmt.Fprintf(w, "chain     %s\n", a.Chain)
 	}
+	if a.Identity != nil {
+		fmt.Fprintf(w, "\ntoken of %s\n", a.Identity.Issuer)
+		explainResult(w, sdk.Enrich, &host.Explained{Result: sdk.Result{Attributes: a.Identity.Attributes}})
+	}
 	for _, call := range a.Calls {
 		heading := call.Handler
 		if call.Other != "" {

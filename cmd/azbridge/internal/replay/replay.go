@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
@@ -108,8 +109,20 @@ func (r *replayer) ask(ctx context.Context, batch []placed) error {
 	return nil
 }
 
+// decide makes the subject anew from a token's claims, so that a change to an issuer's
+// settings shows.
+func (r *replayer) decide(ctx context.Context, claims decisionlog.Claims, q *host.Question) host.Answer {
+	if claims != "" {
+		var err error
+		if q.Identity, err = r.gen.ReadClaims(string(claims)); err != nil {
+			return host.Answer{Rulings: slices.Repeat([]host.Ruling{{Reason: err.Error()}}, len(q.Actions))}
+		}
+	}
+	return r.gen.Decide(ctx, q)
+}
+
 func (r *replayer) compare(ctx context.Context, record placed) (differences []difference) {
-	answer := r.gen.Decide(ctx, &host.Question{
+	answer := r.decide(ctx, record.Claims, &host.Question{
 		Caller: sdk.Caller{Name: record.Caller, Local: record.Local}, Via: record.Via,
 		Subject: record.Subject, Format: record.Format, Anonymous: record.Anonymous, Resource: record.Resource,
 		Actions: record.Actions(), Params: sdk.Params(record.Params), Time: record.Time, Chain: r.chain,

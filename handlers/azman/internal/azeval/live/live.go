@@ -113,6 +113,8 @@ type oracle struct {
 	req *sdk.Request
 
 	hopeless error // why no further query is worth making
+	// unknown is an attribute that the running rule has read, and that may lack values.
+	unknown string
 }
 
 func (o *oracle) Ask(condition int) azeval.Answer {

@@ -56,6 +56,10 @@ func (o *oracle) run(rule *bizrule.Rule) azeval.Answer {
 		now = now.In(o.zone)
 	}
 	result := rule.Run(ctx, bizrule.Env{Time: now, Param: o.parameter})
+	// A rule can take a missing value for none, and go on.
+	if o.unknown != "" {
+		result, o.unknown = bizrule.Result{Err: fmt.Errorf("%s is not known in full for this subject", o.unknown)}, ""
+	}
 	return azeval.Answer{Yes: result.Yes, Err: result.Err, Message: result.Message, RestsOn: result.RestsOn | sdk.OnRule}
 }
 
@@ -65,6 +69,9 @@ func (o *oracle) parameter(name string) (sdk.Value, bool) {
 	if !isAttribute {
 		value, ok := o.req.Params[name]
 		return value, ok
+	}
+	if o.req.Attributes.Unknown(attribute) {
+		o.unknown = attribute
 	}
 	var values []sdk.Value
 	for _, value := range o.req.Attributes[attribute] {

@@ -1,0 +1,253 @@
+package cedar
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/cedar-policy/cedar-go/types"
+	"github.com/cedar-policy/cedar-go/x/exp/schema/resolved"
+
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// ownContext is the member of the context that no caller can set.
+const ownContext = "azbridge"
+
+// fault is a parameter that cannot be put in Cedar. To leave it out would let "has" hide it.
+type fault struct{ param, cause string }
+
+// contextMaker turns parameters into a record.
+type contextMaker struct {
+	params sdk.Params
+	names  []string // sorted
+	faults []fault
+}
+
+// context returns as much of the context as some policies can read.
+func (q *question) context(policies []*policy) (types.Record, []fault) {
+	var basis sdk.Basis
+	for _, p := range policies {
+		basis |= p.restsOn
+	}
+	if basis == 0 {
+		return types.Record{}, nil
+	}
+	m := contextMaker{params: q.req.Params}
+	for name := range q.req.Params {
+		top, _, _ := strings.Cut(name, ".")
+		if top != ownContext && slices.ContainsFunc(policies, func(p *policy) bool { return p.readsParam(top) }) {
+			m.names = append(m.names, name)
+		}
+	}
+	slices.Sort(m.names)
+	var shape resolved.RecordType
+	if q.schema != nil {
+		if shape = (resolved.RecordType{}); q.schema.Actions[q.lineages[ofAction][0]].AppliesTo != nil {
+			maps.Copy(shape, q.schema.Actions[q.lineages[ofAction][0]].AppliesTo.Context)
+		}
+	}
+	members := m.members("", m.names, shape)
+	// A policy may also give a parameter's whole name: context["query.title"].
+	for _, p := range policies {
+		for _, label := range p.labels {
+			if attribute, declared := shape[types.String(label)]; strings.Contains(label, ".") && slices.Contains(m.names, label) && (declared || shape == nil) {
+				m.set(members, label, label, nil, attribute.Type)
+			}
+		}
+	}
+	if basis&sdk.OnTime != 0 {
+		_, offset := q.req.Time.Zone()
+		members[ownContext] = types.NewRecord(types.RecordMap{"now": types.NewDatetime(q.req.Time), "offset": types.NewDuration(time.Duration(offset) * time.Second)})
+	}
+	return types.NewRecord(members), m.faults
+}
+
+// members makes a record of the parameters whose names have a prefix. Unless shape is nil,
+// it has only the members that the schema declares.
+func (m *contextMaker) members(prefix string, names []string, shape resolved.RecordType) types.RecordMap {
+	below := map[string][]string{}
+	for _, name := range names {
+		if label, _, deeper := strings.Cut(name[len(prefix):], "."); deeper {
+			below[label] = append(below[label], name)
+		} else if below[label] == nil {
+			below[label] = []string{}
+		}
+	}
+	members := make(types.RecordMap, len(below))
+	for _, label := range slices.Sorted(maps.Keys(below)) {
+		if attribute, declared := shape[types.String(label)]; declared || shape == nil {
+			m.set(members, label, prefix+label, below[label], attribute.Type)
+		}
+	}
+	return members
+}
+
+// set adds the parameter of a name, or the record of those below it. want may be nil.
+func (m *contextMaker) set(members types.RecordMap, label, name string, below []string, want resolved.IsType) {
+	param, sent := m.params[name]
+	// AuthZEN sends an object as its JSON, beside its members. Other text stays text.
+	isEmptyObject := strings.Join(strings.Fields(param.Str), "") == "{}" && (!strings.Contains(name, ".") || strings.Contains(name, ".properties."))
+	var value types.Value
+	var err error
+	switch shape, isRecord := want.(resolved.RecordType); {
+	case len(below) > 0 && param.Type == sdk.TypeNull && (want == nil || isRecord):
+		value = types.NewRecord(m.members(name+".", below, shape))
+	case len(below) > 0 && !strings.HasPrefix(param.Str, "{"):
+		err = errors.New("has members, and is not an object")
+	case !sent || param.Type == sdk.TypeNull:
+		return
+	default:
+		value, err = m.convert(name, param, want, len(below) > 0 || isEmptyObject)
+	}
+	if err != nil {
+		m.faults = append(m.faults, fault{name, err.Error()})
+		return
+	}
+	members[types.String(label)] = value
+}
+
+// convert gives a value the type that the schema wants, if any. With maybeJSON, text that
+// is a JSON object stands for that.
+func (m *contextMaker) convert(name string, v sdk.Value, want resolved.IsType, maybeJSON bool) (types.Value, error) {
+	_, wantsText := want.(resolved.StringType)
+	if (maybeJSON || want != nil) && !wantsText && strings.HasPrefix(v.Str, "{") && json.Valid([]byte(v.Str)) {
+		return m.fromJSON(name, []byte(v.Str), want)
+	}
+	if set, ok := want.(resolved.SetType); v.Type == sdk.TypeList && (ok || want == nil) {
+		items := make([]types.Value, len(v.List))
+		for i, item := range v.List {
+			var err error
+			if items[i], err = m.convert(name, item, set.Element, true); err != nil {
+				return nil, err
+			}
+		}
+		return types.NewSet(items...), nil
+	}
+	return scalar(v, want)
+}
+
+func (m *contextMaker) fromJSON(name string, data json.RawMessage, want resolved.IsType) (types.Value, error) {
+	var members map[string]json.RawMessage
+	var items []json.RawMessage
+	var v sdk.Value
+	switch set, wantsSet := want.(resolved.SetType); {
+	case data[0] == '{' && json.Unmarshal(data, &members) == nil:
+		return m.fromObject(name, data, members, want)
+	case data[0] == '[' && json.Unmarshal(data, &items) == nil && (wantsSet || want == nil):
+		values := make([]types.Value, len(items))
+		for i, item := range items {
+			var err error
+			if values[i], err = m.fromJSON(name, item, set.Element); err != nil {
+				return nil, err
+			}
+		}
+		return types.NewSet(values...), nil
+	case data[0] == '"' && json.Unmarshal(data, &v.Str) == nil:
+		v.Type = sdk.TypeString
+	case data[0] == 't', data[0] == 'f':
+		v = sdk.Bool(data[0] == 't')
+	case data[0] != 'n' && json.Unmarshal(data, &v.Int) == nil:
+		v.Type = sdk.TypeInt
+	case data[0] != 'n' && json.Unmarshal(data, &v.Float) == nil:
+		v.Type = sdk.TypeFloat
+	}
+	return scalar(v, want)
+}
+
+func (m *contextMaker) fromObject(name string, data json.RawMessage, members map[string]json.RawMessage, want resolved.IsType) (types.Value, error) {
+	shape, wantsRecord := want.(resolved.RecordType)
+	escaped := len(members) == 1 && (members["__entity"] != nil || members["__extn"] != nil)
+	if entityType, ok := want.(resolved.EntityType); ok {
+		var entity types.EntityUID
+		if entity.UnmarshalJSON(data) != nil || entity.Type != types.EntityType(entityType) {
+			return nil, fmt.Errorf("is not an entity of the type %s", entityType)
+		}
+		return entity, nil
+	}
+	if _, wantsExtension := want.(resolved.ExtensionType); escaped && (wantsExtension || want == nil) {
+		var value types.Value
+		if err := types.UnmarshalJSON(data, &value); err != nil {
+			return nil, fmt.Errorf("cannot be read: %w", err)
+		}
+		return value, nil
+	}
+	if want != nil && !wantsRecord {
+		return nil, errors.New("is an object, and the schema wants another type")
+	}
+	record := make(types.RecordMap, len(members))
+	for _, label := range slices.Sorted(maps.Keys(members)) {
+		attribute, declared := shape[types.String(label)]
+		if string(members[label]) == "null" || wantsRecord && !declared {
+			continue
+		}
+		if value, err := m.fromJSON(name+"."+label, members[label], attribute.Type); err != nil {
+			m.faults = append(m.faults, fault{name + "." + label, err.Error()})
+		} else {
+			record[types.String(label)] = value
+		}
+	}
+	return types.NewRecord(record), nil
+}
+
+// scalar takes text for any type that the schema wants, since a URL's query has no other.
+func scalar(v sdk.Value, want resolved.IsType) (value types.Value, err error) {
+	text, whole := v.String(), v.Type == sdk.TypeFloat && v.Float == math.Trunc(v.Float) && math.Abs(v.Float) < 1<<53
+	if v.Type == sdk.TypeFloat {
+		text = strconv.FormatFloat(v.Float, 'f', -1, 64)
+	}
+	if want == nil {
+		// 500.0 must not slip past a test for 500.
+		if want = naturalTypes[v.Type]; whole {
+			want = resolved.LongType{}
+		}
+	}
+	switch t := want.(type) {
+	case resolved.StringType:
+		value = types.String(text)
+	case resolved.LongType:
+		var n int64
+		n, err = strconv.ParseInt(text, 10, 64)
+		value = types.Long(n)
+	case resolved.BoolType:
+		if text == "true" || text == "false" {
+			value = types.Boolean(text == "true")
+		}
+	case resolved.EntityType:
+		value = uid(types.EntityType(t), text)
+	case resolved.ExtensionType:
+		value, err = extension(string(t), v, text)
+	}
+	if err != nil || value == nil || v.Type == sdk.TypeNull || v.Type == sdk.TypeList {
+		return nil, errors.New("has a value that is not of its type in the schema, or that Cedar cannot hold")
+	}
+	return value, nil
+}
+
+var naturalTypes = map[sdk.Type]resolved.IsType{
+	sdk.TypeString: resolved.StringType{}, sdk.TypeInt: resolved.LongType{}, sdk.TypeBool: resolved.BoolType{},
+	sdk.TypeFloat: resolved.ExtensionType("decimal"), sdk.TypeTime: resolved.ExtensionType("datetime"),
+}
+
+func extension(name string, v sdk.Value, text string) (types.Value, error) {
+	switch {
+	case name == "decimal" && !strings.Contains(text, "."):
+		return types.ParseDecimal(text + ".0")
+	case name == "decimal":
+		return types.ParseDecimal(text)
+	case name == "ipaddr":
+		return types.ParseIPAddr(text)
+	case name == "duration":
+		return types.ParseDuration(text)
+	case v.Type == sdk.TypeTime:
+		return types.NewDatetime(v.Time), nil
+	default:
+		return types.ParseDatetime(text)
+	}
+}

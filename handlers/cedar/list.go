@@ -1,0 +1,212 @@
+package cedar
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/cedar-policy/cedar-go/types"
+
+	"github.com/azbridge/azbridge/sdk"
+)
+
+const (
+	ruleSuffix  = "/condition"
+	otherAction = "(any other action)"
+)
+
+// kind makes a role of a permit, so that it has a row in the matrix. A forbid is a rule.
+func (p *policy) kind() string {
+	if p.forbids() {
+		return sdk.KindRule
+	}
+	return sdk.KindRole
+}
+
+func (p *policy) hasRule() bool { return !p.forbids() && len(p.tree.Conditions) > 0 }
+
+func (h *handler) List(_ context.Context, query sdk.ListQuery) (listing sdk.Listing, _ error) {
+	switch query.Topic {
+	case sdk.Subjects:
+		listing.Items = h.named("subject", func(t types.EntityType) bool { return t == h.Principal })
+	case sdk.Resources:
+		if listing.Items = h.named("resource", h.isResource); len(h.ResourceTypes) > 0 {
+			listing.Partial = "a resource is asked about as one type at a time, which the parameter resource.type gives"
+		}
+	case sdk.Actions:
+		listing.Items = h.actions()
+	case sdk.Policy:
+		listing.Items = h.parts()
+	case sdk.Warnings:
+		if len(query.Attributes) == 0 {
+			listing.Items = h.groupUses()
+		}
+	}
+	return listing, nil
+}
+
+// named lists the entities of some types that are stored, or that anything refers to.
+func (h *handler) named(kind string, wanted func(types.EntityType) bool) (items []sdk.Item) {
+	all := h.stored()
+	for _, entity := range h.entities {
+		all = appendMentions(appendMentions(append(all, h.parents[entity.UID]...), entity.Attributes), entity.Tags)
+	}
+	for _, p := range h.policies {
+		all = append(all, p.entities()...)
+	}
+	slices.SortFunc(all, compareUIDs)
+	for _, e := range slices.Compact(all) {
+		if wanted(e.Type) && e.ID != "" {
+			items = append(items, sdk.Item{Kind: kind, Name: string(e.ID), Place: h.places[e]})
+		}
+	}
+	return items
+}
+
+func appendMentions(all []types.EntityUID, value types.Value) []types.EntityUID {
+	switch v := value.(type) {
+	case types.EntityUID:
+		all = append(all, v)
+	case types.Set:
+		for item := range v.All() {
+			all = appendMentions(all, item)
+		}
+	case types.Record:
+		for item := range v.Values() {
+			all = appendMentions(all, item)
+		}
+	}
+	return all
+}
+
+func (h *handler) actions() []sdk.Item {
+	items := h.named(sdk.KindOperation, func(t types.EntityType) bool { return t == h.Action })
+	if h.schema == nil && slices.ContainsFunc(h.policies, func(p *policy) bool { return !p.forbids() && p.scopes[ofAction].entities == nil }) {
+		items = append(items, sdk.Item{Kind: sdk.KindOther, Name: otherAction})
+	}
+	for i := range items {
+		items[i].ID = "action/" + items[i].Name
+	}
+	return items
+}
+
+func (h *handler) parts() []sdk.Item {
+	items := h.actions()
+	// under holds the ids of the actions that are in each, and all has every one.
+	under, all := map[types.EntityUID][]string{}, []string(nil)
+	for i, action := range items {
+		items[i].Kind, all = sdk.KindOperation, append(all, action.ID)
+		for _, e := range h.withAncestors([]types.EntityUID{uid(h.Action, action.Name)}) {
+			under[e] = append(under[e], action.ID)
+		}
+	}
+	for _, group := range h.named(sdk.KindGroup, func(t types.EntityType) bool { return t == h.Group }) {
+		group.ID = "group/" + group.Name
+		items = append(items, group)
+	}
+	for _, p := range h.policies {
+		item := sdk.Item{Kind: p.kind(), Name: p.name, ID: p.id, Place: p.place, Facts: h.facts(p)}
+		switch s := p.scopes[ofAction]; {
+		case p.forbids():
+		case s.entities == nil:
+			item.Links = slices.Clone(all)
+		case !s.in:
+			item.Links = []string{"action/" + string(s.entities[0].ID)}
+		default:
+			for _, e := range s.entities {
+				item.Links = append(item.Links, under[e]...)
+			}
+		}
+		if who := p.scopes[ofPrincipal].entities; !p.forbids() && len(who) > 0 && who[0].Type == h.Group {
+			item.Links = append(item.Links, "group/"+string(who[0].ID))
+		}
+		if p.hasRule() {
+			item.Links = append(item.Links, p.id+ruleSuffix)
+			items = append(items, sdk.Item{Kind: sdk.KindRule, Name: p.name, ID: p.id + ruleSuffix, Parent: p.id, Place: p.place, Facts: p.source()})
+		}
+		items = append(items, item)
+	}
+	return append(items, h.entityParts()...)
+}
+
+// source has the policy as cedar-go writes it, so that a comment or a line break is no change.
+func (p *policy) source() sdk.Attributes {
+	return sdk.Attributes{sdk.FactText: {string(p.compiled.MarshalCedar())}, sdk.FactLanguage: {"Cedar"}}
+}
+
+func (h *handler) facts(p *policy) sdk.Attributes {
+	if p.forbids() {
+		facts := p.source()
+		facts[sdk.FactType] = []string{"forbid"}
+		return facts
+	}
+	facts := sdk.Attributes{sdk.FactType: {"permit"}, "principal": {p.scopes[ofPrincipal].String()}, "resource": {p.scopes[ofResource].String()}}
+	for _, e := range p.scopes[ofPrincipal].entities {
+		if e.Type == h.Principal || e.Type == typeSID {
+			facts[sdk.FactMembers] = []string{string(e.ID)}
+		}
+	}
+	return facts
+}
+
+func (s scope) String() string {
+	var words []string
+	if s.is != "" {
+		words = append(words, "is", string(s.is))
+	}
+	for _, e := range s.entities {
+		words = append(words, map[bool]string{true: "in", false: "=="}[s.in], e.String())
+	}
+	if words == nil {
+		return "any"
+	}
+	return strings.Join(words, " ")
+}
+
+func (h *handler) entityParts() (items []sdk.Item) {
+	for _, e := range h.stored() {
+		facts := sdk.Attributes{}
+		for _, parent := range h.parents[e] {
+			facts["in"] = append(facts["in"], parent.String())
+		}
+		for prefix, record := range map[string]types.Record{"attrs.": h.entities[e].Attributes, "tags.": h.entities[e].Tags} {
+			for name, value := range record.All() {
+				facts[prefix+string(name)] = []string{value.String()}
+			}
+		}
+		if len(facts) > 0 {
+			items = append(items, sdk.Item{Kind: "entity", Name: string(e.Type) + " " + string(e.ID), ID: "entity/" + e.String(), Facts: facts, Place: h.places[e]})
+		}
+	}
+	return items
+}
+
+// groupUses has the host check the groups that only the chain could put someone in.
+func (h *handler) groupUses() (items []sdk.Item) {
+	peopled := map[types.EntityUID]bool{}
+	for _, parents := range h.parents {
+		for _, parent := range parents {
+			peopled[parent] = true
+		}
+	}
+	use := func(name, place string, named []types.EntityUID) {
+		var groups []string
+		for _, e := range named {
+			if e.Type == h.Group && !peopled[e] && !slices.Contains(groups, string(e.ID)) {
+				groups = append(groups, string(e.ID))
+			}
+		}
+		if len(groups) > 0 {
+			items = append(items, sdk.Item{Kind: sdk.KindUse, Name: name, Place: place, Facts: sdk.Attributes{sdk.AttrGroups: groups}})
+		}
+	}
+	for _, p := range h.policies {
+		use(`policy "`+p.name+`"`, p.place, p.entities())
+	}
+	for _, e := range h.stored() {
+		if len(h.parents[e]) > 0 {
+			use(e.String(), h.places[e], []types.EntityUID{e})
+		}
+	}
+	return items
+}

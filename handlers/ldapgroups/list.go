@@ -1,0 +1,72 @@
+package ldapgroups
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/azbridge/azbridge/sdk"
+)
+
+const isGroup = "(|(objectClass=groupOfNames)(objectClass=groupOfUniqueNames)(objectClass=posixGroup)(objectClass=groupOfMembers)" +
+	"(objectClass=groupOfURLs)(objectClass=group)(member=*)(uniqueMember=*))"
+
+func (e *enricher) List(ctx context.Context, query sdk.ListQuery) (listing sdk.Listing, _ error) {
+	switch query.Topic {
+	case sdk.Subjects:
+		found, err := e.search(ctx, e.Users, sdk.ScopeSubtree, "("+e.UserAttribute+"=*)", e.UserAttribute)
+		for _, entry := range found {
+			listing.Items = append(listing.Items, sdk.Item{Kind: "subject", Name: nameOf(entry, e.UserAttribute), Place: cmp.Or(entry.Place, entry.DN)})
+		}
+		slices.SortFunc(listing.Items, func(a, b sdk.Item) int { return strings.Compare(a.Name, b.Name) })
+		return listing, err
+	case sdk.Groups:
+		found, err := e.search(ctx, e.Groups, sdk.ScopeSubtree, isGroup, e.GroupAttribute)
+		return e.Listing(e.namesOf(found)), err
+	case sdk.Warnings:
+		return e.warnings(ctx)
+	default:
+		return listing, nil
+	}
+}
+
+func (e *enricher) namesOf(entries []sdk.Entry) (names []string) {
+	for _, entry := range entries {
+		names = append(names, nameOf(entry, e.GroupAttribute))
+	}
+	return names
+}
+
+func (e *enricher) warnings(ctx context.Context) (listing sdk.Listing, _ error) {
+	warnf := func(format string, args ...any) {
+		listing.Items = append(listing.Items, sdk.Item{Kind: sdk.KindWarning, Name: fmt.Sprintf(format, args...)})
+	}
+	if accounts, err := e.search(ctx, e.Users, sdk.ScopeSubtree, "("+e.UserAttribute+"=*)"); err != nil {
+		return listing, fmt.Errorf("users: %w", err)
+	} else if len(accounts) == 0 {
+		warnf("users: no entry under %s shows our account a %s", e.Users, e.UserAttribute)
+	}
+	found, err := e.search(ctx, e.Groups, sdk.ScopeSubtree, isGroup, e.rollAttributes()...)
+	if err != nil {
+		return listing, fmt.Errorf("groups: %w", err)
+	}
+	if _, err := e.requiredGroups(ctx); err != nil {
+		warnf("readable: every request will be Indeterminate: %v", err)
+	}
+	slices.SortFunc(found, func(a, b sdk.Entry) int { return strings.Compare(a.DN, b.DN) })
+	names, first := e.namesOf(found), map[string]string{}
+	for i, entry := range found {
+		if other := first[names[i]]; other != "" {
+			warnf("%s and %s are both the group %q", other, entry.DN, names[i])
+		}
+		first[names[i]] = entry.DN
+		// Asking about each empty POSIX group would take a search for every user who has a private one.
+		if isA(entry, "groupOfNames", "groupOfUniqueNames") && !isA(entry, "posixGroup") && e.checkShown(ctx, entry) != nil {
+			warnf(`the group %s shows our account no members; if a policy refuses by it, list it under "readable"`, entry.DN)
+		}
+	}
+	listing.Items = append(listing.Items, e.Warnings(names)...)
+	return listing, nil
+}

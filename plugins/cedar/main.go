@@ -1,0 +1,11 @@
+// Command cedar is the handler of that name as a plugin, for a process or Wasm.
+package main
+
+import (
+	"github.com/azbridge/azbridge/handlers/cedar"
+	"github.com/azbridge/azbridge/sdk/serve"
+)
+
+func init() { serve.Register(cedar.Definition()) }
+
+func main() { serve.Main() }

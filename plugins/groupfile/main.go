@@ -1,0 +1,11 @@
+// Command groupfile is the handler of that name as a plugin, for a process or Wasm.
+package main
+
+import (
+	"github.com/azbridge/azbridge/handlers/groupfile"
+	"github.com/azbridge/azbridge/sdk/serve"
+)
+
+func init() { serve.Register(groupfile.Definition()) }
+
+func main() { serve.Main() }

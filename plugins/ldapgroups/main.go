@@ -1,0 +1,11 @@
+// Command ldapgroups is the handler of that name as a plugin, for a process or Wasm.
+package main
+
+import (
+	"github.com/azbridge/azbridge/handlers/ldapgroups"
+	"github.com/azbridge/azbridge/sdk/serve"
+)
+
+func init() { serve.Register(ldapgroups.Definition()) }
+
+func main() { serve.Main() }

@@ -1,0 +1,11 @@
+// Command sql is the handler of that name as a plugin, for a process or Wasm.
+package main
+
+import (
+	"github.com/azbridge/azbridge/handlers/sql"
+	"github.com/azbridge/azbridge/sdk/serve"
+)
+
+func init() { serve.Register(sql.Definition()) }
+
+func main() { serve.Main() }
