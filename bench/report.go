@@ -89,6 +89,8 @@ func (r *results) targets(out *strings.Builder) {
 	row("AuthZEN, rate against OPA", "×", r.ratio(rate, "authzen", "opa"), "≥", 1.7)
 	row("azman as a process, rate against OPA", "×", r.ratio(rate, "process", "opa"), "≥", 0.9)
 	row("azman as Wasm, rate against OPA", "×", r.ratio(rate, "wasm", "opa"), "≥", 0.7)
+	row("1,000 Cedar policies, rate against OPA", "×", r.ratio(rate, "cedar", "opa"), "≥", 1.3)
+	row("With a token on each request, rate against OPA with its token cache", "×", r.ratio(rate, "tokens", "opa-tokens"), "≥", 1.5)
 	row("With the decision log, share of the rate", "%", 100*r.ratio(rate, "logged", "saml"), "≥", 85)
 	for ours, label := range []string{"The check as the server runs it", "The evaluator alone"} {
 		for _, peer := range []string{"cedar-go", "Casbin"} {

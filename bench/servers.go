@@ -2,8 +2,10 @@ package main
 
 import (
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"net/http"
 	"os"
 	"os/exec"
@@ -44,6 +46,9 @@ func (s *settings) contenders() []*contender {
 		{key: "logged", label: "SAML with the decision log", size: standard, protocol: overSAML, command: s.azbridge("builtin", "azman", "decision_log: {path: decisions.log}")},
 		{key: "process", label: "SAML, azman as a process", size: standard, protocol: overSAML, command: s.azbridge("process", "plugins/azman", "")},
 		{key: "wasm", label: "SAML, azman as Wasm", size: standard, protocol: overSAML, command: s.azbridge("wasm", "plugins/azman.wasm", "")},
+		{key: "cedar", label: "AuthZEN, 1,000 Cedar policies", size: standard, protocol: overAuthZEN, command: s.cedar},
+		{key: "opa-tokens", label: "OPA, with tokens", size: standard, protocol: withTokens(toOPA), command: s.opa},
+		{key: "tokens", label: "Cedar, with tokens", size: standard, protocol: withTokens(overAuthZEN), command: s.cedar},
 		{key: "tenfold", label: "SAML, ten times the data", size: tenfold, protocol: overSAML, command: builtin},
 		{key: "million", label: "SAML, a million subjects", size: million, protocol: overSAML, command: builtin},
 	}
@@ -58,14 +63,14 @@ func floorCommand(_ *contender, _ *workload, address string) (*exec.Cmd, error) 
 func (s *settings) opa(c *contender, w *workload, address string) (*exec.Cmd, error) {
 	cmd := exec.Command(filepath.Join(s.bin, "opa"), "run", "--server", "--addr", address, "--skip-version-check",
 		"--log-level", "error", "--optimize-store-for-read-speed", filepath.Join(c.dir, "policy.rego"), filepath.Join(c.dir, "data.json"))
-	cmd.Env = append(os.Environ(), "GOGC=400")
-	return cmd, w.writeRego(c.dir)
+	if cmd.Env = append(os.Environ(), "GOGC=400"); !c.protocol.tokens {
+		return cmd, w.writeRego(c.dir, policy)
+	}
+	cmd.Args = append(cmd.Args, "--set", "caching.inter_query_builtin_value_cache.named.io_jwt.max_num_entries=100000")
+	return cmd, w.writeRego(c.dir, tokenPolicy())
 }
 
-const configFormat = `version: 1
-listen: {address: %s}
-admin: {address: %s}
-directories: {grid: {ldif: resources.ldif}}
+const configFormat = `directories: {grid: {ldif: resources.ldif}}
 handlers:
   subjects: {builtin: subjectmap, files: {map: subjects.xml}}
   resources: {builtin: ldapresolver, grants: {ldap: [grid]}, cache: {ttl: 30s}}
@@ -85,15 +90,20 @@ func (s *settings) azbridge(mode, code, extra string) func(*contender, *workload
 			}
 			handler = fmt.Sprintf(`%s: %q, sha256: "%x"`, mode, path, sha256.Sum256(data))
 		}
-		if c.admin, err = freeAddress(); err != nil {
+		if err := w.writeSite(c.dir); err != nil {
 			return nil, err
 		}
-		if err := writeFiles(c.dir, map[string][]byte{"azbridge.yaml": fmt.Appendf(nil, configFormat, address, c.admin, handler, extra)}); err != nil {
-			return nil, err
-		}
-		cmd := exec.Command(filepath.Join(s.bin, "azbridge"), "serve", "--log-level", "warn", "--config", filepath.Join(c.dir, "azbridge.yaml"))
-		return cmd, w.writeSite(c.dir)
+		return s.serve(c, address, fmt.Sprintf(configFormat, handler, extra))
 	}
+}
+
+// serve returns the command for a config, to which it adds the listeners.
+func (s *settings) serve(c *contender, address, config string) (_ *exec.Cmd, err error) {
+	if c.admin, err = freeAddress(); err != nil {
+		return nil, err
+	}
+	cmd := exec.Command(filepath.Join(s.bin, "azbridge"), "serve", "--log-level", "warn", "--config", filepath.Join(c.dir, "azbridge.yaml"))
+	return cmd, writeFiles(c.dir, map[string][]byte{"azbridge.yaml": fmt.Appendf(nil, "version: 1\nlisten: {address: %s}\nadmin: {address: %s}\n%s", address, c.admin, config)})
 }
 
 // compareServers loads the servers in turn, round after round, so that a drift in
@@ -160,11 +170,10 @@ func (c *contender) launch(w *workload) error {
 
 // timeReload changes the subject map, and times POST /reload.
 func (c *contender) timeReload() error {
-	if c.admin == "" {
-		return nil
-	}
 	subjects, err := os.ReadFile(filepath.Join(c.dir, "subjects.xml"))
-	if err != nil {
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
 		return err
 	}
 	if err := writeFiles(c.dir, map[string][]byte{"subjects.xml": append(subjects, '\n')}); err != nil {

@@ -32,6 +32,8 @@ type workload struct {
 	size
 	site      *aztest.Site
 	questions []question
+	// tokens has one for each subject.
+	tokens map[string]string
 }
 
 type question struct {
@@ -104,7 +106,7 @@ allow if {
 `
 
 // writeRego writes the same site for OPA.
-func (w *workload) writeRego(dir string) error {
+func (w *workload) writeRego(dir, policy string) error {
 	operations, roles := w.grants()
 	var data struct {
 		Resources map[string]string                     `json:"resources"`
@@ -149,18 +151,20 @@ type protocol struct {
 	path, contentType string
 	body              func(question) []byte
 	permit, deny      string
+	// tokens puts a signed token in place of each subject.
+	tokens bool
 }
 
 var (
-	overSAML = protocol{"/saml", "text/xml", ogsaQuery, `Decision="Permit"`, `Decision="Deny"`}
+	overSAML = protocol{"/saml", "text/xml", ogsaQuery, `Decision="Permit"`, `Decision="Deny"`, false}
 	// The floor is sent the same queries, and gives them all one answer.
-	toFloor     = protocol{"/saml", "text/xml", ogsaQuery, `Decision="Permit"`, `Decision="Permit"`}
+	toFloor     = protocol{"/saml", "text/xml", ogsaQuery, `Decision="Permit"`, `Decision="Permit"`, false}
 	overAuthZEN = protocol{"/access/v1/evaluation", "application/json", func(q question) []byte {
 		return fmt.Appendf(nil, `{"subject":{"type":"user","id":%q},"resource":{"type":"service","id":%q},"action":{"name":%q}}`, q.subject, q.resource, q.action)
-	}, `{"decision":true}`, `{"decision":false}`}
+	}, `{"decision":true`, `{"decision":false}`, false}
 	toOPA = protocol{"/v1/data/authz/allow", "application/json", func(q question) []byte {
 		return fmt.Appendf(nil, `{"input":{"subject":%q,"resource":%q,"action":%q}}`, q.subject, q.resource, q.action)
-	}, `"result":true`, `"result":false`}
+	}, `"result":true`, `"result":false`, false}
 )
 
 func (q question) ogsa() *saml.Query {
@@ -185,6 +189,9 @@ type exchange struct{ request, want []byte }
 func (w *workload) exchanges(p protocol) []exchange {
 	all, marks := make([]exchange, len(w.questions)), map[bool][]byte{true: []byte(p.permit), false: []byte(p.deny)}
 	for i, q := range w.questions {
+		if p.tokens {
+			q.subject = w.token(q.subject)
+		}
 		body := p.body(q)
 		head := fmt.Appendf(nil, "POST %s HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Type: %s\r\nContent-Length: %d\r\n\r\n", p.path, p.contentType, len(body))
 		all[i] = exchange{append(head, body...), marks[q.permit]}

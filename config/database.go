@@ -32,7 +32,7 @@ func (d Database) check(c *checker) {
 	} else if key, address := d.Server(); address != nil {
 		address.check(c.at(key))
 	}
-	if limit := c.at("connections"); limit.given() && (d.Connections < 1 || d.Connections > 1024) {
+	if limit := c.at("connections"); d.Connections < 0 || d.Connections > 1024 || d.Connections == 0 && limit.given() {
 		limit.failf("must be from 1 to 1024")
 	}
 }

@@ -47,15 +47,15 @@ func (f ForwardAuth) check(c *checker) {
 		c.at("subject_header").failf(`name the header in which the proxy gives the user, such as X-Forwarded-User, or give a "token_header"`)
 	}
 	switch tokens := c.at("token_header"); {
-	case !tokens.given() && f.AllowAnonymous:
+	case f.TokenHeader == "" && f.AllowAnonymous:
 		c.at("allow_anonymous").failf(`goes with "token_header"; without it, a request with no user is always asked about`)
-	case !tokens.given():
+	case f.TokenHeader == "" && !tokens.given():
 	case !httpguts.ValidHeaderFieldName(f.TokenHeader) || strings.EqualFold(f.TokenHeader, f.SubjectHeader):
 		tokens.failf("name the header in which the proxy passes the user's token, such as X-User-Token")
 	case len(c.cfg.Issuers) == 0:
 		tokens.failf(`no token can be verified without "issuers"`)
 	}
-	if address := c.at("address_header"); address.given() && !httpguts.ValidHeaderFieldName(f.AddressHeader) {
+	if address := c.at("address_header"); (address.given() || f.AddressHeader != "") && !httpguts.ValidHeaderFieldName(f.AddressHeader) {
 		address.failf("name the header in which the proxy gives the client's address, such as X-Real-IP")
 	}
 	f.checkPassed(c)

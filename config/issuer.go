@@ -67,7 +67,6 @@ func (n *Names) UnmarshalJSON(data []byte) error {
 }
 
 func (cfg *Config) checkIssuers(c *checker) {
-	c.notEmpty(len(cfg.Issuers))
 	checkEach(c, cfg.Issuers, Issuer.check)
 	names := slices.Sorted(maps.Keys(cfg.Issuers))
 	for i, name := range names {

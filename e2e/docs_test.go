@@ -70,7 +70,7 @@ func (s consoleStep) run(program, dir string) error {
 }
 
 // TestConsoleExamples runs every page's console blocks from the top of the checkout, and
-// those of the example site's README in the folder that the demo writes.
+// those of the example sites' READMEs in the folders that the demo and init write.
 func TestConsoleExamples(t *testing.T) {
 	program, site, all := testenv.Build(t, "./cmd/azbridge"), t.TempDir(), pages(t)
 	if err := (consoleStep{"azbridge demo --once --dir .", "...", "0"}).run(program, site); err != nil {
@@ -93,6 +93,11 @@ func TestConsoleExamples(t *testing.T) {
 		dir := testenv.Root(t)
 		if name == "examples/campus/README.md" {
 			dir = site
+		} else if kind := map[string]string{"examples/wiki": "ldap", "cmd/azbridge/internal/initcmd/tokens": "tokens"}[path.Dir(name)]; kind != "" {
+			dir = t.TempDir()
+			if err := (consoleStep{"azbridge init " + kind, "...", "0"}).run(program, dir); err != nil {
+				t.Fatal(err)
+			}
 		}
 		for _, step := range consoleSteps(text) {
 			ran++

@@ -30,6 +30,12 @@ func basic(user string) string {
 	return "Authorization: Basic " + base64.StdEncoding.EncodeToString([]byte(user+":pw"))
 }
 
+func (s *site) startNginx(program, address, servers string) {
+	s.write("nginx.conf", "daemon off; master_process off; pid nginx.pid; events {}\nhttp { access_log off;\n"+
+		"client_body_temp_path t; proxy_temp_path t; fastcgi_temp_path t; uwsgi_temp_path t; scgi_temp_path t;\n"+servers+"}")
+	s.start(address, program, "-e", "stderr", "-p", s.dir, "-c", "nginx.conf")
+}
+
 func TestRealProxies(t *testing.T) {
 	hash, err := bcrypt.GenerateFromPassword([]byte("pw"), bcrypt.MinCost)
 	if err != nil {
@@ -42,9 +48,7 @@ func TestRealProxies(t *testing.T) {
 	}{
 		{"nginx", plain, "token: {file: secrets/edge}", 500, func(s *site, program, address, recipe string) {
 			s.write("htpasswd", "alice:{PLAIN}pw\nbob:{PLAIN}pw\n")
-			s.write("nginx.conf", "daemon off; master_process off; pid nginx.pid; events {}\nhttp { access_log off;\n"+
-				"client_body_temp_path t; proxy_temp_path t; fastcgi_temp_path t; uwsgi_temp_path t; scgi_temp_path t;\n"+recipe+"}")
-			s.start(address, program, "-e", "stderr", "-p", s.dir, "-c", "nginx.conf")
+			s.startNginx(program, address, recipe)
 		}},
 		{"Caddy", plain, "token: {file: secrets/edge}", 503, func(s *site, program, address, recipe string) {
 			s.write("users", fmt.Sprintf("alice %s\nbob %[1]s\n", hash))

@@ -14,6 +14,9 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/handlers/azman"
+	"github.com/azbridge/azbridge/handlers/cedar"
+	"github.com/azbridge/azbridge/handlers/groupfile"
+	"github.com/azbridge/azbridge/handlers/ldapgroups"
 	"github.com/azbridge/azbridge/handlers/ldapresolver"
 	"github.com/azbridge/azbridge/handlers/remote"
 	"github.com/azbridge/azbridge/handlers/subjectmap"
@@ -81,6 +84,7 @@ type site struct {
 	pdp, pep *testenv.Credential
 	server   *server.Server
 	url      string
+	log      *slog.Logger // the server's; may be nil
 }
 
 func newSite(t testing.TB) *site {
@@ -113,8 +117,9 @@ func (s *site) write(name, content string) {
 
 func (s *site) options(config string) server.Options {
 	s.write("azbridge.yaml", "version: 1\n"+config)
-	return server.Options{ConfigPath: s.path("azbridge.yaml"), Builtins: []sdk.Definition{
+	return server.Options{ConfigPath: s.path("azbridge.yaml"), Log: s.log, Builtins: []sdk.Definition{
 		azman.Definition(), ldapresolver.Definition(), subjectmap.Definition(), remote.Definition(),
+		cedar.Definition(), groupfile.Definition(), ldapgroups.Definition(),
 		{
 			Manifest: sdk.Manifest{Name: "witness", Version: "1.0.0", Kinds: []sdk.Kind{sdk.Decide}},
 			Open:     func(context.Context, sdk.Config, sdk.Host) (sdk.Handler, error) { return sdk.HandlerFunc(witness), nil },

@@ -8,4 +8,4 @@ fuzz: ## run each fuzz target in turn
 	done
 
 race: ## test the concurrent packages under the race detector
-	CGO_ENABLED=1 go test -race -timeout 30m ./host/... ./internal/ldap/directory ./internal/file/decisionlog ./internal/plugin/stream ./sdk/callout
+	CGO_ENABLED=1 go test -race -timeout 30m ./host/... ./internal/ldap/directory ./internal/file/decisionlog ./internal/plugin/stream ./sdk/callout ./internal/trust/token ./handlers/sql

@@ -1,22 +1,31 @@
 package plugins_test
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"path/filepath"
 	"reflect"
 	"slices"
 	"testing"
+
+	"github.com/ncruces/go-sqlite3"
 
 	"github.com/azbridge/azbridge/handlers/accounts"
 	"github.com/azbridge/azbridge/handlers/azman"
 	"github.com/azbridge/azbridge/handlers/azman/testdata/aztest"
 	"github.com/azbridge/azbridge/handlers/callersids"
+	"github.com/azbridge/azbridge/handlers/cedar"
+	"github.com/azbridge/azbridge/handlers/groupfile"
+	"github.com/azbridge/azbridge/handlers/ldapgroups"
 	"github.com/azbridge/azbridge/handlers/ldapresolver"
 	"github.com/azbridge/azbridge/handlers/remote"
+	"github.com/azbridge/azbridge/handlers/sql"
 	"github.com/azbridge/azbridge/handlers/subjectmap"
 	"github.com/azbridge/azbridge/handlers/voms"
+	"github.com/azbridge/azbridge/internal/database"
 	"github.com/azbridge/azbridge/internal/plugin/plugintest"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"
@@ -31,8 +40,24 @@ type bundled struct {
 	requests []*sdk.Request
 }
 
-func campus(t *testing.T, name string) string {
-	data, err := os.ReadFile(testenv.Root(t, "examples", "campus", name))
+func sqlite(t *testing.T) sdktest.Host {
+	path := filepath.Join(t.TempDir(), "acl.db")
+	conn, err := sqlite3.Open(path)
+	if err == nil {
+		err = errors.Join(conn.Exec("CREATE TABLE acl (team, op, allow); INSERT INTO acl VALUES ('staff', 'read', 1), ('suspended', 'read', 0)"), conn.Close())
+	}
+	db, openErr := database.Open(database.Options{Dialect: sdk.SQLite, Address: path})
+	if err := errors.Join(err, openErr); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(db.Close)
+	return sdktest.Host{Databases: []sdktest.Database{{Name: "d", Dialect: db.Dialect, Query: db.Query}}}
+}
+
+func campus(t *testing.T, name string) string { return example(t, "campus", name) }
+
+func example(t *testing.T, site, name string) string {
+	data, err := os.ReadFile(testenv.Root(t, "examples", site, name))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -66,6 +91,13 @@ func allBundled(t *testing.T) []bundled {
 			compute = append(compute, ask(alice, "r", sdk.Params{"Cores": sdk.Int(cores)}, sdk.Attributes{sdk.AttrSIDs: sids, sdk.AttrPolicySets: {"Compute"}}))
 		}
 	}
+	var wiki []*sdk.Request
+	for _, attributes := range []sdk.Attributes{
+		{sdk.AttrGroups: {"staff"}}, {sdk.AttrGroups: {"staff", "suspended"}}, {sdk.AttrGroups: {"staff"}, sdk.AttrUnknown: {sdk.AttrGroups}}, nil,
+	} {
+		req := sdktest.Request(t, "bob", "https://wiki.example.org/index.php", "read", "edit")
+		req.Attributes, req.Params, wiki = attributes, sdk.Params{"query.title": sdk.String("soup")}, append(wiki, req)
+	}
 	peer := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
 		fmt.Fprint(w, `{"decision": false}`)
@@ -93,6 +125,23 @@ func allBundled(t *testing.T) []bundled {
 		{
 			def: voms.Definition(), config: `{"insecure_loopback": true}`, host: sdktest.Host{Files: map[string]string{"map": `"/atlas/*" S-1-9-1-7`}},
 			requests: []*sdk.Request{ask(alice, "r", sdk.Params{"fqans": sdk.String("/atlas")}, sdk.Attributes{sdk.AttrSIDs: {"S-1-9-1-1"}})},
+		},
+		{
+			def: ldapgroups.Definition(), config: `{"readable": ["suspended"]}`,
+			host:     sdktest.Host{Directories: []sdktest.Directory{{Name: "d", LDIF: example(t, "wiki", "people.ldif")}}},
+			requests: []*sdk.Request{ask("ALICE", "r", nil, nil), ask("dave", "r", nil, nil), ask("*", "r", nil, nil)},
+		},
+		{
+			def: groupfile.Definition(), config: `{"prefix": "f:", "sids": {"staff": "S-1-9-1-5"}}`, host: sdktest.Host{Files: map[string]string{"groups": "staff: alice, bob"}},
+			requests: []*sdk.Request{ask("bob", "r", nil, nil), ask("alice", "r", nil, nil)},
+		},
+		{def: cedar.Definition(), host: sdktest.Host{Files: map[string]string{"policies": example(t, "wiki", "policies.cedar")}}, requests: wiki},
+		{
+			def: sql.Definition(), host: sqlite(t), requests: wiki,
+			config: `{"decide": "SELECT allow FROM acl WHERE team IN (@groups) AND op = @action", "list": {"actions": "SELECT op FROM acl"}}`,
+		},
+		{
+			def: sql.Definition(), config: `{"groups": "SELECT op FROM acl WHERE @subject = 'bob'"}`, host: sqlite(t), requests: []*sdk.Request{ask("bob", "r", nil, nil)},
 		},
 		{
 			def: remote.Definition(), config: fmt.Sprintf(`{"protocol": "authzen", "servers": [%q]}`, peer.URL), host: sdktest.Host{HTTP: []string{peer.URL}},
@@ -156,7 +205,7 @@ func sameInEveryMode(t *testing.T, modes map[string]sdk.Definition, b bundled) [
 			seen = append(seen, fmt.Sprintf("%+v, <nil>", sdk.Description{}))
 		}
 		if lister, ok := h.Unwrap().(sdk.Lister); ok {
-			for _, topic := range []sdk.Topic{sdk.Subjects, sdk.Resources, sdk.Actions, sdk.Policy, sdk.Warnings, sdk.Aliases} {
+			for _, topic := range []sdk.Topic{sdk.Subjects, sdk.Resources, sdk.Actions, sdk.Policy, sdk.Warnings, sdk.Aliases, sdk.Groups} {
 				listing, err := lister.List(t.Context(), sdk.ListQuery{Topic: topic})
 				seen = append(seen, fmt.Sprintf("%+v, %v", listing, err))
 			}

@@ -100,7 +100,7 @@ func (h *handler) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, err
 }
 
 func (h *handler) Describe(context.Context) (sdk.Description, error) {
-	d := sdk.Description{Summary: fmt.Sprintf("%d policies, %d entities", len(h.policies), len(h.places)), Warnings: h.warnings}
+	d := sdk.Description{Summary: fmt.Sprintf("policies: %d, entities: %d", len(h.policies), len(h.places)), Warnings: h.warnings}
 	if h.schema != nil {
 		d.Summary += ", valid by the schema"
 	}

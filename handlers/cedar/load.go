@@ -156,14 +156,13 @@ func (h *handler) loadEntities(file sdk.File) error {
 	if file.Name == "" {
 		return nil
 	}
-	if err := json.Unmarshal(file.Data, new([]struct{})); err != nil {
-		if mistyped, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-			return fmt.Errorf(`%s:%d: want a list of entities, each with "uid", "attrs" and "parents"`, file.Name, text.Line(file.Data, int(mistyped.Offset)-1))
-		}
+	if err := json.Unmarshal(file.Data, new(json.RawMessage)); err != nil {
 		return placed(file, err)
 	}
 	decoder := json.NewDecoder(bytes.NewReader(file.Data))
-	_, _ = decoder.Token() // the whole has been checked
+	if opening, _ := decoder.Token(); opening != json.Delim('[') {
+		return fmt.Errorf(`%s:1: want a list of entities, each with "uid", "attrs" and "parents"`, file.Name)
+	}
 	for line, counted := 1, 0; decoder.More(); {
 		var raw json.RawMessage
 		_ = decoder.Decode(&raw)

@@ -84,7 +84,7 @@ func (e *enricher) names() (names []string) {
 }
 
 func (e *enricher) Describe(context.Context) (sdk.Description, error) {
-	return sdk.Description{Summary: fmt.Sprintf("%d groups of %d users", len(e.groups), len(e.memberships)), Warnings: e.warnings}, nil
+	return sdk.Description{Summary: fmt.Sprintf("groups: %d, users: %d", len(e.groups), len(e.memberships)), Warnings: e.warnings}, nil
 }
 
 func (e *enricher) List(_ context.Context, query sdk.ListQuery) (listing sdk.Listing, _ error) {

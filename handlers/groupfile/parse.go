@@ -79,6 +79,9 @@ func parse(source sdk.File) (*file, error) {
 }
 
 func (f *file) add(byID map[string]*group, number int, line string) error {
+	if strings.Contains(line, "\x00") {
+		return errors.New("the line has a zero byte; is the file damaged?")
+	}
 	name, list, found := strings.Cut(line, ":")
 	if name = strings.TrimSpace(name); !found || name == "" {
 		return errors.New(`want "GROUP: USER USER ..."`)

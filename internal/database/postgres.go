@@ -44,7 +44,9 @@ func (e postgresEngine) query(ctx context.Context, text string, args []sdk.Value
 					return err
 				}
 			}
-			into.Columns = len(rows.FieldDescriptions())
+			if rows.Err() == nil { // otherwise there may be no fields to describe
+				into.Columns = len(rows.FieldDescriptions())
+			}
 			return rows.Err()
 		})
 	})

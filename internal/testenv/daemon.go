@@ -7,6 +7,9 @@ import (
 	"net"
 	"os"
 	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
 	"testing"
 	"time"
 )
@@ -57,6 +60,23 @@ func startDaemon(t testing.TB, cmd *exec.Cmd, logPath string, addresses ...strin
 func (d *daemon) kill() {
 	_ = d.cmd.Process.Kill()
 	<-d.ended
+}
+
+// freeze returns once a process has stopped. Its threads stop one by one, so where /proc does
+// not show them, a request that is sent at once may still get through.
+func freeze(t testing.TB, process *os.Process) {
+	if err := process.Signal(syscall.SIGSTOP); err != nil {
+		t.Errorf("stopping a server: %v", err)
+	}
+	Eventually(t, func() error {
+		threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/stat", process.Pid))
+		for _, thread := range threads {
+			if stat, err := os.ReadFile(thread); err == nil && !strings.Contains(string(stat), ") T ") {
+				return fmt.Errorf("a thread still runs: %s", stat)
+			}
+		}
+		return nil
+	})
 }
 
 // run runs a program to its end, and fails the test if it fails.

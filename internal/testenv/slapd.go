@@ -126,20 +126,7 @@ func (s *Slapd) Restart() {
 func (s *Slapd) PID() int { return s.server.cmd.Process.Pid }
 
 // Freeze makes the server hang: connections are accepted, and nothing is answered.
-func (s *Slapd) Freeze() {
-	s.signal(syscall.SIGSTOP)
-	// Its threads stop one by one. Where /proc does not show them, a search that is
-	// sent at once may still get through.
-	Eventually(s.t, func() error {
-		threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/stat", s.PID()))
-		for _, thread := range threads {
-			if stat, err := os.ReadFile(thread); err == nil && !strings.Contains(string(stat), ") T ") {
-				return fmt.Errorf("a thread of slapd still runs: %s", stat)
-			}
-		}
-		return nil
-	})
-}
+func (s *Slapd) Freeze() { freeze(s.t, s.server.cmd.Process) }
 
 // Thaw undoes [Slapd.Freeze].
 func (s *Slapd) Thaw() { s.signal(syscall.SIGCONT) }
