@@ -60,6 +60,6 @@ func withTokens(p protocol) protocol {
 
 // tokenPolicy has OPA check the signature, algorithm, issuer, audience and expiry too.
 func tokenPolicy() string {
-	verify := fmt.Sprintf(`[true, _, claims] := io.jwt.decode_verify(input.subject, {"cert": %q, "alg": "RS256", "iss": %q, "aud": %q})`, keySet(), issuer, audience)
-	return strings.Replace(policy, "some role in data.users[input.subject]", verify+"\n\tsome role in data.users[claims.sub]", 1)
+	verify := fmt.Sprintf(`[valid, _, claims] := io.jwt.decode_verify(input.subject, {"cert": %q, "alg": "RS256", "iss": %q, "aud": %q})`, keySet(), issuer, audience)
+	return strings.Replace(policy, "some role in data.users[input.subject]", verify+"\n\tvalid\n\tsome role in data.users[claims.sub]", 1)
 }
