@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"unicode/utf8"
 
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -56,13 +57,13 @@ func referOnce[T any](c *checker, what string, names []string, defined map[strin
 	}
 }
 
-// Names appear in logs, metric labels and URLs.
-var validName = regexp.MustCompile(`^[\pL\pN_][\pL\pN_.@-]{0,63}$`)
+// Names appear in logs, metric labels and URLs. A count in the pattern would cost 2 MiB.
+var validName = regexp.MustCompile(`^[\pL\pN_][\pL\pN_.@-]*$`)
 
 // checkEach checks the names and values of a section, in order.
 func checkEach[T any](c *checker, named map[string]T, check func(T, *checker)) {
 	for _, name := range slices.Sorted(maps.Keys(named)) {
-		if !validName.MatchString(name) {
+		if !validName.MatchString(name) || utf8.RuneCountInString(name) > 64 {
 			c.at(name).failf(`a name has up to 64 letters, digits, "_", "-", "." and "@"`)
 		}
 		check(named[name], c.at(name))
