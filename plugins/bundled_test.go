@@ -38,6 +38,7 @@ type bundled struct {
 	config   string
 	host     sdktest.Host
 	requests []*sdk.Request
+	as       sdk.Kind // if not the first of its kinds
 }
 
 func sqlite(t *testing.T) sdktest.Host {
@@ -141,7 +142,8 @@ func allBundled(t *testing.T) []bundled {
 			config: `{"decide": "SELECT allow FROM acl WHERE team IN (@groups) AND op = @action", "list": {"actions": "SELECT op FROM acl"}}`,
 		},
 		{
-			def: sql.Definition(), config: `{"groups": "SELECT op FROM acl WHERE @subject = 'bob'"}`, host: sqlite(t), requests: []*sdk.Request{ask("bob", "r", nil, nil)},
+			def: sql.Definition(), config: `{"groups": "SELECT op FROM acl WHERE @subject = 'bob'"}`, host: sqlite(t),
+			as: sdk.Enrich, requests: []*sdk.Request{ask("bob", "r", nil, nil)},
 		},
 		{
 			def: remote.Definition(), config: fmt.Sprintf(`{"protocol": "authzen", "servers": [%q]}`, peer.URL), host: sdktest.Host{HTTP: []string{peer.URL}},
@@ -186,6 +188,9 @@ func sameInEveryMode(t *testing.T, modes map[string]sdk.Definition, b bundled) [
 	t.Helper()
 	observe := func(def sdk.Definition) (results []sdk.Result, seen []string) {
 		h := sdktest.Open(t, def, b.config, b.host)
+		if b.as != "" {
+			h = h.As(b.as)
+		}
 		for _, req := range b.requests {
 			explained := *req
 			explained.Explain = true

@@ -42,6 +42,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot use {{ $labels.server }}"
 
+      - alert: AzbridgeIssuerDown
+        expr: azbridge_issuer_healthy == 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot fetch the keys of {{ $labels.issuer }}"
+
       - alert: AzbridgePluginRestarting
         expr: increase(azbridge_handler_restarts_total[15m]) > 3
         labels: {severity: warning}

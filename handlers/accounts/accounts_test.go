@@ -1,6 +1,7 @@
 package accounts_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"strings"
@@ -49,6 +50,9 @@ func is(subject, entry string) sdktest.Case {
 	c := sdktest.Case{Subject: subject, Action: "read", Want: sdk.Abstain}
 	if entry != "" {
 		c.WantAttributes = sdk.Attributes{sdk.AttrSIDs: {"S-1-5-21-1-1000", "S-1-5-21-1-513"}, sdk.AttrEntry: {entry}}
+		// Every spelling of a subject gives the account's one name.
+		name := map[string]string{kim: "Kim.Lee@example.test", labKim: `lab.corp.test\kim`, "CN=shadow," + corp: "shadowed@corp.test"}[entry]
+		c.WantAttributes[sdk.AttrAccountName] = []string{cmp.Or(name, `corp.test\`+entry[len("CN="):strings.Index(entry, ",")])}
 	}
 	return c
 }

@@ -43,11 +43,23 @@ func TestAReportedAnswerIsWrittenAndRead(t *testing.T) {
 		Params:  Params{"At": sdk.WallTime(at)},
 		Answers: []Answer{{Action: "roles", Namespace: sdk.QueryNamespace, Decision: "Permit", Items: []string{"", "R"}}, {Action: "x", Decision: "Deny", Missing: "scope"}},
 	}
-	stored, err := os.ReadFile("testdata/v1-reported.jsonl")
+	expectStored(t, record, "testdata/v1-reported.jsonl")
+}
+
+func expectStored(t *testing.T, record *Record, path string) {
+	stored, err := os.ReadFile(path)
 	if got := record.Append(nil); err != nil || !bytes.Equal(got, stored) {
 		t.Errorf("wrote\n%swant\n%s%v", got, stored, err)
 	}
 	if got, err := parse(stored); err != nil || !reflect.DeepEqual(got, record) {
 		t.Errorf("read %+v, %v", got, err)
 	}
+}
+
+func TestClaimsAreWrittenAndRead(t *testing.T) {
+	record := &Record{
+		Version: Version, Kind: KindDecision, ID: "1", Time: time.Date(2027, 3, 1, 18, 30, 0, 0, time.UTC), Subject: "ada", Resource: "r", Calls: []Call{},
+		Claims: `{"iss":"https://id.test","sub":"ada","n":12345678901234567890,"realm":{"roles":["a"]}}`, Answers: []Answer{{Action: "x", Decision: "Deny"}},
+	}
+	expectStored(t, record, "testdata/v1-claims.jsonl")
 }
