@@ -23,7 +23,7 @@ type Host struct {
 	Files       map[string]string
 	Secrets     map[string]string
 	Directories []Directory
-	Databases []Database
+	Databases   []Database
 	// HTTP lists the granted origins, such as the URL of an httptest.Server.
 	HTTP []string
 	// Log defaults to the test's output.

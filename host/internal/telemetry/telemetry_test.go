@@ -201,7 +201,8 @@ func TestCheckingAConfigLeavesNoLog(t *testing.T) {
 
 func TestMetrics(t *testing.T) {
 	tree := `{servers: [{url: "ldap://` + testenv.FreeAddress(t) + `", suffix: "dc=other,dc=test"}]}`
-	path := testsite.Campus(t, strings.Replace(usual, "directories:\n", "directories:\n  other: "+tree+"\n", 1))
+	path := testsite.Campus(t, strings.Replace(usual, "directories:\n", "directories:\n  other: "+tree+"\n", 1)+
+		`issuers: {corp: {issuer: "http://`+testenv.FreeAddress(t)+`", audiences: [a]}}`)
 	s := servertest.Start(t, path, builtins()...)
 	s.Ask(alice, cluster, "cancelJob", "")
 	s.Ask("sent-by-a-caller", cluster, "sent-by-a-caller", "")
@@ -210,7 +211,7 @@ func TestMetrics(t *testing.T) {
 	awaitMetrics(t, s,
 		`azbridge_decisions_total{chain="main",decision="Permit",handler="rbac"} 1`, `azbridge_decisions_total{chain="main",decision="Deny",handler="rbac"} 1`,
 		`azbridge_handler_duration_seconds_count{chain="main",handler="subjects"} 2`, `azbridge_cache_hits_total{handler="resources"} 1`,
-		`azbridge_handler_healthy{handler="rbac",mode="builtin"} 1`, `azbridge_reload_failing 1`, `azbridge_generation 1`)
+		`azbridge_handler_healthy{handler="rbac",mode="builtin"} 1`, `azbridge_reload_failing 1`, `azbridge_generation 1`, `azbridge_issuer_healthy{issuer="corp"} 0`)
 	body := s.Get("/metrics").Body
 	if strings.Contains(body, "sent-by-a-caller") {
 		t.Error("a label holds a caller's text")

@@ -58,12 +58,14 @@ func loosen(name string) string {
 		name = name[:end]
 	}
 	return strings.Map(func(r rune) rune {
-		if r == '.' || r == ' ' || r == '[' {
+		switch r {
+		case '.', ' ', '[':
 			return '_'
-		} else if r == '%' {
+		case '%':
 			return -1
+		default:
+			return unicode.ToLower(unicode.ToUpper(r))
 		}
-		return unicode.ToLower(unicode.ToUpper(r))
 	}, strings.TrimRight(strings.TrimSpace(name), "["))
 }
 
