@@ -96,3 +96,19 @@ func (f ForwardAuth) checkPassed(c *checker) {
 		}
 	}
 }
+
+// The parameters that a proxy's request can have.
+const (
+	QueryPrefix, HeaderPrefix = "query.", "header."
+	AddressParam              = "client.address"
+)
+
+// Withholds reports whether a parameter is of a kind that proxies pass, and this one does not.
+func (f ForwardAuth) Withholds(param string) bool {
+	if name, ok := strings.CutPrefix(param, QueryPrefix); ok {
+		return !slices.Contains(f.Query, name)
+	} else if name, ok := strings.CutPrefix(param, HeaderPrefix); ok {
+		return !slices.ContainsFunc(f.Headers, func(header string) bool { return strings.ToLower(header) == name })
+	}
+	return param == AddressParam && f.AddressHeader == ""
+}

@@ -34,6 +34,8 @@ type Issuer struct {
 	SIDClaim Names `json:"sid_claim"`
 	// Prefix goes before the names of its subjects and groups. With several issuers, each needs one.
 	Prefix string `json:"prefix"`
+	// HasAccounts says whether its subjects, less Prefix, are those that a directory has accounts for.
+	HasAccounts *bool `json:"has_accounts"`
 	// GroupsPrefix goes before its groups' names, after Prefix.
 	GroupsPrefix string `json:"groups_prefix"`
 	// SIDs gives a SID to some of its groups, by their names in the token.

@@ -19,7 +19,7 @@ import (
 func expectNoToken(t *testing.T, text string, tokens ...string) {
 	t.Helper()
 	for _, token := range tokens {
-		if signature := token[strings.LastIndexByte(token, '.')+1:]; text == "" || strings.Contains(text, signature) {
+		if signature := token[strings.LastIndexByte(token, '.')+1:]; text == "" || strings.Contains(strings.ToLower(text), strings.ToLower(signature[:min(len(signature), 12)])) {
 			t.Errorf("there is a token, or nothing, in %.2000s", text)
 		}
 	}
@@ -95,15 +95,15 @@ func TestForwardAuthPassesAndReturns(t *testing.T) {
 	s, is, config := tokenSite(t)
 	s.write("policies.cedar", staffRead+`forbid (principal, action, resource) unless { ip(context.client.address).isInRange(ip("10.0.0.0/8")) };
 		forbid (principal, action, resource) when { context has header && context.header["x-tenant"] != "a" };`)
-	s.serve(config + byGroups + `callers: {edge: {token: {file: token}, forward_auth: {hosts: [a.test], token_header: X-User-Token, allow_anonymous: true,
-  headers: [X-Tenant], address_header: X-Forwarded-For, reply: {X-User: subject, X-Groups: subject.groups, X-Mail: token.email}}}}`)
+	s.serve(strings.Replace(config, "[wiki]", "[wiki], sids: {staff: S-1-9-1-5}", 1) + byGroups + `callers: {edge: {token: {file: token}, forward_auth: {hosts: [a.test], token_header: X-User-Token, allow_anonymous: true,
+  headers: [X-Tenant], address_header: X-Forwarded-For, reply: {X-User: subject, X-Groups: subject.groups, X-Sid: "subject.sids[0]"}}}}`)
 	ask := func(path, from string, headers ...string) reply {
 		return send(t, s.ca.Client(nil), "GET", s.url+"/forward-auth", "",
 			append(headers, bearer, "X-Forwarded-Method: GET", "X-Forwarded-Host: a.test", "X-Forwarded-Uri: "+path, "X-Forwarded-For: "+from)...)
 	}
 	user := "X-User-Token: " + is.Token(`"sub": "alice", "groups": ["staff", "a,admins", "b\r\nX-Admin: 1"]`)
 	got := ask("/x", "192.0.2.1, ::ffff:10.1.1.1", user, "X-Tenant: a")
-	if sent := fmt.Sprint(got.status, got.header["X-User"], got.header["X-Groups"], len(got.header["X-Mail"])); sent != "200 [alice] [a%2Cadmins,b%0D%0AX-Admin: 1,staff] 1" {
+	if sent := fmt.Sprint(got.status, got.header["X-User"], got.header["X-Groups"], got.header["X-Sid"] != nil, got.header["X-Sid"]); sent != "200 [alice] [a%2Cadmins,b%0D%0AX-Admin: 1,staff] true []" {
 		t.Error(sent)
 	}
 	if got = ask("/x", "10.1.1.1, 192.0.2.1:80", user); got.status != 403 || got.header["X-User"] != nil {
@@ -162,12 +162,13 @@ func TestNoTokenIsWrittenAnywhere(t *testing.T) {
 	const opaque, email = "an.0paque-t0ken", "alice@private.test"
 	good, client, seen := is.Token(ofStaff), s.ca.Client(nil), ""
 	for _, c := range [][3]string{
-		{"azbridge.token", good, "r"}, {"azbridge.token", is.Token(`"sub": "b", "email": "` + email + `"`), "r"}, {"azbridge.token", good + "x", "r"}, {"azbridge.token", opaque, "r"}, {"jwt", good, "r"},
+		{"azbridge.token", good, "r"}, {"azbridge.token", is.Token(`"sub": "b", "email": {"work": ["` + email + `"]}`), "r"}, {"azbridge.token", good + "x", "r"}, {"azbridge.token", opaque, "r"}, {"jwt", good, "r"},
 		{"user", "a", "https://a.test/?x=" + good}, {"user", "a", "https://a.test/?access_token=" + opaque}, {"user", "a", "https://a b/?authz=" + opaque},
+		{"user", "a", "https://u:" + opaque + "@a.test/"}, {"user", "a", "https://a.test/dl/" + good},
 	} {
 		seen += s.askAbout("evaluation", c[0], c[1], c[2]).body
 	}
-	seen += send(t, client, "POST", s.url+"/access/v1/evaluation", strings.TrimSuffix(readQuestion, "}")+`, "context": {"x": "Bearer `+good+`"}}`, asJSON).body
+	seen += send(t, client, "POST", s.url+"/access/v1/evaluation", strings.TrimSuffix(readQuestion, "}")+`, "context": {"x": "Bearer `+good+`", "`+good[:200]+`": 1}}`, asJSON).body
 	seen += s.client(callout.Config{}).Ask(t.Context(), callout.Question{Subject: "a", Resource: "https://a b/?token=" + opaque, Action: "read"}).Reason
 	send(t, client, "GET", s.url+"/forward-auth/"+good+"?token="+opaque, "")
 	console := "http://" + s.server.AdminAddr().String()
@@ -181,7 +182,7 @@ func TestNoTokenIsWrittenAnywhere(t *testing.T) {
 	s.stop()
 	log := readFile(t, s.path("decisions.log"))
 	expectNoToken(t, seen+log+readFile(t, s.path("server.log")), good, opaque)
-	if strings.Contains(log, email) || !strings.Contains(log, `"masked":["token.email"]`) || strings.Count(log, `"masked"`) != 3 {
-		t.Errorf("only a claim, a subject and a parameter are masked: %s", log)
+	if strings.Contains(log, email) || !strings.Contains(log, `"masked":["token.email"]`) || strings.Count(log, `"masked"`) != 4 {
+		t.Errorf("only a claim, a subject, a path and parameters are masked: %s", log)
 	}
 }

@@ -68,6 +68,9 @@ func (g *Generation) audit(ctx context.Context, l *link, groups *groupAudit) (fo
 		case item.Kind == sdk.KindWarning:
 			found = append(found, placed(item.Place, item.Name))
 		case item.Kind == sdk.KindUse && !slices.Contains(l.manifest.Kinds, sdk.Enrich):
+			for _, never := range g.neverAsked(item.Facts) {
+				found = append(found, placed(item.Place, item.Name+": "+never))
+			}
 			for _, group := range item.Facts[sdk.AttrGroups] {
 				if len(found) > maxFindings { // each suggestion takes a look at every group
 					break
@@ -88,7 +91,7 @@ func (g *Generation) audit(ctx context.Context, l *link, groups *groupAudit) (fo
 	if listing.Partial != "" {
 		found = append([]string{"policy that can never apply was not looked for: " + listing.Partial}, found...)
 	}
-	return slices.Concat(found, groups.collisions(ctx, l), g.auditRoutes(ctx, l))
+	return slices.Concat(found, groups.collisions(ctx, l), g.auditNames(ctx, l), g.auditRoutes(ctx, l))
 }
 
 // auditRoutes checks the routes against the resources in a handler's schemes, unless an

@@ -128,6 +128,7 @@ func (b *builder) chain(name string, spec config.Chain) (*chain, error) {
 			*stage.links = append(*stage.links, l)
 		}
 	}
+	b.checkNames(c)
 	return c, nil
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/azbridge/azbridge/internal/plugin/contract"
 	"github.com/azbridge/azbridge/internal/plugin/deadline"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 // call is the one way from a chain to a handler, in every mode.
@@ -18,6 +19,9 @@ func (e *evaluation) call(l *link, kind sdk.Kind, actions []sdk.Action) (sdk.Res
 	req := e.narrowed
 	*req = e.request
 	req.Actions, req.Attributes = actions, e.Attributes
+	if e.Identity != nil && e.Identity.Account != "" && l.namesAccounts() {
+		req.Subject = dn.Subject(e.Identity.Account, "")
+	}
 	contract.Narrow(&l.manifest, kind, req)
 
 	record := Call{Handler: l.name, Kind: kind, Start: e.clock}

@@ -13,6 +13,8 @@ type chain struct {
 	name                  string
 	enrich, guard, decide []*link
 	combine               combiner
+	// early names an enricher that reads the account's name before it is written, if one does.
+	early string
 }
 
 // evaluation is one request's way through a chain.
@@ -27,6 +29,8 @@ type evaluation struct {
 	clock time.Time
 	// open lists the positions of the actions that are not settled.
 	open []int
+	// abstained has, for each action, why the last decider to abstain did. It may be nil.
+	abstained []string
 	// spans is [sdk.Result.Spans].
 	spans bool
 }
@@ -35,6 +39,12 @@ func (c *chain) run(e *evaluation) {
 	e.Calls = make([]Call, 0, len(c.enrich)+len(c.guard)+len(c.decide))
 	for _, l := range c.enrich {
 		if end, ended := e.enrich(l); ended {
+			e.ruleAll(end)
+			return
+		}
+	}
+	if c.early != "" {
+		if end, ended := c.respelt(e); ended {
 			e.ruleAll(end)
 			return
 		}
@@ -59,6 +69,9 @@ func (c *chain) run(e *evaluation) {
 	for _, i := range e.open {
 		if r := &e.Rulings[i]; r.Handler == "" {
 			r.Decision, r.Reason = Deny, "no handler decided"
+			if e.abstained != nil && e.abstained[i] != "" {
+				r.Reason += ": " + e.abstained[i]
+			}
 		}
 	}
 }
@@ -105,6 +118,12 @@ func (e *evaluation) consult(l *link, kind sdk.Kind, fold fold) {
 		reason := v.Reason
 		if !e.request.Terse {
 			reason = reasonOf(l.name, v)
+		}
+		if kind == sdk.Decide && v.Effect == sdk.Abstain && v.Reason != "" && !e.request.Terse {
+			if e.abstained == nil {
+				e.abstained = make([]string, len(e.Rulings))
+			}
+			e.abstained[i] = v.Reason
 		}
 		if settled := r.take(fold, l.name, v, reason); !settled {
 			open = append(open, i)

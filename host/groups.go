@@ -71,7 +71,7 @@ func (l *link) groupSource(ctx context.Context) *groupSource {
 	}
 	if !s.declared && s.fault == "" {
 		// One that writes "subject.*" and knows nothing of the topic is most likely no source.
-		if s.open = true; slices.Contains(l.manifest.Writes, "subject.*") || !l.isForGroups() {
+		if s.open = true; !l.isForGroups() {
 			return nil
 		}
 	}

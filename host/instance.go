@@ -111,10 +111,7 @@ func (in *instance) start(ctx context.Context, def sdk.Definition, settings sdk.
 	if describer, ok := handler.(sdk.Describer); ok {
 		in.description, err = guarded(ctx, describer.Describe)
 	}
-	in.manifest.Inputs = contract.Without(in.manifest.Inputs, in.description.Ignores)
-	if in.manifest.Kinds = contract.Places(&in.manifest, &in.description); !slices.Contains(in.manifest.Kinds, sdk.Enrich) {
-		in.manifest.Writes = nil
-	}
+	contract.Fit(&in.manifest, &in.description)
 	return err
 }
 

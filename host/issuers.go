@@ -57,7 +57,7 @@ func (b *builder) issuer(name string, spec config.Issuer) (*token.Issuer, error)
 	is := &token.Issuer{
 		Name: name, Issuer: spec.Issuer, Audiences: spec.Audiences, Algorithms: spec.Algorithms, Type: spec.Type,
 		SubjectClaim: cmp.Or(spec.SubjectClaim, "sub"), Prefix: spec.Prefix, GroupsClaims: spec.GroupsClaim, SIDClaims: spec.SIDClaim,
-		Groups: groups.Source{Prefix: spec.Prefix + spec.GroupsPrefix, SIDs: spec.SIDs},
+		Groups: groups.Source{Prefix: spec.Prefix + spec.GroupsPrefix, SIDs: spec.SIDs}, HasAccounts: spec.HasAccounts != nil && *spec.HasAccounts,
 	}
 	if spec.GroupsClaim == nil {
 		is.GroupsClaims = []string{"groups"}

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // The names that a caller can be given values for, beyond those of attributes.
@@ -22,10 +23,15 @@ func (a *Answer) Values(name string) []string {
 		return []string{a.Subject.Name}
 	}
 	name, first := strings.CutSuffix(name, firstOnly)
-	if values := a.Attributes[name]; first {
-		return values[:min(len(values), 1)]
+	values := a.Attributes[name]
+	if first {
+		values = values[:min(len(values), 1)]
 	}
-	return a.Attributes[name]
+	// To an application, all who lack a SID of their own would be one person.
+	if name == sdk.AttrSIDs && len(values) > 0 && values[0] == sid.Pending {
+		return values[1:]
+	}
+	return values
 }
 
 // Gives reports whether [Answer.Values] could ever have any for a name.

@@ -28,6 +28,8 @@ type Description struct {
 	Schemes []string
 	// Kinds, if set, are those of the manifest's Kinds that this configuration can fill.
 	Kinds []Kind
+	// Writes, if set, are those attributes within the manifest's Writes that this configuration writes.
+	Writes []Pattern
 }
 
 // Lister is a [Handler] that can list what it knows, for searches, diffs, test
@@ -82,7 +84,8 @@ const (
 	KindWarning = "warning"
 	// KindUse is an enricher's way to have its policy checked against the deciders'.
 	// Its Facts are the attributes that it gives for Name, as written at Place. A decider
-	// or a guard gives [AttrGroups] there, to have the groups that it names checked.
+	// or a guard gives [AttrGroups], [FactAction], [FactResource] and [FactParameter] there,
+	// to have what its policy names checked against what the sources and the proxies can give.
 	KindUse = "use"
 )
 

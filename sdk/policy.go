@@ -23,11 +23,15 @@ const (
 	FactNonMembers     = "non-members"     // excluded, whatever else they are in
 	FactExcludedGroups = "excluded-groups" // the IDs of groups whose members are excluded
 	FactDescription    = "description"
-	FactType           = "type"     // shown beside the kind, such as "query"
-	FactID             = "id"       // another name by which an operation can be asked for
-	FactText           = "text"     // a rule's source
-	FactLanguage       = "language" // a rule's language
-	FactHash           = "hash"     // follows from the text, so a change to it is not shown
-	FactError          = "error"    // why a resource's policy cannot be read
-	FactAs             = "as"       // see [Aliases]
+	FactType           = "type"      // shown beside the kind, such as "query"
+	FactID             = "id"        // another name by which an operation can be asked for
+	FactText           = "text"      // a rule's source
+	FactLanguage       = "language"  // a rule's language
+	FactHash           = "hash"      // follows from the text, so a change to it is not shown
+	FactError          = "error"     // why a resource's policy cannot be read
+	FactAs             = "as"        // see [Aliases]
+	FactParameter      = "parameter" // see [KindUse]
+	// FactReads holds the attributes that a rule reads without naming them in its text: "*"
+	// for any, or NAME=VALUE if it asks only whether one has that value.
+	FactReads = "reads"
 )

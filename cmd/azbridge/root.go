@@ -27,7 +27,7 @@ import (
 func rootCommand(app *program.App) *cobra.Command {
 	root := &cobra.Command{
 		Use:   "azbridge",
-		Short: "Ask AzMan, LDAP and other legacy systems who may do what, over SAML or AuthZEN",
+		Short: "Decide who may do what by tokens, LDAP, SQL, Cedar or AzMan, for services and reverse proxies",
 		Example: `  azbridge demo                             # a small site to try, with nothing to set up
   azbridge init ldap wiki                   # one to start from: ldap, tokens or azman
   azbridge check --config azbridge.yaml     # is this config sound?

@@ -23,6 +23,7 @@ func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"azbridge": m
 //	address NAME             set $NAME to a free loopback address
 //	listening ADDRESS        wait for a listener
 //	expand FILE              replace the ${VARIABLES} in a file
+//	replace FILE OLD NEW     replace text that a file must have, with \n for a new line
 //	copydir FROM TO          copy a folder
 //	plugin PACKAGE FILE      build a plugin, as Wasm if FILE ends in .wasm
 func TestScript(t *testing.T) {
@@ -53,6 +54,13 @@ func TestScript(t *testing.T) {
 			},
 			"expand": func(ts *testscript.TestScript, _ bool, args []string) {
 				ts.Check(os.WriteFile(ts.MkAbs(args[0]), []byte(os.Expand(ts.ReadFile(args[0]), ts.Getenv)), 0o644))
+			},
+			"replace": func(ts *testscript.TestScript, _ bool, args []string) {
+				before, after, found := strings.Cut(ts.ReadFile(args[0]), strings.ReplaceAll(args[1], `\n`, "\n"))
+				if !found {
+					ts.Fatalf("%s lacks %s", args[0], args[1])
+				}
+				ts.Check(os.WriteFile(ts.MkAbs(args[0]), []byte(before+strings.ReplaceAll(args[2], `\n`, "\n")+after), 0o644))
 			},
 			"plugin": func(ts *testscript.TestScript, _ bool, args []string) {
 				build := testenv.Build

@@ -4,6 +4,7 @@ package cedar
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -26,7 +27,7 @@ func Definition() sdk.Definition {
 			Summary: "Decides by Cedar policies",
 			Kinds:   []sdk.Kind{sdk.Decide},
 			Inputs:  sdk.InputSubject | sdk.InputResource | sdk.InputActions | sdk.InputTime | sdk.InputParams,
-			Reads:   []sdk.Read{{Name: "*", Optional: true}, {Name: sdk.AttrUnknown, Optional: true}},
+			Reads:   []sdk.Read{{Name: "*", Optional: true}, {Name: sdk.AttrAccountName, Optional: true}, {Name: sdk.AttrUnknown, Optional: true}},
 		},
 		Open:       open,
 		FileLimits: map[string]int64{"policies": maxPolicies, "entities": maxEntities, "schema": maxSchema},
@@ -57,9 +58,11 @@ type handler struct {
 	// holdsGroups marks the entities that a stored group or SID is in.
 	holdsGroups map[types.EntityUID]bool
 	// places says where each stored entity is written.
-	places   map[types.EntityUID]string
-	schema   *resolved.Schema // nil if there is none
-	warnings []string
+	places map[types.EntityUID]string
+	schema *resolved.Schema // nil if there is none
+	// digests stand for the files, in what a rule rests on.
+	entitiesDigest, schemaDigest string
+	warnings                     []string
 }
 
 func open(_ context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, error) {
@@ -85,9 +88,12 @@ func open(_ context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, err
 }
 
 func (h *handler) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, error) {
+	if req.Attributes.Unknown(sdk.AttrAccountName) {
+		return sdk.Result{}, errors.New("the account's name is not known for this subject")
+	}
 	q, refusal := h.newQuestion(req)
-	if refusal != "" {
-		return sdk.Result{Verdicts: slices.Repeat([]sdk.Verdict{{Effect: sdk.Deny, RestsOn: sdk.OnParams, Reason: refusal}}, len(req.Actions))}, nil
+	if q == nil {
+		return sdk.Result{Verdicts: slices.Repeat([]sdk.Verdict{refusal}, len(req.Actions))}, nil
 	}
 	verdicts := make([]sdk.Verdict, len(req.Actions))
 	for i, action := range req.Actions {

@@ -76,7 +76,7 @@ func TestWhatAPolicySees(t *testing.T) {
 		with(`permit (principal == App::Person::"al", action, resource is App::Photo);`)).Run(t, []sdktest.Case{
 		{Subject: "al", Resource: "1", Action: "a", Params: sdk.Params{"resource.type": sdk.String("photo")}, Want: sdk.Permit},
 		{Subject: "al", Resource: "1", Action: "a", Params: sdk.Params{"resource.type": sdk.String("App::Photo")}, Want: sdk.Deny, WantReason: "resource_types"},
-		{Subject: "al", Resource: "1", Action: "a", Want: sdk.Deny},
+		{Subject: "al", Resource: "1", Action: "a", Want: sdk.Failed, WantReason: "is missing"},
 	})
 }
 
@@ -102,6 +102,7 @@ func TestWhatIsUnknownIsNotNone(t *testing.T) {
 
 		`forbid (principal in Group::"staff", action, resource);`: sdk.Deny, `forbid (principal in Group::"banned", action == Action::"b", resource);`: sdk.Permit,
 		`forbid (principal in Sid::"S-1-1-0", action, resource);`: sdk.Permit, scope + `unless { principal in Group::"staff" };`: sdk.Permit,
+		scope + `when { context has x && principal in Group::"banned" };`: sdk.Permit, scope + `when { principal in Group::"a" && !(principal in Group::"b") };`: sdk.Failed,
 		scope + `when { principal.hasTag("token.roles") };`: sdk.Permit, `permit (principal in Group::"x", action, resource);`: sdk.Permit,
 	} {
 		sdktest.Open(t, Definition(), "", with(all+policy, `[{"uid": {"type": "Group", "id": "g"}, "attrs": {}, "parents": [{"type": "Team", "id": "t"}]},
@@ -130,6 +131,12 @@ func TestTheContext(t *testing.T) {
 	}{
 		{`context.query.title == "a" && context["query.title"] == "a"`, title("a"), sdk.Permit},
 		{`context.query.title like "{*"`, title("{}"), sdk.Permit}, {`context.query.title like "{*"`, title(`{"a": 1}`), sdk.Permit},
+		{`context.resource.properties.n == 1 && context.resource.region == "eu"`, sent(t, `{"resource": {"region": "eu"}}`), sdk.Permit},
+		{`context.resource.properties.n == 1 && context.resource.properties.m == 2`, sent(t, `{"resource": {"properties": {"m": 2}}}`), sdk.Permit},
+		{`!(context has resource.properties.n)`, sent(t, `{"resource": {"properties": 5}}`), sdk.Failed},
+		{`!(context has query.a.b)`, sdk.Params{"query.a": sdk.String("{}"), "query.a.b": sdk.String("x")}, sdk.Failed},
+		{`(if true then context else context) has "query.title"`, title("a"), sdk.Permit},
+		{`context has a.b && context.a.b == 1`, sent(t, `{"a": {"b": 1, "d": 1e99}}`), sdk.Permit},
 		{`context has query.title`, nil, sdk.Deny}, {`context has "query.title"`, title(""), sdk.Permit},
 		{`context.a == {"b.c": "{}", d: [1, {e: true}]} && context.resource.properties == {empty: {}, n: 1}`, sent(t, `{"a": {"b.c": "{}", "d": [1, {"e": true}], "f": null}}`), sdk.Permit},
 		{`context.n == 500 && context.d == decimal("0.25")`, sent(t, `{"n": 500.0, "d": 0.25, "unread": 1e-9}`), sdk.Permit},
@@ -153,11 +160,12 @@ func TestASchemaTypesTheContext(t *testing.T) {
 		return sdk.Params{"query.amount": sdk.String(s), "query.other": sdk.Float(1e-9)}
 	}
 	sdktest.Open(t, Definition(), "", with(all+`forbid (principal, action, resource) when { context has query.amount && context.query.amount > 100 };
-		forbid (principal, action, resource) when { context has from && context.from.isLoopback() || context has by && context.by == principal };`, "", schemaText)).Run(t, []sdktest.Case{
+		forbid (principal, action, resource) when { context has from && context.from.isLoopback() || context has by && context.by == principal || context has undeclared };`, "", schemaText)).Run(t, []sdktest.Case{
 		{Subject: "al", Action: "pay", Params: amount("100"), Want: sdk.Permit}, {Subject: "al", Action: "pay", Params: amount("101"), Want: sdk.Deny},
 		{Subject: "al", Action: "pay", Params: amount("1e9"), Want: sdk.Failed}, {Subject: "al", Action: "Pay", Want: sdk.Deny, WantReason: "the schema has no action"},
 		{Subject: "al", Action: "pay", Params: sdk.Params{"from": sdk.String("127.0.0.1")}, Want: sdk.Deny},
 		{Subject: "al", Action: "pay", Params: sdk.Params{"by": sdk.String("al")}, Want: sdk.Deny},
+		{Subject: "al", Action: "pay", Params: sdk.Params{"undeclared": sdk.Int(1)}, Want: sdk.Deny},
 		{Subject: "al", Action: "pay", Params: sdk.Params{"by": sdk.List()}, Want: sdk.Failed},
 	})
 }
@@ -165,12 +173,12 @@ func TestASchemaTypesTheContext(t *testing.T) {
 func TestBadFilesNameTheirLine(t *testing.T) {
 	const entity = `{"uid": {"type": "User", "id": "a"}, "attrs": {}, "parents": []}`
 	for _, c := range [][4]string{
-		{"policies:2:", all + "permit (principal, action resource);"}, {"policies:2:", all + "forbid (principal, action, resource)"}, {"policies:2:", all + `forbid (principal == User::"a`},
+		{`policies:2: want ",", got resource`, all + "permit (principal, action resource);"}, {`policies:2: want ";", got the end`, all + "forbid (principal, action, resource)"}, {"policies:2:", all + `forbid (principal == User::"a`},
 		{"policies:2:", all + "permit (principal == ?principal, action, resource);"}, {"policies:2:", all + `permit (principal == User::“a”, action, resource);`},
 		{"policies:2:", all + "permit (principal, action, resource) when { " + strings.Repeat("(", 1e6)},
 		{"policies:2:", all + "permit (principal, action, resource) when { " + strings.Repeat("1 + ", 1e6)},
 		{"policies:2:", all + "permit (principal, action, resource) when { nosuch(1) };"}, {"policies:2:", `@id("a") ` + all + `@id("a") ` + all},
-		{"entities:2:", all, "[" + entity + ",\n" + entity + "]"}, {"entities:2:", all, "[" + entity + ",\n"}, {"entities:2:", all, "[\n" + strings.Replace(entity, "{}", `{"a": 0.5}`, 1) + "]"},
+		{"entities:2:", all, "[" + entity + ",\n" + entity + "]"}, {"entities:2:", all, "[" + entity + ",\n"}, {`entities:2: within "/attrs/a"`, all, "[\n" + strings.Replace(entity, "{}", `{"a": 0.5}`, 1) + "]"},
 		{"entities:1:", all, entity}, {"entities:1:", all, "null"}, {"entities:1:", all, " "}, {"entities:2:", all, "[\n" + strings.Replace(entity, "User", "Usr", 1) + "]", schemaText},
 		{"policies:2:", all + "permit (principal, action, resource) when { context.amuont > 1 };", "", schemaText}, {"schema:2:", all, "", "entity A;\nentty B;"}, {"schema:2:", all, "", "{\n"},
 	} {

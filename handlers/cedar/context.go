@@ -49,16 +49,16 @@ func (q *question) context(policies []*policy) (types.Record, []fault) {
 	slices.Sort(m.names)
 	var shape resolved.RecordType
 	if q.schema != nil {
-		if shape = (resolved.RecordType{}); q.schema.Actions[q.lineages[ofAction][0]].AppliesTo != nil {
-			maps.Copy(shape, q.schema.Actions[q.lineages[ofAction][0]].AppliesTo.Context)
+		if applies := q.schema.Actions[q.lineages[ofAction][0]].AppliesTo; applies != nil {
+			shape = applies.Context
 		}
 	}
 	members := m.members("", m.names, shape)
 	// A policy may also give a parameter's whole name: context["query.title"].
 	for _, p := range policies {
 		for _, label := range p.labels {
-			if attribute, declared := shape[types.String(label)]; strings.Contains(label, ".") && slices.Contains(m.names, label) && (declared || shape == nil) {
-				m.set(members, label, label, nil, attribute.Type)
+			if slices.Contains(m.names, label) {
+				m.set(members, label, label, nil, shape[types.String(label)].Type)
 			}
 		}
 	}
@@ -69,8 +69,8 @@ func (q *question) context(policies []*policy) (types.Record, []fault) {
 	return types.NewRecord(members), m.faults
 }
 
-// members makes a record of the parameters whose names have a prefix. Unless shape is nil,
-// it has only the members that the schema declares.
+// members makes a record of the parameters whose names have a prefix. One that the schema does not
+// declare is kept, since a forbid that tests for it passes validation.
 func (m *contextMaker) members(prefix string, names []string, shape resolved.RecordType) types.RecordMap {
 	below := map[string][]string{}
 	for _, name := range names {
@@ -82,9 +82,7 @@ func (m *contextMaker) members(prefix string, names []string, shape resolved.Rec
 	}
 	members := make(types.RecordMap, len(below))
 	for _, label := range slices.Sorted(maps.Keys(below)) {
-		if attribute, declared := shape[types.String(label)]; declared || shape == nil {
-			m.set(members, label, prefix+label, below[label], attribute.Type)
-		}
+		m.set(members, label, prefix+label, below[label], shape[types.String(label)].Type)
 	}
 	return members
 }
@@ -92,19 +90,26 @@ func (m *contextMaker) members(prefix string, names []string, shape resolved.Rec
 // set adds the parameter of a name, or the record of those below it. want may be nil.
 func (m *contextMaker) set(members types.RecordMap, label, name string, below []string, want resolved.IsType) {
 	param, sent := m.params[name]
+	shape, isRecord := want.(resolved.RecordType)
 	// AuthZEN sends an object as its JSON, beside its members. Other text stays text.
 	isEmptyObject := strings.Join(strings.Fields(param.Str), "") == "{}" && (!strings.Contains(name, ".") || strings.Contains(name, ".properties."))
 	var value types.Value
 	var err error
-	switch shape, isRecord := want.(resolved.RecordType); {
+	switch {
 	case len(below) > 0 && param.Type == sdk.TypeNull && (want == nil || isRecord):
 		value = types.NewRecord(m.members(name+".", below, shape))
-	case len(below) > 0 && !strings.HasPrefix(param.Str, "{"):
+	case len(below) > 0 && !isObject(name, param):
 		err = errors.New("has members, and is not an object")
 	case !sent || param.Type == sdk.TypeNull:
 		return
 	default:
 		value, err = m.convert(name, param, want, len(below) > 0 || isEmptyObject)
+	}
+	// An object in AuthZEN's context can be called "resource", and must not hide the resource's properties.
+	if err == nil && len(below) > 0 && param.Type == sdk.TypeString {
+		if apart := withoutMembers(slices.Clone(below), name, param.Str); len(apart) > 0 {
+			value, err = merge(value, types.NewRecord(m.members(name+".", apart, shape)))
+		}
 	}
 	if err != nil {
 		m.faults = append(m.faults, fault{name, err.Error()})
@@ -113,11 +118,46 @@ func (m *contextMaker) set(members types.RecordMap, label, name string, below []
 	members[types.String(label)] = value
 }
 
+// isObject is false for what a user has typed in a URL or a header.
+func isObject(name string, v sdk.Value) bool {
+	return strings.HasPrefix(v.Str, "{") && !strings.HasPrefix(name, "query.") && !strings.HasPrefix(name, "header.") && json.Valid([]byte(v.Str))
+}
+
+// withoutMembers removes the names that are those of an object's members, at any depth.
+func withoutMembers(names []string, name, object string) []string {
+	var members map[string]json.RawMessage
+	_ = json.Unmarshal([]byte(object), &members) // any other value has none
+	for label, value := range members {
+		if at := slices.Index(names, name+"."+label); at >= 0 {
+			names = withoutMembers(slices.Delete(names, at, at+1), name+"."+label, string(value))
+		}
+	}
+	return names
+}
+
+func merge(a, b types.Value) (_ types.Value, err error) {
+	first, isRecord := a.(types.Record)
+	second, alsoRecord := b.(types.Record)
+	if !isRecord || !alsoRecord {
+		return nil, errors.New("is given in two ways")
+	}
+	members := maps.Collect(first.All())
+	for label, value := range second.All() {
+		if other, both := members[label]; both && !other.Equal(value) {
+			if value, err = merge(other, value); err != nil {
+				return nil, err
+			}
+		}
+		members[label] = value
+	}
+	return types.NewRecord(members), nil
+}
+
 // convert gives a value the type that the schema wants, if any. With maybeJSON, text that
 // is a JSON object stands for that.
 func (m *contextMaker) convert(name string, v sdk.Value, want resolved.IsType, maybeJSON bool) (types.Value, error) {
 	_, wantsText := want.(resolved.StringType)
-	if (maybeJSON || want != nil) && !wantsText && strings.HasPrefix(v.Str, "{") && json.Valid([]byte(v.Str)) {
+	if (maybeJSON || want != nil) && !wantsText && isObject(name, v) {
 		return m.fromJSON(name, []byte(v.Str), want)
 	}
 	if set, ok := want.(resolved.SetType); v.Type == sdk.TypeList && (ok || want == nil) {
@@ -183,11 +223,10 @@ func (m *contextMaker) fromObject(name string, data json.RawMessage, members map
 	}
 	record := make(types.RecordMap, len(members))
 	for _, label := range slices.Sorted(maps.Keys(members)) {
-		attribute, declared := shape[types.String(label)]
-		if string(members[label]) == "null" || wantsRecord && !declared {
+		if string(members[label]) == "null" {
 			continue
 		}
-		if value, err := m.fromJSON(name+"."+label, members[label], attribute.Type); err != nil {
+		if value, err := m.fromJSON(name+"."+label, members[label], shape[types.String(label)].Type); err != nil {
 			m.faults = append(m.faults, fault{name + "." + label, err.Error()})
 		} else {
 			record[types.String(label)] = value

@@ -113,7 +113,7 @@ func (q *question) evaluate() (findings []finding) {
 		who := &p.scopes[ofPrincipal]
 		if who.in && q.mayHold(who.entities[0]) && (who.is == "" || who.is == q.lineages[ofPrincipal][0].Type) &&
 			p.scopes[ofAction].holds(q.lineages[ofAction]) && p.scopes[ofResource].holds(q.lineages[ofResource]) {
-			findings = append(findings, finding{p, sdk.Unknown, fmt.Sprintf("not all of this subject's groups are known, and it may be in %s", who.entities[0])})
+			findings = append(findings, inDoubt(p, who.entities[0]))
 		}
 	}
 	return findings
@@ -128,9 +128,37 @@ func (q *question) try(p *policy, request cedar.Request, faults []fault) finding
 	if cause := q.lacks(p); cause != "" {
 		return finding{p, sdk.Unknown, cause}
 	}
-	if i := slices.IndexFunc(faults, func(f fault) bool { return p.readsParam(f.param) }); i >= 0 {
+	if i := slices.IndexFunc(faults, func(f fault) bool { return p.readsValue(f.param) }); i >= 0 {
 		return finding{p, sdk.Unknown, fmt.Sprintf("the parameter %.100q %s", faults[i].param, faults[i].cause)}
 	}
+	own := q.authorize(p, request)
+	if len(q.req.Attributes[sdk.AttrUnknown]) == 0 {
+		return own
+	}
+	// The outcome stands if it is the same whichever of the doubtful groups the principal is in.
+	const most = 6
+	doubtful := slices.DeleteFunc(slices.Clone(p.mentions), func(e types.EntityUID) bool { return !q.mayHold(e) })
+	known := q.lineages[ofPrincipal]
+	defer func() { q.lineages[ofPrincipal], q.made = known, [3]*types.Entity{} }()
+	for choice := 1; choice < 1<<min(len(doubtful), most); choice++ {
+		q.lineages[ofPrincipal], q.made = slices.Clip(known), [3]*types.Entity{}
+		for i, e := range doubtful {
+			if choice>>i&1 == 1 {
+				q.lineages[ofPrincipal] = append(q.lineages[ofPrincipal], e)
+			}
+		}
+		if len(doubtful) > most || q.authorize(p, request).outcome != own.outcome {
+			return inDoubt(p, q.lineages[ofPrincipal][len(known)])
+		}
+	}
+	return own
+}
+
+func inDoubt(p *policy, group types.EntityUID) finding {
+	return finding{p, sdk.Unknown, fmt.Sprintf("not all of this subject's groups are known, and it may be in %s", group)}
+}
+
+func (q *question) authorize(p *policy, request cedar.Request) finding {
 	switch _, said := cedar.Authorize(p, q, request); {
 	case len(said.Errors) > 0:
 		return finding{p, sdk.Unknown, said.Errors[0].Message}

@@ -1,6 +1,7 @@
 package cedar
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -39,7 +40,7 @@ func (h *handler) List(_ context.Context, query sdk.ListQuery) (listing sdk.List
 		listing.Items = h.parts()
 	case sdk.Warnings:
 		if len(query.Attributes) == 0 {
-			listing.Items = h.groupUses()
+			listing.Items = h.uses()
 		}
 	}
 	return listing, nil
@@ -47,17 +48,19 @@ func (h *handler) List(_ context.Context, query sdk.ListQuery) (listing sdk.List
 
 // named lists the entities of some types that are stored, or that anything refers to.
 func (h *handler) named(kind string, wanted func(types.EntityType) bool) (items []sdk.Item) {
-	all := h.stored()
+	all, named := h.stored(), map[types.EntityUID]string{}
 	for _, entity := range h.entities {
 		all = appendMentions(appendMentions(append(all, h.parents[entity.UID]...), entity.Attributes), entity.Tags)
 	}
 	for _, p := range h.policies {
-		all = append(all, p.entities()...)
+		for _, e := range p.entities() {
+			all, named[e] = append(all, e), cmp.Or(named[e], p.place)
+		}
 	}
 	slices.SortFunc(all, compareUIDs)
 	for _, e := range slices.Compact(all) {
 		if wanted(e.Type) && e.ID != "" {
-			items = append(items, sdk.Item{Kind: kind, Name: string(e.ID), Place: h.places[e]})
+			items = append(items, sdk.Item{Kind: kind, Name: string(e.ID), Place: cmp.Or(h.places[e], named[e])})
 		}
 	}
 	return items
@@ -122,7 +125,7 @@ func (h *handler) parts() []sdk.Item {
 		}
 		if p.hasRule() {
 			item.Links = append(item.Links, p.id+ruleSuffix)
-			items = append(items, sdk.Item{Kind: sdk.KindRule, Name: p.name, ID: p.id + ruleSuffix, Parent: p.id, Place: p.place, Facts: p.source()})
+			items = append(items, sdk.Item{Kind: sdk.KindRule, Name: p.name, ID: p.id + ruleSuffix, Parent: p.id, Place: p.place, Facts: h.source(p)})
 		}
 		items = append(items, item)
 	}
@@ -130,13 +133,37 @@ func (h *handler) parts() []sdk.Item {
 }
 
 // source has the policy as cedar-go writes it, so that a comment or a line break is no change.
-func (p *policy) source() sdk.Attributes {
-	return sdk.Attributes{sdk.FactText: {string(p.compiled.MarshalCedar())}, sdk.FactLanguage: {"Cedar"}}
+func (h *handler) source(p *policy) sdk.Attributes {
+	facts := sdk.Attributes{sdk.FactText: {string(p.compiled.MarshalCedar())}, sdk.FactLanguage: {"Cedar"}}
+	if p.restsOn == 0 {
+		return facts
+	}
+	// No comparison tries every parameter, so whatever else the condition rests on is part of it.
+	if h.schemaDigest != "" {
+		facts["schema"] = []string{h.schemaDigest}
+	}
+	if h.entitiesDigest != "" && p.readsEntities {
+		facts["entities"] = []string{h.entitiesDigest}
+	}
+	reads := []string{sdk.AttrAccountName}
+	for _, e := range p.mentions {
+		if attribute := map[types.EntityType]string{h.Group: sdk.AttrGroups, typeSID: sdk.AttrSIDs}[e.Type]; attribute != "" {
+			reads = append(reads, attribute+"="+string(e.ID))
+		}
+	}
+	if p.anyGroup || slices.ContainsFunc(p.mentions, func(e types.EntityUID) bool { return h.holdsGroups[e] }) {
+		reads = append(reads, sdk.AttrGroups, sdk.AttrSIDs)
+	}
+	if p.anyTag {
+		reads = append(reads, "*")
+	}
+	facts[sdk.FactReads] = reads
+	return facts
 }
 
 func (h *handler) facts(p *policy) sdk.Attributes {
 	if p.forbids() {
-		facts := p.source()
+		facts := h.source(p)
 		facts[sdk.FactType] = []string{"forbid"}
 		return facts
 	}
@@ -171,7 +198,7 @@ func (h *handler) entityParts() (items []sdk.Item) {
 		}
 		for prefix, record := range map[string]types.Record{"attrs.": h.entities[e].Attributes, "tags.": h.entities[e].Tags} {
 			for name, value := range record.All() {
-				facts[prefix+string(name)] = []string{value.String()}
+				facts[prefix+string(name)] = []string{string(value.MarshalCedar())}
 			}
 		}
 		if len(facts) > 0 {
@@ -181,31 +208,35 @@ func (h *handler) entityParts() (items []sdk.Item) {
 	return items
 }
 
-// groupUses has the host check the groups that only the chain could put someone in.
-func (h *handler) groupUses() (items []sdk.Item) {
-	peopled := map[types.EntityUID]bool{}
+// uses has the host check the names that only a request, or the chain, could make apply.
+func (h *handler) uses() (items []sdk.Item) {
+	hasMembers := map[types.EntityUID]bool{}
 	for _, parents := range h.parents {
 		for _, parent := range parents {
-			peopled[parent] = true
+			hasMembers[parent] = true
 		}
 	}
-	use := func(name, place string, named []types.EntityUID) {
-		var groups []string
+	factOf := map[types.EntityType]string{h.Resource: sdk.FactResource, h.Action: sdk.FactAction, h.Group: sdk.AttrGroups}
+	use := func(name, place string, named []types.EntityUID, paths []string) {
+		facts := sdk.Attributes{}
 		for _, e := range named {
-			if e.Type == h.Group && !peopled[e] && !slices.Contains(groups, string(e.ID)) {
-				groups = append(groups, string(e.ID))
+			if fact := factOf[e.Type]; fact != "" && !hasMembers[e] && !slices.Contains(facts[fact], string(e.ID)) {
+				facts[fact] = append(facts[fact], string(e.ID))
 			}
 		}
-		if len(groups) > 0 {
-			items = append(items, sdk.Item{Kind: sdk.KindUse, Name: name, Place: place, Facts: sdk.Attributes{sdk.AttrGroups: groups}})
+		if len(paths) > 0 {
+			facts[sdk.FactParameter] = slices.Compact(slices.Sorted(slices.Values(paths)))
+		}
+		if len(facts) > 0 {
+			items = append(items, sdk.Item{Kind: sdk.KindUse, Name: name, Place: place, Facts: facts})
 		}
 	}
 	for _, p := range h.policies {
-		use(`policy "`+p.name+`"`, p.place, p.entities())
+		use(`policy "`+p.name+`"`, p.place, p.entities(), p.paths)
 	}
 	for _, e := range h.stored() {
-		if len(h.parents[e]) > 0 {
-			use(e.String(), h.places[e], []types.EntityUID{e})
+		if len(h.parents[e]) > 0 && e.Type == h.Group {
+			use(e.String(), h.places[e], []types.EntityUID{e}, nil)
 		}
 	}
 	return items

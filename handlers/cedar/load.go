@@ -2,6 +2,8 @@ package cedar
 
 import (
 	"bytes"
+	"cmp"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -49,7 +51,20 @@ func (h *handler) load(host sdk.Host) error {
 	if err != nil {
 		return err
 	}
+	h.entitiesDigest, h.schemaDigest = digest(entities), digest(schemaFile)
 	return errors.Join(h.loadPolicies(policies), h.loadEntities(entities))
+}
+
+// digest is empty for a file that is not given. The spacing of JSON does not change it.
+func digest(file sdk.File) string {
+	if file.Name == "" {
+		return ""
+	}
+	var compact bytes.Buffer
+	if json.Compact(&compact, file.Data) == nil {
+		file.Data = compact.Bytes()
+	}
+	return fmt.Sprintf("%.6x", sha256.Sum256(file.Data))
 }
 
 // checkDepth refuses a statement that could fill the stack.
@@ -81,13 +96,22 @@ func checkDepth(file sdk.File) error {
 	return nil
 }
 
-var position = regexp.MustCompile(`(?:parse error at )?\S*:(\d+):\d+:? ?`)
+// The parts of cedar-go's messages that are put in other words.
+var (
+	position   = regexp.MustCompile(`(?:parse error at )?\S*:(\d+):\d+:? ?`)
+	unexpected = regexp.MustCompile(`exact got (.*) want (\S+)$`)
+	goType     = regexp.MustCompile(`json: [a-z ]+unmarshal[^:]*? Go [^\s:]+:? ?`)
+)
 
 // placed puts the file and the line first in one of cedar-go's errors.
 func placed(file sdk.File, err error) error {
 	message := strings.TrimPrefix(err.Error(), "parser error: ")
 	if at := position.FindStringSubmatchIndex(message); at != nil {
-		return fmt.Errorf("%s:%s: %s", file.Name, message[at[2]:at[3]], message[:at[0]]+message[at[1]:])
+		cause := message[:at[0]] + message[at[1]:]
+		if got := unexpected.FindStringSubmatch(cause); got != nil {
+			cause = fmt.Sprintf("want %q, got %.40s", got[2], cmp.Or(got[1], "the end of the file"))
+		}
+		return fmt.Errorf("%s:%s: %s", file.Name, message[at[2]:at[3]], cause)
 	}
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
 		return fmt.Errorf("%s:%d: %w", file.Name, text.Line(file.Data, min(int(syntax.Offset), len(file.Data))), err)
@@ -174,7 +198,7 @@ func (h *handler) loadEntities(file sdk.File) error {
 			err = fmt.Errorf("%s is at %s too", entity.UID, h.places[entity.UID])
 		}
 		if err != nil {
-			return fmt.Errorf("%s: %w", place, err)
+			return fmt.Errorf("%s: %s", place, goType.ReplaceAllString(err.Error(), ""))
 		}
 		h.entities[entity.UID], h.places[entity.UID] = entity, place
 	}

@@ -37,8 +37,10 @@ type policy struct {
 
 	restsOn sdk.Basis
 	// paths are the members of the context that it reads, with dots between their parts.
-	// "" is the whole. labels are the names that it gives any member.
-	paths, labels []string
+	// "" is the whole. values are those of which it asks more than whether they are there.
+	paths, values []string
+	// labels are the names of members that have a dot in them.
+	labels []string
 	// tags are those that it reads. With anyTag it works a tag's name out.
 	tags   []string
 	anyTag bool
@@ -46,6 +48,8 @@ type policy struct {
 	// "in" from anything else, that may be any group.
 	mentions []types.EntityUID
 	anyGroup bool
+	// readsEntities is false if its conditions can see no stored entity.
+	readsEntities bool
 }
 
 // scope is what a policy asks of the principal, the action or the resource.
@@ -117,8 +121,18 @@ func (p *policy) All() iter.Seq2[cedar.PolicyID, *cedar.Policy] {
 
 // note records what one node of a condition reads, and reports whether to look inside it.
 func (p *policy) note(node ast.IsNode) bool {
-	if parts, ok := contextPath(node); ok {
-		p.paths, p.labels = append(p.paths, strings.Join(parts, ".")), append(p.labels, parts...)
+	root, parts := pathOf(node)
+	p.labels = append(p.labels, slices.DeleteFunc(slices.Clone(parts), func(label string) bool { return !strings.Contains(label, ".") })...)
+	if variable, ok := root.(ast.NodeTypeVariable); ok && variable.Name == "context" {
+		// A member of the context may be an entity, and so have members of its own.
+		p.readsEntities = p.readsEntities || len(parts) > 1 && !slices.Contains([]string{"query", "header", "client", ownContext}, parts[0])
+		if p.paths = append(p.paths, strings.Join(parts, ".")); !isHas(node) {
+			p.values = append(p.values, strings.Join(parts, "."))
+		}
+		return false
+	} else if len(parts) > 0 {
+		p.readsEntities = true
+		ast.Inspect(ast.NewNode(root), p.note)
 		return false
 	}
 	switch n := node.(type) {
@@ -127,9 +141,9 @@ func (p *policy) note(node ast.IsNode) bool {
 	case ast.NodeTypeHasTag:
 		p.noteTag(n.Right)
 	case ast.NodeTypeIn:
-		p.anyGroup = p.anyGroup || !isLiteral(n.Right)
+		p.anyGroup, p.readsEntities = p.anyGroup || !isLiteral(n.Right), true
 	case ast.NodeTypeIsIn:
-		p.anyGroup = p.anyGroup || !isLiteral(n.Entity)
+		p.anyGroup, p.readsEntities = p.anyGroup || !isLiteral(n.Entity), true
 	case ast.NodeValue:
 		if uid, ok := n.Value.(types.EntityUID); ok {
 			p.mentions = append(p.mentions, uid)
@@ -139,6 +153,7 @@ func (p *policy) note(node ast.IsNode) bool {
 }
 
 func (p *policy) noteTag(name ast.IsNode) {
+	p.readsEntities = true
 	literal, _ := name.(ast.NodeValue)
 	if text, ok := literal.Value.(types.String); ok {
 		p.tags = append(p.tags, string(text))
@@ -147,21 +162,26 @@ func (p *policy) noteTag(name ast.IsNode) {
 	}
 }
 
-// contextPath returns the parts of context.a.b, or of context.a has b.
-func contextPath(node ast.IsNode) (parts []string, ok bool) {
-	var step ast.StrOpNode
-	switch n := node.(type) {
-	case ast.NodeTypeVariable:
-		return nil, n.Name == "context"
-	case ast.NodeTypeAccess:
-		step = n.StrOpNode
-	case ast.NodeTypeHas:
-		step = n.StrOpNode
-	default:
-		return nil, false
+// pathOf takes root.a.b, or root.a has b, apart.
+func pathOf(node ast.IsNode) (root ast.IsNode, parts []string) {
+	for root = node; ; {
+		var step ast.StrOpNode
+		switch n := root.(type) {
+		case ast.NodeTypeAccess:
+			step = n.StrOpNode
+		case ast.NodeTypeHas:
+			step = n.StrOpNode
+		default:
+			slices.Reverse(parts)
+			return root, parts
+		}
+		root, parts = step.Arg, append(parts, string(step.Value))
 	}
-	parts, ok = contextPath(step.Arg)
-	return append(parts, string(step.Value)), ok
+}
+
+func isHas(node ast.IsNode) bool {
+	_, ok := node.(ast.NodeTypeHas)
+	return ok
 }
 
 func isLiteral(node ast.IsNode) bool {
@@ -181,6 +201,12 @@ func within(name, outer string) bool {
 // readsParam reports whether a parameter, or a part of it, is within the policy's sight.
 func (p *policy) readsParam(name string) bool {
 	return slices.ContainsFunc(p.paths, func(path string) bool { return within(name, path) || within(path, name) })
+}
+
+// readsValue is [policy.readsParam], less the parts of a member that it only tests for.
+func (p *policy) readsValue(name string) bool {
+	return slices.ContainsFunc(p.paths, func(path string) bool { return within(path, name) }) ||
+		slices.ContainsFunc(p.values, func(path string) bool { return within(name, path) })
 }
 
 // entities returns all that the policy names.

@@ -30,11 +30,14 @@ func uid(entityType types.EntityType, name string) types.EntityUID {
 	return types.NewEntityUID(entityType, types.String(name))
 }
 
-func (h *handler) newQuestion(req *sdk.Request) (_ *question, refusal string) {
+func (h *handler) newQuestion(req *sdk.Request) (_ *question, refusal sdk.Verdict) {
 	q, resourceType := &question{handler: h, req: req}, h.Resource
-	if sent, ok := req.Params["resource.type"]; ok && len(h.ResourceTypes) > 0 {
-		if resourceType = h.ResourceTypes[sent.String()]; resourceType == "" {
-			return nil, fmt.Sprintf("the type %.100q is not under resource_types", sent)
+	if len(h.ResourceTypes) > 0 {
+		sent, ok := req.Params["resource.type"]
+		if !ok {
+			return nil, sdk.Verdict{RestsOn: sdk.OnParams, Reason: `the parameter "resource.type" is missing`}
+		} else if resourceType = h.ResourceTypes[sent.String()]; resourceType == "" {
+			return nil, sdk.Verdict{Effect: sdk.Deny, RestsOn: sdk.OnParams, Reason: fmt.Sprintf("the type %.100q is not under resource_types", sent)}
 		}
 	}
 	names := canonical.Ancestors(req.Resource)
@@ -54,7 +57,7 @@ func (h *handler) newQuestion(req *sdk.Request) (_ *question, refusal string) {
 		principal = append(principal, uid(typeSID, name))
 	}
 	q.lineages[ofPrincipal], q.lineages[ofResource] = h.withAncestors(principal), h.withAncestors(q.urls)
-	return q, ""
+	return q, refusal
 }
 
 // withAncestors appends all that some entities are in by the stored ones.
@@ -160,11 +163,10 @@ func (q *question) mayHold(container types.EntityUID) bool {
 		(groups && container.Type == q.Group || sids && container.Type == typeSID || (groups || sids) && q.holdsGroups[container])
 }
 
-// lacks says what a policy whose scope holds would read, and is not known in full. It is empty if nothing.
+// lacks says what a policy would read that is not known in full, other than the groups that it names. It is empty if nothing.
 func (q *question) lacks(p *policy) string {
 	for _, name := range q.req.Attributes[sdk.AttrUnknown] {
-		membership := (name == sdk.AttrGroups || name == sdk.AttrSIDs) && (p.anyGroup || slices.ContainsFunc(p.mentions, q.mayHold))
-		if membership || p.anyTag || name == sdk.AttrAccountName || slices.ContainsFunc(p.tags, func(tag string) bool { return within(tag, name) }) {
+		if p.anyGroup && (within(sdk.AttrGroups, name) || within(sdk.AttrSIDs, name)) || p.anyTag || slices.ContainsFunc(p.tags, func(tag string) bool { return within(tag, name) }) {
 			return name + " is not known in full for this subject"
 		}
 	}

@@ -49,6 +49,15 @@ func (e *enricher) find(ctx context.Context, name string) (who account, refusal 
 	if !slices.ContainsFunc(spellings, func(own string) bool { return len(own) == len(name) && strings.EqualFold(own, name) }) {
 		return who, fmt.Sprintf("%.200q differs from the account name %q by more than case", name, who.name), nil
 	}
+	// Whoever can add a name to their own entry must not get another's, or its POSIX groups.
+	if logins := who.Values(attrLogin); len(spellings) > 1 || !slices.Equal(logins, spellings) && len(logins) > 0 {
+		found, err = e.search(ctx, e.Users, sdk.ScopeSubtree, "(|"+ldapfilter.AnyOf(e.UserAttribute, spellings...)+ldapfilter.AnyOf(attrLogin, logins...)+")")
+		if err != nil {
+			return who, "", err
+		} else if len(found) > 1 {
+			return who, "", fmt.Errorf("%s and %s both answer to a name of %.200q", found[0].DN, found[1].DN, name)
+		}
+	}
 	if refusal, err = e.unusable(ctx, who.Entry); err != nil {
 		return who, "", fmt.Errorf("account %s: %w", who.DN, err)
 	} else if refusal != "" {

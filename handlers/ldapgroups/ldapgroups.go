@@ -39,6 +39,7 @@ type settings struct {
 	UserAttribute  string       `json:"user_attribute"`
 	GroupAttribute string       `json:"group_attribute"`
 	Readable       []string     `json:"readable"`
+	RequireAccount bool         `json:"require_account"`
 	Lockout        sdk.Duration `json:"lockout"`
 	groups.Source
 }
@@ -99,7 +100,9 @@ func (e *enricher) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, er
 		result = sdk.All(req, sdk.Deny, refusal)
 	case who.DN == "":
 		step.Detail = fmt.Sprintf("no account under %s has this %s", e.Users, e.UserAttribute)
-		err = e.checkNotListed(ctx, req.Subject.Name)
+		if err = e.checkNotListed(ctx, req.Subject.Name); e.RequireAccount {
+			result = sdk.All(req, sdk.Deny, fmt.Sprintf("%.200q has no account under %s", req.Subject.Name, e.Users))
+		}
 	default:
 		if found, err = e.groupsOf(ctx, who); err == nil {
 			names := make([]string, len(found))

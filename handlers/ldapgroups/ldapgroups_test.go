@@ -108,12 +108,13 @@ func TestEveryKindOfGroup(t *testing.T) {
 				is("alice", "alice", alice...), is("ALICE", "alice", alice...), is("ali", "alice", alice...),
 				is("bob", "bob", "above", "dynamic", "unique", "unseen"), is("carol", "carol", "marked"), is("a(b)*", "a(b)*", "odd"),
 				gets("*", sdk.Abstain, ""), gets("al*", sdk.Abstain, ""), gets("x)(uid=alice", sdk.Abstain, ""), gets(person("alice"), sdk.Abstain, ""), gets("", sdk.Abstain, ""),
-				gets("alice ", sdk.Deny, "more than case"), gets("ａlice", sdk.Deny, "more than case"), gets("both", sdk.Failed, "both answer"),
+				gets("alice ", sdk.Deny, "more than case"), gets("ａlice", sdk.Deny, "more than case"), gets("both", sdk.Failed, "both answer"), gets("twin", sdk.Failed, "both answer"),
 			})
 		}
 		sdktest.Open(t, Definition(), config(`, "prefix": "l:", "sids": {"marked": "S-1-9-1-7"}`), host).Run(t, []sdktest.Case{{
 			Subject: "carol", Want: sdk.Abstain, WantAttributes: sdk.Attributes{sdk.AttrAccountName: {"carol"}, sdk.AttrGroups: {"l:marked"}, sdk.AttrSIDs: {"S-1-0-1", "S-1-9-1-7"}},
 		}})
+		sdktest.Open(t, Definition(), config(`, "require_account": true`), host).Run(t, []sdktest.Case{gets("eve", sdk.Deny, "no account"), is("carol", "carol", "marked")})
 		for _, wrong := range []string{`{"users": "ou=peple,dc=x"}`, `{"groups": "ou=grups,dc=x"}`, `{"readable": ["baned"]}`} {
 			sdktest.Open(t, Definition(), wrong, host).Run(t, []sdktest.Case{gets("alice", sdk.Failed, "")})
 		}
@@ -208,7 +209,7 @@ func TestWhatAServerHides(t *testing.T) {
 		}
 	}
 	listing, err := h.Unwrap().(sdk.Lister).List(t.Context(), sdk.ListQuery{Topic: sdk.Warnings})
-	if got := fmt.Sprint(listing.Items); err != nil || len(listing.Items) != 2 || !strings.Contains(got, groupDN("members")+" shows our account no members") {
+	if got := fmt.Sprint(listing.Items); err != nil || len(listing.Items) != 4 || !strings.Contains(got, groupDN("members")+" shows our account no members") {
 		t.Errorf("warnings: %s, %v", got, err)
 	}
 

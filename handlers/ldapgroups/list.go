@@ -10,6 +10,9 @@ import (
 	"github.com/azbridge/azbridge/sdk"
 )
 
+// maxProbes bounds the empty POSIX groups that are asked about, since each user may have one.
+const maxProbes = 500
+
 const isGroup = "(|(objectClass=groupOfNames)(objectClass=groupOfUniqueNames)(objectClass=posixGroup)(objectClass=groupOfMembers)" +
 	"(objectClass=groupOfURLs)(objectClass=group)(member=*)(uniqueMember=*))"
 
@@ -43,10 +46,12 @@ func (e *enricher) warnings(ctx context.Context) (listing sdk.Listing, _ error) 
 	warnf := func(format string, args ...any) {
 		listing.Items = append(listing.Items, sdk.Item{Kind: sdk.KindWarning, Name: fmt.Sprintf(format, args...)})
 	}
-	if accounts, err := e.search(ctx, e.Users, sdk.ScopeSubtree, "("+e.UserAttribute+"=*)"); err != nil {
+	if accounts, err := e.search(ctx, e.Users, sdk.ScopeSubtree, "("+e.UserAttribute+"=*)", e.UserAttribute); err != nil {
 		return listing, fmt.Errorf("users: %w", err)
 	} else if len(accounts) == 0 {
 		warnf("users: no entry under %s shows our account a %s", e.Users, e.UserAttribute)
+	} else if _, _, err := e.find(ctx, nameOf(accounts[0], e.UserAttribute)); err != nil {
+		warnf("users: the one account that was tried is Indeterminate: %v", err)
 	}
 	found, err := e.search(ctx, e.Groups, sdk.ScopeSubtree, isGroup, e.rollAttributes()...)
 	if err != nil {
@@ -57,13 +62,18 @@ func (e *enricher) warnings(ctx context.Context) (listing sdk.Listing, _ error) 
 	}
 	slices.SortFunc(found, func(a, b sdk.Entry) int { return strings.Compare(a.DN, b.DN) })
 	names, first := e.namesOf(found), map[string]string{}
+	probes := 0
 	for i, entry := range found {
 		if other := first[names[i]]; other != "" {
 			warnf("%s and %s are both the group %q", other, entry.DN, names[i])
 		}
 		first[names[i]] = entry.DN
-		// Asking about each empty POSIX group would take a search for every user who has a private one.
-		if isA(entry, "groupOfNames", "groupOfUniqueNames") && !isA(entry, "posixGroup") && e.checkShown(ctx, entry) != nil {
+		if isA(entry, "posixGroup") && len(entry.Values(attrMemberUID)) == 0 {
+			if probes++; probes > maxProbes {
+				continue
+			}
+		}
+		if isA(entry, "groupOfNames", "groupOfUniqueNames", "posixGroup") && e.checkShown(ctx, entry) != nil {
 			warnf(`the group %s shows our account no members; if a policy refuses by it, list it under "readable"`, entry.DN)
 		}
 	}

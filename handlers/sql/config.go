@@ -15,6 +15,7 @@ import (
 type settings struct {
 	Database string `json:"database"`
 	Decide   string `json:"decide"`
+	Account  string `json:"account"`
 	Groups   string `json:"groups"`
 	// Attributes has a query for each attribute, by its name without "subject.".
 	Attributes map[string]string `json:"attributes"`
@@ -63,6 +64,9 @@ func open(_ context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, err
 		sample[argAction] = sdk.String("")
 		h.decide = add(s.Decide, sample, "decide")
 	}
+	if s.Account != "" {
+		h.adds[sdk.AttrAccountName] = add(s.Account, sample, "account")
+	}
 	if s.Groups != "" {
 		h.adds[sdk.AttrGroups] = add(s.Groups, sample, "groups")
 	}
@@ -92,11 +96,11 @@ func open(_ context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, err
 }
 
 func (s *settings) check() error {
-	switch enriches := s.Groups != "" || len(s.Attributes) > 0; {
+	switch enriches := s.Account != "" || s.Groups != "" || len(s.Attributes) > 0; {
 	case s.Decide == "" && !enriches:
-		return &sdk.ConfigError{Message: `give a query as "decide", or as "groups" or "attributes"`}
+		return &sdk.ConfigError{Message: `give a query as "decide", or as "account", "groups" or "attributes"`}
 	case s.Decide != "" && enriches:
-		return sdk.BadConfig("decide", `one entry decides or enriches; give "groups" and "attributes" to a second`)
+		return sdk.BadConfig("decide", `one entry decides or enriches; give the other queries to a second`)
 	case s.Groups == "" && (s.Prefix != "" || len(s.SIDs) > 0 || s.List.Groups != ""):
 		return &sdk.ConfigError{Message: `"prefix", "sids" and "list.groups" go with "groups"`}
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -22,6 +23,12 @@ func (h *handler) Describe(ctx context.Context) (sdk.Description, error) {
 	d := sdk.Description{Summary: fmt.Sprintf("database %s (%s)", h.database.Name, h.database.Dialect), Kinds: []sdk.Kind{sdk.Enrich}}
 	if h.decide != nil {
 		d.Kinds = []sdk.Kind{sdk.Decide}
+	}
+	for _, attribute := range slices.Sorted(maps.Keys(h.adds)) {
+		d.Writes = append(d.Writes, sdk.Pattern(attribute))
+	}
+	if len(h.source.SIDs) > 0 {
+		d.Writes = append(d.Writes, sdk.AttrSIDs)
 	}
 	if !h.readsResource() {
 		d.Ignores = sdk.InputResource

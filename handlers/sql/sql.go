@@ -31,7 +31,7 @@ func Definition() sdk.Definition {
 				{Name: sdk.AttrAccountName, Optional: true}, {Name: sdk.AttrGroups, Optional: true},
 				{Name: sdk.AttrAccounts, Optional: true}, {Name: sdk.AttrUnknown, Optional: true},
 			},
-			Writes: []sdk.Pattern{sdk.AttrGroups, sdk.AttrSIDs, "subject.*"},
+			Writes: []sdk.Pattern{sdk.AttrGroups, sdk.AttrSIDs, "subject.*", sdk.AttrAccountName},
 			Needs:  []sdk.Grant{sdk.GrantSQL},
 		},
 		Open: open,
@@ -179,11 +179,15 @@ func (h *handler) verdict(ctx context.Context, req *sdk.Request, args sdk.Params
 
 func (h *handler) enrich(ctx context.Context, req *sdk.Request, args sdk.Params) (sdk.Result, error) {
 	result := sdk.Result{Attributes: sdk.Attributes{}}
-	for _, attribute := range slices.Sorted(maps.Keys(h.adds)) {
+	for _, attribute := range slices.Sorted(maps.Keys(h.adds)) { // the account's name comes first
 		names, err := h.names(ctx, h.adds[attribute], args, maxRows)
 		switch {
 		case err != nil:
 			return sdk.Result{}, err
+		case attribute == sdk.AttrAccountName && (len(names) > 1 || slices.Contains(names, "")):
+			return sdk.Result{}, fmt.Errorf("database %s has the accounts %.200q for %.200q", h.database.Name, names, req.Account())
+		case attribute == sdk.AttrAccountName && len(names) == 1:
+			result.Attributes[attribute], args[argSubject] = names, sdk.String(names[0])
 		case attribute == sdk.AttrGroups:
 			maps.Copy(result.Attributes, h.source.Attributes(names))
 		case len(names) > 0:

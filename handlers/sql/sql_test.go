@@ -164,6 +164,11 @@ func testEnriching(t *testing.T, host sdktest.Host) {
 		{Subject: "alice", Want: sdk.Abstain, WantAttributes: sdk.Attributes{sdk.AttrGroups: {"db:admins", "db:staff"}, sdk.AttrSIDs: {"S-1-0-1", "S-1-9-1-5"}, "subject.gids": {"20", "10"}}},
 		{Subject: "bob", Want: sdk.Abstain}, {Want: sdk.Abstain},
 	})
+	sdktest.Open(t, Definition(), `{"account": "SELECT login FROM members WHERE login = lower(@subject) OR @subject = 'all'",
+		"groups": "SELECT grp FROM members WHERE login = @subject"}`, host).As(sdk.Enrich).Run(t, []sdktest.Case{
+		{Subject: "ALICE", Want: sdk.Abstain, WantAttributes: sdk.Attributes{sdk.AttrAccountName: {"alice"}, sdk.AttrGroups: {"admins", "staff"}}},
+		{Subject: "all", Want: sdk.Failed, WantReason: "has the accounts"}, {Subject: "nobody", Want: sdk.Abstain},
+	})
 	for topic, want := range map[sdk.Topic]string{
 		sdk.Subjects: "alice|staff|zoë|", sdk.Groups: "db:|db:admins|db:staff|",
 		sdk.Warnings: `sids: there is no group "gone" (known: admins, staff), so nobody gets S-1-9-1-6|list.resources: "https://W.test/" is not in canonical form; write "https://w.test"|`,

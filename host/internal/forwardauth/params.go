@@ -6,14 +6,9 @@ import (
 	"net/netip"
 	"strings"
 
+	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/internal/protocol/webtarget"
 	"github.com/azbridge/azbridge/sdk"
-)
-
-// The parameters that a proxy's request can have.
-const (
-	queryPrefix, headerPrefix = "query.", "header."
-	addressParam              = "client.address"
 )
 
 // address returns the client's address as the proxy gave it, or nothing if none is wanted.
@@ -44,20 +39,20 @@ func (p *proxy) params(target string, header http.Header, address string) (sdk.P
 		params[name] = sdk.String(value)
 	}
 	if address != "" {
-		add(addressParam, address)
+		add(config.AddressParam, address)
 	}
 	for _, name := range p.Query {
 		if value, sent, err := webtarget.QueryValue(target, name); err != nil {
 			return nil, err
 		} else if sent {
-			add(queryPrefix+name, value)
+			add(config.QueryPrefix+name, value)
 		}
 	}
 	for _, name := range p.Headers {
 		if value, sent, err := webtarget.HeaderValue(header, name); err != nil {
 			return nil, err
 		} else if sent {
-			add(headerPrefix+strings.ToLower(name), value)
+			add(config.HeaderPrefix+strings.ToLower(name), value)
 		}
 	}
 	return params, nil

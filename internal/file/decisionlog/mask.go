@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/azbridge/azbridge/internal/file/ijson"
 	"github.com/azbridge/azbridge/internal/name/secret"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -82,11 +83,8 @@ func (m Mask) hideClaims(r *Record) (hidden, secrets []string) {
 	for name, value := range claims {
 		if m.hides(sdk.AttrToken + name) {
 			hidden = append(hidden, sdk.AttrToken+name)
-			var items []string
-			if json.Unmarshal(value, &items) != nil {
-				items = []string{strings.Trim(string(value), `"`)}
-			}
-			secrets = append(secrets, items...)
+			reader := ijson.NewReader(string(value))
+			secrets = appendLeaves(secrets, &reader)
 			delete(claims, name)
 		}
 	}
@@ -97,13 +95,36 @@ func (m Mask) hideClaims(r *Record) (hidden, secrets []string) {
 	return hidden, secrets
 }
 
+func appendLeaves(secrets []string, r *ijson.Reader) []string {
+	switch r.Kind() {
+	case ijson.Object:
+		r.Object(func(string) { secrets = appendLeaves(secrets, r) })
+	case ijson.Array:
+		r.Array(func() { secrets = appendLeaves(secrets, r) })
+	case ijson.String:
+		secrets = appendSpellings(secrets, sdk.String(r.Text()))
+	default:
+		secrets = append(secrets, r.Skip())
+	}
+	return secrets
+}
+
+// meaningful is a URL without its user and its query.
+func meaningful(url string) string {
+	url, _, _ = strings.Cut(url, "?")
+	if _, rest, ok := strings.Cut(url, "://"); ok {
+		authority, path, _ := strings.Cut(rest, "/")
+		return authority[strings.LastIndexByte(authority, '@')+1:] + "/" + path
+	}
+	return url
+}
+
 // dropTokens blanks each token that a caller has put in a question. The question then counts
-// as masked, unless the token was in a URL's query, which plays no part in a decision.
+// as masked, unless the token was in a URL's user or query, which play no part in a decision.
 func dropTokens(r *Record) {
 	clean := func(name string, text *string) {
 		if redacted := secret.Redact(*text); redacted != *text {
-			beforeQuery := func(s string) string { s, _, _ = strings.Cut(s, "?"); return s }
-			if name != "" && (name != "resource" || beforeQuery(redacted) != beforeQuery(*text)) {
+			if name != "" && (name != "resource" || meaningful(redacted) != meaningful(*text)) {
 				r.Masked = append(r.Masked, name)
 			}
 			*text = redacted
@@ -119,14 +140,16 @@ func dropTokens(r *Record) {
 	}
 	var holders []string
 	for name, value := range r.Params {
-		if holdsToken(&value) {
+		if holdsToken(&value) || secret.Redact(name) != name {
 			holders = append(holders, name)
 		}
 	}
 	if len(holders) > 0 {
 		r.Params = maps.Clone(r.Params)
 		maps.DeleteFunc(r.Params, func(name string, _ sdk.Value) bool { return slices.Contains(holders, name) })
-		r.Masked = append(r.Masked, holders...)
+		for _, name := range holders {
+			r.Masked = append(r.Masked, secret.Redact(name))
+		}
 		slices.Sort(r.Masked)
 	}
 }

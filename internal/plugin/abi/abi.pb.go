@@ -1380,6 +1380,7 @@ type Description struct {
 	Queries       bool     `protobuf:"varint,5,opt,name=queries,proto3" json:"queries,omitempty"`  // it answers an action in the namespace "urn:azbridge:query"
 	Schemes       []string `protobuf:"bytes,6,rep,name=schemes,proto3" json:"schemes,omitempty"`   // beginnings of resources' names after which routes match by whole parts
 	Kinds         []string `protobuf:"bytes,7,rep,name=kinds,proto3" json:"kinds,omitempty"`       // if any, those of Manifest.kinds that this config can fill
+	Writes        []string `protobuf:"bytes,8,rep,name=writes,proto3" json:"writes,omitempty"`     // if any, those attributes within Manifest.writes that this config writes
 }
 
 func (x *Description) Reset() {
@@ -1433,6 +1434,13 @@ func (x *Description) GetSchemes() []string {
 func (x *Description) GetKinds() []string {
 	if x != nil {
 		return x.Kinds
+	}
+	return nil
+}
+
+func (x *Description) GetWrites() []string {
+	if x != nil {
+		return x.Writes
 	}
 	return nil
 }
@@ -3876,6 +3884,13 @@ func (m *Description) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	if m.unknownFields != nil {
 		i = protobuf_go_lite.EncodeRawBytes(dAtA, i, m.unknownFields)
 	}
+	if len(m.Writes) > 0 {
+		for iNdEx := len(m.Writes) - 1; iNdEx >= 0; iNdEx-- {
+			i = protobuf_go_lite.EncodeString(dAtA, i, m.Writes[iNdEx])
+			i--
+			dAtA[i] = 0x42
+		}
+	}
 	if len(m.Kinds) > 0 {
 		for iNdEx := len(m.Kinds) - 1; iNdEx >= 0; iNdEx-- {
 			i = protobuf_go_lite.EncodeString(dAtA, i, m.Kinds[iNdEx])
@@ -5571,6 +5586,7 @@ func (m *Description) SizeVT() (n int) {
 	n += protobuf_go_lite.SizeBoolNonZero(1, m.Queries)
 	n += protobuf_go_lite.SizeStringSlice(1, m.Schemes)
 	n += protobuf_go_lite.SizeStringSlice(1, m.Kinds)
+	n += protobuf_go_lite.SizeStringSlice(1, m.Writes)
 	n += len(m.unknownFields)
 	return n
 }
@@ -8296,6 +8312,16 @@ func (m *Description) UnmarshalVTUnsafe(dAtA []byte) error {
 				return err
 			}
 			m.Kinds = append(m.Kinds, v)
+		case 8:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Writes", wireType)
+			}
+			var v string
+			v, iNdEx, err = protobuf_go_lite.DecodeStringUnsafe(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.Writes = append(m.Writes, v)
 		default:
 			iNdEx = preIndex
 			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])

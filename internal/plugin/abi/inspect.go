@@ -39,12 +39,18 @@ func (m *Manifest) SDK() sdk.Manifest {
 
 // FromDescription converts a description.
 func FromDescription(d sdk.Description) *Description {
-	return &Description{Summary: d.Summary, Warnings: d.Warnings, Requires: d.Requires, Ignores: uint32(d.Ignores), Queries: d.Queries, Schemes: d.Schemes, Kinds: retype[string](d.Kinds)}
+	return &Description{
+		Summary: d.Summary, Warnings: d.Warnings, Requires: d.Requires, Ignores: uint32(d.Ignores), Queries: d.Queries, Schemes: d.Schemes,
+		Kinds: retype[string](d.Kinds), Writes: retype[string](d.Writes),
+	}
 }
 
 // SDK converts the description back.
 func (d *Description) SDK() sdk.Description {
-	return sdk.Description{Summary: d.Summary, Warnings: d.Warnings, Requires: d.Requires, Ignores: sdk.Inputs(d.Ignores), Queries: d.Queries, Schemes: d.Schemes, Kinds: retype[sdk.Kind](d.Kinds)}
+	return sdk.Description{
+		Summary: d.Summary, Warnings: d.Warnings, Requires: d.Requires, Ignores: sdk.Inputs(d.Ignores), Queries: d.Queries, Schemes: d.Schemes,
+		Kinds: retype[sdk.Kind](d.Kinds), Writes: retype[sdk.Pattern](d.Writes),
+	}
 }
 
 // FromListQuery converts a query.

@@ -58,7 +58,7 @@ func (k *kit) checkInspection() (string, error) {
 		if err != nil {
 			return "", fmt.Errorf("describing: %w", err)
 		}
-		k.Definition.Manifest.Kinds = contract.Places(&k.Definition.Manifest, &description)
+		contract.Fit(&k.Definition.Manifest, &description)
 		for _, name := range description.Requires {
 			if !slices.ContainsFunc(k.Definition.Manifest.Reads, func(r sdk.Read) bool { return r.Name.Match(name) }) {
 				return "", fmt.Errorf("it requires the attribute %q, which its manifest does not read", name)

@@ -62,12 +62,19 @@ func Without(inputs, ignored sdk.Inputs) sdk.Inputs {
 	return cmp.Or(cmp.Or(inputs, sdk.InputParams<<1-1)&^ignored, sdk.InputActions)
 }
 
-// Places returns those of a manifest's kinds that an instance can fill. There is always one.
-func Places(m *sdk.Manifest, d *sdk.Description) []sdk.Kind {
+// Fit narrows a manifest to what an instance says of its own configuration. It never widens it.
+func Fit(m *sdk.Manifest, d *sdk.Description) {
+	m.Inputs = Without(m.Inputs, d.Ignores)
 	if kinds := slices.DeleteFunc(slices.Clone(m.Kinds), func(k sdk.Kind) bool { return !slices.Contains(d.Kinds, k) }); len(kinds) > 0 {
-		return kinds
+		m.Kinds = kinds
 	}
-	return m.Kinds
+	if declared := m.Writes; !slices.Contains(m.Kinds, sdk.Enrich) {
+		m.Writes = nil
+	} else if len(d.Writes) > 0 {
+		m.Writes = slices.DeleteFunc(slices.Clone(d.Writes), func(own sdk.Pattern) bool {
+			return !slices.ContainsFunc(declared, func(p sdk.Pattern) bool { return p.Match(string(own)) })
+		})
+	}
 }
 
 // Narrow empties the parts of req that the manifest does not declare. A handler

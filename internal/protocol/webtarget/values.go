@@ -46,12 +46,13 @@ func QueryValue(target, name string) (value string, sent bool, err error) {
 	return value, sent, nil
 }
 
+var plainEscapes = strings.NewReplacer("+", " ", "%u00", "%", "%U00", "%")
+
 // loosen gives one form to the names that some server takes for the same. PHP ends a name at
 // a zero byte, and reads "." and " " as "_"; it and Rails read "a[]" and "[a]" as "a"; ASP.NET
 // ignores case; and IIS has escapes of its own.
 func loosen(name string) string {
-	name = strings.ReplaceAll(name, "+", " ")
-	name = decode(decode(strings.NewReplacer("%u00", "%", "%U00", "%").Replace(name)))
+	name = decode(decode(plainEscapes.Replace(name)))
 	name, _, _ = strings.Cut(name, "\x00")
 	name = strings.TrimLeftFunc(name, func(r rune) bool { return unicode.IsSpace(r) || r == '[' || r == ']' || r == '?' })
 	if end := strings.IndexAny(name, "[]"); end >= 0 && strings.Contains(name[end:], "]") {

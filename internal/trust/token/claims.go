@@ -23,6 +23,8 @@ type Identity struct {
 	// Issuer is the issuer's name in the config.
 	Issuer  string
 	Subject string
+	// Account, if set, is the name by which a directory knows the subject: Subject less its prefix.
+	Account string
 	// Claims is a JSON object on one line, in which any further token is blanked.
 	Claims string
 	// Attributes are what the chain starts with.
@@ -34,8 +36,10 @@ type claims struct {
 	json       string
 	attributes sdk.Attributes
 	kinds      map[string]ijson.Kind // by attribute name
-	names      int
-	fault      error
+	// nested are the attributes of arrays that hold more than plain values.
+	nested []string
+	names  int
+	fault  error
 }
 
 func readClaims(payload string) (*claims, error) {
@@ -80,7 +84,7 @@ func (c *claims) value(r *ijson.Reader, name string) {
 		r.Skip()
 	case kind != ijson.String:
 		if kind == ijson.Object || kind == ijson.Array {
-			c.kinds[name] = ijson.Object // it holds no plain names
+			c.nested = append(c.nested, name)
 		}
 		c.attributes[name] = append(c.attributes[name], r.Skip())
 	case name == sdk.AttrToken+"scope", name == sdk.AttrToken+"scp":
@@ -112,6 +116,13 @@ func (c *claims) single(name string, kind ijson.Kind) string {
 		return ""
 	}
 	return strings.Join(c.get(name), " ")
+}
+
+// holdsNames is false if a claim's names would not all be in its attribute: if it is an object,
+// is or lies in an array of those, or has had a credential blanked.
+func (c *claims) holdsNames(name string) bool {
+	return !c.is(name, ijson.Object) && !(sdk.Attributes{sdk.AttrUnknown: c.nested}).Unknown(sdk.AttrToken+name) &&
+		!slices.ContainsFunc(c.get(name), func(value string) bool { return strings.Contains(value, secret.Blank) })
 }
 
 // leftOut returns the attributes of the claims that the token says are kept elsewhere, as
@@ -164,7 +175,7 @@ func (is *Issuer) identify(c *claims) (*Identity, error) {
 		for _, name := range names {
 			// Entra ID can put groups in another claim, which it may then leave out in the same way.
 			moved := absentCounts && !c.has(name) && lacking.Unknown(sdk.AttrToken+"groups")
-			if lacking.Unknown(sdk.AttrToken+name) || moved || c.is(name, ijson.Object) {
+			if lacking.Unknown(sdk.AttrToken+name) || moved || !c.holdsNames(name) {
 				whole = false
 			} else {
 				values = append(values, c.get(name)...)
@@ -196,5 +207,9 @@ func (is *Issuer) identify(c *claims) (*Identity, error) {
 		attributes[sdk.AttrUnknown] = unknown
 	}
 	maps.Copy(attributes, c.attributes)
-	return &Identity{Issuer: is.Name, Subject: is.Prefix + subject, Claims: c.json, Attributes: attributes}, nil
+	identity := &Identity{Issuer: is.Name, Subject: is.Prefix + subject, Claims: c.json, Attributes: attributes}
+	if is.HasAccounts {
+		identity.Account = subject
+	}
+	return identity, nil
 }

@@ -153,8 +153,8 @@ func (k *Keys) stillUses(set *keySet, now time.Time) bool {
 }
 
 // check returns the set with the key that signed a token. If that may be a new key it
-// fetches the set again, as far as the allowance goes.
-func (k *Keys) check(ctx context.Context, token *jose.JSONWebSignature, now time.Time) (*keySet, error) {
+// fetches the set again, as far as the allowance goes. issued is the token's "iat", or 0.
+func (k *Keys) check(ctx context.Context, token *jose.JSONWebSignature, issued float64, now time.Time) (*keySet, error) {
 	id := token.Signatures[0].Protected.KeyID
 	var late error
 	for fetched := k.source == nil; ; fetched = true {
@@ -165,7 +165,10 @@ func (k *Keys) check(ctx context.Context, token *jose.JSONWebSignature, now time
 		case set != nil && set.has(id):
 			return nil, invalid("its signature is wrong")
 		case !fetched:
-			late = k.await(ctx, k.start(false))
+			fetching := k.start(false)
+			if late = k.await(ctx, fetching); fetching == nil && issued > float64(state.fetched.Unix()) {
+				late = cmp.Or(state.fault, errors.New("not so soon after the last time, and the token's key may be newer than that"))
+			}
 		case late != nil || state.fault != nil || set == nil:
 			return nil, fmt.Errorf("its keys cannot be fetched: %w", cmp.Or(late, state.fault, errors.New("those that we have are too old")))
 		default:

@@ -44,6 +44,7 @@ type Issuer struct {
 	Type                    string
 	SubjectClaim, Prefix    string
 	GroupsClaims, SIDClaims []string
+	HasAccounts             bool
 	Groups                  groups.Source
 	Keys                    *Keys
 }
@@ -119,7 +120,8 @@ func (v *Verifier) verify(ctx context.Context, token string, now time.Time) (*ve
 	if is.Algorithms != nil && !slices.Contains(is.Algorithms, header.Algorithm) {
 		return nil, invalid("issuer %s may not use the algorithm %s", is.Name, header.Algorithm)
 	}
-	keys, err := is.Keys.check(ctx, signed, now)
+	issued, _ := strconv.ParseFloat(claims.number("iat"), 64)
+	keys, err := is.Keys.check(ctx, signed, issued, now)
 	if errors.Is(err, ErrInvalid) {
 		return nil, err
 	} else if err != nil {

@@ -192,6 +192,8 @@ func TestClaims(t *testing.T) {
 		{`"hasgroups": true`, mapped, unknown("token.groups", sdk.AttrGroups, sdk.AttrSIDs)},
 		{`"hasgroups": true`, func(is *Issuer) { is.GroupsClaims = []string{"roles"} }, unknown("token.groups", sdk.AttrGroups)},
 		{`"hasgroups": true, "roles": ["r"]`, func(is *Issuer) { is.GroupsClaims = []string{"roles"} }, sdk.Attributes{sdk.AttrGroups: {"r"}, sdk.AttrUnknown: {"token.groups"}}},
+		{`"groups": [{"name": "banned"}]`, func(is *Issuer) { is.GroupsClaims = []string{"groups.name"} }, unknown(sdk.AttrGroups)},
+		{`"groups": ["C#token=ban"]`, nil, unknown(sdk.AttrGroups)},
 		{`"groups": {"banned": {}}`, nil, unknown(sdk.AttrGroups)},
 		{`"groups": ["a", {"name": "banned"}]`, nil, unknown(sdk.AttrGroups)},
 	} {
@@ -278,6 +280,10 @@ func TestAnUnknownKeyCannotFloodTheIssuer(t *testing.T) {
 	all.Wait()
 	if got := is.Fetches.Load(); got < 1 || got > burst+int64(time.Since(began)/pause) {
 		t.Errorf("%d fetches", got)
+	}
+	is.Rotate()
+	if got := outcome(t, v, is.Token(fmt.Sprint(`"sub": "a", "iat": `, time.Now().Unix()+1)), time.Now()); got == "refused" {
+		t.Error("a token is refused for a key that was not looked for")
 	}
 }
 

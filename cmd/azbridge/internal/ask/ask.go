@@ -159,6 +159,9 @@ func (o *options) complete(cmd *cobra.Command) (err error) {
 	if !q.Anonymous && !named || !cmd.Flags().Changed("resource") || len(o.actions) == 0 {
 		return errors.New("give --subject (or --anonymous), --resource and --action")
 	}
+	if secret.Redact(q.Subject) != q.Subject {
+		return errors.New("--subject has a token in it; give a file with the token as --subject-token")
+	}
 	q.Caller.Local = true
 	for _, name := range o.actions {
 		q.Actions = append(q.Actions, sdk.Action{Name: name, Namespace: o.namespace})

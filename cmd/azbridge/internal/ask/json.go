@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/name/secret"
 	"github.com/azbridge/azbridge/internal/tool/cli"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -52,7 +53,7 @@ type call struct {
 
 func newDocument(q *host.Question, a *host.Answer) document {
 	doc := document{
-		Decision: a.Decision().String(), Subject: cmp.Or(a.Subject.Name, q.Subject), Resource: q.Resource,
+		Decision: a.Decision().String(), Subject: cmp.Or(a.Subject.Name, q.Subject), Resource: secret.Redact(q.Resource),
 		Time: a.Time, Chain: a.Chain, Attributes: a.Attributes,
 	}
 	for i, r := range a.Rulings {

@@ -148,7 +148,7 @@ func (in *inquiry) shifted(ways *[2]way) string {
 	for _, delta := range policygraph.Deltas(in.terse[before].Attributes, in.terse[after].Attributes) {
 		read := len(ways[after].rules) == 0 // with no text to go by, it may read anything
 		for id := range ways[after].rules {
-			read = read || strings.Contains(in.policy.texts[id], delta.Name)
+			read = read || in.policy.ruleReads(id, delta)
 		}
 		if read {
 			return cmp.Or(in.moved, in.recast)

@@ -12,6 +12,7 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // The two sides of a comparison, as indexes.
@@ -183,8 +184,8 @@ func (c *comparison) noteOwner(subject string, answers *[2]host.Answer) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for i := range answers {
-		if sid := answers[i].Attributes.First(sdk.AttrSIDs); sid != "" && (c.owners[sid] == "" || subject < c.owners[sid]) {
-			c.owners[sid] = subject
+		if own := answers[i].Attributes.First(sdk.AttrSIDs); own != "" && own != sid.Pending && (c.owners[own] == "" || subject < c.owners[own]) {
+			c.owners[own] = subject
 		}
 	}
 }

@@ -4,8 +4,11 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"reflect"
 	"slices"
+	"strings"
 
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
@@ -20,6 +23,8 @@ type policyChanges struct {
 	names map[string]string
 	// texts has the text of each rule, by ID.
 	texts map[string]string
+	// reads has [sdk.FactReads] of each rule.
+	reads map[string][]string
 	// setups has, for each handler, all that shapes its answers and is not among
 	// the parts that it lists.
 	setups [2]map[string]string
@@ -37,8 +42,9 @@ type partKey struct{ handler, id string }
 func comparePolicies(ctx context.Context, all []*comparison) *policyChanges {
 	p := &policyChanges{
 		bySide: [2]map[partKey]*policygraph.Change{{}, {}}, setups: [2]map[string]string{{}, {}},
-		names: map[string]string{}, texts: map[string]string{},
+		names: map[string]string{}, texts: map[string]string{}, reads: map[string][]string{},
 	}
+	noteInputs(all[0].sides)
 	for _, pair := range pairUp(handlersInUse(all, before), handlersInUse(all, after)) {
 		var graphs [2]*policygraph.Graph
 		for side, s := range all[0].sides {
@@ -52,6 +58,9 @@ func comparePolicies(ctx context.Context, all []*comparison) *policyChanges {
 			for _, item := range graphs[side].Items {
 				p.names[item.ID] = policygraph.Name(item)
 				p.texts[item.ID] += item.Facts.First(sdk.FactText)
+				if reads := item.Facts[sdk.FactReads]; len(reads) > 0 {
+					p.reads[item.ID] = append(p.reads[item.ID], reads...)
+				}
 			}
 		}
 		p.retuned = p.retuned || p.setups[before][pair[before]] != p.setups[after][pair[after]]
@@ -76,6 +85,28 @@ func setup(g *host.Generation, name string, listsPolicy bool) string {
 		h.Version, h.SHA256, h.Files = "", "", nil
 	}
 	return fmt.Sprintf("%q %q %q %q %q", h.Handler, h.Version, h.SHA256, h.Files, []byte(g.Config().Handlers[name].Config))
+}
+
+// ruleReads reports whether a change to an attribute could show in a rule.
+func (p *policyChanges) ruleReads(id string, delta policygraph.Delta) bool {
+	return strings.Contains(p.texts[id], delta.Name) || slices.ContainsFunc(p.reads[id], func(read string) bool {
+		name, value, one := strings.Cut(read, "=")
+		return sdk.Pattern(name).Match(delta.Name) && (!one || slices.Contains(delta.Added, value) || slices.Contains(delta.Removed, value))
+	})
+}
+
+// noteInputs leaves a gap where the two sides make different questions of one request.
+func noteInputs(sides [2]*survey.Survey) {
+	old, next := sides[before].Gen.Config(), sides[after].Gen.Config()
+	if len(old.Issuers)+len(next.Issuers) > 0 && !reflect.DeepEqual(old.Issuers, next.Issuers) {
+		sides[after].NoteGap(`the settings of "issuers" differ, and tokens are not compared; use "replay"`)
+	}
+	for name, caller := range next.Callers {
+		if was, now := old.Callers[name].ForwardAuth, caller.ForwardAuth; was != nil && now != nil &&
+			(!slices.Equal(was.Query, now.Query) || !slices.Equal(was.Headers, now.Headers) || was.AddressHeader != now.AddressHeader) {
+			sides[after].NoteGap(fmt.Sprintf("the proxy %s passes other parameters than before, and their effect is not compared", name))
+		}
+	}
 }
 
 // handlersInUse leaves out those that only shadows use.
