@@ -6,11 +6,10 @@ package abi
 
 import (
 	fmt "fmt"
+	protobuf_go_lite "github.com/aperturerobotics/protobuf-go-lite"
 	io "io"
 	math "math"
 	strconv "strconv"
-
-	protobuf_go_lite "github.com/aperturerobotics/protobuf-go-lite"
 )
 
 // The contract between azbridge and a plugin, for both transports.
