@@ -52,6 +52,7 @@ func (w *workload) token(subject string) string {
 
 func withTokens(p protocol) protocol {
 	plain := p.body
+	p.permit = strings.Replace(p.permit, "true}", `true,"context":{"subject":`, 1) // our Permit says whom the token names
 	p.tokens, p.body = true, func(q question) []byte {
 		return bytes.Replace(plain(q), []byte(`"type":"user"`), []byte(`"type":"azbridge.token"`), 1)
 	}

@@ -161,7 +161,7 @@ var (
 	toFloor     = protocol{"/saml", "text/xml", ogsaQuery, `Decision="Permit"`, `Decision="Permit"`, false}
 	overAuthZEN = protocol{"/access/v1/evaluation", "application/json", func(q question) []byte {
 		return fmt.Appendf(nil, `{"subject":{"type":"user","id":%q},"resource":{"type":"service","id":%q},"action":{"name":%q}}`, q.subject, q.resource, q.action)
-	}, `{"decision":true`, `{"decision":false}`, false}
+	}, `{"decision":true}`, `{"decision":false}`, false}
 	toOPA = protocol{"/v1/data/authz/allow", "application/json", func(q question) []byte {
 		return fmt.Appendf(nil, `{"input":{"subject":%q,"resource":%q,"action":%q}}`, q.subject, q.resource, q.action)
 	}, `"result":true`, `"result":false`, false}
