@@ -15,11 +15,12 @@ type groupSource struct {
 	at     []string // its entry in the config
 	prefix string
 	names  map[string]bool
-	// open is true if it has no way to list its names, and fault says why it could not.
+	// open is true if it has no way to list its names.
 	open bool
 	// declared is true if its prefix is known.
 	declared bool
-	fault    string
+	// fault says why its listing is not whole.
+	fault string
 }
 
 func (s *groupSource) String() string { return strings.Join(s.at, ".") }

@@ -98,9 +98,11 @@ func (h *handler) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, err
 }
 
 func (h *handler) answer(ctx context.Context, req *sdk.Request) (sdk.Result, error) {
-	for _, name := range [...]string{sdk.AttrSIDs, sdk.AttrEntry, sdk.AttrPolicySets, sdk.AttrScope} {
-		if req.Attributes.Unknown(name) {
-			return sdk.Result{}, fmt.Errorf("%s is not known in full for this subject", name)
+	if len(req.Attributes[sdk.AttrUnknown]) > 0 {
+		for _, name := range [...]string{sdk.AttrSIDs, sdk.AttrEntry, sdk.AttrPolicySets, sdk.AttrScope} {
+			if req.Attributes.Unknown(name) {
+				return sdk.Result{}, fmt.Errorf("%s is not known in full for this subject", name)
+			}
 		}
 	}
 	client, refusal := h.readContext(req)

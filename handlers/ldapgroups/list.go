@@ -19,7 +19,7 @@ const isGroup = "(|(objectClass=groupOfNames)(objectClass=groupOfUniqueNames)(ob
 func (e *enricher) List(ctx context.Context, query sdk.ListQuery) (listing sdk.Listing, _ error) {
 	switch query.Topic {
 	case sdk.Subjects:
-		found, err := e.search(ctx, e.Users, sdk.ScopeSubtree, "("+e.UserAttribute+"=*)", e.UserAttribute)
+		found, err := e.allAccounts(ctx)
 		for _, entry := range found {
 			listing.Items = append(listing.Items, sdk.Item{Kind: "subject", Name: nameOf(entry, e.UserAttribute), Place: cmp.Or(entry.Place, entry.DN)})
 		}
@@ -35,6 +35,10 @@ func (e *enricher) List(ctx context.Context, query sdk.ListQuery) (listing sdk.L
 	}
 }
 
+func (e *enricher) allAccounts(ctx context.Context) ([]sdk.Entry, error) {
+	return e.search(ctx, e.Users, sdk.ScopeSubtree, "("+e.UserAttribute+"=*)", e.UserAttribute)
+}
+
 func (e *enricher) namesOf(entries []sdk.Entry) (names []string) {
 	for _, entry := range entries {
 		names = append(names, nameOf(entry, e.GroupAttribute))
@@ -46,7 +50,7 @@ func (e *enricher) warnings(ctx context.Context) (listing sdk.Listing, _ error) 
 	warnf := func(format string, args ...any) {
 		listing.Items = append(listing.Items, sdk.Item{Kind: sdk.KindWarning, Name: fmt.Sprintf(format, args...)})
 	}
-	if accounts, err := e.search(ctx, e.Users, sdk.ScopeSubtree, "("+e.UserAttribute+"=*)", e.UserAttribute); err != nil {
+	if accounts, err := e.allAccounts(ctx); err != nil {
 		return listing, fmt.Errorf("users: %w", err)
 	} else if len(accounts) == 0 {
 		warnf("users: no entry under %s shows our account a %s", e.Users, e.UserAttribute)

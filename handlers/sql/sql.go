@@ -90,9 +90,8 @@ func (h *handler) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, err
 	}
 	args := arguments(req)
 	for name, value := range args {
-		// A database may cut a name short at such a byte, and find somebody else's rows.
-		if text := value.String(); (!utf8.ValidString(text) || strings.Contains(text, "\x00")) && h.uses(name) {
-			return sdk.Result{}, fmt.Errorf("@%s has a zero byte, or is not UTF-8", name)
+		if err := checkText(name, value.String()); err != nil && h.uses(name) {
+			return sdk.Result{}, err
 		}
 	}
 	if h.decide == nil {
@@ -100,8 +99,8 @@ func (h *handler) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, err
 	}
 	var result sdk.Result
 	for _, action := range req.Actions {
-		if !utf8.ValidString(action.Name) || strings.Contains(action.Name, "\x00") {
-			return sdk.Result{}, fmt.Errorf("@%s has a zero byte, or is not UTF-8", argAction)
+		if err := checkText(argAction, action.Name); err != nil {
+			return sdk.Result{}, err
 		}
 		args[argAction] = sdk.String(action.Name)
 		verdict, err := h.verdict(ctx, req, args)
@@ -111,6 +110,14 @@ func (h *handler) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, err
 		result.Verdicts = append(result.Verdicts, verdict)
 	}
 	return result, nil
+}
+
+// checkText refuses a byte at which a database may cut a name short, and find somebody else's rows.
+func checkText(argument, text string) error {
+	if !utf8.ValidString(text) || strings.Contains(text, "\x00") {
+		return fmt.Errorf("@%s has a zero byte, or is not UTF-8", argument)
+	}
+	return nil
 }
 
 // column runs a query that gives one column.

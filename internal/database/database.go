@@ -118,10 +118,11 @@ func (db *DB) Query(ctx context.Context, q sdk.SQLQuery) (sdk.Rows, error) {
 }
 
 func (db *DB) explain(err error) error {
-	cause := fmt.Sprintf("%.500s", err)
+	cause := err.Error()
 	if db.password != "" {
-		cause = fmt.Sprintf("%.500s", strings.ReplaceAll(err.Error(), db.password, "***"))
+		cause = strings.ReplaceAll(cause, db.password, "***")
 	}
+	cause = fmt.Sprintf("%.500s", cause)
 	if db.engine.refuses(err) {
 		return fmt.Errorf("%w: %s", sdk.ErrBadQuery, cause)
 	}

@@ -88,8 +88,8 @@ func (v *Verifier) Verify(ctx context.Context, token string, now time.Time) (*Id
 // Bare returns a token without the space around it, or a "Bearer " before it.
 func Bare(token string) string {
 	token = strings.TrimSpace(token)
-	if scheme, rest, _ := strings.Cut(token[:min(len(token), len("Bearer "))], " "); strings.EqualFold(scheme, "Bearer") {
-		return strings.TrimSpace(rest + token[min(len(token), len("Bearer ")):])
+	if scheme, rest, _ := strings.Cut(token, " "); strings.EqualFold(scheme, "Bearer") {
+		return strings.TrimSpace(rest)
 	}
 	return token
 }
