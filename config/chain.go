@@ -1,6 +1,7 @@
 package config
 
 import (
+	"encoding/json"
 	"maps"
 	"slices"
 	"strings"
@@ -37,8 +38,12 @@ func (ch Chain) check(c *checker) {
 	}
 	if ch.Shadow != "" {
 		refer(c.at("shadow"), "chain", ch.Shadow, c.cfg.Chains)
-		if c.cfg.Chains[ch.Shadow].Shadow != "" {
-			c.at("shadow").failf("chain %q has a shadow itself, so it cannot be one", ch.Shadow)
+		// A shadow's own shadow is asked only about what a route gives to the former.
+		routed := func(r Route) bool { return r.Chain == ch.Shadow }
+		if ch.Shadow == c.key[len(c.key)-1] {
+			c.at("shadow").failf("a chain cannot be its own shadow")
+		} else if c.cfg.Chains[ch.Shadow].Shadow != "" && !slices.ContainsFunc(c.cfg.Routes, routed) {
+			c.at("shadow").failf("chain %q has a shadow itself, so it cannot be one unless a route names it", ch.Shadow)
 		}
 	}
 }
@@ -53,17 +58,38 @@ type Route struct {
 	// Hosts holds the route's callers to these hosts, each a name or "*." and a
 	// domain. A request that matches the route but not the hosts is denied.
 	Hosts []string `json:"hosts"`
+	// Share limits the route to this share of the subjects, such as 10%, picked by their
+	// names. Every route counts from the same end, so a larger share holds a smaller one.
+	Share *Share `json:"share"`
 	// Chain names the chain that answers.
 	Chain string `json:"chain"`
 }
 
-// PrimaryChains returns, in order, the names of the chains that are no shadow.
-func (cfg *Config) PrimaryChains() []string {
-	names := slices.Sorted(maps.Keys(cfg.Chains))
-	for _, chain := range cfg.Chains {
-		names = slices.DeleteFunc(names, func(name string) bool { return name == chain.Shadow })
+// UnmarshalJSON refuses a share with no value, which would otherwise read as a route for everyone.
+func (r *Route) UnmarshalJSON(data []byte) error {
+	type plain Route
+	if err := sdk.Config(data).Decode((*plain)(r)); err != nil || r.Share != nil {
+		return err
 	}
-	return names
+	var written struct{ Share json.RawMessage }
+	if err := json.Unmarshal(data, &written); err != nil || written.Share == nil {
+		return err
+	}
+	return sdk.BadConfig("share", "%s, got no value", wantShare)
+}
+
+// PrimaryChains returns, in order, the names of the chains that are not only a shadow.
+func (cfg *Config) PrimaryChains() []string {
+	primary := maps.Clone(cfg.Chains)
+	for _, chain := range cfg.Chains {
+		delete(primary, chain.Shadow)
+	}
+	for _, route := range cfg.Routes {
+		if chain, known := cfg.Chains[route.Chain]; known {
+			primary[route.Chain] = chain
+		}
+	}
+	return slices.Sorted(maps.Keys(primary))
 }
 
 func (cfg *Config) checkRoutes(c *checker) {
@@ -80,7 +106,7 @@ func (cfg *Config) checkRoutes(c *checker) {
 		c.at("callers").notEmpty(len(route.Callers))
 		c.at("resources").notEmpty(len(route.Resources))
 		c.at("hosts").notEmpty(len(route.Hosts))
-		if i+1 < len(cfg.Routes) && len(route.Callers) == 0 && len(route.Resources) == 0 {
+		if i+1 < len(cfg.Routes) && len(route.Callers) == 0 && len(route.Resources) == 0 && route.Share == nil {
 			c.failf("this route matches every request, so those after it are never used")
 		}
 	}

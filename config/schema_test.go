@@ -31,6 +31,8 @@ func generateSchema(t *testing.T) []byte {
 			return &jsonschema.Schema{Type: "string", Pattern: `^(0|([0-9.]+(ns|us|µs|ms|s|m|h))+)$`}
 		case reflect.TypeFor[Size]():
 			return &jsonschema.Schema{AnyOf: []*jsonschema.Schema{{Type: "integer"}, {Type: "string", Pattern: `^[0-9.]+ *([KMGkmg][Ii]?)?[Bb]?$`}}}
+		case reflect.TypeFor[Share]():
+			return &jsonschema.Schema{Type: "string", Pattern: `^(100(\.0{1,4})?|[0-9]{1,2}(\.[0-9]{1,4})?) ?%$`}
 		case reflect.TypeFor[sdk.Config]():
 			return &jsonschema.Schema{Type: "object"}
 		}

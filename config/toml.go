@@ -90,6 +90,10 @@ func (t *tomlLines) value(key []string, node *unstable.Node) error {
 	if len(key) > maxDepth {
 		return t.note(key, t.line)
 	}
+	// JSON, which the values pass through, would refuse these without saying where they are.
+	if node.Kind == unstable.Float && bytes.ContainsRune(node.Data, 'n') {
+		return t.errorf(t.line, "%s: %s is not a number that any key takes", strings.Join(key, "."), node.Data)
+	}
 	for i, children := 0, node.Children(); children.Next(); i++ {
 		var err error
 		switch node.Kind {

@@ -52,6 +52,7 @@ func (b *builder) assemble(ctx context.Context) (err error) {
 	if b.router, err = newRouter(b.cfg); err != nil {
 		return err
 	}
+	b.gradual = slices.ContainsFunc(b.router, func(r route) bool { return r.gradual })
 	for _, warning := range b.cfg.Warnings() {
 		b.host.log.Warn(warning.Error())
 	}

@@ -41,6 +41,11 @@ func (g *Generation) decide(e *evaluation, q *Question) {
 	default:
 		e.Subject = dn.Subject(q.Subject, q.Format)
 	}
+	if g.gradual && q.Chain == "" {
+		if e.Position = q.Position; e.Position == nil {
+			e.Position = new(positionOf(e.Subject))
+		}
+	}
 	var err error
 	if e.Resource, e.Others, err = resource.Meanings(q.Resource); err != nil {
 		e.ruleAll(Ruling{Decision: Deny, Reason: err.Error()})
@@ -64,7 +69,7 @@ func (g *Generation) decide(e *evaluation, q *Question) {
 
 // evaluate takes one resource through the routes and its chain.
 func (g *Generation) evaluate(e *evaluation, q *Question) {
-	chain, refusal := g.pick(q, &e.Resource)
+	chain, refusal := g.pick(q, e.asker(q), &e.Resource)
 	if chain == nil {
 		e.ruleAll(refusal)
 		return
@@ -83,15 +88,15 @@ func (g *Generation) evaluate(e *evaluation, q *Question) {
 }
 
 // pick returns the chain for a question, or else the ruling on all its actions.
-func (g *Generation) pick(q *Question, res *sdk.Resource) (*chain, Ruling) {
+func (g *Generation) pick(q *Question, who asker, res *sdk.Resource) (*chain, Ruling) {
 	name := q.Chain
 	// A query on a scheme itself lists what is in it, and each item is held to the routes.
 	if name == "" && len(q.Actions) == 1 && q.Actions[0].IsQuery() && slices.Contains(g.schemes, res.Canonical) {
-		name = g.router.firstBeneath(q.Caller.Name, res.Canonical)
+		name = g.router.firstBeneath(who, res.Canonical)
 	}
 	if name == "" {
 		var refusal string
-		if name, refusal = g.router.route(q.Caller.Name, res); refusal != "" {
+		if name, refusal = g.router.route(who, res); refusal != "" {
 			return nil, Ruling{Decision: Deny, Reason: refusal}
 		}
 	}
@@ -103,12 +108,16 @@ func (g *Generation) pick(q *Question, res *sdk.Resource) (*chain, Ruling) {
 
 // Route returns the name of the chain that answers a caller about a resource, or
 // "" if such a request is refused before it reaches one. The resource's other
-// meanings may take other chains.
+// meanings may take other chains, and so may the subjects in a share: see [Generation.Branches].
 func (g *Generation) Route(caller, resourceName string) string {
+	return g.router.chainFor(asker{caller, lastPosition}, resourceName)
+}
+
+func (routes router) chainFor(who asker, resourceName string) string {
 	res, err := resource.Parse(resourceName)
 	if err != nil {
 		return ""
 	}
-	chain, _ := g.router.route(caller, &res)
+	chain, _ := routes.route(who, &res)
 	return chain
 }

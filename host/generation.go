@@ -18,6 +18,7 @@ type Generation struct {
 	cfg         *config.Config
 	schemes     []string // those of the handlers
 	router      router
+	gradual     bool // some route has a share
 	chains      map[string]*chain
 	links       map[string]*link
 	directories map[string]*openDirectory

@@ -73,7 +73,7 @@ func (g *Generation) finishQuery(e *evaluation, q *Question) {
 	}
 	c, items := g.chains[e.Chain], make([]sdk.Item, 0, len(listed))
 	if e.spans && q.Chain == "" {
-		for name := range g.router.beneath(q.Caller.Name, e.Resource.Canonical) {
+		for name := range g.router.beneath(e.asker(q), e.Resource.Canonical) {
 			if !c.decidesAs(g.chains[name]) {
 				r.set(Indeterminate, "", fmt.Sprintf("a route takes part of %.200s to the chain %q, which may know of more", e.Resource.Canonical, name))
 				return
@@ -118,13 +118,13 @@ func (g *Generation) confirm(e *evaluation, q *Question, c *chain, items []sdk.I
 		about, varies, route := *q, sdk.InputActions, c.name
 		about.Resource, about.Time, about.Explain, about.Actions = resource, e.Time, false, nil
 		if resource != q.Resource {
-			varies, route = varies|sdk.InputResource, cmp.Or(q.Chain, g.Route(q.Caller.Name, resource))
+			varies, route = varies|sdk.InputResource, cmp.Or(q.Chain, g.router.chainFor(e.asker(q), resource))
 		}
 		settled := route == c.name && c.restsOnItsDecider(varies)
 		var owners []int // the item of each action
 		for _, i := range positions {
 			actions := items[i].Facts[sdk.FactAction]
-			if rulings[i].Decision = Deny; settled || len(actions) == 0 && (route != "" || g.router.firstBeneath(q.Caller.Name, resource) != "") {
+			if rulings[i].Decision = Deny; settled || len(actions) == 0 && (route != "" || g.router.firstBeneath(e.asker(q), resource) != "") {
 				rulings[i].Decision = Permit
 				continue
 			}

@@ -3,6 +3,7 @@ package host
 import (
 	"time"
 
+	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/internal/protocol/decision"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -27,6 +28,9 @@ type Question struct {
 	Via []string
 	// Chain names the chain to ask, in place of the one that the routes pick.
 	Chain string
+	// Position, if set, stands in for the subject's [Position], so that one made-up name can
+	// speak for the subjects of each [Branch]. It must never come from a caller.
+	Position *config.Share
 	// Returns names the [Answer.Values] that the caller is given with a Permit.
 	Returns []string
 	// Explain asks for each handler's result and trace. It bypasses caches.
@@ -44,6 +48,9 @@ type Answer struct {
 	Generation uint64
 	Time       time.Time
 	Subject    sdk.Subject
+	// Position is the subject's [Position]. It is nil if no route has a share, or the
+	// question named its chain.
+	Position *config.Share
 	// Identity is the question's.
 	Identity *Identity
 	Resource sdk.Resource

@@ -13,14 +13,24 @@ import (
 	"github.com/azbridge/azbridge/sdk"
 )
 
-// router picks a chain by caller and resource. The first matching route wins.
+// router picks a chain by caller, resource and the subject's position. The first matching route wins.
 type router []route
 
 type route struct {
 	callers  []string
 	prefixes []prefix
 	hosts    resource.Hosts
-	chain    string
+	// share is the first position that the route leaves to later ones.
+	share config.Share
+	// gradual is true if the config gives a share, be it the whole.
+	gradual bool
+	chain   string
+}
+
+// asker is what routes go by, besides the resource.
+type asker struct {
+	caller   string
+	position config.Share
 }
 
 type prefix struct {
@@ -31,7 +41,7 @@ type prefix struct {
 
 func newRouter(cfg *config.Config) (router, error) {
 	if len(cfg.Routes) == 0 {
-		return router{{chain: cfg.PrimaryChains()[0]}}, nil
+		return router{{share: config.Whole, chain: cfg.PrimaryChains()[0]}}, nil
 	}
 	routes := make(router, len(cfg.Routes))
 	for i, spec := range cfg.Routes {
@@ -40,7 +50,10 @@ func newRouter(cfg *config.Config) (router, error) {
 		if err != nil {
 			return nil, cfg.Blame(at("hosts"), err)
 		}
-		routes[i] = route{callers: spec.Callers, hosts: hosts, chain: spec.Chain}
+		routes[i] = route{callers: spec.Callers, hosts: hosts, share: config.Whole, chain: spec.Chain}
+		if spec.Share != nil {
+			routes[i].share, routes[i].gradual = *spec.Share, true
+		}
 		for _, name := range spec.Resources {
 			parsed, err := parsePrefix(name)
 			if err != nil {
@@ -65,13 +78,13 @@ func (routes router) divide(scheme string) {
 
 // beneath yields the chains of a caller's routes to things beneath a name in a scheme, or
 // to anything in a scheme.
-func (routes router) beneath(caller, name string) iter.Seq[string] {
+func (routes router) beneath(who asker, name string) iter.Seq[string] {
 	under := func(p prefix) bool {
 		return p.scheme != "" && (p.scheme == name || strings.HasPrefix(p.Name, name+"/"))
 	}
 	return func(yield func(string) bool) {
 		for _, r := range routes {
-			if r.takesCaller(caller) && r.hosts == nil && slices.ContainsFunc(r.prefixes, under) && !yield(r.chain) {
+			if r.takesAsker(who) && r.hosts == nil && slices.ContainsFunc(r.prefixes, under) && !yield(r.chain) {
 				return
 			}
 		}
@@ -79,8 +92,8 @@ func (routes router) beneath(caller, name string) iter.Seq[string] {
 }
 
 // firstBeneath is empty if there is none. A caller that has one may learn how the name is spelt.
-func (routes router) firstBeneath(caller, name string) string {
-	for chain := range routes.beneath(caller, name) {
+func (routes router) firstBeneath(who asker, name string) string {
+	for chain := range routes.beneath(who, name) {
 		return chain
 	}
 	return ""
@@ -152,7 +165,7 @@ func misspelt(prefix sdk.Resource) string {
 func (routes router) unreachable(cfg *config.Config) (warnings []error) {
 	for i, r := range routes {
 		at := []string{"routes", strconv.Itoa(i)}
-		hiding := slices.IndexFunc(routes[:i], func(e route) bool { return e.takesCallersOf(r) && e.prefixes == nil })
+		hiding := slices.IndexFunc(routes[:i], func(e route) bool { return e.share >= r.share && e.takesCallersOf(r) && e.prefixes == nil })
 		if hiding >= 0 {
 			warnings = append(warnings, cfg.Errorf(at, "it is never used, because routes.%d matches first", hiding))
 			continue
@@ -161,7 +174,7 @@ func (routes router) unreachable(cfg *config.Config) (warnings []error) {
 			if slip := misspelt(prefix.Resource); slip != "" && prefix.scheme == "" {
 				warnings = append(warnings, cfg.Errorf(append(at, "resources", strconv.Itoa(n)), "%q %s", prefix.Name, slip))
 			}
-			if hiding = slices.IndexFunc(routes[:i], func(e route) bool { return e.takesCallersOf(r) && e.takes(&prefix.Resource) }); hiding >= 0 {
+			if hiding = slices.IndexFunc(routes[:i], func(e route) bool { return e.share >= r.share && e.takesCallersOf(r) && e.takes(&prefix.Resource) }); hiding >= 0 {
 				warnings = append(warnings, cfg.Errorf(at, "it is never used for %q, because routes.%d matches first", prefix.Name, hiding))
 			}
 		}
@@ -173,6 +186,10 @@ func (r *route) takesCaller(name string) bool {
 	return r.callers == nil || slices.Contains(r.callers, name)
 }
 
+func (r *route) takesAsker(who asker) bool {
+	return who.position < r.share && r.takesCaller(who.caller)
+}
+
 func (r *route) takesCallersOf(other route) bool {
 	outside := func(caller string) bool { return !slices.Contains(r.callers, caller) }
 	return r.callers == nil || other.callers != nil && !slices.ContainsFunc(other.callers, outside)
@@ -182,20 +199,25 @@ func (r *route) takes(res *sdk.Resource) bool {
 	return r.prefixes == nil || slices.ContainsFunc(r.prefixes, func(p prefix) bool { return p.matches(res) })
 }
 
+func (r *route) allows(host string) bool { return r.hosts == nil || r.hosts.Contains(host) }
+
 // route returns the name of a chain, or else why the request is denied.
-func (routes router) route(caller string, res *sdk.Resource) (chain, refusal string) {
+func (routes router) route(who asker, res *sdk.Resource) (chain, refusal string) {
+	outside := ""
 	for i := range routes {
 		r := &routes[i]
 		switch {
-		case !r.takesCaller(caller):
+		case !r.takesCaller(who.caller):
 		case !r.takes(res):
-		case r.hosts != nil && !r.hosts.Contains(res.Host):
-			return "", fmt.Sprintf("%s is not on a host that %s may ask about", res.Canonical, describeCaller(caller))
+		case who.position >= r.share:
+			outside = ", for a subject outside the share"
+		case !r.allows(res.Host):
+			return "", fmt.Sprintf("%s is not on a host that %s may ask about", res.Canonical, describeCaller(who.caller))
 		default:
 			return r.chain, ""
 		}
 	}
-	return "", fmt.Sprintf("no route takes questions about %s from %s", res.Canonical, describeCaller(caller))
+	return "", fmt.Sprintf("no route takes questions about %s from %s%s", res.Canonical, describeCaller(who.caller), outside)
 }
 
 func (p *prefix) matches(res *sdk.Resource) bool {
