@@ -71,7 +71,11 @@ func (b *builder) assemble(ctx context.Context) (err error) {
 			b.schemes = append(b.schemes, scheme)
 		}
 	}
-	for _, warning := range b.router.unreachable(b.cfg) {
+	claims := indexClaims(b.router)
+	if b.gradual {
+		claims.noteMovers()
+	}
+	for _, warning := range claims.check(b.cfg, b.gradual) {
 		b.host.log.Warn(warning.Error())
 	}
 	if err := buildEach(b.cfg.Chains, b.chains, b.chain); err != nil {

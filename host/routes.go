@@ -37,6 +37,8 @@ type prefix struct {
 	sdk.Resource
 	// scheme is the one of a handler's [sdk.Description.Schemes] that the name is within, if any.
 	scheme string
+	// movers are the earlier routes that take all of it, for the subjects in their shares.
+	movers []*route
 }
 
 func newRouter(cfg *config.Config) (router, error) {
@@ -80,7 +82,8 @@ func (routes router) divide(scheme string) {
 // to anything in a scheme.
 func (routes router) beneath(who asker, name string) iter.Seq[string] {
 	under := func(p prefix) bool {
-		return p.scheme != "" && (p.scheme == name || strings.HasPrefix(p.Name, name+"/"))
+		return p.scheme != "" && (p.scheme == name || strings.HasPrefix(p.Name, name+"/")) &&
+			!slices.ContainsFunc(p.movers, func(r *route) bool { return r.takesAsker(who) })
 	}
 	return func(yield func(string) bool) {
 		for _, r := range routes {
@@ -97,21 +100,6 @@ func (routes router) firstBeneath(who asker, name string) string {
 		return chain
 	}
 	return ""
-}
-
-// strangers reports the prefixes that seem meant for a scheme, and match none of the
-// resources that it has.
-func (routes router) strangers(cfg *config.Config, scheme string, known []string) (warnings []string) {
-	for i, r := range routes {
-		for n, p := range r.prefixes {
-			meant := strings.HasPrefix(strings.ToLower(strings.TrimSpace(p.Name)), strings.ToLower(scheme))
-			if meant && !slices.ContainsFunc(known, func(name string) bool { return p.matches(&sdk.Resource{Canonical: name}) }) {
-				at := []string{"routes", strconv.Itoa(i), "resources", strconv.Itoa(n)}
-				warnings = append(warnings, cfg.Errorf(at, "%q matches no resource that a handler has%s", p.Name, sdk.Suggest(p.Name, known)).Error())
-			}
-		}
-	}
-	return warnings
 }
 
 // parsePrefix refuses a prefix that would match more, or less, than it seems to.
@@ -131,68 +119,12 @@ func parsePrefix(name string) (sdk.Resource, error) {
 	return prefix, err
 }
 
-// misspelt says why a prefix that seems meant for some URLs does not match them.
-func misspelt(prefix sdk.Resource) string {
-	const quotes = "\"'`“”‘’«»<>[]"
-	name := strings.TrimSpace(resource.Visible(prefix.Name))
-	if prefix.Host != "" {
-		path := strings.Join(prefix.Path, "/")
-		if strings.Count(name, "://") > 1 || strings.Contains(name, ", ") || strings.Contains(name, " /") || strings.HasSuffix(name, ",") {
-			return "is read as one URL; give each its own item in the list"
-		} else if strings.TrimRight(path, `"”’»>`) != path {
-			return "ends in a quotation mark, which is read as part of its path"
-		}
-		return resource.Misspelt(prefix, func(string) bool { return strings.Contains(strings.ToUpper(name), "%2F") })
-	}
-	bare := strings.Trim(name, quotes)
-	authority, _, _ := strings.Cut(bare, "/")
-	host, port, _ := strings.Cut(authority, ":")
-	_, badHost := resource.Host(host)
-	_, badPort := strconv.ParseUint(port, 10, 16)
-	dotted := strings.Contains(strings.Trim(host, "."), ".") && !strings.HasSuffix(bare, ".")
-	// A single letter is a drive on Windows.
-	oneSlash := strings.HasPrefix(bare, host+":/") && len(host) > 1 && host != "file"
-	ipv6 := strings.HasPrefix(name, "[") && strings.Count(authority, ":") > 1
-	if badHost == nil && (badPort == nil || host == authority && (dotted || host == "localhost")) || oneSlash || ipv6 ||
-		strings.HasPrefix(bare, "/") || strings.Contains(bare, "//") && !strings.HasPrefix(name, "file://") {
-		return `matches no URL, only other names that start with that text; a URL's prefix is written as in "https://host.example.org/path"`
-	}
-	return ""
-}
-
-// unreachable reports the routes, or their prefixes, that an earlier route hides or
-// that are misspelt. A strict route below a lax one is the usual slip.
-func (routes router) unreachable(cfg *config.Config) (warnings []error) {
-	for i, r := range routes {
-		at := []string{"routes", strconv.Itoa(i)}
-		hiding := slices.IndexFunc(routes[:i], func(e route) bool { return e.share >= r.share && e.takesCallersOf(r) && e.prefixes == nil })
-		if hiding >= 0 {
-			warnings = append(warnings, cfg.Errorf(at, "it is never used, because routes.%d matches first", hiding))
-			continue
-		}
-		for n, prefix := range r.prefixes {
-			if slip := misspelt(prefix.Resource); slip != "" && prefix.scheme == "" {
-				warnings = append(warnings, cfg.Errorf(append(at, "resources", strconv.Itoa(n)), "%q %s", prefix.Name, slip))
-			}
-			if hiding = slices.IndexFunc(routes[:i], func(e route) bool { return e.share >= r.share && e.takesCallersOf(r) && e.takes(&prefix.Resource) }); hiding >= 0 {
-				warnings = append(warnings, cfg.Errorf(at, "it is never used for %q, because routes.%d matches first", prefix.Name, hiding))
-			}
-		}
-	}
-	return warnings
-}
-
 func (r *route) takesCaller(name string) bool {
 	return r.callers == nil || slices.Contains(r.callers, name)
 }
 
 func (r *route) takesAsker(who asker) bool {
 	return who.position < r.share && r.takesCaller(who.caller)
-}
-
-func (r *route) takesCallersOf(other route) bool {
-	outside := func(caller string) bool { return !slices.Contains(r.callers, caller) }
-	return r.callers == nil || other.callers != nil && !slices.ContainsFunc(other.callers, outside)
 }
 
 func (r *route) takes(res *sdk.Resource) bool {

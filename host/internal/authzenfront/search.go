@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/judge"
 	"github.com/azbridge/azbridge/internal/file/ijson"
@@ -117,16 +118,22 @@ func isType(known []string, name string) bool { return known == nil || slices.Co
 func (a *api) list(ctx context.Context, kind searchKind, q *host.Question, id digest) *listing {
 	all := &listing{search: id}
 	query := sdk.ListQuery{Topic: kind.topic}
-	chains := a.chainsOf(q.Caller.Name)
-	if kind.topic != sdk.Resources {
-		chains = slices.DeleteFunc([]string{a.Gen.Route(q.Caller.Name, q.Resource)}, func(name string) bool { return name == "" })
-	}
-	if kind.topic == sdk.Actions {
+	var chains []string
+	switch kind.topic {
+	case sdk.Subjects:
+		for _, branch := range a.Gen.Branches(q.Caller.Name, q.Resource) {
+			chains = append(chains, branch.Chain)
+		}
+	case sdk.Resources:
+		chains = a.chainsOf(q.Caller.Name, host.Position(q.Subject))
+	default:
 		// The attributes narrow the listing to the resource's own policy sets.
 		bare := *q
 		bare.Actions = nil
-		query.Attributes = a.Gen.Decide(ctx, &bare).Attributes
+		answer := a.Gen.Decide(ctx, &bare)
+		chains, query.Attributes = []string{answer.Chain}, answer.Attributes
 	}
+	chains = slices.DeleteFunc(chains, func(name string) bool { return name == "" })
 	for _, chain := range chains {
 		some := a.Gen.List(ctx, chain, query)
 		for _, item := range some.Items {
@@ -137,26 +144,50 @@ func (a *api) list(ctx context.Context, kind searchKind, q *host.Question, id di
 		all.partial = cmp.Or(all.partial, some.Partial)
 	}
 	// A policy that never looks at the resource, say, permits more than any list holds.
-	if all.partial == "" {
-		kind.fill(q, unlistedName)
-		if a.Gen.Decide(ctx, q).Rulings[0].Decision != host.Deny {
-			all.partial = fmt.Sprintf("the policy does not deny %s that no handler lists", kind.topic)
-		}
+	if all.partial == "" && !a.deniesUnlisted(ctx, kind, *q) {
+		all.partial = fmt.Sprintf("the policy does not deny %s that no handler lists", kind.topic)
 	}
 	slices.Sort(all.names)
 	all.names = slices.Compact(all.names)
 	return all
 }
 
-// chainsOf returns the chains that some route gives to a caller.
-func (a *api) chainsOf(caller string) []string {
+// deniesUnlisted asks about a name that no handler knows. As a subject it stands in turn on
+// each side of every share, since the resource's other meanings may have shares of their own.
+func (a *api) deniesUnlisted(ctx context.Context, kind searchKind, q host.Question) bool {
+	kind.fill(&q, unlistedName)
+	permitsMore := func() bool { return a.Gen.Decide(ctx, &q).Rulings[0].Decision != host.Deny }
+	if kind.topic != sdk.Subjects {
+		return !permitsMore()
+	}
+	starts := []config.Share{0}
+	for _, route := range a.Config.Routes {
+		if route.Share != nil && *route.Share < config.Whole {
+			starts = append(starts, *route.Share)
+		}
+	}
+	slices.Sort(starts)
+	return !slices.ContainsFunc(slices.Compact(starts), func(start config.Share) bool {
+		q.Position = &start
+		return permitsMore()
+	})
+}
+
+// chainsOf returns the chains that some route gives to a caller, for a subject's position.
+func (a *api) chainsOf(caller string, position config.Share) []string {
 	if len(a.Config.Routes) == 0 {
 		return a.Config.PrimaryChains()
 	}
 	var chains []string
 	for _, route := range a.Config.Routes {
-		if (route.Callers == nil || slices.Contains(route.Callers, caller)) && !slices.Contains(chains, route.Chain) {
+		if route.Callers != nil && !slices.Contains(route.Callers, caller) || route.Share != nil && position >= *route.Share {
+			continue
+		}
+		if !slices.Contains(chains, route.Chain) {
 			chains = append(chains, route.Chain)
+		}
+		if route.Resources == nil { // no later route is reached
+			break
 		}
 	}
 	return chains

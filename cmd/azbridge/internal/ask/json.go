@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/name/secret"
 	"github.com/azbridge/azbridge/internal/tool/cli"
@@ -18,6 +19,7 @@ type document struct {
 	Resource   string         `json:"resource"`
 	Time       time.Time      `json:"time,omitzero"`
 	Chain      string         `json:"chain,omitempty"`
+	Position   *config.Share  `json:"position,omitempty"`
 	Actions    []ruling       `json:"actions"`
 	Items      []item         `json:"items,omitzero"`
 	Attributes sdk.Attributes `json:"attributes,omitempty"`
@@ -54,7 +56,7 @@ type call struct {
 func newDocument(q *host.Question, a *host.Answer) document {
 	doc := document{
 		Decision: a.Decision().String(), Subject: cmp.Or(a.Subject.Name, q.Subject), Resource: secret.Redact(q.Resource),
-		Time: a.Time, Chain: a.Chain, Attributes: a.Attributes,
+		Time: a.Time, Chain: a.Chain, Position: a.Position, Attributes: a.Attributes,
 	}
 	for i, r := range a.Rulings {
 		if doc.Reason == "" && r.Decision.String() == doc.Decision {

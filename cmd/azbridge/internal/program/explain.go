@@ -19,6 +19,9 @@ func Explain(w io.Writer, a *host.Answer) {
 		subject = "(anonymous)"
 	}
 	fmt.Fprintf(w, "subject   %s\nresource  %s\n", cli.Plain(subject), cli.Plain(a.Resource.Canonical))
+	if a.Position != nil {
+		fmt.Fprintf(w, "position  %s, so in any larger share\n", a.Position)
+	}
 	if a.Chain != "" {
 		fmt.Fprintf(w, "chain     %s\n", a.Chain)
 	}
