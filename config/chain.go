@@ -92,6 +92,15 @@ func (cfg *Config) PrimaryChains() []string {
 	return slices.Sorted(maps.Keys(primary))
 }
 
+// ShadowIsOld reports whether a chain is the new system and its shadow the old, which is the
+// other way round than usual. That is so if a share moves subjects to the chain, and no
+// earlier one moves any to the shadow.
+func (cfg *Config) ShadowIsOld(chain string) bool {
+	shadow := cfg.Chains[chain].Shadow
+	first := slices.IndexFunc(cfg.Routes, func(r Route) bool { return r.Share != nil && (r.Chain == chain || r.Chain == shadow) })
+	return first >= 0 && cfg.Routes[first].Chain == chain
+}
+
 func (cfg *Config) checkRoutes(c *checker) {
 	switch primary := cfg.PrimaryChains(); {
 	case len(cfg.Chains) == 0:

@@ -255,7 +255,7 @@ func TestBothAtOnce(t *testing.T) {
 		admin := "http://" + s.server.AdminAddr().String()
 		testenv.Eventually(t, func() error {
 			metrics := send(t, http.DefaultClient, "GET", admin+"/metrics", "").body
-			for result, count := range map[string]int{"agreed": 7, "disagreed": 4, "failed": 6, "skipped": 0} {
+			for result, count := range map[string]int{"agreed": 7, "disagreed": 6, "old_failed": 1, "failed": 3, "both_failed": 0, "skipped": 0} {
 				if want := fmt.Sprintf(`azbridge_shadow_requests_total{chain="(caller)",result="%s",shadow="main"} %d`, result, count); !strings.Contains(metrics, want+"\n") {
 					return fmt.Errorf("no %s in %q", want, regexp.MustCompile(`azbridge_shadow.*`).FindAllString(metrics, -1))
 				}

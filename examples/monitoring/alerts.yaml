@@ -20,6 +20,23 @@ groups:
           summary: "Chain {{ $labels.chain }} on {{ $labels.instance }} cannot answer {{ $value | humanizePercentage }} of its questions"
           description: Callers refuse these requests. The handler label of azbridge_decisions_total shows where they fail.
 
+      - alert: AzbridgeShadowDisagrees
+        expr: increase(azbridge_shadow_requests_total{result="disagreed"}[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.chain }} and its shadow {{ $labels.shadow }} on {{ $labels.instance }} give different answers"
+
+      - alert: AzbridgeShadowSideFailing
+        expr: |
+          rate(azbridge_shadow_requests_total{result=~"failed|old_failed|both_failed"}[5m])
+            > ignoring (result) group_left 0.01 * sum without (result) (rate(azbridge_shadow_requests_total{result!="skipped"}[5m]))
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            {{ $labels.chain }} and its shadow {{ $labels.shadow }} on {{ $labels.instance }} are not being compared:
+            {{ if eq $labels.result "failed" }}the new side fails{{ else if eq $labels.result "old_failed" }}the old side fails{{ else }}both sides fail{{ end }}
+
       - alert: AzbridgeRefusingCallers
         expr: |
           rate(azbridge_requests_refused_total[5m])

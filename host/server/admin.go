@@ -9,6 +9,7 @@ import (
 
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/console"
+	"github.com/azbridge/azbridge/host/internal/telemetry"
 )
 
 // adminRoutes returns the admin listener's routes by pattern: those for anyone, and those
@@ -18,7 +19,7 @@ func (s *Server) adminRoutes(st *site) (open, guarded map[string]http.Handler) {
 			"GET /healthz": http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }),
 			"GET /readyz":  http.HandlerFunc(st.ready),
 		}, map[string]http.Handler{
-			"GET /status":  http.HandlerFunc(s.status),
+			"GET /status":  http.HandlerFunc(st.status),
 			"POST /reload": http.HandlerFunc(s.reload),
 			"GET /metrics": s.decisions.Telemetry.Metrics(s.hostStatus),
 			"GET /{$}":     http.RedirectHandler(console.Root, http.StatusFound),
@@ -52,12 +53,15 @@ func (st *site) ready(w http.ResponseWriter, _ *http.Request) {
 	}
 }
 
-func (s *Server) status(w http.ResponseWriter, _ *http.Request) {
+func (st *site) status(w http.ResponseWriter, _ *http.Request) {
+	s, totals := st.server, st.env.Judge.Observer.Totals()
 	writeJSON(w, http.StatusOK, struct {
 		Version string    `json:"version"`
 		Started time.Time `json:"started"`
 		host.Status
-	}{s.opts.Version, s.started, s.host.Status()})
+		Decisions map[string]map[string]uint64 `json:"decisions"`
+		Shadows   []telemetry.ShadowTotals     `json:"shadows"`
+	}{s.opts.Version, s.started, s.host.Status(), totals.Chains, totals.Shadows})
 }
 
 func (s *Server) reload(w http.ResponseWriter, r *http.Request) {

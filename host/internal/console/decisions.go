@@ -1,10 +1,7 @@
 package console
 
 import (
-	"cmp"
-	"maps"
 	"net/http"
-	"slices"
 	"strings"
 	"time"
 
@@ -34,7 +31,9 @@ func (row decisionRow) Again(chain string) string {
 func (row decisionRow) Reported() bool { return row.Chain == decisionlog.Reported }
 
 // ListsDiffer is true for a disagreement in which both sides answered a query.
-func (row decisionRow) ListsDiffer() bool { return row.Answer.Decision == row.Shadow.Decision }
+func (row decisionRow) ListsDiffer() bool {
+	return row.Answer.Decision == row.Shadow.Decision && !row.Answer.Same(&row.Shadow)
+}
 
 // Brief drops the subject from the start of a reason, since the row has it already.
 func (row decisionRow) Brief(reason string) string {
@@ -77,7 +76,10 @@ type decisionsView struct {
 	Kept   int
 	Rows   []decisionRow
 	Pager  pager
-	Totals []shadowTotals
+	Totals []telemetry.ShadowTotals
+	// Result is the one of Results that the Shadow page is narrowed to, if any.
+	Result  decisionlog.Result
+	Results []decisionlog.Result
 }
 
 func (c *console) decisions(r *http.Request) view {
@@ -100,25 +102,15 @@ func (c *console) decisions(r *http.Request) view {
 	return view{template: "decisions", title: "Recent decisions", data: v}
 }
 
-type shadowTotals struct {
-	Chain, Shadow string
-	telemetry.ShadowTotals
-}
-
 func (c *console) shadow(r *http.Request) view {
-	kept, totals := c.Observer.Disagreements(), c.Observer.Totals()
-	v := &decisionsView{Query: r.FormValue("q"), Any: len(kept) > 0, Kept: telemetry.RingSize}
-	for _, name := range c.Gen.Chains() {
-		if shadow := c.Gen.Config().Chains[name].Shadow; shadow != "" {
-			v.Totals = append(v.Totals, shadowTotals{name, shadow, totals.Shadows[name]})
-		}
-	}
-	for _, name := range slices.Sorted(maps.Keys(totals.Reported)) {
-		v.Totals = append(v.Totals, shadowTotals{"The caller's own system", cmp.Or(name, "(no route)"), totals.Reported[name]})
+	kept := c.Observer.Compared()
+	v := &decisionsView{
+		Query: r.FormValue("q"), Result: decisionlog.Result(r.FormValue("result")), Any: len(kept) > 0, Kept: telemetry.RingSize, Totals: c.Observer.Totals().Shadows,
+		Results: []decisionlog.Result{decisionlog.Disagreed, decisionlog.OldFailed, decisionlog.NewFailed, decisionlog.BothFailed},
 	}
 	words := newSearch(v.Query)
-	rows := rowsOf(kept, func(row decisionRow) bool { return row.matches(words) })
-	rows = slices.DeleteFunc(rows, func(row decisionRow) bool { return row.Answer.Same(&row.Shadow) })
-	v.Rows, v.Pager = paged(r, "page", "disagreements", rows, 50)
+	v.Rows, v.Pager = paged(r, "page", "answers", rowsOf(kept, func(row decisionRow) bool {
+		return row.Shadow.Result != decisionlog.Agreed && (v.Result == "" || v.Result == row.Shadow.Result) && row.matches(words)
+	}), 50)
 	return view{template: "shadow", title: "Shadow chains", data: v}
 }

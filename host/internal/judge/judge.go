@@ -64,7 +64,10 @@ func New(shared *Shared, g *host.Generation) (j *Judge, err error) {
 	}
 	for name, chain := range cfg.Chains {
 		if chain.Shadow != "" {
-			j.shadows[name] = &shadow{chain: chain.Shadow}
+			j.shadows[name] = &shadow{chain: chain.Shadow, old: decisionlog.OldAnswered, oldChain: name}
+			if s := j.shadows[name]; cfg.ShadowIsOld(name) {
+				s.old, s.oldChain = decisionlog.OldShadowed, s.chain
+			}
 		}
 	}
 	j.Observer, err = shared.Telemetry.Observe(cfg)

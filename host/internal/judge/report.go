@@ -10,7 +10,6 @@ import (
 	"slices"
 
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/host/internal/telemetry"
 	"github.com/azbridge/azbridge/internal/file/decisionlog"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -64,16 +63,16 @@ func (j *Judge) compareReport(ctx context.Context, id string, q *host.Question, 
 	record := new(decisionlog.Record)
 	j.describe(record, id, q, &answer)
 	ours := record.Answers
-	decisionlog.AsOneCall(ours)
 	record.Kind, record.Audit, record.Answers, record.Chain = decisionlog.KindReported, own[paramAudit].String(), old, decisionlog.Reported
 
-	result, logged := compareAnswers(old, ours), *record
+	result, logged := decisionlog.Compare(old, ours, decisionlog.OldReported), *record
 	logged.Skipped = min(max(own[paramSkipped].Int, 0), math.MaxInt32)
 	j.write(&logged)
-	if result == telemetry.Agreed {
+	if result == decisionlog.Agreed {
 		record = nil
 	} else {
 		record.Kind, record.ShadowChain, record.ShadowAnswers = decisionlog.KindShadow, answer.Chain, ours
+		record.Result, record.OldChain = result, decisionlog.Reported
 		j.write(record)
 	}
 	j.Observer.Reported(&answer, result, logged.Skipped, record)

@@ -27,6 +27,9 @@ const slowFailure, wariness = 250 * time.Millisecond, 30 * time.Second
 // shadow is a chain that is asked beside another.
 type shadow struct {
 	chain string
+	// old says which of the two is the old system, and oldChain names it.
+	old      decisionlog.Old
+	oldChain string
 	// asking counts the questions in progress, and waryUntil is in Unix nanoseconds.
 	asking, waryUntil atomic.Int64
 }
@@ -68,30 +71,15 @@ func (j *Judge) compare(s *shadow, id, audit string, q *host.Question, primary *
 	s.asking.Add(-1)
 	var record *decisionlog.Record
 	given, shadowed := appendAnswers(nil, q, primary), appendAnswers(nil, q, &shadow)
-	result := compareAnswers(given, shadowed)
-	if result != telemetry.Agreed {
+	result := decisionlog.Compare(given, shadowed, s.old)
+	if result != decisionlog.Agreed {
 		record = new(decisionlog.Record)
 		j.describe(record, id, q, primary)
 		record.Kind, record.Audit, record.ShadowChain, record.ShadowAnswers = decisionlog.KindShadow, audit, q.Chain, shadowed
+		record.Result, record.OldChain = result, s.oldChain
 		j.write(record)
 	}
 	j.Observer.Shadowed(primary.Chain, result, shadow.Calls, record)
-}
-
-// compareAnswers also has a shadow's list say how it differs.
-func compareAnswers(given, shadowed []decisionlog.Answer) telemetry.Comparison {
-	result := telemetry.Agreed
-	for i := range shadowed {
-		switch answer := &shadowed[i]; {
-		case answer.Same(&given[i]):
-		case answer.Decision != host.Indeterminate.String():
-			result = telemetry.Disagreed
-			answer.Contrast(&given[i])
-		case result == telemetry.Agreed:
-			result = telemetry.Failed
-		}
-	}
-	return result
 }
 
 // write masks a record and logs it, without waiting.

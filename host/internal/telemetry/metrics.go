@@ -45,7 +45,7 @@ func newMetrics() *metrics {
 		refusals:       refusals,
 		decisions:      counter("azbridge_decisions_total", "Decisions served, one for each action, by the handler that settled them.", "chain", "handler", "decision"),
 		failures:       counter("azbridge_handler_errors_total", "Calls of a handler that ended in an error.", "chain", "handler"),
-		shadows:        counter("azbridge_shadow_requests_total", "Requests to a chain that has a shadow, or that the caller had answered itself, by how the shadow's answer compared.", "chain", "shadow", "result"),
+		shadows:        counter("azbridge_shadow_requests_total", "Requests to a chain that has a shadow, or that the caller had answered itself, by how the answers compared; failed is the new side's failure.", "chain", "shadow", "result"),
 		chainSeconds:   histogram("azbridge_chain_duration_seconds", "Time that a request spent in a chain's handlers.", "chain"),
 		handlerSeconds: histogram("azbridge_handler_duration_seconds", "Time that a call of a handler took, cached or not.", "chain", "handler"),
 		logWritten:     records.WithLabelValues("written"),
@@ -82,9 +82,20 @@ type chainMeter struct {
 	seconds prometheus.Observer
 	// handlers ends with one named "", for what the host settles itself.
 	handlers []handlerMeter
-	shadow   []prometheus.Counter // by [Comparison]; nil if the chain has none
+	shadow   resultCounters // nil if the chain has none
 	// reported is the same for the chain as the shadow of its callers' own systems.
-	reported []prometheus.Counter
+	reported resultCounters
+}
+
+type resultCounters map[decisionlog.Result]prometheus.Counter
+
+func (m *metrics) resultCounters(chain, shadow string) resultCounters {
+	// The new side's failure keeps the label under which it was released.
+	counters := resultCounters{decisionlog.NewFailed: m.shadows.WithLabelValues(chain, shadow, "failed")}
+	for _, result := range []decisionlog.Result{decisionlog.Agreed, decisionlog.Disagreed, decisionlog.OldFailed, decisionlog.BothFailed, Skipped} {
+		counters[result] = m.shadows.WithLabelValues(chain, shadow, string(result))
+	}
+	return counters
 }
 
 type handlerMeter struct {
@@ -118,11 +129,9 @@ func (m *metrics) meter(name string, chain config.Chain) *chainMeter {
 		}
 		meter.handlers = append(meter.handlers, h)
 	}
-	for _, word := range []string{Agreed: "agreed", Disagreed: "disagreed", Failed: "failed", Skipped: "skipped"} {
-		meter.reported = append(meter.reported, m.shadows.WithLabelValues(decisionlog.Reported, name, word))
-		if chain.Shadow != "" {
-			meter.shadow = append(meter.shadow, m.shadows.WithLabelValues(name, chain.Shadow, word))
-		}
+	meter.reported = m.resultCounters(decisionlog.Reported, name)
+	if chain.Shadow != "" {
+		meter.shadow = m.resultCounters(name, chain.Shadow)
 	}
 	return meter
 }

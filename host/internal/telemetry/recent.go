@@ -68,8 +68,21 @@ func (o *Observer) Recent() []Kept {
 	return o.present(list)
 }
 
-// Disagreements returns the latest answers on which a shadow differed, the newest first.
-func (o *Observer) Disagreements() []Kept { return o.present(o.disagreements.appendTo(nil)) }
+func (o *Observer) keepCompared(record *decisionlog.Record) {
+	switch {
+	case record == nil:
+	case record.Result == decisionlog.Disagreed:
+		o.disagreements.add(record)
+	default:
+		o.failures.add(record)
+	}
+}
+
+// Compared returns the latest answers on which a shadow disagreed, and those on which a side
+// failed, the newest first.
+func (o *Observer) Compared() []Kept {
+	return o.present(o.failures.appendTo(o.disagreements.appendTo(nil)))
+}
 
 // present masks again, since a record may be older than the mask, and sorts.
 func (o *Observer) present(list []Kept) []Kept {
@@ -85,6 +98,11 @@ func shorten(r decisionlog.Record) *decisionlog.Record {
 	r.Subject, r.Format, r.Resource, r.Audit = clip(r.Subject), clip(r.Format), clip(r.Resource), clip(r.Audit)
 	if r.Params, r.Masked = nil, nil; len(r.Claims) > maxKeptClaims {
 		r.Claims, r.Masked = "", []string{sdk.AttrToken + "*"}
+	}
+	// What is kept of a long batch must show how it came by its result.
+	at := slices.IndexFunc(r.ShadowAnswers, func(a decisionlog.Answer) bool { return a.Result == r.Result })
+	if at >= maxKeptAnswers {
+		r.Answers, r.ShadowAnswers = r.Answers[at:], r.ShadowAnswers[at:]
 	}
 	r.Answers, r.ShadowAnswers = clipAnswers(r.Answers), clipAnswers(r.ShadowAnswers)
 	r.Calls = slices.Clone(r.Calls)

@@ -27,3 +27,13 @@ func TestTheRingIsBoundedAndOwnsItsRecords(t *testing.T) {
 		t.Errorf("a large record takes %d bytes", large.Size())
 	}
 }
+
+func TestALongBatchKeepsItsDisagreement(t *testing.T) {
+	given := slices.Repeat([]decisionlog.Answer{{Decision: "Permit"}}, 40)
+	shadowed := slices.Repeat([]decisionlog.Answer{{Decision: "Indeterminate"}}, 40)
+	given[30].Action, shadowed[30].Decision = "late", "Deny"
+	kept := shorten(decisionlog.Record{Answers: given, ShadowAnswers: shadowed, Result: decisionlog.Compare(given, shadowed, decisionlog.OldAnswered)})
+	if kept.Answers[0].Action != "late" || kept.ShadowAnswers[0].Result != decisionlog.Disagreed {
+		t.Errorf("kept %+v", kept)
+	}
+}

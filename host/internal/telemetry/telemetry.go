@@ -21,8 +21,9 @@ type Telemetry struct {
 	metrics *metrics
 	// recent has a ring for each decision, so that a flood of Permits does not
 	// wash out the one refusal that somebody is looking for.
-	recent        [3]ring
-	disagreements ring
+	recent [3]ring
+	// An outage on either side must not wash out the disagreements.
+	disagreements, failures ring
 }
 
 // New returns a Telemetry that reports its own troubles to log.
@@ -80,32 +81,20 @@ func (o *Observer) Ruled(decision host.Decision, record *decisionlog.Record) {
 	o.recent[decision].add(record)
 }
 
-// Comparison is what came of asking a shadow.
-type Comparison uint8
+// Skipped is what comes of a shadow that is not asked.
+const Skipped decisionlog.Result = "skipped"
 
-// The comparisons.
-const (
-	Agreed Comparison = iota
-	Disagreed
-	Failed // it differs only in being Indeterminate
-	Skipped
-)
-
-// Shadowed notes what came of asking a chain's shadow. record is nil unless it differed.
-func (o *Observer) Shadowed(chain string, result Comparison, calls []host.Call, record *decisionlog.Record) {
-	if record != nil {
-		o.disagreements.add(record)
-	}
+// Shadowed notes what came of asking a chain's shadow. record is nil if they agreed.
+func (o *Observer) Shadowed(chain string, result decisionlog.Result, calls []host.Call, record *decisionlog.Record) {
+	o.keepCompared(record)
 	o.chains[o.cfg.Chains[chain].Shadow].countCalls(calls)
 	o.chains[chain].shadow[result].Inc()
 }
 
 // Reported notes what came of comparing an answer with the one that a caller got from its own
-// system, and how many earlier ones the caller had to skip. record is nil unless it differed.
-func (o *Observer) Reported(a *host.Answer, result Comparison, skipped int64, record *decisionlog.Record) {
-	if record != nil {
-		o.disagreements.add(record)
-	}
+// system, and how many earlier ones the caller had to skip. record is nil if they agreed.
+func (o *Observer) Reported(a *host.Answer, result decisionlog.Result, skipped int64, record *decisionlog.Record) {
+	o.keepCompared(record)
 	meter := o.chains[a.Chain]
 	meter.countCalls(a.Calls)
 	meter.reported[result].Inc()

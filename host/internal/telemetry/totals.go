@@ -1,27 +1,37 @@
 package telemetry
 
 import (
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	dto "github.com/prometheus/client_model/go"
 
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/file/decisionlog"
 )
 
-// Totals are the metrics as the console shows them, counted since the process started.
+// Totals are the metrics as the console and /status show them, counted since the process started.
 type Totals struct {
-	// Decisions are by "Permit", "Deny" and "Indeterminate".
+	// Decisions are by "Permit", "Deny" and "Indeterminate", and Chains has the same for each chain.
 	Decisions map[string]uint64
-	Shadows   map[string]ShadowTotals // by the chain that is shadowed
-	// Reported is by the chain that was compared with callers' own answers, if there were any.
-	Reported map[string]ShadowTotals
-	Calls    map[ChainHandler]CallTotals
-	LogLost  uint64
+	Chains    map[string]map[string]uint64
+	// Shadows has each chain that has a shadow, and then each that callers have reported to.
+	Shadows []ShadowTotals
+	Calls   map[ChainHandler]CallTotals
+	LogLost uint64
 }
 
 // ShadowTotals count requests by how the shadow's answer compared.
-type ShadowTotals struct{ Agreed, Disagreed, Failed, Skipped uint64 }
+type ShadowTotals struct {
+	Chain  string `json:"chain"`
+	Shadow string `json:"shadow"`
+	// OldChain is whichever of the two counts as the old side.
+	OldChain string `json:"old_chain"`
+	decisionlog.Tally
+	Skipped uint64 `json:"skipped"`
+}
 
 // ChainHandler is a handler in one chain.
 type ChainHandler struct{ Chain, Handler string }
@@ -38,35 +48,51 @@ type CallTotals struct {
 // Totals reads the series of the generation's chains.
 func (o *Observer) Totals() Totals {
 	totals := Totals{
-		Decisions: map[string]uint64{}, Shadows: map[string]ShadowTotals{}, Reported: map[string]ShadowTotals{}, Calls: map[ChainHandler]CallTotals{},
+		Decisions: map[string]uint64{}, Chains: map[string]map[string]uint64{}, Shadows: []ShadowTotals{}, Calls: map[ChainHandler]CallTotals{},
 		LogLost: value(o.metrics.logLost),
 	}
-	for chain, meter := range o.chains {
-		seen := map[string]bool{}
+	var reports []ShadowTotals
+	for _, chain := range slices.Sorted(maps.Keys(o.chains)) {
+		meter, seen, decisions := o.chains[chain], map[string]bool{}, map[string]uint64{}
 		for _, h := range meter.handlers {
 			if seen[h.name] { // it stands in two places, which share their series
 				continue
 			}
 			seen[h.name] = true
 			for decision, counter := range h.decisions {
-				totals.Decisions[host.Decision(decision).String()] += value(counter)
+				decisions[host.Decision(decision).String()] += value(counter)
 			}
 			if histogram, ok := h.seconds.(prometheus.Metric); ok {
 				totals.Calls[ChainHandler{chain, h.name}] = callTotals(read(histogram).GetHistogram(), value(h.failures))
 			}
 		}
-		if meter.shadow != nil {
-			totals.Shadows[chain] = shadowTotals(meter.shadow)
+		for decision, n := range decisions {
+			totals.Decisions[decision] += n
 		}
-		if reported := shadowTotals(meter.reported); reported != (ShadowTotals{}) {
-			totals.Reported[chain] = reported
+		if chain != "" {
+			totals.Chains[chain] = decisions
+		}
+		if meter.shadow != nil {
+			shadowed := meter.shadow.totals(chain, o.cfg.Chains[chain].Shadow)
+			if o.cfg.ShadowIsOld(chain) {
+				shadowed.OldChain = shadowed.Shadow
+			}
+			totals.Shadows = append(totals.Shadows, shadowed)
+		}
+		if reported := meter.reported.totals(decisionlog.Reported, chain); reported.Tally != (decisionlog.Tally{}) {
+			reports = append(reports, reported)
 		}
 	}
+	totals.Shadows = append(totals.Shadows, reports...)
 	return totals
 }
 
-func shadowTotals(s []prometheus.Counter) ShadowTotals {
-	return ShadowTotals{value(s[Agreed]), value(s[Disagreed]), value(s[Failed]), value(s[Skipped])}
+func (counters resultCounters) totals(chain, shadow string) ShadowTotals {
+	totals := ShadowTotals{Chain: chain, Shadow: shadow, OldChain: chain, Skipped: value(counters[Skipped])}
+	for result, counter := range counters {
+		totals.Add(result, value(counter))
+	}
+	return totals
 }
 
 func callTotals(histogram *dto.Histogram, errors uint64) CallTotals {

@@ -13,8 +13,6 @@ import (
 // maxItems is how many of a list's names a record holds.
 const maxItems = 256
 
-const indeterminate, deny = "Indeterminate", "Deny"
-
 // Items returns what a record holds of a list: its names, sorted and without repeats. Of a
 // long list, the last stands for all the rest by their hash.
 func Items(names []string) []string {
@@ -80,17 +78,5 @@ func (a *Answer) Contrast(other *Answer) {
 	}
 	if parts != nil {
 		a.Reason = "this list " + strings.Join(parts, ", and ")
-	}
-}
-
-// AsOneCall makes answers comparable with those of a [KindReported] record. A caller's own
-// system fails a call as a whole, and does so too for a thing that the policy lacks, or for
-// a list that it refuses.
-func AsOneCall(answers []Answer) {
-	failed := slices.IndexFunc(answers, func(a Answer) bool {
-		return a.Decision == indeterminate || a.Decision == deny && (a.Missing != "" || a.Namespace == sdk.QueryNamespace)
-	})
-	for i := 0; failed >= 0 && i < len(answers); i++ {
-		answers[i].Decision, answers[i].Reason = indeterminate, answers[failed].Reason
 	}
 }

@@ -41,9 +41,11 @@ func (r *Record) Append(buf []byte) []byte {
 	buf = appendCalls(append(buf, `,"handlers":`...), r.Calls)
 	buf = strconv.AppendInt(append(buf, `,"ns":`...), int64(r.Took), 10)
 
-	if r.ShadowChain != "" {
+	if r.ShadowChain != "" || len(r.ShadowAnswers) > 0 { // no route may have taken a reported question
 		buf = appendMember(buf, `,"shadow_chain":`, r.ShadowChain)
 		buf = appendAnswers(append(buf, `,"shadow_answers":`...), r.ShadowAnswers)
+		buf = appendMember(buf, `,"result":`, string(r.Result))
+		buf = appendMember(buf, `,"old_chain":`, r.OldChain)
 	}
 	return append(buf, "}\n"...)
 }
@@ -58,6 +60,7 @@ func appendAnswers(buf []byte, answers []Answer) []byte {
 		buf = appendMember(buf, `,"reason":`, answer.Reason)
 		buf = appendMember(buf, `,"handler":`, answer.Handler)
 		buf = appendMember(buf, `,"missing":`, answer.Missing)
+		buf = appendMember(buf, `,"result":`, string(answer.Result))
 		buf = append(appendStrings(buf, `,"items":[`, answer.Items), '}')
 	}
 	return append(buf, ']')

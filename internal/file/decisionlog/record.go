@@ -18,7 +18,7 @@ const Version = 1
 const (
 	KindDecision = "decision"
 	// KindShadow repeats a decision's record, under the same id, with the
-	// differing answers of a shadow chain.
+	// answers of a shadow chain, unless the two agreed.
 	KindShadow = "shadow"
 	// KindRefusal is an answer that an endpoint gave without asking a chain, so
 	// asking its question again would tell nothing.
@@ -71,6 +71,10 @@ type Record struct {
 
 	ShadowChain   string   `json:"shadow_chain"`
 	ShadowAnswers []Answer `json:"shadow_answers"`
+	// Result sums up those of ShadowAnswers. OldChain is whichever of Chain and ShadowChain
+	// counts as the old side. Records of earlier releases have neither.
+	Result   Result `json:"result"`
+	OldChain string `json:"old_chain"`
 }
 
 // Claims is a JSON object on one line, or empty.
@@ -99,6 +103,8 @@ type Answer struct {
 	Missing string `json:"missing"`
 	// Items is a query's list, as [Items] gives it.
 	Items []string `json:"items"`
+	// Result is set in a shadow's answer.
+	Result Result `json:"result"`
 }
 
 // Call is one handler's part in a decision.

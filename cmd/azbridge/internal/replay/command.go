@@ -25,7 +25,8 @@ func Command(app *program.App) *cobra.Command {
 		Long: `Ask a decision log's questions again, at their logged times, and list the answers
 that differ. A log may be gzipped; "-" is standard input. Records with masked
 parameters cannot be asked again, and are counted apart. Where a caller reported its
-own system's answer, that is the one to compare with.
+own system's answer, that is the one to compare with. The log is the old side and the
+config the new; a side that is Indeterminate has failed, which is counted apart too.
 
 It exits 0 if no answer differs, 1 if one does, and 2 for an error, which includes
 an unreadable line, answers that callers skipped, and a log with nothing to replay.`,
@@ -37,6 +38,7 @@ an unreadable line, answers that callers skipped, and a log with nothing to repl
 	chain := cmd.Flags().String("chain", "", "ask this `chain`, whatever the routes say")
 	asJSON := cmd.Flags().Bool("json", false, "print JSON")
 	all := cmd.Flags().Bool("all", false, "list every difference, however many")
+	strict := cmd.Flags().Bool("strict", false, "exit 2 if a record was not compared, because both sides failed or it was masked")
 	cmd.RunE = func(cmd *cobra.Command, paths []string) error {
 		g, done, err := app.Open(cmd, *configPath)
 		if err != nil {
@@ -68,7 +70,7 @@ an unreadable line, answers that callers skipped, and a log with nothing to repl
 		if err != nil {
 			return err
 		}
-		return r.verdict()
+		return r.verdict(*strict)
 	}
 	return cmd
 }
@@ -92,7 +94,7 @@ func (r *replayer) replayFile(cmd *cobra.Command, path string) error {
 	return r.replay(cmd.Context(), log)
 }
 
-func (t totals) verdict() error {
+func (t totals) verdict(strict bool) error {
 	switch {
 	case t.Unreadable > 0:
 		return fmt.Errorf("%s could not be read", cli.Count(t.Unreadable, "line"))
@@ -100,6 +102,8 @@ func (t totals) verdict() error {
 		return cli.Exit(1)
 	case t.Skipped > 0:
 		return errors.New("not every call was compared")
+	case strict && (t.Results.BothFailed > 0 || t.Masked > 0):
+		return errors.New("not every record was compared")
 	case t.Same == 0:
 		return errors.New("there was nothing to replay")
 	default:

@@ -5,6 +5,8 @@ import (
 	"io"
 	"time"
 
+	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/file/decisionlog"
 	"github.com/azbridge/azbridge/internal/tool/cli"
 )
 
@@ -59,17 +61,24 @@ func (f *findings) writeJSON(w io.Writer, t totals) error {
 func (f *findings) writeText(w io.Writer, t totals) {
 	for _, d := range f.list {
 		change := cli.Plain(d.Was) + " -> " + d.Now
-		if d.Was == d.Now {
+		if d.Was == d.Now && d.Now == host.Permit.String() {
 			change = "Another list"
 		}
 		fmt.Fprintf(w, "%s  %s: %s on %s\n", change, cli.Plain(d.Subject), cli.Plain(d.Action), cli.Plain(d.Resource))
 		fmt.Fprintf(w, "  was: %s\n  now: %s\n", cli.Plain(d.WasReason), cli.Plain(d.NowReason))
+		if d.WasChain != d.NowChain && d.WasChain != "" && d.WasChain != decisionlog.Reported && d.NowChain != "" {
+			fmt.Fprintf(w, "  chain: %s -> %s\n", cli.Plain(d.WasChain), d.NowChain)
+		}
 		fmt.Fprintf(w, "  %s, first at %s (%s, id %s)\n\n", cli.Count(d.Count, "time"), d.Time.Format(time.RFC3339), cli.Plain(d.Place), cli.Plain(d.ID))
 	}
 	if f.omitted > 0 {
 		fmt.Fprintf(w, "Not listed: %s; --all lists them.\n", cli.Count(f.omitted, "more difference"))
 	}
 	fmt.Fprintf(w, "Replayed %s: %d the same, %d different.\n", cli.Count(t.Same+t.Different, "record"), t.Same, t.Different)
+	if r := t.Results; r.OldFailed+r.NewFailed+r.BothFailed > 0 {
+		fmt.Fprintf(w, "Of these, %d agreed and %d disagreed; the old side failed in %d, the new side in %d, and both in %d.\n",
+			r.Agreed, r.Disagreed, r.OldFailed, r.NewFailed, r.BothFailed)
+	}
 	if t.Skipped > 0 {
 		fmt.Fprintf(w, "Not in the log: %s that callers could not report.\n", cli.Count(int(t.Skipped), "answer"))
 	}

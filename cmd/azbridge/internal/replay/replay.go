@@ -33,6 +33,10 @@ type difference struct {
 	WasReason string             `json:"was_reason"`
 	Now       string             `json:"now"`
 	NowReason string             `json:"now_reason"`
+	WasChain  string             `json:"was_chain,omitempty"`
+	NowChain  string             `json:"now_chain,omitempty"`
+	// Result takes the log for the old side.
+	Result decisionlog.Result `json:"result"`
 }
 
 // totals count records. Each is in exactly one of the first four.
@@ -43,6 +47,8 @@ type totals struct {
 	Unreadable int `json:"unreadable"`
 	// Skipped counts no records, but the answers that callers say they could not report.
 	Skipped int64 `json:"skipped,omitempty"`
+	// Results divides the records that are the same or different in another way.
+	Results decisionlog.Tally `json:"results"`
 }
 
 // replayer replays logs of any length in bounded memory.
@@ -92,11 +98,12 @@ func (r *replayer) replay(ctx context.Context, log *decisionlog.Reader) error {
 }
 
 func (r *replayer) ask(ctx context.Context, batch []placed) error {
-	found := make([][]difference, len(batch))
-	if err := survey.Each(ctx, len(batch), nil, func(i int) { found[i] = r.compare(ctx, batch[i]) }); err != nil {
+	found, results := make([][]difference, len(batch)), make([]decisionlog.Result, len(batch))
+	if err := survey.Each(ctx, len(batch), nil, func(i int) { results[i], found[i] = r.compare(ctx, batch[i]) }); err != nil {
 		return err
 	}
-	for _, differences := range found {
+	for i, differences := range found {
+		r.Results.Add(results[i], 1)
 		if len(differences) == 0 {
 			r.Same++
 			continue
@@ -121,7 +128,7 @@ func (r *replayer) decide(ctx context.Context, claims decisionlog.Claims, q *hos
 	return r.gen.Decide(ctx, q)
 }
 
-func (r *replayer) compare(ctx context.Context, record placed) (differences []difference) {
+func (r *replayer) compare(ctx context.Context, record placed) (result decisionlog.Result, differences []difference) {
 	answer := r.decide(ctx, record.Claims, &host.Question{
 		Caller: sdk.Caller{Name: record.Caller, Local: record.Local}, Via: record.Via,
 		Subject: record.Subject, Format: record.Format, Anonymous: record.Anonymous, Resource: record.Resource,
@@ -135,18 +142,21 @@ func (r *replayer) compare(ctx context.Context, record placed) (differences []di
 	for i, ruling := range answer.Rulings {
 		answers[i] = decisionlog.Answer{Namespace: record.Answers[i].Namespace, Decision: ruling.Decision.String(), Reason: ruling.Reason, Missing: ruling.Missing}
 	}
-	if answers[0].Items = decisionlog.Items(decisionlog.Names(answer.Items)); record.Kind == decisionlog.KindReported {
-		decisionlog.AsOneCall(answers)
+	answers[0].Items = decisionlog.Items(decisionlog.Names(answer.Items))
+	old := decisionlog.OldAnswered
+	if record.Kind == decisionlog.KindReported {
+		old = decisionlog.OldReported
 	}
+	result = decisionlog.Compare(record.Answers, answers, old)
 	for i, was := range record.Answers {
-		if now := &answers[i]; !now.Same(&was) {
-			now.Contrast(&was)
+		if now := &answers[i]; now.Result != decisionlog.Agreed && now.Result != decisionlog.BothFailed {
 			differences = append(differences, difference{
 				Place: record.place, ID: record.ID, Time: record.Time, Caller: record.Caller,
 				Subject: subject, Resource: record.Resource, Action: was.Action, Params: record.Params, Audit: record.Audit,
 				Was: was.Decision, WasReason: was.Reason, Now: now.Decision, NowReason: now.Reason,
+				WasChain: record.Chain, NowChain: answer.Chain, Result: now.Result,
 			})
 		}
 	}
-	return differences
+	return result, differences
 }

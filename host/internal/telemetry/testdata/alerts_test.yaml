@@ -29,3 +29,26 @@ tests:
             exp_annotations:
               summary: Chain main on a cannot answer 10% of its questions
               description: Callers refuse these requests. The handler label of azbridge_decisions_total shows where they fail.
+  - interval: 1m
+    input_series:
+      - {series: 'azbridge_shadow_requests_total{instance="a",chain="main",shadow="new",result="agreed"}', values: 0+900x40}
+      - {series: 'azbridge_shadow_requests_total{instance="a",chain="main",shadow="new",result="old_failed"}', values: 0+100x15 1500x24}
+      - {series: 'azbridge_shadow_requests_total{instance="a",chain="main",shadow="new",result="failed"}', values: 0+1x20 120+100x19}
+      - {series: 'azbridge_shadow_requests_total{instance="a",chain="main",shadow="new",result="disagreed"}', values: 0x30 1x9}
+    alert_rule_test:
+      - {eval_time: 30m, alertname: AzbridgeShadowDisagrees}
+      - eval_time: 35m
+        alertname: AzbridgeShadowDisagrees
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, chain: main, shadow: new, result: disagreed}
+            exp_annotations: {summary: main and its shadow new on a give different answers}
+      - eval_time: 12m
+        alertname: AzbridgeShadowSideFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, chain: main, shadow: new, result: old_failed}
+            exp_annotations: {summary: "main and its shadow new on a are not being compared: the old side fails"}
+      - eval_time: 35m
+        alertname: AzbridgeShadowSideFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, chain: main, shadow: new, result: failed}
+            exp_annotations: {summary: "main and its shadow new on a are not being compared: the new side fails"}
