@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/azbridge/azbridge/handlers/azman/testdata/aztest"
 	"github.com/azbridge/azbridge/internal/testenv"
 )
 
@@ -38,6 +39,29 @@ func (s guideStep) run(cmd *exec.Cmd) error {
 		return fmt.Errorf("$ %s\nended with %s and printed:\n%s\nwant %s and:\n%s", s.command, code, output, s.code, s.output)
 	}
 	return nil
+}
+
+// The real script must list every kind of link and list as the comparison expects them.
+func TestVerifyScriptOnARandomStore(t *testing.T) {
+	t.Parallel()
+	site, dir := aztest.Random(1, aztest.Options{}), t.TempDir()
+	for c := range site.Store.Containers() {
+		for _, g := range c.Groups {
+			g.Name += c.Name
+		}
+		for _, task := range c.Tasks {
+			task.Name += c.Name
+		}
+	}
+	site.Write()
+	testenv.WriteFiles(t, dir, map[string]string{"store.xml": string(site.XML)})
+	cmd := exec.CommandContext(t.Context(), "sh", "-c", `azbridge azman verify store.xml --out . &&
+		"$0" -NoProfile -File "$1" -File Ask-AzMan.ps1 -Store store.xml && azbridge azman verify store.xml --answers answers.csv --strict`,
+		testenv.Program(t, "pwsh"), testenv.Root(t, "cmd/azbridge/testdata/fake-azman.ps1"))
+	cmd.Dir = dir
+	if output, err := cmd.CombinedOutput(); err != nil || !strings.Contains(string(output), "\nAGREED") {
+		t.Errorf("%v:\n%s", err, output)
+	}
 }
 
 func TestMigrationGuide(t *testing.T) {

@@ -4,91 +4,65 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"net/url"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/azbridge/azbridge/handlers/azman/internal/azeval"
 	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
 	"github.com/azbridge/azbridge/handlers/azman/internal/verify"
 	"github.com/azbridge/azbridge/internal/tool/cli"
-	"github.com/azbridge/azbridge/sdk"
-	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // comparison is the outcome of "verify --answers".
 type comparison struct {
-	Version   int `json:"version"`
-	Questions int `json:"questions"`
-	Agreed    int `json:"agreed"`
-	// Disagreements are granted by one side only. Refusals are granted by neither,
-	// but one side says no where the other cannot tell.
-	Disagreements []difference `json:"disagreements"`
-	Refusals      []difference `json:"different_refusals"`
-	Gaps          []string     `json:"gaps"`
+	Version int    `json:"version"`
+	Store   string `json:"store"`
+	*verify.Outcome
+	Settings comparedWith `json:"settings"`
 }
 
-type difference struct {
-	Question    verify.Question `json:"question"`
-	AzMan       string          `json:"azman"`
-	AzManDetail string          `json:"azman_detail,omitempty"`
-	Decision    string          `json:"azbridge"`
-	Reason      string          `json:"azbridge_reason"`
-	Hint        string          `json:"hint,omitempty"`
-}
-
-func (v *verification) readAnswers() (*verify.Set, []verify.Answer, error) {
-	answersFile, err := readFile(v.answers)
-	if err != nil {
-		return nil, nil, err
-	}
-	file, err := readFile(cmp.Or(v.questions, filepath.Join(filepath.Dir(v.answers), verify.QuestionsFile)))
-	if err != nil {
-		return nil, nil, fmt.Errorf("%w; give the questions with --questions", err)
-	}
-	set, err := verify.ReadQuestions(file)
-	if err != nil {
-		return nil, nil, err
-	}
-	answers, err := verify.ReadAnswers(answersFile, set)
-	if err == nil && !slices.ContainsFunc(answers, func(a verify.Answer) bool { return a.Effect != sdk.Failed }) {
-		err = fmt.Errorf("%s: AzMan answered no question; its first error was: %s", v.answers, cli.Plain(answers[0].Detail))
-	}
-	return set, answers, err
+// comparedWith are the flags that change azbridge's answers but not the questions. They are
+// recorded and not bound, so that another value can be tried with no trip to Windows.
+type comparedWith struct {
+	Everyone bool   `json:"custom_sids_hold_everyone"`
+	Zone     string `json:"time_zone"`
+	// Directory is empty if no entry was looked up.
+	Directory string `json:"directory"`
 }
 
 func (v *verification) compare(cmd *cobra.Command, store *azstore.Store) error {
-	set, answers, err := v.readAnswers()
+	questions := cmp.Or(v.questions, filepath.Join(filepath.Dir(v.answers), verify.QuestionsFile))
+	if err := cli.SpareInputs(cmd, []string{questions, verify.MoreFile(questions), verify.MoreFile(v.answers), verify.ListingFile(v.answers)}); err != nil {
+		return err
+	}
+	evidence, err := verify.Gather(store, v.plan.Replacements, questions, v.answers, readFile)
 	if err != nil {
 		return err
 	}
-	entry := ""
-	for _, q := range set.Questions {
-		entry = cmp.Or(entry, q.Entry)
+	if !evidence.Bound() {
+		cli.Warnings(cmd.ErrOrStderr()).Warn("the questions are of version 1 and not bound to a store, so the answers may be about another; write them again with --out")
 	}
+	entry := cmp.Or(evidence.Entries()...)
 	e, err := v.engine(cmd, store, entry)
 	if err != nil {
 		return err
 	}
 	defer e.close()
-	c := comparison{Version: 1, Questions: len(answers), Disagreements: []difference{}, Refusals: []difference{}, Gaps: set.Gaps}
-	for i, theirs := range answers {
-		q := set.Questions[i]
-		req, err := q.Request(theirs.Time)
-		if err != nil {
-			return err
+	c := comparison{Version: 1, Store: store.File, Settings: comparedWith{Everyone: v.everyone, Zone: v.zone}}
+	if c.Outcome, err = evidence.Compare(cmd.Context(), verify.Evaluator{Policy: e.policy, Conditions: e.conditions, Timeout: checkTimeout, Everyone: e.everyone}); err != nil {
+		return err
+	}
+	if entry != "" {
+		c.Settings.Directory = cmp.Or(v.directory, v.storeURL.Server)
+		if address, err := url.Parse(v.directory); err == nil && address.User != nil {
+			c.Settings.Directory = address.Redacted()
 		}
-		if err := e.ask(cmd.Context(), req, func(check *azeval.Check) {
-			// AzMan was asked by id, so a task of the same name plays no part.
-			at, ours := e.policy.Target(q.Application, q.Scope)
-			if ours == nil {
-				ours = new(check.DecideOperation(at, q.Operation, azeval.WithReason))
-			}
-			c.add(e, q, theirs, *ours)
-		}); err != nil {
-			return fmt.Errorf("question %d: %w", q.Number, err)
+	}
+	if v.report != "" {
+		if err := c.writeReport(v.report, cmd.Root().Version); err != nil {
+			return err
 		}
 	}
 	if v.json {
@@ -96,78 +70,125 @@ func (v *verification) compare(cmd *cobra.Command, store *azstore.Store) error {
 	} else {
 		c.print(cmd.OutOrStdout(), v.all)
 	}
-	if err == nil && len(c.Disagreements) > 0 {
+	switch {
+	case err == nil && c.Result == verify.Disagreed:
 		return cli.Exit(1)
+	case err == nil && c.Result != verify.Agreed && v.strict:
+		return cli.Exit(2)
 	}
 	return err
 }
 
-func (c *comparison) add(e *engine, q verify.Question, theirs verify.Answer, ours sdk.Verdict) {
-	d := difference{
-		Question: q, AzMan: map[sdk.Effect]string{sdk.Permit: "granted", sdk.Deny: "denied", sdk.Failed: "error"}[theirs.Effect],
-		AzManDetail: theirs.Detail, Decision: decision(ours.Effect), Reason: ours.Reason,
-	}
-	switch {
-	case ours.Effect == theirs.Effect:
-		c.Agreed++
-	case ours.Effect != sdk.Permit && theirs.Effect != sdk.Permit:
-		c.Refusals = append(c.Refusals, d)
-	default:
-		d.Hint = hint(e, q, theirs, ours)
-		c.Disagreements = append(c.Disagreements, d)
+// finding is a difference as people read it, on a terminal or in the report.
+type finding struct {
+	Title string
+	Lines [][2]string
+}
+
+func (f *finding) add(label, text string) {
+	if text = strings.TrimSpace(text); text != "" {
+		f.Lines = append(f.Lines, [2]string{label, cli.Plain(text)})
 	}
 }
 
-func hint(e *engine, q verify.Question, theirs verify.Answer, ours sdk.Verdict) string {
-	switch {
-	case theirs.RulesOff && ours.RestsOn&sdk.OnRule != 0:
-		return "BizRules are off on the Windows machine; if they are off in production too, set rules.enabled to false"
-	case ours.RestsOn&sdk.OnTime != 0:
-		return "the rule reads the clock, and was run here at " + theirs.Time.Format("Mon 15:04:05 -07:00")
-	case ours.Effect == sdk.Deny && !e.everyone && sid.IsCustom(q.SIDs[0]) && strings.Contains(q.About, "may hold"):
-		return "AzMan may count a custom SID as Everyone; try --custom-sids-hold-everyone"
+// Disagreeing starts with the listing, which is likely to hold the cause of the rest.
+func (c *comparison) Disagreeing() (all []finding) {
+	if c.Listing != nil {
+		for _, d := range c.Listing.Differences {
+			f := finding{Title: cli.Plain(fmt.Sprintf("%s differs in its %s", d.Part, d.Property))}
+			f.add("at", d.Place)
+			for _, value := range d.OnlyAzMan {
+				f.add("AzMan", fmt.Sprintf("has %q, which this copy lacks", value))
+			}
+			for _, value := range d.OnlyAzbridge {
+				f.add("azbridge", fmt.Sprintf("has %q, which AzMan lacks", value))
+			}
+			all = append(all, f)
+		}
 	}
-	return ""
+	for _, t := range c.Tallies() {
+		all = append(all, findings(t.Disagreements)...)
+	}
+	return all
+}
+
+func findings(differences []verify.Difference) (all []finding) {
+	for _, d := range differences {
+		q := &d.Question
+		asked := fmt.Sprintf("%s in %q", cmp.Or(q.Call, fmt.Sprintf("operation %q (%d)", q.Operation, q.OperationID)), q.Application)
+		if q.Scope != "" {
+			asked += fmt.Sprintf(", scope %q", q.Scope)
+		}
+		var params []string
+		for _, p := range q.Params {
+			kind, text, _ := strings.Cut(p.Value, ":")
+			params = append(params, p.Name+":"+kind+"="+text)
+		}
+		f := finding{Title: fmt.Sprintf("question %d: %s", q.Number, cli.Plain(q.About))}
+		for _, line := range [][2]string{
+			{"asked", asked}, {"account", q.Account}, {"SIDs", strings.Join(q.SIDs, ",")}, {"entry", q.Entry}, {"params", strings.Join(params, " ")},
+			{"AzMan", d.AzMan + "  " + d.AzManDetail}, {"azbridge", d.Decision + "  " + d.Reason}, {"hint", d.Hint},
+		} {
+			f.add(line[0], line[1])
+		}
+		all = append(all, f)
+	}
+	return all
+}
+
+// Verdict is the result in a sentence.
+func (c *comparison) Verdict() string {
+	switch c.Result {
+	case verify.Agreed:
+		return "AGREED: the two grant the same in all that was compared, and there is no gap."
+	case verify.Incomplete:
+		return fmt.Sprintf("INCOMPLETE: the two grant the same in all that was compared, but with %s that is not proof.", cli.Count(len(c.Gaps), "gap"))
+	default:
+		return "DISAGREED: azbridge, with this copy of the store, does not match AzMan."
+	}
 }
 
 func (c *comparison) print(w io.Writer, all bool) {
-	listed := c.Disagreements
+	listed := c.Disagreeing()
 	if all {
-		listed = slices.Concat(listed, c.Refusals)
+		for _, t := range c.Tallies() {
+			listed = append(listed, findings(t.Refusals)...)
+		}
 	}
-	for _, d := range listed {
-		d.print(w)
+	for _, f := range listed {
+		fmt.Fprintln(w, f.Title)
+		for _, line := range f.Lines {
+			fmt.Fprintf(w, "  %-9s %s\n", line[0], line[1])
+		}
+		fmt.Fprintln(w)
 	}
-	fmt.Fprintf(w, "%s: %d agree, %d disagree", cli.Count(c.Questions, "question"), c.Agreed, len(c.Disagreements))
-	if len(c.Refusals) > 0 {
-		fmt.Fprintf(w, ", and %d are refused by both, one with an error", len(c.Refusals))
+	printTally(w, &c.Tally, "question", all)
+	printTally(w, c.Roles, "GetRoles call", all)
+	printTally(w, c.Accounts, "account question", all)
+	if l := c.Listing; l != nil {
+		fmt.Fprintf(w, "%s of the store: %d agree, %d disagree", cli.Count(l.Parts, "part"), l.Agreed, l.Differ)
+		if l.Unproved > 0 {
+			fmt.Fprintf(w, ", and %d could not be compared in full", l.Unproved)
+		}
+		fmt.Fprintln(w)
+	}
+	printGaps(w, unprovedTitle, c.Gaps)
+	fmt.Fprintln(w, "\n"+c.Verdict())
+}
+
+func printTally(w io.Writer, t *verify.Tally, noun string, all bool) {
+	if t == nil {
+		return
+	}
+	fmt.Fprintf(w, "%s: %d agree, %d disagree", cli.Count(t.Questions, noun), t.Agreed, len(t.Disagreements))
+	if len(t.Refusals) > 0 {
+		fmt.Fprintf(w, ", and %d are refused by both, one with an error", len(t.Refusals))
 		if !all {
 			fmt.Fprint(w, " (--all lists them)")
 		}
 	}
-	fmt.Fprintln(w)
-	printGaps(w, c.Gaps)
-}
-
-func (d *difference) print(w io.Writer) {
-	q := &d.Question
-	asked := fmt.Sprintf("operation %q (%d) in %q", q.Operation, q.OperationID, q.Application)
-	if q.Scope != "" {
-		asked += fmt.Sprintf(", scope %q", q.Scope)
-	}
-	var params []string
-	for _, p := range q.Params {
-		kind, text, _ := strings.Cut(p.Value, ":")
-		params = append(params, p.Name+":"+kind+"="+text)
-	}
-	fmt.Fprintf(w, "question %d: %s\n", q.Number, cli.Plain(q.About))
-	for _, line := range [][2]string{
-		{"asked", asked}, {"SIDs", strings.Join(q.SIDs, ",")}, {"entry", q.Entry}, {"params", strings.Join(params, " ")},
-		{"AzMan", strings.TrimSpace(d.AzMan + "  " + d.AzManDetail)}, {"azbridge", d.Decision + "  " + d.Reason}, {"hint", d.Hint},
-	} {
-		if line[1] != "" {
-			fmt.Fprintf(w, "  %-9s %s\n", line[0], cli.Plain(line[1]))
-		}
+	if t.Unanswered > 0 {
+		fmt.Fprintf(w, ", and %d could not be compared", t.Unanswered)
 	}
 	fmt.Fprintln(w)
 }

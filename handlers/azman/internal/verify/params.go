@@ -24,9 +24,14 @@ const (
 	maxOutcome = 6
 )
 
+// maxOriginal bounds the questions that a replaced rule's own literals add.
+const maxOriginal = 200
+
 // trials are the parameters with which to ask about one rule.
 type trials struct {
 	sets []sdk.Params
+	// clean are those on which the rule does not fail.
+	clean []sdk.Params
 	// passing makes the rule say yes, if anything was found that does.
 	passing sdk.Params
 	gap     string
@@ -59,6 +64,9 @@ func (p *planner) trialsOf(rule *azstore.Rule) *trials {
 		running := cmp.Or(p.opts.Replacements[rule.Hash()], rule)
 		if compiled, err := bizrule.Compile(running.Language, running.Text); err == nil {
 			p.trials[rule] = p.search(compiled)
+			if running != rule {
+				p.trials[rule].addOriginal(skim(rule), compiled.Uses())
+			}
 		} else {
 			p.trials[rule] = p.guess(rule)
 		}
@@ -66,11 +74,44 @@ func (p *planner) trialsOf(rule *azstore.Rule) *trials {
 	return p.trials[rule]
 }
 
+// skim finds parameters and literals in the text of a rule that may not compile.
+func skim(rule *azstore.Rule) (uses bizrule.Uses) {
+	for _, match := range regexp.MustCompile(`(?i)GetParameter\s*\(\s*["']([^"']+)`).FindAllStringSubmatch(rule.Text, -1) {
+		uses.Parameters = union(uses.Parameters, match[1:])
+	}
+	literal := `"([^"\n]*)"|\b(\d+(?:\.\d+)?)\b`
+	if language(rule) != "vbscript" {
+		literal += `|'([^'\n]*)'`
+	}
+	for _, match := range regexp.MustCompile(literal).FindAllStringSubmatch(rule.Text, -1) {
+		uses.Literals = append(uses.Literals, strings.Join(match[1:], ""))
+	}
+	return uses
+}
+
+// addOriginal tries the literals of the rule that is replaced, since the replacement
+// cannot suggest a value that its author forgot.
+func (t *trials) addOriginal(original, replacement bizrule.Uses) {
+	added := 0
+	for _, value := range candidates(original) {
+		for _, name := range union(original.Parameters, replacement.Parameters) {
+			if added++; added > maxOriginal {
+				t.gap = cmp.Or(t.gap, "the rule that is replaced has more literals than are tried; cover the rest with \"azbridge test\"")
+				return
+			}
+			params := sdk.Params{}
+			maps.Copy(params, t.passing)
+			params[name] = value
+			t.sets = append(t.sets, params)
+		}
+	}
+}
+
 // guess gives a rule that cannot run here a value for each parameter that it names.
 func (p *planner) guess(rule *azstore.Rule) *trials {
 	params := sdk.Params{}
-	for _, match := range regexp.MustCompile(`(?i)GetParameter\s*\(\s*["']([^"']+)`).FindAllStringSubmatch(rule.Text, -1) {
-		params[match[1]] = sdk.String("1")
+	for _, name := range skim(rule).Parameters {
+		params[name] = sdk.String("1")
 	}
 	maps.Copy(params, p.opts.Params)
 	return &trials{sets: []sdk.Params{params}, passing: params,
@@ -109,13 +150,17 @@ func (p *planner) search(rule *bizrule.Rule) *trials {
 			if kept[outcome]++; n == 0 || outcome == 1 && kept[1] == 1 {
 				t.passing = params
 			}
-			t.sets = append(t.sets, params)
+			if t.sets = append(t.sets, params); result.Err == nil {
+				t.clean = append(t.clean, params)
+			}
 		}
 		if _, runaway := errors.AsType[scriptlimit.Exceeded](result.Err); runaway {
 			break
 		}
 	}
 	switch {
+	case slices.ContainsFunc(uses.Parameters, func(name string) bool { return strings.HasPrefix(name, "attr:") }):
+		t.gap = `its rule reads attributes, which no question has; cover it with "azbridge test"`
 	case uses.Clock:
 		t.gap = "its rule reads the clock, which AzMan cannot be told; run the script again at other times"
 	case kept[1] == 0 && (kept[2] > 0 || len(choices) > 0):

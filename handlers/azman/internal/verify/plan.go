@@ -13,7 +13,7 @@ import (
 	"github.com/azbridge/azbridge/sdk/sid"
 )
 
-// MaxQuestions bounds a set.
+// MaxQuestions bounds a set's questions, and again its further ones.
 const MaxQuestions = 500_000
 
 // Subjects that no store should name: one with a custom SID, and one with an account's.
@@ -32,6 +32,10 @@ type Options struct {
 	Replacements map[string]*azstore.Rule
 	// AllMembers asks about every SID in every list, not two of each.
 	AllMembers bool
+	// Accounts are the names of real accounts, which Windows looks up.
+	Accounts []string
+	// Applications are those to ask about. Nil means all.
+	Applications []*azstore.Container
 }
 
 type planner struct {
@@ -56,65 +60,88 @@ func Plan(ctx context.Context, store *azstore.Store, opts Options) (*Set, error)
 		}
 	}
 	p := &planner{
-		ctx: ctx, opts: opts, store: store, set: &Set{Version: formatVersion, Gaps: []string{}}, asked: map[string]bool{},
+		ctx: ctx, opts: opts, store: store, asked: map[string]bool{},
+		set:     &Set{Version: formatVersion, Binding: Bind(store, opts.Replacements), Gaps: []string{}, Unasked: []string{}, Queries: []string{}},
 		covered: map[*azstore.Object]bool{}, mentions: countMentions(store), groups: map[*azstore.Group]*probes{},
 		reaches: map[*azstore.Task]reach{}, trials: map[*azstore.Rule]*trials{},
 	}
 	for _, app := range store.Applications {
-		p.application(app)
+		if p.wanted(app) {
+			p.application(app)
+		} else {
+			p.set.Gaps = append(p.set.Gaps, app.String()+": --application left it out, so nothing is asked about it")
+		}
 	}
 	p.findGaps()
 	switch p.set.Count = len(p.set.Questions); {
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
-	case p.set.Count == 0:
-		return nil, errors.New(store.File + ": there is nothing to ask: no application has an operation with an id")
-	case p.set.Count > MaxQuestions:
+	case len(p.set.More) == 0:
+		return nil, errors.New(store.File + ": there is nothing to ask: the store has no application")
+	case p.stopped():
 		return nil, fmt.Errorf("%s: more than %d questions; take one --application at a time, or leave out --all-members", store.File, MaxQuestions)
 	}
+	for i := range p.set.More {
+		p.set.More[i].Number += p.set.Count
+	}
+	p.set.MoreHash = hash(jsonLines(p.set.More))
 	p.set.ID = p.set.digest()
 	return p.set, nil
 }
 
-func (p *planner) stopped() bool { return len(p.set.Questions) > MaxQuestions || p.ctx.Err() != nil }
+func (p *planner) stopped() bool {
+	return max(len(p.set.Questions), len(p.set.More)) > MaxQuestions || p.ctx.Err() != nil
+}
+
+// wanted reports whether a container is the store, or in an application to ask about.
+func (p *planner) wanted(c *azstore.Container) bool {
+	return p.opts.Applications == nil || c.Owner == nil || slices.Contains(p.opts.Applications, c) || slices.Contains(p.opts.Applications, c.Owner)
+}
 
 // place is an application, with a scope's name or none.
 type place struct{ application, scope string }
 
+// ask adds an access check or, with no operation, a call of GetRoles.
 func (p *planner) ask(at place, who subject, op *azstore.Operation, params sdk.Params, about string) {
-	q := Question{
-		Application: at.application, Scope: at.scope, Operation: op.Name, OperationID: op.Number,
-		SIDs: who.sids, Entry: who.entry, Params: []Param{},
+	q := Question{Application: at.application, Scope: at.scope, SIDs: who.sids, Entry: who.entry, Params: []Param{}, Call: GetRoles, Account: who.account}
+	if op != nil {
+		q.Call, q.Operation, q.OperationID = "", op.Name, op.Number
 	}
 	// A logon token would hold these, and the script's empty context does not.
-	if sid.IsGuest(who.sids[0]) {
+	switch {
+	case who.account != "":
+		q.SIDs = []string{}
+	case sid.IsGuest(who.sids[0]):
 		q.SIDs = union(who.sids, []string{sid.Everyone})
-	} else if sid.IsAccount(who.sids[0]) {
+	case sid.IsAccount(who.sids[0]):
 		q.SIDs = union(who.sids, []string{sid.Everyone, sid.AuthenticatedUsers})
 	}
 	for _, name := range slices.Sorted(maps.Keys(params)) {
 		value, _ := encodeValue(params[name]) // checked by Plan
 		q.Params = append(q.Params, Param{name, value})
 	}
-	key := fmt.Sprintf("%q %q %d %q %q %q", q.Application, q.Scope, q.OperationID, q.SIDs, q.Entry, q.Params)
+	key := fmt.Sprintf("%q %q %d %q %q %q %s %q", q.Application, q.Scope, q.OperationID, q.SIDs, q.Entry, q.Params, q.Call, q.Account)
 	if p.asked[key] || p.stopped() {
 		return
 	}
 	p.asked[key] = true
-	q.Number, q.About = len(p.set.Questions)+1, about
-	p.set.Questions = append(p.set.Questions, q)
+	into := &p.set.Questions
+	if q.Call != "" || q.Account != "" {
+		into = &p.set.More
+	}
+	q.Number, q.About = len(*into)+1, about
+	*into = append(*into, q)
 }
 
 func (p *planner) application(app *azstore.Container) {
 	ops := slices.DeleteFunc(slices.Clone(app.Operations), func(op *azstore.Operation) bool { return op.Number < 0 })
-	if len(ops) == 0 {
-		return
-	}
 	for _, c := range append([]*azstore.Container{app}, app.Scopes...) {
 		at, some := place{application: app.Name}, ops
 		if c != app {
-			at.scope, some = c.Name, ops[:1]
+			at.scope, some = c.Name, ops[:min(1, len(ops))]
 		}
+		p.getRoles(app, at, c.Roles)
+		p.accounts(at, c.Roles, ops)
 		for i, role := range c.Roles {
 			p.role(app, at, role, ops, i == 0)
 		}
@@ -233,40 +260,4 @@ func union[T comparable](a, b []T) []T {
 		}
 	}
 	return a
-}
-
-func (p *planner) findGaps() {
-	gap := func(o *azstore.Object, why string) {
-		where := ""
-		if o.Owner.Kind != azstore.KindStore {
-			where = " in " + o.Owner.String()
-		}
-		p.set.Gaps = append(p.set.Gaps, o.String()+where+": "+why)
-	}
-	for c := range p.store.Containers() {
-		for _, op := range c.Operations {
-			if op.Number < 0 {
-				gap(&op.Object, "it has no id, so AzMan cannot be asked about it")
-			}
-		}
-		for _, role := range c.Roles {
-			if !p.covered[&role.Object] {
-				gap(&role.Object, "it has no member or no operation, so no access check shows it")
-			}
-		}
-		for _, g := range c.Groups {
-			if !p.covered[&g.Object] {
-				gap(&g.Object, "no grant depends on it")
-			} else if g.Type == azstore.Query && len(p.opts.Entries) == 0 {
-				gap(&g.Object, "give --entry with a user who matches its query, and again with one who does not")
-			}
-		}
-	}
-	for holder, rule := range p.store.Rules() {
-		if !p.covered[holder] && holder.Kind == azstore.KindTask {
-			gap(holder, "no grant depends on its rule")
-		} else if p.covered[holder] && p.trialsOf(rule).gap != "" {
-			gap(holder, p.trialsOf(rule).gap)
-		}
-	}
 }

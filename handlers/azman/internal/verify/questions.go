@@ -1,15 +1,15 @@
 // Package verify compares azbridge with a real AzMan. It draws up questions that
 // cover a store, supplies the PowerShell script that asks them on Windows, and
-// reads that script's answers.
+// holds that script's answers and its listing of the store against our own.
 package verify
 
 import (
 	"bytes"
-	"crypto/sha256"
 	_ "embed"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -25,7 +25,14 @@ const (
 	AnswersFile   = "answers.csv"
 )
 
-const formatVersion = 1
+// The versions of the questions. The first has no binding and no further files.
+const (
+	unboundVersion = 1
+	formatVersion  = 2
+)
+
+// GetRoles is the call of a question that is not an access check.
+const GetRoles = "GetRoles"
 
 //go:embed Ask-AzMan.ps1
 var script string
@@ -40,14 +47,24 @@ func Script() []byte {
 type Set struct {
 	Version int `json:"version"`
 	// ID ties answers to these questions.
-	ID    string `json:"id"`
-	Count int    `json:"count"`
+	ID      string  `json:"id"`
+	Count   int     `json:"count"`
+	Binding Binding `json:"binding"`
 	// Gaps say what in the store the questions do not prove, and why.
-	Gaps      []string   `json:"gaps"`
+	Gaps []string `json:"gaps"`
+	// Unasked are the gaps that AzMan's listing closes: parts that no access check reaches.
+	Unasked []string `json:"unasked"`
+	// Queries are the filters of the groups that the questions reach.
+	Queries []string `json:"queries"`
+	// MoreHash ties the further questions to these.
+	MoreHash  string     `json:"more"`
 	Questions []Question `json:"-"`
+	// More are the further questions, whose numbers go on from those of Questions.
+	More []Question `json:"-"`
 }
 
-// Question is one access check of one operation.
+// Question is one access check of one operation, by SIDs. Only a further question
+// has a Call or an Account.
 type Question struct {
 	Number      int      `json:"number"`
 	Application string   `json:"application"`
@@ -60,6 +77,9 @@ type Question struct {
 	Params []Param `json:"params"`
 	// About says why the question is asked.
 	About string `json:"about"`
+	Call  string `json:"call,omitempty"`
+	// Account is a name from which Windows builds the subject, in place of SIDs.
+	Account string `json:"account,omitempty"`
 }
 
 // Param is a parameter. Value is "TYPE:TEXT", since PowerShell would otherwise
@@ -114,25 +134,58 @@ func (q *Question) Request(at time.Time) (req *sdk.Request, err error) {
 	return req, nil
 }
 
-func (s *Set) body() []byte {
+func jsonLines(questions []Question) []byte {
 	var body bytes.Buffer
 	encoder := json.NewEncoder(&body)
-	for i := range s.Questions {
-		_ = encoder.Encode(&s.Questions[i]) // strings and integers always encode
+	for i := range questions {
+		_ = encoder.Encode(&questions[i]) // strings and integers always encode
 	}
 	return body.Bytes()
 }
 
 // digest starts with a letter, so that a spreadsheet never takes it for a number.
+// It covers the header too, so that answers are bound to all that the questions are.
 func (s *Set) digest() string {
-	sum := sha256.Sum256(s.body())
-	return fmt.Sprintf("q%x", sum[:8])
+	if s.Version == unboundVersion {
+		return "q" + hash(jsonLines(s.Questions))[:16]
+	}
+	unnamed := *s
+	unnamed.ID = ""
+	return "q" + hash(unnamed.Encode())[:32]
 }
 
 // Encode returns the content of the questions file.
 func (s *Set) Encode() []byte {
-	header, _ := json.Marshal(s) // strings and integers always encode
-	return append(append(header, '\n'), s.body()...)
+	head, _ := json.Marshal(s) // strings and integers always encode
+	return append(append(head, '\n'), jsonLines(s.Questions)...)
+}
+
+// EncodeMore returns the content of the file of further questions.
+func (s *Set) EncodeMore() []byte {
+	head, _ := json.Marshal(header{Version: furtherVersion, Holds: holdsQuestions, Set: s.ID}) // as above
+	return fmt.Appendf(nil, "%s\n%s{\"end\":%d}\n", head, jsonLines(s.More), len(s.More))
+}
+
+func (s *Set) readMore(file sdk.File) error {
+	_, err := readRows(file, holdsQuestions, s.ID, func(_ int, q *Question) error {
+		s.More = append(s.More, *q)
+		return nil
+	})
+	if err == nil && hash(jsonLines(s.More)) != s.MoreHash {
+		err = fmt.Errorf("%s: the questions were edited; write them again with --out", file.Name)
+	}
+	return err
+}
+
+func (s *Set) entries() (entries []string) {
+	for _, questions := range [][]Question{s.Questions, s.More} {
+		for i := range questions {
+			if entry := questions[i].Entry; entry != "" && !slices.Contains(entries, entry) {
+				entries = append(entries, entry)
+			}
+		}
+	}
+	return entries
 }
 
 // ReadQuestions is the inverse of [Set.Encode].
@@ -148,8 +201,8 @@ func ReadQuestions(file sdk.File) (*Set, error) {
 		}
 		var q Question
 		if s.Version == 0 {
-			if json.Unmarshal(line, s) != nil || s.Version != formatVersion {
-				return nil, fmt.Errorf("%s:%d: this is not version %d of verify's questions", file.Name, number, formatVersion)
+			if json.Unmarshal(line, s) != nil || s.Version != formatVersion && s.Version != unboundVersion {
+				return nil, fmt.Errorf("%s:%d: this is not version %d or %d of verify's questions", file.Name, number, unboundVersion, formatVersion)
 			}
 			continue
 		}
@@ -161,7 +214,7 @@ func ReadQuestions(file sdk.File) (*Set, error) {
 		}
 		s.Questions = append(s.Questions, q)
 	}
-	if len(s.Questions) == 0 || s.digest() != s.ID {
+	if s.Version == unboundVersion && len(s.Questions) == 0 || s.digest() != s.ID {
 		return nil, fmt.Errorf("%s: the questions were cut short or edited; write them again with --out", file.Name)
 	}
 	return s, nil

@@ -13,6 +13,8 @@ import (
 type subject struct {
 	sids       []string
 	entry, why string
+	// account is the name of a real one, which has no SIDs until Windows finds them.
+	account string
 	// excluded is true of one that was made to be on a list of non-members.
 	excluded bool
 }

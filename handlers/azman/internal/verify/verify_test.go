@@ -97,11 +97,17 @@ func TestQuestionsFile(t *testing.T) {
 	_, set := example(t)
 	encoded := string(set.Encode())
 	saved := text.Encoding{UTF16: true, BOM: true}.Encode([]byte(strings.ReplaceAll(encoded, "\n", "\r\n\r\n")))
-	if got, err := ReadQuestions(sdk.File{Data: saved}); err != nil || !reflect.DeepEqual(got, set) {
+	got, err := ReadQuestions(sdk.File{Data: saved})
+	if err == nil {
+		err = got.readMore(sdk.File{Data: set.EncodeMore()})
+	}
+	if err != nil || !reflect.DeepEqual(got, set) {
 		t.Errorf("read back %+v, %v", got, err)
 	}
 	for _, bad := range []string{"", encoded[:strings.LastIndex(encoded, `{"number"`)], encoded[:len(encoded)-9],
-		strings.Replace(encoded, "int:2000", "int:1", 1), strings.Replace(encoded, `"version":1`, `"version":2`, 1)} {
+		strings.Replace(encoded, "int:2000", "int:1", 1), strings.Replace(encoded, `"version":2`, `"version":3`, 1),
+		strings.Replace(encoded, `"version":2`, `"version":1`, 1), strings.Replace(encoded, set.Binding.Store, hash(nil), 1),
+		strings.Replace(encoded, "give --entry", "", 1)} {
 		if _, err := ReadQuestions(sdk.File{Name: "q", Data: []byte(bad)}); err == nil || !strings.HasPrefix(err.Error(), "q:") {
 			t.Errorf("%.50s: %v", bad, err)
 		}
@@ -152,12 +158,16 @@ func TestBadAnswers(t *testing.T) {
 func FuzzFiles(f *testing.F) {
 	f.Add([]byte(twoAnswers))
 	f.Add([]byte(`{"version":1}` + "\n" + `{"sids":["S-1-1-0"],"params":[{"name":"a","value":"int:1"}]}`))
+	_, set := example(f)
+	set.Questions = set.Questions[:2]
+	set.ID = set.digest()
+	f.Add(set.Encode())
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if set, err := ReadQuestions(sdk.File{Data: data}); err == nil && set.digest() != set.ID {
 			t.Fatal("edited questions were read")
 		}
 		answers, err := readTwo(data)
-		if err == nil && slices.ContainsFunc(answers, func(a Answer) bool { return a == Answer{} }) {
+		if err == nil && slices.ContainsFunc(answers, func(a Answer) bool { return a.Effect != sdk.Permit && a.Effect != sdk.Deny && a.Effect != sdk.Failed }) {
 			t.Fatal("a question has no answer")
 		}
 	})

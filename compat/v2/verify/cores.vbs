@@ -1,0 +1,1 @@
+AzBizRuleContext.BusinessRuleResult = CLng(AzBizRuleContext.GetParameter("Cores")) < 65
