@@ -22,6 +22,9 @@ func (b *builder) database(name string, spec config.Database) (_ *openDatabase, 
 		opts.Dialect = sdk.Dialect(key)
 		opts.Address, err = inputs.secret(*address)
 	}
+	if spec.SQLite != "" {
+		inputs.add(opts.Address) // the same words name another file in another config's folder
+	}
 	d := &openDatabase{key: inputs.key()}
 	if err == nil {
 		d, err = b.host.databases.hold(b.Generation, d.key, func() (_ *openDatabase, err error) {

@@ -22,6 +22,8 @@ type link struct {
 	// fileDigests holds the SHA-256 of each file, by the name that the handler knows.
 	fileDigests map[string]string
 	expiries    []expiry
+	// reach is [HandlerStatus.Reach].
+	reach string
 	// warnings are about the handler's place in this generation.
 	warnings []string
 	// findings are those of [Host.Audit], once it has run.
@@ -75,29 +77,33 @@ func (b *builder) link(ctx context.Context, name string, spec config.Handler) (*
 			l.expiries = append(l.expiries, src.expiry)
 		}
 	}
+	outside := newFingerprint(b.cfg, "", spec.Grants)
 	for _, key := range slices.Sorted(maps.Keys(spec.Secrets)) {
-		if reach.Secrets[key], err = inputs.secret(spec.Secrets[key]); err != nil {
+		outside.add(key)
+		if reach.Secrets[key], err = outside.secret(spec.Secrets[key]); err != nil {
 			return blame(err, "secrets", key)
 		}
 	}
 	for _, key := range spec.Grants.LDAP {
 		// A changed directory means a new instance, and so an empty cache.
 		dir := b.directories[key]
-		inputs.add(dir.key)
+		outside.add(dir.key)
 		reach.Directories = append(reach.Directories, broker.Directory{Name: key, Suffix: dir.Suffix(), Search: dir.Search})
 	}
 	for _, key := range spec.Grants.SQL {
 		db := b.databases[key]
-		inputs.add(db.key)
+		outside.add(db.key)
 		reach.Databases = append(reach.Databases, broker.Database{Name: key, Dialect: db.Dialect, Query: db.Query})
 	}
 	for i, grant := range spec.Grants.HTTP {
-		tlsConfig, err := inputs.clientTLS(grant.TLS)
+		tlsConfig, err := outside.clientTLS(grant.TLS)
 		if err = errors.Join(broker.CheckOrigin(grant.Origin), err); err != nil {
 			return blame(err, "grants", "http", strconv.Itoa(i))
 		}
 		reach.HTTP = append(reach.HTTP, broker.Origin{URL: grant.Origin, TLS: tlsConfig})
 	}
+	l.reach = outside.key()
+	inputs.add(l.reach)
 	l.instance, err = b.host.instances.hold(b.Generation, inputs.key(), func() (*instance, error) {
 		return b.open(ctx, name, spec, code, reach)
 	})

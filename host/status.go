@@ -57,6 +57,9 @@ type HandlerStatus struct {
 	Warnings []string     `json:"warnings,omitempty"`
 	Cache    *CacheStatus `json:"cache,omitempty"`
 	Manifest sdk.Manifest `json:"-"`
+	// Reach is the same for two handlers only if they have the same secrets, directories,
+	// databases and origins. It follows from secrets, so do not show it.
+	Reach string `json:"-"`
 }
 
 // Status returns the host's state. It is zero once the host is closed.
@@ -103,7 +106,7 @@ type supervised interface {
 func (l *link) status() HandlerStatus {
 	s := HandlerStatus{
 		Name: l.name, Handler: l.manifest.Name, Version: l.manifest.Version, Manifest: l.manifest,
-		Mode: l.mode, SHA256: l.codeDigest, Files: l.fileDigests, Opened: l.opened,
+		Mode: l.mode, SHA256: l.codeDigest, Files: l.fileDigests, Opened: l.opened, Reach: l.reach,
 		Summary: l.description.Summary, Warnings: slices.Concat(l.description.Warnings, l.warnings),
 	}
 	if found := l.findings.Load(); found != nil {

@@ -40,6 +40,7 @@ type handler struct {
 	conditions   *live.Conditions
 	replacements map[string]*azstore.Rule
 	description  sdk.Description
+	rulesOff     bool
 }
 
 func open(_ context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, error) {
@@ -61,7 +62,7 @@ func open(_ context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, err
 	if store.RulesOff {
 		opts.RulesOff = "rules are turned off by the store's script timeout of 0"
 	}
-	h := &handler{settings: settings, policy: azeval.Compile(store), replacements: opts.Replacements}
+	h := &handler{settings: settings, policy: azeval.Compile(store), replacements: opts.Replacements, rulesOff: opts.RulesOff != ""}
 	if settings.Application != "" {
 		h.fixed = []string{settings.Application}
 	}
@@ -80,6 +81,16 @@ func (h *handler) where(attributes sdk.Attributes) (applications []string, scope
 		scope = attributes.First(sdk.AttrScope)
 	}
 	return applications, scope
+}
+
+// governing is [handler.where], unless the resource names its own policy.
+func (h *handler) governing(attributes sdk.Attributes, resource string) (applications []string, scope string, refusal *sdk.Verdict) {
+	if !h.settings.PolicyFromResource {
+		applications, scope = h.where(attributes)
+		return applications, scope, nil
+	}
+	application, scope, refusal := h.policy.Locate(resource)
+	return []string{application}, scope, refusal
 }
 
 // Handle implements [sdk.Handler].
@@ -115,13 +126,9 @@ func (h *handler) answer(ctx context.Context, req *sdk.Request) (sdk.Result, err
 			return result, nil
 		}
 	}
-	applications, scope := h.where(req.Attributes)
-	if h.settings.PolicyFromResource {
-		application, within, refusal := h.policy.Locate(req.Resource.Canonical)
-		if refusal != nil {
-			return refuse(req, "resource", req.Resource.Canonical, *refusal), nil
-		}
-		applications, scope = []string{application}, within
+	applications, scope, refusal := h.governing(req.Attributes, req.Resource.Canonical)
+	if refusal != nil {
+		return refuse(req, "resource", req.Resource.Canonical, *refusal), nil
 	}
 	if req, refusal = client.identify(req); refusal != nil {
 		return refuse(req, "subject", req.Subject.Name, *refusal), nil

@@ -135,6 +135,10 @@ func (h *handler) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, e
 			}
 		}
 		return sdk.Listing{Items: items}, nil
+	case sdk.Model:
+		return h.model(query.Attributes)
+	case sdk.Suppose:
+		return h.suppose(query.Attributes)
 	case sdk.Warnings:
 		if len(query.Attributes) > 0 {
 			return sdk.Listing{Items: h.lacks(query.Attributes)}, nil

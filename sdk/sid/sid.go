@@ -119,3 +119,21 @@ func plainlyCanonical(s string) bool {
 	}
 	return digits > 0 && dashes <= maxSubAuthorities
 }
+
+// wellKnown has whole SIDs, and with a leading dash the last part of a domain's.
+var wellKnown = map[string]string{
+	Everyone: "Everyone", AuthenticatedUsers: "Authenticated Users",
+	"S-1-5-32-544": "Administrators", "S-1-5-32-545": "Users", "S-1-5-32-546": "Guests",
+	"-500": "Administrator", "-501": "Guest", "-512": "Domain Admins", "-513": "Domain Users",
+	"-514": "Domain Guests", "-515": "Domain Computers", "-519": "Enterprise Admins",
+}
+
+// Name returns the English name that Windows gives to a canonical SID, for the most usual
+// of the well-known ones, and otherwise "".
+func Name(sid string) string {
+	const domainDashes = 7
+	if IsAccount(sid) && strings.Count(sid, "-") == domainDashes {
+		sid = sid[strings.LastIndexByte(sid, '-'):]
+	}
+	return wellKnown[sid]
+}

@@ -50,22 +50,49 @@ func newReport(s *survey.Survey, rows [][]row) *report {
 
 // locate fails for a resource that no chain would be asked about, since an empty
 // list would then say nothing about the policy.
-func locate(ctx context.Context, s *survey.Survey, resource string) (survey.Site, error) {
-	if answer := s.Gen.Decide(ctx, s.Question(survey.Anonymous, resource, survey.Actions([]string{"any"}))); answer.Chain == "" {
-		return survey.Site{}, errors.New(answer.Rulings[0].Reason)
+func locate(ctx context.Context, s *survey.Survey, resource string) ([]survey.Site, error) {
+	var refusal string
+	for _, branch := range s.Branches(resource) {
+		answer := s.Gen.Decide(ctx, s.At(branch.From).Question(survey.Anonymous, resource, survey.Actions([]string{"any"})))
+		if answer.Chain != "" {
+			return s.Sites(ctx, resource), nil
+		}
+		refusal = answer.Rulings[0].Reason
 	}
-	return s.Locate(ctx, resource), nil
+	return nil, errors.New(refusal)
+}
+
+// ask gives the stand-in for strangers the most that it gets in any share.
+func ask(ctx context.Context, s *survey.Survey, subject, resource string, action sdk.Action) (best *host.Ruling) {
+	askers := []*survey.Survey{s}
+	if subject == survey.OtherSubject {
+		askers = nil
+		for _, branch := range s.Branches(resource) {
+			askers = append(askers, s.At(branch.From))
+		}
+	}
+	for _, asker := range askers {
+		ruling := &asker.Ask(ctx, subject, resource, []sdk.Action{action}, false).Rulings[0]
+		if best == nil || survey.StandingOf(ruling) > survey.StandingOf(best) {
+			best = ruling
+		}
+	}
+	return best
 }
 
 func whoCan(ctx context.Context, s *survey.Survey, resource string, action sdk.Action, progress *survey.Progress) (*report, error) {
-	site, err := locate(ctx, s, resource)
+	sites, err := locate(ctx, s, resource)
 	if err != nil {
 		return nil, err
 	}
-	subjects := s.Subjects(ctx, site.Chain)
+	var chains []string
+	for _, site := range sites {
+		chains = append(chains, site.Chain)
+	}
+	subjects := s.Subjects(ctx, chains...)
 	rows, firstReason := make([][]row, len(subjects)), ""
 	err = survey.Each(ctx, len(subjects), progress, func(i int) {
-		ruling := &s.Ask(ctx, subjects[i], resource, []sdk.Action{action}, false).Rulings[0]
+		ruling := ask(ctx, s, subjects[i], resource, action)
 		if survey.StandingOf(ruling) != survey.Denied {
 			rows[i] = []row{newRow(subjects[i], resource, action.Name, ruling)}
 		} else if i == 0 {
@@ -75,7 +102,7 @@ func whoCan(ctx context.Context, s *survey.Survey, resource string, action sdk.A
 	r := newReport(s, rows)
 	if len(r.Rows) == 0 {
 		r.Hint = firstReason
-		known := survey.New(s.Gen, s.Base).ActionNames(ctx, site) // its gaps are not the answer's
+		known := survey.New(s.Gen, s.Base).ActionNames(ctx, sites...) // its gaps are not the answer's
 		if !slices.ContainsFunc(known, func(name string) bool { return strings.EqualFold(name, action.Name) }) {
 			r.Hint += sdk.Suggest(action.Name, known)
 		}
@@ -98,7 +125,7 @@ func whatCan(ctx context.Context, s *survey.Survey, subject string, resources []
 	}
 	rows, reasons := make([][]row, len(resources)), make([]string, len(resources))
 	err := survey.Each(ctx, len(resources), progress, func(i int) {
-		actions := survey.Actions(s.ActionNames(ctx, s.Locate(ctx, resources[i])))
+		actions := survey.Actions(s.ActionNames(ctx, s.Sites(ctx, resources[i])...))
 		for n, ruling := range s.Ask(ctx, subject, resources[i], actions, false).Rulings {
 			if survey.StandingOf(&ruling) != survey.Denied {
 				rows[i] = append(rows[i], newRow(subject, resources[i], actions[n].Name, &ruling))

@@ -26,7 +26,8 @@ const explainedAtOnce = 64
 
 // inquiry finds the causes of one subject's changes on one class.
 type inquiry struct {
-	*comparison
+	policy  *policyChanges
+	askers  [2]*survey.Survey
 	subject string
 	class   *class
 	terse   *[2]host.Answer
@@ -37,8 +38,8 @@ type inquiry struct {
 	values map[string]bool
 }
 
-func newInquiry(c *comparison, subject string, class *class, terse *[2]host.Answer) *inquiry {
-	in := &inquiry{comparison: c, subject: subject, class: class, terse: terse, values: map[string]bool{terse[before].Subject.Canonical: true}}
+func newInquiry(policy *policyChanges, askers [2]*survey.Survey, subject string, class *class, terse *[2]host.Answer) *inquiry {
+	in := &inquiry{policy: policy, askers: askers, subject: subject, class: class, terse: terse, values: map[string]bool{terse[before].Subject.Canonical: true}}
 	old, next := class.sites[before], class.sites[after]
 	if old.Chain != next.Chain {
 		in.moved = fmt.Sprintf("the route changed from %s to %s", orNone(old.Chain), orNone(next.Chain))
@@ -112,8 +113,8 @@ func (in *inquiry) explain(ctx context.Context, found []change) (kept []change) 
 		}
 		var answers [2]host.Answer
 		if len(in.policy.all) > 0 && in.moved == "" || slices.ContainsFunc(batch, same) {
-			for side, s := range in.sides {
-				q := s.Question(in.subject, in.class.resources[0], actions)
+			for side, s := range in.askers {
+				q := s.Question(in.subject, in.class.resource, actions)
 				q.Explain = true
 				answers[side] = s.Gen.Decide(ctx, q)
 			}
@@ -203,7 +204,7 @@ func (in *inquiry) causeOf(c *change, ways *[2]way) cause {
 		lower = after
 	}
 	more, less, refusing := &ways[1-lower], &ways[lower], &in.terse[lower]
-	handler := refusing.Rulings[slices.Index(in.class.actions, c.action)].Handler
+	handler := c.handlers[lower]
 	byHandler := cause{text: fmt.Sprintf("handler %q refuses, in the %s config", handler, [2]string{"old", "new"}[lower])}
 	if handler == "" {
 		byHandler.text = "no handler decides, in the " + [2]string{"old", "new"}[lower] + " config"

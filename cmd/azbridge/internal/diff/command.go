@@ -9,6 +9,7 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/tool/cli"
+	"github.com/azbridge/azbridge/internal/tool/proof"
 )
 
 // Command returns "azbridge diff".
@@ -17,9 +18,10 @@ func Command(app *program.App) *cobra.Command {
 		Use:   "diff OLD NEW",
 		Short: "Show who gains and who loses what between two configs",
 		Long: `Show who gains and who loses which action on which resource between two configs,
-grouped by cause, and which rules changed. Both chains are asked about every
-subject, resource and action that either knows, as each caller that the
-routes or handlers tell apart.
+grouped by cause, and which roles' holders, operation ids and rules changed. It
+covers every subject, resource and action that either config knows, as each caller
+that the routes or handlers tell apart. For an AzMan store it also covers every set
+of SIDs, and every outcome of the rules and queries.
 
 It exits 0 for no change, 1 for a change and 2 for an error. Finding no change in
 an incomplete comparison is an error, unless --allow-incomplete is given.`,
@@ -56,7 +58,7 @@ an incomplete comparison is an error, unless --allow-incomplete is given.`,
 			return err
 		}
 		progress := survey.ShowProgress(cmd.ErrOrStderr(), "comparing")
-		r, err := compare(cmd.Context(), gens, base, progress)
+		r, err := compare(cmd.Context(), gens, base, proof.DefaultLimits, progress)
 		progress.Stop()
 		switch {
 		case err != nil:

@@ -1,16 +1,18 @@
-// Package diff is the command that compares two configs by asking both the same
-// questions: who gains and who loses what, and why.
+// Package diff is the command that compares two configs: who gains and who loses what,
+// and why. Where handlers' listings prove that an answer is the same for everyone it asks
+// nothing, and elsewhere it puts the same questions to both.
 package diff
 
 import (
+	"cmp"
 	"context"
-	"maps"
-	"runtime/debug"
 	"slices"
 	"sync"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
+	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/tool/proof"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sid"
 )
@@ -18,174 +20,178 @@ import (
 // The two sides of a comparison, as indexes.
 const before, after = 0, 1
 
-// class is resources that neither side can tell apart, so that asking about the
-// first answers for all.
-type class struct {
-	resources []string
-	sites     [2]survey.Site
-	actions   []sdk.Action
-}
-
-// comparison is the two sides as one caller sees them.
+// comparison is one run of the command.
 type comparison struct {
-	sides  [2]*survey.Survey
-	policy *policyChanges
-	caller string
-	// byTask asks about the changed tasks in place of the listed actions.
-	byTask bool
+	sides    [2]*survey.Survey
+	limits   proof.Limits
+	progress *survey.Progress
+	callers  []string
+	policy   *policyChanges
+	pairings map[[2]string]*pairing
+	provers  map[[2]string]*prover
+	classes  []*class
+	counted  map[[2]string]bool
+	found    *builder
+
+	subjects []string
+	// positions has each subject's, once a class needs them.
+	positions func() []config.Share
+	// unlisted says, for each chain, why it may know further subjects.
+	unlisted [2]map[string]string
 
 	mu sync.Mutex
 	// owners has the subject whose own SID each key is.
 	owners map[string]string
 }
 
-// compare asks both generations about every subject, resource and action that
-// either knows. Unless base names a caller, it does so as each that may get
-// answers of its own.
-func compare(ctx context.Context, gens [2]*host.Generation, base host.Question, progress *survey.Progress) (*report, error) {
-	// Millions of rulings pass through a small heap, and at the default pace the
-	// collector would take more time than the questions.
-	defer debug.SetGCPercent(debug.SetGCPercent(600))
-
-	callers := []string{base.Caller.Name}
-	if base.Caller.Name == "" {
-		callers = slices.Concat(callers, distinctCallers(gens[before], base.Chain), distinctCallers(gens[after], base.Chain))
-		slices.Sort(callers)
-		callers = slices.Compact(callers)
+// compare covers every subject, resource and action that either generation knows, and
+// every set of SIDs. Unless base names a caller, it does so for each that may get answers
+// of its own.
+func compare(ctx context.Context, gens [2]*host.Generation, base host.Question, limits proof.Limits, progress *survey.Progress) (*report, error) {
+	c := &comparison{
+		sides: [2]*survey.Survey{survey.New(gens[before], base), survey.New(gens[after], base)}, limits: limits, progress: progress,
+		pairings: map[[2]string]*pairing{}, provers: map[[2]string]*prover{}, owners: map[string]string{}, found: newBuilder(),
+		counted: map[[2]string]bool{},
 	}
-	all := make([]*comparison, len(callers))
-	owners := map[string]string{}
-	for i, caller := range callers {
-		base.Caller.Name = caller
-		all[i] = &comparison{sides: [2]*survey.Survey{survey.New(gens[before], base), survey.New(gens[after], base)}, caller: caller, owners: owners}
+	audiences := c.audiences()
+	chains := chainsInUse(audiences)
+	c.policy = comparePolicies(ctx, c.sides, chains)
+	c.listSubjects(ctx, chains)
+	if err := c.classify(ctx, audiences, c.guarded(ctx, chains, sdk.Resources)); err != nil {
+		return nil, err
 	}
-	policy := comparePolicies(ctx, all)
-	builder := newBuilder()
-	for _, c := range all {
-		c.policy = policy
-		if err := c.run(ctx, builder, progress); err != nil {
-			return nil, err
-		}
+	err := c.pass(ctx, false)
+	// Tasks mostly repeat what their operations show.
+	if err == nil && len(c.found.groups)+len(c.found.statements) == 0 {
+		err = c.pass(ctx, true)
 	}
-	// Tasks mostly repeat what their operations show, and are slow to ask about.
-	if len(builder.groups) == 0 && len(policy.tasks) > 0 {
-		builder.gaps = map[string][2]bool{} // the surveys keep them, and their counts grow
-		for _, c := range all {
-			c.byTask = true
-			if err := c.run(ctx, builder, progress); err != nil {
-				return nil, err
-			}
-		}
-	}
-	return builder.finish(policy, owners, len(callers)), nil
-}
-
-// distinctCallers returns the callers that a route or a handler can tell from the rest.
-func distinctCallers(g *host.Generation, chain string) (callers []string) {
-	if slices.ContainsFunc(g.Handlers(), func(h host.HandlerStatus) bool { return h.Manifest.Inputs.Has(sdk.InputCaller) }) {
-		return slices.Collect(maps.Keys(g.Config().Callers))
-	}
-	for _, route := range g.Config().Routes {
-		if chain == "" {
-			callers = append(callers, route.Callers...)
-		}
-	}
-	return callers
-}
-
-func (c *comparison) run(ctx context.Context, b *builder, progress *survey.Progress) error {
-	var subjects, resources []string
-	for _, s := range c.sides {
-		subjects = append(subjects, s.Subjects(ctx, s.Chains()...)...)
-		resources = slices.Concat(resources, s.Resources(ctx), routeHosts(s))
-	}
-	subjects = slices.Concat(subjects, c.guarded(ctx, sdk.Subjects), c.policy.members)
-	resources = slices.Concat(resources, c.changedAliases(ctx, resources), c.guarded(ctx, sdk.Resources))
-	subjects, resources = survey.DistinctSubjects(subjects), survey.AllResources(resources)
-	classes, err := c.classify(ctx, resources)
-	if err != nil {
-		return err
-	}
-	found := make([][]change, len(subjects))
-	err = survey.Each(ctx, len(subjects), progress, func(i int) {
-		for _, class := range classes {
-			found[i] = append(found[i], c.changes(ctx, subjects[i], class)...)
-		}
-	})
-	for i, changes := range found {
-		b.add(c.caller, subjects[i], changes)
-	}
-	b.cover(subjects, resources, classes)
-	for side, s := range c.sides {
-		b.addGaps(side, s.Gaps())
-	}
-	return err
-}
-
-func (c *comparison) classify(ctx context.Context, resources []string) ([]*class, error) {
-	sites := make([][2]survey.Site, len(resources))
-	err := survey.Each(ctx, len(resources), nil, func(i int) {
-		sites[i] = [2]survey.Site{c.sides[before].Locate(ctx, resources[i]), c.sides[after].Locate(ctx, resources[i])}
-	})
 	if err != nil {
 		return nil, err
 	}
-	var classes []*class
-	byKey := map[[2]string]*class{}
-	for i, pair := range sites {
-		key := [2]string{pair[before].Key, pair[after].Key}
-		if byKey[key] == nil {
-			names := slices.Clone(c.policy.tasks)
-			if !c.byTask {
-				names = slices.Concat(c.sides[before].ActionNames(ctx, pair[before]), c.sides[after].ActionNames(ctx, pair[after]), c.policy.ids)
+	for _, class := range c.classes {
+		for side, site := range class.sites {
+			if !class.covered {
+				c.sides[side].NoteGap(c.unlisted[side][site.Chain])
 			}
-			slices.Sort(names)
-			byKey[key] = &class{sites: pair, actions: survey.Actions(slices.Compact(names))}
-			classes = append(classes, byKey[key])
 		}
-		byKey[key].resources = append(byKey[key].resources, resources[i])
 	}
-	return classes, nil
+	return c.report(ctx), nil
 }
 
-// change is one subject's standing for one action on one class, on both sides.
+func (c *comparison) listSubjects(ctx context.Context, chains [2][]string) {
+	names := slices.Concat(c.guarded(ctx, chains, sdk.Subjects), c.policy.members, []string{survey.OtherSubject, survey.Anonymous})
+	for side, s := range c.sides {
+		c.unlisted[side] = map[string]string{}
+		for _, chain := range chains[side] {
+			listing := s.Gen.List(ctx, chain, sdk.ListQuery{Topic: sdk.Subjects})
+			for i := range listing.Items {
+				names = append(names, listing.Items[i].Name)
+			}
+			c.unlisted[side][chain] = listing.Partial
+		}
+	}
+	c.subjects = survey.DistinctSubjects(names)
+	c.positions = sync.OnceValue(func() (positions []config.Share) {
+		for _, subject := range c.subjects {
+			positions = append(positions, host.Position(c.sides[before].Question(subject, "", nil).Subject))
+		}
+		return positions
+	})
+}
+
+// job is the questions about one subject on one class, and then their changes.
+type job struct {
+	class   *class
+	subject int
+	actions []sdk.Action
+	lines   []line
+}
+
+// jobsAtOnce keeps the cores busy, and bounds what waits to be merged.
+const jobsAtOnce = 256
+
+// pass compares the operations, the roles and the ids that moved, or else the tasks.
+func (c *comparison) pass(ctx context.Context, byTask bool) error {
+	var jobs []job
+	flush := func() error {
+		err := survey.Each(ctx, len(jobs), nil, func(i int) { jobs[i].lines = c.changes(ctx, &jobs[i]) })
+		for i := range jobs {
+			c.found.add(&jobs[i])
+		}
+		jobs = nil
+		return err
+	}
+	c.progress.Expect(len(c.classes))
+	for _, class := range c.classes {
+		for subject, actions := range c.questions(ctx, class, byTask) {
+			if len(actions) > 0 && c.takes(class, subject) {
+				jobs = append(jobs, job{class: class, subject: subject, actions: actions})
+			}
+			if len(jobs) == jobsAtOnce {
+				if err := flush(); err != nil {
+					return err
+				}
+			}
+		}
+		if c.progress.Step(); ctx.Err() != nil {
+			return ctx.Err()
+		}
+	}
+	return flush()
+}
+
+// takes reports whether a subject is in a class's share. The stand-in for strangers is in each.
+func (c *comparison) takes(class *class, subject int) bool {
+	if class.share == everyone || c.subjects[subject] == survey.OtherSubject {
+		return true
+	}
+	position := c.positions()[subject]
+	return class.share.from <= position && position < class.share.to
+}
+
+// change is one subject's standing for one action, on both sides.
 type change struct {
-	class     *class
 	action    sdk.Action
 	standings [2]survey.Standing
-	cause     cause
+	// handlers settled the answers.
+	handlers [2]string
+	cause    cause
 }
 
-func (c *comparison) changes(ctx context.Context, subject string, class *class) []change {
-	if len(class.actions) == 0 {
-		return nil
-	}
+func (c *comparison) changes(ctx context.Context, j *job) []line {
+	subject, askers := c.subjects[j.subject], j.class.askers
 	var answers [2]host.Answer
-	for side, s := range c.sides {
-		answers[side] = s.Ask(ctx, subject, class.resources[0], class.actions, true)
+	for side := range askers {
+		if subject == survey.OtherSubject {
+			askers[side] = askers[side].At(j.class.share.from)
+		}
+		answers[side] = askers[side].Ask(ctx, subject, j.class.resource, j.actions, true)
+		c.noteOwner(subject, answers[side].Attributes)
 	}
-	c.noteOwner(subject, &answers)
 	var found []change
-	for i := range class.actions {
-		was, now := survey.StandingOf(&answers[before].Rulings[i]), survey.StandingOf(&answers[after].Rulings[i])
+	for i, action := range j.actions {
+		was, now := &answers[before].Rulings[i], &answers[after].Rulings[i]
+		standings := [2]survey.Standing{survey.StandingOf(was), survey.StandingOf(now)}
 		// Two conditional answers may look alike today and rest on different rules.
-		if was != now || was.Conditional() {
-			found = append(found, change{class: class, action: class.actions[i], standings: [2]survey.Standing{was, now}})
+		if standings[before] != standings[after] || standings[before].Conditional() {
+			found = append(found, change{action: action, standings: standings, handlers: [2]string{was.Handler, now.Handler}})
 		}
 	}
 	if len(found) == 0 {
 		return nil
 	}
-	return newInquiry(c, subject, class, &answers).explain(ctx, found)
+	return linesOf(newInquiry(c.policy, askers, subject, j.class, &answers).explain(ctx, found))
 }
 
 // noteOwner lets the report show a member by name.
-func (c *comparison) noteOwner(subject string, answers *[2]host.Answer) {
+func (c *comparison) noteOwner(subject string, attributes sdk.Attributes) {
+	own, err := sid.Parse(cmp.Or(attributes.First(sdk.AttrSIDs), sid.Pending))
+	if err != nil || own == sid.Pending {
+		return
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for i := range answers {
-		if own := answers[i].Attributes.First(sdk.AttrSIDs); own != "" && own != sid.Pending && (c.owners[own] == "" || subject < c.owners[own]) {
-			c.owners[own] = subject
-		}
+	if c.owners[own] == "" || subject < c.owners[own] {
+		c.owners[own] = subject
 	}
 }

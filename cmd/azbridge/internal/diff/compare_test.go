@@ -14,12 +14,13 @@ import (
 	"github.com/azbridge/azbridge/handlers/azman/testdata/aztest"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/testenv/testsite"
+	"github.com/azbridge/azbridge/internal/tool/proof"
 	"github.com/azbridge/azbridge/sdk"
 )
 
 func mustCompare(t testing.TB, old, next *host.Generation) *report {
 	t.Helper()
-	r, err := compare(t.Context(), [2]*host.Generation{old, next}, host.Question{Time: time.Now()}, nil)
+	r, err := compare(t.Context(), [2]*host.Generation{old, next}, host.Question{Time: time.Now()}, proof.DefaultLimits, nil)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -5,12 +5,16 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"math"
+	"slices"
+	"strconv"
 	"strings"
 
 	lines "github.com/rogpeppe/go-internal/diff"
 
 	"github.com/azbridge/azbridge/internal/file/table"
 	"github.com/azbridge/azbridge/internal/tool/cli"
+	"github.com/azbridge/azbridge/internal/tool/policygraph"
 )
 
 // printer writes a report for a person. Unless all is set it shortens long lists.
@@ -38,6 +42,16 @@ func each[T any](p *printer, items []T, limit int, indent, noun string, show fun
 func (r *report) writeText(out io.Writer, all bool) error {
 	p := &printer{Writer: bufio.NewWriter(out), all: all}
 	each(p, r.Causes, 5*few, "", "cause", p.group)
+	if len(r.Anyone) > 0 {
+		p.line("By SIDs, whether a handler lists the subject or not:")
+		each(p, r.Anyone, 5*few, "  ", "change", p.claim)
+		p.line("")
+	}
+	if len(r.IDs) > 0 {
+		p.line("Operation ids that changed:")
+		each(p, r.IDs, 5*few, "  ", "id", func(id policygraph.MovedID) { p.line("  %s", describeID(id)) })
+		p.line("")
+	}
 	if len(r.Rules) > 0 {
 		p.line("Rules that changed:")
 		each(p, r.Rules, 5*few, "  ", "rule", p.part)
@@ -53,6 +67,9 @@ func (r *report) writeText(out io.Writer, all bool) error {
 	switch {
 	case r.Changed:
 		p.line("%d gained, %d lost, %s changed. Compared %s.", r.Gained, r.Lost, cli.Count(len(r.Rules), "rule"), compared)
+		if besides := r.besides(); besides != "" {
+			p.line("Besides those: %s.", besides)
+		}
 	case r.Complete:
 		p.line("No change in access. Compared %s.", compared)
 	default:
@@ -67,6 +84,31 @@ func (r *report) writeText(out io.Writer, all bool) error {
 	return p.Flush()
 }
 
+// besides sums up what the totals leave out.
+func (r *report) besides() string {
+	var words []string
+	if len(r.Anyone) > 0 {
+		words = append(words, cli.Count(len(r.Anyone), "change")+" by SIDs")
+	}
+	if len(r.Roles) > 0 {
+		words = append(words, cli.Count(len(r.Roles), "role")+" with other holders")
+	}
+	if len(r.IDs) > 0 {
+		words = append(words, cli.Count(len(r.IDs), "operation id")+" changed")
+	}
+	return strings.Join(words, ", ")
+}
+
+func describeID(id policygraph.MovedID) string {
+	name := func(operation string) string {
+		if operation == "" {
+			return "nothing"
+		}
+		return strconv.Quote(operation)
+	}
+	return fmt.Sprintf("id %s in %s meant %s, and now means %s", id.ID, id.Where, name(id.Before), name(id.After))
+}
+
 func (p *printer) group(g *group) {
 	p.line("Because %s:", g.Cause)
 	for _, part := range g.Parts {
@@ -79,27 +121,45 @@ func (p *printer) group(g *group) {
 }
 
 func (p *printer) block(b *block) {
-	head := map[string]string{gain: "+ gains", loss: "- loses", condition: "~ has a changed condition for", refusal: "~ is refused in another way for"}[b.Effect]
-	actions := some(b.Actions)
+	p.head(b.Effect, b.Actions, b.Before, b.After)
+	p.list("via", "caller", b.Callers)
+	p.list("who", "subject", b.Subjects)
+	p.list("on", "resource", b.Resources)
+}
+
+func (p *printer) claim(c *claim) {
+	most := few
 	if p.all {
-		actions = strings.Join(b.Actions, ", ")
+		most = math.MaxInt
 	}
-	p.shortened = p.shortened || !p.all && len(b.Actions) > few
-	if b.Effect == condition {
+	p.head(c.Effect, c.Actions, c.Example.Before, c.Example.After)
+	p.list("via", "caller", c.Callers)
+	p.list("who", "subject", []string{c.who(most)})
+	p.list("if", "condition", c.conditions(most))
+	p.list("on", "resource", c.Resources)
+	p.line("      confirmed for %s", strings.Join(slices.Concat(c.Example.SIDs, c.Example.AddedTo), " with "))
+	p.shortened = p.shortened || c.who(most) != c.who(math.MaxInt)
+}
+
+func (p *printer) head(effect string, names []string, was, now string) {
+	head := map[string]string{gain: "+ gains", loss: "- loses", condition: "~ has a changed condition for", refusal: "~ is refused in another way for"}[effect]
+	actions := some(names)
+	if p.all {
+		actions = strings.Join(names, ", ")
+	}
+	p.shortened = p.shortened || !p.all && len(names) > few
+	if effect == condition {
 		p.line("  %s %s", head, actions)
 	} else {
-		p.line("  %s %s (%s -> %s)", head, actions, b.Before, b.After)
+		p.line("  %s %s (%s -> %s)", head, actions, was, now)
 	}
-	for _, list := range []struct {
-		label, noun string
-		names       []string
-	}{{"via", "caller", b.Callers}, {"who", "subject", b.Subjects}, {"on", "resource", b.Resources}} {
-		label := list.label
-		each(p, list.names, few, "           ", list.noun, func(name string) {
-			p.line("      %-3s  %s", label, name)
-			label = ""
-		})
-	}
+}
+
+func (p *printer) list(label, noun string, names []string) {
+	each(p, names, few, "           ", noun, func(name string) {
+		p.line("      %-3s  %s", label, name)
+		label = ""
+	})
 }
 
 func (p *printer) part(changed part) {
@@ -127,7 +187,7 @@ func asLines(text string) []byte {
 }
 
 // writeCSV writes a row for each subject, resource and action, and then one for
-// each changed rule and each gap.
+// each changed id, each changed rule and each gap.
 func (r *report) writeCSV(out io.Writer) error {
 	w := table.NewWriter(out)
 	w.Write("effect", "subject", "resource", "action", "before", "after", "callers", "cause")
@@ -141,6 +201,17 @@ func (r *report) writeCSV(out io.Writer) error {
 				}
 			}
 		}
+	}
+	for _, c := range r.Anyone {
+		who := "(" + c.who(math.MaxInt) + ")"
+		for _, resource := range c.Resources {
+			for _, action := range c.Actions {
+				w.Write(c.Effect, who, resource, action, c.Example.Before, c.Example.After, strings.Join(c.Callers, ", "), strings.Join(c.conditions(math.MaxInt), "; "))
+			}
+		}
+	}
+	for _, id := range r.IDs {
+		w.Write("id", "", "", id.ID, id.Before, id.After, "", describeID(id))
 	}
 	for _, rule := range r.Rules {
 		w.Write("rule", "", "", "", "", "", "", rule.Label+" was "+rule.Change)

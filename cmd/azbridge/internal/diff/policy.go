@@ -3,7 +3,6 @@ package diff
 import (
 	"context"
 	"fmt"
-	"maps"
 	"reflect"
 	"slices"
 	"strings"
@@ -30,8 +29,16 @@ type policyChanges struct {
 	setups [2]map[string]string
 	// retuned is true if some handler's setup differs.
 	retuned bool
-	// ids are the operation ids that moved, and tasks the names of the tasks that
-	// went or now include something else.
+	// handlers and settings have each handler that is in use, and whole the listings that
+	// lack nothing.
+	handlers [2]map[string]host.HandlerStatus
+	settings [2]map[string]sdk.Config
+	whole    [2]map[string]*policygraph.Graph
+	// readCaller is true if some handler can tell callers apart.
+	readCaller bool
+	moved      []policygraph.MovedID
+	// ids are those that moved, and tasks the names of the tasks that went or now include
+	// something else.
 	ids, tasks []string
 	// members are the names that a part gained or lost.
 	members []string
@@ -39,22 +46,28 @@ type policyChanges struct {
 
 type partKey struct{ handler, id string }
 
-func comparePolicies(ctx context.Context, all []*comparison) *policyChanges {
+func comparePolicies(ctx context.Context, sides [2]*survey.Survey, chains [2][]string) *policyChanges {
 	p := &policyChanges{
 		bySide: [2]map[partKey]*policygraph.Change{{}, {}}, setups: [2]map[string]string{{}, {}},
 		names: map[string]string{}, texts: map[string]string{}, reads: map[string][]string{},
 	}
-	noteInputs(all[0].sides)
-	for _, pair := range pairUp(handlersInUse(all, before), handlersInUse(all, after)) {
+	noteInputs(sides)
+	var names [2][]string
+	for side, s := range sides {
+		names[side] = p.noteHandlers(side, s.Gen, chains[side])
+	}
+	for _, pair := range pairUp(names[before], names[after]) {
 		var graphs [2]*policygraph.Graph
-		for side, s := range all[0].sides {
+		for side, s := range sides {
 			var listing sdk.Listing
 			if pair[side] != "" {
 				listing = s.Gen.ListHandler(ctx, pair[side], sdk.ListQuery{Topic: sdk.Policy})
 				s.NoteGap(listing.Partial)
-				p.setups[side][pair[side]] = setup(s.Gen, pair[side], len(listing.Items) > 0)
+				p.setups[side][pair[side]] = p.setup(side, pair[side], len(listing.Items) > 0)
 			}
-			graphs[side] = policygraph.New(listing.Items)
+			if graphs[side] = policygraph.New(listing.Items); listing.Partial == "" {
+				p.whole[side][pair[side]] = graphs[side]
+			}
 			for _, item := range graphs[side].Items {
 				p.names[item.ID] = policygraph.Name(item)
 				p.texts[item.ID] += item.Facts.First(sdk.FactText)
@@ -64,27 +77,31 @@ func comparePolicies(ctx context.Context, all []*comparison) *policyChanges {
 			}
 		}
 		p.retuned = p.retuned || p.setups[before][pair[before]] != p.setups[after][pair[after]]
-		for _, change := range policygraph.Compare(graphs[before], graphs[after]) {
+		changes := policygraph.Compare(graphs[before], graphs[after])
+		p.moved = append(p.moved, policygraph.MovedIDs(graphs[before], graphs[after], changes)...)
+		p.tasks = append(p.tasks, policygraph.ChangedTasks(graphs[before], changes)...)
+		for _, change := range changes {
 			p.all = append(p.all, change)
 			p.noteMembers(change)
-			p.noteOtherNames(graphs[before], change)
 			for side, handler := range pair {
 				p.bySide[side][partKey{handler, change.Item().ID}] = change
 			}
 		}
+	}
+	for _, moved := range p.moved {
+		p.ids = append(p.ids, moved.ID)
 	}
 	return p
 }
 
 // setup leaves out the files and the code of a handler that lists its policy, since
 // the listing shows what they mean.
-func setup(g *host.Generation, name string, listsPolicy bool) string {
-	handlers := g.Handlers()
-	h := handlers[slices.IndexFunc(handlers, func(h host.HandlerStatus) bool { return h.Name == name })]
+func (p *policyChanges) setup(side int, name string, listsPolicy bool) string {
+	h := p.handlers[side][name]
 	if listsPolicy {
 		h.Version, h.SHA256, h.Files = "", "", nil
 	}
-	return fmt.Sprintf("%q %q %q %q %q", h.Handler, h.Version, h.SHA256, h.Files, []byte(g.Config().Handlers[name].Config))
+	return fmt.Sprintf("%q %q %q %q %q", h.Handler, h.Version, h.SHA256, h.Files, []byte(p.settings[side][name]))
 }
 
 // ruleReads reports whether a change to an attribute could show in a rule.
@@ -109,19 +126,20 @@ func noteInputs(sides [2]*survey.Survey) {
 	}
 }
 
-// handlersInUse leaves out those that only shadows use.
-func handlersInUse(all []*comparison, side int) []string {
-	names := map[string]bool{}
-	for _, c := range all {
-		s := c.sides[side]
-		for _, name := range s.Chains() {
-			chain := s.Gen.Config().Chains[name]
-			for _, handler := range slices.Concat(chain.Enrich, chain.Guard, chain.Decide) {
-				names[handler] = true
-			}
+// noteHandlers returns the names of those that some chains have.
+func (p *policyChanges) noteHandlers(side int, g *host.Generation, chains []string) (names []string) {
+	for _, name := range chains {
+		chain := g.Config().Chains[name]
+		names = distinct(names, chain.Enrich, chain.Guard, chain.Decide)
+	}
+	p.handlers[side], p.settings[side], p.whole[side] = map[string]host.HandlerStatus{}, map[string]sdk.Config{}, map[string]*policygraph.Graph{}
+	for _, h := range g.Handlers() {
+		if slices.Contains(names, h.Name) {
+			p.handlers[side][h.Name], p.settings[side][h.Name] = h, g.Config().Handlers[h.Name].Config
+			p.readCaller = p.readCaller || h.Manifest.Inputs.Has(sdk.InputCaller)
 		}
 	}
-	return slices.Sorted(maps.Keys(names))
+	return names
 }
 
 // pairUp matches handlers by name. If that leaves one on each side, it was renamed.

@@ -2,26 +2,34 @@ package diff
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
+	"github.com/azbridge/azbridge/internal/tool/cli"
 	"github.com/azbridge/azbridge/internal/tool/policygraph"
+	"github.com/azbridge/azbridge/internal/tool/proof"
 	"github.com/azbridge/azbridge/sdk"
 )
 
 // report is the result of a comparison, and what --json prints.
 type report struct {
 	Version int `json:"version"`
-	// Changed is true if an answer or a rule differs.
+	// Changed is true if an answer, a rule or an id differs.
 	Changed bool `json:"changed"`
 	// Gained and Lost count combinations of subject, resource and action.
 	Gained int      `json:"gained"`
 	Lost   int      `json:"lost"`
 	Causes []*group `json:"causes"`
-	Rules  []part   `json:"rules"`
+	// Anyone has the changes by SIDs, which Gained and Lost leave out.
+	Anyone []*claim `json:"anyone"`
+	// Roles names those whose holders differ.
+	Roles []string              `json:"roles"`
+	IDs   []policygraph.MovedID `json:"ids"`
+	Rules []part                `json:"rules"`
 	// Others are the changed parts, other than rules, that no cause names.
 	Others   []part   `json:"other_changes"`
 	Compared extent   `json:"compared"`
@@ -42,19 +50,18 @@ type group struct {
 	Blocks []*block `json:"changes"`
 
 	parts []*policygraph.Change
+	rows  []*row
 }
 
 // block says that each of its subjects changed alike for each of its actions on
 // each of its resources.
 type block struct {
-	Effect string `json:"effect"`
-	Before string `json:"before"`
-	After  string `json:"after"`
-	// Callers is empty if every caller meets the change.
-	Callers   []string `json:"callers,omitempty"`
-	Subjects  []string `json:"subjects"`
-	Actions   []string `json:"actions"`
-	Resources []string `json:"resources"`
+	Effect   string   `json:"effect"`
+	Before   string   `json:"before"`
+	After    string   `json:"after"`
+	Subjects []string `json:"subjects"`
+	Actions  []string `json:"actions"`
+	spread
 }
 
 // otherCaller stands for the callers that nothing tells apart.
@@ -95,149 +102,96 @@ type part struct {
 	After  string `json:"after,omitempty"`
 }
 
-// builder merges each subject's changes into blocks.
-type builder struct {
-	groups map[string]*group
-	blocks map[blockKey]*block
-	gaps   map[string][2]bool
-
-	subjects, resources, actions map[string]bool
-}
-
-type blockKey struct {
-	cause, caller, actions string
-	class                  *class
-	standings              [2]survey.Standing
-}
-
-func newBuilder() *builder {
-	return &builder{
-		groups: map[string]*group{}, blocks: map[blockKey]*block{}, gaps: map[string][2]bool{},
-		subjects: map[string]bool{}, resources: map[string]bool{}, actions: map[string]bool{},
-	}
-}
-
-func (b *builder) add(caller, subject string, changes []change) {
-	var order []blockKey
-	actions := map[blockKey][]string{}
-	for _, c := range changes {
-		if b.groups[c.cause.text] == nil {
-			b.groups[c.cause.text] = &group{Cause: c.cause.text, parts: c.cause.parts}
-		}
-		key := blockKey{cause: c.cause.text, caller: caller, class: c.class, standings: c.standings}
-		if actions[key] == nil {
-			order = append(order, key)
-		}
-		actions[key] = append(actions[key], c.action.Name)
-	}
-	for _, key := range order {
-		names := actions[key]
-		key.actions = fmt.Sprintf("%q", names)
-		if b.blocks[key] == nil {
-			b.blocks[key] = &block{
-				Effect: effectOf(key.standings), Before: key.standings[before].String(), After: key.standings[after].String(),
-				Callers: []string{cmp.Or(caller, otherCaller)}, Actions: names, Resources: key.class.resources,
-			}
-			b.groups[key.cause].Blocks = append(b.groups[key.cause].Blocks, b.blocks[key])
-		}
-		b.blocks[key].Subjects = append(b.blocks[key].Subjects, subject)
-	}
-}
-
-// cover notes what was compared.
-func (b *builder) cover(subjects, resources []string, classes []*class) {
-	note := func(set map[string]bool, names []string) {
-		for _, name := range names {
-			if !survey.IsStandIn(name) || name == survey.AnyResource {
-				set[name] = true
-			}
-		}
-	}
-	note(b.subjects, subjects)
-	note(b.resources, resources)
-	for _, class := range classes {
-		for _, action := range class.actions {
-			b.actions[action.Name] = true
-		}
-	}
-}
-
-func (b *builder) addGaps(side int, gaps []string) {
-	for _, gap := range gaps {
-		sides := b.gaps[gap]
-		sides[side] = true
-		b.gaps[gap] = sides
-	}
-}
-
-func (b *builder) finish(policy *policyChanges, owners map[string]string, callers int) *report {
+func (c *comparison) report(ctx context.Context) *report {
+	b, subjects := c.found, map[string]bool{}
+	b.cover(subjects, c.subjects)
 	r := &report{
-		Version: 1, Causes: []*group{}, Rules: []part{}, Others: []part{},
-		Compared: extent{len(b.subjects), len(b.resources), len(b.actions)}, Complete: len(b.gaps) == 0,
+		Version: 1, Causes: []*group{}, Rules: []part{}, Others: []part{}, IDs: append([]policygraph.MovedID{}, c.policy.moved...),
+		Compared: extent{len(subjects), len(b.resources), len(b.actions)},
 	}
-	show := func(value string) string { return cmp.Or(owners[value], policy.names[value], value) }
-	named := map[*policygraph.Change]bool{}
+	name := func(value string) string { return cmp.Or(c.owners[value], c.policy.names[value]) }
+	show := func(value string) string { return cmp.Or(name(value), value) }
+	named, changed := map[*policygraph.Change]bool{}, map[string]bool{}
+	spreads := &spreader{allCallers: len(c.callers), done: map[string][]spread{}}
 	for _, text := range slices.Sorted(maps.Keys(b.groups)) {
 		g := b.groups[text]
-		g.Blocks = merge(g.Blocks, callers)
-		r.Causes = append(r.Causes, g)
+		r.Causes, g.Blocks = append(r.Causes, g), c.blocks(g.rows, spreads)
 		for _, change := range g.parts {
 			g.Parts, named[change] = append(g.Parts, newPart(change, show)), true
 		}
 		for _, block := range g.Blocks {
-			if size := len(block.Subjects) * len(block.Actions) * len(block.Resources); block.Effect == gain {
-				r.Gained += size
-			} else if block.Effect == loss {
-				r.Lost += size
-			}
+			r.count(block, b.actions)
+			b.cover(changed, block.Subjects)
 		}
 	}
-	for _, change := range policy.all {
+	// Where callers bring further SIDs, a listed subject's own changes are not all.
+	whole := !slices.ContainsFunc(slices.Concat(slices.Collect(maps.Values(c.unlisted[before])), slices.Collect(maps.Values(c.unlisted[after]))),
+		func(why string) bool { return why != "" })
+	r.Anyone = c.claims(ctx, spreads, name, func(member string) bool { return whole && changed[c.owners[member]] })
+	for _, claim := range r.Anyone {
+		r.noteRoles(claim.Actions)
+	}
+	r.Roles = distinct(r.Roles)
+	for _, change := range c.policy.all {
 		if change.Item().Kind == sdk.KindRule {
 			r.Rules = append(r.Rules, newPart(change, show))
 		} else if !named[change] {
 			r.Others = append(r.Others, newPart(change, show))
 		}
 	}
-	for _, gap := range slices.Sorted(maps.Keys(b.gaps)) {
-		where := map[[2]bool]string{{true, false}: "old", {false, true}: "new", {true, true}: "both"}[b.gaps[gap]]
-		r.Gaps = append(r.Gaps, where+": "+gap)
-	}
-	r.Changed = len(r.Causes)+len(r.Rules) > 0
+	r.Gaps = c.gaps()
+	r.Changed, r.Complete = len(r.Causes)+len(r.Anyone)+len(r.Rules)+len(r.IDs) > 0, len(r.Gaps) == 0
 	return r
 }
 
-// merge regroups the blocks that differ only in callers and resources, so that a
-// change which several callers meet is listed and counted once.
-func merge(blocks []*block, allCallers int) (merged []*block) {
-	var kinds []*block
-	first, callers := map[string]*block{}, map[*block]map[string][]string{}
-	for _, b := range blocks {
-		key := fmt.Sprintf("%q", [][]string{{b.Before, b.After}, b.Subjects, b.Actions})
-		if first[key] == nil {
-			first[key], callers[b], kinds = b, map[string][]string{}, append(kinds, b)
+func (c *comparison) blocks(rows []*row, spreads *spreader) (blocks []*block) {
+	rows, classes := merge(rows)
+	for _, row := range rows {
+		b := block{Effect: effectOf(row.standings), Before: row.standings[before].String(), After: row.standings[after].String(), Actions: *row.actions}
+		for _, subject := range row.subjects {
+			b.Subjects = append(b.Subjects, c.subjects[subject])
 		}
-		byResource := callers[first[key]]
-		for _, resource := range b.Resources {
-			byResource[resource] = append(byResource[resource], b.Callers...)
+		for _, b.spread = range spreads.of(classes[row]) {
+			blocks = append(blocks, new(b))
 		}
 	}
-	for _, kind := range kinds {
-		byCallers := map[string]*block{}
-		for _, resource := range slices.Sorted(maps.Keys(callers[kind])) {
-			who := callers[kind][resource]
-			key := fmt.Sprintf("%q", who)
-			if byCallers[key] == nil {
-				b := *kind
-				if b.Resources, b.Callers = nil, who; len(who) == allCallers {
-					b.Callers = nil
-				}
-				byCallers[key], merged = &b, append(merged, &b)
-			}
-			byCallers[key].Resources = append(byCallers[key].Resources, resource)
+	return blocks
+}
+
+// count leaves roles out of the totals, unless a handler lists them as actions.
+func (r *report) count(b *block, listed map[string]bool) {
+	if r.noteRoles(b.Actions); proof.IsRole(b.Actions[0]) && !listed[b.Actions[0]] {
+		return
+	}
+	if size := len(b.Subjects) * len(b.Actions) * len(b.Resources); b.Effect == gain {
+		r.Gained += size
+	} else if b.Effect == loss {
+		r.Lost += size
+	}
+}
+
+func (r *report) noteRoles(actions []string) {
+	for _, action := range actions {
+		if name, isRole := strings.CutPrefix(action, proof.RolePrefix); isRole {
+			r.Roles = append(r.Roles, name)
 		}
 	}
-	return merged
+}
+
+func (c *comparison) gaps() (gaps []string) {
+	old, next := c.sides[before].Gaps(), c.sides[after].Gaps()
+	for _, gap := range distinct(old, next) {
+		where := map[[2]bool]string{{true, false}: "old", {false, true}: "new", {true, true}: "both"}
+		gaps = append(gaps, where[[2]bool{slices.Contains(old, gap), slices.Contains(next, gap)}]+": "+gap)
+	}
+	switch b := c.found; {
+	case b.unprovedMore > 0:
+		return append(gaps, fmt.Sprintf("both: %s; and so in %s", b.unproved, cli.Count(b.unprovedMore, "more place")))
+	case b.unproved != "":
+		return append(gaps, "both: "+b.unproved)
+	default:
+		return gaps
+	}
 }
 
 func newPart(c *policygraph.Change, show func(string) string) part {

@@ -18,21 +18,27 @@ import (
 // otherHost is the made-up label that stands for the hosts under a "*.".
 const otherHost = "any-other-host"
 
-// routeHosts returns a resource on each host that a route holds a caller to.
-func routeHosts(s *survey.Survey) (names []string) {
-	for _, route := range s.Gen.Config().Routes {
+// routeHosts returns a resource on each host that a route holds the caller to, and with
+// beneath also one on a host under each.
+func routeHosts(s *survey.Survey, beneath bool) (names []string) {
+	for _, route := range s.Routes() {
 		for _, name := range route.Hosts {
-			if host, err := resource.Host(strings.Replace(name, "*", otherHost, 1)); err == nil {
-				names = append(names, resource.URL(host, nil))
+			hosts := []string{strings.Replace(name, "*", otherHost, 1)}
+			if beneath && hosts[0] == name {
+				hosts = append(hosts, otherHost+"."+name)
+			}
+			for _, name := range hosts {
+				if host, err := resource.Host(name); err == nil {
+					names = append(names, resource.URL(host, nil))
+				}
 			}
 		}
 	}
 	return names
 }
 
-// changedAliases returns the known resources as they are called under each alias
-// that only one side has.
-func (c *comparison) changedAliases(ctx context.Context, known []string) (names []string) {
+// changedAliases returns the aliases that only one side has, each with its host.
+func (c *comparison) changedAliases(ctx context.Context) [][2]string {
 	var aliases [2][][2]string
 	for side, s := range c.sides {
 		for _, h := range s.Gen.Handlers() {
@@ -46,9 +52,16 @@ func (c *comparison) changedAliases(ctx context.Context, known []string) (names 
 			s.NoteGap(listing.Partial)
 		}
 	}
-	for _, alias := range slices.Concat(aliases[:]...) {
+	return slices.DeleteFunc(slices.Concat(aliases[:]...), func(alias [2]string) bool {
+		return slices.Contains(aliases[before], alias) && slices.Contains(aliases[after], alias)
+	})
+}
+
+// underAliases returns the known resources as they are called under some aliases.
+func underAliases(aliases [][2]string, known []string) (names []string) {
+	for _, alias := range aliases {
 		name, err := resource.Host(alias[0])
-		if err != nil || slices.Contains(aliases[before], alias) && slices.Contains(aliases[after], alias) {
+		if err != nil {
 			continue
 		}
 		as, _ := resource.Host(alias[1])
@@ -64,9 +77,9 @@ func (c *comparison) changedAliases(ctx context.Context, known []string) (names 
 
 // guarded returns what the guards know on a topic. One that cannot say leaves a
 // gap, unless the same chain has it unchanged on the other side.
-func (c *comparison) guarded(ctx context.Context, topic sdk.Topic) (names []string) {
+func (c *comparison) guarded(ctx context.Context, chains [2][]string, topic sdk.Topic) (names []string) {
 	for side, s := range c.sides {
-		for _, chain := range s.Chains() {
+		for _, chain := range chains[side] {
 			for _, guard := range s.Gen.Config().Chains[chain].Guard {
 				listing := s.Gen.ListHandler(ctx, guard, sdk.ListQuery{Topic: topic})
 				for _, item := range listing.Items {
@@ -93,25 +106,6 @@ func (p *policyChanges) noteMembers(change *policygraph.Change) {
 		if fact.Name == sdk.FactMembers || fact.Name == sdk.FactNonMembers {
 			isSID := func(value string) bool { _, err := sid.Parse(value); return err == nil }
 			p.members = append(p.members, slices.DeleteFunc(slices.Concat(fact.Added, fact.Removed), isSID)...)
-		}
-	}
-}
-
-// noteOtherNames finds the ways of asking, other than by an operation's name, that
-// a change to the old policy may have given another meaning.
-func (p *policyChanges) noteOtherNames(old *policygraph.Graph, change *policygraph.Change) {
-	for _, fact := range change.Facts {
-		if fact.Name == sdk.FactID && change.Old.Kind == sdk.KindOperation {
-			p.ids = slices.Concat(p.ids, fact.Added, fact.Removed)
-		}
-	}
-	if change.Old == nil || change.New != nil && len(change.Linked)+len(change.Unlinked) == 0 {
-		return
-	}
-	seen := map[*sdk.Item]bool{}
-	for queue := []*sdk.Item{change.Old}; len(queue) > 0; queue = queue[1:] {
-		if task := queue[0]; task.Kind == sdk.KindTask && !seen[task] {
-			seen[task], p.tasks, queue = true, append(p.tasks, task.Name), append(queue, old.UsedBy(task)...)
 		}
 	}
 }

@@ -85,7 +85,7 @@ func (r *runner) runOne(ctx context.Context, out *result) {
 	for _, resource := range t.resources {
 		var others []string
 		if t.only {
-			others = slices.DeleteFunc(s.ActionNames(ctx, s.Locate(ctx, resource)), func(name string) bool { return listed[fold(name)] })
+			others = slices.DeleteFunc(s.ActionNames(ctx, s.Sites(ctx, resource)...), func(name string) bool { return listed[fold(name)] })
 		}
 		for _, subject := range t.subjects {
 			for _, action := range t.actions {

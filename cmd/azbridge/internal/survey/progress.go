@@ -54,7 +54,8 @@ func showProgress(w io.Writer, doing string, every time.Duration, end string) *P
 	return p
 }
 
-func (p *Progress) expect(steps int) {
+// Expect adds to the work that is to be done.
+func (p *Progress) Expect(steps int) {
 	if p != nil {
 		p.total.Add(int64(steps))
 	}

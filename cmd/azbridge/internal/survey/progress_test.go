@@ -12,7 +12,7 @@ func TestLongWorkShowsProgress(t *testing.T) {
 	p := showProgress(w, "comparing", time.Millisecond, "\n")
 	defer p.Stop()
 	defer r.Close()
-	p.expect(4)
+	p.Expect(4)
 	p.Step()
 	lines := bufio.NewScanner(r)
 	for range 3 { // two lines may have been made before the step

@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -35,10 +36,19 @@ type Survey struct {
 	Gen *host.Generation
 	// Base has the caller, time, parameters and chain of every question.
 	Base host.Question
+	*shared
+}
 
+// shared is what does not depend on the caller.
+type shared struct {
 	manifests map[string]sdk.Manifest
-	mu        sync.Mutex
-	gaps      map[string]bool
+	enrichers map[string]Enrichers // by chain
+
+	listing   sync.Mutex
+	resources map[string]resources // by chain
+
+	mu   sync.Mutex
+	gaps map[string]bool
 	// failures has, for each handler, the first in order of the questions that it
 	// could not answer, and their number.
 	failures map[string]failure
@@ -51,11 +61,42 @@ type failure struct {
 
 // New returns a survey. base.Time must be set, so that all answers share it.
 func New(gen *host.Generation, base host.Question) *Survey {
-	s := &Survey{Gen: gen, Base: base, manifests: map[string]sdk.Manifest{}, gaps: map[string]bool{}, failures: map[string]failure{}}
+	s := &Survey{Gen: gen, Base: base, shared: &shared{
+		manifests: map[string]sdk.Manifest{}, enrichers: map[string]Enrichers{}, resources: map[string]resources{},
+		gaps: map[string]bool{}, failures: map[string]failure{},
+	}}
 	for _, handler := range gen.Handlers() {
 		s.manifests[handler.Name] = handler.Manifest
 	}
+	for name, chain := range gen.Config().Chains {
+		s.enrichers[name] = s.divide(chain)
+	}
 	return s
+}
+
+// As returns a survey that asks as another caller, and adds to the same gaps.
+func (s *Survey) As(caller string) *Survey {
+	other := *s
+	other.Base.Caller.Name = caller
+	return &other
+}
+
+// At returns a survey whose subjects all take the routes of one position, and which adds
+// to the same gaps.
+func (s *Survey) At(position config.Share) *Survey {
+	other := *s
+	other.Base.Position = &position
+	return &other
+}
+
+// Routes returns those that take the caller.
+func (s *Survey) Routes() (routes []config.Route) {
+	for _, route := range s.Gen.Config().Routes {
+		if route.Callers == nil || slices.Contains(route.Callers, s.Base.Caller.Name) {
+			routes = append(routes, route)
+		}
+	}
+	return routes
 }
 
 // Chains returns the chains that questions can reach.
@@ -68,10 +109,8 @@ func (s *Survey) Chains() []string {
 		return cfg.PrimaryChains()
 	}
 	chains := map[string]bool{}
-	for _, route := range cfg.Routes {
-		if route.Callers == nil || slices.Contains(route.Callers, s.Base.Caller.Name) {
-			chains[route.Chain] = true
-		}
+	for _, route := range s.Routes() {
+		chains[route.Chain] = true
 	}
 	return slices.Sorted(maps.Keys(chains))
 }
@@ -172,7 +211,7 @@ func Actions(names []string) []sdk.Action {
 func Each(ctx context.Context, n int, progress *Progress, do func(i int)) error {
 	var next atomic.Int64
 	var workers errgroup.Group
-	progress.expect(n)
+	progress.Expect(n)
 	for range runtime.GOMAXPROCS(0) {
 		workers.Go(func() error {
 			for i := int(next.Add(1)) - 1; i < n && ctx.Err() == nil; i = int(next.Add(1)) - 1 {

@@ -3,6 +3,7 @@ package azeval
 import (
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
 )
@@ -14,6 +15,8 @@ type compiler struct {
 	operations map[*azstore.Operation]int32
 	doneTasks  map[*azstore.Task]int32
 	doneGroups map[*azstore.Group]int32
+	// repeats counts the parts by owner, kind and name. It is nil for a store with no findings.
+	repeats map[part]int32
 }
 
 // Compile turns a store into a policy. It accepts a damaged store: a broken link
@@ -27,6 +30,9 @@ func Compile(store *azstore.Store) *Policy {
 		operations: map[*azstore.Operation]int32{},
 		doneTasks:  map[*azstore.Task]int32{},
 		doneGroups: map[*azstore.Group]int32{},
+	}
+	if len(store.Findings) > 0 {
+		c.repeats = map[part]int32{}
 	}
 	sets, tasks := 0, 0
 	for from := range store.Containers() {
@@ -47,6 +53,7 @@ func Compile(store *azstore.Store) *Policy {
 	}
 	c.sids = newTable(c.listings)
 	c.markExclusions()
+	c.byID = sync.OnceValue(c.indexByID)
 	return c.Policy
 }
 
@@ -85,7 +92,13 @@ func (c *compiler) markExclusions() {
 }
 
 func (c *compiler) part(o *azstore.Object) part {
-	return part{kind: o.Kind, name: o.Name, label: o.String(), description: o.Description, owner: c.owners[o.Owner], line: o.Line}
+	key := part{kind: o.Kind, name: o.Name, owner: c.owners[o.Owner]}
+	to := key
+	to.label, to.description, to.line, to.repeat = o.String(), o.Description, o.Line, c.repeats[key]
+	if c.repeats != nil {
+		c.repeats[key]++
+	}
+	return to
 }
 
 func (c *compiler) container(from *azstore.Container) {
@@ -195,7 +208,7 @@ func (c *compiler) group(from *azstore.Group) int32 {
 
 // basic adds a set whose lists decide who is in it.
 func (c *compiler) basic(to set, members, nonMembers azstore.Members) int32 {
-	to.includes, to.excludes = c.subsets(to.label, members), c.subsets(to.label, nonMembers)
+	to.includes, to.excludes = c.subsets(&to, members), c.subsets(&to, nonMembers)
 	index := int32(len(c.sets))
 	to.settled, to.home = true, to.owner
 	to.excluding, to.hasNonMembers = len(to.excludes) > 0, len(nonMembers.SIDs) > 0
@@ -225,12 +238,12 @@ func (c *compiler) list(members []azstore.Member, where listing) {
 
 // subsets compiles the groups in a list. An entry that cannot be read could
 // mean anybody, so it becomes a set of which that is unknown.
-func (c *compiler) subsets(holder string, list azstore.Members) []int32 {
+func (c *compiler) subsets(holder *set, list azstore.Members) []int32 {
 	var subs []int32
 	unreadable := func(line int, what, doubt string) {
-		label := fmt.Sprintf("%s in %s", what, holder)
+		label := fmt.Sprintf("%s in %s", what, holder.label)
 		condition := c.condition(Condition{Doubt: doubt, Label: label}, line, unanswerable)
-		subs = append(subs, c.conditional(set{part: part{name: what, label: label, line: line}, condition: condition}))
+		subs = append(subs, c.conditional(set{part: part{name: what, label: label, line: line}, condition: condition, holder: holder.id()}))
 	}
 	for _, link := range list.Groups {
 		if link.To == nil {

@@ -3,7 +3,6 @@ package azeval
 import (
 	"cmp"
 	"fmt"
-	"iter"
 	"slices"
 
 	"github.com/azbridge/azbridge/sdk"
@@ -127,7 +126,7 @@ func (c *evaluation) decide(q *question, detail Detail) sdk.Verdict {
 		verdict.Trace = c.trace(q)
 	}
 	verdict.Message = c.message()
-	verdict.RestsOn = c.forget()
+	verdict.RestsOn = c.forget(verdict.Effect)
 	return verdict
 }
 
@@ -141,7 +140,7 @@ func (c *evaluation) decideMembership(at Target, index int32, detail Detail) sdk
 	if detail >= WithTrace {
 		verdict.Trace = c.traceMembership(at, index)
 	}
-	verdict.RestsOn = c.forget()
+	verdict.RestsOn = c.forget(verdict.Effect)
 	return verdict
 }
 
@@ -191,27 +190,4 @@ func (c *Check) possibleRoles() []int32 {
 	roles := slices.Concat(c.evaluation().roles, c.policy.openRoles)
 	slices.Sort(roles)
 	return slices.Compact(roles)
-}
-
-// Offer is an operation that a role includes, in the role's application and scope.
-type Offer struct{ Application, Scope, Operation string }
-
-// Offers yields those of each role that may hold the subject, in no order and with
-// repeats. The subject is refused whatever is not among them. The cost depends on
-// those roles, not on the size of the store.
-func (c *Check) Offers() iter.Seq[Offer] {
-	return func(yield func(Offer) bool) {
-		for _, index := range c.possibleRoles() {
-			role := &c.policy.sets[index]
-			app, scope := role.home.application(), ""
-			if role.home != app {
-				scope = role.home.name
-			}
-			for op := range role.reach.all() {
-				if !yield(Offer{app.name, scope, app.operations[op].name}) {
-					return
-				}
-			}
-		}
-	}
 }

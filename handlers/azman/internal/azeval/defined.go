@@ -140,7 +140,7 @@ func (p *Policy) briefTask(t *task) sdk.Item {
 // one by one would let a short list pass.
 func (p *Policy) withGrants(item sdk.Item, owner *container, g *grants) sdk.Item {
 	if g.incomplete {
-		item.Facts[sdk.FactError] = []string{"it has a broken link, so not all that it includes is known"}
+		item.Facts[sdk.FactError] = []string{brokenLink}
 		return item
 	}
 	for _, op := range g.operations {

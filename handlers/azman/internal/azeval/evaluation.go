@@ -17,7 +17,9 @@ type evaluation struct {
 	name   string
 	// skipsQueries is [Claims.SkipQueries].
 	skipsQueries bool
-	denyOnly     *denyOnly // nil if the subject has no such SID in the store
+	// supposing has the oracle settle even what can never be evaluated.
+	supposing bool
+	denyOnly  *denyOnly // nil if the subject has no such SID in the store
 
 	subject uint64 // stamps what is known of this subject
 	round   uint64 // stamps what follows from the conditions known now
@@ -70,7 +72,7 @@ func (p *Policy) newEvaluation(name string, oracle Oracle) *evaluation {
 		c = &evaluation{policy: p, marks: make([]mark, len(p.sets)), walks: make([]walked, len(p.tasks)), answers: make([]answered, len(p.conditions))}
 	}
 	// A question may have been cut short by a panic in the oracle.
-	c.forget()
+	c.forget(sdk.Deny)
 	c.oracle, c.name, c.roles, c.skipsQueries, c.denyOnly = oracle, name, c.roles[:0], false, nil
 	c.subject++
 	c.round++
@@ -78,7 +80,7 @@ func (p *Policy) newEvaluation(name string, oracle Oracle) *evaluation {
 }
 
 func (c *evaluation) release() {
-	c.oracle, c.name = nil, ""
+	c.oracle, c.name, c.supposing = nil, "", false
 	c.policy.evaluations.Put(c)
 }
 
@@ -130,6 +132,8 @@ func (c *evaluation) ask(condition int32) {
 	if a.subject != c.subject {
 		a.subject = c.subject
 		switch about := &c.policy.conditions[condition]; {
+		case c.supposing:
+			a.Answer = c.oracle.Ask(int(condition))
 		case about.Doubt != "":
 			a.Answer = Answer{Err: errors.New(about.Doubt)}
 		case c.skipsQueries && about.Filter != "" && !about.excludes:
@@ -169,14 +173,21 @@ func (c *evaluation) message() string {
 }
 
 // forget ends a question, and returns what its answer rests on.
-func (c *evaluation) forget() (basis sdk.Basis) {
+func (c *evaluation) forget(effect sdk.Effect) (basis sdk.Basis) {
+	var failed sdk.Basis
 	for _, condition := range c.consulted {
 		a := &c.answers[condition]
 		if a.subject == c.subject {
-			basis |= a.RestsOn
+			if basis |= a.RestsOn; a.Err != nil {
+				failed |= a.RestsOn
+			}
 		}
 		a.consulted = false
 		c.round++
+	}
+	// A failure that is marked as resting on a query is taken for the directory's.
+	if effect == sdk.Failed && failed&sdk.OnQuery == 0 {
+		basis &^= sdk.OnQuery
 	}
 	c.consulted, c.eitherWay = c.consulted[:0], no
 	return basis

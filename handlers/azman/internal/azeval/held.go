@@ -108,7 +108,7 @@ func (c *Check) HeldScopes(at Target) List {
 			if !result.known() {
 				verdict.Reason = work.membershipReason(at, roles[home][0], result)
 			}
-			verdict.RestsOn = work.forget()
+			verdict.RestsOn = work.forget(verdict.Effect)
 			return verdict
 		})
 		if !held {

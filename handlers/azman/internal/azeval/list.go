@@ -8,7 +8,10 @@ import (
 	"github.com/azbridge/azbridge/sdk"
 )
 
-const roleDefinition = "role definition"
+const (
+	roleDefinition = "role definition"
+	brokenLink     = "it has a broken link, so not all that it includes is known"
+)
 
 // Applications returns the names of the applications, in the store's order.
 func (p *Policy) Applications() []string {
@@ -59,6 +62,9 @@ func (p *Policy) Items() []sdk.Item {
 		if t.roleDefinition {
 			item.Facts[sdk.FactType] = []string{roleDefinition}
 		}
+		if t.incomplete {
+			setFact(item, sdk.FactError, brokenLink)
+		}
 		items = p.appendWithCondition(items, item, &t.part, t.rule)
 	}
 	members := map[listing][]string{}
@@ -67,10 +73,10 @@ func (p *Policy) Items() []sdk.Item {
 	}
 	for i := range p.sets {
 		s := &p.sets[i]
-		if s.kind == "" {
-			continue
-		}
 		item := p.item(&s.part)
+		if s.kind == "" {
+			item.Kind, item.ID = sdk.KindGroup, s.id()
+		}
 		item.Links = append(p.grantLinks(s.owner, &s.grants), p.setIDs(s.includes)...)
 		setFact(item, sdk.FactType, string(s.groupType))
 		setFact(item, sdk.FactMembers, slices.Compact(slices.Sorted(slices.Values(members[listing(i)])))...)
@@ -99,8 +105,8 @@ func (p *Policy) appendWithCondition(items []sdk.Item, item sdk.Item, owner *par
 		return append(items, item)
 	}
 	condition := &p.conditions[index]
-	setFact(item, "query", condition.Filter)
-	setFact(item, "fault", condition.Doubt)
+	setFact(item, sdk.FactQuery, condition.Filter)
+	setFact(item, sdk.FactFault, condition.Doubt)
 	if condition.Rule == nil {
 		return append(items, item)
 	}
@@ -129,9 +135,7 @@ func (p *Policy) grantLinks(owner *container, g *grants) []string {
 func (p *Policy) setIDs(sets []int32) []string {
 	var ids []string
 	for _, index := range sets {
-		if id := p.sets[index].id(); id != "" {
-			ids = append(ids, id)
-		}
+		ids = append(ids, p.sets[index].id())
 	}
 	return ids
 }

@@ -30,6 +30,8 @@ type Policy struct {
 	unmonotone bool
 
 	evaluations sync.Pool
+	// byID is built when a tool first needs it.
+	byID func() byID
 }
 
 // none stands for a missing index.
@@ -43,6 +45,8 @@ type part struct {
 	description string
 	owner       *container // nil at store level
 	line        int
+	// repeat counts the earlier parts that would have the same ID, which only damage allows.
+	repeat int32
 }
 
 // container is an application or a scope.
@@ -108,6 +112,7 @@ type set struct {
 	includes  []int32
 	excludes  []int32
 	groupType azstore.GroupType
+	holder    string // the ID of the set whose list has this stand-in
 	part
 }
 
@@ -152,7 +157,19 @@ func (p *part) id() string {
 	if p.kind == "" {
 		return ""
 	}
-	return azstore.ChildID(p.parentID(), p.kind, p.name)
+	id := azstore.ChildID(p.parentID(), p.kind, p.name)
+	if p.repeat > 0 {
+		id += "%" + strconv.Itoa(int(p.repeat)) + "." // no escaped name ends so
+	}
+	return id
+}
+
+// id also has one for the stand-in for an entry that cannot be read.
+func (s *set) id() string {
+	if s.kind == "" {
+		return azstore.ChildID(s.holder, "unreadable", s.name)
+	}
+	return s.part.id()
 }
 
 func (p *part) parentID() string {

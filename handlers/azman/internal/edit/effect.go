@@ -2,6 +2,7 @@ package edit
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -14,9 +15,13 @@ import (
 	"github.com/azbridge/azbridge/handlers/azman/internal/azeval/live"
 	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
 	"github.com/azbridge/azbridge/internal/tool/cli"
+	"github.com/azbridge/azbridge/internal/tool/proof"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sid"
 )
+
+// few is how many members of a list a heading names.
+const few = 10
 
 // undecided leaves every script and query open, so that an answer which depends
 // on one comes out as Failed. Here that means "conditional".
@@ -26,222 +31,169 @@ var errUndecided = errors.New("it depends on the request")
 
 func (undecided) Ask(int) azeval.Answer { return azeval.Answer{Err: errUndecided} }
 
-// recorder is undecided, and notes which conditions were asked about.
-type recorder struct {
-	policy *azeval.Policy
-	asked  map[[4]string]bool
+// person is a subject of the map, or one that stands for a case.
+type person struct {
+	heading string
+	sids    []string
+	// asks has the actions whose answers may change, by the index of their difference.
+	asks map[int][]string
 }
 
-func (r recorder) Ask(index int) azeval.Answer {
-	c := &r.policy.Conditions()[index]
-	key := [4]string{c.Label, c.Filter}
-	if c.Rule != nil {
-		key[2], key[3] = c.Rule.Language, c.Rule.Text
+func (p *person) ask(difference int, actions []string) {
+	if p.asks == nil {
+		p.asks = map[int][]string{}
 	}
-	r.asked[key] = true
-	return undecided{}.Ask(index)
+	p.asks[difference] = append(p.asks[difference], actions...)
 }
 
-// sameConditions reports whether an answer hangs on the same scripts and queries in
-// both policies. Each takes a check of its own, since a check asks only once.
-func sameConditions(policies [2]*azeval.Policy, at [2]azeval.Target, subject azeval.Subject, operation string) bool {
-	var oracles [2]recorder
-	for i, policy := range policies {
-		oracles[i] = recorder{policy, map[[4]string]bool{}}
-		check, err := policy.Begin(subject, oracles[i])
-		if err != nil {
-			return false
-		}
-		check.DecideOperation(at[i], operation, azeval.EffectOnly)
-		check.End()
-	}
-	return maps.Equal(oracles[0].asked, oracles[1].asked)
-}
-
-// area is an application with the operations to ask about in each of its scopes.
-// The scope "" is the application itself.
-type area struct {
-	application string
-	operations  map[string]map[string]bool
-}
-
-// showEffect asks both stores every question that either might permit, and prints
-// the answers that differ.
+// showEffect prints who gains and loses what: the subjects of the map by name, and
+// everyone else by SIDs.
 func (e *edit) showEffect(out io.Writer, before, after *azstore.Store) error {
-	w := bufio.NewWriter(out)
 	policies := [2]*azeval.Policy{azeval.Compile(before), azeval.Compile(after)}
-	changedScopes, affected := scopesOfOne(before, after), 0
-	for _, subject := range e.everybody(before, after) {
-		var checks [2]*azeval.Check
-		for i, policy := range policies {
-			var err error
-			if checks[i], err = policy.Begin(subject, undecided{}); err != nil {
-				return err
-			}
-		}
-		var lines []string
-		for _, a := range areasOf(checks, changedScopes) {
-			lines = append(lines, a.changes(policies, checks, subject)...)
-		}
-		checks[0].End()
-		checks[1].End()
+	differences, unproved := prove(policies, levelsOf(before, after), proof.DefaultLimits)
+	w, affected := bufio.NewWriter(out), 0
+	show := func(p *person) (shown bool) {
+		lines := p.changes(policies, differences)
 		if len(lines) > 0 {
 			affected++
-			fmt.Fprintf(w, "\n%s\n  %s\n", cli.Plain(subject.Name), strings.Join(lines, "\n  "))
+			fmt.Fprintf(w, "\n%s\n  %s\n", cli.Plain(p.heading), strings.Join(lines, "\n  "))
 		}
+		return len(lines) > 0
 	}
-	if affected == 0 {
-		fmt.Fprintln(w, "\nNobody gains or loses an operation.")
+	names, told := map[string]string{}, map[string]bool{}
+	for _, p := range e.mapped(differences) {
+		names[p.sids[0]], told[p.sids[0]] = p.heading, show(p) || told[p.sids[0]]
+	}
+	for _, p := range unmapped(differences, names, told) {
+		show(p)
+	}
+	if affected == 0 && unproved == nil {
+		fmt.Fprintln(w, "\nNobody gains or loses an operation or a role.")
 	} else {
 		fmt.Fprintln(w)
 	}
 	fmt.Fprintf(w, "%s is unchanged (--dry-run).\n", cli.Plain(e.path))
-	return w.Flush()
+	if unproved != nil {
+		unproved = fmt.Errorf("others may gain or lose too: %w", unproved)
+	}
+	return errors.Join(w.Flush(), unproved)
 }
 
-// changes describes what one subject gains and loses. A scope is mentioned only
-// where it departs from its application.
-func (a area) changes(policies [2]*azeval.Policy, checks [2]*azeval.Check, subject azeval.Subject) []string {
-	var lines []string
-	inApplication := map[string]string{}
-	for _, scope := range slices.Sorted(maps.Keys(a.operations)) {
-		var at [2]azeval.Target
-		var exists [2]bool
-		for i, policy := range policies {
-			target, refusal := policy.Target(a.application, scope)
-			at[i], exists[i] = target, refusal == nil
+// mapped returns the subjects of the map that have SIDs.
+func (e *edit) mapped(differences []difference) (people []*person) {
+	if e.subjects == nil {
+		return nil
+	}
+	var held [][]string
+	page, _ := e.subjects.Page("", e.subjects.Len())
+	for _, subject := range page {
+		if sids := subject.RequestAttributes()[sdk.AttrSIDs]; len(sids) > 0 {
+			people, held = append(people, &person{heading: subject.Name, sids: sids}), append(held, sids)
 		}
-		byVerb := map[string][]string{}
-		for _, operation := range slices.Sorted(maps.Keys(a.operations[scope])) {
-			effects, change := [2]sdk.Effect{sdk.Deny, sdk.Deny}, ""
-			for i := range effects {
-				if exists[i] {
-					effects[i] = checks[i].DecideOperation(at[i], operation, azeval.EffectOnly).Effect
+	}
+	holders := proof.NewHolders(held)
+	for i, d := range differences {
+		for _, f := range d.findings {
+			for _, holder := range holders.Of(f.Case) {
+				people[holder].ask(i, f.Actions)
+			}
+		}
+	}
+	return people
+}
+
+// unmapped returns a person for each SID that is enough for a change, and one for each case
+// that takes several. It leaves out the subjects whose changes were told by name.
+func unmapped(differences []difference, names map[string]string, told map[string]bool) []*person {
+	people, name := map[string]*person{}, func(member string) string { return names[member] }
+	for i, d := range differences {
+		add := func(heading string, f *finding, sids ...string) {
+			if f.apart {
+				sids = slices.Insert(sids, 0, sid.Pending)
+			}
+			if people[heading] == nil {
+				people[heading] = &person{heading: heading, sids: sids}
+			}
+			people[heading].ask(i, f.Actions)
+		}
+		for _, f := range d.findings {
+			switch c := f.Without(func(member string) bool { return told[member] }); {
+			case c == nil:
+			case len(c.All) == 1:
+				for _, member := range c.All[0] {
+					add(describeSID(member, names[member])+c.Except(name, few), &f, member)
+				}
+			default:
+				add(c.Who(name, few), &f, c.Members()...)
+			}
+		}
+	}
+	return slices.SortedFunc(maps.Values(people), func(a, b *person) int { return strings.Compare(a.heading, b.heading) })
+}
+
+func describeSID(member, name string) string {
+	switch member {
+	case sid.Everyone:
+		name = "every Windows account"
+	case sid.AuthenticatedUsers:
+		name = "every Windows account but Guest"
+	}
+	if name = cmp.Or(name, sid.Name(member)); name != "" {
+		return member + " (" + name + ")"
+	}
+	return member
+}
+
+// changes asks both stores, and describes what the person gains and loses. A scope is
+// mentioned only where it departs from its application.
+func (p *person) changes(policies [2]*azeval.Policy, differences []difference) (lines []string) {
+	var checks [2]*azeval.Check
+	for side, policy := range policies {
+		// The SIDs were read from a map or a store, and so are well formed.
+		checks[side], _ = policy.Begin(live.Subject(&sdk.Request{Attributes: sdk.Attributes{sdk.AttrSIDs: p.sids}}, false), undecided{})
+		defer checks[side].End()
+	}
+	inApplication := map[[2]string]string{}
+	for _, i := range slices.Sorted(maps.Keys(p.asks)) {
+		d, byVerb := &differences[i], map[string][]string{}
+		slices.Sort(p.asks[i])
+		for _, action := range slices.Compact(p.asks[i]) {
+			change, key := verb(action, [2]sdk.Effect{d.decide(0, checks[0], action), d.decide(1, checks[1], action)}), [2]string{d.application, action}
+			if d.scope == "" {
+				inApplication[key] = change
+			} else if change == inApplication[key] && !proof.IsRole(action) {
+				continue
+			}
+			if _, name, _ := strings.Cut(action, ":"); change != "" {
+				byVerb[change] = append(byVerb[change], strconv.Quote(name))
+			}
+		}
+		for _, roles := range []bool{false, true} {
+			for _, verb := range slices.Sorted(maps.Keys(byVerb)) {
+				if strings.Contains(verb, "role") == roles {
+					lines = append(lines, fmt.Sprintf(verb, strings.Join(byVerb[verb], ", ")+" in "+d.String()))
 				}
 			}
-			if effects[0] != effects[1] || effects[0] == sdk.Failed && !sameConditions(policies, at, subject, operation) {
-				change = verb(effects)
-			}
-			if change != "" && change != inApplication[operation] {
-				byVerb[change] = append(byVerb[change], strconv.Quote(operation))
-			}
-			if scope == "" {
-				inApplication[operation] = change
-			}
-		}
-		for _, verb := range slices.Sorted(maps.Keys(byVerb)) {
-			where := fmt.Sprintf("application %q", a.application)
-			if scope != "" {
-				where = fmt.Sprintf("scope %q of %s", scope, where)
-			}
-			lines = append(lines, fmt.Sprintf(verb, strings.Join(byVerb[verb], ", ")+" in "+where))
 		}
 	}
 	return lines
 }
 
-// verb returns the format of a line, for the effects before and after.
-func verb(effects [2]sdk.Effect) string {
-	switch effects {
-	case [2]sdk.Effect{sdk.Deny, sdk.Permit}:
-		return "gains %s"
-	case [2]sdk.Effect{sdk.Deny, sdk.Failed}:
-		return "gains %s, if a rule or query allows"
-	case [2]sdk.Effect{sdk.Failed, sdk.Permit}:
-		return "gains %s outright, where a rule or query decided"
-	case [2]sdk.Effect{sdk.Permit, sdk.Failed}:
-		return "loses %s, unless a rule or query allows"
-	case [2]sdk.Effect{sdk.Failed, sdk.Deny}:
-		return "loses %s, where a rule or query decided"
-	case [2]sdk.Effect{sdk.Failed, sdk.Failed}:
-		return "may gain or lose %s, as other rules or queries decide"
-	default:
-		return "loses %s"
+// verb returns the format of a line for the effects before and after, or "" for no change.
+func verb(action string, effects [2]sdk.Effect) string {
+	gains, loses, either := "gains", "loses", "may gain or lose"
+	if proof.IsRole(action) {
+		gains, loses, either = "joins role", "leaves role", "may join or leave role"
+	} else if strings.HasPrefix(action, proof.TaskPrefix) {
+		gains, loses, either = "gains task", "loses task", "may gain or lose task"
 	}
-}
-
-// scopesOfOne returns, by application, the scopes that only one of the stores has.
-func scopesOfOne(stores ...*azstore.Store) map[string][]string {
-	counts := map[[2]string]int{}
-	for i, store := range stores {
-		for _, app := range store.Applications {
-			for _, scope := range app.Scopes {
-				counts[[2]string{app.Name, scope.Name}] += 1 - 2*i
-			}
-		}
-	}
-	scopes := map[string][]string{}
-	for place, count := range counts {
-		if count != 0 {
-			scopes[place[0]] = append(scopes[place[0]], place[1])
-		}
-	}
-	return scopes
-}
-
-// areasOf returns where a subject's answers can differ: on what its roles include,
-// and in a scope that comes or goes also on what those of the application do.
-func areasOf(checks [2]*azeval.Check, changedScopes map[string][]string) []area {
-	areas := map[string]area{}
-	add := func(application, scope, operation string) {
-		if areas[application].operations == nil {
-			areas[application] = area{application, map[string]map[string]bool{}}
-		}
-		operations := areas[application].operations
-		if operations[scope] == nil {
-			operations[scope] = map[string]bool{}
-		}
-		operations[scope][operation] = true
-	}
-	for _, check := range checks {
-		for offer := range check.Offers() {
-			if add(offer.Application, offer.Scope, offer.Operation); offer.Scope == "" {
-				for _, scope := range changedScopes[offer.Application] {
-					add(offer.Application, scope, offer.Operation)
-				}
-			}
-		}
-	}
-	return slices.SortedFunc(maps.Values(areas), func(a, b area) int { return strings.Compare(a.application, b.application) })
-}
-
-// everybody returns the subjects of the map, each other SID that a store names,
-// and one subject that stands for all the rest.
-func (e *edit) everybody(stores ...*azstore.Store) []azeval.Subject {
-	unmapped := map[string]bool{}
-	for _, store := range stores {
-		for c := range store.Containers() {
-			for _, lists := range listsIn(c) {
-				for _, member := range slices.Concat(lists[azstore.MemberElement], lists[azstore.NonMemberElement]) {
-					if _, err := sid.Parse(member.value); err == nil {
-						unmapped[member.value] = true
-					}
-				}
-			}
-		}
-	}
-	var all []azeval.Subject
-	add := func(name string, attributes sdk.Attributes) {
-		all = append(all, live.Subject(&sdk.Request{Subject: sdk.Subject{Name: name}, Attributes: attributes}, false))
-	}
-	if e.subjects != nil {
-		page, _ := e.subjects.Page("", e.subjects.Len())
-		for _, subject := range page {
-			if attributes := subject.RequestAttributes(); len(attributes[sdk.AttrSIDs]) > 0 {
-				add(subject.Name, attributes)
-				delete(unmapped, subject.SID)
-			}
-		}
-	}
-	for _, member := range slices.Sorted(maps.Keys(unmapped)) {
-		name := member
-		switch member {
-		case sid.Everyone:
-			name += " (every Windows account)"
-		case sid.AuthenticatedUsers:
-			name += " (every Windows account but Guest)"
-		}
-		add(name, sdk.Attributes{sdk.AttrSIDs: {member}})
-	}
-	return append(all, azeval.Subject{Name: "(any other known subject)"})
+	return map[[2]sdk.Effect]string{
+		{sdk.Deny, sdk.Permit}:   gains + " %s",
+		{sdk.Deny, sdk.Failed}:   gains + " %s, if a rule or query allows",
+		{sdk.Failed, sdk.Permit}: gains + " %s outright, where a rule or query decided",
+		{sdk.Permit, sdk.Deny}:   loses + " %s",
+		{sdk.Permit, sdk.Failed}: loses + " %s, unless a rule or query allows",
+		{sdk.Failed, sdk.Deny}:   loses + " %s, where a rule or query decided",
+		{sdk.Failed, sdk.Failed}: either + " %s, as other rules or queries decide",
+	}[effects]
 }

@@ -1,0 +1,102 @@
+package diff
+
+import (
+	"bytes"
+	"context"
+	"maps"
+	"slices"
+
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
+	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// pairing is what follows from two chains' make-up, whatever the resource.
+type pairing struct {
+	chains [2]string
+	// provers compare the deciders that keep to [sdk.Model].
+	provers []*prover
+	// aligned is true if, given the same attributes, the chains can differ only as the
+	// provers find. others is true if they have further guards or deciders.
+	aligned, others bool
+	// reads has the attributes that bear on those others, and conditions those that the
+	// provers' rules and queries read.
+	reads, conditions []sdk.Pattern
+	// sameSubjects is true if both chains learn the same of any subject.
+	sameSubjects bool
+	// profiles are by caller.
+	profiles map[string]*profiles
+}
+
+func (c *comparison) pairing(ctx context.Context, class *class) *pairing {
+	names := [2]string{class.sites[before].Chain, class.sites[after].Chain}
+	if c.pairings[names] != nil {
+		return c.pairings[names]
+	}
+	p := &pairing{chains: names, profiles: map[string]*profiles{}, reads: []sdk.Pattern{sdk.AttrUnknown, sdk.AttrAlso}}
+	c.pairings[names] = p
+	old, next := c.sides[before].Gen.Config().Chains[names[before]], c.sides[after].Gen.Config().Chains[names[after]]
+	enrichers := [2]survey.Enrichers{c.sides[before].Enrichers(names[before]), c.sides[after].Enrichers(names[after])}
+	p.sameSubjects = slices.EqualFunc(enrichers[before].Varying, enrichers[after].Varying, c.policy.twins)
+	p.aligned = enrichers[before].Apart && enrichers[after].Apart && slices.EqualFunc(old.Guard, next.Guard, c.policy.twins) &&
+		len(old.Decide) == len(next.Decide) && (old.Combine == next.Combine || len(old.Decide) == 1)
+
+	others := slices.Clone(old.Guard)
+	for _, pair := range pairDeciders([2][]string{old.Decide, next.Decide}) {
+		switch pr := c.prover(ctx, pair); {
+		case pr != nil:
+			p.provers, p.conditions, p.aligned = append(p.provers, pr), append(p.conditions, pr.reads...), p.aligned && pr.alike
+		case c.policy.twins(pair[before], pair[after]):
+			others = append(others, pair[before])
+		default:
+			p.aligned, p.others = false, true
+		}
+	}
+	for _, name := range others {
+		manifest := c.policy.handlers[before][name].Manifest
+		p.reads = append(p.reads, survey.Reads(&manifest)...)
+	}
+	p.others = p.others || len(others)+len(next.Guard) > 0 || len(p.provers) > 1
+	return p
+}
+
+// pairDeciders matches deciders by their places, or else by their names. Where the routes
+// refuse on one side, each has "" as its match.
+func pairDeciders(names [2][]string) (pairs [][2]string) {
+	if len(names[before]) != len(names[after]) {
+		pairs = pairUp(names[before], names[after])
+		if len(names[before]) > 0 && len(names[after]) > 0 {
+			// A decider that came or went says nothing of those whom the others decide.
+			return slices.DeleteFunc(pairs, func(pair [2]string) bool { return slices.Contains(pair[:], "") })
+		}
+		return pairs
+	}
+	for i := range names[before] {
+		pairs = append(pairs, [2]string{names[before][i], names[after][i]})
+	}
+	return pairs
+}
+
+// twins reports whether an old and a new handler give the same results: they have the same
+// code, settings and files, and reach the same systems.
+func (p *policyChanges) twins(old, next string) bool {
+	a, b := p.handlers[before][old], p.handlers[after][next]
+	return sameCode(a, b) && a.Reach == b.Reach && maps.Equal(a.Files, b.Files) && bytes.Equal(p.settings[before][old], p.settings[after][next])
+}
+
+// sameCode is false for a handler that is missing, or whose signed file has expired.
+func sameCode(a, b host.HandlerStatus) bool {
+	return a.Healthy && b.Healthy && [...]string{a.Handler, a.Version, a.Mode, a.SHA256} == [...]string{b.Handler, b.Version, b.Mode, b.SHA256}
+}
+
+// bears reports whether two sets of attributes differ in one that some patterns cover.
+func bears(patterns []sdk.Pattern, old, next sdk.Attributes) bool {
+	for _, attributes := range []sdk.Attributes{old, next} {
+		for name := range attributes {
+			if !slices.Equal(old[name], next[name]) && slices.ContainsFunc(patterns, func(p sdk.Pattern) bool { return p.Match(name) }) {
+				return true
+			}
+		}
+	}
+	return false
+}
