@@ -193,6 +193,12 @@ func (f *Finding) Confirm(evaluate Evaluator) (example Example, err error) {
 	return example, f.try(&example, evaluate)
 }
 
+// Concerns reports whether the evaluator's answer to one action changes as the case says, for a
+// subject with some SIDs.
+func (c *Case) Concerns(sids []string, action string, evaluate Evaluator) bool {
+	return (&Finding{c, []string{action}}).try(&Example{SIDs: sids}, evaluate) == nil
+}
+
 func (f *Finding) try(example *Example, evaluate Evaluator) error {
 	for side, want := range f.effects {
 		effects, err := evaluate(side, example, f.supposed[side], f.Actions)

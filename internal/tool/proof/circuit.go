@@ -21,6 +21,7 @@ type circuit struct {
 	// implied marks the unknowns of Everyone and Authenticated Users. It is nil until the
 	// members are sorted.
 	implied map[int32]bool
+	alike   partition
 }
 
 // input is true if any of its unknowns is.
@@ -88,66 +89,84 @@ func (c *circuit) sortMembers() {
 	}
 	c.implied = map[int32]bool{}
 	order := slices.Sorted(maps.Keys(c.inputs))
-	var lists partition[string]
-	for _, v := range order {
-		lists.split(c.inputs[v].members)
-	}
-	index := map[string]int32{}
-	for _, members := range lists.parts() {
-		for _, member := range members {
-			if index[member] = int32(len(c.unknowns)); implied(member) {
-				c.implied[index[member]] = true
-			}
-		}
-		c.unknowns = append(c.unknowns, unknown{members: members})
-	}
+	var members []string
+	numbers := map[string]int32{}
 	for _, v := range order {
 		in := c.inputs[v]
 		for _, member := range in.members {
-			in.unknowns = append(in.unknowns, index[member])
+			number, seen := numbers[member]
+			if !seen {
+				number = int32(len(members))
+				numbers[member], members = number, append(members, member)
+			}
+			in.unknowns = append(in.unknowns, number)
+		}
+		if in.members != nil {
+			c.alike.split(in.unknowns)
+		}
+	}
+	unknownOf := make([]int32, len(members))
+	for _, part := range c.alike.take() {
+		u, index := unknown{}, int32(len(c.unknowns))
+		for _, number := range part {
+			if u.members, unknownOf[number] = append(u.members, members[number]), index; implied(members[number]) {
+				c.implied[index] = true
+			}
+		}
+		c.unknowns = append(c.unknowns, u)
+	}
+	for _, in := range c.inputs {
+		for i := range in.members {
+			in.unknowns[i] = unknownOf[in.unknowns[i]]
 		}
 		slices.Sort(in.unknowns)
 		in.unknowns = slices.Compact(in.unknowns)
 	}
 }
 
-// partition divides things by the lists that they are in.
-type partition[T comparable] struct {
-	order []T
-	class map[T]int
-	count int
+// partition divides small numbers by the lists that they are in.
+type partition struct {
+	order []int32
+	// class has each number's, or 0. successor has, for each class, the one to which the
+	// latest list that met it moved its numbers.
+	class, successor []int32
 }
 
-func (p *partition[T]) split(list []T) {
-	if p.class == nil {
-		p.class = map[T]int{}
+func (p *partition) split(list []int32) {
+	if len(p.successor) == 0 {
+		p.successor = append(p.successor, 0)
 	}
-	moved, fresh := map[int]int{}, p.count
-	for _, thing := range list {
-		class := p.class[thing]
-		if class == 0 {
-			p.order = append(p.order, thing)
-		} else if class > fresh {
+	fresh := int32(len(p.successor))
+	for _, number := range list {
+		for int(number) >= len(p.class) {
+			p.class = append(p.class, 0)
+		}
+		class := p.class[number]
+		if class >= fresh {
 			continue // it is listed twice
+		} else if class == 0 {
+			p.order = append(p.order, number)
 		}
-		if moved[class] == 0 {
-			p.count++
-			moved[class] = p.count
+		if p.successor[class] < fresh {
+			p.successor[class] = int32(len(p.successor))
+			p.successor = append(p.successor, 0)
 		}
-		p.class[thing] = moved[class]
+		p.class[number] = p.successor[class]
 	}
 }
 
-// parts are in the order in which their first things were met.
-func (p *partition[T]) parts() (parts [][]T) {
-	index := map[int]int{}
-	for _, thing := range p.order {
-		i, seen := index[p.class[thing]]
-		if !seen {
-			i, parts = len(parts), append(parts, nil)
-			index[p.class[thing]] = i
+// take returns the parts, in the order in which their first numbers were met, and starts anew.
+func (p *partition) take() (parts [][]int32) {
+	place := p.successor
+	clear(place)
+	for _, number := range p.order {
+		class := p.class[number]
+		if place[class] == 0 {
+			parts = append(parts, nil)
+			place[class] = int32(len(parts))
 		}
-		parts[i] = append(parts[i], thing)
+		parts[place[class]-1], p.class[number] = append(parts[place[class]-1], number), 0
 	}
+	p.order, p.successor = p.order[:0], p.successor[:0]
 	return parts
 }

@@ -47,8 +47,13 @@ func newPolicy(c *circuit, graph *policygraph.Graph, side int, claimed func(stri
 	return p
 }
 
-func (p *policy) linked(item *sdk.Item, kind string) []*sdk.Item {
-	return slices.DeleteFunc(p.graph.Links(item), func(link *sdk.Item) bool { return link.Kind != kind })
+func (p *policy) linked(item *sdk.Item, kind string) (links []*sdk.Item) {
+	for _, id := range item.Links {
+		if link := p.graph.Item(id); link != nil && link.Kind == kind {
+			links = append(links, link)
+		}
+	}
+	return links
 }
 
 // conditionOf is the unknown of a rule, or of a group that has a query or a fault. It

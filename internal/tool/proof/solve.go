@@ -17,6 +17,9 @@ type solver struct {
 	spent  time.Duration
 	solved map[question]solution
 	known  map[string]*Case
+	// leads has, for the first unknown of each variable of the problem that is being made,
+	// one more than its index.
+	leads []int
 }
 
 type solution struct {
@@ -88,20 +91,26 @@ func (s *solver) newProblem(q question) *problem {
 	slices.Sort(inputs)
 	slices.Sort(gates) // a gate comes after its inputs
 
-	var alike partition[int32]
 	for _, v := range inputs {
-		alike.split(s.inputs[v].unknowns)
+		s.alike.split(s.inputs[v].unknowns)
 	}
-	p, index := &problem{C: logic.NewCCap(2*len(copies) + 3)}, map[int32]int{}
-	for i, unknowns := range alike.parts() {
-		p.variables = append(p.variables, variable{lit: p.Lit(), unknowns: unknowns})
-		index[unknowns[0]] = i
+	p := &problem{C: logic.NewCCap(2*len(copies) + 3)}
+	if s.leads == nil {
+		s.leads = make([]int, len(s.unknowns))
 	}
+	for i, unknowns := range s.alike.take() {
+		p.variables, s.leads[unknowns[0]] = append(p.variables, variable{lit: p.Lit(), unknowns: unknowns}), i+1
+	}
+	defer func() {
+		for _, v := range p.variables {
+			s.leads[v.unknowns[0]] = 0
+		}
+	}()
 	for _, v := range inputs {
 		in := s.inputs[v]
 		copies[v] = p.F
 		for _, unknown := range in.unknowns {
-			if i, leads := index[unknown]; leads {
+			if i := s.leads[unknown] - 1; i >= 0 {
 				if copies[v] = p.Or(copies[v], p.variables[i].lit); in.label != "" {
 					p.variables[i].condition = in
 				}

@@ -12,17 +12,16 @@ import (
 func (c *Case) Who(show func(member string) string, most int) string {
 	who := "anyone"
 	for i, members := range c.All {
-		switch group := sid.Name(members[0]) != "" && !strings.HasSuffix(members[0], "-500") && !strings.HasSuffix(members[0], "-501"); {
-		case i == 0 && group:
-			who += " in "
-		case i == 0:
-			who += " who is "
-		case group:
-			who += " who is also in "
-		default:
-			who += " who is also "
+		links := [2]string{" with ", " who also has "}
+		if first := members[0]; show(first) != "" || strings.HasSuffix(first, "-500") && sid.IsAccount(first) || sid.IsGuest(first) {
+			links = [2]string{" who is ", " who is also "}
+		} else if sid.Name(first) != "" {
+			links = [2]string{" in ", " who is also in "}
 		}
-		who += anyOf(members, show, most)
+		if i > 1 {
+			who += " and"
+		}
+		who += links[min(i, 1)] + anyOf(members, show, most)
 	}
 	return who + c.Except(show, most)
 }

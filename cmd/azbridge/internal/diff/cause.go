@@ -36,6 +36,8 @@ type inquiry struct {
 	moved, recast string
 	// values holds the subject's name, and the values of the request's attributes on either side.
 	values map[string]bool
+	// sole is the cause, if it is proved that there can be just one. That spares the traces.
+	sole *cause
 }
 
 func newInquiry(policy *policyChanges, askers [2]*survey.Survey, subject string, class *class, terse *[2]host.Answer) *inquiry {
@@ -55,6 +57,9 @@ func newInquiry(policy *policyChanges, askers [2]*survey.Survey, subject string,
 		in.recast = "the subject is newly known"
 	default:
 		in.recast = describeDeltas("the subject's", was, now)
+	}
+	if suspects := policy.concerning(was[sdk.AttrSIDs]); class.byPolicy && len(suspects) == 1 && in.moved == "" && in.recast == "" {
+		in.sole = new(causeFrom(suspects))
 	}
 	for _, attributes := range []sdk.Attributes{was, now} {
 		for _, values := range attributes {
@@ -112,7 +117,7 @@ func (in *inquiry) explain(ctx context.Context, found []change) (kept []change) 
 			actions[i] = batch[i].action
 		}
 		var answers [2]host.Answer
-		if len(in.policy.all) > 0 && in.moved == "" || slices.ContainsFunc(batch, same) {
+		if len(in.policy.all) > 0 && in.moved == "" && in.sole == nil || slices.ContainsFunc(batch, same) {
 			for side, s := range in.askers {
 				q := s.Question(in.subject, in.class.resource, actions)
 				q.Explain = true
@@ -199,6 +204,9 @@ func (in *inquiry) causeOf(c *change, ways *[2]way) cause {
 	if in.moved != "" {
 		return cause{text: in.moved}
 	}
+	if in.sole != nil {
+		return *in.sole
+	}
 	lower := before
 	if c.standings[before] > c.standings[after] {
 		lower = after
@@ -230,6 +238,10 @@ func (in *inquiry) causeOf(c *change, ways *[2]way) cause {
 	if len(parts) == 0 {
 		return byHandler
 	}
+	return causeFrom(parts)
+}
+
+func causeFrom(parts []*policygraph.Change) cause {
 	texts := make([]string, len(parts))
 	for i, part := range parts {
 		texts[i] = part.Label + " was " + verb(part)

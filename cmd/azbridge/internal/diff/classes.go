@@ -90,6 +90,8 @@ type class struct {
 
 	// covered is true if the comparison holds for the subjects that no handler lists.
 	covered bool
+	// byPolicy is true if only the listed policy can change an answer, for the same attributes.
+	byPolicy bool
 	// listed are the actions that the handlers list, once they are needed.
 	listed []string
 }

@@ -42,6 +42,7 @@ an incomplete comparison is an error, unless --allow-incomplete is given.`,
 		if err != nil {
 			return err
 		}
+		defer paceCollector()()
 		var gens [2]*host.Generation
 		for side, path := range paths {
 			g, done, err := app.Open(cmd, path)

@@ -78,19 +78,29 @@ func compare(ctx context.Context, gens [2]*host.Generation, base host.Question, 
 	return c.report(ctx), nil
 }
 
+// onBothSides runs both at once.
+func onBothSides[T any](do func(side int) T) (results [2]T) {
+	var other sync.WaitGroup
+	other.Go(func() { results[after] = do(after) })
+	results[before] = do(before)
+	other.Wait()
+	return results
+}
+
 func (c *comparison) listSubjects(ctx context.Context, chains [2][]string) {
 	names := slices.Concat(c.guarded(ctx, chains, sdk.Subjects), c.policy.members, []string{survey.OtherSubject, survey.Anonymous})
-	for side, s := range c.sides {
+	listed := onBothSides(func(side int) (names []string) {
 		c.unlisted[side] = map[string]string{}
 		for _, chain := range chains[side] {
-			listing := s.Gen.List(ctx, chain, sdk.ListQuery{Topic: sdk.Subjects})
+			listing := c.sides[side].Gen.List(ctx, chain, sdk.ListQuery{Topic: sdk.Subjects})
 			for i := range listing.Items {
 				names = append(names, listing.Items[i].Name)
 			}
 			c.unlisted[side][chain] = listing.Partial
 		}
-	}
-	c.subjects = survey.DistinctSubjects(names)
+		return names
+	})
+	c.subjects = survey.DistinctSubjects(slices.Concat(listed[before], listed[after], names))
 	c.positions = sync.OnceValue(func() (positions []config.Share) {
 		for _, subject := range c.subjects {
 			positions = append(positions, host.Position(c.sides[before].Question(subject, "", nil).Subject))
@@ -107,27 +117,29 @@ type job struct {
 	lines   []line
 }
 
-// jobsAtOnce keeps the cores busy, and bounds what waits to be merged.
-const jobsAtOnce = 256
+// questionsAtOnce keeps the cores busy, and bounds what waits to be merged. A job itself
+// counts as jobWeight questions.
+const questionsAtOnce, jobWeight = 1 << 16, 64
 
 // pass compares the operations, the roles and the ids that moved, or else the tasks.
 func (c *comparison) pass(ctx context.Context, byTask bool) error {
 	var jobs []job
+	waiting := 0
 	flush := func() error {
 		err := survey.Each(ctx, len(jobs), nil, func(i int) { jobs[i].lines = c.changes(ctx, &jobs[i]) })
 		for i := range jobs {
 			c.found.add(&jobs[i])
 		}
-		jobs = nil
+		jobs, waiting = nil, 0
 		return err
 	}
 	c.progress.Expect(len(c.classes))
 	for _, class := range c.classes {
 		for subject, actions := range c.questions(ctx, class, byTask) {
 			if len(actions) > 0 && c.takes(class, subject) {
-				jobs = append(jobs, job{class: class, subject: subject, actions: actions})
+				jobs, waiting = append(jobs, job{class: class, subject: subject, actions: actions}), waiting+len(actions)+jobWeight
 			}
-			if len(jobs) == jobsAtOnce {
+			if waiting > questionsAtOnce {
 				if err := flush(); err != nil {
 					return err
 				}

@@ -71,7 +71,9 @@ func (r *report) writeText(out io.Writer, all bool) error {
 			p.line("Besides those: %s.", besides)
 		}
 	case r.Complete:
-		p.line("No change in access. Compared %s.", compared)
+		if p.line("No change in access. Compared %s.", compared); r.Everyone {
+			p.line("That holds for everyone, whether a handler lists the subject or not.")
+		}
 	default:
 		p.line("No change was found, but not everything could be compared. Compared %s.", compared)
 	}

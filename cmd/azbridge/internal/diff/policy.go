@@ -11,15 +11,21 @@ import (
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // policyChanges are the parts that differ between the two sides' policies.
 type policyChanges struct {
 	all []*policygraph.Change
+	// changes has the same, by the pair of handlers.
+	changes map[[2]string][]*policygraph.Change
+	// bySID has the changes to nothing but members, by each SID that came or went, and the
+	// others under "".
+	bySID map[string][]*policygraph.Change
 	// bySide finds a change from a step that a handler took on one side.
 	bySide [2]map[partKey]*policygraph.Change
-	// names has the name of each part on either side, by ID.
-	names map[string]string
+	// items has each part on either side, by ID.
+	items map[string]*sdk.Item
 	// texts has the text of each rule, by ID.
 	texts map[string]string
 	// reads has [sdk.FactReads] of each rule.
@@ -49,7 +55,8 @@ type partKey struct{ handler, id string }
 func comparePolicies(ctx context.Context, sides [2]*survey.Survey, chains [2][]string) *policyChanges {
 	p := &policyChanges{
 		bySide: [2]map[partKey]*policygraph.Change{{}, {}}, setups: [2]map[string]string{{}, {}},
-		names: map[string]string{}, texts: map[string]string{}, reads: map[string][]string{},
+		items: map[string]*sdk.Item{}, texts: map[string]string{}, reads: map[string][]string{}, bySID: map[string][]*policygraph.Change{},
+		changes: map[[2]string][]*policygraph.Change{},
 	}
 	noteInputs(sides)
 	var names [2][]string
@@ -58,10 +65,15 @@ func comparePolicies(ctx context.Context, sides [2]*survey.Survey, chains [2][]s
 	}
 	for _, pair := range pairUp(names[before], names[after]) {
 		var graphs [2]*policygraph.Graph
+		listings := onBothSides(func(side int) (none sdk.Listing) {
+			if pair[side] == "" {
+				return none
+			}
+			return sides[side].Gen.ListHandler(ctx, pair[side], sdk.ListQuery{Topic: sdk.Policy})
+		})
 		for side, s := range sides {
-			var listing sdk.Listing
+			listing := listings[side]
 			if pair[side] != "" {
-				listing = s.Gen.ListHandler(ctx, pair[side], sdk.ListQuery{Topic: sdk.Policy})
 				s.NoteGap(listing.Partial)
 				p.setups[side][pair[side]] = p.setup(side, pair[side], len(listing.Items) > 0)
 			}
@@ -69,8 +81,9 @@ func comparePolicies(ctx context.Context, sides [2]*survey.Survey, chains [2][]s
 				p.whole[side][pair[side]] = graphs[side]
 			}
 			for _, item := range graphs[side].Items {
-				p.names[item.ID] = policygraph.Name(item)
-				p.texts[item.ID] += item.Facts.First(sdk.FactText)
+				if p.items[item.ID] = item; item.Facts[sdk.FactText] != nil {
+					p.texts[item.ID] += item.Facts.First(sdk.FactText)
+				}
 				if reads := item.Facts[sdk.FactReads]; len(reads) > 0 {
 					p.reads[item.ID] = append(p.reads[item.ID], reads...)
 				}
@@ -78,11 +91,13 @@ func comparePolicies(ctx context.Context, sides [2]*survey.Survey, chains [2][]s
 		}
 		p.retuned = p.retuned || p.setups[before][pair[before]] != p.setups[after][pair[after]]
 		changes := policygraph.Compare(graphs[before], graphs[after])
+		p.changes[pair] = changes
 		p.moved = append(p.moved, policygraph.MovedIDs(graphs[before], graphs[after], changes)...)
 		p.tasks = append(p.tasks, policygraph.ChangedTasks(graphs[before], changes)...)
 		for _, change := range changes {
 			p.all = append(p.all, change)
 			p.noteMembers(change)
+			p.index(change)
 			for side, handler := range pair {
 				p.bySide[side][partKey{handler, change.Item().ID}] = change
 			}
@@ -92,6 +107,37 @@ func comparePolicies(ctx context.Context, sides [2]*survey.Survey, chains [2][]s
 		p.ids = append(p.ids, moved.ID)
 	}
 	return p
+}
+
+func (p *policyChanges) index(change *policygraph.Change) {
+	keys, wider := []string{}, change.Old == nil || change.New == nil || len(change.Linked)+len(change.Unlinked) > 0
+	for _, fact := range change.Facts {
+		if fact.Name == sdk.FactMembers || fact.Name == sdk.FactNonMembers {
+			keys = slices.Concat(keys, fact.Added, fact.Removed)
+		} else if fact.Name != sdk.FactDescription {
+			wider = true
+		}
+	}
+	if wider || slices.Contains(keys, sid.Everyone) || slices.Contains(keys, sid.AuthenticatedUsers) {
+		keys = []string{""}
+	}
+	for _, key := range keys {
+		p.bySID[key] = append(p.bySID[key], change)
+	}
+}
+
+// concerning returns the changes that can bear on a subject, or just two if there are more.
+func (p *policyChanges) concerning(sids []string) (changes []*policygraph.Change) {
+	for _, key := range append([]string{""}, sids...) {
+		for _, change := range p.bySID[key] {
+			if len(changes) == 2 {
+				return changes
+			} else if !slices.Contains(changes, change) {
+				changes = append(changes, change)
+			}
+		}
+	}
+	return changes
 }
 
 // setup leaves out the files and the code of a handler that lists its policy, since

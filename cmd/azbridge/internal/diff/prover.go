@@ -53,7 +53,10 @@ func (c *comparison) prover(ctx context.Context, handlers [2]string) *prover {
 		(!queries || old.Reach == next.Reach) &&
 		(!claims || len(c.sides[before].Base.Params) == 0) // those may give every subject further SIDs
 
-	changes := policygraph.Compare(graphs[before], graphs[after])
+	changes, compared := c.policy.changes[handlers]
+	if !compared {
+		changes = policygraph.Compare(graphs[before], graphs[after])
+	}
 	for _, moved := range policygraph.MovedIDs(graphs[before], graphs[after], changes) {
 		pr.ids = append(pr.ids, moved.ID)
 	}
@@ -73,7 +76,7 @@ type trial struct {
 func (pr *prover) try(ctx context.Context, class *class) (t *trial, err error) {
 	t = &trial{prover: pr, class: class}
 	for side, site := range class.sites {
-		if site.Chain == "" {
+		if site.Refused {
 			continue
 		} else if site.Attributes == nil {
 			return nil, errors.New("its policy was not found")
@@ -117,7 +120,7 @@ func (t *trial) suspects(byTask bool) []string {
 // evaluator puts examples to the handlers themselves.
 func (t *trial) evaluator(ctx context.Context) proof.Evaluator {
 	return func(side int, example *proof.Example, supposed, actions []string) ([]sdk.Effect, error) {
-		if t.handlers[side] == "" {
+		if t.class.sites[side].Refused {
 			return slices.Repeat([]sdk.Effect{sdk.Deny}, len(actions)), nil
 		}
 		items, err := t.list(ctx, side, sdk.Suppose, sdk.Attributes{

@@ -51,7 +51,9 @@ func (c *comparison) plan(ctx context.Context, class *class, byTask bool) *plan 
 			c.found.notProved(fmt.Sprintf("%s, on %s: %v", cmp.Or(t.handlers[after], t.handlers[before]), class.resource, err))
 		}
 	}
-	class.covered = p.proved && p.sameSubjects && (class.covered || !byTask)
+	class.byPolicy = p.proved && class.sites[before].Alone && class.sites[after].Alone && len(p.provers) == 1 &&
+		slices.Equal(p.trials[0].at[before], p.trials[0].at[after]) && c.policy.changes[p.provers[0].handlers] != nil
+	class.covered = p.chains == [2]string{} || p.proved && p.sameSubjects && (class.covered || !byTask)
 	return p
 }
 

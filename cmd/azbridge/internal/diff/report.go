@@ -31,8 +31,10 @@ type report struct {
 	IDs   []policygraph.MovedID `json:"ids"`
 	Rules []part                `json:"rules"`
 	// Others are the changed parts, other than rules, that no cause names.
-	Others   []part   `json:"other_changes"`
-	Compared extent   `json:"compared"`
+	Others   []part `json:"other_changes"`
+	Compared extent `json:"compared"`
+	// Everyone is true if the comparison also holds for subjects that no handler lists.
+	Everyone bool     `json:"everyone"`
 	Complete bool     `json:"complete"`
 	Gaps     []string `json:"gaps,omitempty"`
 }
@@ -109,7 +111,12 @@ func (c *comparison) report(ctx context.Context) *report {
 		Version: 1, Causes: []*group{}, Rules: []part{}, Others: []part{}, IDs: append([]policygraph.MovedID{}, c.policy.moved...),
 		Compared: extent{len(subjects), len(b.resources), len(b.actions)},
 	}
-	name := func(value string) string { return cmp.Or(c.owners[value], c.policy.names[value]) }
+	name := func(value string) string {
+		if item := c.policy.items[value]; item != nil && c.owners[value] == "" {
+			return policygraph.Name(item)
+		}
+		return c.owners[value]
+	}
 	show := func(value string) string { return cmp.Or(name(value), value) }
 	named, changed := map[*policygraph.Change]bool{}, map[string]bool{}
 	spreads := &spreader{allCallers: len(c.callers), done: map[string][]spread{}}
@@ -140,6 +147,7 @@ func (c *comparison) report(ctx context.Context) *report {
 		}
 	}
 	r.Gaps = c.gaps()
+	r.Everyone = len(r.Gaps) == 0 && !slices.ContainsFunc(c.classes, func(class *class) bool { return !class.covered })
 	r.Changed, r.Complete = len(r.Causes)+len(r.Anyone)+len(r.Rules)+len(r.IDs) > 0, len(r.Gaps) == 0
 	return r
 }

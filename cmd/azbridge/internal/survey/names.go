@@ -94,9 +94,15 @@ func AllResources(names []string) []string {
 }
 
 func distinct(names []string, canonical func(string) string) []string {
-	first := make(map[string]string, len(names))
-	for _, name := range slices.Backward(names) {
-		first[canonical(name)] = name
+	first, seen := map[string]string{}, map[string]bool{}
+	for _, name := range names {
+		if seen[name] {
+			continue // it is slow to parse, and mostly comes once from each side
+		}
+		seen[name] = true
+		if key := canonical(name); first[key] == "" {
+			first[key] = name
+		}
 	}
 	return slices.SortedFunc(maps.Values(first), func(a, b string) int {
 		if IsStandIn(a) == IsStandIn(b) {

@@ -19,6 +19,8 @@ type Site struct {
 	// Attributes are those that do not depend on the subject. They are nil if an enricher
 	// fails or refuses.
 	Attributes sdk.Attributes
+	// Refused is true if the routes or an enricher deny every request.
+	Refused bool
 	// Alone is true if the resource's name has no other meaning.
 	Alone bool
 	// Key is the same for two resources only if every subject and action must get
@@ -51,13 +53,14 @@ func (s *Survey) Sites(ctx context.Context, name string) (sites []Site) {
 // that the rest of the chain learns about it.
 func (s *Survey) Locate(ctx context.Context, chain, name string) Site {
 	if chain == "" {
-		return Site{}
+		return Site{Refused: true}
 	}
 	site, roles := Site{Chain: chain, Key: "only " + name}, s.Enrichers(chain)
 	q := s.Question(OtherSubject, name, nil)
 	q.Chain = chain
 	attributes, end := s.Gen.Enrich(ctx, q, roles.Fixed)
 	if end != nil {
+		site.Refused = end.Decision == host.Deny
 		return site
 	}
 	if site.Attributes = attributes; attributes == nil {

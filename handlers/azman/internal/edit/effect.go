@@ -35,15 +35,15 @@ func (undecided) Ask(int) azeval.Answer { return azeval.Answer{Err: errUndecided
 type person struct {
 	heading string
 	sids    []string
-	// asks has the actions whose answers may change, by the index of their difference.
-	asks map[int][]string
+	// asks has the findings that may be about the person, by the index of their difference.
+	asks map[int][]proof.Finding
 }
 
-func (p *person) ask(difference int, actions []string) {
+func (p *person) ask(difference int, f proof.Finding) {
 	if p.asks == nil {
-		p.asks = map[int][]string{}
+		p.asks = map[int][]proof.Finding{}
 	}
-	p.asks[difference] = append(p.asks[difference], actions...)
+	p.asks[difference] = append(p.asks[difference], f)
 }
 
 // showEffect prints who gains and loses what: the subjects of the map by name, and
@@ -95,7 +95,7 @@ func (e *edit) mapped(differences []difference) (people []*person) {
 	for i, d := range differences {
 		for _, f := range d.findings {
 			for _, holder := range holders.Of(f.Case) {
-				people[holder].ask(i, f.Actions)
+				people[holder].ask(i, f.Finding)
 			}
 		}
 	}
@@ -114,7 +114,7 @@ func unmapped(differences []difference, names map[string]string, told map[string
 			if people[heading] == nil {
 				people[heading] = &person{heading: heading, sids: sids}
 			}
-			people[heading].ask(i, f.Actions)
+			people[heading].ask(i, f.Finding)
 		}
 		for _, f := range d.findings {
 			switch c := f.Without(func(member string) bool { return told[member] }); {
@@ -156,17 +156,26 @@ func (p *person) changes(policies [2]*azeval.Policy, differences []difference) (
 	inApplication := map[[2]string]string{}
 	for _, i := range slices.Sorted(maps.Keys(p.asks)) {
 		d, byVerb := &differences[i], map[string][]string{}
-		slices.Sort(p.asks[i])
-		for _, action := range slices.Compact(p.asks[i]) {
-			change, key := verb(action, [2]sdk.Effect{d.decide(0, checks[0], action), d.decide(1, checks[1], action)}), [2]string{d.application, action}
+		cases := map[string][]*proof.Case{}
+		for _, f := range p.asks[i] {
+			for _, action := range f.Actions {
+				cases[action] = append(cases[action], f.Case)
+			}
+		}
+		for _, action := range slices.Sorted(maps.Keys(cases)) {
+			effects := [2]sdk.Effect{d.decide(0, checks[0], action), d.decide(1, checks[1], action)}
+			concerns := func(c *proof.Case) bool { return c.Concerns(p.sids, action, d.evaluator(policies)) }
+			if effects[0] == effects[1] && (effects[0] != sdk.Failed || !slices.ContainsFunc(cases[action], concerns)) {
+				continue
+			}
+			change, key := verb(action, effects), [2]string{d.application, action}
 			if d.scope == "" {
 				inApplication[key] = change
 			} else if change == inApplication[key] && !proof.IsRole(action) {
 				continue
 			}
-			if _, name, _ := strings.Cut(action, ":"); change != "" {
-				byVerb[change] = append(byVerb[change], strconv.Quote(name))
-			}
+			_, name, _ := strings.Cut(action, ":")
+			byVerb[change] = append(byVerb[change], strconv.Quote(name))
 		}
 		for _, roles := range []bool{false, true} {
 			for _, verb := range slices.Sorted(maps.Keys(byVerb)) {
@@ -179,7 +188,7 @@ func (p *person) changes(policies [2]*azeval.Policy, differences []difference) (
 	return lines
 }
 
-// verb returns the format of a line for the effects before and after, or "" for no change.
+// verb returns the format of a line for the effects before and after.
 func verb(action string, effects [2]sdk.Effect) string {
 	gains, loses, either := "gains", "loses", "may gain or lose"
 	if proof.IsRole(action) {

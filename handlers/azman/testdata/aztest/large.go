@@ -38,6 +38,23 @@ func Large(users, roles, operations int) *Site {
 	return site
 }
 
+// AddScopes gives a [Large] store the scopes "scope0", "scope1" and so on. Each has one role,
+// with one of the application's tasks, and the users are divided among those.
+func (s *Site) AddScopes(n int) {
+	app := s.Store.Applications[0]
+	g := &generator{objects: 1 << 40}
+	for i := range n {
+		scope := &azstore.Container{Object: g.object(app, azstore.KindScope, "scope", i)}
+		role := &azstore.Role{Object: g.object(scope, azstore.KindRole, "role", 0)}
+		role.Tasks = links([]*azstore.Task{app.Tasks[i%len(app.Tasks)]})
+		for _, user := range s.Users[i*len(s.Users)/n : (i+1)*len(s.Users)/n] {
+			role.Members.SIDs = append(role.Members.SIDs, azstore.Member{SID: user.SIDs[0]})
+		}
+		scope.Roles, app.Scopes = []*azstore.Role{role}, append(app.Scopes, scope)
+	}
+	s.Write()
+}
+
 // exactly picks n different items of a long list, or all of a short one.
 func exactly[T any](g *generator, list []T, n int) []T {
 	var picked []T

@@ -1,0 +1,39 @@
+package diff
+
+import (
+	"runtime/debug"
+	"runtime/metrics"
+	"sync"
+	"time"
+)
+
+// headroom is how much garbage may gather between two collections.
+const headroom = 40 << 20
+
+// paceCollector keeps to headroom until it is stopped. At the default pace, a small site's
+// collections would take more time than its questions, and a large site twice its memory.
+func paceCollector() (stop func()) {
+	const slowest, fastest = 600, 25 // in percent of the live heap
+	was, done := debug.SetGCPercent(slowest/2), make(chan struct{})
+	var pacer sync.WaitGroup
+	pacer.Go(func() {
+		live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+		for tick, percent := time.Tick(10*time.Millisecond), 0; ; {
+			select {
+			case <-done:
+				return
+			case <-tick:
+			}
+			metrics.Read(live)
+			if next := int(min(max(100*headroom/(live[0].Value.Uint64()+1), fastest), slowest)); next != percent {
+				percent = next
+				debug.SetGCPercent(percent)
+			}
+		}
+	})
+	return func() {
+		close(done)
+		pacer.Wait()
+		debug.SetGCPercent(was)
+	}
+}
