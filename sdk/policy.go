@@ -28,7 +28,7 @@ const (
 	FactText           = "text"      // a rule's source
 	FactLanguage       = "language"  // a rule's language
 	FactHash           = "hash"      // follows from the text, so a change to it is not shown
-	FactError          = "error"     // why a resource's policy cannot be read
+	FactError          = "error"     // why a resource's policy, or all that a task includes, cannot be read
 	FactAs             = "as"        // see [Aliases]
 	FactParameter      = "parameter" // see [KindUse]
 	// FactReads holds the attributes that a rule reads without naming them in its text: "*"

@@ -56,3 +56,13 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestName(t *testing.T) {
+	for sid, want := range map[string]string{
+		"S-1-1-0": "Everyone", "S-1-5-21-1-2-3-513": "Domain Users", "S-1-5-21-1-2-513": "", "S-1-9-1-2-3-4-513": "", "S-1-5-21-1-2-3-1513": "", "": "",
+	} {
+		if got := Name(sid); got != want {
+			t.Errorf("%s is called %q", sid, got)
+		}
+	}
+}

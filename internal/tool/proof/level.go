@@ -138,7 +138,7 @@ func (l *level) ambiguousActions() []string {
 	note := func(name string) {
 		for _, operation := range l.application().operations.folded[policygraph.Fold(name)] {
 			if len(l.meanings(operation.Name)) > 1 {
-				l.ambiguous = append(l.ambiguous, operation.Name, OperationPrefix+operation.Name)
+				l.ambiguous = append(l.ambiguous, operation.Name)
 			}
 		}
 	}

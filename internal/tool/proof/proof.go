@@ -138,8 +138,8 @@ func (p *Proof) suspectsOf(levels [2]*level) []string {
 	return p.suspects[levels]
 }
 
-// Ambiguous returns the operations' names that also name something else at two targets,
-// with and without their prefix. Their answers rest on more than those operations.
+// Ambiguous returns the operations' names that also name something else at two targets.
+// Their answers rest on more than those operations.
 func (p *Proof) Ambiguous(at [2]Target) []string {
 	return p.collect(at, (*level).ambiguousActions)
 }

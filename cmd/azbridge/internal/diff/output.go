@@ -15,6 +15,7 @@ import (
 	"github.com/azbridge/azbridge/internal/file/table"
 	"github.com/azbridge/azbridge/internal/tool/cli"
 	"github.com/azbridge/azbridge/internal/tool/policygraph"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // printer writes a report for a person. Unless all is set it shortens long lists.
@@ -65,6 +66,8 @@ func (r *report) writeText(out io.Writer, all bool) error {
 	compared := fmt.Sprintf("%s, %s and %s", cli.Count(r.Compared.Subjects, "subject"),
 		cli.Count(r.Compared.Resources, "resource"), cli.Count(r.Compared.Actions, "action"))
 	switch {
+	case r.Changed && r.Compared.Subjects == 0 && len(r.Causes) == 0 && r.besides() != "":
+		p.line("%s, %s changed. Compared %s.", r.besides(), cli.Count(len(r.Rules), "rule"), compared)
 	case r.Changed:
 		p.line("%d gained, %d lost, %s changed. Compared %s.", r.Gained, r.Lost, cli.Count(len(r.Rules), "rule"), compared)
 		if besides := r.besides(); besides != "" {
@@ -139,7 +142,14 @@ func (p *printer) claim(c *claim) {
 	p.list("who", "subject", []string{c.who(most)})
 	p.list("if", "condition", c.conditions(most))
 	p.list("on", "resource", c.Resources)
-	p.line("      confirmed for %s", strings.Join(slices.Concat(c.Example.SIDs, c.Example.AddedTo), " with "))
+	held := slices.Concat(c.Example.SIDs, c.Example.AddedTo)
+	if held[0] == sid.Pending {
+		held[0] = "a subject whom the policy does not name"
+	}
+	if len(held) > 1 {
+		held[0] += ", with"
+	}
+	p.line("      confirmed for %s", strings.Join(held, " "))
 	p.shortened = p.shortened || c.who(most) != c.who(math.MaxInt)
 }
 

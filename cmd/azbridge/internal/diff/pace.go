@@ -8,12 +8,12 @@ import (
 )
 
 // headroom is how much garbage may gather between two collections.
-const headroom = 40 << 20
+const headroom = 32 << 20
 
 // paceCollector keeps to headroom until it is stopped. At the default pace, a small site's
 // collections would take more time than its questions, and a large site twice its memory.
 func paceCollector() (stop func()) {
-	const slowest, fastest = 600, 25 // in percent of the live heap
+	const slowest, fastest = 600, 20 // in percent of the live heap
 	was, done := debug.SetGCPercent(slowest/2), make(chan struct{})
 	var pacer sync.WaitGroup
 	pacer.Go(func() {

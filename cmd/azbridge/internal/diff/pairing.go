@@ -38,11 +38,12 @@ func (c *comparison) pairing(ctx context.Context, class *class) *pairing {
 	old, next := c.sides[before].Gen.Config().Chains[names[before]], c.sides[after].Gen.Config().Chains[names[after]]
 	enrichers := [2]survey.Enrichers{c.sides[before].Enrichers(names[before]), c.sides[after].Enrichers(names[after])}
 	p.sameSubjects = slices.EqualFunc(enrichers[before].Varying, enrichers[after].Varying, c.policy.twins)
+	deciders, inOrder := pairDeciders(old.Decide, next.Decide)
 	p.aligned = enrichers[before].Apart && enrichers[after].Apart && slices.EqualFunc(old.Guard, next.Guard, c.policy.twins) &&
-		len(old.Decide) == len(next.Decide) && (old.Combine == next.Combine || len(old.Decide) == 1)
+		inOrder && (old.Combine == next.Combine || len(old.Decide) == 1)
 
 	others := slices.Clone(old.Guard)
-	for _, pair := range pairDeciders([2][]string{old.Decide, next.Decide}) {
+	for _, pair := range deciders {
 		switch pr := c.prover(ctx, pair); {
 		case pr != nil:
 			p.provers, p.conditions, p.aligned = append(p.provers, pr), append(p.conditions, pr.reads...), p.aligned && pr.alike
@@ -56,25 +57,22 @@ func (c *comparison) pairing(ctx context.Context, class *class) *pairing {
 		manifest := c.policy.handlers[before][name].Manifest
 		p.reads = append(p.reads, survey.Reads(&manifest)...)
 	}
-	p.others = p.others || len(others)+len(next.Guard) > 0 || len(p.provers) > 1
+	p.others = p.others || len(others)+len(next.Guard) > 0 || max(len(old.Decide), len(next.Decide)) > 1
 	return p
 }
 
-// pairDeciders matches deciders by their places, or else by their names. Where the routes
-// refuse on one side, each has "" as its match.
-func pairDeciders(names [2][]string) (pairs [][2]string) {
-	if len(names[before]) != len(names[after]) {
-		pairs = pairUp(names[before], names[after])
-		if len(names[before]) > 0 && len(names[after]) > 0 {
-			// A decider that came or went says nothing of those whom the others decide.
-			return slices.DeleteFunc(pairs, func(pair [2]string) bool { return slices.Contains(pair[:], "") })
-		}
-		return pairs
+// pairDeciders matches deciders by their names, and reports whether the matches stand in the
+// same order. Where the routes refuse on one side, each has "" as its match.
+func pairDeciders(old, next []string) (pairs [][2]string, inOrder bool) {
+	pairs, inOrder = pairUp(old, next), len(old) == len(next)
+	for _, pair := range pairs {
+		inOrder = inOrder && slices.Index(old, pair[before]) == slices.Index(next, pair[after])
 	}
-	for i := range names[before] {
-		pairs = append(pairs, [2]string{names[before][i], names[after][i]})
+	if len(old) > 0 && len(next) > 0 {
+		// A decider that came or went says nothing of those whom the others decide.
+		pairs = slices.DeleteFunc(pairs, func(pair [2]string) bool { return slices.Contains(pair[:], "") })
 	}
-	return pairs
+	return pairs, inOrder
 }
 
 // twins reports whether an old and a new handler give the same results: they have the same

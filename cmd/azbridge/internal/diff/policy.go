@@ -10,6 +10,7 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/tool/policygraph"
+	"github.com/azbridge/azbridge/internal/tool/proof"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sid"
 )
@@ -46,6 +47,8 @@ type policyChanges struct {
 	// ids are those that moved, and tasks the names of the tasks that went or now include
 	// something else.
 	ids, tasks []string
+	// roles has the action for each role of an application or a scope, if its policy changed.
+	roles []string
 	// members are the names that a part gained or lost.
 	members []string
 }
@@ -92,6 +95,11 @@ func comparePolicies(ctx context.Context, sides [2]*survey.Survey, chains [2][]s
 		p.retuned = p.retuned || p.setups[before][pair[before]] != p.setups[after][pair[after]]
 		changes := policygraph.Compare(graphs[before], graphs[after])
 		p.changes[pair] = changes
+		for _, item := range slices.Concat(graphs[before].Items, graphs[after].Items) {
+			if item.Kind == sdk.KindRole && item.Parent != "" && len(changes) > 0 {
+				p.roles = append(p.roles, proof.RolePrefix+item.Name)
+			}
+		}
 		p.moved = append(p.moved, policygraph.MovedIDs(graphs[before], graphs[after], changes)...)
 		p.tasks = append(p.tasks, policygraph.ChangedTasks(graphs[before], changes)...)
 		for _, change := range changes {

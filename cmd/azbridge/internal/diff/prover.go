@@ -107,14 +107,17 @@ func (t *trial) list(ctx context.Context, side int, topic sdk.Topic, more sdk.At
 
 // suspects returns the actions whose answers may differ for somebody.
 func (t *trial) suspects(byTask bool) []string {
-	switch {
-	case !byTask:
+	if !byTask {
 		return distinct(t.Suspects(t.at, false), t.ids)
-	case slices.Equal(t.at[before], t.at[after]):
-		return t.tasks
-	default:
-		return t.OtherNames(t.at)
 	}
+	names := t.Ambiguous(t.at)
+	for i := range names {
+		names[i] = proof.OperationPrefix + names[i]
+	}
+	if slices.Equal(t.at[before], t.at[after]) {
+		return distinct(names, t.tasks)
+	}
+	return distinct(names, t.OtherNames(t.at))
 }
 
 // evaluator puts examples to the handlers themselves.

@@ -69,6 +69,9 @@ func (c *comparison) questions(ctx context.Context, class *class, byTask bool) i
 		for _, t := range p.trials {
 			names = append(names, t.Roles(t.at)...)
 		}
+		if len(p.trials) == 0 {
+			names = append(names, c.policy.roles...)
+		}
 		return survey.Actions(distinct(names))
 	}
 	if !p.proved || !class.sites[before].Alone || !class.sites[after].Alone {
