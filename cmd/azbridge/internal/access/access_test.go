@@ -89,3 +89,13 @@ chains: {main: {enrich: [subjects, resources], decide: [old, rbac], combine: any
 		}
 	}
 }
+
+func TestListsFollowShares(t *testing.T) {
+	open := surveytest.Handler("open", sdk.Decide, sdk.InputActions, func(req *sdk.Request) sdk.Result { return sdk.All(req, sdk.Permit, "") })
+	config := testsite.Config + "  open: {builtin: open}\n" + testsite.Chain + "  new: {decide: [open]}\nroutes: [{share: 0.0001%, chain: new}, {chain: main}]"
+	s := survey.New(surveytest.Open(t, testsite.Campus(t, config), open), host.Question{Time: time.Now()})
+	r, err := whoCan(t.Context(), s, "https://data.biology.campus.test/genomes", sdk.Action{Name: "Delete"}, nil)
+	if err != nil || len(r.Rows) != 3 || r.Rows[2].Subject != survey.OtherSubject {
+		t.Errorf("want two curators, and the strangers in the share: %+v, %v", r, err)
+	}
+}
