@@ -65,8 +65,19 @@ func (o *origin) override(k *koanf.Koanf, environ, replaced []string) error {
 		for n := len(key); n > 0 && (n == len(key) || !o.Has(key[:n]...)); n-- {
 			o.places[join(key[:n])] = "$" + name
 		}
+		o.placeBelow(key, valueAt(top, key), "$"+name)
 	}
 	return nil
+}
+
+// placeBelow notes the keys inside a variable's value, so that one with no value is refused
+// as it is in a file, and is not taken for one that is left out.
+func (o *origin) placeBelow(key []string, node any, place string) {
+	for name, child := range children(node) {
+		below := append(slices.Clip(key), name)
+		o.places[join(below)] = place
+		o.placeBelow(below, child, place)
+	}
 }
 
 // secretVariables lists the variables that the file names as holding secrets.

@@ -166,6 +166,21 @@ func TestEnvironmentOverrides(t *testing.T) {
 	}
 }
 
+func TestKeysInsideAVariableAreCheckedAsInAFile(t *testing.T) {
+	for variable, want := range map[string]string{
+		"AZBRIDGE_ROUTES=[{hosts: null, chain: main}]":   "routes.0.hosts: the list is empty",
+		"AZBRIDGE_ROUTES=[{callers: , chain: main}]":     "routes.0.callers: the list is empty",
+		"AZBRIDGE_ROUTES=[{resources: [], chain: main}]": "routes.0.resources: the list is empty",
+		"AZBRIDGE_AUTHZEN={subject_types: []}":           "authzen.subject_types: the list is empty",
+		"AZBRIDGE_LISTEN={address: '[::1]:1', tls: }":    "listen.tls: ",
+	} {
+		name, _, _ := strings.Cut(variable, "=")
+		if _, err := parse("c.yaml", []byte(sameConfig["c.yaml"]), []string{variable}, nil); err == nil || !strings.HasPrefix(err.Error(), "$"+name+": "+want) {
+			t.Errorf("%s: %v", variable, err)
+		}
+	}
+}
+
 func TestAnEmptyVariableLiftsNothing(t *testing.T) {
 	data := []byte(sameConfig["c.yaml"] + "trust: {require_crl: true}\ndecision_log: {path: log, mask: [pin]}\nadmin: {address: '[::1]:1'}\n")
 	want := mustParse(t, "c.yaml", data)
