@@ -234,7 +234,12 @@ $Answers = Get-FullPath $Answers
 $moreQuestions = [IO.Path]::ChangeExtension($Questions, 'more.jsonl')
 $moreAnswers = [IO.Path]::ChangeExtension($Answers, 'more.jsonl')
 $listing = [IO.Path]::ChangeExtension($Answers, 'listing.jsonl')
-if ($moreAnswers -eq $moreQuestions) { throw 'The answers would overwrite the questions. Give -Answers another name.' }
+if ($moreAnswers -eq $moreQuestions -or $Store -eq 'msxml://' + $Answers.Replace('%', '%25')) {
+    throw 'The answers would overwrite the questions or the store. Give -Answers another name.'
+}
+
+# If this run stops early, what an earlier one left must not pass for its work.
+foreach ($path in $Answers, $moreAnswers, $listing) { [IO.File]::Delete($path) }
 
 $asked = @(Read-Lines $Questions)
 $header = ConvertFrom-Json $asked[0]
@@ -253,8 +258,6 @@ if ([IO.File]::Exists($moreQuestions)) {
 $manager = New-Object -ComObject AzRoles.AzAuthorizationStore
 $manager.Initialize(0, $Store, $null)
 
-# If this run stops early, what an earlier one left must not pass for its work.
-foreach ($path in $Answers, $moreAnswers, $listing) { [IO.File]::Delete($path) }
 $run = [ordered] @{
     started = [string] (Get-Now)
     # A connection string may hold a password.

@@ -152,5 +152,9 @@ func (e *Evidence) join(run *Run, path string) error {
 		return fmt.Errorf("%s: this is from the run of %s, and the answers from that of %s; copy all the files of one run",
 			path, run.Started.Format(time.RFC3339), started.Format(time.RFC3339))
 	}
+	if run.Store != e.run.Store || run.Machine != e.run.Machine || run.User != e.run.User {
+		return fmt.Errorf("%s: this is from a run on %.200q by %.200q at %.200q, and the further answers are not; copy all the files of one run",
+			path, run.Store, run.User, run.Machine)
+	}
 	return nil
 }

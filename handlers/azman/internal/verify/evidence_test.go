@@ -96,6 +96,8 @@ func TestEditedEvidence(t *testing.T) {
 		{moreFile, `"set":"q`, `"set":"r`, refused, "answers.more.jsonl:1: this belongs to the set"},
 		{listingFile, `09:30:00`, `09:30:01`, refused, "copy all the files of one run"},
 		{moreFile, `09:30:00`, `09:30:01`, refused, "copy all the files of one run"},
+		{listingFile, `"run":\{`, `$0"machine":"TEST2",`, refused, "copy all the files of one run"},
+		{moreFile, `"run":\{`, `$0"store":"msxml://other.xml",`, refused, "copy all the files of one run"},
 		{listingFile, `,"run":\{.*?\}`, ``, refused, "does not say when"},
 		{listingFile, `"version":1`, `"version":2`, refused, "not version 1"},
 		{listingFile, `"listing"`, `"answers"`, refused, "not version 1 of verify's further listing"},
