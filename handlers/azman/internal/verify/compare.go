@@ -100,7 +100,7 @@ func (e *Evidence) Compare(ctx context.Context, ours Evaluator) (*Outcome, error
 		o.Listing, gaps = e.listing.match(e.store)
 		o.Gaps = append(o.Gaps, gaps...)
 	}
-	o.Gaps = slices.Concat(o.Gaps, e.storeGaps(), e.queryGaps(ctx, ours))
+	o.Gaps = slices.Concat(o.Gaps, e.storeGaps(), e.queryGaps(ctx, ours), e.undecidedGaps(ctx, ours))
 	disagreed := o.Listing != nil && o.Listing.Differ > 0
 	for _, t := range o.Tallies() {
 		if disagreed = disagreed || len(t.Disagreements) > 0; len(t.doubts) > 0 {
@@ -217,17 +217,11 @@ func (t *Tally) addRoles(d Difference, theirs Answer, check *azeval.Check, at az
 	for _, item := range list.Items {
 		held = append(held, item.Name)
 	}
-	d.Decision = "listed"
-	if list.Effect != sdk.Permit {
-		// One role in doubt spoils the list, and the others can still be compared.
-		d.Decision = "Indeterminate"
-		for _, role := range check.Roles(at) {
-			if role.Effect == sdk.Permit && role.Scope == d.Question.Scope {
-				held = append(held, role.Name)
-			}
-		}
-	}
 	slices.Sort(held)
+	if d.Decision = "listed"; list.Effect != sdk.Permit {
+		// One role in doubt spoils the list, and the others can still be compared.
+		d.Decision, held = "Indeterminate", heldRoles(check, at, d.Question.Scope)
+	}
 	d.Reason = strings.TrimSpace(roleNames(held) + "  " + list.Reason)
 	if theirs.Effect == sdk.Permit {
 		d.AzMan, d.AzManDetail = "listed", roleNames(theirs.Roles)
@@ -241,6 +235,17 @@ func (t *Tally) addRoles(d Difference, theirs Answer, check *azeval.Check, at az
 		t.Unanswered++
 		t.doubts = append(t.doubts, d)
 	}
+}
+
+// heldRoles returns, sorted, the roles of one level that the subject is sure to hold.
+func heldRoles(check *azeval.Check, at azeval.Target, scope string) (held []string) {
+	for _, role := range check.Roles(at) {
+		if role.Effect == sdk.Permit && role.Scope == scope {
+			held = append(held, role.Name)
+		}
+	}
+	slices.Sort(held)
+	return held
 }
 
 func roleNames(names []string) string {

@@ -2,7 +2,6 @@ package verify
 
 import (
 	"fmt"
-	"maps"
 
 	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
 	"github.com/azbridge/azbridge/sdk"
@@ -19,9 +18,7 @@ func (p *planner) getRoles(app *azstore.Container, at place, roles []*azstore.Ro
 		if who.entry == "" && who.account == "" && len(p.opts.Entries) > 0 {
 			who.entry = p.opts.Entries[0]
 		}
-		params := maps.Clone(base)
-		maps.Copy(params, trial)
-		p.ask(at, who, nil, params, about)
+		p.ask(at, who, nil, merged(base, trial), about)
 	}
 	for i, role := range roles {
 		members := p.members(role.Members, &role.Object)

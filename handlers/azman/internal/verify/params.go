@@ -34,7 +34,9 @@ type trials struct {
 	clean []sdk.Params
 	// passing makes the rule say yes, if anything was found that does.
 	passing sdk.Params
-	gap     string
+	// saying has the first parameters on which it said yes, and no.
+	saying map[bool]sdk.Params
+	gap    string
 }
 
 // passing returns parameters under which all the rules may say yes.
@@ -51,9 +53,7 @@ func (p *planner) paramSets(rules []heldRule) []sdk.Params {
 	var sets []sdk.Params
 	for _, r := range rules {
 		for _, trial := range p.trialsOf(r.rule).sets {
-			params := p.passing(rules)
-			maps.Copy(params, trial)
-			sets = append(sets, params)
+			sets = append(sets, merged(p.passing(rules), trial))
 		}
 	}
 	return append(sets, nil)
@@ -99,10 +99,7 @@ func (t *trials) addOriginal(original, replacement bizrule.Uses) {
 				t.gap = cmp.Or(t.gap, "the rule that is replaced has more literals than are tried; cover the rest with \"azbridge test\"")
 				return
 			}
-			params := sdk.Params{}
-			maps.Copy(params, t.passing)
-			params[name] = value
-			t.sets = append(t.sets, params)
+			t.sets = append(t.sets, merged(t.passing, sdk.Params{name: value}))
 		}
 	}
 }
@@ -120,7 +117,7 @@ func (p *planner) guess(rule *azstore.Rule) *trials {
 
 // search runs a rule on the values around its literals, to find both outcomes.
 func (p *planner) search(rule *bizrule.Rule) *trials {
-	uses, t := rule.Uses(), &trials{}
+	uses, t := rule.Uses(), &trials{saying: map[bool]sdk.Params{}}
 	choices := make([][]sdk.Value, len(uses.Parameters))
 	for i, name := range uses.Parameters {
 		if given, ok := p.opts.Params[name]; ok {
@@ -153,6 +150,9 @@ func (p *planner) search(rule *bizrule.Rule) *trials {
 			if t.sets = append(t.sets, params); result.Err == nil {
 				t.clean = append(t.clean, params)
 			}
+			if result.Err == nil && kept[outcome] == 1 {
+				t.saying[result.Yes] = params
+			}
 		}
 		if _, runaway := errors.AsType[scriptlimit.Exceeded](result.Err); runaway {
 			break
@@ -181,8 +181,7 @@ func combination(names []string, choices [][]sdk.Value, n int, base sdk.Params) 
 	if float64(n) >= ways {
 		return nil, false
 	}
-	params := sdk.Params{}
-	maps.Copy(params, base)
+	params := merged(base, nil)
 	index := uint64(n)
 	if ways > maxTries {
 		index *= 0x9e3779b97f4a7c15

@@ -50,6 +50,8 @@ type planner struct {
 	groups   map[*azstore.Group]*probes
 	reaches  map[*azstore.Task]reach
 	trials   map[*azstore.Rule]*trials
+	// ruleNamed has the rules by the names that a proof's cases give them.
+	ruleNamed map[string]*azstore.Rule
 }
 
 // Plan draws up the questions for a store. The same store gives the same questions.
@@ -63,7 +65,7 @@ func Plan(ctx context.Context, store *azstore.Store, opts Options) (*Set, error)
 		ctx: ctx, opts: opts, store: store, asked: map[string]bool{},
 		set:     &Set{Version: formatVersion, Binding: Bind(store, opts.Replacements), Gaps: []string{}, Unasked: []string{}, Queries: []string{}},
 		covered: map[*azstore.Object]bool{}, mentions: countMentions(store), groups: map[*azstore.Group]*probes{},
-		reaches: map[*azstore.Task]reach{}, trials: map[*azstore.Rule]*trials{},
+		reaches: map[*azstore.Task]reach{}, trials: map[*azstore.Rule]*trials{}, ruleNamed: map[string]*azstore.Rule{},
 	}
 	for _, app := range store.Applications {
 		if p.wanted(app) {
@@ -72,6 +74,7 @@ func Plan(ctx context.Context, store *azstore.Store, opts Options) (*Set, error)
 			p.set.Gaps = append(p.set.Gaps, app.String()+": --application left it out, so nothing is asked about it")
 		}
 	}
+	p.isolate()
 	p.findGaps()
 	switch p.set.Count = len(p.set.Questions); {
 	case ctx.Err() != nil:

@@ -56,6 +56,8 @@ type Set struct {
 	Unasked []string `json:"unasked"`
 	// Queries are the filters of the groups that the questions reach.
 	Queries []string `json:"queries"`
+	// Deciding are the rules and queries on which some answer must be seen to rest.
+	Deciding []Decider `json:"deciding,omitempty"`
 	// MoreHash ties the further questions to these.
 	MoreHash  string     `json:"more"`
 	Questions []Question `json:"-"`

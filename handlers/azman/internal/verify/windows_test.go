@@ -181,7 +181,11 @@ func listRows(store *azstore.Store) (rows []string) {
 
 // compare is step 3, with our copy of a store.
 func (f folder) compare(t testing.TB, store *azstore.Store) (*Outcome, error) {
-	evidence, err := Gather(store, nil, QuestionsFile, AnswersFile, f.read)
+	return f.compareWith(t, store, nil)
+}
+
+func (f folder) compareWith(t testing.TB, store *azstore.Store, replacements map[string]*azstore.Rule) (*Outcome, error) {
+	evidence, err := Gather(store, replacements, QuestionsFile, AnswersFile, f.read)
 	if err != nil {
 		return nil, err
 	}
@@ -194,5 +198,5 @@ func (f folder) compare(t testing.TB, store *azstore.Store) (*Outcome, error) {
 		t.Fatal(err)
 	}
 	policy := azeval.Compile(store)
-	return evidence.Compare(t.Context(), Evaluator{Policy: policy, Conditions: live.Prepare(policy, live.Options{Host: host}), Timeout: time.Minute})
+	return evidence.Compare(t.Context(), Evaluator{Policy: policy, Conditions: live.Prepare(policy, live.Options{Host: host, Replacements: replacements}), Timeout: time.Minute})
 }
