@@ -59,6 +59,37 @@ func TestReplicasAndProtocolsMoveTheSamePeople(t *testing.T) {
 	}
 }
 
+func TestProxiesAndTokensMoveTheSamePeople(t *testing.T) {
+	s, is, issuers := tokenSite(t)
+	s.write("old.cedar", "forbid(principal, action, resource);")
+	s.write("new.cedar", "forbid(principal, action, resource);")
+	s.serve(issuers + twoChains + `routes: [{share: 50%, chain: anyone}, {chain: main}]
+callers: {edge: {token: {file: token}, forward_auth: {hosts: [a.test], subject_header: X-User, token_header: X-User-Token, allow_anonymous: true}}}`)
+	proxy := func(headers ...string) bool {
+		return send(t, s.ca.Client(nil), "GET", s.url+"/forward-auth", "",
+			append(headers, bearer, "X-Forwarded-Method: GET", "X-Forwarded-Host: a.test", "X-Forwarded-Uri: /x")...).status == http.StatusOK
+	}
+	authzen := func(kind, id string) bool {
+		body := fmt.Sprintf(`{"subject":{"type":%q,"id":%q},"resource":{"type":"r","id":"https://a.test/x"},"action":{"name":"GET"}}`, kind, id)
+		return strings.HasPrefix(send(t, s.ca.Client(nil), "POST", s.url+"/access/v1/evaluation", body, asJSON, bearer).body, `{"decision":true`)
+	}
+	moved := 0
+	for n := range 20 {
+		logon, token := fmt.Sprintf(`CORP\User%d`, n), is.Token(fmt.Sprintf(`"sub": "user%d@corp.example.org"`, n))
+		want := host.Position(logon) < config.Whole/2
+		got := [...]bool{authzen("user", logon), authzen("azbridge.token", token), proxy("X-User: " + logon), proxy("X-User-Token: Bearer " + token)}
+		if got != [...]bool{want, want, want, want} {
+			t.Errorf("%s, whose place in the share is %v: by name and by token, over AuthZEN and through a proxy, got %v", logon, want, got)
+		}
+		if want {
+			moved++
+		}
+	}
+	if moved == 0 || moved == 20 || proxy() {
+		t.Errorf("%d of 20 moved, and the anonymous subject: %v", moved, proxy())
+	}
+}
+
 func TestSearchesFollowTheShare(t *testing.T) {
 	search := func(s *site, kind, subject, resource, action string) string {
 		body := fmt.Sprintf(`{"subject":{"type":"user","id":%q},"resource":{"type":"r","id":%q},"action":{"name":%q}}`, subject, resource, action)
