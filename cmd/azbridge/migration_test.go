@@ -53,6 +53,7 @@ func TestVerifyScriptOnARandomStore(t *testing.T) {
 			task.Name += c.Name
 		}
 	}
+	site.Store.Applications[0].Scopes[0].Name = "2027-01-31T09:30:00" // which must stay a name
 	site.Write()
 	testenv.WriteFiles(t, dir, map[string]string{"store.xml": string(site.XML)})
 	cmd := exec.CommandContext(t.Context(), "sh", "-c", `azbridge azman verify store.xml --out . &&

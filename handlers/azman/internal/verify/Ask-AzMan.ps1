@@ -26,6 +26,8 @@ param(
 #Requires -Version 5.1
 $ErrorActionPreference = 'Stop'
 $invariant = [Globalization.CultureInfo]::InvariantCulture
+# PowerShell 7 would turn a name that looks like a time into one.
+if ((Get-Command ConvertFrom-Json).Parameters.ContainsKey('DateKind')) { $PSDefaultParameterValues = @{ 'ConvertFrom-Json:DateKind' = 'String' } }
 
 function Get-FullPath([string] $Path) {
     $ExecutionContext.SessionState.Path.GetUnresolvedProviderPathFromPSPath($Path)
