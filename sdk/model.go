@@ -30,7 +30,8 @@ const (
 	// Suppose asks what the handler would answer to such a request. It gives an item for each
 	// of [FactAction], with the verdict's effect as its Kind. No rule or query is run: those
 	// whose IDs are in [FactSupposed] say yes and the others no. A condition that is no rule
-	// has its group's ID. [FactClaims] has the IDs of the roles and groups that a caller added.
+	// has its group's ID. [FactClaims] has the IDs of the roles and groups that a caller added; if
+	// one is not there, all is denied.
 	Suppose Topic = "suppose"
 )
 

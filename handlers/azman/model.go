@@ -1,12 +1,8 @@
 package azman
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"regexp"
-	"slices"
-	"strings"
 
 	"github.com/azbridge/azbridge/handlers/azman/internal/azeval"
 	"github.com/azbridge/azbridge/handlers/azman/internal/azeval/live"
@@ -32,27 +28,16 @@ func (h *handler) model(attributes sdk.Attributes) (listing sdk.Listing, _ error
 	return sdk.Listing{Items: []sdk.Item{{Kind: string(sdk.Model), Facts: facts}}}, nil
 }
 
-// parameterRead matches each use of GetParameter, with its argument if that is plain text.
-var parameterRead = regexp.MustCompile(`(?i)getparameter(?:\s*\(\s*("[^"\\]*"|'[^'\\]*')\s*\))?`)
-
+// attributesRead cannot go by a rule's text, since a script may compute any name.
 func (h *handler) attributesRead() (names []string) {
 	for _, condition := range h.policy.Conditions() {
-		if condition.Filter != "" {
-			names = append(names, sdk.AttrEntry)
-		}
-		if condition.Rule == nil {
-			continue
-		}
-		for _, use := range parameterRead.FindAllStringSubmatch(cmp.Or(h.replacements[condition.Rule.Hash()], condition.Rule).Text, -1) {
-			if use[1] == "" {
-				return []string{"*"}
-			} else if name, isAttribute := strings.CutPrefix(use[1][1:len(use[1])-1], live.AttributePrefix); isAttribute {
-				names = append(names, name)
-			}
+		if condition.Rule != nil {
+			return []string{"*"}
+		} else if condition.Filter != "" {
+			names = []string{sdk.AttrEntry}
 		}
 	}
-	slices.Sort(names)
-	return slices.Compact(names)
+	return names
 }
 
 // targets returns none if every action is denied, and an error if every action fails.
@@ -82,10 +67,14 @@ func (h *handler) suppose(attributes sdk.Attributes) (listing sdk.Listing, _ err
 	}
 	subject := live.Subject(&sdk.Request{Attributes: attributes}, h.settings.CustomSIDsHoldEveryone)
 	check, err := h.policy.Suppose(subject, attributes[sdk.FactSupposed], attributes[sdk.FactClaims])
-	if err != nil {
+	switch {
+	case errors.Is(err, azeval.ErrNoSuchSet):
+		targets = nil
+	case err != nil:
 		return listing, err
+	default:
+		defer check.End()
 	}
-	defer check.End()
 	for _, action := range attributes[sdk.FactAction] {
 		verdict := sdk.Verdict{Effect: sdk.Deny}
 		for n, at := range targets {

@@ -35,93 +35,98 @@ func (c *Case) Gain() bool { return c.effects[after] == sdk.Permit }
 // Loss is described at [Case.Gain].
 func (c *Case) Loss() bool { return c.effects[before] == sdk.Permit }
 
-// gather turns ways into cases, with one case for those that differ in a single member.
-func (s *solver) gather(q question, p *problem, ways []way) (cases []*Case) {
-	uses := map[int]int{}
-	for _, w := range ways {
-		for _, i := range w.all {
-			uses[i]++
+// shape is a way in the circuit's terms: lists of unknowns, and conditions.
+type shape struct {
+	all     [][]int32
+	unless  []int32
+	yes, no []*input
+}
+
+func (s *solver) shapeOf(p *problem, w way) (sh shape) {
+	for _, i := range w.all {
+		if v := p.variables[i]; v.condition != nil {
+			sh.yes = append(sh.yes, v.condition)
+		} else {
+			sh.all = append(sh.all, v.unknowns)
 		}
 	}
-	isCondition := func(i int) bool { return p.variables[i].condition != nil }
-	// Someone who is in Everyone already gains nothing by being named, which needs saying.
-	isImplied := func(i int) bool {
-		return slices.ContainsFunc(p.variables[i].unknowns, func(u int32) bool { return s.implied[u] })
-	}
-	var merged []way
-	var choices [][]int
-	index := map[string]int{}
-	for _, w := range ways {
-		rarest := -1
-		for _, i := range w.all {
-			if !isCondition(i) && (rarest < 0 || uses[i] <= uses[rarest]) {
-				rarest = i
+	for n, i := range slices.Concat(w.unless, w.otherwise) {
+		v := p.variables[i]
+		if v.condition != nil {
+			sh.no = append(sh.no, v.condition)
+			continue
+		}
+		// Someone who is in Everyone already gains nothing by being named, which needs saying.
+		for _, unknown := range v.unknowns {
+			if n < len(w.unless) || s.implied[unknown] {
+				sh.unless = append(sh.unless, unknown)
 			}
 		}
-		w.all = slices.DeleteFunc(w.all, func(i int) bool { return i == rarest })
-		w.otherwise = slices.DeleteFunc(w.otherwise, func(i int) bool { return !isCondition(i) && !isImplied(i) })
-		key := fmt.Sprint(w, rarest < 0)
-		if _, seen := index[key]; !seen {
-			index[key], merged, choices = len(merged), append(merged, w), append(choices, nil)
-		}
-		if rarest >= 0 {
-			choices[index[key]] = append(choices[index[key]], rarest)
+	}
+	return sh
+}
+
+// gather makes one case of the shapes that differ in a single list.
+func (s *solver) gather(q question, shapes []shape) (cases []*Case) {
+	uses := map[int32]int{}
+	for _, sh := range shapes {
+		for _, list := range sh.all {
+			uses[list[0]]++
 		}
 	}
-	for n, w := range merged {
-		cases = append(cases, s.newCase(q, p, w, choices[n]))
+	var merged []*shape
+	byRest := map[string]*shape{}
+	for _, sh := range shapes {
+		slices.SortStableFunc(sh.all, func(a, b []int32) int { return cmp.Compare(uses[b[0]], uses[a[0]]) })
+		last := max(len(sh.all)-1, 0)
+		key := fmt.Sprint(len(sh.all), sh.all[:last], sh.unless, namesOf(sh.yes), namesOf(sh.no))
+		if first := byRest[key]; first == nil {
+			byRest[key], merged = &sh, append(merged, &sh)
+		} else if len(sh.all) > 0 {
+			first.all[last] = append(slices.Clip(first.all[last]), sh.all[last]...)
+		}
+	}
+	for _, sh := range merged {
+		cases = append(cases, s.newCase(q, sh))
 	}
 	slices.SortStableFunc(cases, func(a, b *Case) int { return slices.CompareFunc(a.All, b.All, slices.Compare) })
 	return cases
 }
 
-// newCase returns the same pointer for the same case. The subject also holds one of choice.
-func (s *solver) newCase(q question, p *problem, w way, choice []int) *Case {
-	members := func(variables ...int) (all []string) {
-		for _, i := range variables {
-			for _, unknown := range p.variables[i].unknowns {
-				all = append(all, s.unknowns[unknown].members...)
-			}
+func namesOf(conditions []*input) (names []string) {
+	for _, condition := range conditions {
+		names = append(names, condition.name())
+	}
+	return names
+}
+
+// newCase returns the same pointer for the same case.
+func (s *solver) newCase(q question, sh *shape) *Case {
+	members := func(unknowns []int32) (all []string) {
+		for _, unknown := range unknowns {
+			all = append(all, s.unknowns[unknown].members...)
 		}
 		return sorted(all)
 	}
-	c := &Case{effects: q.effects, Unless: members(w.unless...)}
-	for _, member := range members(w.otherwise...) {
-		if implied(member) {
-			c.Unless = append(c.Unless, member)
-		}
+	c := &Case{effects: q.effects, Yes: namesOf(sh.yes), No: namesOf(sh.no)}
+	c.Unless = slices.DeleteFunc(members(sh.unless), func(member string) bool { return s.lacking[member] })
+	for _, list := range sh.all {
+		c.All = append(c.All, members(list))
 	}
-	for _, i := range w.all {
-		v := p.variables[i]
-		if v.condition == nil {
-			c.All = append(c.All, members(i))
-			continue
-		}
-		c.Yes = append(c.Yes, v.condition.name())
-		for side, ids := range s.unknowns[v.unknowns[0]].ids {
+	for _, condition := range sh.yes {
+		for side, ids := range s.unknowns[condition.unknowns[0]].ids {
 			c.supposed[side] = append(c.supposed[side], ids...)
 		}
-	}
-	if len(choice) > 0 {
-		c.All = append(c.All, members(choice...))
 	}
 	slices.SortFunc(c.All, func(a, b []string) int { // a well-known group reads best first
 		return cmp.Or(-cmp.Compare(min(len(sid.Name(a[0])), 1), min(len(sid.Name(b[0])), 1)), slices.Compare(a, b))
 	})
-	for _, i := range slices.Concat(w.unless, w.otherwise) {
-		if condition := p.variables[i].condition; condition != nil {
-			c.No = append(c.No, condition.name())
-		}
-	}
-	key := c.Key()
+	key := fmt.Sprint(c.effects, c.All, c.Unless, c.Yes, c.No, c.supposed)
 	if s.known[key] == nil {
 		s.known[key] = c
 	}
 	return s.known[key]
 }
-
-// Key is the same for cases that say the same.
-func (c *Case) Key() string { return fmt.Sprint(c.effects, c.All, c.Unless, c.Yes, c.No, c.supposed) }
 
 // name tells a condition from another text of it on the other side.
 func (in *input) name() string {

@@ -1,12 +1,15 @@
 package proof
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
 
 	"github.com/go-air/gini/logic"
 	"github.com/go-air/gini/z"
+
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // circuit holds the formulas of both policies. Equal formulas are one node, so most of a
@@ -15,6 +18,7 @@ type circuit struct {
 	*logic.C
 	inputs map[z.Var]*input
 	byText map[string]z.Lit
+	split  map[z.Lit][]z.Lit
 	// conditions has the unknown of each condition's text.
 	conditions map[string]int32
 	unknowns   []unknown
@@ -28,6 +32,8 @@ type circuit struct {
 type input struct {
 	members  []string
 	unknowns []int32
+	// parts are the lists that a union joins.
+	parts []*input
 	// label names a condition, and sides says which policies have it.
 	label string
 	sides [2]bool
@@ -42,14 +48,85 @@ type unknown struct {
 }
 
 func newCircuit() *circuit {
-	return &circuit{C: logic.NewC(), inputs: map[z.Var]*input{}, byText: map[string]z.Lit{}, conditions: map[string]int32{}}
+	return &circuit{C: logic.NewC(), inputs: map[z.Var]*input{}, byText: map[string]z.Lit{}, split: map[z.Lit][]z.Lit{}, conditions: map[string]int32{}}
 }
 
-// any gives one node for the same formulas in any order. It reorders them.
+// any gives one node for the same formulas in any order. The lists among them become one
+// input, so that the solver need not tell apart the ways in which their members overlap.
 func (c *circuit) any(formulas []z.Lit) z.Lit {
 	slices.Sort(formulas)
-	return c.Ors(slices.Compact(formulas)...)
+	var lists, others []z.Lit
+	union := &input{}
+	for _, formula := range slices.Compact(formulas) {
+		if in := c.inputs[formula.Var()]; in != nil && in.label == "" && formula.IsPos() {
+			lists, union.parts = append(lists, formula), append(union.parts, in)
+		} else {
+			others = append(others, formula)
+		}
+	}
+	if len(lists) > 1 {
+		lists = []z.Lit{c.input(fmt.Sprint("union ", lists), union)}
+	}
+	return c.Ors(append(lists, others...)...)
 }
+
+// unknownsOf may be called once the members are sorted.
+func (c *circuit) unknownsOf(in *input) []int32 {
+	if in.unknowns != nil {
+		return in.unknowns
+	}
+	seen := map[*input]bool{}
+	for queue := slices.Clone(in.parts); len(queue) > 0; queue = queue[1:] {
+		if part := queue[0]; !seen[part] {
+			if seen[part], in.unknowns = true, append(in.unknowns, part.unknowns...); part.unknowns == nil {
+				queue = append(queue, part.parts...)
+			}
+		}
+	}
+	slices.Sort(in.unknowns)
+	in.unknowns = slices.Clone(slices.Compact(in.unknowns))
+	return in.unknowns
+}
+
+// terms returns formulas of which any one makes another true, and one must. Do not change them.
+func (c *circuit) terms(formula z.Lit) []z.Lit {
+	terms, done := c.split[formula]
+	if done {
+		return terms
+	}
+	isGate := func(lit z.Lit) bool { a, _ := c.Ins(lit); return a != z.LitNull }
+	switch a, b := c.Ins(formula); {
+	case !isGate(formula):
+		terms = []z.Lit{formula}
+	case formula.IsPos(): // a and b: only one is divided, or the terms would multiply
+		if len(c.terms(a)) < len(c.terms(b)) {
+			a, b = b, a
+		}
+		for _, term := range c.terms(a) {
+			terms = append(terms, c.And(term, b))
+		}
+	default: // a chain of "or" is walked, since to keep each link's terms would be quadratic
+		seen := map[z.Lit]bool{}
+		for stack := []z.Lit{formula}; len(stack) > 0; {
+			next := stack[len(stack)-1]
+			if stack = stack[:len(stack)-1]; !seen[next] && isGate(next) && !next.IsPos() {
+				a, b := c.Ins(next)
+				stack = append(stack, b.Not(), a.Not())
+			} else if !seen[next] {
+				terms = append(terms, c.terms(next)...)
+			}
+			seen[next] = true
+		}
+	}
+	if len(terms) > maxTerms {
+		terms = []z.Lit{formula}
+	}
+	c.split[formula] = terms
+	return terms
+}
+
+// maxTerms bounds the growth where groups share groups, level upon level.
+const maxTerms = 20_000
 
 func (c *circuit) input(text string, in *input) z.Lit {
 	if c.byText[text] == z.LitNull {
@@ -103,6 +180,11 @@ func (c *circuit) sortMembers() {
 		}
 		if in.members != nil {
 			c.alike.split(in.unknowns)
+		}
+	}
+	for _, member := range []string{sid.Everyone, sid.AuthenticatedUsers} {
+		if number, named := numbers[member]; named {
+			c.alike.split([]int32{number})
 		}
 	}
 	unknownOf := make([]int32, len(members))

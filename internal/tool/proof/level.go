@@ -1,6 +1,7 @@
 package proof
 
 import (
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -31,6 +32,8 @@ type level struct {
 	operations, tasks, roles names
 	ids                      map[string][]*sdk.Item
 	allRoles                 []*sdk.Item
+	// repeats is true if two operations have one name or id.
+	repeats bool
 
 	granted   map[*sdk.Item]z.Lit // kept for an application, which every scope asks
 	parts     map[part]*sdk.Item
@@ -53,9 +56,10 @@ func (p *policy) level(id string) *level {
 	for _, item := range p.graph.Children(id) {
 		switch item.Kind {
 		case sdk.KindOperation:
+			l.repeats = l.repeats || l.operations.exact[item.Name] != nil
 			l.operations.add(item)
 			for _, number := range item.Facts[sdk.FactID] {
-				l.ids[number] = append(l.ids[number], item)
+				l.repeats, l.ids[number] = l.repeats || l.ids[number] != nil, append(l.ids[number], item)
 			}
 		case sdk.KindTask:
 			l.tasks.add(item)
@@ -86,11 +90,18 @@ func (l *level) grants(operation *sdk.Item) z.Lit {
 	if yes, done := l.granted[operation]; done {
 		return yes
 	}
-	var ways []z.Lit
+	holders := map[z.Lit][]z.Lit{} // by what the rules must say
 	for _, role := range l.allRoles {
-		if way, reaches := l.policy.reach(role)[operation]; reaches {
-			ways = append(ways, l.policy.And(l.policy.member(role), way))
+		if rules, reaches := l.policy.reach(role)[operation]; reaches {
+			holders[rules] = append(holders[rules], l.policy.member(role))
 		}
+	}
+	if len(holders) == 0 {
+		return l.policy.F
+	}
+	var ways []z.Lit
+	for _, rules := range slices.Sorted(maps.Keys(holders)) {
+		ways = append(ways, l.policy.And(l.policy.any(holders[rules]), rules))
 	}
 	yes := l.policy.any(ways)
 	if l.outer == nil {
@@ -136,9 +147,13 @@ func (l *level) ambiguousActions() []string {
 	}
 	l.ambiguous = []string{}
 	note := func(name string) {
-		for _, operation := range l.application().operations.folded[policygraph.Fold(name)] {
-			if len(l.meanings(operation.Name)) > 1 {
-				l.ambiguous = append(l.ambiguous, operation.Name)
+		if all := l.meanings(name); len(all) > 1 {
+			for _, item := range all {
+				if item.Kind == sdk.KindOperation && strings.EqualFold(item.Name, name) {
+					l.ambiguous = append(l.ambiguous, item.Name)
+				} else if item.Kind == sdk.KindOperation {
+					l.ambiguous = append(l.ambiguous, name)
+				}
 			}
 		}
 	}
@@ -146,6 +161,7 @@ func (l *level) ambiguousActions() []string {
 		switch item.Kind {
 		case sdk.KindOperation:
 			note(item.Name)
+			note(item.Facts.First(sdk.FactID))
 		case sdk.KindTask:
 			note(item.Name)
 			note(TaskPrefix + item.Name)

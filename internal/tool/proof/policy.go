@@ -17,7 +17,7 @@ type policy struct {
 	*circuit
 	graph   *policygraph.Graph
 	side    int
-	claimed func(id string) bool
+	claimed func(*sdk.Item) bool
 
 	levels  map[string]*level
 	members map[*sdk.Item]z.Lit
@@ -30,7 +30,7 @@ type policy struct {
 	above map[string][]*sdk.Item
 }
 
-func newPolicy(c *circuit, graph *policygraph.Graph, side int, claimed func(string) bool, signatures map[string]int) *policy {
+func newPolicy(c *circuit, graph *policygraph.Graph, side int, claimed func(*sdk.Item) bool, signatures map[string]int) *policy {
 	p := &policy{
 		circuit: c, graph: graph, side: side, claimed: claimed, signatures: signatures, levels: map[string]*level{},
 		members: map[*sdk.Item]z.Lit{}, reaches: map[*sdk.Item]map[*sdk.Item]z.Lit{}, signed: map[*sdk.Item]int{},
@@ -67,7 +67,7 @@ func (p *policy) conditionOf(item *sdk.Item) z.Lit {
 	case item.Facts[sdk.FactQuery] != nil:
 		label, text = "the query of ", "query "+item.Facts.First(sdk.FactQuery)
 	case item.Facts[sdk.FactFault] != nil:
-		label, text = "the damaged ", "fault "+item.ID
+		label, text = "the unreadable list of ", "fault "+item.ID
 	default:
 		return z.LitNull
 	}
@@ -90,7 +90,7 @@ func (p *policy) member(item *sdk.Item) z.Lit {
 	}
 	p.members[item] = p.F
 	listed := item.Facts[sdk.FactMembers]
-	if p.claimed(item.ID) {
+	if p.claimed(item) {
 		listed = append(slices.Clip(listed), item.ID)
 	}
 	included, excluded := []z.Lit{p.list(listed)}, []z.Lit{p.list(item.Facts[sdk.FactNonMembers])}
@@ -199,6 +199,20 @@ func (p *policy) rolesAbove(sids []string, open bool) (roles []*sdk.Item) {
 		}
 	}
 	return roles
+}
+
+// excluding returns the IDs of all that is beneath a list of excluded groups.
+func (p *policy) excluding() (ids []string) {
+	var queue []string
+	for item := range p.members {
+		queue = append(queue, item.Facts[sdk.FactExcludedGroups]...)
+	}
+	for seen := map[string]bool{}; len(queue) > 0; queue = queue[1:] {
+		if item := p.graph.Item(queue[0]); item != nil && !seen[item.ID] {
+			seen[item.ID], ids, queue = true, append(ids, item.ID), append(queue, item.Links...)
+		}
+	}
+	return ids
 }
 
 // verdict says who is permitted and who is denied. For the rest the action fails.

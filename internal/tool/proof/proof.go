@@ -27,7 +27,7 @@ type Limits struct {
 	Time time.Duration
 }
 
-// DefaultLimits are far above what a store that people keep by hand needs.
+// DefaultLimits are those of the commands.
 var DefaultLimits = Limits{Cases: 10_000, Time: 30 * time.Second}
 
 // Proof compares two policies. It is not safe for concurrent use.
@@ -35,16 +35,27 @@ type Proof struct {
 	solver
 	sides    [2]*policy
 	suspects map[[2]*level][]string
+	// admitted is false for a subject whom a caller added to something that the side lacks.
+	admitted [2]z.Lit
 }
 
-// New prepares a comparison. With claims, a caller may add a subject to any role or
-// group that both policies have.
+// New prepares a comparison. With claims, a caller may add a subject to any role, and to any
+// group but a new one, which gives no more than the roles that it is in.
 func New(graphs [2]*policygraph.Graph, claims bool, limits Limits) *Proof {
 	p := &Proof{solver: newSolver(limits), suspects: map[[2]*level][]string{}}
 	signatures := map[string]int{}
 	for side, graph := range graphs {
-		claimed := func(id string) bool { return claims && graphs[1-side].Item(id) != nil }
+		claimed := func(item *sdk.Item) bool {
+			return claims && (item.Kind == sdk.KindRole || item.Kind == sdk.KindGroup && graphs[before].Item(item.ID) != nil)
+		}
 		p.sides[side] = newPolicy(p.circuit, graph, side, claimed, signatures)
+		var lacking []string
+		for _, item := range graph.Items {
+			if claimed(item) && graphs[1-side].Item(item.ID) == nil {
+				lacking, p.lacking[item.ID] = append(lacking, item.ID), true
+			}
+		}
+		p.admitted[1-side] = p.list(lacking).Not()
 	}
 	return p
 }
@@ -138,8 +149,8 @@ func (p *Proof) suspectsOf(levels [2]*level) []string {
 	return p.suspects[levels]
 }
 
-// Ambiguous returns the operations' names that also name something else at two targets.
-// Their answers rest on more than those operations.
+// Ambiguous returns the operations' names and ids that also name something else at two
+// targets. Their answers rest on more than those operations.
 func (p *Proof) Ambiguous(at [2]Target) []string {
 	return p.collect(at, (*level).ambiguousActions)
 }
@@ -152,6 +163,29 @@ func (p *Proof) Roles(at [2]Target) (actions []string) {
 		}
 	}
 	return sorted(actions)
+}
+
+// Plain reports whether an id's or a task's answer at two targets follows from those to the
+// operations' names. It does not where the targets differ, several applications must agree,
+// or a name is repeated.
+func (p *Proof) Plain(at [2]Target) bool {
+	if len(at[before]) > 1 || !slices.Equal(at[before], at[after]) {
+		return false
+	}
+	return len(at[before]) == 0 || !p.sides[before].level(at[before][0]).application().repeats && !p.sides[after].level(at[after][0]).application().repeats
+}
+
+// Tangled reports whether a condition that can exclude has the text of another. If both
+// fail, an evaluator does not know that they would have said the same.
+func (p *Proof) Tangled() bool {
+	for side, policy := range p.sides {
+		for _, id := range policy.excluding() {
+			if lit := policy.conditionOf(policy.graph.Item(id)); lit != z.LitNull && len(p.unknowns[p.inputs[lit.Var()].unknowns[0]].ids[side]) > 1 {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // OtherNames returns the ids and the tasks' names at two targets.
@@ -218,10 +252,10 @@ func (p *Proof) Compare(at [2]Target, actions []string, own bool) (findings []Fi
 	return findings, err
 }
 
-// question asks for those who satisfy has and not lacks.
+// question asks for those within some bounds who satisfy has and not lacks.
 type question struct {
-	effects    [2]sdk.Effect
-	has, lacks z.Lit
+	effects            [2]sdk.Effect
+	within, has, lacks z.Lit
 }
 
 func (p *Proof) questions(at [2]Target, action string, own bool) (questions []question) {
@@ -231,11 +265,11 @@ func (p *Proof) questions(at [2]Target, action string, own bool) (questions []qu
 	}
 	for side, v := range verdicts {
 		other := verdicts[1-side]
-		permitted := question{has: v.permit, lacks: other.permit}
+		permitted := question{within: p.admitted[side], has: v.permit, lacks: other.permit}
 		if own && len(at[1-side]) > 0 {
 			permitted.has = p.sides[side].verdict(at[side], action, true).permit
 		}
-		failed := question{has: p.And(v.permit.Not(), v.deny.Not()), lacks: other.deny.Not()}
+		failed := question{within: p.admitted[side], has: p.And(v.permit.Not(), v.deny.Not()), lacks: other.deny.Not()}
 		permitted.effects[side], permitted.effects[1-side] = sdk.Permit, refused
 		failed.effects[side], failed.effects[1-side] = sdk.Failed, sdk.Deny
 		questions = append(questions, permitted, failed)

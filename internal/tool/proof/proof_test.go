@@ -71,10 +71,10 @@ func TestWhatIsSaid(t *testing.T) {
 	for want, sides := range map[string][2]*listing{
 		"": {of(x, y), with(func(l *listing) []string { return []string{y, l.group(l.group(x))} })},
 
-		"+anyone in Domain Users (S-1-5-21-1-2-3-513) who also has S-1-9-1": {of(users, "!"+x), of(users)},
-		"-anyone with S-1-9-1 or S-1-9-2, but not S-1-9-3":                  {of(x, y, "!"+z), of()},
-		"+anyone with S-1-9-1, but not Everyone (S-1-1-0)":                  {of("S-1-1-0"), of("S-1-1-0", x)},
-		"+anyone with S-1-9-1 or S-1-9-2 or S-1-9-3 or one of 1 more":       {of(), of(x, y, z, "S-1-9-4")},
+		"+anyone in Domain Users (S-1-5-21-1-2-3-513) who also has S-1-9-1":                    {of(users, "!"+x), of(users)},
+		"-anyone with S-1-9-1 or S-1-9-2, but not S-1-9-3":                                     {of(x, y, "!"+z), of()},
+		"+anyone with S-1-9-1, but not Everyone (S-1-1-0), and so no ordinary Windows account": {of("S-1-1-0"), of("S-1-1-0", x)},
+		"+anyone with S-1-9-1 or S-1-9-2 or S-1-9-3 or one of 1 more":                          {of(), of(x, y, z, "S-1-9-4")},
 		"+anyone with S-1-9-1 who also has S-1-9-3; +anyone with S-1-9-1, but not S-1-9-2": {
 			of(), with(func(l *listing) []string { return []string{l.group(x, "!"+l.group(y, "!"+z))} }),
 		},
@@ -127,5 +127,20 @@ func TestAHardQuestionIsGivenUp(t *testing.T) {
 	lines, err := say(newListing().payers(), pigeons(16), Limits{Cases: 10, Time: 100 * time.Millisecond})
 	if len(lines) > 0 || err == nil || err.Error() != `not proved for "pay": the solver has used its 100ms` {
 		t.Errorf("16 holes: %v, %v", lines, err)
+	}
+}
+
+func TestRolesThatOverlapAreOneWay(t *testing.T) {
+	old := newListing()
+	suspended := old.group("S-1-9-2-1")
+	for i := range 2000 {
+		members := []string{fmt.Sprint("S-1-9-1-", i), fmt.Sprint("S-1-9-1-", i*7%2000), fmt.Sprint("S-1-9-1-", i*13%2000)}
+		if i%2 == 0 {
+			members = []string{old.group(append(members, "!"+suspended)...)}
+		}
+		old.set(sdk.KindRole, fmt.Sprint("r", i), append(members, "pay")...)
+	}
+	if lines, err := say(old, newListing(), Limits{Cases: 1001, Time: time.Minute}); len(lines) != 2 || err != nil {
+		t.Errorf("%d lines, %v", len(lines), err)
 	}
 }

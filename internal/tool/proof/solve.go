@@ -20,6 +20,8 @@ type solver struct {
 	// leads has, for the first unknown of each variable of the problem that is being made,
 	// one more than its index.
 	leads []int
+	// lacking has the IDs that a caller can add on one side only.
+	lacking map[string]bool
 }
 
 type solution struct {
@@ -28,7 +30,7 @@ type solution struct {
 }
 
 func newSolver(limits Limits) solver {
-	return solver{circuit: newCircuit(), limits: limits, solved: map[question]solution{}, known: map[string]*Case{}}
+	return solver{circuit: newCircuit(), limits: limits, solved: map[question]solution{}, known: map[string]*Case{}, lacking: map[string]bool{}}
 }
 
 func (s *solver) cases(q question) ([]*Case, error) {
@@ -37,20 +39,38 @@ func (s *solver) cases(q question) ([]*Case, error) {
 	}
 	found, done := s.solved[q]
 	if !done {
-		found.err = fmt.Errorf("the solver has used its %v", s.limits.Time)
-		if s.sortMembers(); s.spent < s.limits.Time {
-			start, p := time.Now(), s.newProblem(q)
-			ways, ended := p.solve(start.Add(s.limits.Time-s.spent), s.limits.Cases)
-			if len(ways) > s.limits.Cases {
-				found.err = fmt.Errorf("it changes in more than %d ways", s.limits.Cases)
-			} else if ended {
-				found.err = nil
-			}
-			found.cases, s.spent = s.gather(q, p, ways), s.spent+time.Since(start)
-		}
+		s.sortMembers()
+		start := time.Now()
+		shapes, err := s.shapes(q, start.Add(s.limits.Time-s.spent))
+		found, s.spent = solution{s.gather(q, shapes), err}, s.spent+time.Since(start)
 		s.solved[q] = found
 	}
 	return found.cases, found.err
+}
+
+// shapes takes each way of having apart, which keeps the problems small. Most are on both sides.
+func (s *solver) shapes(q question, deadline time.Time) (shapes []shape, _ error) {
+	settled := map[z.Lit]bool{s.F: true}
+	for _, term := range s.terms(q.lacks) {
+		settled[term] = true
+	}
+	for _, term := range s.terms(q.has) {
+		if settled[term] {
+			continue
+		}
+		settled[term] = true
+		p := s.newProblem(s.And(term, q.within), q.lacks)
+		ways, ended := p.solve(deadline, s.limits.Cases-len(shapes))
+		for _, w := range ways {
+			shapes = append(shapes, s.shapeOf(p, w))
+		}
+		if len(shapes) > s.limits.Cases {
+			return shapes, fmt.Errorf("it changes in more than %d ways", s.limits.Cases)
+		} else if !ended {
+			return shapes, fmt.Errorf("the solver has used its %v", s.limits.Time)
+		}
+	}
+	return shapes, nil
 }
 
 // problem is one question with only the part of the circuit that it needs.
@@ -72,10 +92,10 @@ type variable struct {
 // lanes leaves out the top bit, which the library's constant for true lacks.
 const lanes = 63
 
-func (s *solver) newProblem(q question) *problem {
+func (s *solver) newProblem(has, lacks z.Lit) *problem {
 	copies := map[z.Var]z.Lit{}
 	var gates, inputs []z.Var
-	for stack := []z.Lit{q.lacks, q.has}; len(stack) > 0; {
+	for stack := []z.Lit{lacks, has}; len(stack) > 0; {
 		v := stack[len(stack)-1].Var()
 		stack = stack[:len(stack)-1]
 		if _, seen := copies[v]; seen || v == s.T.Var() {
@@ -92,7 +112,7 @@ func (s *solver) newProblem(q question) *problem {
 	slices.Sort(gates) // a gate comes after its inputs
 
 	for _, v := range inputs {
-		s.alike.split(s.inputs[v].unknowns)
+		s.alike.split(s.unknownsOf(s.inputs[v]))
 	}
 	p := &problem{C: logic.NewCCap(2*len(copies) + 3)}
 	if s.leads == nil {
@@ -128,7 +148,7 @@ func (s *solver) newProblem(q question) *problem {
 		a, b := s.Ins(v.Pos())
 		copies[v] = p.And(copied(a), copied(b))
 	}
-	p.has, p.lacks, p.values = copied(q.has), copied(q.lacks), make([]uint64, p.Len())
+	p.has, p.lacks, p.values = copied(has), copied(lacks), make([]uint64, p.Len())
 	return p
 }
 

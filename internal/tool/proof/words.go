@@ -2,6 +2,7 @@ package proof
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/azbridge/azbridge/sdk/sid"
@@ -31,7 +32,11 @@ func (c *Case) Except(show func(member string) string, most int) string {
 	if len(c.Unless) == 0 {
 		return ""
 	}
-	return ", but not " + anyOf(c.Unless, show, most)
+	except := ", but not " + anyOf(c.Unless, show, most)
+	if slices.ContainsFunc(c.Unless, implied) {
+		except += ", and so no ordinary Windows account"
+	}
+	return except
 }
 
 func anyOf(members []string, show func(member string) string, most int) string {

@@ -225,6 +225,20 @@ func listingNothing(definition sdk.Definition) sdk.Definition {
 	return definition
 }
 
+func TestRulesWithOneTextFailApart(t *testing.T) {
+	open := func(excluded string) *host.Generation {
+		const rule = `GroupType="Bizrule"><BizRuleLanguage>JScript</BizRuleLanguage><BizRule>AzBizRuleContext.GetParameter("x")</BizRule></AzApplicationGroup>`
+		site := &aztest.Site{Users: []aztest.User{{Name: "amy", SIDs: []string{"S-1-9-1"}}}, XML: []byte(`<AzAdminManager MajorVersion="2"><AzApplication Name="App0">
+			<AzOperation Guid="o" Name="op0"/><AzApplicationGroup Guid="a" Name="a" ` + rule + `<AzApplicationGroup Guid="b" Name="b" ` + rule + `
+			<AzApplicationGroup Guid="rest" Name="rest" GroupType="Basic"><Member>S-1-9-1</Member><AppNonMemberLink>` + excluded + `</AppNonMemberLink></AzApplicationGroup>
+			<AzRole Name="r"><OperationLink>o</OperationLink><AppMemberLink>a</AppMemberLink><AppMemberLink>rest</AppMemberLink></AzRole></AzApplication></AzAdminManager>`)}
+		return surveytest.Open(t, testsite.Generated(t, site, levels[:1], testsite.Config+testsite.Chain))
+	}
+	if r := mustCompare(t, open("a"), open("b")); r.Lost != 1 {
+		t.Errorf("%+v", r)
+	}
+}
+
 // BenchmarkDiff compares 10,000 users, 1,000 operations and 1,000 scopes after one change. Its
 // figure is the time of the whole command over that of loading both configs.
 func BenchmarkDiff(b *testing.B) {

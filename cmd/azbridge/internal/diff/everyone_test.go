@@ -108,7 +108,8 @@ func TestDiffFindsAChangeExactlyWhenSomeSetOfSIDsDoes(t *testing.T) {
 			}
 		}
 		changed := len(want) > 0 || len(tryEverySet(sites, policies, otherActions)) > 0
-		if outcomes[changed]++; !r.Complete || changed != (len(r.Anyone) > 0) || len(got) != len(want) || len(r.Rules)+len(r.IDs) == 0 && r.Changed != changed {
+		moved := !slices.Equal(policies[before], policies[after]) // and a rule may read the scope's name
+		if outcomes[changed]++; !r.Complete && !moved || changed != (len(r.Anyone) > 0) || len(got) != len(want) || len(r.Rules)+len(r.IDs) == 0 && r.Changed != changed {
 			t.Fatalf("seed %d: gaps %v, changed %v\ndiff   %v\ntrying %v", seed, r.Gaps, changed, slices.Collect(maps.Keys(got)), slices.Collect(maps.Keys(want)))
 		}
 		for key, sets := range want {

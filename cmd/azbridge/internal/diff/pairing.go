@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
-	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -79,12 +78,15 @@ func pairDeciders(old, next []string) (pairs [][2]string, inOrder bool) {
 // code, settings and files, and reach the same systems.
 func (p *policyChanges) twins(old, next string) bool {
 	a, b := p.handlers[before][old], p.handlers[after][next]
-	return sameCode(a, b) && a.Reach == b.Reach && maps.Equal(a.Files, b.Files) && bytes.Equal(p.settings[before][old], p.settings[after][next])
+	return p.sameCode(old, next) && a.Reach == b.Reach && maps.Equal(a.Files, b.Files) && bytes.Equal(p.settings[before][old].Config, p.settings[after][next].Config)
 }
 
-// sameCode is false for a handler that is missing, or whose signed file has expired.
-func sameCode(a, b host.HandlerStatus) bool {
-	return a.Healthy && b.Healthy && [...]string{a.Handler, a.Version, a.Mode, a.SHA256} == [...]string{b.Handler, b.Version, b.Mode, b.SHA256}
+// sameCode also compares the limits under which it runs. It is false for a handler that is
+// missing, or whose signed file has expired.
+func (p *policyChanges) sameCode(old, next string) bool {
+	a, b := p.handlers[before][old], p.handlers[after][next]
+	return a.Healthy && b.Healthy && [...]string{a.Handler, a.Version, a.Mode, a.SHA256} == [...]string{b.Handler, b.Version, b.Mode, b.SHA256} &&
+		p.settings[before][old].Limits == p.settings[after][next].Limits
 }
 
 // bears reports whether two sets of attributes differ in one that some patterns cover.

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
+	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/internal/tool/proof"
@@ -39,7 +40,7 @@ type policyChanges struct {
 	// handlers and settings have each handler that is in use, and whole the listings that
 	// lack nothing.
 	handlers [2]map[string]host.HandlerStatus
-	settings [2]map[string]sdk.Config
+	settings [2]map[string]config.Handler
 	whole    [2]map[string]*policygraph.Graph
 	// readCaller is true if some handler can tell callers apart.
 	readCaller bool
@@ -155,7 +156,7 @@ func (p *policyChanges) setup(side int, name string, listsPolicy bool) string {
 	if listsPolicy {
 		h.Version, h.SHA256, h.Files = "", "", nil
 	}
-	return fmt.Sprintf("%q %q %q %q %q", h.Handler, h.Version, h.SHA256, h.Files, []byte(p.settings[side][name]))
+	return fmt.Sprintf("%q %q %q %q %q", h.Handler, h.Version, h.SHA256, h.Files, []byte(p.settings[side][name].Config))
 }
 
 // ruleReads reports whether a change to an attribute could show in a rule.
@@ -186,10 +187,10 @@ func (p *policyChanges) noteHandlers(side int, g *host.Generation, chains []stri
 		chain := g.Config().Chains[name]
 		names = distinct(names, chain.Enrich, chain.Guard, chain.Decide)
 	}
-	p.handlers[side], p.settings[side], p.whole[side] = map[string]host.HandlerStatus{}, map[string]sdk.Config{}, map[string]*policygraph.Graph{}
+	p.handlers[side], p.settings[side], p.whole[side] = map[string]host.HandlerStatus{}, map[string]config.Handler{}, map[string]*policygraph.Graph{}
 	for _, h := range g.Handlers() {
 		if slices.Contains(names, h.Name) {
-			p.handlers[side][h.Name], p.settings[side][h.Name] = h, g.Config().Handlers[h.Name].Config
+			p.handlers[side][h.Name], p.settings[side][h.Name] = h, g.Config().Handlers[h.Name]
 			p.readCaller = p.readCaller || h.Manifest.Inputs.Has(sdk.InputCaller)
 		}
 	}

@@ -3,6 +3,7 @@ package diff
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 
@@ -22,6 +23,10 @@ type prover struct {
 	reads []sdk.Pattern
 	// ids are the operation ids that moved, and tasks the tasks that changed.
 	ids, tasks []string
+	// changed is true if the policies differ at all, and tangled if besides [proof.Proof.Tangled] is.
+	changed, tangled bool
+	// requeried has, by level, the actions behind conditions, if the queries go to another directory.
+	requeried map[string]map[string]bool
 }
 
 // prover returns nil unless both handlers keep to [sdk.Model].
@@ -46,11 +51,8 @@ func (c *comparison) prover(ctx context.Context, handlers [2]string) *prover {
 			pr.reads = append(pr.reads, sdk.Pattern(read))
 		}
 	}
-	old, next := c.policy.handlers[before][handlers[before]], c.policy.handlers[after][handlers[after]]
-	queries := slices.ContainsFunc(graphs[after].Items, func(item *sdk.Item) bool { return item.Facts[sdk.FactQuery] != nil })
 	claims := models[before][sdk.FactClaims] != nil || models[after][sdk.FactClaims] != nil
-	pr.alike = sameCode(old, next) && slices.Equal(models[before][sdk.FactSetup], models[after][sdk.FactSetup]) &&
-		(!queries || old.Reach == next.Reach) &&
+	pr.alike = c.policy.sameCode(handlers[before], handlers[after]) && slices.Equal(models[before][sdk.FactSetup], models[after][sdk.FactSetup]) &&
 		(!claims || len(c.sides[before].Base.Params) == 0) // those may give every subject further SIDs
 
 	changes, compared := c.policy.changes[handlers]
@@ -61,6 +63,17 @@ func (c *comparison) prover(ctx context.Context, handlers [2]string) *prover {
 		pr.ids = append(pr.ids, moved.ID)
 	}
 	pr.Proof, pr.tasks = proof.New(graphs, claims, c.limits), policygraph.ChangedTasks(graphs[before], changes)
+	pr.changed, pr.tangled = len(changes) > 0, len(changes) > 0 && pr.Tangled()
+	isQuery := func(item *sdk.Item) bool { return item.Facts[sdk.FactQuery] != nil }
+	if c.policy.handlers[before][handlers[before]].Reach != c.policy.handlers[after][handlers[after]].Reach && slices.ContainsFunc(graphs[after].Items, isQuery) {
+		pr.requeried = pr.Touched(nil, true)
+	}
+	for _, change := range changes {
+		if kind := change.Item().Kind; claims && change.New == nil && handlers[after] != "" && (kind == sdk.KindRole || kind == sdk.KindGroup) {
+			c.sides[after].NoteGap(fmt.Sprintf("a caller that adds a role or group that is gone, such as %s, is refused everything", change.Label))
+			break
+		}
+	}
 	c.provers[handlers] = pr
 	return pr
 }
@@ -107,17 +120,46 @@ func (t *trial) list(ctx context.Context, side int, topic sdk.Topic, more sdk.At
 
 // suspects returns the actions whose answers may differ for somebody.
 func (t *trial) suspects(byTask bool) []string {
-	if !byTask {
+	switch {
+	case !t.changed && slices.Equal(t.at[before], t.at[after]):
+		return nil
+	case byTask:
+		return distinct(t.entailed(true), t.tasks)
+	default:
 		return distinct(t.Suspects(t.at, false), t.ids)
 	}
+}
+
+// entailed returns the actions that may change with any operation, in a way that the
+// operation's own name does not show.
+func (t *trial) entailed(byTask bool) []string {
 	names := t.Ambiguous(t.at)
+	if !byTask {
+		return names
+	}
 	for i := range names {
 		names[i] = proof.OperationPrefix + names[i]
 	}
-	if slices.Equal(t.at[before], t.at[after]) {
-		return distinct(names, t.tasks)
+	if t.Plain(t.at) {
+		return names
 	}
-	return distinct(names, t.OtherNames(t.at))
+	// A new task is left out here too.
+	old := t.at
+	if slices.Equal(old[before], old[after]) {
+		old[after] = nil
+	}
+	return distinct(names, t.OtherNames(old))
+}
+
+// unsure returns the actions whose answers may differ for anyone, though the formulas do not.
+func (t *trial) unsure(byTask bool) (names []string) {
+	for _, level := range t.Levels(t.at) {
+		names = slices.AppendSeq(names, maps.Keys(t.requeried[level]))
+	}
+	if len(names) > 0 {
+		names = append(names, t.entailed(byTask)...)
+	}
+	return names
 }
 
 // evaluator puts examples to the handlers themselves.

@@ -23,11 +23,14 @@ type plan struct {
 	suspects []string
 	// proved is true if no other answer differs for a subject whose attributes are the same.
 	proved bool
+	// common are actions about which every listed subject must be asked all the same.
+	common []string
+	byTask bool
 }
 
 // plan also adds its findings to the report.
 func (c *comparison) plan(ctx context.Context, class *class, byTask bool) *plan {
-	p := &plan{pairing: c.pairing(ctx, class)}
+	p, requeried := &plan{pairing: c.pairing(ctx, class), byTask: byTask}, false
 	old, next := class.sites[before].Attributes, class.sites[after].Attributes
 	p.proved = p.aligned && old != nil && next != nil && !bears(p.reads, old, next) && !bears(p.conditions, old, next)
 	for _, pr := range p.provers {
@@ -38,6 +41,12 @@ func (c *comparison) plan(ctx context.Context, class *class, byTask bool) *plan 
 		}
 		suspects := t.suspects(byTask)
 		p.trials, p.suspects = append(p.trials, t), append(p.suspects, suspects...)
+		if unsure := t.unsure(byTask); len(unsure) > 0 {
+			p.common, requeried = append(p.common, unsure...), true
+		}
+		if t.tangled {
+			p.common = append(p.common, suspects...)
+		}
 		findings, err := t.Compare(t.at, suspects, false)
 		for _, f := range findings {
 			if _, unconfirmed := f.Confirm(t.evaluator(ctx)); unconfirmed != nil {
@@ -51,9 +60,9 @@ func (c *comparison) plan(ctx context.Context, class *class, byTask bool) *plan 
 			c.found.notProved(fmt.Sprintf("%s, on %s: %v", cmp.Or(t.handlers[after], t.handlers[before]), class.resource, err))
 		}
 	}
-	class.byPolicy = p.proved && class.sites[before].Alone && class.sites[after].Alone && len(p.provers) == 1 &&
+	class.byPolicy = p.proved && !requeried && class.sites[before].Alone && class.sites[after].Alone && len(p.provers) == 1 &&
 		slices.Equal(p.trials[0].at[before], p.trials[0].at[after]) && c.policy.changes[p.provers[0].handlers] != nil
-	class.covered = p.chains == [2]string{} || p.proved && p.sameSubjects && (class.covered || !byTask)
+	class.covered = p.chains == [2]string{} || p.proved && !requeried && p.sameSubjects && (class.covered || !byTask)
 	return p
 }
 
@@ -63,7 +72,11 @@ func (c *comparison) questions(ctx context.Context, class *class, byTask bool) i
 	p := c.plan(ctx, class, byTask)
 	all := func() []sdk.Action {
 		if byTask {
-			return survey.Actions(distinct(p.suspects, c.policy.tasks))
+			names := slices.Concat(p.suspects, c.policy.tasks)
+			for _, t := range p.trials {
+				names = append(names, t.entailed(true)...)
+			}
+			return survey.Actions(distinct(names))
 		}
 		names := slices.Concat(c.listed(ctx, class), p.suspects, c.policy.ids)
 		for _, t := range p.trials {
@@ -82,11 +95,14 @@ func (c *comparison) questions(ctx context.Context, class *class, byTask bool) i
 		}
 	}
 	c.count(ctx, class)
-	if len(p.findings) == 0 && (p.sameSubjects || byTask) {
+	if len(p.findings)+len(p.common) == 0 && p.sameSubjects {
 		return func(func(int, []sdk.Action) bool) {}
 	}
 	known := c.profiles(ctx, p.pairing, class)
 	chosen := p.choose(known)
+	for subject := 0; subject < len(c.subjects) && len(p.common) > 0; subject++ {
+		chosen[subject] = append(chosen[subject], p.common)
+	}
 	return func(yield func(int, []sdk.Action) bool) {
 		every := sync.OnceValue(all)
 		for _, subject := range slices.Sorted(maps.Keys(chosen)) {
@@ -113,9 +129,12 @@ func (p *plan) choose(known *profiles) map[int][][]string {
 		}
 	}
 	for _, t := range p.trials {
+		entailed := sync.OnceValue(func() []string { return t.entailed(p.byTask) })
 		for _, level := range t.Levels(t.at) {
 			for _, touch := range known.touched[t.prover][level] {
-				chosen[touch.subject] = append(chosen[touch.subject], touch.actions, t.Ambiguous(t.at))
+				if chosen[touch.subject] = append(chosen[touch.subject], entailed()); !p.byTask {
+					chosen[touch.subject] = append(chosen[touch.subject], touch.actions)
+				}
 			}
 		}
 	}

@@ -125,7 +125,7 @@ func (c *evaluation) allGranted(q *question) truth {
 // only for as long as the answer depends on it.
 func (c *evaluation) settle(question func() truth) truth {
 	result := question()
-	for !result.known() && result < unanswerable {
+	for !result.known() && (result < unanswerable || c.supposing) {
 		c.ask(result.condition())
 		result = question()
 	}

@@ -1,10 +1,14 @@
 package azeval
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/azbridge/azbridge/sdk"
 )
+
+// ErrNoSuchSet says that a claim names nothing, for which every action is denied.
+var ErrNoSuchSet = errors.New("no role or group has that ID")
 
 // ID is that of the target's scope, or else of its application.
 func (t Target) ID() string { return t.level().id() }
@@ -63,7 +67,7 @@ func (p *Policy) Suppose(subject Subject, supposed, claims []string) (*Check, er
 		set, known := index.sets[id]
 		if !known {
 			c.End()
-			return nil, fmt.Errorf("no role or group has the ID %.200q", id)
+			return nil, ErrNoSuchSet
 		}
 		work.claim(sdk.KindGroup, id, nil, []int32{set})
 	}

@@ -13,9 +13,9 @@ import (
 	"github.com/azbridge/azbridge/sdk"
 )
 
-// AttributePrefix makes GetParameter read an attribute. A caller's parameter with
+// attributePrefix makes GetParameter read an attribute. A caller's parameter with
 // such a name is never seen, so a caller cannot pose as an enricher.
-const AttributePrefix = "attr:"
+const attributePrefix = "attr:"
 
 // CheckRule says why a script can never run here, if it cannot.
 func CheckRule(rule *azstore.Rule) error {
@@ -65,7 +65,7 @@ func (o *oracle) run(rule *bizrule.Rule) azeval.Answer {
 
 // parameter gives an attribute with one value as text, and one with more as a list.
 func (o *oracle) parameter(name string) (sdk.Value, bool) {
-	attribute, isAttribute := strings.CutPrefix(name, AttributePrefix)
+	attribute, isAttribute := strings.CutPrefix(name, attributePrefix)
 	if !isAttribute {
 		value, ok := o.req.Params[name]
 		return value, ok
