@@ -3,7 +3,6 @@ package diff
 import (
 	"context"
 	"encoding/json"
-	"fmt"
 	"maps"
 	"slices"
 
@@ -102,7 +101,7 @@ type place struct {
 }
 
 type classKey struct {
-	sites [2]string
+	sites [2][2]string
 	share share
 	// caller is set where more than the routes may depend on it.
 	caller string
@@ -128,7 +127,7 @@ func (c *comparison) classify(ctx context.Context, audiences []*audience, guarde
 		c.found.cover(c.found.resources, names)
 		for some := range slices.Chunk(names, locatedAtOnce) {
 			legs := make([][]leg, len(some))
-			if err := survey.Each(ctx, len(some), nil, func(i int) { legs[i] = a.locate(ctx, some[i]) }); err != nil {
+			if err := survey.Each(ctx, len(some), nil, func(i int) { legs[i] = c.locate(ctx, a, some[i]) }); err != nil {
 				return err
 			}
 			for i, name := range some {
@@ -144,7 +143,7 @@ func (c *comparison) classify(ctx context.Context, audiences []*audience, guarde
 func (c *comparison) place(byKey map[classKey]*class, a *audience, resource string, l leg) {
 	key := classKey{share: l.share}
 	for side, site := range l.sites {
-		key.sites[side] = fmt.Sprintf("%q%s", site.Chain, site.Key)
+		key.sites[side] = [2]string{site.Chain, site.Key}
 		if site.Chain != "" && (!site.Alone || c.policy.readCaller) {
 			key.caller = a.callers[0]
 		}
@@ -162,12 +161,16 @@ func (c *comparison) place(byKey map[classKey]*class, a *audience, resource stri
 }
 
 // locate divides the subjects where either side's routes do.
-func (a *audience) locate(ctx context.Context, resource string) (legs []leg) {
+func (c *comparison) locate(ctx context.Context, a *audience, resource string) (legs []leg) {
 	branches := [2][]host.Branch{a.askers[before].Branches(resource), a.askers[after].Branches(resource)}
 	for from := config.Share(0); from < config.Whole; {
 		l := leg{share: share{from, min(branches[before][0].To, branches[after][0].To)}}
 		for side, s := range a.askers {
-			l.sites[side] = s.Locate(ctx, branches[side][0].Chain, resource)
+			if chain := branches[side][0].Chain; side == after && chain == l.sites[before].Chain && c.sameSites[chain] {
+				l.sites[after] = l.sites[before]
+			} else {
+				l.sites[side] = s.Locate(ctx, chain, resource)
+			}
 			if branches[side][0].To == l.share.to {
 				branches[side] = branches[side][1:]
 			}

@@ -32,6 +32,8 @@ type comparison struct {
 	classes  []*class
 	counted  map[[2]string]bool
 	found    *builder
+	// sameSites has the chains that make the same of any resource on both sides.
+	sameSites map[string]bool
 
 	subjects []string
 	// positions has each subject's, once a class needs them.
@@ -51,16 +53,23 @@ func compare(ctx context.Context, gens [2]*host.Generation, base host.Question, 
 	c := &comparison{
 		sides: [2]*survey.Survey{survey.New(gens[before], base), survey.New(gens[after], base)}, limits: limits, progress: progress,
 		pairings: map[[2]string]*pairing{}, provers: map[[2]string]*prover{}, owners: map[string]string{}, found: newBuilder(),
-		counted: map[[2]string]bool{},
+		counted: map[[2]string]bool{}, sameSites: map[string]bool{},
 	}
 	audiences := c.audiences()
 	chains := chainsInUse(audiences)
-	c.policy = comparePolicies(ctx, c.sides, chains)
-	c.listSubjects(ctx, chains)
-	if err := c.classify(ctx, audiences, c.guarded(ctx, chains, sdk.Resources)); err != nil {
-		return nil, err
+	c.policy = newPolicyChanges(c.sides, chains)
+	for _, chain := range chains[after] {
+		old, next := c.sides[before].Enrichers(chain), c.sides[after].Enrichers(chain)
+		c.sameSites[chain] = old.Sealed == next.Sealed && slices.EqualFunc(old.Fixed, next.Fixed, c.policy.twins)
 	}
-	err := c.pass(ctx, false)
+	var listing sync.WaitGroup
+	listing.Go(func() { c.subjects = c.listSubjects(ctx, chains) })
+	c.policy.compare(ctx, c.sides)
+	err := c.classify(ctx, audiences, c.guarded(ctx, chains, sdk.Resources))
+	if listing.Wait(); err == nil {
+		c.addSubjects(append(c.guarded(ctx, chains, sdk.Subjects), c.policy.members...))
+		err = c.pass(ctx, false)
+	}
 	// Tasks mostly repeat what their operations show.
 	if err == nil && len(c.found.groups)+len(c.found.statements) == 0 {
 		err = c.pass(ctx, true)
@@ -87,20 +96,39 @@ func onBothSides[T any](do func(side int) T) (results [2]T) {
 	return results
 }
 
-func (c *comparison) listSubjects(ctx context.Context, chains [2][]string) {
-	names := slices.Concat(c.guarded(ctx, chains, sdk.Subjects), c.policy.members, []string{survey.OtherSubject, survey.Anonymous})
-	listed := onBothSides(func(side int) (names []string) {
-		c.unlisted[side] = map[string]string{}
-		for _, chain := range chains[side] {
-			listing := c.sides[side].Gen.List(ctx, chain, sdk.ListQuery{Topic: sdk.Subjects})
-			for i := range listing.Items {
-				names = append(names, listing.Items[i].Name)
-			}
-			c.unlisted[side][chain] = listing.Partial
+// listSubjects returns the subjects that the chains know.
+func (c *comparison) listSubjects(ctx context.Context, chains [2][]string) []string {
+	names := []string{survey.OtherSubject, survey.Anonymous}
+	note := func(listing sdk.Listing) (partial string) {
+		for i := range listing.Items {
+			names = append(names, listing.Items[i].Name)
 		}
-		return names
-	})
-	c.subjects = survey.DistinctSubjects(slices.Concat(listed[before], listed[after], names))
+		return listing.Partial
+	}
+	query := sdk.ListQuery{Topic: sdk.Subjects}
+	for side, s := range c.sides {
+		c.unlisted[side] = map[string]string{}
+		for _, name := range chains[side] {
+			// The same enrichers know the same subjects, and there may be very many.
+			old, chain := c.sides[before].Gen.Config().Chains[name], s.Gen.Config().Chains[name]
+			partial, listed := c.unlisted[before][name]
+			known := side == after && listed && partial == "" && slices.EqualFunc(old.Enrich, chain.Enrich, c.policy.twins) && len(s.Gen.Config().Issuers) == 0
+			for _, decider := range chain.Decide {
+				known = known && note(s.Gen.ListHandler(ctx, decider, query)) == ""
+			}
+			if !known {
+				c.unlisted[side][name] = note(s.Gen.List(ctx, name, query))
+			}
+		}
+	}
+	return survey.DistinctSubjects(names)
+}
+
+// addSubjects adds those that only a guard or a changed part names.
+func (c *comparison) addSubjects(names []string) {
+	if len(names) > 0 {
+		c.subjects = survey.DistinctSubjects(append(c.subjects, names...))
+	}
 	c.positions = sync.OnceValue(func() (positions []config.Share) {
 		for _, subject := range c.subjects {
 			positions = append(positions, host.Position(c.sides[before].Question(subject, "", nil).Subject))

@@ -3,6 +3,7 @@ package diff
 import (
 	"context"
 	"fmt"
+	"maps"
 	"reflect"
 	"slices"
 	"strings"
@@ -56,18 +57,22 @@ type policyChanges struct {
 
 type partKey struct{ handler, id string }
 
-func comparePolicies(ctx context.Context, sides [2]*survey.Survey, chains [2][]string) *policyChanges {
+// newPolicyChanges knows the handlers, and nothing yet of their policies.
+func newPolicyChanges(sides [2]*survey.Survey, chains [2][]string) *policyChanges {
 	p := &policyChanges{
 		bySide: [2]map[partKey]*policygraph.Change{{}, {}}, setups: [2]map[string]string{{}, {}},
 		items: map[string]*sdk.Item{}, texts: map[string]string{}, reads: map[string][]string{}, bySID: map[string][]*policygraph.Change{},
 		changes: map[[2]string][]*policygraph.Change{},
 	}
-	noteInputs(sides)
-	var names [2][]string
 	for side, s := range sides {
-		names[side] = p.noteHandlers(side, s.Gen, chains[side])
+		p.noteHandlers(side, s.Gen, chains[side])
 	}
-	for _, pair := range pairUp(names[before], names[after]) {
+	return p
+}
+
+func (p *policyChanges) compare(ctx context.Context, sides [2]*survey.Survey) {
+	noteInputs(sides)
+	for _, pair := range pairUp(slices.Sorted(maps.Keys(p.handlers[before])), slices.Sorted(maps.Keys(p.handlers[after]))) {
 		var graphs [2]*policygraph.Graph
 		listings := onBothSides(func(side int) (none sdk.Listing) {
 			if pair[side] == "" {
@@ -115,7 +120,6 @@ func comparePolicies(ctx context.Context, sides [2]*survey.Survey, chains [2][]s
 	for _, moved := range p.moved {
 		p.ids = append(p.ids, moved.ID)
 	}
-	return p
 }
 
 func (p *policyChanges) index(change *policygraph.Change) {
@@ -181,8 +185,9 @@ func noteInputs(sides [2]*survey.Survey) {
 	}
 }
 
-// noteHandlers returns the names of those that some chains have.
-func (p *policyChanges) noteHandlers(side int, g *host.Generation, chains []string) (names []string) {
+// noteHandlers leaves out those that only shadows use.
+func (p *policyChanges) noteHandlers(side int, g *host.Generation, chains []string) {
+	var names []string
 	for _, name := range chains {
 		chain := g.Config().Chains[name]
 		names = distinct(names, chain.Enrich, chain.Guard, chain.Decide)
@@ -194,7 +199,6 @@ func (p *policyChanges) noteHandlers(side int, g *host.Generation, chains []stri
 			p.readCaller = p.readCaller || h.Manifest.Inputs.Has(sdk.InputCaller)
 		}
 	}
-	return names
 }
 
 // pairUp matches handlers by name. If that leaves one on each side, it was renamed.

@@ -53,7 +53,7 @@ func (c *comparison) profiles(ctx context.Context, p *pairing, class *class) *pr
 				attributes[after], ends[after] = attributes[before], ends[before]
 				break
 			}
-			q := s.Question(c.subjects[i], class.resource, nil)
+			q := s.Question(c.subjects[i], "", nil)
 			q.Chain = p.chains[side]
 			attributes[side], ends[side] = s.Gen.Enrich(ctx, q, s.Enrichers(q.Chain).Varying)
 			c.noteOwner(c.subjects[i], attributes[side])

@@ -67,7 +67,7 @@ func (s *Survey) Locate(ctx context.Context, chain, name string) Site {
 		site.Attributes = sdk.Attributes{}
 	}
 	_, others, _ := resource.Meanings(name)
-	if site.Alone = len(others)+len(attributes[sdk.AttrAlso]) == 0; site.Alone && roles.sealed {
+	if site.Alone = len(others)+len(attributes[sdk.AttrAlso]) == 0; site.Alone && roles.Sealed {
 		site.Key = fmt.Sprintf("%q %q", chain, attributes) // fmt sorts the keys
 	}
 	return site
@@ -80,8 +80,8 @@ type Enrichers struct {
 	// Apart is true if the varying ones tell of the subject alone, whatever the resource
 	// and the action are, and the fixed ones give no SIDs.
 	Apart bool
-	// sealed is true if none but the fixed ones read the resource.
-	sealed bool
+	// Sealed is true if none but the fixed ones read the resource.
+	Sealed bool
 }
 
 // Enrichers returns those of one of the generation's chains.
@@ -101,7 +101,7 @@ func (s *Survey) divide(chain config.Chain) Enrichers {
 		}
 	}
 	readsResource := func(name string) bool { return s.manifests[name].Inputs.Has(sdk.InputResource) }
-	e.sealed = !slices.ContainsFunc(slices.Concat(e.Varying, chain.Guard, chain.Decide), readsResource)
+	e.Sealed = !slices.ContainsFunc(slices.Concat(e.Varying, chain.Guard, chain.Decide), readsResource)
 	for _, name := range e.Varying {
 		m := s.manifests[name]
 		e.Apart = e.Apart && !m.Inputs.Has(sdk.InputResource|sdk.InputActions) && !overlap(append(Reads(&m), m.Writes...), placing)

@@ -3,6 +3,7 @@ package azeval
 import (
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
 	"github.com/azbridge/azbridge/sdk"
@@ -67,10 +68,7 @@ func (p *Policy) Items() []sdk.Item {
 		}
 		items = p.appendWithCondition(items, item, &t.part, t.rule)
 	}
-	members := map[listing][]string{}
-	for sid, where := range p.everyListing() {
-		members[where] = append(members[where], string(sid))
-	}
+	members, nonMembers := p.listedSIDs()
 	for i := range p.sets {
 		s := &p.sets[i]
 		item := p.item(&s.part)
@@ -79,12 +77,40 @@ func (p *Policy) Items() []sdk.Item {
 		}
 		item.Links = append(p.grantLinks(s.owner, &s.grants), p.setIDs(s.includes)...)
 		setFact(item, sdk.FactType, string(s.groupType))
-		setFact(item, sdk.FactMembers, slices.Compact(slices.Sorted(slices.Values(members[listing(i)])))...)
-		setFact(item, sdk.FactNonMembers, slices.Compact(slices.Sorted(slices.Values(members[^listing(i)])))...)
+		setFact(item, sdk.FactMembers, members[i]...)
+		setFact(item, sdk.FactNonMembers, nonMembers[i]...)
 		setFact(item, sdk.FactExcludedGroups, p.setIDs(s.excludes)...)
 		items = p.appendWithCondition(items, item, &s.part, s.condition)
 	}
 	return items
+}
+
+// listedSIDs returns each set's, in order.
+func (p *Policy) listedSIDs() (members, nonMembers [][]string) {
+	type entry struct {
+		sid    string
+		record uint32
+	}
+	var entries []entry
+	for _, record := range p.sids.slots {
+		if record != 0 {
+			entries = append(entries, entry{string(p.sids.key(record)), record})
+		}
+	}
+	slices.SortFunc(entries, func(a, b entry) int { return strings.Compare(a.sid, b.sid) })
+	members, nonMembers = make([][]string, len(p.sets)), make([][]string, len(p.sets))
+	for _, e := range entries {
+		for where := range p.sids.listings(e.record).all() {
+			lists := members
+			if where < 0 {
+				lists, where = nonMembers, ^where
+			}
+			if n := len(lists[where]); n == 0 || lists[where][n-1] != e.sid {
+				lists[where] = append(lists[where], e.sid)
+			}
+		}
+	}
+	return members, nonMembers
 }
 
 func (p *Policy) item(from *part) sdk.Item { return p.placed(from.brief(), from) }
