@@ -45,7 +45,7 @@ type settings struct {
 }
 
 // The types that have no setting.
-const typeSID, typeAnonymous types.EntityType = "Sid", "Anonymous"
+const typeSID, typeSIDKind, typeAnonymous types.EntityType = "Sid", "SidKind", "Anonymous"
 
 type handler struct {
 	settings

@@ -263,3 +263,30 @@ func FuzzFiles(f *testing.F) {
 		}
 	})
 }
+
+func TestAPolicySeesTheKindOfTheSubjectsOwnSID(t *testing.T) {
+	const policies = `permit (principal in SidKind::"account", action == Action::"account", resource);
+permit (principal in SidKind::"guest", action == Action::"guest", resource);
+permit (principal, action == Action::"other", resource) unless { principal in SidKind::"custom" };`
+	sids := func(all ...string) sdk.Attributes { return sdk.Attributes{sdk.AttrSIDs: all} }
+	sdktest.Open(t, Definition(), "", with(policies)).Run(t, []sdktest.Case{
+		{Subject: "al", Resource: "r", Action: "account", Attributes: sids("S-1-5-21-1-2-3-1100"), Want: sdk.Permit},
+		{Subject: "al", Resource: "r", Action: "account", Attributes: sids("S-1-9-1", "S-1-5-21-1-2-3-513"), Want: sdk.Deny},
+		{Subject: "al", Resource: "r", Action: "account", Attributes: sids("S-1-5-21-1-2-3-501"), Want: sdk.Deny},
+		{Subject: "al", Resource: "r", Action: "guest", Attributes: sids("S-1-5-21-1-2-3-501"), Want: sdk.Permit},
+		{Subject: "al", Resource: "r", Action: "other", Attributes: sids("S-1-9-1"), Want: sdk.Deny},
+		{Subject: "al", Resource: "r", Action: "other", Attributes: sdk.Attributes{sdk.AttrUnknown: {sdk.AttrSIDs}}, Want: sdk.Failed},
+	})
+}
+
+func TestAVerbatimMemberIsNotConverted(t *testing.T) {
+	const schema = `entity User, Resource;
+action a, b appliesTo {principal: User, resource: Resource, context: {a?: Long, @verbatim b?: Long}};`
+	const policies = `permit (principal, action == Action::"a", resource) when { context has a && context.a == 1 };
+permit (principal, action == Action::"b", resource) when { context has b && context.b == 1 };`
+	sdktest.Open(t, Definition(), "", with(policies, "", schema)).Run(t, []sdktest.Case{
+		{Subject: "al", Resource: "r", Action: "a", Params: sdk.Params{"a": sdk.String("1")}, Want: sdk.Permit},
+		{Subject: "al", Resource: "r", Action: "b", Params: sdk.Params{"b": sdk.String("1")}, Want: sdk.Deny},
+		{Subject: "al", Resource: "r", Action: "b", Params: sdk.Params{"b": sdk.Int(1)}, Want: sdk.Permit},
+	})
+}

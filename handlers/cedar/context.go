@@ -58,7 +58,7 @@ func (q *question) context(policies []*policy) (types.Record, []fault) {
 	for _, p := range policies {
 		for _, label := range p.labels {
 			if slices.Contains(m.names, label) {
-				m.set(members, label, label, nil, shape[types.String(label)].Type)
+				m.set(members, label, label, nil, wanted(shape, label))
 			}
 		}
 	}
@@ -67,6 +67,15 @@ func (q *question) context(policies []*policy) (types.Record, []fault) {
 		members[ownContext] = types.NewRecord(types.RecordMap{"now": types.NewDatetime(q.req.Time), "offset": types.NewDuration(time.Duration(offset) * time.Second)})
 	}
 	return types.NewRecord(members), m.faults
+}
+
+// wanted returns the type to which a member's value is converted, or nil if it keeps its own.
+func wanted(shape resolved.RecordType, label string) resolved.IsType {
+	declared := shape[types.String(label)]
+	if _, verbatim := declared.Annotations["verbatim"]; verbatim {
+		return nil
+	}
+	return declared.Type
 }
 
 // members makes a record of the parameters whose names have a prefix. One that the schema does not
@@ -82,7 +91,7 @@ func (m *contextMaker) members(prefix string, names []string, shape resolved.Rec
 	}
 	members := make(types.RecordMap, len(below))
 	for _, label := range slices.Sorted(maps.Keys(below)) {
-		m.set(members, label, prefix+label, below[label], shape[types.String(label)].Type)
+		m.set(members, label, prefix+label, below[label], wanted(shape, label))
 	}
 	return members
 }
@@ -226,7 +235,7 @@ func (m *contextMaker) fromObject(name string, data json.RawMessage, members map
 		if string(members[label]) == "null" {
 			continue
 		}
-		if value, err := m.fromJSON(name+"."+label, members[label], shape[types.String(label)].Type); err != nil {
+		if value, err := m.fromJSON(name+"."+label, members[label], wanted(shape, label)); err != nil {
 			m.faults = append(m.faults, fault{name + "." + label, err.Error()})
 		} else {
 			record[types.String(label)] = value

@@ -151,7 +151,7 @@ func (h *handler) source(p *policy) sdk.Attributes {
 			reads = append(reads, attribute+"="+string(e.ID))
 		}
 	}
-	if p.anyGroup || slices.ContainsFunc(p.mentions, func(e types.EntityUID) bool { return h.holdsGroups[e] }) {
+	if p.anyGroup || slices.ContainsFunc(p.mentions, func(e types.EntityUID) bool { return h.holdsGroups[e] || e.Type == typeSIDKind }) {
 		reads = append(reads, sdk.AttrGroups, sdk.AttrSIDs)
 	}
 	if p.anyTag {

@@ -63,7 +63,7 @@ func compareUIDs(a, b types.EntityUID) int {
 func (h *handler) checkNames() {
 	h.parents, h.holdsGroups = map[types.EntityUID][]types.EntityUID{}, map[types.EntityUID]bool{}
 	var groups []types.EntityUID
-	reachable := map[types.EntityType]bool{h.Principal: true, h.Group: true, h.Action: true, typeSID: true, typeAnonymous: true}
+	reachable := map[types.EntityType]bool{h.Principal: true, h.Group: true, h.Action: true, typeSID: true, typeSIDKind: true, typeAnonymous: true}
 	for _, e := range h.stored() {
 		parents := slices.SortedFunc(h.entities[e].Parents.All(), compareUIDs)
 		for _, named := range append(slices.Clip(parents), e) {
@@ -75,7 +75,7 @@ func (h *handler) checkNames() {
 		if len(parents) > 0 {
 			h.parents[e] = parents
 		}
-		if e.Type == h.Group || e.Type == typeSID {
+		if e.Type == h.Group || e.Type == typeSID || e.Type == typeSIDKind {
 			groups = append(groups, parents...)
 		}
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/canonical"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // question is a request as entities. It adds to the stored ones what the chain knows.
@@ -56,8 +57,24 @@ func (h *handler) newQuestion(req *sdk.Request) (_ *question, refusal sdk.Verdic
 	for _, name := range sids {
 		principal = append(principal, uid(typeSID, name))
 	}
+	if kind := sidKind(req.Attributes.First(sdk.AttrSIDs)); kind != "" {
+		principal = append(principal, uid(typeSIDKind, kind))
+	}
 	q.lineages[ofPrincipal], q.lineages[ofResource] = h.withAncestors(principal), h.withAncestors(q.urls)
 	return q, refusal
+}
+
+// sidKind says what a subject's own SID is. A policy could not tell, as Cedar's sets have no order.
+func sidKind(own string) string {
+	switch {
+	case sid.IsGuest(own):
+		return "guest"
+	case sid.IsAccount(own):
+		return "account"
+	case sid.IsCustom(own):
+		return "custom"
+	}
+	return ""
 }
 
 // withAncestors appends all that some entities are in by the stored ones.
@@ -160,7 +177,7 @@ func (q *question) tagsOf(principal, resource bool) (tags types.RecordMap) {
 func (q *question) mayHold(container types.EntityUID) bool {
 	groups, sids := q.req.Attributes.Unknown(sdk.AttrGroups), q.req.Attributes.Unknown(sdk.AttrSIDs)
 	return !slices.Contains(q.lineages[ofPrincipal], container) &&
-		(groups && container.Type == q.Group || sids && container.Type == typeSID || (groups || sids) && q.holdsGroups[container])
+		(groups && container.Type == q.Group || sids && (container.Type == typeSID || container.Type == typeSIDKind) || (groups || sids) && q.holdsGroups[container])
 }
 
 // lacks says what a policy would read that is not known in full, other than the groups that it names. It is empty if nothing.
