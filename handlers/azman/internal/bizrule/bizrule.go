@@ -85,7 +85,7 @@ func Compile(language, text string) (*Rule, error) {
 	if len(text) > MaxText {
 		return nil, &Error{Cause: fmt.Errorf("the script has %d bytes, and the limit is %d", len(text), MaxText)}
 	}
-	text = strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(strings.TrimPrefix(text, "\ufeff"))
+	text = unixText(text)
 	var s script
 	var err error
 	switch strings.ToLower(strings.TrimSpace(language)) {
@@ -100,6 +100,10 @@ func Compile(language, text string) (*Rule, error) {
 		return nil, err
 	}
 	return &Rule{script: s}, nil
+}
+
+func unixText(text string) string {
+	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(strings.TrimPrefix(text, "\ufeff"))
 }
 
 // Uses returns what the rule's text shows it to read.
