@@ -48,6 +48,7 @@ var mayImport = map[string]string{
 	"handlers/azman/command":         "helpers handlers/azman @file @ldap @name @plugin @tool @trust",
 	"handlers/azman/internal/edit":   "helpers handlers/azman @file @subjects @tool",
 	"handlers/azman/internal/verify": "helpers handlers/azman @file @tool",
+	"handlers/azman/internal/export": "helpers handlers/azman handlers/cedar$ @plugin/broker",
 	"handlers/ldapresolver":          "helpers @name",
 	"handlers/ldapresolver/command":  "helpers handlers/ldapresolver config host$ @file @ldap @name @plugin @tool @trust",
 	"handlers/remote":                "helpers @protocol @trust",
@@ -94,7 +95,7 @@ func mayUse(dir, imported string) bool {
 func TestTheImportRulesRefuse(t *testing.T) {
 	for _, c := range [][2]string{
 		{"sdk", "sdk/dn"}, {"sdk/sid", "internal/file/table"}, {"host/server", "handlers/azman"}, {"host", "internal/protocol/saml"},
-		{"handlers/azman", "host"}, {"handlers/azman", "handlers/remote"}, {"handlers/azman/internal/azeval", "internal/tool/cli"},
+		{"handlers/azman", "host"}, {"handlers/azman", "handlers/remote"}, {"handlers/azman", "handlers/cedar"}, {"handlers/azman/internal/azeval", "internal/tool/cli"},
 		{"handlers/accounts", "internal/name/resource"}, {"handlers/new", "internal/file/table"}, {"handlers/new", "sdk/serve"},
 		{"cmd/azbridge/internal/diff", "handlers/ldapresolver"}, {"internal/name/resource", "config"}, {"internal/new", "sdk"},
 		{"internal/file/table", "internal/protocol/saml"}, {"plugins/azman", "internal/plugin"}, {".", "sdk"}, {"new", "sdk"},
