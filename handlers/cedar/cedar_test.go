@@ -290,3 +290,21 @@ permit (principal, action == Action::"b", resource) when { context has b && cont
 		{Subject: "al", Resource: "r", Action: "b", Params: sdk.Params{"b": sdk.Int(1)}, Want: sdk.Permit},
 	})
 }
+
+func TestAPolicyIsValidatedForEachActionBeneathItsScope(t *testing.T) {
+	const schema = `entity User, Resource;
+action top, other;
+action middle in top;
+action good in middle appliesTo {principal: User, resource: Resource, context: {n: Long}};
+action bad in [middle, other] appliesTo {principal: User, resource: Resource, context: {n: String}};`
+	for policy, valid := range map[string]bool{
+		`permit (principal, action in Action::"top", resource) when { context.n < 1 };`:                              false,
+		`permit (principal, action == Action::"bad", resource) when { action in Action::"top" && context.n < 1 };`:   false,
+		`permit (principal, action in Action::"top", resource) when { action in Action::"other" || context.n < 1 };`: true,
+		`permit (principal, action == Action::"good", resource) when { action == Action::"gone" || context.n < 1 };`: false,
+	} {
+		if _, err := sdktest.TryOpen(t, Definition(), "", with(policy, "", schema)); valid != (err == nil) {
+			t.Errorf("%s: %v", policy, err)
+		}
+	}
+}

@@ -16,6 +16,9 @@ const (
 	otherAction = "(any other action)"
 )
 
+// notListed holds the actions that only say others in another way, which tools need not ask about.
+var notListed = uid("Azbridge::Action", "(not listed)")
+
 // kind makes a role of a permit, so that it has a row in the matrix. A forbid is a rule.
 func (p *policy) kind() string {
 	if p.forbids() {
@@ -35,7 +38,7 @@ func (h *handler) List(_ context.Context, query sdk.ListQuery) (listing sdk.List
 			listing.Partial = "a resource is asked about as one type at a time, which the parameter resource.type gives"
 		}
 	case sdk.Actions:
-		listing.Items = h.actions()
+		listing.Items = slices.DeleteFunc(h.actions(), func(item sdk.Item) bool { return slices.Contains(h.parents[uid(h.Action, item.Name)], notListed) })
 	case sdk.Policy:
 		listing.Items = h.parts()
 	case sdk.Warnings:

@@ -13,7 +13,6 @@ import (
 	"github.com/cedar-policy/cedar-go"
 	"github.com/cedar-policy/cedar-go/types"
 	"github.com/cedar-policy/cedar-go/x/exp/schema"
-	"github.com/cedar-policy/cedar-go/x/exp/schema/validate"
 	exptypes "github.com/cedar-policy/cedar-go/x/exp/types"
 
 	"github.com/azbridge/azbridge/sdk"
@@ -152,6 +151,10 @@ func (h *handler) loadPolicies(file sdk.File) error {
 		h.warnf(file.Name+":1", "there is no policy, so every request is denied")
 	}
 	var faults []error
+	var validate func(*policy) error
+	if h.schema != nil {
+		validate = h.validator()
+	}
 	byID := map[string]*policy{}
 	for i, parsed := range list {
 		p := newPolicy(i, parsed)
@@ -163,7 +166,7 @@ func (h *handler) loadPolicies(file sdk.File) error {
 		if byID[p.id], h.policies = p, append(h.policies, p); h.schema == nil || len(faults) >= 10 {
 			continue
 		}
-		if err := validate.New(h.schema, validate.WithStrict()).Policy(p.name, p.tree); err != nil {
+		if err := validate(p); err != nil {
 			faults = append(faults, fmt.Errorf("%s: %w", p.place, err))
 		}
 	}
@@ -206,10 +209,8 @@ func (h *handler) loadEntities(file sdk.File) error {
 }
 
 func (h *handler) parseEntity(raw []byte) (entity types.Entity, err error) {
-	if h.schema != nil {
-		err = (*exptypes.Entity)(&entity).UnmarshalJSONWithSchema(raw, h.schema)
-	} else {
-		err = entity.UnmarshalJSON(raw)
+	if err = entity.UnmarshalJSON(raw); err == nil && h.schema != nil {
+		err = (*exptypes.Entity)(&entity).UnmarshalJSONWithSchema(raw, h.schemaFor(entity.UID))
 	}
 	return entity, err
 }
