@@ -74,6 +74,7 @@ func (x *exporter) findActions() {
 			}
 		}
 	}
+	x.hideSpellings(byFold)
 	for _, app := range x.apps {
 		var folds []string
 		naming := map[string][]*level{}
@@ -92,6 +93,27 @@ func (x *exporter) findActions() {
 		for _, fold := range folds {
 			for _, action := range byFold[fold] {
 				x.findSenses(app, action, naming[fold], senses)
+			}
+		}
+	}
+}
+
+// hideSpellings leaves listed the actions that the azman handler lists, so that a test with
+// "only" means what it did.
+func (x *exporter) hideSpellings(byFold map[string][]string) {
+	if x.taken[uid{typeAction, notListed.ID}] {
+		return
+	}
+	listed := map[string]bool{}
+	for _, app := range x.apps {
+		for _, op := range app.Operations {
+			listed[op.Name] = true
+		}
+	}
+	for _, actions := range byFold {
+		for _, action := range actions {
+			if !listed[action] && (x.From != Resource || !strings.HasPrefix(action, "role:")) {
+				x.link(uid{typeAction, action}, notListed)
 			}
 		}
 	}

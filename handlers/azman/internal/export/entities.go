@@ -26,6 +26,9 @@ const (
 	typeActionGroup = "AzMan::Action"
 )
 
+// notListed holds the actions that the cedar handler is not to offer to tools.
+var notListed = uid{"Azbridge::Action", "(not listed)"}
+
 const schemaTypes = `entity User in [Group, Sid, SidKind] tags Set<String>;
 entity Group;
 entity SidKind in [Sid];
@@ -105,5 +108,8 @@ func (x *exporter) writeSchema() []byte {
 		}
 	}
 	fmt.Fprintf(out, "\nnamespace AzMan {\n%s}\n", &groups)
+	if x.entities[notListed] != nil {
+		fmt.Fprintf(out, "\nnamespace Azbridge {\n  action %s;\n}\n", quote(notListed.ID))
+	}
 	return out.Bytes()
 }
