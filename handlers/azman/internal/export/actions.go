@@ -16,7 +16,8 @@ import (
 type sense struct {
 	place
 	azeval.Needs
-	// group holds the actions.
+	actions []string
+	// group holds them.
 	group uid
 	// order is its place in the application's list.
 	order int
@@ -95,6 +96,7 @@ func (x *exporter) findActions() {
 				x.findSenses(app, action, naming[fold], senses)
 			}
 		}
+		x.groupActions(app)
 	}
 }
 
@@ -158,7 +160,7 @@ func (x *exporter) addSense(app *application, action string, p place, needs azev
 	key := fmt.Sprintf("%d %t %t %q %v %q %s", home.order, p.own, p.scopes, scopeNames(p.except), needs.Operations, needs.Roles, task)
 	s := senses[key]
 	if s == nil {
-		s = &sense{place: p, Needs: needs, group: x.name(typeActionGroup, path(&home.Object)+"/"+action), order: len(app.senses), settled: map[*role]bool{}}
+		s = &sense{place: p, Needs: needs, order: len(app.senses), settled: map[*role]bool{}}
 		senses[key], app.senses = s, append(app.senses, s)
 		switch {
 		case len(needs.Roles) == 0:
@@ -167,8 +169,23 @@ func (x *exporter) addSense(app *application, action string, p place, needs azev
 			home.byRole[needs.Roles[0]] = append(home.byRole[needs.Roles[0]], s)
 		}
 	}
-	app.byAction[action] = append(app.byAction[action], s)
-	x.link(uid{typeAction, action}, s.group)
+	s.actions, app.byAction[action] = append(s.actions, action), append(app.byAction[action], s)
+}
+
+// groupActions gives senses with the same actions one group. An action that a thousand scopes
+// have would otherwise be in as many, and slow every request for it.
+func (x *exporter) groupActions(app *application) {
+	groups := map[string]uid{}
+	for _, s := range app.senses {
+		key := texts(s.actions...)
+		if groups[key] == (uid{}) {
+			groups[key] = x.name(typeActionGroup, path(&app.Object)+"/"+s.actions[0])
+			for _, action := range s.actions {
+				x.link(uid{typeAction, action}, groups[key])
+			}
+		}
+		s.group = groups[key]
+	}
 }
 
 func (s *sense) isOneRole() bool { return len(s.Roles) == 1 && len(s.Operations) == 0 }

@@ -127,8 +127,9 @@ func (x *exporter) writeJoint(out *bytes.Buffer, app *application, s *sense) {
 	if !alone && len(scopes) == 0 {
 		return
 	}
+	home := app.own
 	if s.scope != nil {
-		scopes = nil
+		home, scopes = s.scope, nil
 	}
 	var needs []string
 	for _, op := range s.Operations {
@@ -141,7 +142,7 @@ func (x *exporter) writeJoint(out *bytes.Buffer, app *application, s *sense) {
 		if met := x.met(app, s, batch); met != never {
 			x.Others++
 			x.write(out, permit{
-				id: s.group.ID + ", by several roles", actions: []uid{s.group},
+				id: path(&home.Object) + "/" + s.actions[0] + ", by several roles", actions: []uid{s.group},
 				comments: []string{fmt.Sprintf("This needs each of: %.1000s.", strings.Join(needs, ", "))},
 				when:     []*expr{and(hasSIDs, x.only(app)), met},
 			})
