@@ -90,7 +90,7 @@ func (x *exporter) rolePolicy(r *role) permit {
 	if !r.isPlain() {
 		p.when = append(p.when, r.yes)
 	}
-	label := "The " + r.Role.String() + " of " + r.Owner.String() + "."
+	label := "The " + r.String() + " of " + r.Owner.String() + "."
 	if r.level.isScope() {
 		label = strings.TrimSuffix(label, ".") + " in " + app.String() + "."
 	}

@@ -200,6 +200,8 @@ func (t *translator) literal(v sdk.Value) value {
 		return t.refuse("it has a number too large to be exact")
 	case strings.Contains(v.Str, "\uFFFD"): // which also stands for half a surrogate pair
 		return t.refuse("it has text that is not valid Unicode")
+	case strings.Join(strings.Fields(v.Str), "") == "{}":
+		return t.refuse("it has the text {}, which the cedar handler takes for an object")
 	}
 	return value{constant: v}
 }
@@ -211,6 +213,11 @@ func (t *translator) read(name string, s *state) value {
 		return t.refuse("it reads the attribute %.100q", name)
 	case top == "" || top == "azbridge" || strings.EqualFold(top, clientContext) || strings.Contains(name, "\uFFFD"):
 		return t.refuse("Cedar's context cannot hold the parameter %.100q", name)
+	}
+	for other := range t.params {
+		if strings.HasPrefix(name, other+".") || strings.HasPrefix(other, name+".") {
+			return t.refuse("Cedar's context cannot hold the parameter %.100q beside another whose name differs only from a dot on", name)
+		}
 	}
 	if !slices.Contains(t.reads, name) {
 		t.reads = append(t.reads, name)

@@ -84,6 +84,8 @@ var otherRules = [][3]string{
 	{vb, "If P(\"a\") Then x = 1 Else x = 2\nR = P(\"b\") < x", "one of several"},
 	{vb, `R = P("attr:subject.email") = "x"`, "attribute"},
 	{vb, `R = P("azbridge.now") = "x"`, "cannot hold"},
+	{vb, `R = P("a") < 5 And P("a.unit") = "kg"`, "beside another"},
+	{vb, `R = P("a") = "{ }"`, "an object"},
 	{vb, `R = P("a") < 9007199254740993`, "too large"},
 	{vb, `R = P("a") < #1/2/2026#`, "no number, text or Boolean"},
 	{vb, "Function CLng(x)\nCLng = 1\nEnd Function\nR = CLng(P(\"a\")) < 5", "uses CLng"},
