@@ -2,6 +2,7 @@ package ldapresolver
 
 import (
 	"context"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -66,16 +67,22 @@ func (r *resolver) resources(ctx context.Context, query sdk.ListQuery) (sdk.List
 			domains[parent] = true
 		}
 	}
-	var listing sdk.Listing
+	listing := sdk.Listing{Items: make([]sdk.Item, 0, len(nodes))}
 	if !mirror(nodes, aliases) {
 		listing.Partial = "its aliases give more URLs than can be listed"
 	}
-	listed := map[string]bool{}
+	listed, facts := map[string]bool{}, map[string]sdk.Attributes{}
 	for _, url := range slices.Sorted(maps.Keys(nodes)) {
 		n := nodes[url]
 		// Directly under a domain, an "ou" with no policy is the likes of ou=people.
 		if n.governs() || n.also != "" || len(n.resource.Path) == 0 || !domains[n.resource.Host] {
 			if item, ok := newItem(n, nodes); ok && applies(item.Facts, query.Attributes) {
+				// Most resources have the facts of many others, and a map is the larger part of an item.
+				key := fmt.Sprintf("%q", item.Facts)
+				if facts[key] == nil {
+					facts[key] = item.Facts
+				}
+				item.Facts = facts[key]
 				listing.Items, listed[url] = append(listing.Items, item), true
 			}
 		}

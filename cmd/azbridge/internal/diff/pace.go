@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// headroom is how much garbage may gather between two collections.
+// headroom is how much garbage may gather between two collections of a small heap.
 const headroom = 32 << 20
 
 // paceCollector keeps to headroom until it is stopped. At the default pace, a small site's
@@ -25,7 +25,11 @@ func paceCollector() (stop func()) {
 			case <-tick:
 			}
 			metrics.Read(live)
-			if next := int(min(max(100*headroom/(live[0].Value.Uint64()+1), fastest), slowest)); next != percent {
+			next := fastest
+			if size := live[0].Value.Uint64(); size < 2*headroom {
+				next = int(min(100*headroom/(size+1), slowest))
+			}
+			if next != percent {
 				percent = next
 				debug.SetGCPercent(percent)
 			}
