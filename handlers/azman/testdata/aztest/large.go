@@ -55,6 +55,13 @@ func (s *Site) AddScopes(n int) {
 	s.Write()
 }
 
+// GrantAll gives the first task of a [Large] store every operation.
+func (s *Site) GrantAll() {
+	app := s.Store.Applications[0]
+	app.Tasks[0].Operations = links(app.Operations)
+	s.Write()
+}
+
 // exactly picks n different items of a long list, or all of a short one.
 func exactly[T any](g *generator, list []T, n int) []T {
 	var picked []T
