@@ -308,3 +308,17 @@ action bad in [middle, other] appliesTo {principal: User, resource: Resource, co
 		}
 	}
 }
+
+func TestAnnotationsFailAPolicyForWhatItCannotSee(t *testing.T) {
+	const policies = `permit (principal, action, resource);
+@azbridge_known("subject.entry policy.sets") @azbridge_exact("own") forbid (principal, action == Action::"a", resource) when { false };`
+	unknown := func(name string) sdk.Attributes { return sdk.Attributes{sdk.AttrUnknown: {name}} }
+	sdktest.Open(t, Definition(), "", with(policies)).Run(t, []sdktest.Case{
+		{Subject: "al", Resource: "r", Action: "a", Attributes: unknown("subject.email"), Params: sdk.Params{"own.x": sdk.Int(1), "Owner.x": {}}, Want: sdk.Permit},
+		{Subject: "al", Resource: "r", Action: "b", Attributes: unknown("subject.entry"), Params: sdk.Params{"own.x": {}}, Want: sdk.Permit},
+		{Subject: "al", Resource: "r", Action: "a", Attributes: unknown("subject.entry"), Want: sdk.Failed},
+		{Subject: "al", Resource: "r", Action: "a", Attributes: unknown("policy"), Want: sdk.Failed},
+		{Subject: "al", Resource: "r", Action: "a", Params: sdk.Params{"Own.x": sdk.Int(1)}, Want: sdk.Failed},
+		{Subject: "al", Resource: "r", Action: "a", Params: sdk.Params{"own.x": {}}, Want: sdk.Failed},
+	})
+}

@@ -128,6 +128,9 @@ func (q *question) try(p *policy, request cedar.Request, faults []fault) finding
 	if cause := q.lacks(p); cause != "" {
 		return finding{p, sdk.Unknown, cause}
 	}
+	if p.exact != "" && q.misses(p.exact) {
+		return finding{p, sdk.Unknown, fmt.Sprintf("a parameter beneath %q is null, or has that name in another case", p.exact)}
+	}
 	if i := slices.IndexFunc(faults, func(f fault) bool { return p.readsValue(f.param) }); i >= 0 {
 		return finding{p, sdk.Unknown, fmt.Sprintf("the parameter %.100q %s", faults[i].param, faults[i].cause)}
 	}

@@ -50,6 +50,10 @@ type policy struct {
 	anyGroup bool
 	// readsEntities is false if its conditions can see no stored entity.
 	readsEntities bool
+	// known are the attributes that its @azbridge_known lists, and exact is the member of
+	// the context that its @azbridge_exact names.
+	known []string
+	exact string
 }
 
 // scope is what a policy asks of the principal, the action or the resource.
@@ -93,6 +97,10 @@ func newPolicy(order int, compiled *cedar.Policy) *policy {
 		p.name, p.id, p.named = string(name), "policy/"+string(name), true
 	}
 	p.label = fmt.Sprintf("policy %q (%s)", p.name, p.place)
+	p.known, p.exact = strings.Fields(string(compiled.Annotations()["azbridge_known"])), string(compiled.Annotations()["azbridge_exact"])
+	if p.exact != "" {
+		p.restsOn = sdk.OnParams
+	}
 	p.compile(compiled)
 	for _, condition := range p.tree.Conditions {
 		ast.Inspect(ast.NewNode(condition.Body), p.note)

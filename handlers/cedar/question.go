@@ -183,9 +183,21 @@ func (q *question) mayHold(container types.EntityUID) bool {
 // lacks says what a policy would read that is not known in full, other than the groups that it names. It is empty if nothing.
 func (q *question) lacks(p *policy) string {
 	for _, name := range q.req.Attributes[sdk.AttrUnknown] {
-		if p.anyGroup && (within(sdk.AttrGroups, name) || within(sdk.AttrSIDs, name)) || p.anyTag || slices.ContainsFunc(p.tags, func(tag string) bool { return within(tag, name) }) {
+		covered := func(attribute string) bool { return within(attribute, name) }
+		if p.anyGroup && (covered(sdk.AttrGroups) || covered(sdk.AttrSIDs)) || p.anyTag || slices.ContainsFunc(p.tags, covered) || slices.ContainsFunc(p.known, covered) {
 			return name + " is not known in full for this subject"
 		}
 	}
 	return ""
+}
+
+// misses reports whether a parameter beneath a member of the context is not to be found
+// there, for being null or having the member's name in another case.
+func (q *question) misses(member string) bool {
+	for name, v := range q.req.Params {
+		if top, _, beneath := strings.Cut(name, "."); beneath && strings.EqualFold(top, member) && (top != member || v.Type == sdk.TypeNull) {
+			return true
+		}
+	}
+	return false
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 
@@ -42,12 +41,10 @@ type checker struct {
 func (x *exporter) check(ctx context.Context) (err error) {
 	c := &checker{exporter: x, ctx: ctx, cautious: azeval.Compile(x.store), conditions: live.Prepare(x.policy, live.Options{Replacements: x.Replacements})}
 	c.cautious.NeverSuppose()
-	files := map[string]sdk.File{"policies": {Name: PoliciesFile, Data: x.Policies}, "entities": {Name: EntitiesFile, Data: x.Entities}}
-	if c.bare, err = openCedar(ctx, files); err != nil {
+	if c.bare, err = x.open(ctx, false); err != nil {
 		return err
 	}
-	files["schema"] = sdk.File{Name: SchemaFile, Data: x.Schema}
-	if c.full, err = openCedar(ctx, files); err != nil {
+	if c.full, err = x.open(ctx, true); err != nil {
 		return err
 	}
 	for _, q := range c.questions() {
@@ -58,8 +55,13 @@ func (x *exporter) check(ctx context.Context) (err error) {
 	return nil
 }
 
-func openCedar(ctx context.Context, files map[string]sdk.File) (sdk.Handler, error) {
-	host, err := broker.New(broker.Options{Files: maps.Clone(files)})
+// open loads the export into the cedar handler.
+func (e *Export) open(ctx context.Context, withSchema bool) (sdk.Handler, error) {
+	files := map[string]sdk.File{"policies": {Name: PoliciesFile, Data: e.Policies}, "entities": {Name: EntitiesFile, Data: e.Entities}}
+	if withSchema {
+		files["schema"] = sdk.File{Name: SchemaFile, Data: e.Schema}
+	}
+	host, err := broker.New(broker.Options{Files: files})
 	if err != nil {
 		return nil, err
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
 	"github.com/azbridge/azbridge/handlers/azman/testdata/aztest"
 	"github.com/azbridge/azbridge/internal/testenv"
+	"github.com/azbridge/azbridge/sdk"
 )
 
 func campus(t *testing.T) *azstore.Store {
@@ -58,6 +59,42 @@ func TestTheCheckCatchesTextThatIsWronglyConverted(t *testing.T) {
 	x.Schema = bytes.ReplaceAll(x.Schema, []byte("@verbatim"), nil)
 	if err := x.check(t.Context()); err == nil || !strings.Contains(err.Error(), `{"a": "`) {
 		t.Error(err)
+	}
+}
+
+func TestWhatAzmanRefusesOutrightIsNotPermitted(t *testing.T) {
+	for _, opts := range []Options{{}, {From: Attributes}, {From: Resource}, {Application: "Files", Scope: "Genomes"}} {
+		made, err := build(campus(t), opts)
+		if err != nil {
+			t.Fatal(err)
+		}
+		handler, err := made.open(t.Context(), false)
+		if err != nil {
+			t.Fatal(err)
+		}
+		curator := made.apps[len(made.apps)-1].scopes[0].Roles[0].Members.SIDs[0].SID
+		permits := func(params sdk.Params, unknown ...string) bool {
+			req := question{[]string{curator}, []string{"Files"}, "Genomes", opts.From == Resource, "Write", params}.request()
+			req.Attributes[sdk.AttrUnknown] = unknown
+			result, err := handler.Handle(t.Context(), req)
+			return err == nil && result.Verdicts[0].Effect == sdk.Permit
+		}
+		if !permits(sdk.Params{"Azmanic.x": {}}, "subject.email") {
+			t.Errorf("%+v: the curator is refused", opts)
+		}
+		for _, name := range []string{sdk.AttrSIDs, sdk.AttrEntry, sdk.AttrPolicySets, sdk.AttrScope, "policy"} {
+			if permits(nil, name) {
+				t.Errorf("%+v: permitted though %s is unknown", opts, name)
+			}
+		}
+		for _, params := range []sdk.Params{
+			{"azman.only_role": sdk.String("x")}, {"AzMan.only_role": sdk.String("x")}, {"azman.token": {}},
+			{"azman.token": {}, "azman.from_resource": sdk.Bool(true)},
+		} {
+			if permits(params) {
+				t.Errorf("%+v: permitted with %v", opts, params)
+			}
+		}
 	}
 }
 

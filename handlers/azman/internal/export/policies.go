@@ -70,14 +70,23 @@ func (x *exporter) writePolicies() []byte {
 	return out.Bytes()
 }
 
-// writeGuard writes the only forbid. Neither "has" on the context nor "!=" can be an error.
+// guard is the only forbid. Neither "has" on the context nor "!=" can be an error.
+const guard = `
+// A client context may exclude the subject, or narrow the check to one role. By the annotations,
+// the cedar handler gives no answer if one is null or in another case, or an attribute is unknown.
+@id(%s)
+@azbridge_exact("` + clientContext + `")
+@azbridge_known("` + sdk.AttrSIDs + " " + sdk.AttrEntry + " " + sdk.AttrPolicySets + " " + sdk.AttrScope + `")
+forbid (principal, action, resource)
+when { %s };
+`
+
 func (x *exporter) writeGuard(out *bytes.Buffer) {
 	when := has(clientContext)
 	if x.From != Attributes {
 		when = and(when, atom(member(clientContext), ` != {"from_resource": true}`))
 	}
-	fmt.Fprintf(out, "\n// A client context may exclude the subject, or narrow the check to one role.\n@id(%s)\nforbid (principal, action, resource)\nwhen { %s };\n",
-		quote(x.name("", "AzMan client context").ID), when.text)
+	fmt.Fprintf(out, guard, quote(x.name("", "AzMan client context").ID), when.text)
 	x.Others++
 }
 
