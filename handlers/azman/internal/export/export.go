@@ -131,7 +131,11 @@ func (x *exporter) running(rule *azstore.Rule) *azstore.Rule {
 }
 
 func (x *exporter) translateRules() {
+	rules, queries := x.outOfReach()
 	for _, condition := range x.policy.Conditions() {
+		if rules[condition.Rule] || condition.Filter != "" && queries[condition.Place] {
+			continue
+		}
 		why := cmp.Or(condition.Doubt, "Cedar cannot ask a directory")
 		if condition.Rule != nil {
 			translated, err := x.translateRule(x.running(condition.Rule))
@@ -145,6 +149,29 @@ func (x *exporter) translateRules() {
 	}
 	// Places differ only in their lines.
 	slices.SortStableFunc(x.Losses, func(a, b Loss) int { return cmp.Or(len(a.Place)-len(b.Place), strings.Compare(a.Place, b.Place)) })
+}
+
+// outOfReach returns the rules, and the places of the query groups, in the applications and
+// scopes that no request can name. They are no loss, and must not settle a parameter's type.
+func (x *exporter) outOfReach() (rules map[*azstore.Rule]bool, queries map[string]bool) {
+	reached := map[*azstore.Container]bool{&x.store.Container: true}
+	for _, app := range x.apps {
+		for _, l := range app.levels() {
+			reached[l.Container] = true
+		}
+	}
+	rules, queries = map[*azstore.Rule]bool{}, map[string]bool{}
+	for owner, rule := range x.store.Rules() {
+		rules[rule] = !reached[owner.Owner]
+	}
+	for c := range x.store.Containers() {
+		for _, group := range c.Groups { // several may share a line
+			place := x.store.Place(group.Line)
+			others, shared := queries[place]
+			queries[place] = !reached[c] && (others || !shared)
+		}
+	}
+	return rules, queries
 }
 
 func (x *exporter) translateRule(rule *azstore.Rule) (translation, error) {

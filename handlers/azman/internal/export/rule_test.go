@@ -188,3 +188,37 @@ func FuzzRule(f *testing.F) {
 		}
 	})
 }
+
+func TestOnlyWhatARequestCanReachIsLost(t *testing.T) {
+	rule := func(name, text string) string {
+		return `<AzTask Name="` + name + `"><BizRuleLanguage>JScript</BizRuleLanguage><BizRule>` + script(text) + "</BizRule></AzTask>\n"
+	}
+	query := func(name string) string {
+		return `<AzApplicationGroup Name="` + name + `" GroupType="LdapQuery"><LdapQuery>(a=b)</LdapQuery></AzApplicationGroup>` + "\n"
+	}
+	xml := `<AzAdminManager MajorVersion="2">` + query("store's") +
+		`<AzApplication Name="A">` + rule("text", `R = P("a") == "x"`) + query("A's") + `</AzApplication>` +
+		`<AzApplication Name="B">` + rule("number", `R = P("a") == 1`) + `<AzScope Name="s"/><AzScope Name="t">` + rule("sum", `R = 1 + 1`) + query("t's") +
+		`</AzScope></AzApplication></AzAdminManager>`
+	for _, c := range []struct {
+		Options
+		xml, lost string
+	}{
+		{Options{}, xml, "store's A's number sum t's"},
+		{Options{Application: "B"}, xml, "store's sum t's"},
+		{Options{Scope: "s"}, xml, "store's"},
+		{Options{Application: "A"}, strings.ReplaceAll(xml, "\n", ""), "store's A's t's"},
+	} {
+		made, err := Cedar(t.Context(), read(t, []byte(c.xml)), c.Options)
+		if err != nil {
+			t.Fatal(err)
+		}
+		var lost []string
+		for _, loss := range made.Losses {
+			lost = append(lost, strings.Split(loss.What, `"`)[1])
+		}
+		if got := strings.Join(lost, " "); got != c.lost {
+			t.Errorf("%+v: lost %s", c.Options, got)
+		}
+	}
+}
