@@ -90,17 +90,19 @@ func (c *cedarExport) run(cmd *cobra.Command, name, folder string, force bool) e
 	return nil
 }
 
-// writeExport never leaves one export's policies beside another's entities, since together
-// they could permit what neither does.
+// writeExport never leaves one export's policies beside another's entities or schema, since
+// together they could permit what neither does.
 func writeExport(made *export.Export, policies, entities, schema string) error {
 	if err := os.MkdirAll(filepath.Dir(policies), 0o755); err != nil {
 		return err
 	}
-	if _, err := os.Stat(policies); err == nil {
-		if old, _ := sizelimit.ReadFile(entities, int64(len(made.Entities))); !bytes.Equal(old, made.Entities) {
-			if err := atomicfile.Write(policies, []byte("// An export began to replace this file, and has not finished.\n"), 0o644); err != nil {
-				return err
-			}
+	holds := func(path string, data []byte) bool {
+		old, _ := sizelimit.ReadFile(path, int64(len(data)))
+		return bytes.Equal(old, data)
+	}
+	if _, err := os.Stat(policies); err == nil && (!holds(entities, made.Entities) || !holds(schema, made.Schema)) {
+		if err := atomicfile.Write(policies, []byte("// An export began to replace this file, and has not finished.\n"), 0o644); err != nil {
+			return err
 		}
 	}
 	if err := errors.Join(atomicfile.Write(entities, made.Entities, 0o644), atomicfile.Write(schema, made.Schema, 0o644)); err != nil {
