@@ -190,13 +190,14 @@ func (x *exporter) rule(rule *azstore.Rule) answer { return cmp.Or(x.rules[rule]
 func (x *exporter) notes() []string {
 	notes := []string{
 		"Names of actions and applications must be spelt as in the store, in its case; ids have no leading zeros.",
-		"A request with an AzMan client context is refused, and so are queries and anonymous subjects.",
+		"A request with an AzMan client context is refused, and so are queries. An anonymous subject may be, even if it has SIDs.",
 	}
 	if x.From == Either {
-		notes = append(notes, "Both a resolver's policy and a resource azman:APPLICATION/SCOPE count. To keep to one, give --policy-from-resource=true or =false.")
+		notes = slices.Insert(notes, 0, "It is WIDER: it answers both for a resolver's policy sets and for resources azman:APPLICATION/SCOPE, where azman denies one or the other. "+
+			"Give --policy-from-resource=false for the first alone, or =true for the second, as in azman's settings.")
 	}
 	for _, name := range slices.Sorted(maps.Keys(x.params)) {
-		note := fmt.Sprintf("The parameter %.100q must be %s, or the policies that read it grant nothing.", name, typeNames[x.params[name].typ][1])
+		note := fmt.Sprintf("The parameter %.100q must be %s, or the policies that read it may grant nothing.", name, typeNames[x.params[name].typ][1])
 		switch p := x.params[name]; {
 		case p.typ == sdk.TypeString:
 		case p.verbatim:
