@@ -3,6 +3,7 @@ package export
 import (
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -59,6 +60,11 @@ func actionsOf(c *azstore.Container) (all []string) {
 	return all
 }
 
+var paddedID = regexp.MustCompile(`(?i)^(id:)?0+([0-9]+)$`)
+
+// foldAction is the same for any two actions that may name one thing. A task "007" is also the id 7.
+func foldAction(action string) string { return azstore.Fold(paddedID.ReplaceAllString(action, "$1$2")) }
+
 // findActions asks the evaluator what each spelling in the store needs in each application,
 // since names ignore case and may mean several things.
 func (x *exporter) findActions() {
@@ -67,7 +73,8 @@ func (x *exporter) findActions() {
 		for _, l := range app.levels() {
 			for _, action := range actionsOf(l.Container) {
 				if u := (uid{typeAction, action}); !x.taken[u] {
-					x.taken[u], byFold[azstore.Fold(action)] = true, append(byFold[azstore.Fold(action)], action)
+					fold := foldAction(action)
+					x.taken[u], byFold[fold] = true, append(byFold[fold], action)
 					// Cedar refuses a schema in which a namespace's action has the name of one outside.
 					x.taken[uid{typeActionGroup, action}] = true
 					x.entity(u)
@@ -81,7 +88,7 @@ func (x *exporter) findActions() {
 		naming := map[string][]*level{}
 		for _, l := range app.levels() {
 			for _, action := range actionsOf(l.Container) {
-				fold := azstore.Fold(action)
+				fold := foldAction(action)
 				if naming[fold] == nil {
 					folds = append(folds, fold)
 				}

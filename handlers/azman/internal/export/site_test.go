@@ -373,6 +373,18 @@ func TestSampleStoresAnswerAlike(t *testing.T) {
 	}
 }
 
+func TestANameMayBeAnIDWithLeadingZeros(t *testing.T) {
+	site := &aztest.Site{Users: []aztest.User{{Name: "CN=a", SIDs: []string{"S-1-9-1"}}}}
+	site.XML = []byte(`<AzAdminManager MajorVersion="2"><AzApplication Name="A">
+<AzOperation Guid="o" Name="seven"><OperationID>7</OperationID></AzOperation>
+<AzRole Name="r"><OperationLink>o</OperationLink><Member>S-1-9-1</Member></AzRole>
+</AzApplication><AzApplication Name="B">
+<AzOperation Guid="p" Name="007"><OperationID>1</OperationID></AzOperation>
+<AzOperation Guid="q" Name="id:07"><OperationID>2</OperationID></AzOperation>
+</AzApplication></AzAdminManager>`)
+	trial{Site: site, typed: []sdk.Params{nil}, mostPeer: 20}.run(t)
+}
+
 func TestADamagedStoreAnswersAsWhenItIsTolerated(t *testing.T) {
 	site := &aztest.Site{Users: []aztest.User{{Name: "CN=a", SIDs: []string{"S-1-9-1"}}, {Name: "CN=b", SIDs: []string{"S-1-9-2"}}}}
 	site.XML = []byte(`<AzAdminManager MajorVersion="2"><AzApplication Name="A">
