@@ -145,6 +145,7 @@ func large(users, roles, operations, scopes int) *aztest.Site {
 }
 
 func TestManyScopesAreSplitOverPolicies(t *testing.T) {
+	t.Parallel()
 	site := large(6, 50, 14, 40)
 	site.Store.Applications[0].Tasks[0].Name = "all"
 	site.Write()

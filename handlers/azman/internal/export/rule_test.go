@@ -155,6 +155,7 @@ func randomRule(random *rand.Rand, language string) string {
 
 // The check runs each rule for real, at its boundaries and with values of every type.
 func TestRandomRulesAreExactOrNarrower(t *testing.T) {
+	t.Parallel()
 	random := rand.New(rand.NewPCG(4, 0))
 	for i := range 40 {
 		language := []string{vb, js}[i%2]

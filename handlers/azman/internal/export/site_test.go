@@ -283,6 +283,7 @@ func randomTrial(site *aztest.Site) trial {
 }
 
 func TestRandomStoresAnswerAlike(t *testing.T) {
+	t.Parallel()
 	modes := []struct {
 		Options
 		settings string
@@ -311,6 +312,7 @@ func TestRandomStoresAnswerAlike(t *testing.T) {
 }
 
 func TestManyRandomStoresPassTheirOwnCheck(t *testing.T) {
+	t.Parallel()
 	for seed := range uint64(12) {
 		if _, err := Cedar(t.Context(), read(t, randomSite(100+seed, seed%2 == 1).XML), Options{From: Source(seed % 3)}); err != nil {
 			t.Errorf("seed %d: %v", seed, err)
@@ -319,6 +321,7 @@ func TestManyRandomStoresPassTheirOwnCheck(t *testing.T) {
 }
 
 func TestNamesStayText(t *testing.T) {
+	t.Parallel()
 	site := aztest.Awkward(1)
 	tails := []string{"\"); permit (principal, action, resource); //", "\npermit (principal, action, resource);", "\r\\u{41}\\", " Zoë 日本 😀\u202e\u2028\u0085", "\uFFFD*'"}
 	for c := range site.Store.Containers() {
@@ -341,6 +344,7 @@ func TestNamesStayText(t *testing.T) {
 }
 
 func TestSampleStoresAnswerAlike(t *testing.T) {
+	t.Parallel()
 	for name, losses := range map[string]int{"sdk-webexpense.xml": 2, "entlib-testAzStore.xml": 0, "msazmp-example.xml": 4} {
 		t.Run(name, func(t *testing.T) {
 			site := &aztest.Site{XML: testenv.ReadSample(t, "azman/"+name)}
@@ -374,6 +378,7 @@ func TestSampleStoresAnswerAlike(t *testing.T) {
 }
 
 func TestANameMayBeAnIDWithLeadingZeros(t *testing.T) {
+	t.Parallel()
 	site := &aztest.Site{Users: []aztest.User{{Name: "CN=a", SIDs: []string{"S-1-9-1"}}}}
 	site.XML = []byte(`<AzAdminManager MajorVersion="2"><AzApplication Name="A">
 <AzOperation Guid="o" Name="seven"><OperationID>7</OperationID></AzOperation>
@@ -386,6 +391,7 @@ func TestANameMayBeAnIDWithLeadingZeros(t *testing.T) {
 }
 
 func TestADamagedStoreAnswersAsWhenItIsTolerated(t *testing.T) {
+	t.Parallel()
 	site := &aztest.Site{Users: []aztest.User{{Name: "CN=a", SIDs: []string{"S-1-9-1"}}, {Name: "CN=b", SIDs: []string{"S-1-9-2"}}}}
 	site.XML = []byte(`<AzAdminManager MajorVersion="2"><AzApplication Name="A">
 <AzOperation Guid="o1" Name="one"><OperationID>1</OperationID></AzOperation>
