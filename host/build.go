@@ -6,11 +6,11 @@ import (
 	"maps"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/internal/file/watch"
+	"github.com/azbridge/azbridge/internal/plugin/contract"
 	"github.com/azbridge/azbridge/internal/trust/policysig"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -123,7 +123,7 @@ func (b *builder) chain(name string, spec config.Chain) (*chain, error) {
 				return nil, b.cfg.Errorf(at, "%q (%s) cannot stand under %q; move it to %q", handler, l.manifest.Name, stage.kind, l.manifest.Kinds[0])
 			}
 			for _, needed := range l.requires() {
-				if !slices.ContainsFunc(written, func(p sdk.Pattern) bool { return overlap(p, needed) }) {
+				if !slices.ContainsFunc(written, func(p sdk.Pattern) bool { return contract.Overlap(p, needed) }) {
 					return nil, b.cfg.Errorf(at, "%q needs the attribute %s, which no earlier handler in the chain writes", handler, needed)
 				}
 			}
@@ -151,9 +151,4 @@ func (b *builder) warnOfIdleHandlers() {
 		idle[name].warnings = append(idle[name].warnings, warning)
 		b.host.log.Warn(warning)
 	}
-}
-
-// overlap reports whether some attribute matches both patterns.
-func overlap(a, b sdk.Pattern) bool {
-	return a.Match(strings.TrimSuffix(string(b), "*")) || b.Match(strings.TrimSuffix(string(a), "*"))
 }

@@ -33,13 +33,10 @@ func (g *Generation) decide(e *evaluation, q *Question) {
 	if e.Time.IsZero() {
 		e.Time = e.clock
 	}
-	switch {
-	case q.Identity != nil:
+	if q.Identity != nil {
 		e.Subject = dn.Subject(q.Identity.Subject, "")
-	case q.Anonymous || q.Subject == "":
-		e.Subject = sdk.Subject{Name: q.Subject, Format: q.Format, Anonymous: true}
-	default:
-		e.Subject = dn.Subject(q.Subject, q.Format)
+	} else {
+		e.Subject = q.named()
 	}
 	if g.gradual && q.Chain == "" {
 		if e.Position = q.Position; e.Position == nil {
@@ -65,6 +62,14 @@ func (g *Generation) decide(e *evaluation, q *Question) {
 	if !query {
 		e.checkReturns(q.Returns)
 	}
+}
+
+// named returns the subject that a question names, apart from any token.
+func (q *Question) named() sdk.Subject {
+	if q.Anonymous || q.Subject == "" {
+		return sdk.Subject{Name: q.Subject, Format: q.Format, Anonymous: true}
+	}
+	return dn.Subject(q.Subject, q.Format)
 }
 
 // evaluate takes one resource through the routes and its chain.

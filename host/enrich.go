@@ -8,7 +8,6 @@ import (
 
 	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
-	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 // Enrich runs just some of the enrichers of q.Chain, for tools that treat what is known of a
@@ -20,9 +19,7 @@ func (g *Generation) Enrich(ctx context.Context, q *Question, enrichers []string
 		return nil, &Ruling{Reason: fmt.Sprintf("there is no chain %q", q.Chain)}
 	}
 	e := &evaluation{ctx: ctx, clock: time.Now(), narrowed: new(sdk.Request)}
-	if e.Subject.Anonymous = q.Anonymous || q.Subject == ""; !e.Subject.Anonymous {
-		e.Subject = dn.Subject(q.Subject, q.Format)
-	}
+	e.Subject = q.named()
 	res, err := resource.Parse(q.Resource)
 	if err != nil {
 		return nil, &Ruling{Decision: Deny, Reason: err.Error()}

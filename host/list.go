@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/internal/name/resource"
+	"github.com/azbridge/azbridge/internal/plugin/contract"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/dn"
 )
@@ -46,7 +47,7 @@ func (g *Generation) readsTokens(c *chain) bool {
 	written := g.fromTokens()
 	return slices.ContainsFunc(slices.Concat(c.enrich, c.guard, c.decide), func(l *link) bool {
 		return slices.ContainsFunc(l.manifest.Reads, func(read sdk.Read) bool {
-			return slices.ContainsFunc(written, func(p sdk.Pattern) bool { return overlap(p, read.Name) })
+			return slices.ContainsFunc(written, func(p sdk.Pattern) bool { return contract.Overlap(p, read.Name) })
 		})
 	})
 }

@@ -172,7 +172,7 @@ func (c *comparison) print(w io.Writer, all bool) {
 		}
 		fmt.Fprintln(w)
 	}
-	printGaps(w, unprovedTitle, c.Gaps)
+	printSection(w, unprovedTitle, c.Gaps)
 	fmt.Fprintln(w, "\n"+c.Verdict())
 }
 

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -129,20 +128,11 @@ func (v *verification) write(cmd *cobra.Command, store *azstore.Store) (err erro
 	fmt.Fprintf(w, "Wrote %s to %s.\n", cli.Count(set.Count, "question"), questions)
 	fmt.Fprintf(w, "Wrote %d more, about roles and accounts, to %s.\n", len(set.More), more)
 	fmt.Fprintf(w, "They are bound to the store with the hash %s.\n", set.Binding.Store)
-	printGaps(w, unprovedTitle, set.Gaps)
-	printGaps(w, "Only AzMan's listing will cover:", set.Unasked)
+	printSection(w, unprovedTitle, set.Gaps)
+	printSection(w, "Only AzMan's listing will cover", set.Unasked)
 	fmt.Fprintf(w, "\nCopy %s to the Windows machine, and run there:\n  powershell -ExecutionPolicy Bypass -File %s -Store PATH-OR-URL\n", v.out, verify.ScriptFile)
 	fmt.Fprintf(w, "Then copy the folder back, and run this command, with the same store and any --replace, with:\n  --answers %s\n", filepath.Join(v.out, verify.AnswersFile))
 	return nil
 }
 
-const unprovedTitle = "The questions do not prove:"
-
-func printGaps(w io.Writer, title string, gaps []string) {
-	if len(gaps) > 0 {
-		fmt.Fprintln(w, "\n"+title)
-	}
-	for _, gap := range gaps {
-		fmt.Fprintln(w, "  "+cli.Plain(gap))
-	}
-}
+const unprovedTitle = "The questions do not prove"

@@ -102,3 +102,8 @@ func union(old, added []string, spell func(string) string) []string {
 func sameValues(a, b []string) bool {
 	return slices.Equal(a, b) || slices.Equal(slices.Sorted(slices.Values(a)), slices.Sorted(slices.Values(b)))
 }
+
+// Overlap reports whether some attribute matches both patterns.
+func Overlap(a, b sdk.Pattern) bool {
+	return a.Match(strings.TrimSuffix(string(b), "*")) || b.Match(strings.TrimSuffix(string(a), "*"))
+}

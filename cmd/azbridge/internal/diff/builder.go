@@ -129,7 +129,7 @@ func (b *builder) notProved(why string) {
 }
 
 // cover notes what was compared.
-func (*builder) cover(set map[string]bool, names []string) {
+func cover(set map[string]bool, names []string) {
 	for _, name := range names {
 		if !survey.IsStandIn(name) || name == survey.AnyResource {
 			set[name] = true

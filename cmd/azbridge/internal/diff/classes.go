@@ -36,8 +36,7 @@ func (c *comparison) audiences() (all []*audience) {
 			}
 		}
 	}
-	slices.Sort(c.callers)
-	c.callers = slices.Compact(c.callers)
+	c.callers = distinct(c.callers)
 	byRoutes := map[[2]string]*audience{}
 	for _, caller := range c.callers {
 		a := &audience{askers: [2]*survey.Survey{c.sides[before].As(caller), c.sides[after].As(caller)}}
@@ -64,8 +63,7 @@ func chainsInUse(audiences []*audience) (chains [2][]string) {
 		for _, a := range audiences {
 			chains[side] = append(chains[side], a.askers[side].Chains()...)
 		}
-		slices.Sort(chains[side])
-		chains[side] = slices.Compact(chains[side])
+		chains[side] = distinct(chains[side])
 	}
 	return chains
 }
@@ -124,7 +122,7 @@ func (c *comparison) classify(ctx context.Context, audiences []*audience, guarde
 			names = slices.Concat(names, s.Resources(ctx), routeHosts(s, a.rerouted))
 		}
 		names = survey.AllResources(append(names, underAliases(aliases, names)...))
-		c.found.cover(c.found.resources, names)
+		cover(c.found.resources, names)
 		for some := range slices.Chunk(names, locatedAtOnce) {
 			legs := make([][]leg, len(some))
 			if err := survey.Each(ctx, len(some), nil, func(i int) { legs[i] = c.locate(ctx, a, some[i]) }); err != nil {

@@ -55,6 +55,12 @@ func compare(ctx context.Context, gens [2]*host.Generation, base host.Question, 
 		pairings: map[[2]string]*pairing{}, provers: map[[2]string]*prover{}, owners: map[string]string{}, found: newBuilder(),
 		counted: map[[2]string]bool{}, sameSites: map[string]bool{},
 	}
+	c.positions = sync.OnceValue(func() (positions []config.Share) {
+		for _, subject := range c.subjects {
+			positions = append(positions, host.Position(c.sides[before].Question(subject, "", nil).Subject))
+		}
+		return positions
+	})
 	audiences := c.audiences()
 	chains := chainsInUse(audiences)
 	c.policy = newPolicyChanges(c.sides, chains)
@@ -129,12 +135,6 @@ func (c *comparison) addSubjects(names []string) {
 	if len(names) > 0 {
 		c.subjects = survey.DistinctSubjects(append(c.subjects, names...))
 	}
-	c.positions = sync.OnceValue(func() (positions []config.Share) {
-		for _, subject := range c.subjects {
-			positions = append(positions, host.Position(c.sides[before].Question(subject, "", nil).Subject))
-		}
-		return positions
-	})
 }
 
 // job is the questions about one subject on one class, and then their changes.

@@ -148,7 +148,7 @@ func (p *plan) choose(known *profiles) map[int][][]string {
 func (c *comparison) listed(ctx context.Context, class *class) []string {
 	if class.listed == nil {
 		class.listed = distinct(class.askers[before].ActionNames(ctx, class.sites[before]), class.askers[after].ActionNames(ctx, class.sites[after]))
-		c.found.cover(c.found.actions, class.listed)
+		cover(c.found.actions, class.listed)
 	}
 	return class.listed
 }

@@ -106,7 +106,7 @@ type part struct {
 
 func (c *comparison) report(ctx context.Context) *report {
 	b, subjects := c.found, map[string]bool{}
-	b.cover(subjects, c.subjects)
+	cover(subjects, c.subjects)
 	r := &report{
 		Version: 1, Causes: []*group{}, Rules: []part{}, Others: []part{}, IDs: append([]policygraph.MovedID{}, c.policy.moved...),
 		Compared: extent{len(subjects), len(b.resources), len(b.actions)},
@@ -128,7 +128,7 @@ func (c *comparison) report(ctx context.Context) *report {
 		}
 		for _, block := range g.Blocks {
 			r.count(block, b.actions)
-			b.cover(changed, block.Subjects)
+			cover(changed, block.Subjects)
 		}
 	}
 	// Where callers bring further SIDs, a listed subject's own changes are not all.

@@ -11,6 +11,7 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -80,12 +81,12 @@ func (r *runner) runOne(ctx context.Context, out *result) {
 	s := survey.New(r.gen, base)
 	listed := map[string]bool{}
 	for _, action := range t.actions {
-		listed[fold(action)] = true
+		listed[policygraph.Fold(action)] = true
 	}
 	for _, resource := range t.resources {
 		var others []string
 		if t.only {
-			others = slices.DeleteFunc(s.ActionNames(ctx, s.Sites(ctx, resource)...), func(name string) bool { return listed[fold(name)] })
+			others = slices.DeleteFunc(s.ActionNames(ctx, s.Sites(ctx, resource)...), func(name string) bool { return listed[policygraph.Fold(name)] })
 		}
 		for _, subject := range t.subjects {
 			for _, action := range t.actions {
@@ -101,9 +102,6 @@ func (r *runner) runOne(ctx context.Context, out *result) {
 	}
 	out.took = time.Since(start)
 }
-
-// fold gives one spelling to names that differ only in case.
-func fold(name string) string { return strings.ToLower(strings.ToUpper(name)) }
 
 func (r *runner) ask(ctx context.Context, out *result, q *host.Question, expect host.Decision, reason string) {
 	q.Explain = true

@@ -4,11 +4,11 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/name/resource"
+	"github.com/azbridge/azbridge/internal/plugin/contract"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -119,9 +119,7 @@ func Reads(m *sdk.Manifest) (patterns []sdk.Pattern) {
 
 func overlap(some, others []sdk.Pattern) bool {
 	return slices.ContainsFunc(some, func(a sdk.Pattern) bool {
-		return slices.ContainsFunc(others, func(b sdk.Pattern) bool {
-			return a.Match(strings.TrimSuffix(string(b), "*")) || b.Match(strings.TrimSuffix(string(a), "*"))
-		})
+		return slices.ContainsFunc(others, func(b sdk.Pattern) bool { return contract.Overlap(a, b) })
 	})
 }
 

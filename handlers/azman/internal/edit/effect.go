@@ -50,7 +50,7 @@ func (p *person) ask(difference int, f proof.Finding) {
 // everyone else by SIDs.
 func (e *edit) showEffect(out io.Writer, before, after *azstore.Store) error {
 	policies := [2]*azeval.Policy{azeval.Compile(before), azeval.Compile(after)}
-	differences, unproved := prove(policies, levelsOf(before, after), proof.DefaultLimits)
+	differences, unproved := prove(policies, levelsOf(before, after))
 	w, affected := bufio.NewWriter(out), 0
 	show := func(p *person) (shown bool) {
 		lines := p.changes(policies, differences)

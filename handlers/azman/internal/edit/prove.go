@@ -62,9 +62,9 @@ func (d *difference) decide(side int, check *azeval.Check, action string) sdk.Ef
 }
 
 // prove compares two policies for everyone. With an error, there may be more.
-func prove(policies [2]*azeval.Policy, levels []level, limits proof.Limits) ([]difference, error) {
+func prove(policies [2]*azeval.Policy, levels []level) ([]difference, error) {
 	graphs := [2]*policygraph.Graph{policygraph.New(policies[0].Items()), policygraph.New(policies[1].Items())}
-	p := proof.New(graphs, false, limits)
+	p := proof.New(graphs, false, proof.DefaultLimits)
 	differences, err := proveFor(p, policies, levels, func(at [2]proof.Target) []string {
 		actions := p.Suspects(at, true)
 		for i, action := range actions {
@@ -75,10 +75,10 @@ func prove(policies [2]*azeval.Policy, levels []level, limits proof.Limits) ([]d
 		return actions
 	})
 	// Tasks mostly repeat what their operations show.
-	tasks := policygraph.ChangedTasks(graphs[0], policygraph.Compare(graphs[0], graphs[1]))
-	if len(differences) > 0 || err != nil || len(tasks) == 0 {
+	if len(differences) > 0 || err != nil {
 		return differences, err
 	}
+	tasks := policygraph.ChangedTasks(graphs[0], policygraph.Compare(graphs[0], graphs[1]))
 	for i := range tasks {
 		tasks[i] = proof.TaskPrefix + tasks[i]
 	}
