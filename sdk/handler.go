@@ -15,7 +15,7 @@ import (
 // returning. It must return soon after ctx ends. An error means "could not tell";
 // "no" is a verdict.
 //
-// A Handler may also implement [io.Closer], [Describer] and [Lister].
+// A Handler may also implement [io.Closer], [Describer], [Lister] and [Editor].
 type Handler interface {
 	Handle(ctx context.Context, req *Request) (Result, error)
 }

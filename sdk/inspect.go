@@ -30,6 +30,8 @@ type Description struct {
 	Kinds []Kind
 	// Writes, if set, are those attributes within the manifest's Writes that this configuration writes.
 	Writes []Pattern
+	// Edits is the file that an [Editor] edits, by the name that it gives to [Host.File].
+	Edits string
 }
 
 // Lister is a [Handler] that can list what it knows, for searches, diffs, test
