@@ -47,7 +47,7 @@ func (e *edit) add() error {
 		return err
 	}
 	tag := fmt.Sprintf(`<%s Guid="%s" Name="%s"%s%s/>`, e.kind.Element(), newGUID(), xmlscan.Escape(e.name), descriptionAttribute(e.description), attributes)
-	if err := e.doc.apply(e.doc.insert(&c.Object, tag)...); err != nil {
+	if err := e.doc.Apply(e.doc.Insert(&c.Object, tag)...); err != nil {
 		return err
 	}
 	added, err := e.target(e.kind)
@@ -55,7 +55,7 @@ func (e *edit) add() error {
 		return err
 	}
 	e.did("add %s", describe(added))
-	if err := e.doc.apply(e.doc.insert(added, content...)...); err != nil || !e.namesAny() {
+	if err := e.doc.Apply(e.doc.Insert(added, content...)...); err != nil || !e.namesAny() {
 		return err
 	}
 	return e.assign()
@@ -112,7 +112,7 @@ func (e *edit) details(c *azstore.Container) (attributes string, content []strin
 	switch {
 	case e.kind == azstore.KindOperation:
 		number, err := e.operationNumber(c)
-		return "", []string{e.doc.leaf("OperationID", strconv.Itoa(number))}, err
+		return "", []string{e.doc.Leaf("OperationID", strconv.Itoa(number))}, err
 	case e.definition:
 		return ` RoleDefinition="True"`, content, nil
 	case e.kind != azstore.KindGroup:
@@ -121,7 +121,7 @@ func (e *edit) details(c *azstore.Container) (attributes string, content []strin
 		if _, err := live.Filter(e.query); err != nil {
 			return "", nil, fmt.Errorf("--query: %w", err)
 		}
-		return groupType(azstore.Query), []string{e.doc.leaf("LdapQuery", e.query)}, checkText("the query", e.query, maxQuery)
+		return groupType(azstore.Query), []string{e.doc.Leaf("LdapQuery", e.query)}, checkText("the query", e.query, maxQuery)
 	case e.rule == nil:
 		return groupType(azstore.Basic), nil, nil
 	}

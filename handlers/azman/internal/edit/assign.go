@@ -58,14 +58,14 @@ func (e *edit) assign() error {
 			e.note("%s already has the %s", describe(holder), l.label(name, value))
 			return nil
 		}
-		elements, held[strings.ToLower(value)] = append(elements, e.doc.leaf(l.element, value)), nil
+		elements, held[strings.ToLower(value)] = append(elements, e.doc.Leaf(l.element, value)), nil
 		e.did("add the %s to %s", l.label(name, value), describe(holder))
 		return nil
 	})
 	if err != nil {
 		return err
 	}
-	return e.doc.apply(e.doc.insert(holder, elements...)...)
+	return e.doc.Apply(e.doc.Insert(holder, elements...)...)
 }
 
 // unassign takes entries out of an object's lists. One that is not there is an
@@ -91,7 +91,7 @@ func (e *edit) unassign() error {
 	if err != nil {
 		return err
 	}
-	return e.doc.apply(e.doc.remove(holder, gone...)...)
+	return e.doc.Apply(e.doc.Remove(holder, gone...)...)
 }
 
 func (l *list) label(name, value string) string {

@@ -1,7 +1,6 @@
 package edit
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -69,14 +68,12 @@ func (e *edit) run(w io.Writer, change func() error) error {
 		if e.doc, err = openDocument(e.path, old); err != nil {
 			return nil, err
 		}
-		if before = e.doc.Store; !bytes.Equal(e.doc.bytes(), old) {
-			return nil, fmt.Errorf("%s cannot be written back in its encoding; save it as UTF-8", e.path)
-		}
+		before = e.doc.Store
 		if err := change(); err != nil {
 			return nil, err
 		}
 		e.noteAmbiguities(before, e.doc.Store)
-		return e.doc.bytes(), newDamage(before, e.doc.Store)
+		return e.doc.Bytes(), newDamage(before, e.doc.Store)
 	}
 	if !e.dryRun {
 		if err := atomicfile.Update(e.path, 0o644, edited); err != nil {
@@ -168,7 +165,7 @@ func (e *edit) create(w io.Writer) error {
 			e.kind, e.name, e.application, e.description = azstore.KindApplication, e.application, "", ""
 			err = e.add()
 		}
-		return e.doc.bytes(), err
+		return e.doc.Bytes(), err
 	})
 	if err == nil {
 		e.report(w, "done")

@@ -5,9 +5,22 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/azbridge/azbridge/handlers/azman/internal/azdoc"
 	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
 	"github.com/azbridge/azbridge/sdk"
 )
+
+// document is a store under edit, with an index of its names.
+type document struct {
+	*azdoc.Document
+	// names is by container, and each change makes new containers.
+	names map[*azstore.Container]index
+}
+
+func openDocument(path string, data []byte) (*document, error) {
+	d, err := azdoc.Open(path, data)
+	return &document{Document: d}, err
+}
 
 // container returns the container that the flags name, for an object of some kind.
 func (e *edit) container(kind azstore.Kind) (*azstore.Container, error) {

@@ -38,13 +38,13 @@ func (e *edit) remove() error {
 		}
 		return fmt.Errorf("%s is in use by %s; --force removes those links too", describe(o), strings.Join(names, ", "))
 	}
-	splices := e.doc.remove(&o.Owner.Object, o.Position)
+	splices := e.doc.Remove(&o.Owner.Object, o.Position)
 	e.did("remove %s", describe(o))
 	for _, holder := range holders {
-		splices = append(splices, e.doc.remove(holder, links[holder]...)...)
+		splices = append(splices, e.doc.Remove(holder, links[holder]...)...)
 		e.did("remove the link to it from %s", describe(holder))
 	}
-	return e.doc.apply(splices...)
+	return e.doc.Apply(splices...)
 }
 
 // linksTo returns the links to an object, by the object that holds them. If

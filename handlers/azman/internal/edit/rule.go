@@ -8,9 +8,11 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/azbridge/azbridge/handlers/azman/internal/azdoc"
 	"github.com/azbridge/azbridge/handlers/azman/internal/azeval/live"
 	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
 	"github.com/azbridge/azbridge/handlers/azman/internal/bizrule"
+	"github.com/azbridge/azbridge/internal/file/xmlscan"
 	"github.com/azbridge/azbridge/internal/tool/cli"
 )
 
@@ -40,7 +42,7 @@ func (e *edit) loadRule() error {
 	default:
 		return errors.New("give --language VBScript or --language JScript, or a file that ends in .vbs or .js")
 	}
-	if isBlank([]byte(script)) {
+	if len(xmlscan.TrimSpace([]byte(script))) == 0 {
 		return fmt.Errorf("%s is empty, and an empty script is no rule at all", e.rulePath)
 	}
 	if err := live.CheckRule(e.rule); err != nil {
@@ -50,7 +52,7 @@ func (e *edit) loadRule() error {
 }
 
 func (e *edit) ruleElements() []string {
-	return []string{e.doc.leaf(languageElement, e.rule.Language), e.doc.leaf(scriptElement, e.rule.Text)}
+	return []string{e.doc.Leaf(languageElement, e.rule.Language), e.doc.Leaf(scriptElement, e.rule.Text)}
 }
 
 // ruleHolder returns the task or script group that the command names, and its rule.
@@ -97,18 +99,18 @@ func (e *edit) addRule() error {
 	// AzMan leaves a language behind on tasks that have no script. One that fits is
 	// used, unless removeRule would take it for ours. Any other leftover waits in a
 	// comment, so that removing the rule can bring it back.
-	elements, children := e.ruleElements(), e.doc.outline(holder).children
-	var splices []splice
+	elements, children := e.ruleElements(), e.doc.Outline(holder).Children
+	var splices []azdoc.Splice
 	for i, c := range children {
 		source := string(e.doc.Source[c.Start:c.End])
 		switch {
-		case source == e.doc.leaf(languageElement, e.rule.Language) && i < len(children)-1 && len(elements) > 1:
+		case source == e.doc.Leaf(languageElement, e.rule.Language) && i < len(children)-1 && len(elements) > 1:
 			elements = elements[1:]
-		case strings.EqualFold(c.name, languageElement), strings.EqualFold(c.name, scriptElement):
-			splices = append(splices, splice{c.Start, c.End, "<!--before the rule: " + source + "-->"})
+		case strings.EqualFold(c.Name, languageElement), strings.EqualFold(c.Name, scriptElement):
+			splices = append(splices, azdoc.Splice{Start: c.Start, End: c.End, Text: "<!--before the rule: " + source + "-->"})
 		}
 	}
-	if err := e.doc.apply(append(splices, e.doc.insert(holder, elements...)...)...); err != nil {
+	if err := e.doc.Apply(append(splices, e.doc.Insert(holder, elements...)...)...); err != nil {
 		return err
 	}
 	holder, added, err := e.ruleHolder()
@@ -126,19 +128,19 @@ func (e *edit) removeRule() error {
 	if rule == nil {
 		return fmt.Errorf("%s has no rule", describe(holder))
 	}
-	outline := e.doc.outline(holder)
-	i := slices.IndexFunc(outline.children, func(c child) bool { return c.Start == rule.Start })
+	outline := e.doc.Outline(holder)
+	i := slices.IndexFunc(outline.Children, func(c azdoc.Child) bool { return c.Start == rule.Start })
 	if i < 0 {
 		return fmt.Errorf("%s: the rule of %s is an attribute; remove it by hand", e.doc.Place(rule.Line), holder)
 	}
-	gone := []azstore.Position{outline.children[i].Position}
-	if i > 0 && strings.EqualFold(outline.children[i-1].name, languageElement) {
-		gone = append(gone, outline.children[i-1].Position)
+	gone := []azstore.Position{outline.Children[i].Position}
+	if i > 0 && strings.EqualFold(outline.Children[i-1].Name, languageElement) {
+		gone = append(gone, outline.Children[i-1].Position)
 	}
-	splices := e.doc.remove(holder, gone...)
+	splices := e.doc.Remove(holder, gone...)
 	for _, at := range setAside.FindAllSubmatchIndex(e.doc.Source[holder.Start:rule.Start], -1) {
-		splices = append(splices, splice{holder.Start + at[0], holder.Start + at[1], string(e.doc.Source[holder.Start+at[2] : holder.Start+at[3]])})
+		splices = append(splices, azdoc.Splice{Start: holder.Start + at[0], End: holder.Start + at[1], Text: string(e.doc.Source[holder.Start+at[2] : holder.Start+at[3]])})
 	}
 	e.did("remove the rule of %s", describe(holder))
-	return e.doc.apply(splices...)
+	return e.doc.Apply(splices...)
 }
