@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/internal/name/resource"
-	"github.com/azbridge/azbridge/internal/plugin/contract"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/dn"
 )
@@ -45,11 +44,7 @@ func (g *Generation) List(ctx context.Context, chainName string, query sdk.ListQ
 // readsTokens reports whether a token could give a chain more than a name.
 func (g *Generation) readsTokens(c *chain) bool {
 	written := g.fromTokens()
-	return slices.ContainsFunc(slices.Concat(c.enrich, c.guard, c.decide), func(l *link) bool {
-		return slices.ContainsFunc(l.manifest.Reads, func(read sdk.Read) bool {
-			return slices.ContainsFunc(written, func(p sdk.Pattern) bool { return contract.Overlap(p, read.Name) })
-		})
-	})
+	return slices.ContainsFunc(slices.Concat(c.enrich, c.guard, c.decide), func(l *link) bool { return l.readsAny(written) })
 }
 
 // ListHandler is [Generation.List] for a single handler.

@@ -29,8 +29,13 @@ const (
 	FactVia = "via"
 	// FactConditions has the IDs of the rules, and of the groups with a query, on which the standing rests.
 	FactConditions = "conditions"
-	// FactExcludedBy is the ID of the group on the way that shuts the subject out.
-	FactExcludedBy  = "excluded-by"
+	// FactExcludedBy has the ID of the group on the way that shuts the subject out and then,
+	// unless that names the subject as a non-member, the ID of the group whose members it excludes.
+	FactExcludedBy = "excluded-by"
+	// FactRefused is added by the host: why a guard refuses the item whatever the decider says.
+	FactRefused = "refused"
+	// FactRolesOnly, among a query's attributes, says that operations may be left out.
+	FactRolesOnly   = "roles-only"
 	FactDisplayName = "display-name"
 )
 
@@ -42,5 +47,5 @@ const (
 	Granted     Standing = "granted"
 	Conditional Standing = "conditional" // rules decide, request by request
 	Excluded    Standing = "excluded"    // not held, though it would be but for an exclusion
-	Undecided   Standing = "unknown"     // it cannot be told, so a request would fail
+	Undecided   Standing = "unknown"     // it cannot be told, so a request may fail
 )

@@ -108,13 +108,20 @@ func (h *handler) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, err
 	return result, err
 }
 
-func (h *handler) answer(ctx context.Context, req *sdk.Request) (sdk.Result, error) {
-	if len(req.Attributes[sdk.AttrUnknown]) > 0 {
+func checkKnown(attributes sdk.Attributes) error {
+	if len(attributes[sdk.AttrUnknown]) > 0 {
 		for _, name := range [...]string{sdk.AttrSIDs, sdk.AttrEntry, sdk.AttrPolicySets, sdk.AttrScope} {
-			if req.Attributes.Unknown(name) {
-				return sdk.Result{}, fmt.Errorf("%s is not known in full for this subject", name)
+			if attributes.Unknown(name) {
+				return fmt.Errorf("%s is not known in full for this subject", name)
 			}
 		}
+	}
+	return nil
+}
+
+func (h *handler) answer(ctx context.Context, req *sdk.Request) (sdk.Result, error) {
+	if err := checkKnown(req.Attributes); err != nil {
+		return sdk.Result{}, err
 	}
 	client, refusal := h.readContext(req)
 	if refusal != nil {

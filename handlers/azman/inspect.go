@@ -135,6 +135,8 @@ func (h *handler) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, e
 			}
 		}
 		return sdk.Listing{Items: items}, nil
+	case sdk.Holdings:
+		return h.holdings(ctx, query.Attributes)
 	case sdk.Model:
 		return h.model(query.Attributes)
 	case sdk.Suppose:

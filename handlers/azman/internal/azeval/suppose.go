@@ -22,11 +22,12 @@ func (s supposition) Ask(condition int) Answer { return Answer{Yes: s[condition]
 type byID struct {
 	sets map[string]int32
 	// conditions has several under one ID where an entry that cannot be read is repeated.
-	conditions map[string][]int
+	conditions   map[string][]int
+	conditionIDs []string
 }
 
 func (p *Policy) indexByID() byID {
-	index := byID{map[string]int32{}, map[string][]int{}}
+	index := byID{map[string]int32{}, map[string][]int{}, make([]string, len(p.conditions))}
 	for i := range p.tasks {
 		if t := &p.tasks[i]; t.rule != none {
 			index.conditions[t.ruleID()] = []int{int(t.rule)}
@@ -40,6 +41,11 @@ func (p *Policy) indexByID() byID {
 			id = s.ruleID()
 		}
 		index.conditions[id] = append(index.conditions[id], int(s.condition))
+	}
+	for id, conditions := range index.conditions {
+		for _, condition := range conditions {
+			index.conditionIDs[condition] = id
+		}
 	}
 	return index
 }

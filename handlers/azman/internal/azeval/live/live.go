@@ -107,12 +107,19 @@ func (c *Conditions) For(ctx context.Context, req *sdk.Request) azeval.Oracle {
 	return &oracle{Conditions: c, ctx: ctx, req: req}
 }
 
+// WithoutRules returns an oracle that puts queries about a subject with these attributes, and
+// leaves each sound rule open.
+func (c *Conditions) WithoutRules(ctx context.Context, attributes sdk.Attributes) azeval.Oracle {
+	return &oracle{Conditions: c, ctx: ctx, req: &sdk.Request{Attributes: attributes}, withoutRules: true}
+}
+
 type oracle struct {
 	*Conditions
 	ctx context.Context
 	req *sdk.Request
 
-	hopeless error // why no further query is worth making
+	withoutRules bool
+	hopeless     error // why no further query is worth making
 	// unknown is an attribute that the running rule has read, and that may lack values.
 	unknown string
 }
@@ -122,6 +129,8 @@ func (o *oracle) Ask(condition int) azeval.Answer {
 	answer := azeval.Answer{RestsOn: p.basis, Err: cmp.Or(p.err, o.ctx.Err())}
 	switch {
 	case answer.Err != nil:
+	case p.rule != nil && o.withoutRules:
+		answer.Err = azeval.ErrPerRequest
 	case p.rule != nil:
 		return o.run(p.rule)
 	default:
