@@ -46,6 +46,18 @@ func UpdateState(ctx context.Context, path string, perm fs.FileMode, change func
 }
 
 func update(ctx context.Context, path string, perm fs.FileMode, exact bool, change func(old []byte) ([]byte, error)) error {
+	return Hold(ctx, path, func(old []byte) error {
+		data, err := change(old)
+		if err != nil || bytes.Equal(data, old) {
+			return err
+		}
+		return replace(path, data, perm, exact)
+	})
+}
+
+// Hold is the first half of [Update], for a caller that has more to do under the lock. It
+// waits for the lock until ctx ends, and gives work the content, or nil if there is no file.
+func Hold(ctx context.Context, path string, work func(old []byte) error) error {
 	unlock, err := lock(ctx, path)
 	if err != nil {
 		return err
@@ -58,11 +70,39 @@ func update(ctx context.Context, path string, perm fs.FileMode, exact bool, chan
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	data, err := change(old)
-	if err != nil || bytes.Equal(data, old) {
+	return work(old)
+}
+
+// Replace is the second half of [Update]. Call it only within [Hold].
+func Replace(path string, data []byte, perm fs.FileMode) error {
+	return replace(path, data, perm, true)
+}
+
+// MakeLike puts an empty file at path, with the access of the file at model as far as this
+// account may give it, or with perm if there is none. Its owner may always write it.
+func MakeLike(path, model string, perm fs.FileMode) error {
+	like, err := os.Stat(model)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	return replace(path, data, perm, exact)
+	temp, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+".*.tmp")
+	if err != nil {
+		return err
+	}
+	if like != nil {
+		perm = like.Mode().Perm()
+		if err = copyAccess(temp, model, like); errors.Is(err, errAccess) {
+			slog.Warn(fmt.Sprintf("%s should have the access of %s, but %v; see that every editor may write it", path, model, err))
+			err = nil
+		}
+	}
+	if err = errors.Join(err, temp.Chmod(perm|0o600), temp.Sync(), temp.Close()); err == nil {
+		err = robustio.Rename(temp.Name(), path)
+	}
+	if err != nil {
+		return errors.Join(err, os.Remove(temp.Name()))
+	}
+	return syncDir(filepath.Dir(path))
 }
 
 // Among returns the one of inputs that writing to output would destroy, whatever
@@ -80,7 +120,8 @@ func Among(output string, inputs []string) (input string, found bool) {
 	return "", false
 }
 
-func resolve(path string) string {
+// Resolve returns the path of the file that an edit of path replaces.
+func Resolve(path string) string {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		return target
 	}
@@ -94,7 +135,7 @@ func replace(name string, data []byte, perm fs.FileMode, exact bool) (err error)
 			err = fmt.Errorf("writing %s: %w", name, err)
 		}
 	}()
-	path := resolve(name)
+	path := Resolve(name)
 	old, err := os.Stat(path)
 	switch {
 	case err == nil && !old.Mode().IsRegular():

@@ -19,7 +19,7 @@ const silence = time.Second
 // lock waits for the lock of the file at path, which need not exist. The lock is
 // on a hidden file beside it, which stays; it ends with the process at the latest.
 func lock(ctx context.Context, path string) (unlock func(), err error) {
-	dir, name := filepath.Split(resolve(path))
+	dir, name := filepath.Split(Resolve(path))
 	lockPath := filepath.Join(dir, "."+name+".lock")
 	if old, err := os.Stat(path); err == nil {
 		if !old.Mode().IsRegular() {
