@@ -1,0 +1,150 @@
+package people
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/host/internal/words"
+	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/canonical"
+	"github.com/azbridge/azbridge/sdk/sid"
+)
+
+// The keys of the index: a canonical name, a person's own SID, and any SID or group of his.
+const byName, byOwnSID, byHolding = "n", "o", "h"
+
+// Index has everyone whom the handlers list. It does not change.
+type Index struct {
+	// People has one item for each canonical name, with the facts of all that list it.
+	People []sdk.Item
+	// Gaps say who may be missing.
+	Gaps []string
+	Made time.Time
+
+	words *words.Index
+	// sidless are the handlers that give SIDs, but list their subjects without them or not at all.
+	sidless []string
+	// groupless is true if a handler gives groups that its listing does not show.
+	groupless bool
+}
+
+func newIndex(ctx context.Context, g *host.Generation, chains []string) *Index {
+	x, at := &Index{Made: time.Now()}, map[string]int{}
+	var names []string
+	manifests := manifestsOf(g)
+	for _, handler := range handlersOf(g, chains, true) {
+		listing := g.ListHandler(ctx, handler, sdk.ListQuery{Topic: sdk.Subjects})
+		x.Gaps = addGap(x.Gaps, listing.Partial)
+		hides := func(attribute string) bool {
+			shows := func(item sdk.Item) bool { return item.Facts[attribute] != nil }
+			return writes(manifests[handler], attribute) && !slices.ContainsFunc(listing.Items, shows)
+		}
+		if hides(sdk.AttrSIDs) {
+			x.sidless = append(x.sidless, handler)
+		}
+		x.groupless = x.groupless || hides(sdk.AttrGroups)
+		x.People = slices.Grow(x.People, len(listing.Items))
+		for _, item := range listing.Items {
+			name := canonical.Subject(item.Name)
+			if i, listed := at[name]; listed {
+				x.People[i].Facts = merged(x.People[i].Facts, item.Facts)
+			} else {
+				at[name], names, x.People = len(names), append(names, name), append(x.People, item)
+			}
+		}
+	}
+	if len(g.Config().Issuers) > 0 {
+		x.Gaps = addGap(x.Gaps, "those who are known only by a token cannot be listed")
+	}
+	x.words = words.New(len(names), func(i int) words.Entry { return entryOf(&x.People[i], names[i]) })
+	return x
+}
+
+func merged(facts, more sdk.Attributes) sdk.Attributes {
+	if len(more) == 0 {
+		return facts
+	}
+	all := sdk.Attributes{}
+	maps.Copy(all, facts)
+	for name, values := range more {
+		all[name] = distinct(slices.Concat(all[name], values))
+	}
+	return all
+}
+
+func entryOf(person *sdk.Item, canonicalName string) words.Entry {
+	e := words.Entry{Names: []string{person.Name}, Keys: []string{byName + canonicalName}}
+	for name, values := range person.Facts {
+		switch name {
+		case sdk.AttrSIDs:
+		case sdk.FactDisplayName, sdk.AttrAccountName:
+			e.Names = append(e.Names, values...)
+		default:
+			e.Texts = append(e.Texts, values...)
+		}
+	}
+	if own := OwnSID(person); own != "" {
+		e.Keys, e.Texts = append(e.Keys, byOwnSID+own), append(e.Texts, own[strings.LastIndexByte(own, '-')+1:])
+	}
+	for _, held := range slices.Concat(person.Facts[sdk.AttrSIDs], person.Facts[sdk.AttrGroups]) {
+		e.Keys = append(e.Keys, byHolding+held)
+	}
+	return e
+}
+
+// OwnSID returns a listed person's own SID, or "".
+func OwnSID(person *sdk.Item) string { return person.Facts.First(sdk.AttrSIDs) }
+
+func (x *Index) keyed(key string) []*sdk.Item {
+	entries := x.words.Key(key)
+	found := make([]*sdk.Item, len(entries))
+	for n, i := range entries {
+		found[n] = &x.People[i]
+	}
+	return found
+}
+
+// Named returns the person whom a request with this name is about, or nil.
+func (x *Index) Named(name string) *sdk.Item {
+	if found := x.keyed(byName + canonical.Subject(name)); len(found) > 0 {
+		return found[0]
+	}
+	return nil
+}
+
+// Owners returns everyone whose own SID a canonical one is. Several names may share one.
+func (x *Index) Owners(sid string) []*sdk.Item { return x.keyed(byOwnSID + sid) }
+
+// Having returns everyone who is listed with a canonical SID, their own or a group's, or with a
+// group of that name.
+func (x *Index) Having(sidOrGroup string) []*sdk.Item { return x.keyed(byHolding + sidOrGroup) }
+
+// Found is one page of a search.
+type Found struct {
+	People []*sdk.Item
+	// Total counts all pages, and Exact those at the head of the first that have just that name or SID.
+	Total, Exact int
+	Gaps         []string
+
+	matches *words.Matches
+}
+
+// Find returns up to count of those whom some text may mean, the likeliest first, after skipping
+// some. The text is words or their beginnings, a distinguished name in any spelling, or a SID.
+func (x *Index) Find(text string, skip, count int) Found {
+	var m *words.Matches
+	if parsed, err := sid.Parse(text); err == nil {
+		m = x.words.Find("", byOwnSID+parsed, byName+text, byHolding+parsed)
+	} else {
+		m = x.words.Find(text, byName+canonical.Subject(text))
+	}
+	found := Found{Total: m.Total, Exact: m.Exact, Gaps: slices.Clip(x.Gaps), matches: m}
+	for _, i := range m.Page(skip, count) {
+		found.People = append(found.People, &x.People[i])
+	}
+	return found
+}

@@ -1,0 +1,64 @@
+package people
+
+import (
+	"context"
+	"slices"
+
+	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/sid"
+)
+
+// Member is an entry of [sdk.FactMembers] or [sdk.FactNonMembers], with whom it stands for.
+type Member struct {
+	Key string
+	// People are those whose own SID or name the key is.
+	People []*sdk.Item
+	// Label is the name of a well-known SID, or a directory's name for one of its groups.
+	Label string
+	// Having counts the others who are listed with the key, as a group of theirs.
+	Having int
+	// Nobody is true for a SID of which no handler knows, though all of them could be asked.
+	Nobody bool
+}
+
+// Members says whom each of some entries stands for. It asks the directories about the SIDs that
+// nobody is listed with, and the gaps say if that failed.
+func (f *Finder) Members(ctx context.Context, keys []string) (members []Member, gaps []string) {
+	x, unknown := f.Index(), map[string][]*Member{}
+	members = make([]Member, len(keys))
+	var sids []string
+	for i, key := range keys {
+		m := &members[i]
+		*m = Member{Key: key, People: x.Owners(key), Label: sid.Name(key)}
+		m.Having = len(x.words.Key(byHolding+key)) - len(m.People)
+		if _, err := sid.Parse(key); err != nil {
+			m.People = x.keyed(byName + key)
+		} else if len(m.People)+m.Having == 0 && (m.Label == "" || sid.IsAccount(key)) {
+			unknown[key], sids = append(unknown[key], m), append(sids, key)
+		}
+	}
+	ask := func(handlers []string, topic sdk.Topic, learn func(*Member, *sdk.Item)) {
+		if sids = slices.DeleteFunc(sids, func(key string) bool { return unknown[key] == nil }); len(sids) == 0 {
+			return
+		}
+		items, failed := f.ask(ctx, handlers, sdk.ListQuery{Topic: topic, Attributes: sdk.Attributes{sdk.AttrSIDs: sids}})
+		for i := range items {
+			for _, m := range unknown[OwnSID(&items[i])] {
+				learn(m, &items[i])
+			}
+		}
+		for i := range items {
+			delete(unknown, OwnSID(&items[i]))
+		}
+		gaps = addGap(gaps, failed...)
+	}
+	ask(handlersOf(f.gen, f.chains, false), sdk.SubjectSearch, func(m *Member, item *sdk.Item) { m.People = append(m.People, item) })
+	ask(x.sidless, sdk.Subjects, func(m *Member, item *sdk.Item) { m.Label = item.Name })
+	for key, some := range unknown {
+		// Windows gives out the other kinds, such as Interactive, to whoever signs in.
+		for _, m := range some {
+			m.Nobody = len(gaps)+len(x.Gaps) == 0 && m.Label == "" && (sid.IsAccount(key) || sid.IsCustom(key))
+		}
+	}
+	return members, gaps
+}
