@@ -15,7 +15,7 @@ import (
 
 func functions() template.FuncMap {
 	return template.FuncMap{
-		"link": link, "join": strings.Join, "duration": duration,
+		"link": link, "join": strings.Join, "duration": duration, "name": visible,
 		"place":  func(place string) string { return place[strings.LastIndexAny(place, `/\`)+1:] },
 		"number": func(n any) string { return grouped(fmt.Sprint(n)) },
 		"clock":  func(t time.Time) string { return clock(t, time.Now()) },
