@@ -57,7 +57,7 @@ var mayImport = map[string]string{
 	"handlers/voms":                  "helpers @subjects",
 
 	"config":        "helpers @file @ldap @name",
-	"host":          "helpers config @database @file @ldap @name @plugin @protocol/decision @trust",
+	"host":          "helpers config @database @file @ldap @name @plugin @protocol/decision @tool/policygraph @trust",
 	"host/internal": "helpers config host @file @name @protocol @tool @trust",
 	"host/server":   "helpers config host @protocol",
 

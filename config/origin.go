@@ -41,6 +41,13 @@ func join(key []string) string { return strings.Join(key, delimiter) }
 // File returns the config file's path, as it was given.
 func (o *origin) File() string { return o.file }
 
+// WithFiles returns a copy of the config that reads the files which it names through files.
+func (cfg *Config) WithFiles(files Files) *Config {
+	other := *cfg
+	other.files = files
+	return &other
+}
+
 // Warnings returns what is doubtful in the config, each with its place.
 func (o *origin) Warnings() []error { return o.warnings }
 

@@ -21,6 +21,8 @@ type builder struct {
 	host *Host
 	// refresh asks for stores in directories to be read again now.
 	refresh bool
+	// trial is true for a [Draft], of which all warnings have been logged already.
+	trial bool
 	// signed lists the files whose signatures have been verified.
 	signed []policysig.Verified
 }

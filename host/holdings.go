@@ -1,6 +1,7 @@
 package host
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -9,8 +10,10 @@ import (
 
 	"github.com/azbridge/azbridge/internal/name/secret"
 	"github.com/azbridge/azbridge/internal/plugin/contract"
+	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/dn"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // Holdings is what one chain says of a person, apart from any request.
@@ -71,12 +74,12 @@ var placing = []sdk.Pattern{sdk.AttrPolicySets, sdk.AttrScope, sdk.AttrAlso}
 // enrich runs the enrichers that need no resource or action, and returns what the others would have written.
 func (h *Holdings) enrich(c *chain, e *evaluation) (unwritten []sdk.Pattern) {
 	for _, l := range c.enrich {
-		// One that reads the subject too is asked with no resource, unless it places requests.
-		inputs := l.manifest.Inputs
+		// One that reads the subject too is asked with no resource, unless it only places requests.
+		inputs, identifies := l.manifest.Inputs, overlap(l.manifest.Writes, []sdk.Pattern{sdk.AttrSIDs, sdk.AttrGroups})
 		needsRequest := inputs.Has(sdk.InputResource|sdk.InputActions) || l.readsAny(unwritten)
-		if needsRequest && (!inputs.Has(sdk.InputSubject) || overlap(l.manifest.Writes, placing)) {
+		if needsRequest && (!inputs.Has(sdk.InputSubject) || !identifies && overlap(l.manifest.Writes, placing)) {
 			unwritten = append(unwritten, l.manifest.Writes...)
-			if !overlap(l.manifest.Writes, []sdk.Pattern{sdk.AttrSIDs, sdk.AttrGroups}) {
+			if !identifies {
 				continue
 			}
 		} else if end, ended := e.enrich(l); ended {
@@ -124,11 +127,46 @@ func (h *Holdings) ask(ctx context.Context, l *link, rolesOnly bool) {
 	case answered:
 		h.Items[l.name] = listing.Items[1:]
 	case listing.Partial == "":
-		listing.Partial = l.name + " cannot list its holdings"
+		listing.Partial = h.derive(ctx, l)
 	}
 	if listing.Partial != "" {
 		h.Gaps = append(h.Gaps, secret.Redact(listing.Partial))
 	}
+}
+
+// listedPolicy is a decider's listing of its policy, kept for a run of people.
+type listedPolicy struct {
+	graph   *policygraph.Graph // nil if it lists no member
+	partial string
+	taken   time.Time
+}
+
+// keepPolicy is short, since a policy in a database changes with no reload.
+const keepPolicy = 5 * time.Second
+
+// derive answers for a decider that lists its roles, but not who holds them. It returns the gap, if any.
+func (h *Holdings) derive(ctx context.Context, l *link) string {
+	policy := l.policy.Load()
+	if policy == nil || time.Since(policy.taken) > keepPolicy {
+		listing := l.list(ctx, sdk.ListQuery{Topic: sdk.Policy})
+		policy = &listedPolicy{partial: listing.Partial, taken: time.Now()}
+		if slices.ContainsFunc(listing.Items, func(item sdk.Item) bool { return len(item.Facts[sdk.FactMembers]) > 0 }) {
+			policy.graph = policygraph.New(listing.Items)
+		}
+		l.policy.Store(policy)
+	}
+	if policy.graph == nil {
+		return cmp.Or(policy.partial, l.name+" lists no members of roles, so what it grants is not shown")
+	}
+	names := slices.Concat(h.Attributes[sdk.AttrSIDs], h.Attributes[sdk.AttrGroups], h.Attributes[sdk.AttrAccountName], []string{h.Subject.Canonical})
+	if own := h.Attributes.First(sdk.AttrSIDs); sid.IsAccount(own) {
+		if names = append(names, sid.Everyone); !sid.IsGuest(own) {
+			names = append(names, sid.AuthenticatedUsers)
+		}
+	}
+	h.Items[l.name] = policy.graph.Derive(names)
+	h.Caveats = append(h.Caveats, fmt.Sprintf("the roles of %s are read from its list of members, and %[1]s itself was not asked", l.name))
+	return policy.partial
 }
 
 // holdingsTimeouts is how many of a handler's timeouts it gets for all that one subject holds.

@@ -64,6 +64,9 @@ type Host struct {
 	watcher watch.Watcher
 	closed  bool
 
+	// drafts has an element for each open [Draft].
+	drafts chan struct{}
+
 	// subtreeChanged wakes the watching goroutine.
 	subtreeChanged chan struct{}
 	// swapped wakes the auditing one.
@@ -78,7 +81,7 @@ type Host struct {
 // that a process is writing is an error; with Watch, Open waits for it until ctx ends.
 func Open(ctx context.Context, opts Options) (*Host, error) {
 	log := cmp.Or(opts.Log, slog.New(slog.DiscardHandler))
-	h := &Host{opts: opts, log: log, subtreeChanged: make(chan struct{}, 1), swapped: make(chan struct{}, 1)}
+	h := &Host{opts: opts, log: log, subtreeChanged: make(chan struct{}, 1), swapped: make(chan struct{}, 1), drafts: make(chan struct{}, maxDrafts)}
 	h.reloads.Store(&reloadState{})
 	h.life, h.stop = context.WithCancel(context.WithoutCancel(ctx))
 	load := func(files *watch.Set) error { return h.load(ctx, files, false) }

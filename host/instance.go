@@ -53,7 +53,7 @@ func (b *builder) open(ctx context.Context, name string, spec config.Handler, co
 		name: name, timeout: cmp.Or(time.Duration(spec.Limits.Timeout), defaultTimeout), opened: time.Now(),
 		log: b.host.log.With("handler", name), logBudget: rate.NewLimiter(2, 20),
 	}
-	if b.number > 1 {
+	if b.number > 1 && !b.trial {
 		slow := time.AfterFunc(patience, func() { in.log.Warn("a reload is waiting for the handler to open; the old config is still serving") })
 		defer slow.Stop()
 	}
@@ -95,7 +95,9 @@ func (b *builder) open(ctx context.Context, name string, spec config.Handler, co
 		}
 	}
 	for _, warning := range in.description.Warnings {
-		in.log.Warn(warning)
+		if !b.trial {
+			in.log.Warn(warning)
+		}
 	}
 	return in, nil
 }

@@ -28,6 +28,7 @@ type link struct {
 	warnings []string
 	// findings are those of [Host.Audit], once it has run.
 	findings atomic.Pointer[[]string]
+	policy   atomic.Pointer[listedPolicy]
 }
 
 // expiry returns an error once a handler's file may no longer be relied on.

@@ -8,9 +8,9 @@ const (
 	// operation is listed for its application, and again for each scope whose own roles reach it.
 	//
 	// An item has the Kind, Name and ID that it has under [Policy]. Its Parent is the
-	// application or scope where it counts. No rule is run, since there is no request. A decider
-	// that has roles and does not know this topic is reported as a gap, so give an item of the
-	// kind "holdings" first, whatever the subject has.
+	// application or scope where it counts. No rule is run, since there is no request. Give an
+	// item of the kind "holdings" first, whatever the subject has. Without it the host takes the
+	// topic for unknown, and follows the members and links under [Policy] itself.
 	Holdings Topic = "holdings"
 
 	// SubjectSearch asks an enricher that cannot list all of its subjects for some whose names begin

@@ -18,6 +18,9 @@ func (h *handler) Describe(context.Context) (sdk.Description, error) { return h.
 
 func (h *handler) describe(store *azstore.Store, opts live.Options) sdk.Description {
 	d := sdk.Description{Summary: summary(store)}
+	if !store.FromDirectory {
+		d.Edits = "store"
+	}
 	for _, finding := range store.Findings {
 		d.Warnings = append(d.Warnings, finding.String())
 	}

@@ -41,6 +41,9 @@ func (h *handler) List(_ context.Context, query sdk.ListQuery) (listing sdk.List
 		listing.Items = slices.DeleteFunc(h.actions(), func(item sdk.Item) bool { return slices.Contains(h.parents[uid(h.Action, item.Name)], notListed) })
 	case sdk.Policy:
 		listing.Items = h.parts()
+	case sdk.Holdings:
+		// A permit is listed as a role, but what it grants turns on the resource and on the forbids.
+		listing = sdk.Listing{Items: []sdk.Item{{Kind: string(sdk.Holdings)}}, Partial: `Cedar policies are not roles; "azbridge what-can" asks them about each resource`}
 	case sdk.Warnings:
 		if len(query.Attributes) == 0 {
 			listing.Items = h.uses()

@@ -65,6 +65,12 @@ func (h *remote) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, er
 	return listing.SDK(), nil
 }
 
+func (h *remote) Edit(ctx context.Context, edit sdk.Edit) ([]byte, error) {
+	call := &abi.Call{Method: &abi.Call_Edit{Edit: abi.FromEdit(edit)}}
+	edited, err := ask(ctx, h.conn, h.limits, slowTime, call, (*abi.Reply).GetEdited)
+	return edited.GetData(), err
+}
+
 // settingAliases answers for a plugin that does not know the topic. Plugins that are
 // already built rely on diff finding theirs in the setting "aliases".
 func settingAliases(config sdk.Config) (listing sdk.Listing) {

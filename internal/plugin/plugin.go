@@ -81,6 +81,7 @@ type Handler interface {
 	sdk.Handler
 	sdk.Describer
 	sdk.Lister
+	sdk.Editor
 	io.Closer
 	// Health counts the instances lost to faults and, if none is running, says why.
 	Health() (restarts uint64, down error)

@@ -1,6 +1,7 @@
 package watch
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"maps"
@@ -81,6 +82,15 @@ func (w *Watcher) Close() {
 // Touch says that something other than a file has changed, so that a load is worth
 // making even while some file is withheld.
 func (w *Watcher) Touch() { w.outside = true }
+
+// Wrote says that this process has put a whole content in a file, so that it need not settle.
+func (w *Watcher) Wrote(path string, data []byte) {
+	if e := w.watched[path]; e != nil {
+		if f := read(path, e.seen.limit); f.err == nil && bytes.Equal(f.data, data) {
+			e.seen, e.moved, w.dirty = f.state, time.Time{}, true
+		}
+	}
+}
 
 // Loaded records the outcome of a load that read through set, and frees the set's
 // content. Reading a file through it again is an error.

@@ -191,6 +191,7 @@ type Call struct {
 	//	*Call_Describe
 	//	*Call_List
 	//	*Call_Close
+	//	*Call_Edit
 	Method isCall_Method `protobuf_oneof:"method"`
 }
 
@@ -256,6 +257,13 @@ func (x *Call) GetClose() *Empty {
 	return nil
 }
 
+func (x *Call) GetEdit() *Edit {
+	if x, ok := x.GetMethod().(*Call_Edit); ok {
+		return x.Edit
+	}
+	return nil
+}
+
 type isCall_Method interface {
 	isCall_Method()
 }
@@ -284,6 +292,10 @@ type Call_Close struct {
 	Close *Empty `protobuf:"bytes,7,opt,name=close,proto3,oneof"` // last; not sent after a fault
 }
 
+type Call_Edit struct {
+	Edit *Edit `protobuf:"bytes,8,opt,name=edit,proto3,oneof"` // only if Description.edits is set
+}
+
 func (*Call_Manifest) isCall_Method() {}
 
 func (*Call_Open) isCall_Method() {}
@@ -296,6 +308,8 @@ func (*Call_List) isCall_Method() {}
 
 func (*Call_Close) isCall_Method() {}
 
+func (*Call_Edit) isCall_Method() {}
+
 // A reply sets error, or the field with the number of the call's method. If error
 // is set, the rest is ignored. The reply to close may be empty.
 type Reply struct {
@@ -306,6 +320,7 @@ type Reply struct {
 	Result        *Result      `protobuf:"bytes,4,opt,name=result,proto3" json:"result,omitempty"`
 	Description   *Description `protobuf:"bytes,5,opt,name=description,proto3" json:"description,omitempty"`
 	Listing       *Listing     `protobuf:"bytes,6,opt,name=listing,proto3" json:"listing,omitempty"`
+	Edited        *File        `protobuf:"bytes,8,opt,name=edited,proto3" json:"edited,omitempty"` // only its data is read
 }
 
 func (x *Reply) Reset() {
@@ -352,6 +367,13 @@ func (x *Reply) GetDescription() *Description {
 func (x *Reply) GetListing() *Listing {
 	if x != nil {
 		return x.Listing
+	}
+	return nil
+}
+
+func (x *Reply) GetEdited() *File {
+	if x != nil {
+		return x.Edited
 	}
 	return nil
 }
@@ -1380,6 +1402,7 @@ type Description struct {
 	Schemes       []string `protobuf:"bytes,6,rep,name=schemes,proto3" json:"schemes,omitempty"`   // beginnings of resources' names after which routes match by whole parts
 	Kinds         []string `protobuf:"bytes,7,rep,name=kinds,proto3" json:"kinds,omitempty"`       // if any, those of Manifest.kinds that this config can fill
 	Writes        []string `protobuf:"bytes,8,rep,name=writes,proto3" json:"writes,omitempty"`     // if any, those attributes within Manifest.writes that this config writes
+	Edits         string   `protobuf:"bytes,9,opt,name=edits,proto3" json:"edits,omitempty"`       // the name, as for HostCall.file, of the file that edit changes
 }
 
 func (x *Description) Reset() {
@@ -1444,9 +1467,67 @@ func (x *Description) GetWrites() []string {
 	return nil
 }
 
+func (x *Description) GetEdits() string {
+	if x != nil {
+		return x.Edits
+	}
+	return ""
+}
+
+// Asks for a file's content with one entry added to a list of a role or a group, or removed.
+type Edit struct {
+	unknownFields []byte
+	File          *File  `protobuf:"bytes,1,opt,name=file,proto3" json:"file,omitempty"`
+	Part          string `protobuf:"bytes,2,opt,name=part,proto3" json:"part,omitempty"` // the item's id
+	List          string `protobuf:"bytes,3,opt,name=list,proto3" json:"list,omitempty"` // "members", "non-members"
+	Member        string `protobuf:"bytes,4,opt,name=member,proto3" json:"member,omitempty"`
+	Remove        bool   `protobuf:"varint,5,opt,name=remove,proto3" json:"remove,omitempty"`
+}
+
+func (x *Edit) Reset() {
+	*x = Edit{}
+}
+
+func (*Edit) ProtoMessage() {}
+
+func (x *Edit) GetFile() *File {
+	if x != nil {
+		return x.File
+	}
+	return nil
+}
+
+func (x *Edit) GetPart() string {
+	if x != nil {
+		return x.Part
+	}
+	return ""
+}
+
+func (x *Edit) GetList() string {
+	if x != nil {
+		return x.List
+	}
+	return ""
+}
+
+func (x *Edit) GetMember() string {
+	if x != nil {
+		return x.Member
+	}
+	return ""
+}
+
+func (x *Edit) GetRemove() bool {
+	if x != nil {
+		return x.Remove
+	}
+	return false
+}
+
 type ListQuery struct {
 	unknownFields []byte
-	Topic         string       `protobuf:"bytes,1,opt,name=topic,proto3" json:"topic,omitempty"` // "subjects", "resources", "actions", "policy", "warnings", "aliases", "groups"
+	Topic         string       `protobuf:"bytes,1,opt,name=topic,proto3" json:"topic,omitempty"` // "subjects", "resources", "actions", "policy", "warnings", "aliases", "groups", and others of package sdk
 	Attributes    []*Attribute `protobuf:"bytes,2,rep,name=attributes,proto3" json:"attributes,omitempty"`
 }
 
@@ -2362,6 +2443,29 @@ func (m *Call_Close) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	}
 	return len(dAtA) - i, nil
 }
+func (m *Call_Edit) MarshalToVT(dAtA []byte) (int, error) {
+	size := m.SizeVT()
+	return m.MarshalToSizedBufferVT(dAtA[:size])
+}
+
+func (m *Call_Edit) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	if m.Edit != nil {
+		size, err := m.Edit.MarshalToSizedBufferVT(dAtA[:i])
+		if err != nil {
+			return 0, err
+		}
+		i -= size
+		i = protobuf_go_lite.EncodeVarint(dAtA, i, uint64(size))
+		i--
+		dAtA[i] = 0x42
+	} else {
+		i = protobuf_go_lite.EncodeVarint(dAtA, i, 0)
+		i--
+		dAtA[i] = 0x42
+	}
+	return len(dAtA) - i, nil
+}
 func (m *Reply) MarshalVT() (dAtA []byte, err error) {
 	if m == nil {
 		return nil, nil
@@ -2390,6 +2494,16 @@ func (m *Reply) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	_ = l
 	if m.unknownFields != nil {
 		i = protobuf_go_lite.EncodeRawBytes(dAtA, i, m.unknownFields)
+	}
+	if m.Edited != nil {
+		size, err := m.Edited.MarshalToSizedBufferVT(dAtA[:i])
+		if err != nil {
+			return 0, err
+		}
+		i -= size
+		i = protobuf_go_lite.EncodeVarint(dAtA, i, uint64(size))
+		i--
+		dAtA[i] = 0x42
 	}
 	if m.Listing != nil {
 		size, err := m.Listing.MarshalToSizedBufferVT(dAtA[:i])
@@ -3883,6 +3997,11 @@ func (m *Description) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	if m.unknownFields != nil {
 		i = protobuf_go_lite.EncodeRawBytes(dAtA, i, m.unknownFields)
 	}
+	if len(m.Edits) > 0 {
+		i = protobuf_go_lite.EncodeString(dAtA, i, m.Edits)
+		i--
+		dAtA[i] = 0x4a
+	}
 	if len(m.Writes) > 0 {
 		for iNdEx := len(m.Writes) - 1; iNdEx >= 0; iNdEx-- {
 			i = protobuf_go_lite.EncodeString(dAtA, i, m.Writes[iNdEx])
@@ -3930,6 +4049,68 @@ func (m *Description) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	}
 	if len(m.Summary) > 0 {
 		i = protobuf_go_lite.EncodeString(dAtA, i, m.Summary)
+		i--
+		dAtA[i] = 0xa
+	}
+	return len(dAtA) - i, nil
+}
+
+func (m *Edit) MarshalVT() (dAtA []byte, err error) {
+	if m == nil {
+		return nil, nil
+	}
+	size := m.SizeVT()
+	dAtA = make([]byte, size)
+	n, err := m.MarshalToSizedBufferVT(dAtA[:size])
+	if err != nil {
+		return nil, err
+	}
+	return dAtA[:n], nil
+}
+
+func (m *Edit) MarshalToVT(dAtA []byte) (int, error) {
+	size := m.SizeVT()
+	return m.MarshalToSizedBufferVT(dAtA[:size])
+}
+
+func (m *Edit) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
+	if m == nil {
+		return 0, nil
+	}
+	i := len(dAtA)
+	_ = i
+	var l int
+	_ = l
+	if m.unknownFields != nil {
+		i = protobuf_go_lite.EncodeRawBytes(dAtA, i, m.unknownFields)
+	}
+	if m.Remove {
+		i = protobuf_go_lite.EncodeBool(dAtA, i, m.Remove)
+		i--
+		dAtA[i] = 0x28
+	}
+	if len(m.Member) > 0 {
+		i = protobuf_go_lite.EncodeString(dAtA, i, m.Member)
+		i--
+		dAtA[i] = 0x22
+	}
+	if len(m.List) > 0 {
+		i = protobuf_go_lite.EncodeString(dAtA, i, m.List)
+		i--
+		dAtA[i] = 0x1a
+	}
+	if len(m.Part) > 0 {
+		i = protobuf_go_lite.EncodeString(dAtA, i, m.Part)
+		i--
+		dAtA[i] = 0x12
+	}
+	if m.File != nil {
+		size, err := m.File.MarshalToSizedBufferVT(dAtA[:i])
+		if err != nil {
+			return 0, err
+		}
+		i -= size
+		i = protobuf_go_lite.EncodeVarint(dAtA, i, uint64(size))
 		i--
 		dAtA[i] = 0xa
 	}
@@ -5100,6 +5281,20 @@ func (m *Call_Close) SizeVT() (n int) {
 	}
 	return n
 }
+func (m *Call_Edit) SizeVT() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	if m.Edit != nil {
+		l = m.Edit.SizeVT()
+		n += protobuf_go_lite.SizeMessage(1, l)
+	} else {
+		n += 2
+	}
+	return n
+}
 func (m *Reply) SizeVT() (n int) {
 	if m == nil {
 		return 0
@@ -5128,6 +5323,10 @@ func (m *Reply) SizeVT() (n int) {
 	}
 	if m.Listing != nil {
 		l = m.Listing.SizeVT()
+		n += protobuf_go_lite.SizeMessage(1, l)
+	}
+	if m.Edited != nil {
+		l = m.Edited.SizeVT()
 		n += protobuf_go_lite.SizeMessage(1, l)
 	}
 	n += len(m.unknownFields)
@@ -5586,6 +5785,25 @@ func (m *Description) SizeVT() (n int) {
 	n += protobuf_go_lite.SizeStringSlice(1, m.Schemes)
 	n += protobuf_go_lite.SizeStringSlice(1, m.Kinds)
 	n += protobuf_go_lite.SizeStringSlice(1, m.Writes)
+	n += protobuf_go_lite.SizeStringNonEmpty(1, m.Edits)
+	n += len(m.unknownFields)
+	return n
+}
+
+func (m *Edit) SizeVT() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	if m.File != nil {
+		l = m.File.SizeVT()
+		n += protobuf_go_lite.SizeMessage(1, l)
+	}
+	n += protobuf_go_lite.SizeStringNonEmpty(1, m.Part)
+	n += protobuf_go_lite.SizeStringNonEmpty(1, m.List)
+	n += protobuf_go_lite.SizeStringNonEmpty(1, m.Member)
+	n += protobuf_go_lite.SizeBoolNonZero(1, m.Remove)
 	n += len(m.unknownFields)
 	return n
 }
@@ -6103,6 +6321,26 @@ func (m *Call) UnmarshalVTUnsafe(dAtA []byte) error {
 				m.Method = &Call_Close{Close: v}
 			}
 			iNdEx = postIndex
+		case 8:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Edit", wireType)
+			}
+			msgStart, postIndex, err := protobuf_go_lite.DecodeLengthDelimited(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			if oneof, ok := m.Method.(*Call_Edit); ok {
+				if err := oneof.Edit.UnmarshalVTUnsafe(dAtA[msgStart:postIndex]); err != nil {
+					return err
+				}
+			} else {
+				v := &Edit{}
+				if err := v.UnmarshalVTUnsafe(dAtA[msgStart:postIndex]); err != nil {
+					return err
+				}
+				m.Method = &Call_Edit{Edit: v}
+			}
+			iNdEx = postIndex
 		default:
 			iNdEx = preIndex
 			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])
@@ -6232,6 +6470,21 @@ func (m *Reply) UnmarshalVTUnsafe(dAtA []byte) error {
 				m.Listing = &Listing{}
 			}
 			if err := m.Listing.UnmarshalVTUnsafe(dAtA[msgStart:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		case 8:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Edited", wireType)
+			}
+			msgStart, postIndex, err := protobuf_go_lite.DecodeLengthDelimited(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			if m.Edited == nil {
+				m.Edited = &File{}
+			}
+			if err := m.Edited.UnmarshalVTUnsafe(dAtA[msgStart:postIndex]); err != nil {
 				return err
 			}
 			iNdEx = postIndex
@@ -8321,6 +8574,113 @@ func (m *Description) UnmarshalVTUnsafe(dAtA []byte) error {
 				return err
 			}
 			m.Writes = append(m.Writes, v)
+		case 9:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Edits", wireType)
+			}
+			var v string
+			v, iNdEx, err = protobuf_go_lite.DecodeStringUnsafe(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.Edits = v
+		default:
+			iNdEx = preIndex
+			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])
+			if err != nil {
+				return err
+			}
+			if (skippy < 0) || (iNdEx+skippy) < 0 {
+				return protobuf_go_lite.ErrInvalidLength
+			}
+			if (iNdEx + skippy) > l {
+				return io.ErrUnexpectedEOF
+			}
+			m.unknownFields = append(m.unknownFields, dAtA[iNdEx:iNdEx+skippy]...)
+			iNdEx += skippy
+		}
+	}
+
+	if iNdEx > l {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+func (m *Edit) UnmarshalVTUnsafe(dAtA []byte) error {
+	l := len(dAtA)
+	iNdEx := 0
+	var err error
+	for iNdEx < l {
+		preIndex := iNdEx
+		var wire uint64
+		wire, iNdEx, err = protobuf_go_lite.DecodeVarint(dAtA, iNdEx)
+		if err != nil {
+			return err
+		}
+		fieldNum := int32(wire >> 3)
+		wireType := int(wire & 0x7)
+		if wireType == 4 {
+			return fmt.Errorf("proto: Edit: wiretype end group for non-group")
+		}
+		if fieldNum <= 0 {
+			return fmt.Errorf("proto: Edit: illegal tag %d (wire type %d)", fieldNum, wire)
+		}
+		switch fieldNum {
+		case 1:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field File", wireType)
+			}
+			msgStart, postIndex, err := protobuf_go_lite.DecodeLengthDelimited(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			if m.File == nil {
+				m.File = &File{}
+			}
+			if err := m.File.UnmarshalVTUnsafe(dAtA[msgStart:postIndex]); err != nil {
+				return err
+			}
+			iNdEx = postIndex
+		case 2:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Part", wireType)
+			}
+			var v string
+			v, iNdEx, err = protobuf_go_lite.DecodeStringUnsafe(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.Part = v
+		case 3:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field List", wireType)
+			}
+			var v string
+			v, iNdEx, err = protobuf_go_lite.DecodeStringUnsafe(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.List = v
+		case 4:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Member", wireType)
+			}
+			var v string
+			v, iNdEx, err = protobuf_go_lite.DecodeStringUnsafe(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.Member = v
+		case 5:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Remove", wireType)
+			}
+			var v bool
+			v, iNdEx, err = protobuf_go_lite.DecodeVarintBool(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.Remove = bool(v)
 		default:
 			iNdEx = preIndex
 			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])

@@ -41,7 +41,7 @@ func (m *Manifest) SDK() sdk.Manifest {
 func FromDescription(d sdk.Description) *Description {
 	return &Description{
 		Summary: d.Summary, Warnings: d.Warnings, Requires: d.Requires, Ignores: uint32(d.Ignores), Queries: d.Queries, Schemes: d.Schemes,
-		Kinds: retype[string](d.Kinds), Writes: retype[string](d.Writes),
+		Kinds: retype[string](d.Kinds), Writes: retype[string](d.Writes), Edits: d.Edits,
 	}
 }
 
@@ -49,8 +49,18 @@ func FromDescription(d sdk.Description) *Description {
 func (d *Description) SDK() sdk.Description {
 	return sdk.Description{
 		Summary: d.Summary, Warnings: d.Warnings, Requires: d.Requires, Ignores: sdk.Inputs(d.Ignores), Queries: d.Queries, Schemes: d.Schemes,
-		Kinds: retype[sdk.Kind](d.Kinds), Writes: retype[sdk.Pattern](d.Writes),
+		Kinds: retype[sdk.Kind](d.Kinds), Writes: retype[sdk.Pattern](d.Writes), Edits: d.Edits,
 	}
+}
+
+// FromEdit converts an edit.
+func FromEdit(e sdk.Edit) *Edit {
+	return &Edit{File: &File{Name: e.File.Name, Data: e.File.Data}, Part: e.Part, List: e.List, Member: e.Member, Remove: e.Remove}
+}
+
+// SDK converts the edit back.
+func (e *Edit) SDK() sdk.Edit {
+	return sdk.Edit{File: sdk.File{Name: e.File.GetName(), Data: e.File.GetData()}, Part: e.Part, List: e.List, Member: e.Member, Remove: e.Remove}
 }
 
 // FromListQuery converts a query.

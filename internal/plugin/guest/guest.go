@@ -122,6 +122,12 @@ func (g *Guest) use(ctx context.Context, handler sdk.Handler, call *abi.Call, re
 			reply.Listing = abi.FromListing(listing)
 			return err
 		}
+	case *abi.Call_Edit:
+		if editor, ok := handler.(sdk.Editor); ok {
+			data, err := editor.Edit(ctx, method.Edit.SDK())
+			reply.Edited = &abi.File{Data: data}
+			return err
+		}
 	case *abi.Call_Close:
 		if closer, ok := handler.(io.Closer); ok {
 			return closer.Close()
