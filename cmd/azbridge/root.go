@@ -16,6 +16,7 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/policytest"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/replay"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/report"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/serve"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/signcmd"
 	azman "github.com/azbridge/azbridge/handlers/azman/command"
@@ -51,6 +52,7 @@ func rootCommand(app *program.App) *cobra.Command {
 		ask.Command(app),
 		access.WhoCanCommand(app),
 		access.WhatCanCommand(app),
+		report.Command(app),
 		policytest.Command(app),
 		diff.Command(app),
 		replay.Command(app),
