@@ -59,6 +59,28 @@ type store struct {
 	Handler string
 	Files   []file
 	graph   *policygraph.Graph
+	limits  map[*sdk.Item]string
+}
+
+// limit names the rules that stand between a role and some of its operations.
+func (st *store) limit(role *sdk.Item) string {
+	if _, known := st.limits[role]; known {
+		return st.limits[role]
+	}
+	var ruled []string
+	for queue, seen := []*sdk.Item{role}, map[*sdk.Item]bool{}; len(queue) > 0; queue = queue[1:] {
+		for _, link := range st.graph.Links(queue[0]) {
+			if link.Kind == sdk.KindRule {
+				ruled = append(ruled, policygraph.Name(queue[0]))
+			} else if link.Kind == sdk.KindTask && !seen[link] {
+				queue, seen[link] = append(queue, link), true
+			}
+		}
+	}
+	if st.limits[role] = ""; len(ruled) > 0 {
+		st.limits[role] = "a rule limits " + strings.Join(ruled, ", ")
+	}
+	return st.limits[role]
 }
 
 type file struct{ Key, Source, SHA256, Journal string }
@@ -130,7 +152,7 @@ func (g *gatherer) addStores(ctx context.Context, chain string) {
 		}
 		listing := gen.ListHandler(ctx, handler.Name, sdk.ListQuery{Topic: sdk.Policy})
 		g.survey.NoteGap(listing.Partial)
-		st := &store{Handler: handler.Name, graph: policygraph.New(listing.Items)}
+		st := &store{Handler: handler.Name, graph: policygraph.New(listing.Items), limits: map[*sdk.Item]string{}}
 		for _, key := range slices.Sorted(maps.Keys(handler.Files)) {
 			source := gen.Config().Handlers[handler.Name].Files[key]
 			f := file{Key: key, Source: cmp.Or(source.Path, source.URL), SHA256: handler.Files[key]}
@@ -183,8 +205,8 @@ func (g *gatherer) add(subject string, h host.Holdings) {
 	}
 	own := h.Attributes.First(sdk.AttrSIDs)
 	for handler, items := range h.Items {
-		graph := g.stores[handler].graph
-		for _, held := range graph.Holdings(items) {
+		st := g.stores[handler]
+		for _, held := range st.graph.Holdings(items) {
 			if held.Part.Kind != sdk.KindRole {
 				continue
 			}
@@ -194,7 +216,11 @@ func (g *gatherer) add(subject string, h host.Holdings) {
 			} else if held.Refused != "" && held.Standing != sdk.Excluded {
 				standing = refused
 			}
-			g.rows[row{subject, own, handler, held.Application, held.Scope, held.Part.Name, standing, held.Path(own), held.Condition(graph)}] = true
+			condition := held.Condition(st.graph)
+			if limit := st.limit(held.Part); limit != "" && held.Standing != sdk.Excluded {
+				condition = strings.TrimPrefix(condition+"; "+limit, "; ")
+			}
+			g.rows[row{subject, own, handler, held.Application, held.Scope, held.Part.Name, standing, held.Path(own), condition}] = true
 		}
 	}
 }

@@ -189,3 +189,14 @@ func TestThePageTellsOfTheJournal(t *testing.T) {
 		t.Error(page)
 	}
 }
+
+func TestARoleNamesTheRulesOfItsTasks(t *testing.T) {
+	rows, _ := written(t, surveytest.Open(t, testsite.Campus(t, testsite.Config+testsite.Chain)))
+	conditions := map[string]string{}
+	for _, row := range rows {
+		conditions[row["role"]] = row["condition"]
+	}
+	if conditions["Reader"] != "" || !strings.HasPrefix(conditions["Student Submitter"], "a rule limits task ") {
+		t.Error(conditions)
+	}
+}
