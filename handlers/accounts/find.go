@@ -99,8 +99,13 @@ func fromRootFirst(name string) string {
 // find returns the DN of the subject's account and the attribute that named it, or
 // nothing if there is none.
 func (e *enricher) find(ctx context.Context, subject sdk.Subject) (entry, by string, err error) {
+	return e.findAmong(ctx, userClass, subject)
+}
+
+// findAmong is find for the entries that a filter of classes admits.
+func (e *enricher) findAmong(ctx context.Context, classes string, subject sdk.Subject) (entry, by string, err error) {
 	for _, way := range e.lookups(subject) {
-		found, err := e.users(ctx, "("+way.attribute+"="+way.pattern+")", way.attribute)
+		found, err := e.entries(ctx, "(&"+classes+"("+way.attribute+"="+way.pattern+"))", way.attribute)
 		if err != nil {
 			return "", "", err
 		}
@@ -120,9 +125,10 @@ func (e *enricher) find(ctx context.Context, subject sdk.Subject) (entry, by str
 	return "", "", nil
 }
 
-func (e *enricher) users(ctx context.Context, filter string, attributes ...string) ([]sdk.Entry, error) {
-	return e.host.Search(ctx, sdk.Search{
-		Directory: e.directory, Base: e.base, Scope: sdk.ScopeSubtree,
-		Filter: "(&(objectClass=user)" + filter + ")", Attributes: attributes,
-	})
+const userClass = "(objectClass=user)"
+
+func isUser(filter string) string { return "(&" + userClass + filter + ")" }
+
+func (e *enricher) entries(ctx context.Context, filter string, attributes ...string) ([]sdk.Entry, error) {
+	return e.host.Search(ctx, sdk.Search{Directory: e.directory, Base: e.base, Scope: sdk.ScopeSubtree, Filter: filter, Attributes: attributes})
 }

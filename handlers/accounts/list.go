@@ -29,13 +29,19 @@ func (e *enricher) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, 
 	if query.Topic == sdk.Groups && e.attributes[sdk.AttrGroups] != "" {
 		return groups.Source{}.OpenListing(), nil
 	}
+	if query.Topic == sdk.SubjectSearch {
+		return e.search(ctx, query.Attributes)
+	}
 	if query.Topic != sdk.Subjects {
 		return sdk.Listing{}, nil
 	}
 	if sids := query.Attributes[sdk.AttrSIDs]; len(sids) > 0 {
 		return e.name(ctx, sids)
 	}
-	found, err := e.users(ctx, "", attrUPN, attrLogonName)
+	if names := query.Attributes[sdk.AttrAccountName]; len(names) > 0 {
+		return e.exactly(ctx, names)
+	}
+	found, err := e.entries(ctx, isUser(""), attrUPN, attrLogonName)
 	if err != nil {
 		return sdk.Listing{}, err
 	}
@@ -53,32 +59,32 @@ func (e *enricher) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, 
 }
 
 // name lists the accounts and groups that have some SIDs, as Windows would name them.
-func (e *enricher) name(ctx context.Context, sids []string) (listing sdk.Listing, err error) {
+func (e *enricher) name(ctx context.Context, sids []string) (listing sdk.Listing, _ error) {
+	found, err := e.withSIDs(ctx, attrSID, sids, attrSID, attrLogonName, attrUPN)
+	for _, entry := range found {
+		name := first(entry, attrUPN)
+		if logon, domain := first(entry, attrLogonName), dnsName(entry.DN); logon != "" && domain != "" {
+			name = e.shortName(domain) + `\` + logon
+		}
+		if own, err := sid.FromValue(first(entry, attrSID)); err == nil && name != "" {
+			listing.Items = append(listing.Items, sdk.Item{Kind: "subject", Name: name, Facts: sdk.Attributes{sdk.AttrSIDs: {own}}, Place: entry.DN})
+		}
+	}
+	return listing, err
+}
+
+// withSIDs returns the entries that have one of a domain's SIDs in an attribute.
+func (e *enricher) withSIDs(ctx context.Context, attribute string, sids []string, wanted ...string) (all []sdk.Entry, _ error) {
 	const perSearch = 100
 	sids = slices.DeleteFunc(slices.Clone(sids), func(text string) bool { return !sid.IsAccount(text) })
 	for some := range slices.Chunk(sids, perSearch) {
-		var filter strings.Builder
-		for _, wanted := range some {
-			filter.WriteString("(" + attrSID + "=" + ldapfilter.Escape(wanted) + ")")
-		}
-		found, err := e.host.Search(ctx, sdk.Search{
-			Directory: e.directory, Base: e.base, Scope: sdk.ScopeSubtree,
-			Filter: "(|" + filter.String() + ")", Attributes: []string{attrSID, attrLogonName, attrUPN},
-		})
+		found, err := e.entries(ctx, ldapfilter.AnyOf(attribute, some...), wanted...)
 		if err != nil {
-			return sdk.Listing{}, err
+			return nil, err
 		}
-		for _, entry := range found {
-			name := first(entry, attrUPN)
-			if logon, domain := first(entry, attrLogonName), dnsName(entry.DN); logon != "" && domain != "" {
-				name = e.shortName(domain) + `\` + logon
-			}
-			if own, err := sid.FromValue(first(entry, attrSID)); err == nil && name != "" {
-				listing.Items = append(listing.Items, sdk.Item{Kind: "subject", Name: name, Facts: sdk.Attributes{sdk.AttrSIDs: {own}}, Place: entry.DN})
-			}
-		}
+		all = append(all, found...)
 	}
-	return listing, nil
+	return all, nil
 }
 
 // shortName returns a domain's NetBIOS name, or its DNS name if that is not known.

@@ -40,7 +40,7 @@ func moreEntries() string {
 		account("nested", needsNoPassword, "userPrincipalName: n.ested@example.test", "mail: n@example.test",
 			"altSecurityIdentities: X509:<I>C=US,O=Grid,CN=CA<S>C=US,O=Grid,CN=Nes Ted") +
 		account("manager", needsNoPassword, "title: Manager") +
-		account("clerk", needsNoPassword, "title: Clerk", "accountExpires: 0") +
+		account("clerk", needsNoPassword, "title: Clerk", ldif.Line("displayName", "Zoë (Clerk*)"), "accountExpires: 0") +
 		account("former", needsNoPassword, "title: Manager", "accountExpires: 132223104000000000") +
 		// Everyone is denied the reading of this account's accountExpires:
 		// D:(OD;;RP;bf967915-0de6-11d0-a285-00aa003049e2;;WD)(A;;RPLCLORC;;;AU)
@@ -138,8 +138,32 @@ func TestSambaDomainController(t *testing.T) {
 		if len(named.Items) != 2 || named.Items[0].Name != `CORP\nested` || named.Items[1].Name != `CORP\outer` || named.Items[1].Facts.First(sdk.AttrSIDs) != outer {
 			t.Errorf("named %+v", named)
 		}
+		if store == "twin.xml" {
+			searchSamba(t, g, added.First(sdk.AttrSIDs), outer)
+		}
 		g.Release()
 		h.Close()
+	}
+}
+
+func searchSamba(t *testing.T, g *host.Generation, nested, outer string) {
+	for _, c := range []struct {
+		query sdk.Attributes
+		want  string
+	}{
+		{typed("nes"), "n.ested@example.test"}, {typed(`corp\CL`), `corp.test\clerk`}, {typed("zoë (clerk*"), `corp.test\clerk`},
+		{typed("clerk@corp.test"), `corp.test\clerk`}, {typed("/C=US/O=Grid/CN=Nes Ted"), "n.ested@example.test"},
+		{typed("**"), ""}, {typed("x)(cn=*"), ""}, {typed("outer"), ""}, {typed("a\x00\xff"), ""},
+		{sdk.Attributes{sdk.AttrSIDs: {nested, outer, outer + "9", "S-1-9-1"}}, "n.ested@example.test"},
+		{sdk.Attributes{sdk.AttrSIDs: {"S-1-5-21-9-9-9-1000"}}, "accounts: S-1-5-21-9-9-9-1000 is of another domain than " + corp},
+	} {
+		if got := told(g.ListHandler(t.Context(), "accounts", sdk.ListQuery{Topic: sdk.SubjectSearch, Attributes: c.query})); got != c.want {
+			t.Errorf("%q found %q, want %q", c.query, got, c.want)
+		}
+	}
+	exact := g.ListHandler(t.Context(), "accounts", sdk.ListQuery{Topic: sdk.Subjects, Attributes: sdk.Attributes{sdk.AttrAccountName: {`CORP\outer`, `CORP\former`, `CORP\nes`}}})
+	if told(exact) != `corp.test\outer corp.test\former` || exact.Items[0].Facts.First(sdk.AttrSIDs) != outer {
+		t.Errorf("by whole names: %+v", exact)
 	}
 }
 

@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/granted"
+	"github.com/azbridge/azbridge/sdk/ldapfilter"
 )
 
 // maxProbes bounds the empty POSIX groups that are asked about, since each user may have one.
@@ -25,6 +27,8 @@ func (e *enricher) List(ctx context.Context, query sdk.ListQuery) (listing sdk.L
 		}
 		slices.SortFunc(listing.Items, func(a, b sdk.Item) int { return strings.Compare(a.Name, b.Name) })
 		return listing, err
+	case sdk.SubjectSearch:
+		return e.candidates(ctx, strings.TrimSpace(query.Attributes.First(sdk.FactText)))
 	case sdk.Groups:
 		found, err := e.search(ctx, e.Groups, sdk.ScopeSubtree, isGroup, e.GroupAttribute)
 		return e.Listing(e.namesOf(found)), err
@@ -33,6 +37,31 @@ func (e *enricher) List(ctx context.Context, query sdk.ListQuery) (listing sdk.L
 	default:
 		return listing, nil
 	}
+}
+
+// candidates lists the accounts that have a name, and then those with one that begins so. A
+// server's size limit often keeps it from listing them all.
+func (e *enricher) candidates(ctx context.Context, text string) (listing sdk.Listing, _ error) {
+	const maxText = 1024
+	if text == "" {
+		return listing, nil
+	} else if len(text) > maxText {
+		return sdk.Listing{Partial: fmt.Sprintf("a name of more than %d bytes is not searched for", maxText)}, nil
+	}
+	filter := func(rest string) string {
+		return fmt.Sprintf("(&(%s=*)(|(%[1]s=%[2]s)(cn=%[2]s)(sn=%[2]s)(displayName=%[2]s)(mail=%[2]s)))", e.UserAttribute, ldapfilter.Escape(text)+rest)
+	}
+	exact := sdk.Search{Directory: e.Directory, Base: e.Users, Scope: sdk.ScopeSubtree, Filter: filter(""), Attributes: []string{e.UserAttribute, "displayName", "cn"}}
+	found, partial, err := granted.Candidates(ctx, e.host, exact, filter("*"))
+	for _, entry := range found {
+		item := sdk.Item{Kind: "subject", Name: nameOf(entry, e.UserAttribute), Place: cmp.Or(entry.Place, entry.DN)}
+		if shown := slices.Concat(entry.Values("displayName"), entry.Values("cn")); len(shown) > 0 {
+			item.Facts = sdk.Attributes{sdk.FactDisplayName: shown[:1]}
+		}
+		listing.Items = append(listing.Items, item)
+	}
+	listing.Partial = partial
+	return listing, err
 }
 
 func (e *enricher) allAccounts(ctx context.Context) ([]sdk.Entry, error) {

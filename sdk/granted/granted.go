@@ -1,5 +1,5 @@
 // Package granted picks, from what a handler has been granted, the part that its
-// settings name.
+// settings name, and searches a granted directory for people.
 package granted
 
 import (
