@@ -31,8 +31,9 @@ type Holdings struct {
 }
 
 // Holdings asks the deciders of q.Chain what the question's subject holds. The resource and the
-// actions play no part, so handlers that need them are left out, and named in the result.
-func (g *Generation) Holdings(ctx context.Context, q *Question, rolesOnly bool) Holdings {
+// actions play no part, so handlers that need them are left out, and named in the result. groups
+// are as under [sdk.FactGroups].
+func (g *Generation) Holdings(ctx context.Context, q *Question, rolesOnly bool, groups ...string) Holdings {
 	h := Holdings{Subject: q.named(), Items: map[string][]sdk.Item{}}
 	c := g.chains[q.Chain]
 	if c == nil {
@@ -53,7 +54,7 @@ func (g *Generation) Holdings(ctx context.Context, q *Question, rolesOnly bool) 
 		return h
 	}
 	for _, l := range c.decide {
-		h.ask(ctx, l, rolesOnly)
+		h.ask(ctx, l, rolesOnly, groups)
 	}
 	if len(c.decide) > 1 && !c.combine.adds {
 		h.Caveats = append(h.Caveats, fmt.Sprintf("chain %q has several deciders, and one may refuse what another grants", c.name))
@@ -109,7 +110,7 @@ func (l *link) readsAny(written []sdk.Pattern) bool {
 }
 
 // ask adds one decider's listing.
-func (h *Holdings) ask(ctx context.Context, l *link, rolesOnly bool) {
+func (h *Holdings) ask(ctx context.Context, l *link, rolesOnly bool, groups []string) {
 	if err := contract.CheckKnown(&l.manifest, h.Attributes); err != nil {
 		h.Gaps = append(h.Gaps, l.name+": "+err.Error())
 		return
@@ -119,6 +120,9 @@ func (h *Holdings) ask(ctx context.Context, l *link, rolesOnly bool) {
 	query := sdk.ListQuery{Topic: sdk.Holdings, Attributes: sdk.Attributes{}}
 	if maps.Copy(query.Attributes, req.Attributes); rolesOnly {
 		query.Attributes[sdk.FactRolesOnly] = []string{"true"}
+	}
+	if len(groups) > 0 {
+		query.Attributes[sdk.FactGroups] = groups
 	}
 	ctx, cancel := context.WithTimeout(ctx, holdingsTimeouts*l.timeout)
 	defer cancel()

@@ -34,6 +34,8 @@ const (
 	FactExcludedBy = "excluded-by"
 	// FactRefused is added by the host: why a guard refuses the item whatever the decider says.
 	FactRefused = "refused"
+	// FactGroups, among a query's attributes, has the IDs of groups to be listed as roles are.
+	FactGroups = "groups"
 	// FactRolesOnly, among a query's attributes, says that operations may be left out.
 	FactRolesOnly   = "roles-only"
 	FactDisplayName = "display-name"

@@ -27,5 +27,6 @@ func (h *handler) holdings(ctx context.Context, attributes sdk.Attributes) (sdk.
 	}
 	defer check.End()
 	listing.Items = append(listing.Items, check.Holdings(attributes[sdk.FactRolesOnly] != nil)...)
+	listing.Items = append(listing.Items, check.InGroups(attributes[sdk.FactGroups])...)
 	return listing, nil
 }

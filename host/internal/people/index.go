@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/azbridge/azbridge/host"
@@ -28,8 +29,10 @@ type Index struct {
 	words *words.Index
 	// sidless are the handlers that give SIDs, but list their subjects without them or not at all.
 	sidless []string
-	// groupless is true if a handler gives groups that its listing does not show.
-	groupless bool
+	// mute has as its keys those of them that turned out unable to name a SID.
+	mute sync.Map
+	// lacksSIDs is true if a listing with SIDs is incomplete.
+	lacksSIDs bool
 }
 
 func newIndex(ctx context.Context, g *host.Generation, chains []string) *Index {
@@ -39,14 +42,11 @@ func newIndex(ctx context.Context, g *host.Generation, chains []string) *Index {
 	for _, handler := range handlersOf(g, chains, true) {
 		listing := g.ListHandler(ctx, handler, sdk.ListQuery{Topic: sdk.Subjects})
 		x.Gaps = addGap(x.Gaps, listing.Partial)
-		hides := func(attribute string) bool {
-			shows := func(item sdk.Item) bool { return item.Facts[attribute] != nil }
-			return writes(manifests[handler], attribute) && !slices.ContainsFunc(listing.Items, shows)
-		}
-		if hides(sdk.AttrSIDs) {
+		if slices.ContainsFunc(listing.Items, func(item sdk.Item) bool { return OwnSID(&item) != "" }) {
+			x.lacksSIDs = x.lacksSIDs || listing.Partial != ""
+		} else if writes(manifests[handler], sdk.AttrSIDs) {
 			x.sidless = append(x.sidless, handler)
 		}
-		x.groupless = x.groupless || hides(sdk.AttrGroups)
 		x.People = slices.Grow(x.People, len(listing.Items))
 		for _, item := range listing.Items {
 			name := canonical.Subject(item.Name)
@@ -97,7 +97,14 @@ func entryOf(person *sdk.Item, canonicalName string) words.Entry {
 }
 
 // OwnSID returns a listed person's own SID, or "".
-func OwnSID(person *sdk.Item) string { return person.Facts.First(sdk.AttrSIDs) }
+func OwnSID(person *sdk.Item) string { return ownSID(person.Facts) }
+
+func ownSID(attributes sdk.Attributes) string {
+	if own := attributes.First(sdk.AttrSIDs); own != sid.Pending {
+		return own
+	}
+	return ""
+}
 
 func (x *Index) keyed(key string) []*sdk.Item {
 	entries := x.words.Key(key)

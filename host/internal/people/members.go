@@ -31,15 +31,17 @@ func (f *Finder) Members(ctx context.Context, keys []string) (members []Member, 
 		m := &members[i]
 		*m = Member{Key: key, People: x.Owners(key), Label: sid.Name(key)}
 		m.Having = len(x.words.Key(byHolding+key)) - len(m.People)
-		if _, err := sid.Parse(key); err != nil {
+		if !isSID(key) {
 			m.People = x.keyed(byName + key)
 		} else if len(m.People)+m.Having == 0 && (m.Label == "" || sid.IsAccount(key)) {
 			unknown[key], sids = append(unknown[key], m), append(sids, key)
 		}
 	}
-	ask := func(handlers []string, topic sdk.Topic, learn func(*Member, *sdk.Item)) {
+	unsure := x.lacksSIDs
+	// ask reports whether the handlers went by the SIDs.
+	ask := func(handlers []string, topic sdk.Topic, learn func(*Member, *sdk.Item)) bool {
 		if sids = slices.DeleteFunc(sids, func(key string) bool { return unknown[key] == nil }); len(sids) == 0 {
-			return
+			return true
 		}
 		items, failed := f.ask(ctx, handlers, sdk.ListQuery{Topic: topic, Attributes: sdk.Attributes{sdk.AttrSIDs: sids}})
 		for i := range items {
@@ -51,14 +53,28 @@ func (f *Finder) Members(ctx context.Context, keys []string) (members []Member, 
 			delete(unknown, OwnSID(&items[i]))
 		}
 		gaps = addGap(gaps, failed...)
+		return len(items) == 0 || OwnSID(&items[0]) != ""
 	}
 	ask(handlersOf(f.gen, f.chains, false), sdk.SubjectSearch, func(m *Member, item *sdk.Item) { m.People = append(m.People, item) })
-	ask(x.sidless, sdk.Subjects, func(m *Member, item *sdk.Item) { m.Label = item.Name })
+	for _, handler := range x.sidless {
+		if _, mute := x.mute.Load(handler); mute || !ask([]string{handler}, sdk.Subjects, func(m *Member, item *sdk.Item) { m.Label = item.Name }) {
+			x.mute.Store(handler, true)
+			unsure = true
+		}
+	}
 	for key, some := range unknown {
 		// Windows gives out the other kinds, such as Interactive, to whoever signs in.
 		for _, m := range some {
-			m.Nobody = len(gaps)+len(x.Gaps) == 0 && m.Label == "" && (sid.IsAccount(key) || sid.IsCustom(key))
+			m.Nobody = !unsure && len(gaps) == 0 && m.Label == "" && (sid.IsAccount(key) || sid.IsCustom(key))
 		}
 	}
 	return members, gaps
+}
+
+// implied reports whether subjects may hold a SID without being given it.
+func implied(key string) bool { return key == sid.Everyone || key == sid.AuthenticatedUsers }
+
+func isSID(key string) bool {
+	_, err := sid.Parse(key)
+	return err == nil
 }

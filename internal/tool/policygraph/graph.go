@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -18,11 +19,14 @@ type Graph struct {
 	Items    []*sdk.Item
 	byID     map[string]*sdk.Item
 	children map[string][]*sdk.Item
+	// users has the items that link to each ID.
+	users func() map[string][]*sdk.Item
 }
 
 // New indexes items. Of several with one ID, the first counts.
 func New(items []sdk.Item) *Graph {
 	g := &Graph{byID: make(map[string]*sdk.Item, len(items)), children: map[string][]*sdk.Item{}}
+	g.users = sync.OnceValue(g.indexUsers)
 	for i := range items {
 		if item := &items[i]; item.ID != "" && g.byID[item.ID] == nil {
 			g.byID[item.ID] = item
@@ -91,14 +95,34 @@ func (g *Graph) Links(item *sdk.Item) []*sdk.Item {
 }
 
 // UsedBy returns the items that include one.
-func (g *Graph) UsedBy(item *sdk.Item) []*sdk.Item {
-	var users []*sdk.Item
-	for _, other := range g.Items {
-		if slices.Contains(other.Links, item.ID) {
-			users = append(users, other)
+func (g *Graph) UsedBy(item *sdk.Item) []*sdk.Item { return slices.Clone(g.users()[item.ID]) }
+
+func (g *Graph) indexUsers() map[string][]*sdk.Item {
+	users := map[string][]*sdk.Item{}
+	for _, item := range g.Items {
+		for _, id := range item.Links {
+			if list := users[id]; list == nil || list[len(list)-1] != item {
+				users[id] = append(list, item)
+			}
 		}
 	}
 	return users
+}
+
+// RolesReaching returns the roles that include an item, however indirectly.
+func (g *Graph) RolesReaching(item *sdk.Item) (roles []*sdk.Item) {
+	seen := map[*sdk.Item]bool{item: true}
+	for queue := []*sdk.Item{item}; len(queue) > 0; queue = queue[1:] {
+		for _, user := range g.users()[queue[0].ID] {
+			if seen[user] {
+				continue
+			}
+			if seen[user], queue = true, append(queue, user); user.Kind == sdk.KindRole {
+				roles = append(roles, user)
+			}
+		}
+	}
+	return roles
 }
 
 // Reach says how one item includes another.

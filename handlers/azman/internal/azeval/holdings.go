@@ -51,6 +51,20 @@ func (c *Check) Holdings(rolesOnly bool) (items []sdk.Item) {
 	return items
 }
 
+// InGroups lists those of some groups, given by ID, that the subject is in, may be in or is excluded from.
+func (c *Check) InGroups(ids []string) (items []sdk.Item) {
+	for _, id := range ids {
+		index, known := c.policy.byID().sets[id]
+		if !known || c.policy.sets[index].isRole {
+			continue
+		}
+		if group, facts := &c.policy.sets[index], c.evaluation().roleStanding(index); facts != nil {
+			items = append(items, sdk.Item{Kind: sdk.KindGroup, Name: group.name, ID: id, Parent: group.parentID(), Facts: facts})
+		}
+	}
+	return items
+}
+
 // holding makes an item. Nothing can be asked of a level whose name is repeated.
 func (p *Policy) holding(of *part, level *container, facts sdk.Attributes) sdk.Item {
 	scope := ""

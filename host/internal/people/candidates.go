@@ -1,0 +1,187 @@
+package people
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/azbridge/azbridge/internal/tool/policygraph"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+const (
+	// fewPeople is the size of an index up to which everyone is asked about, if the policy does
+	// not name all of a part's holders.
+	fewPeople = 100
+	// maxLookups bounds the SIDs that are put to the directories for one list.
+	maxLookups = 2000
+)
+
+// Candidates are those who may hold a role, a group or an operation, by the links of the policy.
+type Candidates struct {
+	// Names begins with those whom something on the way may exclude.
+	Names []string
+	// Unlisted are the entries and groups whose people are not all among Names, unless Everyone is.
+	Unlisted []Unlisted
+	// Orphans are the SIDs on the way that nobody has.
+	Orphans []string
+	// Everyone is true if Names is the whole index.
+	Everyone bool
+	Gaps     []string
+
+	handler string
+	part    *sdk.Item
+	// sets are the roles and groups that lead to the part.
+	sets []*sdk.Item
+	// tells is true if the handler answers the topic [sdk.Holdings].
+	tells bool
+}
+
+// Unlisted is a way in whose people cannot be listed.
+type Unlisted struct {
+	Ref
+	Why string
+}
+
+// beneath returns some roles or groups, and the groups that they include however indirectly.
+func beneath(g *policygraph.Graph, sets []*sdk.Item) []*sdk.Item {
+	sets, seen := distinct(sets), map[*sdk.Item]bool{}
+	for _, set := range sets {
+		seen[set] = true
+	}
+	for i := 0; i < len(sets); i++ {
+		for _, linked := range g.Links(sets[i]) {
+			if linked.Kind == sdk.KindGroup && !seen[linked] {
+				sets, seen[linked] = append(sets, linked), true
+			}
+		}
+	}
+	return sets
+}
+
+func facts(sets []*sdk.Item, name string) (values []string) {
+	for _, set := range sets {
+		values = append(values, set.Facts[name]...)
+	}
+	return distinct(values)
+}
+
+// Candidates finds whom to ask about. With everyone, that is all of the index.
+func (f *Finder) Candidates(ctx context.Context, v *View, handler string, part *sdk.Item, everyone bool) *Candidates {
+	x, g, roots := f.Index(), v.graph(handler), []*sdk.Item{part}
+	if part.Kind == sdk.KindOperation {
+		roots = slices.DeleteFunc(g.RolesReaching(part), func(role *sdk.Item) bool { return !v.sees(handler, role) })
+	}
+	c := &Candidates{Gaps: slices.Clip(x.Gaps), handler: handler, part: part, sets: beneath(g, roots)}
+	c.tells = f.tells(ctx, handler)
+	var found []*sdk.Item
+	var unknown []string
+	for _, key := range facts(c.sets, sdk.FactMembers) {
+		if some := x.behind(key); len(some) > 0 && !implied(key) {
+			found = append(found, some...)
+		} else {
+			unknown = append(unknown, key)
+		}
+	}
+	if len(unknown) > maxLookups {
+		c.Gaps = addGap(c.Gaps, fmt.Sprintf("of %d members whom no handler lists, only the first %d were looked up", len(unknown), maxLookups))
+	}
+	members, gaps := f.Members(ctx, unknown[:min(len(unknown), maxLookups)])
+	c.Gaps = addGap(c.Gaps, gaps...)
+	var others []*sdk.Item
+	for _, m := range members {
+		others = append(others, c.admit(&m)...)
+	}
+	for _, set := range c.sets {
+		others = append(others, c.otherwise(f, v, set)...)
+	}
+	for _, person := range others {
+		found = append(found, cmp.Or(x.Named(person.Name), person))
+	}
+	if c.Everyone = everyone || len(c.Unlisted) > 0 && len(x.People) <= fewPeople; c.Everyone {
+		for i := range x.People {
+			found = append(found, &x.People[i])
+		}
+	}
+	barred := x.barred(g, c.sets)
+	found = distinct(found)
+	slices.SortFunc(found, func(a, b *sdk.Item) int { return cmp.Compare(a.Name, b.Name) })
+	for _, first := range []bool{true, false} {
+		for _, person := range found {
+			if barred[person] == first {
+				c.Names = append(c.Names, person.Name)
+			}
+		}
+	}
+	c.Names = slices.Compact(c.Names)
+	return c
+}
+
+// behind returns those who are listed as having a member's entry, or under that name.
+func (x *Index) behind(key string) []*sdk.Item { return append(x.Having(key), x.keyed(byName+key)...) }
+
+// barred returns those whom some of the sets may exclude.
+func (x *Index) barred(g *policygraph.Graph, sets []*sdk.Item) map[*sdk.Item]bool {
+	barred, excluded := map[*sdk.Item]bool{}, beneath(g, g.Links(&sdk.Item{Links: facts(sets, sdk.FactExcludedGroups)}))
+	for _, key := range append(facts(sets, sdk.FactNonMembers), facts(excluded, sdk.FactMembers)...) {
+		for _, person := range x.behind(key) {
+			barred[person] = true
+		}
+	}
+	return barred
+}
+
+// admit returns the people of an entry that the index lacks, or notes why there are none.
+func (c *Candidates) admit(m *Member) []*sdk.Item {
+	unlisted := func(why string) { c.Unlisted = append(c.Unlisted, Unlisted{Ref{Name: cmp.Or(m.Label, m.Key)}, why}) }
+	switch {
+	case implied(m.Key):
+		unlisted("whoever has an account may be in it")
+	case len(m.People) > 0:
+	case m.Nobody:
+		c.Orphans = append(c.Orphans, m.Key)
+	case m.Label != "":
+		unlisted("a directory or the caller says who is in it")
+	case isSID(m.Key):
+		unlisted("nobody is listed with this SID, but a handler may give it")
+	default:
+		return []*sdk.Item{{Name: m.Key}}
+	}
+	return m.People
+}
+
+// otherwise returns those who are in a set other than as its members.
+func (c *Candidates) otherwise(f *Finder, v *View, set *sdk.Item) (found []*sdk.Item) {
+	links := v.graph(c.handler).Links(set)
+	has := func(kind string) bool {
+		return slices.ContainsFunc(links, func(linked *sdk.Item) bool { return linked.Kind == kind })
+	}
+	unlisted := func(why string) { c.Unlisted = append(c.Unlisted, Unlisted{v.ref(c.handler, set), why}) }
+	switch {
+	case set.Facts[sdk.FactFault] != nil:
+		unlisted("it cannot be told who is in it")
+	case set.Facts[sdk.FactQuery] != nil:
+		unlisted("a query of the directory says who is in it")
+	case set.Kind == sdk.KindGroup && has(sdk.KindRule):
+		unlisted("a rule says who is in it, request by request")
+	case set.Facts[sdk.FactMembers] != nil || has(sdk.KindGroup) || c.tells:
+	case set.Kind == sdk.KindGroup:
+		// The policy only names the group, and the enrichers say who is in it.
+		unlisted("other handlers say who is in it")
+		found = f.Index().Having(set.Name)
+		for _, handler := range handlersOf(f.gen, f.chains, false) {
+			for _, group := range v.graph(handler).Children("") {
+				if group.Kind == sdk.KindGroup && group.Name == set.Name {
+					for _, name := range group.Facts[sdk.FactMembers] {
+						found = append(found, &sdk.Item{Name: name})
+					}
+				}
+			}
+		}
+	default:
+		unlisted("it names nobody, so it may apply to anyone")
+	}
+	return found
+}
+

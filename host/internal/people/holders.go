@@ -1,0 +1,107 @@
+package people
+
+import (
+	"context"
+	"slices"
+	"sync"
+
+	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/canonical"
+)
+
+// askers is how many people are asked about at once.
+const askers = 4
+
+// Holder is a person with a row for each application or scope where he has a part.
+type Holder struct {
+	Ref
+	Rows []Row
+}
+
+// Holders asks the chains about some of the candidates, and leaves out those who turn out to have
+// nothing to do with the part. Where chains differ, the one that gives the most counts.
+func (f *Finder) Holders(ctx context.Context, v *View, c *Candidates, names []string) (holders []Holder, notes []string) {
+	ctx, cancel := context.WithTimeout(ctx, askLimit)
+	defer cancel()
+	chains := f.chainsWith(c.handler)
+	holders, said := make([]Holder, len(names)), make([][]string, len(names))
+	var all sync.WaitGroup
+	for first := range askers {
+		all.Go(func() {
+			for i := first; i < len(names); i += askers {
+				holders[i].Ref = v.person(names[i])
+				for _, chain := range chains {
+					rows, notes := f.standing(ctx, v, c, chain, names[i])
+					holders[i].Rows, said[i] = append(holders[i].Rows, rows...), append(said[i], notes...)
+				}
+				holders[i].Rows = strongest(holders[i].Rows)
+			}
+		})
+	}
+	all.Wait()
+	return slices.DeleteFunc(holders, func(h Holder) bool { return len(h.Rows) == 0 }), addGap(nil, slices.Concat(said...)...)
+}
+
+// strongest keeps one row for each level. One with no level tells of an enricher that ended the
+// request, and gives way to a chain that granted something.
+func strongest(rows []Row) []Row {
+	slices.SortStableFunc(rows, func(a, b Row) int { return slices.Index(strength, a.Standing) - slices.Index(strength, b.Standing) })
+	seen := map[*sdk.Item]bool{}
+	return slices.DeleteFunc(rows, func(row Row) bool {
+		again := seen[row.Level]
+		seen[row.Level], seen[nil] = true, true
+		return again
+	})
+}
+
+// chainsWith returns the finder's chains that use a handler, or else any that do.
+func (f *Finder) chainsWith(handler string) []string {
+	lacks := func(chain string) bool { return !slices.Contains(handlersOf(f.gen, []string{chain}, true), handler) }
+	if chains := slices.DeleteFunc(slices.Clone(f.chains), lacks); len(chains) > 0 {
+		return chains
+	}
+	return slices.DeleteFunc(f.gen.Chains(), lacks)
+}
+
+func (f *Finder) standing(ctx context.Context, v *View, c *Candidates, chain, name string) (rows []Row, notes []string) {
+	only := func(standing sdk.Standing, why string, way ...Ref) []Row {
+		return []Row{{Ref: v.ref(c.handler, c.part), Handler: c.handler, Part: c.part, Standing: standing, Why: why, Way: way}}
+	}
+	if ctx.Err() != nil {
+		return only(sdk.Undecided, "there was no time left to ask"), nil
+	}
+	var groups []string
+	if c.part.Kind == sdk.KindGroup {
+		groups = []string{c.part.ID}
+	}
+	h := f.gen.Holdings(ctx, question(chain, name), c.part.Kind != sdk.KindOperation, groups...)
+	items, answered := h.Items[c.handler]
+	switch {
+	case h.End != nil && h.End.Decision == host.Deny:
+		if c.Everyone { // then nothing says that he would have held it
+			return nil, nil
+		}
+		return only(Refused, h.End.Reason), nil
+	case h.End != nil:
+		return only(sdk.Undecided, h.End.Reason), nil
+	case answered && (c.tells || groups == nil):
+		items = slices.DeleteFunc(slices.Clone(items), func(item sdk.Item) bool { return item.ID != c.part.ID })
+		return v.rows(c.handler, items, ownSID(h.Attributes)), slices.Concat(h.Gaps, h.Caveats)
+	case c.tells:
+		return only(sdk.Undecided, c.handler+" did not answer"), h.Gaps
+	}
+	keys := slices.Concat(h.Attributes[sdk.AttrSIDs], h.Attributes[sdk.AttrGroups], []string{h.Subject.Canonical, canonical.Subject(h.Attributes.First(sdk.AttrAccountName))})
+	for _, set := range c.sets {
+		inGroup := set.Kind == sdk.KindGroup && slices.Contains(h.Attributes[sdk.AttrGroups], set.Name)
+		if !inGroup && !slices.ContainsFunc(set.Facts[sdk.FactMembers], func(key string) bool { return slices.Contains(keys, key) }) {
+			continue
+		} else if set != c.part {
+			return only(Named, "", v.ref(c.handler, set)), nil
+		} else if inGroup {
+			return only(sdk.Granted, ""), nil
+		}
+		return only(Named, ""), nil
+	}
+	return nil, nil
+}

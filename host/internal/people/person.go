@@ -1,0 +1,78 @@
+package people
+
+import (
+	"cmp"
+	"context"
+	"reflect"
+	"slices"
+	"time"
+
+	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// askLimit is how long the chains get for one page.
+const askLimit = 10 * time.Second
+
+// Account is what some chains, which agree, say of a person.
+type Account struct {
+	Chains     []string
+	Attributes sdk.Attributes
+	// End is set if an enricher refused the person, or failed.
+	End *host.Ruling
+	// Rows are by handler, application and scope, with roles before operations.
+	Rows []Row
+	// Silent are the deciders that do not answer the topic [sdk.Holdings] themselves.
+	Silent        []string
+	Gaps, Caveats []string
+}
+
+// Person asks each chain what someone holds. It needs no index.
+func (f *Finder) Person(ctx context.Context, v *View, name string, rolesOnly bool) (accounts []Account) {
+	ctx, cancel := context.WithTimeout(ctx, askLimit)
+	defer cancel()
+	for _, chain := range f.chains {
+		h := f.gen.Holdings(ctx, question(chain, name), rolesOnly)
+		a := Account{Attributes: h.Attributes, End: h.End, Gaps: h.Gaps, Caveats: h.Caveats}
+		for _, handler := range f.gen.Config().Chains[chain].Decide {
+			if h.End == nil && !f.tells(ctx, handler) {
+				a.Silent = append(a.Silent, handler)
+			}
+			rows := v.rows(handler, h.Items[handler], ownSID(h.Attributes))
+			slices.SortStableFunc(rows, func(a, b Row) int {
+				return cmp.Or(cmp.Compare(a.Application.Name, b.Application.Name), cmp.Compare(a.Scope.Name, b.Scope.Name))
+			})
+			a.Rows = append(a.Rows, rows...)
+		}
+		same := slices.IndexFunc(accounts, func(other Account) bool {
+			other.Chains = nil
+			return reflect.DeepEqual(a, other)
+		})
+		if same < 0 {
+			same, accounts = len(accounts), append(accounts, a)
+		}
+		accounts[same].Chains = append(accounts[same].Chains, chain)
+	}
+	return accounts
+}
+
+// tells reports whether a handler answers the topic [sdk.Holdings].
+func (f *Finder) tells(ctx context.Context, handler string) bool {
+	items := f.gen.ListHandler(ctx, handler, sdk.ListQuery{Topic: sdk.Holdings}).Items
+	return len(items) > 0 && items[0].Kind == string(sdk.Holdings)
+}
+
+func question(chain, name string) *host.Question {
+	return &host.Question{Caller: sdk.Caller{Local: true}, Subject: name, Chain: chain}
+}
+
+// OtherNames returns the rest of those whose own SID is the account's. It does not wait for an
+// index, and so finds none until one has been made.
+func (f *Finder) OtherNames(name string, a *Account) []*sdk.Item {
+	x := f.index.AtHand()
+	if x == nil {
+		return nil
+	}
+	self := x.Named(name)
+	return slices.DeleteFunc(x.Owners(ownSID(a.Attributes)), func(other *sdk.Item) bool { return other == self })
+}
