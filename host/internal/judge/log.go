@@ -1,7 +1,10 @@
 package judge
 
 import (
+	"context"
 	"fmt"
+	"os"
+	"time"
 
 	"golang.org/x/time/rate"
 
@@ -20,6 +23,22 @@ func (j *Judge) log(s *scratch, must bool) (ok bool) {
 	}
 	j.writer.Add(s.line)
 	return true
+}
+
+// ReadableLog returns the path of the decision log, once what has been decided so far is in it,
+// or else says why there is none to read.
+func (j *Judge) ReadableLog(ctx context.Context) (path, whyNot string) {
+	if j.writer == nil {
+		return "", "No decision log is written"
+	} else if j.logPath == decisionlog.Stdout {
+		return "", "The decision log goes to standard output, which cannot be read back"
+	} else if info, err := os.Stat(j.logPath); err == nil && !info.Mode().IsRegular() {
+		return "", "The decision log goes to a pipe or a device, which cannot be read back"
+	}
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	defer cancel()
+	j.writer.Flush(ctx)
+	return j.logPath, ""
 }
 
 func (j *Judge) openLog() (err error) {

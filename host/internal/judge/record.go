@@ -44,7 +44,7 @@ func (j *Judge) describe(r *decisionlog.Record, id string, q *host.Question, a *
 	*r = decisionlog.Record{
 		Kind: decisionlog.KindDecision, ID: id, Time: a.Time, Caller: q.Caller.Name, Local: q.Caller.Local,
 		Subject: q.Subject, Format: q.Format, Anonymous: a.Subject.Anonymous, Resource: q.Resource,
-		Params: decisionlog.Params(q.Params), Chain: a.Chain, Generation: a.Generation,
+		Params: decisionlog.Params(q.Params), Returns: q.Returns, Chain: a.Chain, Generation: a.Generation,
 		Answers: appendAnswers(r.Answers[:0], q, a), Calls: r.Calls[:0],
 	}
 	if q.Identity != nil {
@@ -64,6 +64,9 @@ func (j *Judge) describe(r *decisionlog.Record, id string, q *host.Question, a *
 		r.Took += call.Duration
 	}
 }
+
+// Answers returns an answer as a record has it.
+func Answers(q *host.Question, a *host.Answer) []decisionlog.Answer { return appendAnswers(nil, q, a) }
 
 func appendAnswers(answers []decisionlog.Answer, q *host.Question, a *host.Answer) []decisionlog.Answer {
 	for i := range a.Rulings {

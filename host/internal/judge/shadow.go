@@ -70,7 +70,7 @@ func (j *Judge) compare(s *shadow, id, audit string, q *host.Question, primary *
 	}
 	s.asking.Add(-1)
 	var record *decisionlog.Record
-	given, shadowed := appendAnswers(nil, q, primary), appendAnswers(nil, q, &shadow)
+	given, shadowed := Answers(q, primary), Answers(q, &shadow)
 	result := decisionlog.Compare(given, shadowed, s.old)
 	if result != decisionlog.Agreed {
 		record = new(decisionlog.Record)

@@ -8,44 +8,67 @@ import (
 	"sync"
 
 	"github.com/azbridge/azbridge/internal/file/decisionlog"
-	"github.com/azbridge/azbridge/sdk"
 )
 
-// Bounds on what the console remembers. A larger record is kept shortened.
+// Bounds on what the console remembers. A ring keeps its large records whole until they hold
+// maxLargeBytes together, and then shortens the oldest.
 const (
 	RingSize       = 200
-	maxKeptBytes   = 4 << 10
+	maxSmallBytes  = 4 << 10
+	maxLargeBytes  = 2 << 20
 	maxKeptAnswers = 16
-	maxKeptClaims  = 16 << 10
 )
 
 // Kept is a recent decision, with its parameters masked as in the log.
 type Kept struct {
 	decisionlog.Record
-	// Shortened is true if long texts are cut, and parameters and further actions
-	// left out.
+	// Shortened is true if long texts are cut, and parameters and claims left out. Omitted then
+	// counts the actions that are left out too.
 	Shortened bool
+	Omitted   int
 }
 
-// ring holds the latest records. Slots are reused, so adding one allocates nothing.
+// Weight estimates the memory that it takes to keep a record.
+func Weight(r *decisionlog.Record) int {
+	return r.Size() + 160*(len(r.Answers)+len(r.ShadowAnswers)) + 80*len(r.Via)
+}
+
+// ring holds the latest records. Slots are reused, so adding a small one allocates nothing.
 type ring struct {
 	mu    sync.Mutex
 	slots [RingSize]Kept
 	added uint64
+	// large has the weight of each slot that holds a large record whole, and held their sum.
+	large [RingSize]int
+	held  int
 }
 
 func (r *ring) add(record *decisionlog.Record) {
-	large := len(record.Answers) > maxKeptAnswers || record.Size() > maxKeptBytes
-	if large {
-		record = shorten(*record)
+	kept, weight := Kept{Record: *record}, Weight(record)
+	if weight > maxLargeBytes/2 {
+		kept, weight = Shorten(*record), 0
+	} else if weight <= maxSmallBytes {
+		weight = 0
+	}
+	kept.Via = slices.Clone(kept.Via)
+	for i, name := range kept.Via { // each is a piece of a header of any size
+		kept.Via[i] = strings.Clone(name)
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	slot := &r.slots[r.added%RingSize]
+	at := r.added % RingSize
 	r.added++
-	answers, calls := append(slot.Answers[:0], record.Answers...), append(slot.Calls[:0], record.Calls...)
-	slot.Record, slot.Shortened = *record, large
-	slot.Answers, slot.Calls, slot.Via = answers, calls, nil
+	slot := &r.slots[at]
+	if r.large[at] > 0 {
+		*slot = Kept{}
+	}
+	kept.Answers, kept.Calls = append(slot.Answers[:0], kept.Answers...), append(slot.Calls[:0], kept.Calls...)
+	*slot, r.held, r.large[at] = kept, r.held-r.large[at]+weight, weight
+	for oldest := r.added; r.held > maxLargeBytes; oldest++ {
+		if at := oldest % RingSize; r.large[at] > 0 {
+			r.slots[at], r.held, r.large[at] = Shorten(r.slots[at].Record), r.held-r.large[at], 0
+		}
+	}
 }
 
 // appendTo adds copies of the ring's records to list.
@@ -94,26 +117,33 @@ func (o *Observer) present(list []Kept) []Kept {
 	return list
 }
 
-func shorten(r decisionlog.Record) *decisionlog.Record {
+// Shorten returns a small copy of a record. Of many actions it keeps the first few, and the first
+// with each decision and each result, so that it sums up as the whole did.
+func Shorten(r decisionlog.Record) Kept {
 	r.Subject, r.Format, r.Resource, r.Audit = clip(r.Subject), clip(r.Format), clip(r.Resource), clip(r.Audit)
-	if r.Params, r.Masked = nil, nil; len(r.Claims) > maxKeptClaims {
-		r.Claims, r.Masked = "", []string{sdk.AttrToken + "*"}
+	r.Params, r.Masked, r.Claims, r.Via = nil, nil, "", nil
+	var given, shadowed []decisionlog.Answer
+	seen := map[[3]string]bool{}
+	for i, answer := range r.Answers {
+		shadow := r.ShadowAnswers[min(i, len(r.ShadowAnswers)):min(i+1, len(r.ShadowAnswers))]
+		sort := [3]string{answer.Decision}
+		if len(shadow) > 0 {
+			sort[1], sort[2] = shadow[0].Decision, string(shadow[0].Result)
+		}
+		if i < maxKeptAnswers || !seen[sort] {
+			given, shadowed, seen[sort] = append(given, answer), append(shadowed, shadow...), true
+		}
 	}
-	// What is kept of a long batch must show how it came by its result.
-	at := slices.IndexFunc(r.ShadowAnswers, func(a decisionlog.Answer) bool { return a.Result == r.Result })
-	if at >= maxKeptAnswers {
-		r.Answers, r.ShadowAnswers = r.Answers[at:], r.ShadowAnswers[at:]
-	}
-	r.Answers, r.ShadowAnswers = clipAnswers(r.Answers), clipAnswers(r.ShadowAnswers)
+	omitted := len(r.Answers) - len(given)
+	r.Answers, r.ShadowAnswers = clipAnswers(given), clipAnswers(shadowed)
 	r.Calls = slices.Clone(r.Calls)
 	for i := range r.Calls {
 		r.Calls[i].Error = clip(r.Calls[i].Error)
 	}
-	return &r
+	return Kept{r, true, omitted}
 }
 
 func clipAnswers(answers []decisionlog.Answer) []decisionlog.Answer {
-	answers = slices.Clone(answers[:min(len(answers), maxKeptAnswers)])
 	for i := range answers {
 		a := &answers[i]
 		a.Action, a.Namespace, a.Reason = clip(a.Action), clip(a.Namespace), clip(a.Reason)

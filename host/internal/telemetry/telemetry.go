@@ -5,6 +5,7 @@ package telemetry
 
 import (
 	"log/slog"
+	"sync"
 	"time"
 
 	"github.com/azbridge/azbridge/config"
@@ -24,10 +25,16 @@ type Telemetry struct {
 	recent [3]ring
 	// An outage on either side must not wash out the disagreements.
 	disagreements, failures ring
+
+	started time.Time
+	mu      sync.Mutex
+	pairs   map[[2]string]pairing // by chain and shadow
 }
 
 // New returns a Telemetry that reports its own troubles to log.
-func New(log *slog.Logger) *Telemetry { return &Telemetry{log: log, metrics: newMetrics()} }
+func New(log *slog.Logger) *Telemetry {
+	return &Telemetry{log: log, metrics: newMetrics(), started: time.Now(), pairs: map[[2]string]pairing{}}
+}
 
 // Logged counts records that the decision log has written or lost.
 func (t *Telemetry) Logged(written, lost int) {
@@ -57,6 +64,7 @@ func (o *Observer) Start() error {
 		}
 	}
 	o.chains = o.metrics.meters(o.cfg)
+	o.notePairs()
 	return nil
 }
 

@@ -1,6 +1,7 @@
 package telemetry
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"time"
@@ -8,12 +9,12 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	dto "github.com/prometheus/client_model/go"
 
-	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/file/decisionlog"
 )
 
 // Totals are the metrics as the console and /status show them, counted since the process started.
 type Totals struct {
+	Started time.Time
 	// Decisions are by "Permit", "Deny" and "Indeterminate", and Chains has the same for each chain.
 	Decisions map[string]uint64
 	Chains    map[string]map[string]uint64
@@ -45,50 +46,106 @@ type CallTotals struct {
 	P99 time.Duration
 }
 
-// Totals reads the series of the generation's chains.
+// Totals reads the series. Decisions count whichever handler settled them, whether or not it is
+// still in the config.
 func (o *Observer) Totals() Totals {
 	totals := Totals{
-		Decisions: map[string]uint64{}, Chains: map[string]map[string]uint64{}, Shadows: []ShadowTotals{}, Calls: map[ChainHandler]CallTotals{},
-		LogLost: value(o.metrics.logLost),
+		Started: o.started, Decisions: map[string]uint64{}, Chains: map[string]map[string]uint64{}, Shadows: []ShadowTotals{},
+		Calls: map[ChainHandler]CallTotals{}, LogLost: o.LogLost(),
 	}
-	var reports []ShadowTotals
 	for _, chain := range slices.Sorted(maps.Keys(o.chains)) {
-		meter, seen, decisions := o.chains[chain], map[string]bool{}, map[string]uint64{}
-		for _, h := range meter.handlers {
-			if seen[h.name] { // it stands in two places, which share their series
-				continue
-			}
-			seen[h.name] = true
-			for decision, counter := range h.decisions {
-				decisions[host.Decision(decision).String()] += value(counter)
-			}
+		if chain != "" {
+			totals.Chains[chain] = map[string]uint64{}
+		}
+		for _, h := range o.chains[chain].handlers {
 			if histogram, ok := h.seconds.(prometheus.Metric); ok {
 				totals.Calls[ChainHandler{chain, h.name}] = callTotals(read(histogram).GetHistogram(), value(h.failures))
 			}
 		}
-		for decision, n := range decisions {
-			totals.Decisions[decision] += n
+	}
+	series := make(chan prometheus.Metric)
+	go func() {
+		defer close(series)
+		o.metrics.decisions.Collect(series)
+	}()
+	for metric := range series {
+		counted, labels := read(metric), map[string]string{}
+		for _, label := range counted.GetLabel() {
+			labels[label.GetName()] = label.GetValue()
 		}
-		if chain != "" {
-			totals.Chains[chain] = decisions
-		}
-		if meter.shadow != nil {
-			shadowed := meter.shadow.totals(chain, o.cfg.Chains[chain].Shadow)
-			if o.cfg.ShadowIsOld(chain) {
-				shadowed.OldChain = shadowed.Shadow
-			}
-			totals.Shadows = append(totals.Shadows, shadowed)
-		}
-		if reported := meter.reported.totals(decisionlog.Reported, chain); reported.Tally != (decisionlog.Tally{}) {
-			reports = append(reports, reported)
+		n := uint64(counted.GetCounter().GetValue())
+		if totals.Decisions[labels["decision"]] += n; totals.Chains[labels["chain"]] != nil {
+			totals.Chains[labels["chain"]][labels["decision"]] += n
 		}
 	}
-	totals.Shadows = append(totals.Shadows, reports...)
+	for _, c := range o.Comparisons() {
+		if !c.Ended {
+			totals.Shadows = append(totals.Shadows, c.ShadowTotals)
+		}
+	}
 	return totals
 }
 
+// LogLost counts the records that could not be written to the decision log.
+func (t *Telemetry) LogLost() uint64 { return value(t.metrics.logLost) }
+
+// Comparison is a chain and its shadow, in this generation or an earlier one.
+type Comparison struct {
+	ShadowTotals
+	// Since is when the counts began. Ended is true if the config has the pair no more.
+	Since time.Time
+	Ended bool
+}
+
+// pairing is what outlasts a reload of a chain and its shadow.
+type pairing struct {
+	since    time.Time
+	counters resultCounters
+	oldChain string
+}
+
+// notePairs remembers a generation's chains and shadows.
+func (o *Observer) notePairs() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	note := func(chain, shadow, oldChain string, counters resultCounters) {
+		pair := [2]string{chain, shadow}
+		o.pairs[pair] = pairing{cmp.Or(o.pairs[pair].since, time.Now()), counters, oldChain}
+	}
+	for chain, meter := range o.chains {
+		note(decisionlog.Reported, chain, decisionlog.Reported, meter.reported)
+		if shadow := o.cfg.Chains[chain].Shadow; shadow != "" && o.cfg.ShadowIsOld(chain) {
+			note(chain, shadow, shadow, meter.shadow)
+		} else if shadow != "" {
+			note(chain, shadow, chain, meter.shadow)
+		}
+	}
+}
+
+// Comparisons returns each chain that has a shadow or has had one that was asked, and then each
+// that callers have reported to.
+func (o *Observer) Comparisons() []Comparison {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	var shadows, reports []Comparison
+	for _, pair := range slices.SortedFunc(maps.Keys(o.pairs), func(a, b [2]string) int { return slices.Compare(a[:], b[:]) }) {
+		chain, shadow, p := pair[0], pair[1], o.pairs[pair]
+		c := Comparison{ShadowTotals: p.counters.totals(chain, shadow), Since: p.since}
+		c.OldChain = p.oldChain
+		counted := c.Tally != (decisionlog.Tally{})
+		if chain == decisionlog.Reported {
+			if c.Ended = o.chains[shadow] == nil; counted {
+				reports = append(reports, c)
+			}
+		} else if c.Ended = o.cfg.Chains[chain].Shadow != shadow; counted || !c.Ended {
+			shadows = append(shadows, c)
+		}
+	}
+	return append(shadows, reports...)
+}
+
 func (counters resultCounters) totals(chain, shadow string) ShadowTotals {
-	totals := ShadowTotals{Chain: chain, Shadow: shadow, OldChain: chain, Skipped: value(counters[Skipped])}
+	totals := ShadowTotals{Chain: chain, Shadow: shadow, Skipped: value(counters[Skipped])}
 	for result, counter := range counters {
 		totals.Add(result, value(counter))
 	}

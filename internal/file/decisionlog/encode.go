@@ -30,6 +30,7 @@ func (r *Record) Append(buf []byte) []byte {
 		buf = append(append(buf, `,"claims":`...), r.Claims...)
 	}
 	buf = appendStrings(buf, `,"masked":[`, r.Masked)
+	buf = appendStrings(buf, `,"returns":[`, r.Returns)
 	buf = appendMember(buf, `,"audit":`, r.Audit)
 	if r.Skipped > 0 {
 		buf = strconv.AppendInt(append(buf, `,"skipped":`...), r.Skipped, 10)

@@ -5,6 +5,7 @@ package decisionlog
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/azbridge/azbridge/sdk"
@@ -54,6 +55,8 @@ type Record struct {
 	Params    Params   `json:"params"`
 	// Claims are those of the token that named the subject, if one did.
 	Claims Claims `json:"claims"`
+	// Returns names the attributes that were to go with a Permit, which is withheld if one is not known in full.
+	Returns []string `json:"returns"`
 	// Audit is the caller's own name for the check.
 	Audit string `json:"audit"`
 	// Skipped counts the caller's earlier answers that it could not report.
@@ -119,6 +122,18 @@ type Call struct {
 
 // Replayable reports whether asking the record's question again can be compared with its answers.
 func (r *Record) Replayable() bool { return r.Kind == KindDecision || r.Kind == KindReported }
+
+// Overall is the decision on a whole request: Deny if any action is denied, Permit if there are
+// actions and all are permitted, and otherwise Indeterminate.
+func Overall(answers []Answer) string {
+	switch {
+	case slices.ContainsFunc(answers, func(a Answer) bool { return a.Decision == deny }):
+		return deny
+	case len(answers) == 0 || slices.ContainsFunc(answers, func(a Answer) bool { return a.Decision != permit }):
+		return indeterminate
+	}
+	return permit
+}
 
 // Actions returns the actions that were asked about.
 func (r *Record) Actions() []sdk.Action {

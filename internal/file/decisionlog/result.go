@@ -6,7 +6,7 @@ import (
 	"github.com/azbridge/azbridge/sdk"
 )
 
-const indeterminate, deny = "Indeterminate", "Deny"
+const indeterminate, deny, permit = "Indeterminate", "Deny", "Permit"
 
 // Result is how a new system's answer compares with an old one's.
 type Result string

@@ -2,6 +2,7 @@ package decisionlog
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"io"
 	"os"
@@ -95,6 +96,22 @@ func (w *Writer) Commit(line []byte) error {
 		return nil
 	case <-timeout.C:
 		return errStalled
+	}
+}
+
+// Flush waits until the lines that are queued have been tried, or ctx ends.
+func (w *Writer) Flush(ctx context.Context) {
+	w.mu.Lock()
+	if w.waiting == nil {
+		w.waiting = &receipt{done: make(chan struct{})}
+	}
+	receipt := w.waiting
+	w.mu.Unlock()
+	w.signal()
+	select {
+	case <-receipt.done:
+	case <-w.stopped:
+	case <-ctx.Done():
 	}
 }
 
