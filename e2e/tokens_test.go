@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"os"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -173,11 +174,15 @@ func TestNoTokenIsWrittenAnywhere(t *testing.T) {
 	send(t, client, "GET", s.url+"/forward-auth/"+good+"?token="+opaque, "")
 	console := "http://" + s.server.AdminAddr().String()
 	page := send(t, client, "GET", console+"/console/decisions", "").body
-	again := regexp.MustCompile(`href="([^"]*claims=[^"]*staff[^"]*)"`).FindStringSubmatch(page)
-	if again == nil {
+	for _, explain := range regexp.MustCompile(`href="([^"]*)">Explain`).FindAllStringSubmatch(page, -1) {
+		page += send(t, client, "GET", console+html.UnescapeString(explain[1]), "").body
+	}
+	again := regexp.MustCompile(`href="([^"]*)draft=1&amp;([^"]*)"`).FindAllStringSubmatch(page, -1)
+	at := slices.IndexFunc(again, func(link []string) bool { return strings.Contains(link[1], "staff") })
+	if at < 0 {
 		t.Fatalf("no decision links to its claims: %s", page)
 	}
-	send(t, client, "GET", console+html.UnescapeString(again[1]), "").expect(t, "asked again", 200, "token.groups")
+	send(t, client, "GET", console+html.UnescapeString(again[at][1]+again[at][2]), "").expect(t, "asked again", 200, "token.groups")
 	seen += page + send(t, client, "GET", console+"/console/try?resource=r&action=a&subject="+url.QueryEscape(good), "").body
 	s.stop()
 	log := readFile(t, s.path("decisions.log"))

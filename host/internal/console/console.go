@@ -14,7 +14,7 @@ import (
 	"sync"
 
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/host/internal/telemetry"
+	"github.com/azbridge/azbridge/host/internal/judge"
 )
 
 // Root is the path under which the console is served.
@@ -25,11 +25,13 @@ var files embed.FS
 
 // Options say what a console shows.
 type Options struct {
-	Gen      *host.Generation
-	Observer *telemetry.Observer
-	Status   func() host.Status
-	Version  string
-	Log      *slog.Logger
+	Gen   *host.Generation
+	Judge *judge.Judge
+	// Self is the Via of a question that no server has passed on.
+	Self    []string
+	Status  func() host.Status
+	Version string
+	Log     *slog.Logger
 }
 
 type console struct {

@@ -125,13 +125,15 @@ func campus(b chromium.Tab) {
 	if got := b.Texts("tbody .badge"); got != "Deny" {
 		b.T.Errorf("the filters left %q", got)
 	}
-	b.Click(b.Texts("tbody td:first-child"))
+	b.Click("Explain")
 	b.Look("decision", "Cores = 128", "Maskedpin")
 	if strings.Contains(chromium.Result(b, chromedp.Evaluate[string]("document.body.innerHTML")), "4711-secret") {
 		b.T.Error("a masked parameter is shown")
 	}
-	b.Click("Explain it")
-	b.Shows("main", "Deny", "up to 64 cores", "masked parameters (pin)")
+	b.Shows("main", "Deny", "up to 64 cores", "cannot be asked again", "were not kept: pin")
+	b.Lacks("main", "Today's policy", "The way")
+	b.Click("Change the question")
+	b.Shows("main", "masked parameters (pin)", `{"Cores":128`, "Ask a question")
 	b.Visit("no-match", s.Admin+"/console/decisions?q=nobody", "Nothing matches")
 	b.Visit("not-found", s.Admin+"/console/policy?handler=rbac&id=gone", "no such part")
 
@@ -147,7 +149,7 @@ func empty(b chromium.Tab) {
 	s := start(b.T, testsite.Generated(b.T, nothing, nil, testsite.Config+testsite.Chain))
 	for page, text := range map[string]string{
 		"": "no calls yet", "policy": "There is no policy", "matrix": "There are no applications", "resources": "No resources",
-		"subjects": "No subjects", "decisions": "No decisions yet", "shadow": "No chain has a shadow",
+		"subjects": "No subjects", "decisions": "No decisions in memory", "shadow": "No chain has a shadow",
 	} {
 		b.Visit("empty-"+page, s.Admin+"/console/"+page, text)
 	}

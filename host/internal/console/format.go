@@ -9,13 +9,14 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/azbridge/azbridge/sdk"
 )
 
 func functions() template.FuncMap {
 	return template.FuncMap{
-		"link": link, "join": strings.Join, "duration": duration, "name": visible,
+		"link": link, "join": strings.Join, "duration": duration, "name": visible, "elide": elide, "parameters": parameters,
 		"place":  func(place string) string { return place[strings.LastIndexAny(place, `/\`)+1:] },
 		"number": func(n any) string { return grouped(fmt.Sprint(n)) },
 		"clock":  func(t time.Time) string { return clock(t, time.Now()) },
@@ -33,6 +34,9 @@ func functions() template.FuncMap {
 func clock(t, now time.Time) string {
 	if t.Format(time.DateOnly) == now.In(t.Location()).Format(time.DateOnly) {
 		return t.Format(time.TimeOnly)
+	}
+	if t.Year() != now.Year() {
+		return t.Format("2 Jan 2006, 15:04:05")
 	}
 	return t.Format("2 Jan, 15:04:05")
 }
@@ -74,11 +78,31 @@ func paged[T any](r *http.Request, key, noun string, list []T, size int) ([]T, p
 		if page < 1 || page > pages {
 			return ""
 		}
-		query := r.URL.Query()
-		query.Set(key, strconv.Itoa(page))
-		return "?" + query.Encode()
+		return withQuery(r, key, strconv.Itoa(page))
 	}
 	return list[start:end], pager{noun, start + 1, end, len(list), to(page - 1), to(page + 1)}
+}
+
+// withQuery links to the request's own page with one value changed.
+func withQuery(r *http.Request, key, value string) string {
+	query := r.URL.Query()
+	query.Set(key, value)
+	return "?" + query.Encode()
+}
+
+// elide takes the middle out of a text of more than most characters. Names that are alike differ
+// at their end more often than not.
+func elide(most int, text string) string {
+	if utf8.RuneCountInString(text) <= most {
+		return text
+	}
+	head, tail := 0, len(text)
+	for range most / 2 {
+		_, first := utf8.DecodeRuneInString(text[head:])
+		_, last := utf8.DecodeLastRuneInString(text[:tail])
+		head, tail = head+first, tail-last
+	}
+	return text[:head] + "…" + text[tail:]
 }
 
 // search is the words of a search box, which must all be found, in any case.

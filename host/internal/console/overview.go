@@ -24,8 +24,10 @@ type handlerView struct {
 	Totals telemetry.CallTotals
 }
 
+type warning struct{ From, Text string }
+
 func (c *console) overview(*http.Request) view {
-	cfg, totals, statuses := c.Gen.Config(), c.Observer.Totals(), c.Gen.Handlers()
+	cfg, totals, statuses := c.Gen.Config(), c.Judge.Observer.Totals(), c.Gen.Handlers()
 	primary := cfg.PrimaryChains()
 	var chains, shadows []chainView
 	for _, name := range c.Gen.Chains() {
@@ -51,13 +53,24 @@ func (c *console) overview(*http.Request) view {
 			chains = append(chains, chain)
 		}
 	}
+	// Nothing says which warnings change decisions, so all are shown.
+	var warnings []warning
+	for _, err := range cfg.Warnings() {
+		warnings = append(warnings, warning{"config", err.Error()})
+	}
+	for _, status := range statuses {
+		for _, text := range status.Warnings {
+			warnings = append(warnings, warning{status.Name, text})
+		}
+	}
 	return view{template: "overview", title: "Overview", data: struct {
 		Status    host.Status
 		Totals    telemetry.Totals
 		Decisions []string
 		Chains    []chainView
 		Routes    []config.Route
-	}{c.Status(), totals, decisionNames(), append(chains, shadows...), cfg.Routes}}
+		Warnings  []warning
+	}{c.Status(), totals, decisionNames(), append(chains, shadows...), cfg.Routes, warnings}}
 }
 
 func decisionNames() []string {

@@ -28,30 +28,24 @@ type tryView struct {
 	Subjects, Resources, Actions []string
 	Tokens                       bool
 	Fault, Masked                string
-	// Answer is nil until a whole question is asked.
-	Answer  *host.Answer
-	Ruling  host.Ruling
-	RestsOn string
-	Path    []*node
-	Stages  []stage
-}
-
-// stage is one handler's part in the answer.
-type stage struct {
-	host.Call
-	Steps   []*node
-	Adds    sdk.Attributes
-	Verdict *sdk.Verdict
+	// Way has no Answer until a whole question is asked.
+	Way way
+	// Trimmed asks the question without the spaces around its names, if it has any.
+	Trimmed string
+	// Parameters are the question's, as they were read.
+	Parameters []string
 }
 
 // try asks the chain itself, so nothing is logged, counted or shadowed.
 func (c *console) try(r *http.Request) view {
-	field := func(name string) string { return secret.Redact(strings.TrimSpace(r.FormValue(name))) }
+	// A name is asked about as it is, as a caller's would be.
+	name := func(key string) string { return secret.Redact(r.FormValue(key)) }
+	field := func(key string) string { return strings.TrimSpace(name(key)) }
 	v := &tryView{Tokens: len(c.Gen.Config().Issuers) > 0, Chains: c.Gen.Chains(), Masked: field("masked"), Form: tryForm{
-		field("subject"), field("resource"), field("action"), field("namespace"), field("params"), field("time"), field("caller"), field("chain"), field("claims"),
+		name("subject"), name("resource"), name("action"), name("namespace"), field("params"), field("time"), field("caller"), field("chain"), field("claims"),
 	}}
 	page := view{template: "try", title: "Try a decision", data: v}
-	if v.Form.Action == "" || v.Form.Resource == "" {
+	if v.Form.Action == "" || v.Form.Resource == "" || r.FormValue("draft") != "" {
 		// Only here, so that a directory that is down does not also delay the answer that shows it.
 		c.suggest(v)
 		return page
@@ -60,32 +54,21 @@ func (c *console) try(r *http.Request) view {
 	if err == nil && v.Form.Claims != "" {
 		if q.Identity, err = c.Gen.ReadClaims(v.Form.Claims); err == nil {
 			v.Form.Subject = q.Identity.Subject
-			v.Stages = []stage{{Call: host.Call{Handler: q.Identity.Issuer, Kind: "token"}, Adds: q.Identity.Attributes}}
 		}
 	}
 	if err != nil {
 		v.Fault, page.status = err.Error(), http.StatusBadRequest
 		return page
 	}
+	q.Via = c.Self
 	answer := c.Gen.Decide(r.Context(), q)
-	v.Answer, v.Ruling, v.RestsOn = &answer, answer.Rulings[0], restsOn(answer.Rulings[0].RestsOn)
-	page.title = fmt.Sprintf("%s: %s", v.Ruling.Decision, v.Form.Action)
-	for _, call := range answer.Calls {
-		s := stage{Call: call}
-		if call.Explained != nil {
-			result := call.Explained.Result
-			steps := result.Trace
-			if len(result.Verdicts) > 0 {
-				s.Verdict, steps = &result.Verdicts[0], slices.Concat(steps, result.Verdicts[0].Trace)
-			}
-			s.Steps, s.Adds = nest(call.Handler, call.Kind, steps), result.Attributes
-		}
-		if call.Handler == v.Ruling.Handler && (call.Other == "" || v.Ruling.Decision != host.Permit) {
-			v.Path = mainPath(s.Steps, v.Ruling.Decision == host.Permit)
-		}
-		v.Stages = append(v.Stages, s)
+	v.Way, v.Parameters = wayOf(q, &answer, 0), parameters(8, decisionlog.Params(q.Params))
+	page.title = fmt.Sprintf("%s: %s", v.Way.Ruling.Decision, v.Form.Action)
+	if f := v.Form; f.Subject+f.Resource+f.Action+f.Namespace != field("subject")+field("resource")+field("action")+field("namespace") {
+		v.Trimmed = link("try", "subject", field("subject"), "resource", field("resource"), "action", field("action"), "namespace", field("namespace"),
+			"params", f.Params, "time", f.Time, "caller", f.Caller, "chain", f.Chain, "claims", f.Claims)
 	}
-	if v.Ruling.Decision != host.Indeterminate {
+	if v.Way.Ruling.Decision != host.Indeterminate {
 		c.suggest(v)
 	}
 	return page

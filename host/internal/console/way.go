@@ -4,11 +4,55 @@ import (
 	"regexp"
 	"slices"
 
+	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/sdk"
 )
 
 // Bounds on what is drawn of a trace, which a plugin may make any size.
 const maxSteps, maxDepth = 2000, 40
+
+// way is how an answer on one action came about.
+type way struct {
+	Answer  *host.Answer
+	Ruling  host.Ruling
+	RestsOn string
+	Path    []*node
+	Stages  []stage
+}
+
+// stage is one handler's part in the answer.
+type stage struct {
+	host.Call
+	Steps   []*node
+	Adds    sdk.Attributes
+	Verdict *sdk.Verdict
+}
+
+// wayOf follows one action through the answer to a question that asked to explain.
+func wayOf(q *host.Question, answer *host.Answer, action int) way {
+	w := way{Answer: answer, Ruling: answer.Rulings[action], RestsOn: restsOn(answer.Rulings[action].RestsOn)}
+	if q.Identity != nil {
+		w.Stages = []stage{{Call: host.Call{Handler: q.Identity.Issuer, Kind: "token"}, Adds: q.Identity.Attributes}}
+	}
+	for _, call := range answer.Calls {
+		s := stage{Call: call}
+		if call.Explained != nil {
+			result := call.Explained.Result
+			steps := result.Trace
+			if at := slices.Index(call.Explained.Actions, q.Actions[action]); at >= 0 && at < len(result.Verdicts) {
+				s.Verdict, steps = &result.Verdicts[at], slices.Concat(steps, result.Verdicts[at].Trace)
+			} else if len(result.Verdicts) > 0 {
+				continue // it was asked only about the others
+			}
+			s.Steps, s.Adds = nest(call.Handler, call.Kind, steps), result.Attributes
+		}
+		if call.Handler == w.Ruling.Handler && (call.Other == "" || w.Ruling.Decision != host.Permit) {
+			w.Path = mainPath(s.Steps, w.Ruling.Decision == host.Permit)
+		}
+		w.Stages = append(w.Stages, s)
+	}
+	return w
+}
 
 // node is a step with those that are nested under it.
 type node struct {

@@ -99,10 +99,10 @@ func TestAnOutageDoesNotWashOutADisagreement(t *testing.T) {
 	for range telemetry.RingSize {
 		s.Ask("bob", "r", "PD", `"azbridge.old":"Indeterminate"`)
 	}
-	if body := s.Get("/console/shadow?q=hay").Body; strings.Contains(body, "on a hay") {
-		t.Error("the failures were too few to wash anything out")
+	if body := s.Get("/console/shadow?q=hay").Body; !strings.Contains(body, "on a hay") {
+		t.Error("a failure that has left memory is not found in the log")
 	}
-	if body := s.Get("/console/shadow?result=disagreed").Body; !strings.Contains(body, "on the needle") {
+	if body := s.Get("/console/shadow").Body; !strings.Contains(body, "on the needle") {
 		t.Error(body)
 	}
 }
