@@ -78,9 +78,12 @@ func (r *Route) UnmarshalJSON(data []byte) error {
 	return sdk.BadConfig("share", "%s, got no value", wantShare)
 }
 
-// PrimaryChains returns, in order, the names of the chains that are not only a shadow.
+// PrimaryChains returns, in order, the names of the chains that are not only a shadow, nor the desk's.
 func (cfg *Config) PrimaryChains() []string {
 	primary := maps.Clone(cfg.Chains)
+	if cfg.Desk != nil {
+		delete(primary, cfg.Desk.Chain)
+	}
 	for _, chain := range cfg.Chains {
 		delete(primary, chain.Shadow)
 	}

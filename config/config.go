@@ -13,6 +13,8 @@ type Config struct {
 	Listen Listen `json:"listen"`
 	// Admin is where operators ask for health, status, metrics and reloads.
 	Admin Admin `json:"admin"`
+	// Desk is where editors assign roles. Without it nothing can be edited through the server.
+	Desk *Desk `json:"desk"`
 	// SAML holds the settings of the SAML endpoint.
 	SAML SAML `json:"saml"`
 	// AuthZEN holds the settings of the AuthZEN API.
@@ -69,6 +71,7 @@ func (cfg *Config) check(c *checker) {
 	checkEach(c.at("handlers"), cfg.Handlers, Handler.check)
 	checkEach(c.at("chains"), cfg.Chains, Chain.check)
 	cfg.checkRoutes(c)
+	cfg.Desk.check(c.at("desk"))
 	cfg.DecisionLog.check(c.at("decision_log"))
 	cfg.Tracing.check(c.at("tracing"))
 }

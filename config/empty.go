@@ -10,7 +10,7 @@ import (
 // holds the keys that it clears all the same, since that lifts no restriction.
 
 // offWhenEmpty lists the keys that an empty variable clears without a warning.
-var offWhenEmpty = []string{"admin", "admin.address", "tracing", "tracing.endpoint"}
+var offWhenEmpty = []string{"admin", "admin.address", "desk", "tracing", "tracing.endpoint"}
 
 // loosens reports whether a key is a switch that is on, and lets in or shows more for that.
 func loosens(key []string, value any) bool {
@@ -31,7 +31,7 @@ var standIns = map[string][]string{
 		// Each of these is one of several choices, of which one must be left.
 		"directories/*/ldif", "directories/*/servers", "handlers/*/builtin", "handlers/*/process", "handlers/*/wasm", "handlers/*/sha256",
 		"handlers/*/files/*/path", "handlers/*/files/*/url", "handlers/*/files/*/directory",
-		"admin/token/*", "callers/*/token/*", "handlers/*/secrets/*/*", "tracing/headers/*/*", "directories/*/servers/*/password/*",
+		"admin/token/*", "desk/proxy/token/*", "desk/oidc/client_secret/*", "callers/*/token/*", "handlers/*/secrets/*/*", "tracing/headers/*/*", "directories/*/servers/*/password/*",
 	},
 }
 

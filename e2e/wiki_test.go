@@ -3,8 +3,6 @@
 package e2e
 
 import (
-	"context"
-	"encoding/json"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
@@ -12,57 +10,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/zitadel/oidc/v3/example/server/storage"
-	"github.com/zitadel/oidc/v3/pkg/oidc"
-	"github.com/zitadel/oidc/v3/pkg/op"
-
 	"github.com/azbridge/azbridge/internal/testenv"
+	"github.com/azbridge/azbridge/internal/testenv/openid"
 )
-
-// accounts makes the provider's example store give a JWT to any name that logs in as a client.
-// The scope that is asked for is the audience.
-type accounts struct{ *storage.Storage }
-
-type jwtClient struct{ op.Client }
-
-func (jwtClient) AccessTokenType() op.AccessTokenType { return op.AccessTokenTypeJWT }
-
-func (a accounts) ClientCredentials(ctx context.Context, _, secret string) (op.Client, error) {
-	client, err := a.Storage.ClientCredentials(ctx, "sid1", secret)
-	return jwtClient{client}, err
-}
-
-func (accounts) ClientCredentialsTokenRequest(_ context.Context, name string, scopes []string) (op.TokenRequest, error) {
-	return &oidc.JWTTokenRequest{Subject: "id-of-" + name, Audience: scopes}, nil
-}
-
-func (accounts) GetPrivateClaimsFromScopes(_ context.Context, id, _ string, _ []string) (map[string]any, error) {
-	// The group must not pass for the directory's.
-	return map[string]any{"preferred_username": strings.TrimPrefix(id, "id-of-"), "groups": []string{"admins"}}, nil
-}
-
-func startProvider(t *testing.T) (server *httptest.Server, logIn func(name, audience string) string) {
-	server = httptest.NewUnstartedServer(nil)
-	issuer := "http://" + server.Listener.Addr().String()
-	provider, err := op.NewProvider(&op.Config{CryptoKey: [32]byte{1}}, accounts{storage.NewStorage(storage.NewUserStore(issuer))}, op.StaticIssuer(issuer), op.WithAllowInsecure())
-	if err != nil {
-		t.Fatal(err)
-	}
-	server.Config.Handler = provider
-	server.Start()
-	t.Cleanup(server.Close)
-	return server, func(name, audience string) string {
-		got := send(t, server.Client(), "POST", issuer+"/oauth/token", "grant_type=client_credentials&client_secret=verysecret&client_id="+name+"&scope="+audience,
-			"Content-Type: application/x-www-form-urlencoded")
-		var granted struct {
-			Token string `json:"access_token"`
-		}
-		if err := json.Unmarshal([]byte(got.body), &granted); err != nil || granted.Token == "" {
-			t.Fatalf("logging in: %v", got)
-		}
-		return granted.Token
-	}
-}
 
 // behindNginx starts a wiki that says which account it was told of, and nginx before it.
 func (s *site) behindNginx(servers string) (visit func(method, target string, headers ...string) reply) {
@@ -80,7 +30,7 @@ func TestEveryPartIsReal(t *testing.T) {
 	if lines := strings.Count(config, "\n"); lines > 29 { // and one for the port
 		t.Errorf("the config has %d lines", lines)
 	}
-	provider, logIn := startProvider(t)
+	provider := openid.Start(t)
 	slapd := testenv.StartSlapd(t, testenv.SlapdOptions{Suffix: "dc=example,dc=org", LDIF: readRoot(t, "examples/wiki/people.ldif"), Schemas: []string{"/etc/ldap/schema/nis.schema"}})
 	s.write("policies.cedar", readRoot(t, "examples/wiki/policies.cedar"))
 	s.write("secrets/nginx", token)
@@ -91,7 +41,7 @@ func TestEveryPartIsReal(t *testing.T) {
 
 	tokens := map[string]string{}
 	for _, name := range []string{"alice", "BOB", "carol", "dave", "mallory", "eve"} {
-		tokens[name] = logIn(name, "wiki")
+		tokens[name] = provider.AccessToken(name, "wiki")
 	}
 	as := func(name string) string { return "Authorization: Bearer " + tokens[name] }
 	visit("POST", "/soup", as("BOB"), "X-Account: alice").expect(t, "an editor", 200, "the wiki, for [bob]")
@@ -107,7 +57,7 @@ func TestEveryPartIsReal(t *testing.T) {
 	}
 	for header, want := range map[string]string{
 		"X-User-Token: " + tokens["alice"]: `Bearer realm="azbridge"`, basic("alice"): `Bearer realm="azbridge"`,
-		"Authorization: Bearer " + logIn("alice", "mail"): `Bearer realm="azbridge", error="invalid_token"`, as("alice") + "x": `Bearer realm="azbridge", error="invalid_token"`,
+		"Authorization: Bearer " + provider.AccessToken("alice", "mail"): `Bearer realm="azbridge", error="invalid_token"`, as("alice") + "x": `Bearer realm="azbridge", error="invalid_token"`,
 	} {
 		if got := visit("GET", "/soup", header); got.status != 401 || got.header.Get("WWW-Authenticate") != want {
 			t.Errorf("%.30s: %d %v", header, got.status, got.header)

@@ -30,6 +30,14 @@ func (g *Generation) VerifyToken(ctx context.Context, bearer string) (*Identity,
 // nothing, so it is for tests and replays, and never for a caller's request.
 func (g *Generation) ReadClaims(claims string) (*Identity, error) { return g.tokens.Read(claims) }
 
+// Issuer returns one of the config's issuers, or nil. It is for package server.
+func (g *Generation) Issuer(name string) *token.Issuer {
+	if i := slices.IndexFunc(g.tokens.Issuers, func(is *token.Issuer) bool { return is.Name == name }); i >= 0 {
+		return g.tokens.Issuers[i]
+	}
+	return nil
+}
+
 // issuerKeys outlast a reload, so that one during an outage loses nothing.
 type issuerKeys struct{ *token.Keys }
 

@@ -21,6 +21,15 @@ func guardAdmin(cfg *config.Config, next http.Handler) (http.Handler, error) {
 		}
 		admits = holdsToken(token)
 	}
+	return guardPages("the admin listener", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if admits(w, r) {
+			next.ServeHTTP(w, r)
+		}
+	})), nil
+}
+
+// guardPages keeps other origins from using, reading or framing what a listener serves.
+func guardPages(listener string, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		header := w.Header()
 		header.Set("Content-Security-Policy", "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'")
@@ -30,11 +39,11 @@ func guardAdmin(cfg *config.Config, next http.Handler) (http.Handler, error) {
 		header.Set("Referrer-Policy", "same-origin")
 		header.Set("Cache-Control", "no-store")
 		if fromAnotherOrigin(r) {
-			http.Error(w, "pages from other origins may not use the admin listener", http.StatusForbidden)
-		} else if admits(w, r) {
+			http.Error(w, "pages from other origins may not use "+listener, http.StatusForbidden)
+		} else {
 			next.ServeHTTP(w, r)
 		}
-	}), nil
+	})
 }
 
 // fromAnotherOrigin reports whether a browser sent r for a foreign page. Following

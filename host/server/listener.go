@@ -94,8 +94,15 @@ func (s *Server) tlsFor(settings *config.TLS, pick func(*callers.Set) *tls.Confi
 			return nil, http.ErrServerClosed
 		}
 		defer st.env.Gen.Release()
-		return pick(st.env.Callers), nil
+		return pick(st.env.Callers), nil // nil, which fails the handshake, once the desk is turned off
 	}}
+}
+
+func (l *listener) address() net.Addr {
+	if l == nil {
+		return nil
+	}
+	return l.addr
 }
 
 func (l *listener) shutdown(ctx context.Context) error {

@@ -1,5 +1,5 @@
-// Package server puts a host on the network: the listener that answers questions
-// and the one for operators.
+// Package server puts a host on the network: the listener that answers questions,
+// the one for operators and the one for editors.
 package server
 
 import (
@@ -17,6 +17,7 @@ import (
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/callers"
+	"github.com/azbridge/azbridge/host/internal/desk"
 	"github.com/azbridge/azbridge/host/internal/front"
 	"github.com/azbridge/azbridge/host/internal/judge"
 	"github.com/azbridge/azbridge/host/internal/telemetry"
@@ -54,20 +55,22 @@ type Server struct {
 	replays xmlsig.Replays
 	// memory is shared by the requests of all generations.
 	memory front.Memory
+	// editors holds the desk's sessions, which outlast the reload that each edit causes.
+	editors desk.Shared
 	// dryRun builds generations without starting anything.
 	dryRun bool
 	// first is the config that the listeners were made from.
 	first *config.Config
 
-	main, admin *listener // admin may be nil
-	inFlight    atomic.Int64
-	stopping    atomic.Bool
-	failed      chan error
-	shutdown    sync.Once
+	main, admin, desk *listener // admin and desk may be nil
+	inFlight          atomic.Int64
+	stopping          atomic.Bool
+	failed            chan error
+	shutdown          sync.Once
 }
 
 func newServer(ctx context.Context, opts Options, dryRun bool) (s *Server, err error) {
-	s = &Server{opts: opts, started: time.Now(), self: []string{rand.Text()}, dryRun: dryRun, failed: make(chan error, 2)}
+	s = &Server{opts: opts, started: time.Now(), self: []string{rand.Text()}, dryRun: dryRun, failed: make(chan error, 3)}
 	s.log = cmp.Or(opts.Log, slog.New(slog.DiscardHandler))
 	s.decisions.Log, s.decisions.Telemetry = s.log, telemetry.New(s.log)
 	s.host, err = host.Open(ctx, host.Options{
@@ -98,6 +101,9 @@ func Start(ctx context.Context, opts Options) (*Server, error) {
 	if s.main, err = s.listen("listen", cfg.Listen.Address, cfg.Listen.MaxConnections, s.tlsFor(cfg.Listen.TLS, (*callers.Set).TLS), s.serveMain); err == nil && cfg.Admin.Address != "" {
 		s.admin, err = s.listen("admin", cfg.Admin.Address, maxAdminConnections, s.tlsFor(cfg.Admin.TLS, (*callers.Set).AdminTLS), s.serveAdmin)
 	}
+	if err == nil && cfg.Desk != nil {
+		s.desk, err = s.listen("desk", cfg.Desk.Address, maxAdminConnections, s.tlsFor(cfg.Desk.TLS, (*callers.Set).DeskTLS), serveDesk)
+	}
 	if err != nil {
 		return nil, errors.Join(err, s.Shutdown(ctx))
 	}
@@ -108,12 +114,10 @@ func Start(ctx context.Context, opts Options) (*Server, error) {
 func (s *Server) Addr() net.Addr { return s.main.addr }
 
 // AdminAddr returns the admin listener's address, or nil if there is none.
-func (s *Server) AdminAddr() net.Addr {
-	if s.admin == nil {
-		return nil
-	}
-	return s.admin.addr
-}
+func (s *Server) AdminAddr() net.Addr { return s.admin.address() }
+
+// DeskAddr returns the address of the desk's listener, or nil if there is none.
+func (s *Server) DeskAddr() net.Addr { return s.desk.address() }
 
 // Reload is [host.Host.Reload].
 func (s *Server) Reload(ctx context.Context) error { return s.host.Reload(ctx) }
@@ -127,7 +131,7 @@ func (s *Server) Shutdown(ctx context.Context) (err error) {
 	s.shutdown.Do(func() {
 		s.stopping.Store(true)
 		// The admin listener goes last, so that /readyz can say what is happening.
-		err = errors.Join(s.main.shutdown(ctx), s.admin.shutdown(ctx))
+		err = errors.Join(s.main.shutdown(ctx), s.desk.shutdown(ctx), s.admin.shutdown(ctx))
 		s.host.Close()
 	})
 	return err
@@ -149,4 +153,12 @@ func (s *Server) serveAdmin(w http.ResponseWriter, r *http.Request, site *site) 
 		return
 	}
 	site.admin.ServeHTTP(w, r)
+}
+
+func serveDesk(w http.ResponseWriter, r *http.Request, site *site) {
+	if site.desk == nil {
+		http.Error(w, "the desk has been turned off", http.StatusNotFound)
+		return
+	}
+	site.desk.ServeHTTP(w, r)
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/authzenfront"
 	"github.com/azbridge/azbridge/host/internal/callers"
+	"github.com/azbridge/azbridge/host/internal/desk"
 	"github.com/azbridge/azbridge/host/internal/forwardauth"
 	"github.com/azbridge/azbridge/host/internal/front"
 	"github.com/azbridge/azbridge/host/internal/judge"
@@ -23,6 +24,7 @@ type site struct {
 	// routes are those of the main listener, by exact path.
 	routes map[string]http.Handler
 	admin  http.Handler
+	desk   http.Handler // nil if it is off
 }
 
 // prepare builds a generation's site. It must change nothing: that is for Start.
@@ -60,6 +62,13 @@ func (s *Server) prepare(g *host.Generation) (host.Front, error) {
 		return nil, err
 	}
 	built.admin = mux(open)
+	if cfg.Desk != nil {
+		pages, err := desk.New(desk.Options{Gen: g, Callers: built.env.Callers, Host: func() *host.Host { return s.host }, Shared: &s.editors, Log: s.log})
+		if err != nil {
+			return nil, err
+		}
+		built.desk = guardPages("the desk", pages)
+	}
 	built.env.Judge.SpareInputs()
 	return built, nil
 }
@@ -149,5 +158,10 @@ func needsRestart(running, next *config.Config) error {
 	changed((running.Listen.TLS == nil) != (next.Listen.TLS == nil), "listen", "tls")
 	changed((running.Admin.TLS == nil) != (next.Admin.TLS == nil), "admin", "tls")
 	changed(running.Admin.Address != next.Admin.Address, "admin", "address")
+	// Turning the desk off must never wait for a restart.
+	if was, desk := running.Desk, next.Desk; desk != nil {
+		changed(was == nil || was.Address != desk.Address, "desk", "address")
+		changed(was != nil && (was.TLS == nil) != (desk.TLS == nil), "desk", "tls")
+	}
 	return errors.Join(faults...)
 }

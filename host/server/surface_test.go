@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/azbridge/azbridge/host/internal/desk"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -56,6 +57,9 @@ func TestTheSurfaceOfRoutesIsKept(t *testing.T) {
 	for pattern := range admin {
 		method, path, _ := strings.Cut(strings.TrimSuffix(pattern, "{$}"), " ")
 		try("admin", s.AdminAddr(), method, path)
+	}
+	for _, pattern := range desk.Patterns() {
+		lines = append(lines, "route desk "+strings.TrimSuffix(pattern, "{$}"))
 	}
 	testenv.Surface(t, func(line string) bool { return strings.HasPrefix(line, "route ") }, lines)
 }

@@ -36,6 +36,9 @@ type Set struct {
 	listen, admin               *tls.Config
 	clients, signers, operators *pki.Store
 	requireCRL                  bool
+
+	// desk is the set of the desk's listener, whose only caller is its proxy. It may be nil.
+	desk *Set
 }
 
 type caller struct {
@@ -226,6 +229,12 @@ func admit(c *caller, r *http.Request) (sdk.Caller, error) {
 	}
 	who.Name = c.name
 	return who, nil
+}
+
+// IsPlaceholder recognises what Caddy sends when nobody has logged in: the
+// placeholder for the user's name, such as {http.auth.user.id}, unreplaced.
+func IsPlaceholder(subject string) bool {
+	return strings.HasPrefix(subject, "{http.") && strings.HasSuffix(subject, "}")
 }
 
 func peerChain(r *http.Request) []*x509.Certificate {

@@ -20,14 +20,15 @@ import (
 
 const minTokenLength = 16
 
+func newSet(cfg *config.Config) *Set {
+	s := &Set{byName: map[string]*caller{}, byDN: map[string]*caller{}, byToken: map[[sha256.Size]byte]*caller{}, requireCRL: cfg.Trust.RequireCRL}
+	s.encodings.of = map[string]*caller{}
+	return s
+}
+
 // New reads the certificates and tokens that cfg names.
 func New(cfg *config.Config, limits *Limits) (*Set, error) {
-	s := &Set{
-		byName: map[string]*caller{}, byDN: map[string]*caller{}, byToken: map[[sha256.Size]byte]*caller{},
-		requireCRL: cfg.Trust.RequireCRL,
-		open:       cfg.Listen.InsecureNoAuthentication,
-	}
-	s.encodings.of = map[string]*caller{}
+	s := newSet(cfg)
 	var err error
 	if s.listen, s.clients, err = loadTLS(cfg, &limits.trusted, "listen", cfg.Listen.TLS); err != nil {
 		return nil, err
@@ -41,17 +42,19 @@ func New(cfg *config.Config, limits *Limits) (*Set, error) {
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(cfg.Callers)) {
-		if err := s.add(cfg, name, limits); err != nil {
+		if err := s.add(cfg, name, cfg.Callers[name], limits); err != nil {
 			return nil, cfg.Blame([]string{"callers", name}, err)
 		}
 	}
-	s.open = s.open || len(s.byName) == 0 && s.clients == nil
+	s.open = cfg.Listen.InsecureNoAuthentication || len(s.byName) == 0 && s.clients == nil
 	s.askForCertificates()
-	return s, nil
+	if cfg.Desk != nil {
+		s.desk, err = loadDesk(cfg, limits, s)
+	}
+	return s, err
 }
 
-func (s *Set) add(cfg *config.Config, name string, limits *Limits) error {
-	settings := cfg.Callers[name]
+func (s *Set) add(cfg *config.Config, name string, settings config.Caller, limits *Limits) error {
 	c := &caller{name: name, allowSHA1: settings.AllowSHA1}
 	s.byName[name] = c
 	if settings.AllowProxy {
@@ -135,7 +138,7 @@ func (s *Set) Warnings(now time.Time) (warnings []string) {
 			warnings = append(warnings, key+": "+err.Error())
 		}
 	}
-	for key, listener := range map[string]*tls.Config{"listen": s.listen, "admin": s.admin} {
+	for key, listener := range map[string]*tls.Config{"listen": s.listen, "admin": s.admin, "desk": s.DeskTLS()} {
 		if listener != nil {
 			expired(key+".tls.cert", listener.Certificates[0].Leaf)
 		}
@@ -145,7 +148,14 @@ func (s *Set) Warnings(now time.Time) (warnings []string) {
 			expired("callers."+name+".certificate", c.pin)
 		}
 	}
-	for _, store := range []*pki.Store{s.clients, s.signers, s.operators} {
+	stores := []*pki.Store{s.clients, s.signers, s.operators}
+	if s.desk != nil {
+		stores = append(stores, s.desk.clients)
+		if proxy := s.desk.byName[deskProxy]; proxy != nil && proxy.pin != nil {
+			expired("desk.proxy.certificate", proxy.pin)
+		}
+	}
+	for _, store := range stores {
 		if store != nil {
 			warnings = append(warnings, store.Warnings(now)...)
 		}

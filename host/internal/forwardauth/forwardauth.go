@@ -134,7 +134,7 @@ func (h *handler) identify(p *proxy, q *host.Question, r *http.Request) (status 
 		}
 	}
 	bearer, subject := r.Header.Get(p.TokenHeader), r.Header.Get(p.SubjectHeader)
-	if scheme, _, spaced := strings.Cut(bearer, " "); spaced && !strings.EqualFold(scheme, "Bearer") || isPlaceholder(bearer) {
+	if scheme, _, spaced := strings.Cut(bearer, " "); spaced && !strings.EqualFold(scheme, "Bearer") || callers.IsPlaceholder(bearer) {
 		bearer = "" // such as the password that the proxy has checked
 	}
 	switch {
@@ -144,7 +144,7 @@ func (h *handler) identify(p *proxy, q *host.Question, r *http.Request) (status 
 		} else if err != nil {
 			return http.StatusServiceUnavailable, err
 		}
-	case subject != "" && !isPlaceholder(subject):
+	case subject != "" && !callers.IsPlaceholder(subject):
 		q.Subject = subject
 	case p.TokenHeader != "" && !p.AllowAnonymous:
 		return http.StatusUnauthorized, errNoToken
@@ -233,12 +233,6 @@ func (p *proxy) host(authority string) (string, error) {
 		return "", fmt.Errorf("%.100q is not one of this proxy's hosts", authority)
 	}
 	return origin.Host, nil
-}
-
-// isPlaceholder recognises what Caddy sends when nobody has logged in: the
-// placeholder for the user's name, such as {http.auth.user.id}, unreplaced.
-func isPlaceholder(subject string) bool {
-	return strings.HasPrefix(subject, "{http.") && strings.HasSuffix(subject, "}")
 }
 
 // guarded describes the request that the proxy holds. Each style reads only what

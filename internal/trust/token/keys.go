@@ -8,11 +8,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"net/http"
-	"net/url"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -20,7 +17,6 @@ import (
 	"github.com/go-jose/go-jose/v4"
 	"golang.org/x/time/rate"
 
-	"github.com/azbridge/azbridge/internal/name/loopback"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/text"
 )
@@ -91,10 +87,7 @@ func KeysOf(file sdk.File) (_ *Keys, warnings []string, err error) {
 // KeysFrom returns at once, whether or not the issuer is up. The caller must call Close.
 func KeysFrom(source Source) *Keys {
 	source.Poll, source.MaxAge = cmp.Or(source.Poll, defaultPoll), cmp.Or(source.MaxAge, defaultMaxAge)
-	k := &Keys{source: &source, allowance: rate.NewLimiter(rate.Every(pause), burst), client: &http.Client{
-		Transport:     &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: source.TLS, DisableKeepAlives: true, MaxResponseHeaderBytes: 64 << 10},
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}}
+	k := &Keys{source: &source, allowance: rate.NewLimiter(rate.Every(pause), burst), client: newClient(source.TLS)}
 	k.state.Store(&keyState{fault: errors.New("they have not been fetched yet")})
 	if k.life, k.stop = context.WithCancel(context.Background()); source.Watch {
 		go k.poll(k.start(true))
@@ -230,57 +223,16 @@ func (k *Keys) update() {
 	k.state.Store(&state)
 }
 
-func (k *Keys) fetch(ctx context.Context) (_ []byte, err error) {
+func (k *Keys) fetch(ctx context.Context) ([]byte, error) {
 	if k.source.URL == "" && k.discovered == "" {
-		if k.discovered, err = k.discover(ctx); err != nil {
+		said, err := discover(ctx, k.client, k.source.Issuer)
+		if err == nil {
+			err = said.check("jwks_uri", said.Keys)
+		}
+		if err != nil {
 			return nil, err
 		}
+		k.discovered = said.Keys
 	}
-	return k.get(ctx, cmp.Or(k.source.URL, k.discovered))
-}
-
-func (k *Keys) discover(ctx context.Context) (string, error) {
-	document, err := k.get(ctx, strings.TrimSuffix(k.source.Issuer, "/")+"/.well-known/openid-configuration")
-	if err != nil {
-		return "", err
-	}
-	var said struct {
-		Issuer string `json:"issuer"`
-		Keys   string `json:"jwks_uri"`
-	}
-	if json.Unmarshal(document, &said) != nil || said.Issuer != k.source.Issuer {
-		return "", fmt.Errorf("discovery gives the issuer %.200q, and the config has %q", said.Issuer, k.source.Issuer)
-	}
-	u, err := url.Parse(said.Keys)
-	plain := err == nil && u.Scheme == "http" && loopback.Is(u.Hostname()) && strings.HasPrefix(k.source.Issuer, "http://")
-	if err != nil || u.User != nil || u.Scheme != "https" && !plain {
-		return "", errors.New("discovery gives no https URL as jwks_uri")
-	}
-	return said.Keys, nil
-}
-
-func (k *Keys) get(ctx context.Context, address string) ([]byte, error) {
-	req, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
-	if err != nil {
-		return nil, err
-	}
-	shown := req.URL.Scheme + "://" + req.URL.Host + req.URL.Path // a query may hold a secret
-	resp, err := k.client.Do(req)
-	if failed, ok := errors.AsType[*url.Error](err); ok {
-		return nil, fmt.Errorf("%s: %w", shown, failed.Err)
-	} else if err != nil {
-		return nil, err
-	}
-	defer resp.Body.Close()
-	body, err := io.ReadAll(io.LimitReader(resp.Body, maxDocument+1))
-	switch {
-	case resp.StatusCode != http.StatusOK:
-		return nil, fmt.Errorf("%s answers HTTP %d", shown, resp.StatusCode)
-	case err != nil:
-		return nil, fmt.Errorf("%s: %w", shown, err)
-	case len(body) > maxDocument:
-		return nil, fmt.Errorf("%s is larger than %d MiB", shown, maxDocument>>20)
-	default:
-		return body, nil
-	}
+	return get(ctx, k.client, cmp.Or(k.source.URL, k.discovered))
 }

@@ -56,6 +56,15 @@ type Verifier struct {
 	verified cache
 }
 
+// For returns a verifier of the issuer's tokens for one audience, in place of its own. With id it takes ID tokens.
+func (is *Issuer) For(audience string, id bool) *Verifier {
+	narrowed := *is
+	if narrowed.Audiences = []string{audience}; id {
+		narrowed.Type = "id"
+	}
+	return &Verifier{Issuers: []*Issuer{&narrowed}}
+}
+
 // Verify returns what a token says. Do not change the result.
 func (v *Verifier) Verify(ctx context.Context, token string, now time.Time) (*Identity, error) {
 	switch token = Bare(token); {

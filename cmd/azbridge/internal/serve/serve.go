@@ -52,6 +52,9 @@ SIGHUP. SIGTERM or Ctrl-C finishes the requests in flight and stops.`,
 			if admin := s.AdminAddr(); admin != nil {
 				attrs = append(attrs, "admin", admin.String())
 			}
+			if desk := s.DeskAddr(); desk != nil {
+				attrs = append(attrs, "desk", desk.String())
+			}
 			log.Info("serving", attrs...)
 			return true, nil
 		})

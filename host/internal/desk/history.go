@@ -1,0 +1,115 @@
+package desk
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/azbridge/azbridge/host/internal/console"
+	"github.com/azbridge/azbridge/internal/file/journal"
+	"github.com/azbridge/azbridge/sdk"
+)
+
+// historyBytes is how much of a journal's end is read.
+const historyBytes = 8 << 20
+
+// event is a change to one part, or one that was made outside the journal. It has no
+// number and no hash, by which hidden changes could be counted.
+type event struct {
+	Time  time.Time     `json:"time"`
+	State journal.State `json:"state"`
+	Who   string        `json:"who,omitempty"`
+	Via   journal.Via   `json:"via,omitempty"`
+	Why   string        `json:"why,omitempty"`
+	Part  *ref          `json:"part,omitempty"`
+	// The rest is empty for a change to something other than the part's lists.
+	Action string `json:"action,omitempty"`
+	List   string `json:"list,omitempty"`
+	member
+}
+
+type historyView struct {
+	Total  int      `json:"total"`
+	Events []event  `json:"events"`
+	Gaps   []string `json:"gaps,omitempty"`
+
+	Of    *ref          `json:"-"`
+	Pager console.Pager `json:"-"`
+}
+
+func (v *visit) history() (view, error) {
+	page, handlers := new(historyView), v.settings.Handlers
+	var err error
+	if v.query("part") == "" {
+		_, page.Gaps, err = v.mustSeeSomething()
+	} else if p, part, missing := v.find(v.query("handler"), v.query("part")); missing == nil {
+		page.Of, handlers = new(p.ref(part)), []string{p.handler}
+	} else {
+		err = missing
+	}
+	if err != nil {
+		return view{}, err
+	}
+	var read []string
+	for _, handler := range handlers {
+		p := v.policies[handler].Get()
+		if file, err := v.Gen.Editable(handler); err == nil && !slices.Contains(read, journal.Path(file.Path)) && len(v.shown(p, p.parts)) > 0 {
+			read = append(read, journal.Path(file.Path))
+			v.readJournal(page, p, file.Path)
+		}
+	}
+	slices.Reverse(page.Events)
+	slices.SortStableFunc(page.Events, func(a, b event) int { return b.Time.Compare(a.Time) })
+	page.Total = len(page.Events)
+	page.Events, page.Pager = console.Paged(v.r, "page", "changes", append([]event{}, page.Events...), pageSize)
+
+	keys := make([]string, len(page.Events))
+	for i := range keys {
+		keys[i] = page.Events[i].Member
+	}
+	named, _ := v.members(keys...)
+	for i := range named {
+		page.Events[i].member = named[i]
+	}
+	return view{template: "history", title: "History", data: page}, nil
+}
+
+func (v *visit) readJournal(page *historyView, p *policy, path string) {
+	status, err := journal.Read(v.ctx, path, historyBytes, func(entry journal.Entry) {
+		if entry.State == journal.Outside {
+			page.Events = append(page.Events, event{Time: entry.Time, State: entry.State})
+		}
+		// The journal's own sentence may name a hidden part, and so may the reason for a change to one.
+		hidden := func(change journal.Change) bool { return !v.sees(p, p.Item(change.Part)) }
+		if entry.More > 0 || slices.ContainsFunc(entry.What, hidden) {
+			entry.Why = ""
+		}
+		for _, change := range entry.What {
+			if entry.State == journal.NotMade || hidden(change) || page.Of != nil && page.Of.ID != change.Part {
+				continue
+			}
+			e := event{Time: entry.Time, State: entry.State, Who: entry.Who, Via: entry.Via, Why: entry.Why, Part: new(p.ref(p.Item(change.Part)))}
+			if change.Member != "" && (change.List == sdk.FactMembers || change.List == sdk.FactNonMembers) {
+				e.Action, e.List, e.Member = add, change.List, change.Member
+				if change.Remove {
+					e.Action = remove
+				}
+			}
+			page.Events = append(page.Events, e)
+		}
+	})
+	switch {
+	case errors.Is(err, journal.ErrDamaged):
+		page.Gaps = append(page.Gaps, "the journal is damaged, so entries may be missing or false. Tell whoever runs this desk.")
+	case err != nil:
+		page.Gaps = append(page.Gaps, "the journal could not be read. The server's log has the cause.")
+	case status.ChangedOutside():
+		page.Gaps = append(page.Gaps, "since the last entry, the policy has been changed in a way that left no record.")
+	}
+	if status.Partial {
+		page.Gaps = append(page.Gaps, "the oldest changes are in the journal, but are not shown here.")
+	}
+	if err != nil {
+		v.Log.Error("the desk could not read a journal", "error", err)
+	}
+}
