@@ -27,7 +27,7 @@ func standings(t *testing.T, graph *policygraph.Graph, items []sdk.Item, sids []
 		all[[3]string{h.Application, h.Scope, h.Part.Kind + ":" + h.Part.Name}] = h.Standing
 		way := append(slices.Clone(h.Via), h.Part)
 		for i := 1; i < len(way); i++ {
-			if !slices.Contains(way[i].Links, way[i-1].ID) && !slices.Contains(way[i-1].Links, way[i].ID) && !(way[i-1].Kind == sdk.KindRole && way[i].Kind == sdk.KindOperation) {
+			if !slices.Contains(way[i].Links, way[i-1].ID) && !slices.Contains(way[i-1].Links, way[i].ID) && (way[i-1].Kind != sdk.KindRole || way[i].Kind != sdk.KindOperation) {
 				t.Fatalf("no link joins %s and %s", way[i-1].ID, way[i].ID)
 			}
 		}
