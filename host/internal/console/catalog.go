@@ -2,6 +2,7 @@ package console
 
 import (
 	"cmp"
+	"context"
 	"maps"
 	"net/http"
 	"slices"
@@ -15,6 +16,8 @@ type catalogView struct {
 	Gaps  []string
 	Rows  []catalogRow
 	Pager pager
+	// Governing is set if the query names a resource.
+	Governing []governing
 }
 
 type catalogRow struct {
@@ -22,12 +25,17 @@ type catalogRow struct {
 	// Indent has an element for each level of the tree above the row's parent.
 	Indent []struct{}
 	Nested bool
+	Places []place
 }
 
 // Others returns the row's facts that have no column of their own.
 func (row catalogRow) Others() sdk.Attributes {
-	others := maps.Clone(row.Facts)
-	for _, name := range []string{sdk.AttrSIDs, sdk.AttrPolicySets, sdk.AttrScope} {
+	return without(row.Facts, sdk.AttrPolicySets, sdk.AttrScope)
+}
+
+func without(attributes sdk.Attributes, names ...string) sdk.Attributes {
+	others := maps.Clone(attributes)
+	for _, name := range names {
 		delete(others, name)
 	}
 	return others
@@ -42,20 +50,20 @@ func (c *catalog) matching(words search) (rows []catalogRow) {
 	return rows
 }
 
-func (c *console) subjects(r *http.Request) view {
-	list := c.subjectList.get()
-	v := &catalogView{Query: r.FormValue("q"), Gaps: list.gaps}
-	v.Rows, v.Pager = paged(r, "page", "subjects", list.matching(newSearch(v.Query)), 100)
-	return view{template: "subjects", title: "Subjects", data: v}
+// linkPolicies finds the application and scope of each row.
+func (c *console) linkPolicies(ctx context.Context, list *catalog, rows []catalogRow) {
+	for i, row := range rows {
+		rows[i].Places = c.places(ctx, list.deciders[row.Name], row.Name, row.Facts)
+	}
 }
 
 // resources shows the tree, or a flat list for a search.
 func (c *console) resources(r *http.Request) view {
 	list := c.resourceList.get()
-	v := &catalogView{Query: r.FormValue("q"), Gaps: list.gaps}
+	v := &catalogView{Query: queryOf(r), Gaps: list.gaps}
 	var rows []catalogRow
 	if words := newSearch(v.Query); len(words) > 0 {
-		rows = list.matching(words)
+		rows, v.Governing = list.matching(words), c.resolveText(r.Context(), v.Query)
 	} else {
 		items := slices.Clone(list.items)
 		for i := range items {
@@ -64,12 +72,13 @@ func (c *console) resources(r *http.Request) view {
 		rows = appendTree(nil, policygraph.New(items), "", 0)
 	}
 	v.Rows, v.Pager = paged(r, "page", "resources", rows, 200)
+	c.linkPolicies(r.Context(), list, v.Rows)
 	return view{template: "resources", title: "Resources", data: v}
 }
 
 func appendTree(rows []catalogRow, tree *policygraph.Graph, parent string, depth int) []catalogRow {
 	for _, item := range tree.Children(parent) {
-		rows = append(rows, catalogRow{item, make([]struct{}, min(max(depth-1, 0), maxDepth)), depth > 0})
+		rows = append(rows, catalogRow{item, make([]struct{}, min(max(depth-1, 0), maxDepth)), depth > 0, nil})
 		rows = appendTree(rows, tree, item.ID, depth+1)
 	}
 	return rows

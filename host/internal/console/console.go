@@ -61,8 +61,8 @@ func New(opts Options) http.Handler {
 		return template.Must(template.New("").Funcs(functions()).ParseFS(files, "pages/*.html"))
 	})
 	tabs := []tab{
-		{"Overview", "", c.overview}, {"Try", "try", c.try}, {"Policy", "policy", c.policy}, {"Matrix", "matrix", c.matrix},
-		{"Resources", "resources", c.resources}, {"Subjects", "subjects", c.subjects},
+		{"Overview", "", c.overview}, {"People", "subjects", c.subjects}, {"Try", "try", c.try}, {"Policy", "policy", c.policy}, {"Matrix", "matrix", c.matrix},
+		{"Resources", "resources", c.resources},
 		{"Decisions", "decisions", c.decisions}, {"Shadow", "shadow", c.shadow},
 	}
 	routes := http.NewServeMux()
@@ -74,6 +74,8 @@ func New(opts Options) http.Handler {
 		}
 		routes.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) { c.render(w, tabs, t.Label, t.show(r)) })
 	}
+	routes.HandleFunc("GET "+Root+"person", func(w http.ResponseWriter, r *http.Request) { c.render(w, tabs, "People", c.person(r)) })
+	routes.HandleFunc("GET "+Root+"search", func(w http.ResponseWriter, r *http.Request) { c.render(w, tabs, "", c.find(r)) })
 	routes.HandleFunc("GET "+Root, func(w http.ResponseWriter, _ *http.Request) {
 		c.render(w, tabs, "", missing("There is no such page."))
 	})
@@ -85,10 +87,13 @@ func missing(why string) view { return view{"missing", "Not found", http.StatusN
 func (c *console) render(w http.ResponseWriter, tabs []tab, current string, v view) {
 	status := c.Status()
 	frame := struct {
-		Title, Current, Version string
-		Tabs                    []tab
-		Status                  *host.Status
-	}{v.title, current, c.Version, tabs, &status}
+		Title, Current, Version, Query string
+		Tabs                           []tab
+		Status                         *host.Status
+	}{v.title, current, c.Version, "", tabs, &status}
+	if search, ok := v.data.(*searchView); ok {
+		frame.Query = search.Query
+	}
 	var page bytes.Buffer
 	write := func(name string, data any) error { return c.templates().ExecuteTemplate(&page, name, data) }
 	if err := cmp.Or(write("top", frame), write(v.template, v.data), write("bottom", frame)); err != nil {

@@ -164,7 +164,7 @@ func startLarge(t testing.TB) *servertest.Server {
 func large(b chromium.Tab) {
 	s := startLarge(b.T)
 	b.Visit("large-try", try(s, aztest.UserName(7), testsite.Resource(1), "op5", ""), "op5")
-	b.Visit("large-subjects", s.Admin+"/console/subjects", "1–100 of 10,000 subjects")
+	b.Visit("large-subjects", s.Admin+"/console/subjects", "1–100 of 10,000 people")
 	if presses := b.TabTo("Next"); presses > 7 {
 		b.T.Errorf("the next page is %d keys away", presses)
 	}

@@ -11,6 +11,8 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/azbridge/azbridge/host/internal/words"
+	"github.com/azbridge/azbridge/internal/name/secret"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -86,6 +88,9 @@ func paged[T any](r *http.Request, key, noun string, list []T, size int) ([]T, p
 // withQuery links to the request's own page with one value changed.
 func withQuery(r *http.Request, key, value string) string {
 	query := r.URL.Query()
+	for name := range query { // a token that was pasted goes no further
+		query.Set(name, secret.Redact(query.Get(name)))
+	}
 	query.Set(key, value)
 	return "?" + query.Encode()
 }
@@ -108,13 +113,13 @@ func elide(most int, text string) string {
 // search is the words of a search box, which must all be found, in any case.
 type search []string
 
-func newSearch(text string) search { return strings.Fields(strings.ToLower(text)) }
+func newSearch(text string) search { return strings.Fields(words.Fold(text)) }
 
 func (s search) finds(texts ...string) bool {
 	if len(s) == 0 {
 		return true
 	}
-	all := strings.ToLower(strings.Join(texts, "\n"))
+	all := words.Fold(strings.Join(texts, "\n"))
 	return !slices.ContainsFunc(s, func(word string) bool { return !contains(all, word) })
 }
 

@@ -8,8 +8,10 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/azbridge/azbridge/host/internal/telemetry"
+	"github.com/azbridge/azbridge/host/internal/words"
 	"github.com/azbridge/azbridge/internal/file/decisionlog"
 	"github.com/azbridge/azbridge/sdk/canonical"
 )
@@ -248,7 +250,7 @@ func (f filter) seek(match func(*decisionlog.Record) bool, texts ...string) soug
 					return false
 				}
 			}
-			return all(exact, line) && (folded == nil || all(folded, bytes.ToLower(line)))
+			return all(exact, line) && (folded == nil || all(folded, foldLine(line)))
 		},
 		match: func(r *decisionlog.Record) bool {
 			texts := []string{r.ID, r.Caller, r.Subject, r.Resource, r.Audit}
@@ -258,6 +260,14 @@ func (f filter) seek(match func(*decisionlog.Record) bool, texts ...string) soug
 			return match(r) && (f.Subject == "" || !r.Anonymous && isSubject(r.Subject)) && words.finds(texts...)
 		},
 	}
+}
+
+// foldLine folds as [newSearch] does. Most lines are ASCII, and need no copy for that.
+func foldLine(line []byte) []byte {
+	if slices.ContainsFunc(line, func(c byte) bool { return c >= utf8.RuneSelf }) {
+		return []byte(words.Fold(string(line)))
+	}
+	return bytes.ToLower(line)
 }
 
 // sameSubject returns a test for the spellings of a name. It remembers its answers, since a log

@@ -3,60 +3,39 @@ package console
 import (
 	"context"
 	"slices"
-	"sync"
-	"time"
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/host/internal/kept"
+	"github.com/azbridge/azbridge/host/internal/people"
+	"github.com/azbridge/azbridge/host/internal/words"
 	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
-	"github.com/azbridge/azbridge/sdk/canonical"
-)
-
-const (
-	// keepListings is how long a listing is reused. After that its memory is given
-	// back, and a directory or subject service is asked afresh.
-	keepListings = 30 * time.Second
-	// listLimit keeps a hung directory from holding up a page, and with it a reload.
-	listLimit = 15 * time.Second
 )
 
 // listings are what a generation's handlers know.
 type listings struct {
-	policies                  *memo[policies]
-	subjectList, resourceList *memo[catalog]
+	people       *people.Finder
+	policies     memo[policies]
+	resourceList memo[catalog]
+	parts        *kept.Value[parts]
+	questions    *kept.Value[map[string]questions]
 }
 
 func newListings(g *host.Generation) listings {
-	return listings{
-		policies:     &memo[policies]{load: func(ctx context.Context) *policies { return listPolicies(ctx, g) }},
-		subjectList:  &memo[catalog]{load: func(ctx context.Context) *catalog { return listTopic(ctx, g, sdk.Subjects) }},
-		resourceList: &memo[catalog]{load: func(ctx context.Context) *catalog { return listTopic(ctx, g, sdk.Resources) }},
+	l := listings{
+		people:       people.New(g, g.Config().PrimaryChains()),
+		policies:     memo[policies]{kept.New(g, func(ctx context.Context) (*policies, int) { return listPolicies(ctx, g) })},
+		resourceList: memo[catalog]{kept.New(g, func(ctx context.Context) (*catalog, int) { return listResources(ctx, g) })},
+		questions:    kept.New(g, func(ctx context.Context) (*map[string]questions, int) { return listQuestions(ctx, g) }),
 	}
+	l.parts = kept.New(g, func(context.Context) (*parts, int) { return indexParts(l.policies.get()) })
+	return l
 }
 
-// memo loads a value once for all who want it, and forgets it after a while.
-type memo[T any] struct {
-	load  func(context.Context) *T
-	mu    sync.Mutex
-	value *T
-}
+type memo[T any] struct{ *kept.Value[T] }
 
-func (m *memo[T]) get() *T {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if m.value == nil {
-		ctx, cancel := context.WithTimeout(context.Background(), listLimit)
-		defer cancel()
-		m.value = m.load(ctx)
-		time.AfterFunc(keepListings, func() {
-			m.mu.Lock()
-			defer m.mu.Unlock()
-			m.value = nil
-		})
-	}
-	return m.value
-}
+func (m memo[T]) get() *T { return m.Get() }
 
 // policies has the policy of each handler that lists one.
 type policies struct {
@@ -65,11 +44,15 @@ type policies struct {
 	graphs   map[string]*policygraph.Graph
 	// idle marks the handlers that are in no chain but a shadow.
 	idle map[string]bool
-	gaps []string
+	// modelled marks those that answer the topic [sdk.Model], and applications those that list any.
+	modelled, applications map[string]bool
+	gaps                   []string
+	// size counts the parts and their members.
+	size int
 }
 
-func listPolicies(ctx context.Context, g *host.Generation) *policies {
-	p := &policies{graphs: map[string]*policygraph.Graph{}, idle: map[string]bool{}}
+func listPolicies(ctx context.Context, g *host.Generation) (*policies, int) {
+	p := &policies{graphs: map[string]*policygraph.Graph{}, idle: map[string]bool{}, modelled: map[string]bool{}, applications: map[string]bool{}}
 	var serving, idle []string
 	for _, handler := range g.Handlers() {
 		listing := g.ListHandler(ctx, handler.Name, sdk.ListQuery{Topic: sdk.Policy})
@@ -79,6 +62,11 @@ func listPolicies(ctx context.Context, g *host.Generation) *policies {
 		if len(listing.Items) == 0 {
 			continue
 		}
+		for _, item := range listing.Items {
+			p.size += 1 + len(item.Facts[sdk.FactMembers])
+			p.applications[handler.Name] = p.applications[handler.Name] || item.Kind == sdk.KindApplication
+		}
+		p.modelled[handler.Name] = len(g.ListHandler(ctx, handler.Name, sdk.ListQuery{Topic: sdk.Model}).Items) > 0
 		if p.graphs[handler.Name] = policygraph.New(listing.Items); answersCallers(g.Config(), handler.Name) {
 			serving = append(serving, handler.Name)
 		} else {
@@ -86,7 +74,7 @@ func listPolicies(ctx context.Context, g *host.Generation) *policies {
 		}
 	}
 	p.handlers = append(serving, idle...)
-	return p
+	return p, p.size
 }
 
 func answersCallers(cfg *config.Config, handler string) bool {
@@ -102,35 +90,45 @@ func (p *policies) of(handler string) handlerPolicy {
 	if p.idle[handler] {
 		label += ", shadow only"
 	}
-	return handlerPolicy{p.graphs[handler], handler, label}
+	return handlerPolicy{p.graphs[handler], handler, label, p.graphs}
 }
 
-// catalog is the subjects or resources of the chains that are no shadow.
+// catalog is the resources of the chains that are no shadow.
 type catalog struct {
-	items []sdk.Item
-	gaps  []string
-	// owners has the name of the subject whose own SID or canonical name each key is.
-	owners map[string]string
+	items  []sdk.Item
+	byName map[string]*sdk.Item
+	words  *words.Index
+	// deciders has, by a resource's name, those of the chains that list it.
+	deciders map[string][]string
+	gaps     []string
 }
 
-func listTopic(ctx context.Context, g *host.Generation, topic sdk.Topic) *catalog {
-	c, seen := &catalog{owners: map[string]string{}}, map[string]bool{}
+func listResources(ctx context.Context, g *host.Generation) (*catalog, int) {
+	c := &catalog{byName: map[string]*sdk.Item{}, deciders: map[string][]string{}}
 	for _, chain := range g.Config().PrimaryChains() {
-		listing := g.List(ctx, chain, sdk.ListQuery{Topic: topic})
-		if listing.Partial != "" && !slices.Contains(c.gaps, listing.Partial) {
-			c.gaps = append(c.gaps, listing.Partial)
-		}
+		listing, deciders := g.List(ctx, chain, sdk.ListQuery{Topic: sdk.Resources}), slices.Clip(g.Config().Chains[chain].Decide)
+		c.gaps = appendNew(c.gaps, listing.Partial)
 		for _, item := range listing.Items {
-			if !seen[item.Name] {
-				c.items, seen[item.Name] = append(c.items, item), true
-				if topic == sdk.Subjects {
-					c.owners[canonical.Subject(item.Name)] = item.Name
-				}
-			}
-			if sid := item.Facts.First(sdk.AttrSIDs); sid != "" {
-				c.owners[sid] = item.Name
+			if before, seen := c.deciders[item.Name]; seen {
+				c.deciders[item.Name] = slices.Clip(appendNew(before, deciders...))
+			} else {
+				c.items, c.deciders[item.Name] = append(c.items, item), deciders
 			}
 		}
 	}
-	return c
+	c.words = words.New(len(c.items), func(i int) words.Entry {
+		c.byName[c.items[i].Name] = &c.items[i]
+		return words.Entry{Names: []string{c.items[i].Name}}
+	})
+	return c, len(c.items)
+}
+
+// appendNew leaves out the values that are zero or there already.
+func appendNew[T comparable](list []T, values ...T) []T {
+	for _, value := range values {
+		if value != *new(T) && !slices.Contains(list, value) {
+			list = append(list, value)
+		}
+	}
+	return list
 }

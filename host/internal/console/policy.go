@@ -35,6 +35,8 @@ type section struct {
 type handlerPolicy struct {
 	*policygraph.Graph
 	handler, label string
+	// among has every handler's policy, from the same listing.
+	among map[string]*policygraph.Graph
 }
 
 func (p handlerPolicy) view(item *sdk.Item) partView {
@@ -86,6 +88,8 @@ type policyView struct {
 	Searching bool
 	Found     []partView
 	Pager     pager
+	// Governing is set if the query names a resource.
+	Governing []governing
 }
 
 type topView struct {
@@ -102,7 +106,7 @@ func (c *console) policy(r *http.Request) view {
 		}
 		return c.part(r, p, p.Item(id))
 	}
-	v := &policyView{Query: r.FormValue("q"), Kind: r.FormValue("kind"), Gaps: all.gaps}
+	v := &policyView{Query: queryOf(r), Kind: r.FormValue("kind"), Gaps: all.gaps}
 	words, only, in := newSearch(v.Query), r.FormValue("handler"), r.FormValue("in")
 	v.Searching = len(words) > 0 || v.Kind != ""
 	kinds := map[string]bool{}
@@ -122,6 +126,9 @@ func (c *console) policy(r *http.Request) view {
 			}
 		}
 	}
+	if hasScheme.MatchString(v.Query) {
+		v.Governing = c.resolve(r.Context(), v.Query)
+	}
 	v.Kinds = slices.Sorted(maps.Keys(kinds))
 	v.Found, v.Pager = paged(r, "page", "parts", found, 100)
 	return view{template: "policy", title: "Policy", data: v}
@@ -134,21 +141,12 @@ type partPage struct {
 	Facts    sdk.Attributes
 	Rules    []*sdk.Item
 	Lists    []memberList
+	Holders  *holdersView
 	Sections []section
 }
 
-// memberList is the members or non-members of a part.
-type memberList struct {
-	Title   string
-	Members []member
-	Pager   pager
-}
-
-// member is a member as the policy has it, with the name of the subject that it is.
-type member struct{ Key, Name string }
-
 func (c *console) part(r *http.Request, p handlerPolicy, item *sdk.Item) view {
-	v := &partPage{partView: p.view(item), Crumbs: p.views(p.Containers(item)), Facts: sdk.Attributes{}}
+	v := &partPage{partView: p.view(item), Crumbs: p.views(p.Containers(item)), Facts: sdk.Attributes{}, Holders: c.holders(r, p, item)}
 	list := func(heading string, items []*sdk.Item, showKinds bool) {
 		const most = 500
 		if len(items) > 0 {
@@ -198,13 +196,4 @@ func (c *console) part(r *http.Request, p handlerPolicy, item *sdk.Item) view {
 		v.Matrix = link("matrix", "application", p.handler+" "+item.ID)
 	}
 	return view{template: "part", title: title(item.Kind) + " " + item.Name, data: v}
-}
-
-func (c *console) members(r *http.Request, key, heading string, all []string) memberList {
-	list, owners := memberList{Title: heading}, c.subjectList.get().owners
-	all, list.Pager = paged(r, key, key, all, 100)
-	for _, value := range all {
-		list.Members = append(list.Members, member{value, owners[value]})
-	}
-	return list
 }

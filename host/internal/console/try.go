@@ -34,6 +34,8 @@ type tryView struct {
 	Trimmed string
 	// Parameters are the question's, as they were read.
 	Parameters []string
+	// Meant ask the same question about the people and resources that may have been meant.
+	Meant []meant
 }
 
 // try asks the chain itself, so nothing is logged, counted or shadowed.
@@ -71,6 +73,9 @@ func (c *console) try(r *http.Request) view {
 	if v.Way.Ruling.Decision != host.Indeterminate {
 		c.suggest(v)
 	}
+	if v.Way.Ruling.Decision == host.Deny && v.Trimmed == "" {
+		v.Meant = c.meant(r, &answer)
+	}
 	return page
 }
 
@@ -81,7 +86,7 @@ func (c *console) suggest(v *tryView) {
 		}
 		return list
 	}
-	v.Subjects, v.Resources = names(c.subjectList.get().items), names(c.resourceList.get().items)
+	v.Subjects, v.Resources = names(c.people.Index().People), names(c.resourceList.get().items)
 	all := c.policies.get()
 	for _, handler := range all.handlers {
 		for _, item := range all.graphs[handler].Items {

@@ -184,4 +184,3 @@ func (c *Candidates) otherwise(f *Finder, v *View, set *sdk.Item) (found []*sdk.
 	}
 	return found
 }
-

@@ -1,6 +1,7 @@
 package people
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
@@ -40,13 +41,19 @@ func (f *Finder) Holders(ctx context.Context, v *View, c *Candidates, names []st
 		})
 	}
 	all.Wait()
-	return slices.DeleteFunc(holders, func(h Holder) bool { return len(h.Rows) == 0 }), addGap(nil, slices.Concat(said...)...)
+	holders = slices.DeleteFunc(holders, func(h Holder) bool { return len(h.Rows) == 0 })
+	slices.SortFunc(holders, func(a, b Holder) int { return cmp.Or(stronger(a.Rows[0], b.Rows[0]), cmp.Compare(a.Name, b.Name)) })
+	return holders, addGap(nil, slices.Concat(said...)...)
+}
+
+func stronger(a, b Row) int {
+	return slices.Index(strength, a.Standing) - slices.Index(strength, b.Standing)
 }
 
 // strongest keeps one row for each level. One with no level tells of an enricher that ended the
 // request, and gives way to a chain that granted something.
 func strongest(rows []Row) []Row {
-	slices.SortStableFunc(rows, func(a, b Row) int { return slices.Index(strength, a.Standing) - slices.Index(strength, b.Standing) })
+	slices.SortStableFunc(rows, stronger)
 	seen := map[*sdk.Item]bool{}
 	return slices.DeleteFunc(rows, func(row Row) bool {
 		again := seen[row.Level]
@@ -85,23 +92,31 @@ func (f *Finder) standing(ctx context.Context, v *View, c *Candidates, chain, na
 		return only(Refused, h.End.Reason), nil
 	case h.End != nil:
 		return only(sdk.Undecided, h.End.Reason), nil
-	case answered && (c.tells || groups == nil):
-		items = slices.DeleteFunc(slices.Clone(items), func(item sdk.Item) bool { return item.ID != c.part.ID })
-		return v.rows(c.handler, items, ownSID(h.Attributes)), slices.Concat(h.Gaps, h.Caveats)
-	case c.tells:
+	case c.tells && !answered:
 		return only(sdk.Undecided, c.handler+" did not answer"), h.Gaps
 	}
+	items = slices.DeleteFunc(slices.Clone(items), func(item sdk.Item) bool { return item.ID != c.part.ID })
+	if c.tells || len(items) > 0 {
+		return v.rows(c.handler, items, ownSID(h.Attributes), c.tells), slices.Concat(h.Gaps, h.Caveats)
+	}
 	keys := slices.Concat(h.Attributes[sdk.AttrSIDs], h.Attributes[sdk.AttrGroups], []string{h.Subject.Canonical, canonical.Subject(h.Attributes.First(sdk.AttrAccountName))})
+	among := func(set *sdk.Item, fact string) bool {
+		return slices.ContainsFunc(set.Facts[fact], func(key string) bool { return slices.Contains(keys, key) })
+	}
+	notes = []string{c.handler + " does not say who holds what, so it may refuse someone whom its policy names"}
 	for _, set := range c.sets {
 		inGroup := set.Kind == sdk.KindGroup && slices.Contains(h.Attributes[sdk.AttrGroups], set.Name)
-		if !inGroup && !slices.ContainsFunc(set.Facts[sdk.FactMembers], func(key string) bool { return slices.Contains(keys, key) }) {
-			continue
-		} else if set != c.part {
-			return only(Named, "", v.ref(c.handler, set)), nil
-		} else if inGroup {
+		switch {
+		case !inGroup && !among(set, sdk.FactMembers):
+		case among(c.part, sdk.FactNonMembers):
+			return only(sdk.Excluded, "a non-member"), nil
+		case set != c.part:
+			return only(Named, "", v.ref(c.handler, set)), notes
+		case inGroup:
 			return only(sdk.Granted, ""), nil
+		default:
+			return only(Named, ""), notes
 		}
-		return only(Named, ""), nil
 	}
 	return nil, nil
 }

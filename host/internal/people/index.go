@@ -149,6 +149,13 @@ func (x *Index) Find(text string, skip, count int) Found {
 	} else {
 		m = x.words.Find(text, byName+canonical.Subject(text))
 	}
+	return x.page(m, skip, count)
+}
+
+// Near returns up to count of those whose names differ from some text by slips of the hand.
+func (x *Index) Near(text string, count int) Found { return x.page(x.words.Near(text), 0, count) }
+
+func (x *Index) page(m *words.Matches, skip, count int) Found {
 	found := Found{Total: m.Total, Exact: m.Exact, Gaps: slices.Clip(x.Gaps), matches: m}
 	for _, i := range m.Page(skip, count) {
 		found.People = append(found.People, &x.People[i])

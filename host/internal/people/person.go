@@ -22,7 +22,7 @@ type Account struct {
 	End *host.Ruling
 	// Rows are by handler, application and scope, with roles before operations.
 	Rows []Row
-	// Silent are the deciders that do not answer the topic [sdk.Holdings] themselves.
+	// Silent are the deciders that do not themselves say what the person holds.
 	Silent        []string
 	Gaps, Caveats []string
 }
@@ -35,13 +35,20 @@ func (f *Finder) Person(ctx context.Context, v *View, name string, rolesOnly boo
 		h := f.gen.Holdings(ctx, question(chain, name), rolesOnly)
 		a := Account{Attributes: h.Attributes, End: h.End, Gaps: h.Gaps, Caveats: h.Caveats}
 		for _, handler := range f.gen.Config().Chains[chain].Decide {
-			if h.End == nil && !f.tells(ctx, handler) {
+			told := f.tells(ctx, handler)
+			if h.End == nil && !told {
 				a.Silent = append(a.Silent, handler)
 			}
-			rows := v.rows(handler, h.Items[handler], ownSID(h.Attributes))
+			rows := v.rows(handler, h.Items[handler], ownSID(h.Attributes), told)
 			slices.SortStableFunc(rows, func(a, b Row) int {
 				return cmp.Or(cmp.Compare(a.Application.Name, b.Application.Name), cmp.Compare(a.Scope.Name, b.Scope.Name))
 			})
+			for i, row := range rows {
+				// The role's own row has the way to the role.
+				if role := slices.IndexFunc(row.Way, func(step Ref) bool { return step.Kind == sdk.KindRole && step.Name != hidden }); role > 0 {
+					rows[i].Way = row.Way[role:]
+				}
+			}
 			a.Rows = append(a.Rows, rows...)
 		}
 		same := slices.IndexFunc(accounts, func(other Account) bool {
@@ -56,10 +63,12 @@ func (f *Finder) Person(ctx context.Context, v *View, name string, rolesOnly boo
 	return accounts
 }
 
-// tells reports whether a handler answers the topic [sdk.Holdings].
+// tells reports whether a handler says what people hold. One that is not made of roles may
+// answer the topic [sdk.Holdings] with a gap and no more.
 func (f *Finder) tells(ctx context.Context, handler string) bool {
-	items := f.gen.ListHandler(ctx, handler, sdk.ListQuery{Topic: sdk.Holdings}).Items
-	return len(items) > 0 && items[0].Kind == string(sdk.Holdings)
+	list := func(topic sdk.Topic) sdk.Listing { return f.gen.ListHandler(ctx, handler, sdk.ListQuery{Topic: topic}) }
+	listing := list(sdk.Holdings)
+	return len(listing.Items) > 0 && listing.Items[0].Kind == string(sdk.Holdings) && (listing.Partial == "" || len(list(sdk.Model).Items) > 0)
 }
 
 func question(chain, name string) *host.Question {

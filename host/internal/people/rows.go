@@ -27,7 +27,9 @@ func (v *View) graph(handler string) *policygraph.Graph {
 	return policygraph.New(nil)
 }
 
-func (v *View) sees(handler string, part *sdk.Item) bool { return v.Sees == nil || v.Sees(handler, part) }
+func (v *View) sees(handler string, part *sdk.Item) bool {
+	return v.Sees == nil || v.Sees(handler, part)
+}
 
 // Ref is a part of a policy or a person, with the link to its page if it has one.
 type Ref struct{ Kind, Name, Link string }
@@ -72,21 +74,26 @@ type Row struct {
 	Part, Level        *sdk.Item
 	Application, Scope Ref
 	Standing           sdk.Standing
-	// Way leads from the person to the part. It is empty if the part names him.
-	Way []Ref
+	// Way leads from the person to the part. Direct is true if the part itself names him.
+	Way    []Ref
+	Direct bool
 	// Why says what the standing rests on, and Causes are the rules and groups that it mentions.
 	Why    string
 	Causes []Ref
 }
 
-// rows turns a decider's holdings into those that may be seen. own is the person's SID.
-func (v *View) rows(handler string, items []sdk.Item, own string) (rows []Row) {
+// rows turns a decider's holdings into those that may be seen. own is the person's SID. Unless the
+// decider told them itself, they were read from its lists of members, and promise nothing.
+func (v *View) rows(handler string, items []sdk.Item, own string, told bool) (rows []Row) {
 	g := v.graph(handler)
 	for _, h := range g.Holdings(items) {
 		if !v.sees(handler, h.Part) {
 			continue
 		}
 		row := Row{Ref: v.ref(handler, h.Part), Handler: handler, Part: h.Part, Level: h.Level, Standing: h.Standing, Why: h.Condition(g)}
+		if row.Direct = h.Member != "" && len(h.Via) == 0; !told && (h.Standing == sdk.Granted || h.Standing == sdk.Conditional) {
+			row.Standing = Named
+		}
 		if h.Refused != "" && h.Standing != sdk.Excluded {
 			row.Standing = Refused
 		}
