@@ -11,6 +11,7 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/demo"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/diff"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/initcmd"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/journalcmd"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/pin"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/plugincmd"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/policytest"
@@ -58,9 +59,10 @@ func rootCommand(app *program.App) *cobra.Command {
 		replay.Command(app),
 	)
 	cli.Group(root, "Policy and its data",
-		azman.New(),
+		azman.NewWithBuiltins(app.Builtins),
 		resources.New(app.Builtins),
 		subjects.New(),
+		journalcmd.Command(),
 		signcmd.Command(),
 		signcmd.VerifyCommand(),
 	)

@@ -97,10 +97,11 @@ func TestSambaDomainController(t *testing.T) {
 	folder := t.TempDir()
 	testenv.WriteFiles(t, folder, map[string]string{"password": readerPassword, "twin.xml": fmt.Sprintf(twin, outer), "export.xml": export(t, dc)})
 
+	builtins := []sdk.Definition{accounts.Definition(), callersids.Definition(), azman.Definition()}
 	for _, store := range []string{"msldap://127.0.0.1/" + storeDN, "twin.xml", "export.xml"} {
 		testenv.WriteFiles(t, folder, map[string]string{"c.yaml": fmt.Sprintf(sambaConfig, dc.URL, dc.CAFile, store)})
 		h, err := host.Open(t.Context(), host.Options{
-			ConfigPath: filepath.Join(folder, "c.yaml"), Builtins: []sdk.Definition{accounts.Definition(), callersids.Definition(), azman.Definition()},
+			ConfigPath: filepath.Join(folder, "c.yaml"), Builtins: builtins,
 		})
 		if err != nil {
 			t.Fatal(err)
@@ -143,6 +144,17 @@ func TestSambaDomainController(t *testing.T) {
 		}
 		g.Release()
 		h.Close()
+	}
+
+	var out strings.Builder
+	cmd := azmancommand.NewWithBuiltins(builtins)
+	cmd.SetOut(&out)
+	cmd.SetArgs([]string{
+		"assign", filepath.Join(folder, "twin.xml"), "role", "Auditor", "--config", filepath.Join(folder, "c.yaml"),
+		"--member", `CORP\clerk`, "--member", `CORP\outer`,
+	})
+	if err := cmd.ExecuteContext(t.Context()); err != nil || !strings.Contains(out.String(), `CORP\clerk (`+sidOf(t, dir, "CN=clerk,"+users)+")") || !strings.Contains(out.String(), outer) {
+		t.Errorf("assigning by name: %s, %v", &out, err)
 	}
 }
 

@@ -12,8 +12,12 @@ import (
 	"github.com/azbridge/azbridge/sdk"
 )
 
-// New returns "azbridge azman".
-func New() *cobra.Command {
+// New returns "azbridge azman", whose --config can name no built-in handler.
+func New() *cobra.Command { return NewWithBuiltins(nil) }
+
+// NewWithBuiltins returns "azbridge azman". An edit opens the config of --config with these
+// handlers, to look people up.
+func NewWithBuiltins(builtins []sdk.Definition) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "azman",
 		Short: "Inspect, verify and edit an AzMan store, with no config",
@@ -38,7 +42,7 @@ msldap://dc1.example.test/CN=Store,CN=Program Data,DC=example,DC=test.`,
 	}
 	cli.Group(cmd, "Read", showCommand(), checkCommand(), rolesCommand())
 	cli.Group(cmd, "Migrate", lintCommand(), verifyCommand(), exportCommand())
-	cli.Group(cmd, "Edit", edit.Commands()...)
+	cli.Group(cmd, "Edit", edit.Commands(builtins)...)
 	return cmd
 }
 

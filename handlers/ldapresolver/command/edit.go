@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/handlers/ldapresolver/internal/resourcetree"
-	"github.com/azbridge/azbridge/internal/file/atomicfile"
+	"github.com/azbridge/azbridge/internal/file/journal"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/internal/tool/cli"
 	"github.com/azbridge/azbridge/sdk"
@@ -64,13 +64,14 @@ func edit(cmd *cobra.Command, f *flags, url string, wanted resourcetree.Policy, 
 		fmt.Fprintln(out, cli.Plain(fmt.Sprintf("Nothing to change: %s has %s", t.resource.Canonical, before)))
 		return nil
 	case remote:
+		cli.NoJournal(cmd, "an LDAP server")
 		var done int
 		if place, done, err = client.Apply(ctx, changes); err != nil && done > 0 {
 			err = fmt.Errorf("%w\nthe entries down to %s were made, with no policy", err, changes[done-1].DN)
 		}
 	default:
 		place = t.cfg.Path(t.spec.LDIF)
-		err = t.editFile(ctx, place, wanted)
+		err = t.editFile(cmd.Context(), place, cli.Author(cmd), wanted)
 	}
 	if err != nil {
 		return err
@@ -106,8 +107,8 @@ func without(entry string, dir directory.Directory) resourcetree.Search {
 }
 
 // editFile plans again under the file's lock, since another editor may have been first.
-func (t *target) editFile(ctx context.Context, path string, wanted resourcetree.Policy) error {
-	return atomicfile.Update(path, 0o644, func(old []byte) ([]byte, error) {
+func (t *target) editFile(ctx context.Context, path string, by journal.Author, wanted resourcetree.Policy) error {
+	_, err := journal.Update(ctx, path, by, func(old []byte, draft *journal.Draft) ([]byte, error) {
 		latest, err := directory.FromLDIF(path, old)
 		if err != nil {
 			return nil, err
@@ -116,8 +117,14 @@ func (t *target) editFile(ctx context.Context, path string, wanted resourcetree.
 		if err != nil {
 			return nil, err
 		}
+		what := fmt.Sprintf("give %s %s", t.resource.Canonical, wanted)
+		if len(wanted.Sets) == 0 {
+			what = "remove the own policy of " + t.resource.Canonical
+		}
+		draft.What = []journal.Change{{Text: what + "; it had " + t.governs(ctx, latest.Search)}}
 		return directory.EditLDIF(path, old, changes)
 	})
+	return err
 }
 
 // plan returns the changes to make, parents first. Only the last one bears on a

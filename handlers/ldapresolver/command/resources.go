@@ -56,6 +56,7 @@ func addFlags(cmd *cobra.Command) *flags {
 func addEditFlags(cmd *cobra.Command) *flags {
 	f := addFlags(cmd)
 	cmd.Flags().BoolVar(&f.dryRun, "dry-run", false, "change nothing, and print the change as LDIF")
+	cli.ReasonFlag(cmd)
 	return f
 }
 

@@ -7,14 +7,16 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/azbridge/azbridge/handlers/subjectmap/internal/subjectstore"
 	"github.com/azbridge/azbridge/internal/subjects"
+	"github.com/azbridge/azbridge/internal/subjects/subjectstore"
+	"github.com/azbridge/azbridge/internal/tool/cli"
 )
 
 func batchFlags(cmd *cobra.Command) *subjectstore.Batch {
 	batch := &subjectstore.Batch{}
 	cmd.Flags().BoolVar(&batch.Update, "update", false, "replace the given groups and attributes of a subject that is there already; its SID stays")
 	cmd.Flags().BoolVar(&batch.ShareSIDs, "share-sid", false, "allow a SID that another name has, for one person with several names")
+	cli.ReasonFlag(cmd)
 	return batch
 }
 
@@ -85,7 +87,7 @@ func addCommand(at *location) *cobra.Command {
 }
 
 func removeCommand(at *location) *cobra.Command {
-	return &cobra.Command{
+	cmd := &cobra.Command{
 		Use:     "remove NAME...",
 		Short:   "Remove subjects, refuse their names and retire their SIDs",
 		Example: `  azbridge subjects remove "/C=US/O=Grid/CN=Alice"`,
@@ -101,6 +103,8 @@ func removeCommand(at *location) *cobra.Command {
 			})
 		},
 	}
+	cli.ReasonFlag(cmd)
+	return cmd
 }
 
 func warnOfReturns(cmd *cobra.Command, done subjectstore.Outcome) {

@@ -12,11 +12,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/azbridge/azbridge/handlers/subjectmap/internal/subjectstore"
 	"github.com/azbridge/azbridge/internal/file/sizelimit"
 	"github.com/azbridge/azbridge/internal/file/xmlscan"
 	"github.com/azbridge/azbridge/internal/subjects"
 	"github.com/azbridge/azbridge/internal/subjects/gridmap"
+	"github.com/azbridge/azbridge/internal/subjects/subjectstore"
 	"github.com/azbridge/azbridge/internal/trust/pki"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/dn"

@@ -11,9 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/azbridge/azbridge/handlers/subjectmap/internal/subjectstore"
 	"github.com/azbridge/azbridge/internal/file/table"
 	"github.com/azbridge/azbridge/internal/subjects"
+	"github.com/azbridge/azbridge/internal/subjects/subjectstore"
 	"github.com/azbridge/azbridge/internal/tool/cli"
 )
 

@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/handlers/subjectmap/internal/subjectserver"
-	"github.com/azbridge/azbridge/handlers/subjectmap/internal/subjectstore"
+	"github.com/azbridge/azbridge/internal/subjects/subjectstore"
 	"github.com/azbridge/azbridge/internal/tool/cli"
 )
 

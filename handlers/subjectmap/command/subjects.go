@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/azbridge/azbridge/handlers/subjectmap/internal/subjectstore"
+	"github.com/azbridge/azbridge/internal/subjects/subjectstore"
 	"github.com/azbridge/azbridge/internal/tool/cli"
 	"github.com/azbridge/azbridge/internal/trust/policysig"
 )
@@ -41,7 +41,7 @@ type location struct{ file, postgres string }
 func (at *location) with(cmd *cobra.Command, use func(subjectstore.Store) error) error {
 	switch {
 	case !cmd.Flags().Changed("postgres"):
-		return use(subjectstore.File(at.file))
+		return use(subjectstore.File{Path: at.file, By: cli.Author(cmd)})
 	case at.postgres == "":
 		return errors.New("--postgres is empty; want postgres://USER@HOST/DATABASE")
 	}
@@ -50,6 +50,7 @@ func (at *location) with(cmd *cobra.Command, use func(subjectstore.Store) error)
 		return err
 	}
 	defer database.Close()
+	cli.NoJournal(cmd, "PostgreSQL")
 	database.Waiting = func(cause string) { fmt.Fprintln(cmd.ErrOrStderr(), cause) }
 	return use(database)
 }

@@ -18,7 +18,11 @@ var ann = Author{Who: "ann", Via: Console, KnownBy: "oidc", Why: "ticket <7>\n\"
 
 func TestMain(m *testing.M) {
 	slog.SetDefault(slog.New(slog.DiscardHandler))
-	os.Exit(m.Run())
+	if path := os.Getenv(editorVariable); path != "" {
+		runEditor(path, os.Args[1], os.Args[2])
+		return
+	}
+	m.Run()
 }
 
 func must(t testing.TB, err error) {
@@ -155,6 +159,34 @@ func TestAnEditThatCannotBeRecordedIsNotMade(t *testing.T) {
 		if _, err := story(path); err == nil {
 			t.Errorf("%s is read", name)
 		}
+	}
+}
+
+func TestAWriteThatFails(t *testing.T) {
+	defer func(was func(string)) { step = was }(step)
+	for _, c := range []struct {
+		after, blocked, want string
+		made                 bool
+	}{
+		{"outside", Suffix, ":outside", false},       // the intent
+		{"begun", "", ":outside b:not-made!", false}, // the file
+		{"replaced", Suffix, ":outside b:made!", true},
+	} {
+		step = func(string) {}
+		path := edited(t, "a")
+		must(t, os.WriteFile(path, []byte("old"), 0o600))
+		blocked := path + c.blocked
+		step = func(name string) {
+			if name == c.after {
+				must(t, errors.Join(os.Rename(blocked, path+".aside"), os.Mkdir(blocked, 0o700)))
+			}
+		}
+		entry, err := addWord(path, "b")
+		must(t, errors.Join(os.Remove(blocked), os.Rename(path+".aside", blocked)))
+		if (err == nil) != c.made || (entry.State == Made) != c.made || (string(content(t, path)) != "old") != c.made {
+			t.Errorf("after %s: %+v, %v", c.after, entry, err)
+		}
+		tells(t, path, "a:made "+c.want)
 	}
 }
 

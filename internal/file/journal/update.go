@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
 	"maps"
 	"os"
@@ -108,13 +109,18 @@ func openTail(ctx context.Context, file string) (*writer, error) {
 			err = fmt.Errorf("%w: the last %d MiB of %s have no whole entry with marks", ErrDamaged, maxTail>>20, path)
 		}
 	}
-	if errors.Is(err, ErrDamaged) {
-		err = fmt.Errorf("%w\nTo edit at once, give the journal another name and keep it; the next edit starts a new one", err)
-	}
 	return nil, notRecorded(err)
 }
 
-func notRecorded(err error) error { return fmt.Errorf("%w: %w", ErrNotRecorded, err) }
+func notRecorded(err error) error {
+	switch {
+	case errors.Is(err, ErrDamaged):
+		err = fmt.Errorf("%w\nTo edit at once, give the journal another name and keep it; the next edit starts a new one", err)
+	case errors.Is(err, fs.ErrPermission):
+		err = fmt.Errorf("%w; whoever edits a file must be able to write its journal", err)
+	}
+	return fmt.Errorf("%w: %w", ErrNotRecorded, err)
+}
 
 func (w *writer) draft() *Draft {
 	marks := Marks{}

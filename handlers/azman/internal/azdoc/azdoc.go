@@ -101,10 +101,7 @@ func (d *Document) frame(o *azstore.Object) *Element {
 
 // Outline reads the store from its start, so an edit may call it only a few times.
 func (d *Document) Outline(o *azstore.Object) *Element {
-	s := xmlscan.New(d.Source, xmlscan.Options{Decoded: true})
-	for s.Next() && (s.Kind != xmlscan.StartElement || s.Start != o.Start) {
-	}
-	e := d.frame(o)
+	s, e := d.scanTo(o), d.frame(o)
 	e.name = s.String()
 	for depth := s.Depth(); s.Child(depth); {
 		c := Child{s.String(), azstore.Position{Start: s.Start}}
@@ -113,6 +110,14 @@ func (d *Document) Outline(o *azstore.Object) *Element {
 		e.Children = append(e.Children, c)
 	}
 	return e
+}
+
+// scanTo returns a scanner that stands at an object's start tag.
+func (d *Document) scanTo(o *azstore.Object) *xmlscan.Scanner {
+	s := xmlscan.New(d.Source, xmlscan.Options{Decoded: true})
+	for s.Next() && (s.Kind != xmlscan.StartElement || s.Start != o.Start) {
+	}
+	return s
 }
 
 // spaceBefore returns the white space that ends at an offset.

@@ -4,7 +4,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"math"
 	"strconv"
 	"strings"
 	"unicode"
@@ -33,13 +32,7 @@ func (e *edit) add() error {
 	if err != nil {
 		return err
 	}
-	if err := errors.Join(checkName(e.kind, e.name), checkText("the description", e.description, maxDescription)); err != nil {
-		return err
-	}
-	if same := e.doc.named(e.kind, e.name, c); len(same) > 0 {
-		return fmt.Errorf("%s: %s exists already", e.doc.Place(same[0].Line), describe(same[0]))
-	}
-	if err := e.checkActionName(c); err != nil {
+	if err := errors.Join(e.checkNewName(e.name, c, nil), checkText("the description", e.description, maxDescription)); err != nil {
 		return err
 	}
 	attributes, content, err := e.details(c)
@@ -54,24 +47,50 @@ func (e *edit) add() error {
 	if err != nil {
 		return err
 	}
-	e.did("add %s", describe(added))
+	step := e.did(added, "add %s", describe(added))
+	switch {
+	case e.kind == azstore.KindApplication:
+		e.ids[madeHere+added.GUID] = 1
+	case e.kind == azstore.KindOperation:
+		step.more = fmt.Sprint("its id is ", e.id)
+	case e.rule != nil:
+		step.more = e.ruleSum()
+	case e.given("query"):
+		step.more = "its query is " + e.query
+	}
 	if err := e.doc.Apply(e.doc.Insert(added, content...)...); err != nil || !e.namesAny() {
 		return err
 	}
 	return e.assign()
 }
 
+// checkNewName refuses a name for an object of a container: a new one, or else self.
+func (e *edit) checkNewName(name string, c *azstore.Container, self *azstore.Object) error {
+	if err := checkName(e.kind, name); err != nil {
+		return err
+	}
+	for _, same := range e.doc.named(e.kind, name, c) {
+		if same != self {
+			return fmt.Errorf("%s: %s exists already", e.doc.Place(same.Line), describe(same))
+		}
+	}
+	if self != nil && azstore.Fold(self.Name) == azstore.Fold(name) {
+		return nil // it hides nothing that it did not hide before
+	}
+	return e.checkActionName(name, c)
+}
+
 // checkActionName keeps a new operation, or a scope's new task, from taking the name
 // of a task that callers may be asking for. Other clashes get a note.
-func (e *edit) checkActionName(c *azstore.Container) error {
+func (e *edit) checkActionName(name string, c *azstore.Container) error {
 	var hidden []*azstore.Object
 	switch {
 	case e.kind == azstore.KindOperation:
 		for _, inner := range append([]*azstore.Container{c}, c.Scopes...) {
-			hidden = append(hidden, e.doc.named(azstore.KindTask, e.name, inner)...)
+			hidden = append(hidden, e.doc.named(azstore.KindTask, name, inner)...)
 		}
 	case e.kind == azstore.KindTask && c.Kind == azstore.KindScope:
-		hidden = e.doc.named(azstore.KindTask, e.name, c.Owner)
+		hidden = e.doc.named(azstore.KindTask, name, c.Owner)
 	}
 	if len(hidden) > 0 {
 		return fmt.Errorf("%s: as an action, the new %s could not be told from %s; choose another name", e.doc.Place(hidden[0].Line), e.kind, describe(hidden[0]))
@@ -111,8 +130,8 @@ func (e *edit) details(c *azstore.Container) (attributes string, content []strin
 	groupType := func(t azstore.GroupType) string { return ` GroupType="` + string(t) + `"` }
 	switch {
 	case e.kind == azstore.KindOperation:
-		number, err := e.operationNumber(c)
-		return "", []string{e.doc.Leaf("OperationID", strconv.Itoa(number))}, err
+		e.id, err = e.operationNumber(c)
+		return "", []string{e.doc.Leaf("OperationID", strconv.Itoa(e.id))}, err
 	case e.definition:
 		return ` RoleDefinition="True"`, content, nil
 	case e.kind != azstore.KindGroup:
@@ -129,22 +148,6 @@ func (e *edit) details(c *azstore.Container) (attributes string, content []strin
 		e.note(`script groups came with schema 2.0: if AzMan must still read this store, set its MajorVersion to "2"`)
 	}
 	return groupType(azstore.Script), content, nil
-}
-
-func (e *edit) operationNumber(app *azstore.Container) (int, error) {
-	highest := 0
-	for _, op := range app.Operations {
-		if highest = max(highest, op.Number); e.given("id") && op.Number == e.id && e.id >= 0 {
-			return 0, fmt.Errorf("%s: %s has the id %d already", e.doc.Place(op.Line), op, e.id)
-		}
-	}
-	switch {
-	case !e.given("id") && highest < math.MaxInt32:
-		return highest + 1, nil
-	case !e.given("id") || e.id < 0 || e.id > math.MaxInt32:
-		return 0, fmt.Errorf("give an --id from 0 to %d", math.MaxInt32)
-	}
-	return e.id, nil
 }
 
 func checkName(kind azstore.Kind, name string) error {

@@ -59,7 +59,7 @@ func (e *edit) assign() error {
 			return nil
 		}
 		elements, held[strings.ToLower(value)] = append(elements, e.doc.Leaf(l.element, value)), nil
-		e.did("add the %s to %s", l.label(name, value), describe(holder))
+		e.did(holder, "add the %s to %s", l.label(name, value), describe(holder)).of(l, value, false)
 		return nil
 	})
 	if err != nil {
@@ -85,7 +85,7 @@ func (e *edit) unassign() error {
 		if gone = append(gone, places...); len(places) == 0 {
 			return fmt.Errorf("%s does not list the %s", describe(holder), l.label(name, value))
 		}
-		e.did("remove the %s from %s", l.label(name, value), describe(holder))
+		e.did(holder, "remove the %s from %s", l.label(name, value), describe(holder)).of(l, value, true)
 		return nil
 	})
 	if err != nil {

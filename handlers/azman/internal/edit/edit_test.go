@@ -16,6 +16,7 @@ import (
 
 	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
 	"github.com/azbridge/azbridge/handlers/azman/testdata/aztest"
+	"github.com/azbridge/azbridge/internal/file/journal"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk/text"
 )
@@ -36,7 +37,7 @@ func TestMain(m *testing.M) {
 func execute(args ...string) (string, error) {
 	var out bytes.Buffer
 	root := &cobra.Command{SilenceErrors: true, SilenceUsage: true}
-	root.AddCommand(Commands()...)
+	root.AddCommand(Commands(nil)...)
 	root.SetOut(&out)
 	root.SetArgs(args)
 	err := root.Execute()
@@ -111,6 +112,18 @@ func undoAll(t *testing.T, content []byte) {
 			where = []string{"--application", c.Owner.Name, "--scope", c.Name}
 		}
 		at := func(object ...string) []string { return append(object, where...) }
+		for _, o := range c.Objects() {
+			in := where
+			if o.Kind == azstore.KindApplication {
+				in = nil
+			}
+			before := f.read()
+			f.must("rename", append([]string{string(o.Kind), o.Name, "Néw 'n' & 日本"}, in...)...)
+			if bytes.Equal(f.read(), before) {
+				t.Fatalf("renaming %s changed nothing", o)
+			}
+			f.must("rename", append([]string{string(o.Kind), "Néw 'n' & 日本", o.Name}, in...)...)
+		}
 		f.undone("add", at("group", "new"), "--member", "S-1-9-7", "--non-member", "S-1-9-8")
 		f.undone("add", at("group", "new"), "--query", "(&(a=b)(c<=1))")
 		f.undone("add", at("group", "new"), "--rule", js)
@@ -168,6 +181,7 @@ func TestUndoingRestoresOddLayouts(t *testing.T) {
 			<BizRule> </BizRule> <!-- none -->
 		</AzTask>
 		<AzScope Name="s"/>
+		<AzRole xmlns:x="urn:x" x:Name="other" Description='Name="no"'><name >inside</name></AzRole>
 	</AzApplication>
 </AzAdminManager>`
 	undoAll(t, []byte(odd))
@@ -217,4 +231,11 @@ func TestKilledEditorLeavesTheOldFileOrTheNew(t *testing.T) {
 	}
 	// The lock has ended with its holder.
 	f.must("add", "role", "after")
+	if status, err := journal.Read(t.Context(), f.path, 0, func(e journal.Entry) {
+		if e.State != journal.Made && e.State != journal.NotMade {
+			t.Errorf("the journal has %+v", e)
+		}
+	}); err != nil || status.ChangedOutside() {
+		t.Errorf("the journal: %+v, %v", status, err)
+	}
 }

@@ -81,15 +81,14 @@ func (e *edit) showEffect(out io.Writer, before, after *azstore.Store) error {
 
 // mapped returns the subjects of the map that have SIDs.
 func (e *edit) mapped(differences []difference) (people []*person) {
-	if e.subjects == nil {
-		return nil
-	}
 	var held [][]string
-	page, _ := e.subjects.Page("", e.subjects.Len())
-	for _, subject := range page {
+	for _, subject := range e.subjects {
 		if sids := subject.RequestAttributes()[sdk.AttrSIDs]; len(sids) > 0 {
 			people, held = append(people, &person{heading: subject.Name, sids: sids}), append(held, sids)
 		}
+	}
+	if people == nil {
+		return nil
 	}
 	holders := proof.NewHolders(held)
 	for i, d := range differences {

@@ -2,12 +2,9 @@ package edit
 
 import (
 	"fmt"
-	"strings"
 
 	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
-	"github.com/azbridge/azbridge/internal/file/sizelimit"
-	"github.com/azbridge/azbridge/internal/subjects"
-	"github.com/azbridge/azbridge/sdk/sid"
+	"github.com/azbridge/azbridge/sdk"
 )
 
 // list is one of the lists that a role, group or task can have, with the entries
@@ -16,7 +13,9 @@ type list struct {
 	flag    string
 	element string
 	// of is the kind that entries link to. It is empty for SIDs.
-	of    azstore.Kind
+	of azstore.Kind
+	// fact is what listings call a list of SIDs.
+	fact  string
 	help  string
 	names []string
 }
@@ -25,9 +24,9 @@ func newLists() []*list {
 	return []*list{
 		{flag: "task", element: azstore.TaskLink, of: azstore.KindTask, help: "a task or role definition that the role or task includes, by `name`"},
 		{flag: "operation", element: azstore.OperationLink, of: azstore.KindOperation, help: "an operation that the role or task includes, by `name`"},
-		{flag: "member", element: azstore.MemberElement, help: "a member of the role or group: a `SID`, or a name in the --subjects map"},
+		{flag: "member", element: azstore.MemberElement, fact: sdk.FactMembers, help: "a member of the role or group: a `SID`, or a name that --subjects or --config knows"},
 		{flag: "group", element: azstore.MemberLink, of: azstore.KindGroup, help: "a group whose members are members, by `name`"},
-		{flag: "non-member", element: azstore.NonMemberElement, help: "someone whom the group excludes: a `SID`, or a name in the --subjects map"},
+		{flag: "non-member", element: azstore.NonMemberElement, fact: sdk.FactNonMembers, help: "someone whom the group excludes: a `SID`, or a name that --subjects or --config knows"},
 		{flag: "non-member-group", element: azstore.NonMemberLink, of: azstore.KindGroup, help: "a group whose members the group excludes, by `name`"},
 	}
 }
@@ -91,33 +90,4 @@ func (e *edit) value(holder *azstore.Object, l *list, name string) (string, erro
 		return "", fmt.Errorf("%s: %s has no Guid, so nothing can link to it", e.doc.Place(target.Line), target)
 	}
 	return target.GUID, nil
-}
-
-func (e *edit) sidOf(name string) (string, error) {
-	name = strings.TrimSpace(name)
-	if strings.HasPrefix(strings.ToUpper(name), "S-1-") {
-		return sid.Parse(name)
-	}
-	if e.subjects == nil {
-		return "", fmt.Errorf("%q is not a SID; to name a member in another way, give the subject map with --subjects", name)
-	}
-	record, found := e.subjects.Find(subjects.Key(name))
-	if !found {
-		return "", fmt.Errorf("%q is not in the subject map %s", name, e.subjectsPath)
-	}
-	if own := record.Subject().SID; own != "" {
-		return own, nil
-	}
-	return "", fmt.Errorf("%s: %q has no SID", record.Place(), name)
-}
-
-func (e *edit) loadSubjects() error {
-	if e.subjectsPath == "" {
-		return nil
-	}
-	data, err := sizelimit.ReadFile(e.subjectsPath, sizelimit.AnyFile)
-	if err == nil {
-		e.subjects, err = subjects.Load(e.subjectsPath, data)
-	}
-	return err
 }

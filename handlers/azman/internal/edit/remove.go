@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
+	"github.com/azbridge/azbridge/internal/file/journal"
 )
 
 // remove takes an object out of the store. It does not take more unless it is
@@ -39,10 +40,16 @@ func (e *edit) remove() error {
 		return fmt.Errorf("%s is in use by %s; --force removes those links too", describe(o), strings.Join(names, ", "))
 	}
 	splices := e.doc.Remove(&o.Owner.Object, o.Position)
-	e.did("remove %s", describe(o))
+	removed := e.did(o, "remove %s", describe(o))
+	for _, op := range o.Owner.Operations {
+		if &op.Object == o {
+			removed.more = fmt.Sprint("its id was ", op.Number)
+			e.note("only %s keeps the id %d from being given out again, so copy it with the store", journal.Path(e.path), op.Number)
+		}
+	}
 	for _, holder := range holders {
 		splices = append(splices, e.doc.Remove(holder, links[holder]...)...)
-		e.did("remove the link to it from %s", describe(holder))
+		e.did(holder, "remove the link to it from %s", describe(holder))
 	}
 	return e.doc.Apply(splices...)
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/azbridge/azbridge/handlers/azman/internal/azeval/live"
 	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
 	"github.com/azbridge/azbridge/handlers/azman/internal/bizrule"
+	"github.com/azbridge/azbridge/internal/file/journal"
 	"github.com/azbridge/azbridge/internal/file/xmlscan"
 	"github.com/azbridge/azbridge/internal/tool/cli"
 )
@@ -50,6 +51,9 @@ func (e *edit) loadRule() error {
 	}
 	return checkText("the script", e.rule.Text, maxScript)
 }
+
+// ruleSum tells the journal which script was given.
+func (e *edit) ruleSum() string { return "the script's SHA-256 is " + journal.Sum([]byte(e.rule.Text)) }
 
 func (e *edit) ruleElements() []string {
 	return []string{e.doc.Leaf(languageElement, e.rule.Language), e.doc.Leaf(scriptElement, e.rule.Text)}
@@ -94,7 +98,7 @@ func (e *edit) addRule() error {
 		}
 		return e.addRule()
 	}
-	e.did("add a %s rule to %s", e.rule.Language, describe(holder))
+	e.did(holder, "add a %s rule to %s", e.rule.Language, describe(holder)).more = e.ruleSum()
 
 	// AzMan leaves a language behind on tasks that have no script. One that fits is
 	// used, unless removeRule would take it for ours. Any other leftover waits in a
@@ -141,6 +145,6 @@ func (e *edit) removeRule() error {
 	for _, at := range setAside.FindAllSubmatchIndex(e.doc.Source[holder.Start:rule.Start], -1) {
 		splices = append(splices, azdoc.Splice{Start: holder.Start + at[0], End: holder.Start + at[1], Text: string(e.doc.Source[holder.Start+at[2] : holder.Start+at[3]])})
 	}
-	e.did("remove the rule of %s", describe(holder))
+	e.did(holder, "remove the rule of %s", describe(holder))
 	return e.doc.Apply(splices...)
 }

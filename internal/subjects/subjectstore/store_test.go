@@ -19,6 +19,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/azbridge/azbridge/internal/file/journal"
 	"github.com/azbridge/azbridge/internal/subjects"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk/text"
@@ -142,7 +143,7 @@ func find(t *testing.T, store Store, name string) string {
 		}
 		return fmt.Sprint(len(found), " found")
 	}
-	data, err := os.ReadFile(string(store.(File)))
+	data, err := os.ReadFile(store.(File).Path)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -208,14 +209,16 @@ func TestAMapPastTheLimitIsNotRead(t *testing.T) {
 	}
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
-	refused(t, File(path), one(subject{Name: "a"}), "larger than 1 GiB")
-	_, err := File(path).All(t.Context())
+	refused(t, fileAt(path), one(subject{Name: "a"}), "larger than 1 GiB")
+	_, err := fileAt(path).All(t.Context())
 	if runtime.ReadMemStats(&after); err == nil || after.TotalAlloc-before.TotalAlloc > 64<<20 {
 		t.Errorf("got %v after allocating %d bytes", err, after.TotalAlloc-before.TotalAlloc)
 	}
 }
 
-func TestFile(t *testing.T) { suite(t, File(filepath.Join(t.TempDir(), "subjects.xml"))) }
+func fileAt(path string) File { return File{path, journal.Author{Who: "test", Via: journal.CLI}} }
+
+func TestFile(t *testing.T) { suite(t, fileAt(filepath.Join(t.TempDir(), "subjects.xml"))) }
 
 func TestFileKeepsItsForm(t *testing.T) {
 	utf16 := func(s string) string {
@@ -229,12 +232,12 @@ func TestFileKeepsItsForm(t *testing.T) {
 	} {
 		dir := t.TempDir()
 		testenv.WriteFiles(t, dir, map[string]string{"map": before})
-		store := File(filepath.Join(dir, "map"))
+		store := fileAt(filepath.Join(dir, "map"))
 		add(t, store, one(subject{Name: "c", SID: "S-1-9-3"}))
 		if len(before) > 20 {
 			remove(t, store, "a")
 		}
-		if got, _ := os.ReadFile(string(store)); string(got) != want {
+		if got, _ := os.ReadFile(store.Path); string(got) != want {
 			t.Errorf("got %q\nwant %q", got, want)
 		}
 	}

@@ -5,26 +5,32 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
+	"strings"
 
-	"github.com/azbridge/azbridge/internal/file/atomicfile"
+	"github.com/azbridge/azbridge/internal/file/journal"
 	"github.com/azbridge/azbridge/internal/file/sizelimit"
 	"github.com/azbridge/azbridge/internal/file/xmlscan"
 	"github.com/azbridge/azbridge/internal/subjects"
 )
 
-// File is the path of an XML map, which the first addition creates. An edit keeps
+// File is an XML map, which the first addition creates. An edit keeps
 // the file's encoding, and every byte outside the subjects that it changes.
-type File string
+type File struct {
+	Path string
+	// By is the author of its edits, for its journal.
+	By journal.Author
+}
 
 // All also reads a grid-mapfile.
 func (f File) All(context.Context) ([]subjects.Subject, error) {
-	data, err := sizelimit.ReadFile(string(f), sizelimit.AnyFile)
+	data, err := sizelimit.ReadFile(f.Path, sizelimit.AnyFile)
 	if err != nil {
 		return nil, err
 	}
-	loaded, err := subjects.Load(string(f), data)
+	loaded, err := subjects.Load(f.Path, data)
 	if err != nil {
 		return nil, err
 	}
@@ -33,10 +39,10 @@ func (f File) All(context.Context) ([]subjects.Subject, error) {
 }
 
 func (f File) change(ctx context.Context, _, _ []string, plan func(*facts) (edit, error)) error {
-	if err := sizelimit.Check(string(f), sizelimit.AnyFile); err != nil {
+	if err := sizelimit.Check(f.Path, sizelimit.AnyFile); err != nil {
 		return err
 	}
-	return atomicfile.Update(string(f), 0o644, func(old []byte) ([]byte, error) {
+	_, err := journal.Update(ctx, f.Path, f.By, func(old []byte, draft *journal.Draft) ([]byte, error) {
 		data := old
 		if len(data) == 0 {
 			data = []byte(subjects.EmptyXML)
@@ -51,13 +57,50 @@ func (f File) change(ctx context.Context, _, _ []string, plan func(*facts) (edit
 		}
 		data = doc.encoding.Encode(doc.apply(e))
 		if len(data) > sizelimit.AnyFile {
-			return nil, fmt.Errorf("%s would be larger than 1 GiB, which is the limit, so it was not written; move the map to PostgreSQL", f)
+			return nil, fmt.Errorf("%s would be larger than 1 GiB, which is the limit, so it was not written; move the map to PostgreSQL", f.Path)
 		}
-		if _, err := subjects.Load(string(f), data); err != nil {
+		if _, err := subjects.Load(f.Path, data); err != nil {
 			return nil, fmt.Errorf("the edited map would not load, so it was not written: %w", err)
 		}
+		draft.What = e.changes(known)
 		return data, ctx.Err()
 	})
+	return err
+}
+
+// changes says what an edit does, for the journal.
+func (e *edit) changes(before *facts) (all []journal.Change) {
+	say := func(format string, args ...any) {
+		all = append(all, journal.Change{Text: fmt.Sprintf(format, args...)})
+	}
+	removed := map[string]bool{}
+	for _, s := range e.remove {
+		removed[s.Name] = true
+		say("remove %s, who had %s", s.Name, summary(s))
+	}
+	for _, s := range e.replace {
+		say("give %s %s, in place of %s", s.Name, summary(s), summary(before.subjects[subjects.Key(s.Name)]))
+	}
+	for _, s := range e.add {
+		say("add %s with %s", s.Name, summary(s))
+	}
+	for _, s := range e.retire {
+		if !removed[s.Name] {
+			say("record %s as removed, with the SID %s", s.Name, s.SID)
+		}
+	}
+	return all
+}
+
+func summary(s subjects.Subject) string {
+	parts := []string{"the SID " + cmp.Or(s.SID, NoSID)}
+	if len(s.Groups) > 0 {
+		parts = append(parts, "the groups "+strings.Join(s.Groups, " "))
+	}
+	for _, name := range slices.Sorted(maps.Keys(s.Attributes)) {
+		parts = append(parts, fmt.Sprintf("%s %q", name, s.Attributes[name]))
+	}
+	return strings.Join(parts, ", ")
 }
 
 // document is a decoded map and the places of its parts.
@@ -85,7 +128,7 @@ func (f File) read(data []byte) (*document, *facts, error) {
 	if !subjects.IsXML(data) {
 		return nil, nil, fmt.Errorf("%s is not an XML map; to move a grid-mapfile into one, use: azbridge subjects import --map subjects.xml %[1]s", f)
 	}
-	loaded, err := subjects.Load(string(f), data)
+	loaded, err := subjects.Load(f.Path, data)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -93,7 +136,7 @@ func (f File) read(data []byte) (*document, *facts, error) {
 	if doc.content, doc.encoding, err = xmlscan.Decode(data); err != nil {
 		return nil, nil, err
 	}
-	doc.end, err = subjects.ScanXML(string(f), doc.content, func(e *subjects.Element) error {
+	doc.end, err = subjects.ScanXML(f.Path, doc.content, func(e *subjects.Element) error {
 		span, key := splice{start: e.Start, end: e.End}, subjects.Key(e.Name)
 		if e.Retired {
 			known.retired[e.SID], doc.retired[e.SID] = e.Name, append(doc.retired[e.SID], retirement{span, key})
