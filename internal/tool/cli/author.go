@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"os"
 	"os/user"
+	"runtime"
 	"strconv"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -23,23 +25,30 @@ func ReasonFlag(cmd *cobra.Command) {
 func Author(cmd *cobra.Command) journal.Author {
 	by := journal.Author{Via: journal.CLI, Claimed: os.Getenv("SUDO_USER")}
 	by.Why, _ = cmd.Flags().GetString(reasonFlag)
-	if uid := os.Getuid(); uid >= 0 {
-		by.KnownBy = "uid " + strconv.Itoa(uid)
-		// user.Current would believe $USER of an account that is not in /etc/passwd.
-		if account, err := user.LookupId(strconv.Itoa(uid)); err == nil {
-			by.Who = account.Username
-		} else {
-			by.Who, by.Claimed = by.KnownBy, cmp.Or(by.Claimed, os.Getenv("USER"))
-		}
+	uid := strconv.Itoa(os.Getuid())
+	if runtime.GOOS != "windows" && runtime.GOOS != "darwin" {
+		// Without cgo, package user believes $USER of an account that is not in this file.
+		passwd, _ := os.ReadFile("/etc/passwd")
+		by.Who, by.KnownBy = accountName(string(passwd), uid), "uid "+uid
 	} else if account, err := user.Current(); err == nil {
-		by.Who, by.KnownBy = account.Username, account.Uid
-	} else {
-		by.Who, by.KnownBy = "unknown", "an account that cannot be named"
+		by.Who, by.KnownBy = account.Username, "uid "+account.Uid
+	}
+	if by.Who == "" {
+		by.Who, by.Claimed = "uid "+uid, cmp.Or(by.Claimed, os.Getenv("USER"))
 	}
 	if machine, err := os.Hostname(); err == nil {
 		by.KnownBy += " on " + machine
 	}
 	return by
+}
+
+func accountName(passwd, uid string) string {
+	for line := range strings.Lines(passwd) {
+		if fields := strings.Split(line, ":"); len(fields) > 3 && fields[2] == uid && !strings.HasPrefix(line, "#") {
+			return fields[0]
+		}
+	}
+	return ""
 }
 
 // NoJournal warns, if a reason was given, that the place which a command edits keeps none.
