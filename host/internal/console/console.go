@@ -6,6 +6,7 @@ package console
 import (
 	"bytes"
 	"cmp"
+	"crypto/rand"
 	"embed"
 	"html/template"
 	"log/slog"
@@ -102,6 +103,9 @@ func (c *console) render(w http.ResponseWriter, tabs []tab, current string, v vi
 		return
 	}
 	w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	// On Back, Chromium shows a page as it was left, with the next question in its form, even
+	// under no-store. It fetches the page again only if a cookie has changed. Nothing reads this one.
+	http.SetCookie(w, &http.Cookie{Name: "azbridge-page", Value: rand.Text(), Path: Root, MaxAge: 60, HttpOnly: true, SameSite: http.SameSiteStrictMode})
 	w.WriteHeader(max(v.status, http.StatusOK))
 	_, _ = page.WriteTo(w) // it fails only if the client has gone
 }
