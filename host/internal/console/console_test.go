@@ -104,7 +104,7 @@ func campus(b chromium.Tab) {
 	b.Look("application", "Student Submitter", "drainQueue")
 	b.Click("Roles and operations")
 	b.Look("matrix")
-	b.Shows(".matrix tbody tr:nth-child(2) > *", "Student Submitter|○under a rule|●always||")
+	b.Shows(".matrix tbody tr:nth-child(2) > *", "Student Submitter|○under a rule createManagedJob|●always getJobStatus||")
 	b.Visit("search", s.Admin+"/console/policy?q=s-1-9-1-1005", "Physicists")
 	b.Click("Physicists")
 	b.Look("group", "Non-members", mallory, "Researchers")
@@ -176,7 +176,7 @@ func large(b chromium.Tab) {
 	b.Visit("large-resources", s.Admin+"/console/resources?page=99", "201–300 of 300")
 	b.Visit("large-matrix", s.Admin+"/console/matrix", "of 1,000 roles", "of 1,000 operations")
 	b.Visit("large-matrix-role", s.Admin+"/console/matrix?role=role999")
-	if cells := b.Texts(".matrix td"); cells != strings.Repeat("|●always", 10)[1:] {
+	if cells := b.Texts(".matrix td:empty, .matrix td .hidden"); cells != strings.Repeat("|always", 10)[1:] {
 		b.T.Errorf("a role of ten operations has the cells %q", cells)
 	}
 	b.Visit("large-policy", s.Admin+"/console/policy")

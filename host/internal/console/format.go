@@ -110,6 +110,38 @@ func elide(most int, text string) string {
 	return text[:head] + "…" + text[tail:]
 }
 
+// apart elides names so that those which differ still do: where two would come out alike, it
+// drops the start that they share.
+func apart(names []string, most int) []string {
+	labels, alike := make([]string, len(names)), map[string][]int{}
+	for i, name := range names {
+		labels[i] = elide(most, name)
+		alike[labels[i]] = append(alike[labels[i]], i)
+	}
+	for label, group := range alike {
+		first := names[group[0]]
+		shared := len(first)
+		for _, i := range group {
+			for !strings.HasPrefix(names[i], first[:shared]) || shared < len(first) && !utf8.RuneStart(first[shared]) {
+				shared--
+			}
+		}
+		// A few characters before the difference help to place it.
+		start := len(string([]rune(first[:shared])[:max(utf8.RuneCountInString(first[:shared])-most/4, 0)]))
+		if label == first || start == 0 || start > shared || !slices.ContainsFunc(group, func(i int) bool { return names[i] != first }) {
+			continue
+		}
+		rests := make([]string, len(group))
+		for n, i := range group {
+			rests[n] = names[i][start:]
+		}
+		for n, rest := range apart(rests, most) {
+			labels[group[n]] = "…" + strings.TrimPrefix(rest, "…")
+		}
+	}
+	return labels
+}
+
 // search is the words of a search box, which must all be found, in any case.
 type search []string
 

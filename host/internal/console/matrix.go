@@ -15,9 +15,29 @@ type matrixView struct {
 	Applications              []applicationChoice
 	RoleQuery, OperationQuery string
 	Gaps                      []string
-	Operations                []partView
+	Operations                []matrixColumn
 	Rows                      []matrixRow
 	RowPager, ColumnPager     pager
+	// Rules belong to no role, so any of them may refuse what any role includes.
+	Rules     []partView
+	RuleCount int
+	// Limited is true if some cell is.
+	Limited bool
+	// Elsewhere has the other applications in which the filters find something.
+	Elsewhere []elsewhere
+	// Ungranted has the operations that were sought, if no role includes any.
+	Ungranted []partView
+}
+
+type matrixColumn struct {
+	partView
+	Label string
+}
+
+type elsewhere struct {
+	Application, Link string
+	// Found is the first name that matches.
+	Found string
 }
 
 type applicationChoice struct {
@@ -32,7 +52,9 @@ type applicationChoice struct {
 type matrixRow struct {
 	partView
 	Scope string
-	// Cells hold "always", "ruled" or "".
+	// Resource is what the role is held to, in its handler's words.
+	Resource string
+	// Cells hold "always", "limited", "ruled" or "".
 	Cells []string
 }
 
@@ -53,6 +75,7 @@ func (c *console) matrix(r *http.Request) view {
 	if i := slices.IndexFunc(v.Applications, func(a applicationChoice) bool { return key == "" || a.Key == key }); i >= 0 {
 		v.Applications[i].Chosen = true
 		v.fill(r, v.Applications[i].policy, v.Applications[i].item)
+		v.lookElsewhere()
 	} else if key != "" {
 		return missing("The policy that is loaded now has no such application.")
 	}
@@ -79,21 +102,61 @@ func (p handlerPolicy) applicationOf(item *sdk.Item) string {
 	return ""
 }
 
+// sought returns an application's roles and operations that the filters find.
+func (v *matrixView) sought(p handlerPolicy, application *sdk.Item) (roles, operations []*sdk.Item) {
+	roleWords, operationWords := newSearch(v.RoleQuery), newSearch(v.OperationQuery)
+	for _, item := range p.Items {
+		switch {
+		case item.Kind == sdk.KindRole && roleWords.finds(item.Name) && p.applicationOf(item) == application.ID:
+			roles = append(roles, item)
+		case item.Kind == sdk.KindOperation && operationWords.finds(item.Name) && p.applicationOf(item) == application.ID:
+			operations = append(operations, item)
+		}
+	}
+	return roles, operations
+}
+
+func (v *matrixView) lookElsewhere() {
+	const most = 20
+	byRole, byOperation := len(newSearch(v.RoleQuery)) > 0, len(newSearch(v.OperationQuery)) > 0
+	for _, other := range v.Applications {
+		if other.Chosen || !byRole && !byOperation || len(v.Elsewhere) == most {
+			continue
+		}
+		found, operations := v.sought(other.policy, other.item)
+		if byOperation && (len(found) > 0 || !byRole) {
+			found = operations
+		}
+		if len(found) > 0 {
+			address := link("matrix", "application", other.Key, "role", v.RoleQuery, "operation", v.OperationQuery)
+			v.Elsewhere = append(v.Elsewhere, elsewhere{other.Label, address, found[0].Name})
+		}
+	}
+}
+
+// looseRules returns the rules of an application that nothing includes, such as Cedar's forbids.
+func (p handlerPolicy) looseRules(application *sdk.Item) []*sdk.Item {
+	included := map[string]bool{}
+	for _, item := range p.Items {
+		for _, id := range item.Links {
+			included[id] = true
+		}
+	}
+	return slices.DeleteFunc(slices.Clone(p.Children(application.ID)), func(item *sdk.Item) bool { return item.Kind != sdk.KindRule || included[item.ID] })
+}
+
 // fill lays out one page. A search on one axis also drops the empty lines of the
 // other, since a large matrix is nearly all blank.
 func (v *matrixView) fill(r *http.Request, p handlerPolicy, application *sdk.Item) {
+	const mostNamed = 10
 	roleWords, operationWords := newSearch(v.RoleQuery), newSearch(v.OperationQuery)
-	var roles, operations []*sdk.Item
+	roles, operations := v.sought(p, application)
 	wanted := map[*sdk.Item]bool{}
-	for _, item := range p.Items {
-		switch {
-		case p.applicationOf(item) != application.ID:
-		case item.Kind == sdk.KindRole && roleWords.finds(item.Name):
-			roles = append(roles, item)
-		case item.Kind == sdk.KindOperation && operationWords.finds(item.Name):
-			operations, wanted[item] = append(operations, item), true
-		}
+	for _, operation := range operations {
+		wanted[operation] = true
 	}
+	rules := p.looseRules(application)
+	v.Rules, v.RuleCount = p.views(rules[:min(len(rules), mostNamed)]), len(rules)
 	if len(roleWords)+len(operationWords) > 0 {
 		granted := map[*sdk.Item]bool{}
 		roles = slices.DeleteFunc(roles, func(role *sdk.Item) bool {
@@ -105,16 +168,32 @@ func (v *matrixView) fill(r *http.Request, p handlerPolicy, application *sdk.Ite
 		})
 		operations = slices.DeleteFunc(operations, func(op *sdk.Item) bool { return !granted[op] && len(roleWords) > 0 })
 	}
+	if len(roles) == 0 && len(operationWords) > 0 && len(roleWords) == 0 {
+		v.Ungranted = p.views(operations[:min(len(operations), mostNamed)])
+	}
 	roles, v.RowPager = paged(r, "rows", "roles", roles, matrixRows)
 	operations, v.ColumnPager = paged(r, "columns", "operations", operations, matrixColumns)
-	v.Operations = p.views(operations)
+	names := make([]string, len(operations))
+	for i, operation := range operations {
+		names[i] = operation.Name
+	}
+	for i, label := range apart(names, 48) {
+		v.Operations = append(v.Operations, matrixColumn{p.view(operations[i]), label})
+	}
 	for _, role := range roles {
 		row, reached := matrixRow{partView: p.view(role)}, p.Operations(role)
 		if parent := p.Item(role.Parent); parent != nil && parent != application {
 			row.Scope = parent.Name
 		}
+		if resource := role.Facts.First(sdk.FactResource); resource != "any" {
+			row.Resource = resource
+		}
 		for _, operation := range operations {
-			row.Cells = append(row.Cells, [...]string{policygraph.UnderRule: "ruled", policygraph.Always: "always"}[reached[operation]])
+			cell := [...]string{policygraph.UnderRule: "ruled", policygraph.Always: "always"}[reached[operation]]
+			if cell == "always" && (row.Resource != "" || len(rules) > 0) {
+				cell, v.Limited = "limited", true
+			}
+			row.Cells = append(row.Cells, cell)
 		}
 		v.Rows = append(v.Rows, row)
 	}
