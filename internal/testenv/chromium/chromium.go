@@ -77,6 +77,8 @@ func (b Tab) Follow(steps ...chromedp.Action[chromedp.Void]) int {
 	response, err := chromedp.RunResponse(b.ctx, steps...)
 	if err != nil {
 		b.T.Fatal(err)
+	} else if response == nil {
+		b.T.Fatalf("%s: no other page was fetched", b.Location())
 	}
 	return int(response.Status)
 }
