@@ -188,8 +188,7 @@ func members(m azstore.Members) []reference {
 			refs = append(refs, reference{Broken: cmp.Or(member.Text, "(empty)")})
 			continue
 		}
-		known := map[string]string{sid.Everyone: "Everyone", sid.AuthenticatedUsers: "Authenticated Users"}
-		refs = append(refs, reference{SID: member.SID, Name: cmp.Or(known[member.SID], member.Text)})
+		refs = append(refs, reference{SID: member.SID, Name: cmp.Or(sid.Name(member.SID), member.Text)})
 	}
 	return refs
 }

@@ -59,7 +59,7 @@ func (c *console) linkPolicies(ctx context.Context, list *catalog, rows []catalo
 
 // resources shows the tree, or a flat list for a search.
 func (c *console) resources(r *http.Request) view {
-	list := c.resourceList.get()
+	list := c.resourceList.Get()
 	v := &catalogView{Query: queryOf(r), Gaps: list.gaps}
 	var rows []catalogRow
 	if words := newSearch(v.Query); len(words) > 0 {

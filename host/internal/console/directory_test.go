@@ -9,6 +9,7 @@ import (
 
 	"github.com/azbridge/azbridge/handlers/accounts"
 	"github.com/azbridge/azbridge/handlers/azman"
+	"github.com/azbridge/azbridge/handlers/subjectmap"
 	"github.com/azbridge/azbridge/host/internal/servertest"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"
@@ -39,8 +40,10 @@ handlers:
   rbac: {builtin: azman, files: {store: store.xml}, config: {application: App}, limits: {timeout: 1m}}
 `
 	testenv.WriteFiles(t, dir, map[string]string{
-		"up.yaml":   config + "chains: {main: {enrich: [accounts], decide: [rbac]}}\n",
-		"down.yaml": config + "  other: {builtin: unsearchable}\nchains: {main: {enrich: [accounts, other], decide: [rbac]}}\n",
+		"up.yaml":    config + "chains: {main: {enrich: [accounts], decide: [rbac]}}\n",
+		"mixed.yaml": config + "  map: {builtin: subjectmap, files: {map: map.xml}}\nchains: {main: {enrich: [map, accounts], decide: [rbac]}}\n",
+		"map.xml":    `<SubjectMap><Subject name="CN=Zoe" sid="S-1-5-21-1-2-3-1001"/><Subject name="visitor" sid="S-1-9-1-1"><Group sid="S-1-5-21-1-2-3-2000"/></Subject></SubjectMap>`,
+		"down.yaml":  config + "  other: {builtin: unsearchable}\nchains: {main: {enrich: [accounts, other], decide: [rbac]}}\n",
 		"corp.ldif": `dn: DC=corp,DC=test
 objectSid: S-1-5-21-1-2-3
 
@@ -59,6 +62,12 @@ userAccountControl: 512
 objectSid: S-1-5-21-1-2-3-1002
 tokenGroups: S-1-5-21-1-2-3-2000
 
+dn: CN=Left,DC=corp,DC=test
+objectClass: user
+sAMAccountName: left
+userAccountControl: 514
+objectSid: S-1-5-21-1-2-3-1003
+
 dn: CN=team,DC=corp,DC=test
 objectClass: group
 sAMAccountName: team
@@ -66,7 +75,7 @@ objectSid: S-1-5-21-1-2-3-2000
 `,
 		"store.xml": `<AzAdminManager MajorVersion="2" MinorVersion="0"><AzApplication Guid="00000000-0000-0000-0000-000000000001" Name="App">
 <AzRole Guid="00000000-0000-0000-0000-000000000002" Name="Clerk">
-<Member>S-1-5-21-1-2-3-1001</Member><Member>S-1-5-21-1-2-3-2000</Member><Member>S-1-5-21-1-2-3-4040</Member>
+<Member>S-1-5-21-1-2-3-1001</Member><Member>S-1-5-21-1-2-3-1003</Member><Member>S-1-5-21-1-2-3-2000</Member><Member>S-1-5-21-1-2-3-4040</Member>
 </AzRole></AzApplication></AzAdminManager>`,
 	})
 	broken := sdk.Definition{
@@ -75,6 +84,7 @@ objectSid: S-1-5-21-1-2-3-2000
 	}
 	up := servertest.Start(t, filepath.Join(dir, "up.yaml"), accounts.Definition(), azman.Definition())
 	down := servertest.Start(t, filepath.Join(dir, "down.yaml"), accounts.Definition(), azman.Definition(), broken)
+	mixed := servertest.Start(t, filepath.Join(dir, "mixed.yaml"), accounts.Definition(), azman.Definition(), subjectmap.Definition())
 	role := attribute(elements(elements(parse(t, up.Get(searchFor("clerk")+"&in=parts").Body), "tbody")[0], "a")[0], "href")
 	for _, c := range []struct {
 		s           *servertest.Server
@@ -87,9 +97,10 @@ objectSid: S-1-5-21-1-2-3-2000
 		{up, pageOf(`CORP\u001`), "No handler knows", []string{"(Domain Users)", "role Clerk holds Assigned directly"}},
 		{up, role, "incomplete", []string{
 			`corp.test\u001 holds Assigned directly corp.test\u002 holds as S-1-5-21-1-2-3-2000`,
-			`CORP\team: a directory`, "Nobody has this SID: S-1-5-21-1-2-3-4040",
+			`corp.test\left refused`, `CORP\team: a directory`, "Nobody has this SID: S-1-5-21-1-2-3-4040",
 		}},
 		{up, strings.TrimPrefix(try(up, "u001", "x", "role:Clerk", ""), up.Admin), "", []string{`Did you mean corp.test\u001`}},
+		{mixed, role, "", []string{"4 outright, 1 refused", `CN=Zoe corp.test\u001 Zoe Clerk S-1-5-21-1-2-3-1001`, `CORP\team: a directory`}},
 		{down, searchFor("zoe"), "", []string{`corp.test\u001`, "This is incomplete: other could not list", "it is down"}},
 		{down, searchFor("nobody"), "Nothing matches", []string{"not everything could be searched"}},
 		{down, role, "obody has this SID", []string{"it is down"}},

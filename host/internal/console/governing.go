@@ -51,17 +51,27 @@ var (
 
 // resolveText resolves text that looks like a resource's name, and returns nil for any other.
 func (c *console) resolveText(ctx context.Context, text string) []governing {
-	if bareHost.MatchString(text) && c.resourceList.get().byName[text] == nil {
+	list := c.resourceList.Get()
+	scheme, _, _ := strings.Cut(text, ":")
+	switch {
+	case list.byName[text] != nil, hasScheme.MatchString(text) && (list.schemes[scheme] || strings.Contains(text, ":/")):
+		return c.resolve(ctx, text)
+	case bareHost.MatchString(text):
 		// It may as well be a person's name, such as alice.archer.
-		found := c.resolve(ctx, "https://"+text)
-		if slices.ContainsFunc(found, func(g governing) bool { return g.Entry != nil || strings.Contains(text, "/") }) {
+		if found := c.resolve(ctx, "https://"+text); strings.Contains(text, "/") || slices.ContainsFunc(found, governing.listed) {
 			return found
 		}
-	} else if hasScheme.MatchString(text) || c.resourceList.get().byName[text] != nil {
-		return c.resolve(ctx, text)
+	case hasScheme.MatchString(text):
+		// It may as well be an action, such as role:Reader.
+		if found := c.resolve(ctx, text); slices.ContainsFunc(found, governing.governed) {
+			return found
+		}
 	}
 	return nil
 }
+
+func (g governing) listed() bool   { return g.Entry != nil }
+func (g governing) governed() bool { return g.listed() || len(g.Places)+len(g.Naming) > 0 }
 
 // resolve takes a name through the routes, and through the enrichers that need no subject.
 func (c *console) resolve(ctx context.Context, name string) (all []governing) {
@@ -158,12 +168,12 @@ func (c *console) govern(ctx context.Context, g *governing, res sdk.Resource) (a
 			listed.Canonical, g.Notes = resource.URL(listed.Host, res.Path), append(g.Notes, res.Host+" is looked up as "+listed.Host+".")
 		}
 	}
-	g.Entry, g.Places = c.resourceList.get().nearest(listed, attributes), c.places(ctx, chain.Decide, res.Canonical, attributes)
+	g.Entry, g.Places = c.resourceList.Get().nearest(listed, attributes), c.places(ctx, chain.Decide, res.Canonical, attributes)
 	mayPermit := len(g.Places) > 0 || varies
 	for _, handler := range chain.Decide {
-		if !c.policies.get().modelled[handler] && !slices.ContainsFunc(g.Places, func(p place) bool { return p.Handler == handler }) {
+		if !c.policies.Get().modelled[handler] && !slices.ContainsFunc(g.Places, func(p place) bool { return p.Handler == handler }) {
 			mayPermit = true
-			g.Naming = append(g.Naming, c.policies.get().of(handler).naming(res)...)
+			g.Naming = append(g.Naming, c.policies.Get().of(handler).naming(res)...)
 			g.Notes = append(g.Notes, handler+" does not say which part of its policy applies.")
 		}
 	}
@@ -185,7 +195,7 @@ func overlaps(patterns []sdk.Pattern, other sdk.Pattern) bool {
 // places asks deciders where a resource with some attributes is decided. A policy set is missing
 // only if none of them has it.
 func (c *console) places(ctx context.Context, deciders []string, name string, attributes sdk.Attributes) (places []place) {
-	all, scope, sets := c.policies.get(), attributes.First(sdk.AttrScope), attributes[sdk.AttrPolicySets]
+	all, scope, sets := c.policies.Get(), attributes.First(sdk.AttrScope), attributes[sdk.AttrPolicySets]
 	if len(sets) == 0 {
 		sets = []string{""}
 	}

@@ -17,10 +17,10 @@ const shownHolders = 100
 // holdersView is the data of the template "holders".
 type holdersView struct {
 	*people.Candidates
-	Title   string
-	Holders []people.Holder
-	Pager   pager
-	Notes   []string
+	Title, Age string
+	Holders    []people.Holder
+	Pager      pager
+	Notes      []string
 	// AskEveryone leads to a list that goes through all the people who are listed.
 	AskEveryone string
 }
@@ -66,7 +66,7 @@ func (c *console) holders(r *http.Request, p handlerPolicy, item *sdk.Item) *hol
 	}
 	names, at := paged(r, "holders", "people asked about", v.Names, shownHolders)
 	v.Holders, v.Notes = c.people.Holders(r.Context(), links, v.Candidates, names)
-	v.Pager = at
+	v.Pager, v.Age = at, age(c.people.Index().Made)
 	return v
 }
 

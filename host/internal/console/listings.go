@@ -3,6 +3,7 @@ package console
 import (
 	"context"
 	"slices"
+	"strings"
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
@@ -16,8 +17,8 @@ import (
 // listings are what a generation's handlers know.
 type listings struct {
 	people       *people.Finder
-	policies     memo[policies]
-	resourceList memo[catalog]
+	policies     *kept.Value[policies]
+	resourceList *kept.Value[catalog]
 	parts        *kept.Value[parts]
 	questions    *kept.Value[map[string]questions]
 }
@@ -25,17 +26,13 @@ type listings struct {
 func newListings(g *host.Generation) listings {
 	l := listings{
 		people:       people.New(g, g.Config().PrimaryChains()),
-		policies:     memo[policies]{kept.New(g, func(ctx context.Context) (*policies, int) { return listPolicies(ctx, g) })},
-		resourceList: memo[catalog]{kept.New(g, func(ctx context.Context) (*catalog, int) { return listResources(ctx, g) })},
+		policies:     kept.New(g, func(ctx context.Context) (*policies, int) { return listPolicies(ctx, g) }),
+		resourceList: kept.New(g, func(ctx context.Context) (*catalog, int) { return listResources(ctx, g) }),
 		questions:    kept.New(g, func(ctx context.Context) (*map[string]questions, int) { return listQuestions(ctx, g) }),
 	}
-	l.parts = kept.New(g, func(context.Context) (*parts, int) { return indexParts(l.policies.get()) })
+	l.parts = kept.New(g, func(context.Context) (*parts, int) { return indexParts(l.policies.Get()) })
 	return l
 }
-
-type memo[T any] struct{ *kept.Value[T] }
-
-func (m memo[T]) get() *T { return m.Get() }
 
 // policies has the policy of each handler that lists one.
 type policies struct {
@@ -100,11 +97,13 @@ type catalog struct {
 	words  *words.Index
 	// deciders has, by a resource's name, those of the chains that list it.
 	deciders map[string][]string
-	gaps     []string
+	// schemes has what comes before the colon of any name.
+	schemes map[string]bool
+	gaps    []string
 }
 
 func listResources(ctx context.Context, g *host.Generation) (*catalog, int) {
-	c := &catalog{byName: map[string]*sdk.Item{}, deciders: map[string][]string{}}
+	c := &catalog{byName: map[string]*sdk.Item{}, deciders: map[string][]string{}, schemes: map[string]bool{}}
 	for _, chain := range g.Config().PrimaryChains() {
 		listing, deciders := g.List(ctx, chain, sdk.ListQuery{Topic: sdk.Resources}), slices.Clip(g.Config().Chains[chain].Decide)
 		c.gaps = appendNew(c.gaps, listing.Partial)
@@ -118,6 +117,9 @@ func listResources(ctx context.Context, g *host.Generation) (*catalog, int) {
 	}
 	c.words = words.New(len(c.items), func(i int) words.Entry {
 		c.byName[c.items[i].Name] = &c.items[i]
+		if scheme, _, has := strings.Cut(c.items[i].Name, ":"); has {
+			c.schemes[scheme] = true
+		}
 		return words.Entry{Names: []string{c.items[i].Name}}
 	})
 	return c, len(c.items)

@@ -59,7 +59,7 @@ type matrixRow struct {
 }
 
 func (c *console) matrix(r *http.Request) view {
-	all := c.policies.get()
+	all := c.policies.Get()
 	v := &matrixView{RoleQuery: r.FormValue("role"), OperationQuery: r.FormValue("operation"), Gaps: all.gaps}
 	for _, handler := range all.handlers {
 		p := all.of(handler)

@@ -63,9 +63,7 @@ func (c *console) meantPeople(ctx context.Context, name string) []personRow {
 
 // meantResources does the same for a resource that no policy governs.
 func (c *console) meantResources(ctx context.Context, name string) (names []string) {
-	governed := func(name string) bool {
-		return slices.ContainsFunc(c.resolve(ctx, name), func(g governing) bool { return g.Entry != nil || len(g.Places)+len(g.Naming) > 0 })
-	}
+	governed := func(name string) bool { return slices.ContainsFunc(c.resolve(ctx, name), governing.governed) }
 	if name == "" || governed(name) {
 		return nil
 	}
@@ -76,7 +74,7 @@ func (c *console) meantResources(ctx context.Context, name string) (names []stri
 	if trimmed != name && governed(trimmed) {
 		return []string{trimmed}
 	}
-	list := c.resourceList.get()
+	list := c.resourceList.Get()
 	if form, err := canonical.Resource(trimmed); err == nil {
 		trimmed = form
 	}

@@ -133,7 +133,7 @@ func holders(b chromium.Tab, s *servertest.Server) {
 	b.Shows("h1", chen)
 
 	b.Visit("search-sid", s.Admin+searchFor("s-1-9-1-0510"), "A group of 4 people", "Hiro Tanaka", "Research staff")
-	b.Visit("search-everyone", s.Admin+searchFor("S-1-1-0"), "Everyone", "Biologists")
+	b.Visit("search-everyone", s.Admin+searchFor("everyone"), "Biologists")
 	b.Visit("search-nothing", s.Admin+searchFor("kavja"), "Nothing matches", "Did you mean", "Kavya Rao")
 }
 
@@ -188,7 +188,7 @@ chains:
 
 func withoutAzMan(b chromium.Tab, s *servertest.Server) {
 	b.Visit("cedar-person", s.Admin+pageOf("alice"), "Groupsstaff")
-	b.Shows(".permitted tr", "https://wiki.test read|https://wiki.test/drafts read|(any other resource) Nothing")
+	b.Shows(".permitted tr", "https://wiki.test read|https://wiki.test/drafts read|(an unrelated resource) Nothing")
 	b.Visit("cedar-forbidden", s.Admin+pageOf("mallory"), "Groupsstaff, suspended")
 	b.Lacks(".permitted tbody", "read", "edit", "holds")
 	b.Visit("cedar-url", s.Admin+searchFor("http://wiki.test/page"), "Named bystaff read")
@@ -224,6 +224,9 @@ routes:
 		if got := textOf(t, s.Get(searchFor(text)).Body); !strings.Contains(got, want) {
 			t.Errorf("%s: no %q in %s", text, want, got)
 		}
+	}
+	if got := textOf(t, s.Get(searchFor("operation:read")).Body); strings.Contains(got, "The policy of") || !strings.Contains(got, "operation Read") {
+		t.Errorf("an action is taken for a resource: %s", got)
 	}
 	if got := textOf(t, s.Get(searchFor("alice.archer")).Body); strings.Contains(got, "The policy of") || !strings.Contains(got, alice) {
 		t.Errorf("a name with a dot is taken for a host: %s", got)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/http"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/azbridge/azbridge/host"
@@ -20,8 +21,8 @@ const (
 	shownHoldings = 200
 	// Where a decider cannot list holdings, a page asks it about this many resources and actions.
 	askedResources, askedActions = 20, 50
-	// otherResource stands for those that no handler lists.
-	otherResource = "(any other resource)"
+	// otherResource stands for those that are neither listed nor beneath one that is.
+	otherResource = "(an unrelated resource)"
 )
 
 func personLink(name string) string { return link("person", "name", name) }
@@ -29,7 +30,7 @@ func personLink(name string) string { return link("person", "name", name) }
 // linking has package people link to the console's pages.
 func (c *console) linking() *people.View {
 	return &people.View{
-		Graphs: c.policies.get().graphs, PersonLink: personLink,
+		Graphs: c.policies.Get().graphs, PersonLink: personLink,
 		PartLink: func(handler string, part *sdk.Item) string { return link("policy", "handler", handler, "id", part.ID) },
 	}
 }
@@ -73,7 +74,7 @@ func (a accountView) Others() sdk.Attributes {
 func (c *console) person(r *http.Request) view {
 	// The name is not trimmed: a request's is not either.
 	ctx, chains := r.Context(), c.Gen.Config().PrimaryChains()
-	v := &personView{Name: secret.Redact(r.FormValue("name")), Unknown: true, Several: len(chains) > 1, Gaps: c.policies.get().gaps}
+	v := &personView{Name: secret.Redact(r.FormValue("name")), Unknown: true, Several: len(chains) > 1, Gaps: c.policies.Get().gaps}
 	if v.Name == "" {
 		return missing("No person is named. Use the search box to find one.")
 	}
@@ -86,6 +87,11 @@ func (c *console) person(r *http.Request) view {
 				a.Asked = append(a.Asked, c.askEach(r, chain, v.Name))
 			}
 		}
+		a.Gaps = slices.DeleteFunc(slices.Clone(a.Gaps), func(gap string) bool { // the answers make up for it
+			return slices.ContainsFunc(a.Silent, func(handler string) bool {
+				return strings.HasPrefix(gap, handler+":") || strings.HasPrefix(gap, handler+" ")
+			})
+		})
 		if v.Accounts = append(v.Accounts, a); len(a.Attributes)+len(a.Rows) > 0 || a.End != nil && a.End.Decision != host.Deny {
 			v.Unknown = false
 		}

@@ -98,7 +98,7 @@ type topView struct {
 }
 
 func (c *console) policy(r *http.Request) view {
-	all := c.policies.get()
+	all := c.policies.Get()
 	if id := r.FormValue("id"); id != "" {
 		p := all.of(r.FormValue("handler"))
 		if p.Graph == nil || p.Item(id) == nil {
@@ -127,7 +127,7 @@ func (c *console) policy(r *http.Request) view {
 		}
 	}
 	if hasScheme.MatchString(v.Query) {
-		v.Governing = c.resolve(r.Context(), v.Query)
+		v.Governing = c.resolveText(r.Context(), v.Query)
 	}
 	v.Kinds = slices.Sorted(maps.Keys(kinds))
 	v.Found, v.Pager = paged(r, "page", "parts", found, 100)

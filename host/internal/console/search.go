@@ -40,10 +40,16 @@ func indexParts(all *policies) (*parts, int) {
 	}
 	x.words = words.New(len(x.items), func(i int) words.Entry {
 		item := x.items[i]
-		return words.Entry{
+		e := words.Entry{
 			Names: []string{item.Name}, Texts: slices.Concat(item.Facts[sdk.FactDescription], item.Facts[sdk.FactID], []string{item.Kind}),
 			Keys: slices.Concat(item.Facts[sdk.FactMembers], item.Facts[sdk.FactNonMembers]),
 		}
+		for _, key := range e.Keys {
+			if name := sid.Name(key); name != "" {
+				e.Texts = append(e.Texts, name)
+			}
+		}
+		return e
 	})
 	return x, all.size
 }
@@ -131,7 +137,7 @@ func (c *console) find(r *http.Request) view {
 		v.describeSID(ctx, c)
 	}
 	add("resources", func(res *result, skip, count int) int {
-		list := c.resourceList.get()
+		list := c.resourceList.Get()
 		if v.note(list.gaps); v.Governing != nil && strings.Contains(v.Query, "://") {
 			return 0
 		}

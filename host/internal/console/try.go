@@ -86,8 +86,8 @@ func (c *console) suggest(v *tryView) {
 		}
 		return list
 	}
-	v.Subjects, v.Resources = names(c.people.Index().People), names(c.resourceList.get().items)
-	all := c.policies.get()
+	v.Subjects, v.Resources = names(c.people.Index().People), names(c.resourceList.Get().items)
+	all := c.policies.Get()
 	for _, handler := range all.handlers {
 		for _, item := range all.graphs[handler].Items {
 			if item.Kind == sdk.KindOperation && len(v.Actions) < maxSuggestions && !slices.Contains(v.Actions, item.Name) {

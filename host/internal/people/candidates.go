@@ -34,6 +34,8 @@ type Candidates struct {
 	part    *sdk.Item
 	// sets are the roles and groups that lead to the part.
 	sets []*sdk.Item
+	// linked has, if Everyone is asked about, those whom the links lead to.
+	linked map[string]bool
 	// tells is true if the handler answers the topic [sdk.Holdings].
 	tells bool
 }
@@ -78,14 +80,12 @@ func (f *Finder) Candidates(ctx context.Context, v *View, handler string, part *
 	var found []*sdk.Item
 	var unknown []string
 	for _, key := range facts(c.sets, sdk.FactMembers) {
-		if some := x.behind(key); len(some) > 0 && !implied(key) {
-			found = append(found, some...)
-		} else {
+		if found = append(found, x.behind(key)...); !x.settles(key) {
 			unknown = append(unknown, key)
 		}
 	}
 	if len(unknown) > maxLookups {
-		c.Gaps = addGap(c.Gaps, fmt.Sprintf("of %d members whom no handler lists, only the first %d were looked up", len(unknown), maxLookups))
+		c.Gaps = addGap(c.Gaps, fmt.Sprintf("of %d members that a directory may know, only the first %d were looked up", len(unknown), maxLookups))
 	}
 	members, gaps := f.Members(ctx, unknown[:min(len(unknown), maxLookups)])
 	c.Gaps = addGap(c.Gaps, gaps...)
@@ -100,6 +100,10 @@ func (f *Finder) Candidates(ctx context.Context, v *View, handler string, part *
 		found = append(found, cmp.Or(x.Named(person.Name), person))
 	}
 	if c.Everyone = everyone || len(c.Unlisted) > 0 && len(x.People) <= fewPeople; c.Everyone {
+		c.linked = map[string]bool{}
+		for _, person := range found {
+			c.linked[person.Name] = true
+		}
 		for i := range x.People {
 			found = append(found, &x.People[i])
 		}
@@ -144,8 +148,9 @@ func (c *Candidates) admit(m *Member) []*sdk.Item {
 	case m.Label != "":
 		unlisted("a directory or the caller says who is in it")
 	case isSID(m.Key):
-		unlisted("nobody is listed with this SID, but a handler may give it")
+		unlisted("a handler may give this SID without listing to whom")
 	default:
+		unlisted("nobody is listed under this name, which may be a group's")
 		return []*sdk.Item{{Name: m.Key}}
 	}
 	return m.People

@@ -86,7 +86,7 @@ func (f *Finder) standing(ctx context.Context, v *View, c *Candidates, chain, na
 	items, answered := h.Items[c.handler]
 	switch {
 	case h.End != nil && h.End.Decision == host.Deny:
-		if c.Everyone { // then nothing says that he would have held it
+		if c.Everyone && !c.linked[name] { // nothing says that he would have held it
 			return nil, nil
 		}
 		return only(Refused, h.End.Reason), nil

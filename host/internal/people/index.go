@@ -38,6 +38,8 @@ type Index struct {
 func newIndex(ctx context.Context, g *host.Generation, chains []string) *Index {
 	x, at := &Index{Made: time.Now()}, map[string]int{}
 	var names []string
+	// Two handlers may each give a person an own SID.
+	ownKeys := map[int][]string{}
 	manifests := manifestsOf(g)
 	for _, handler := range handlersOf(g, chains, true) {
 		listing := g.ListHandler(ctx, handler, sdk.ListQuery{Topic: sdk.Subjects})
@@ -51,7 +53,9 @@ func newIndex(ctx context.Context, g *host.Generation, chains []string) *Index {
 		for _, item := range listing.Items {
 			name := canonical.Subject(item.Name)
 			if i, listed := at[name]; listed {
-				x.People[i].Facts = merged(x.People[i].Facts, item.Facts)
+				if x.People[i].Facts = merged(x.People[i].Facts, item.Facts); OwnSID(&item) != "" {
+					ownKeys[i] = append(ownKeys[i], byOwnSID+OwnSID(&item))
+				}
 			} else {
 				at[name], names, x.People = len(names), append(names, name), append(x.People, item)
 			}
@@ -60,7 +64,11 @@ func newIndex(ctx context.Context, g *host.Generation, chains []string) *Index {
 	if len(g.Config().Issuers) > 0 {
 		x.Gaps = addGap(x.Gaps, "those who are known only by a token cannot be listed")
 	}
-	x.words = words.New(len(names), func(i int) words.Entry { return entryOf(&x.People[i], names[i]) })
+	x.words = words.New(len(names), func(i int) words.Entry {
+		e := entryOf(&x.People[i], names[i])
+		e.Keys = append(e.Keys, ownKeys[i]...)
+		return e
+	})
 	return x
 }
 

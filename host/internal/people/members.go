@@ -22,7 +22,7 @@ type Member struct {
 }
 
 // Members says whom each of some entries stands for. It asks the directories about the SIDs that
-// nobody is listed with, and the gaps say if that failed.
+// the index cannot settle, and the gaps say if that failed.
 func (f *Finder) Members(ctx context.Context, keys []string) (members []Member, gaps []string) {
 	x, unknown := f.Index(), map[string][]*Member{}
 	members = make([]Member, len(keys))
@@ -33,7 +33,7 @@ func (f *Finder) Members(ctx context.Context, keys []string) (members []Member, 
 		m.Having = len(x.words.Key(byHolding+key)) - len(m.People)
 		if !isSID(key) {
 			m.People = x.keyed(byName + key)
-		} else if len(m.People)+m.Having == 0 && (m.Label == "" || sid.IsAccount(key)) {
+		} else if !x.settles(key) && (m.Label == "" || sid.IsAccount(key)) {
 			unknown[key], sids = append(unknown[key], m), append(sids, key)
 		}
 	}
@@ -55,7 +55,10 @@ func (f *Finder) Members(ctx context.Context, keys []string) (members []Member, 
 		gaps = addGap(gaps, failed...)
 		return len(items) == 0 || OwnSID(&items[0]) != ""
 	}
-	ask(handlersOf(f.gen, f.chains, false), sdk.SubjectSearch, func(m *Member, item *sdk.Item) { m.People = append(m.People, item) })
+	ask(handlersOf(f.gen, f.chains, false), sdk.SubjectSearch, func(m *Member, item *sdk.Item) {
+		listed := x.Named(item.Name)
+		m.People = append(slices.DeleteFunc(m.People, func(other *sdk.Item) bool { return other == listed }), item)
+	})
 	for _, handler := range x.sidless {
 		if _, mute := x.mute.Load(handler); mute || !ask([]string{handler}, sdk.Subjects, func(m *Member, item *sdk.Item) { m.Label = item.Name }) {
 			x.mute.Store(handler, true)
@@ -65,10 +68,20 @@ func (f *Finder) Members(ctx context.Context, keys []string) (members []Member, 
 	for key, some := range unknown {
 		// Windows gives out the other kinds, such as Interactive, to whoever signs in.
 		for _, m := range some {
-			m.Nobody = !unsure && len(gaps) == 0 && m.Label == "" && (sid.IsAccount(key) || sid.IsCustom(key))
+			m.Nobody = !unsure && len(gaps)+len(m.People)+m.Having == 0 && m.Label == "" && (sid.IsAccount(key) || sid.IsCustom(key))
 		}
 	}
 	return members, gaps
+}
+
+// settles reports whether the index has everyone who comes in by a member's entry. A handler that
+// lists no SIDs may give a group's to others, or have another name for an account's.
+func (x *Index) settles(key string) bool {
+	has := func(kind string) bool { return len(x.words.Key(kind+key)) > 0 }
+	if !isSID(key) {
+		return has(byName) || has(byHolding)
+	}
+	return has(byHolding) && !implied(key) && (len(x.sidless) == 0 || has(byOwnSID) && !sid.IsAccount(key))
 }
 
 // implied reports whether subjects may hold a SID without being given it.
