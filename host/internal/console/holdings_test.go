@@ -169,7 +169,13 @@ func BenchmarkPeople(b *testing.B) {
 		servers[size] = start(b, path)
 		firstPerson[size], first[size] = timed(size, pageOf(aztest.UserName(7))), timed(size, searchFor("user7"))
 	}
-	b.Logf("at 10,000 and 100,000, the first person's page took %v, and the first search %v", firstPerson, first)
+	b.Run("first", func(b *testing.B) {
+		b.ReportMetric(0, "ns/op")
+		for size, name := range []string{"10k", "100k"} {
+			b.ReportMetric(firstPerson[size].Seconds(), "s/person-"+name)
+			b.ReportMetric(first[size].Seconds(), "s/search-"+name)
+		}
+	})
 	user := func(i int) int { return i * 7919 % 10_000 }
 	for _, page := range []struct {
 		name string

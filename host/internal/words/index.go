@@ -2,7 +2,6 @@ package words
 
 import (
 	"index/suffixarray"
-	"maps"
 	"math/bits"
 	"slices"
 	"sort"
@@ -15,10 +14,9 @@ const (
 	maxWords = 32
 	// A word that took more than dear steps to look up is remembered, up to remembered of them.
 	dear, remembered = 1000, 256
+	// stepsToPlace is about what it takes to find the word that a piece is of.
+	stepsToPlace = 16
 )
-
-// The three kinds of term share one table, and are told apart by their first byte.
-const aKey, aName, aWord = "k", "n", "w"
 
 // Entry is what one thing can be found by.
 type Entry struct {
@@ -33,67 +31,91 @@ type Entry struct {
 // Index finds entries, by their number. It is safe for concurrent use.
 type Index struct {
 	size int
-	// text has the terms in order, each ended by a zero byte. Term i begins at starts[i], and
+	// text has the words in order, each ended by a zero byte. Word i begins at starts[i], and
 	// its entries are entries[lists[i]:lists[i+1]].
 	text                   string
 	starts, lists, entries []int32
-	// inner finds the middle of a word, in the text from the term firstWord on.
-	inner     *suffixarray.Index
-	firstWord int
+	// inner finds the middle of a word in text.
+	inner       *suffixarray.Index
+	keys, names table
 
 	mu     sync.Mutex
 	common map[lookup]set
 }
 
 // New indexes entries 0 to size-1.
+//
+//nolint:gosec // no listing comes near 2^31 items or bytes
 func New(size int, entry func(int) Entry) *Index {
-	x, lists := &Index{size: size, common: map[lookup]set{}}, make(map[string][]int32, size)
-	for i := range int32(size) { //nolint:gosec // no listing comes near 2^31 items
-		add := func(kind string, terms ...string) {
-			for _, term := range terms {
-				if list := lists[kind+term]; term != "" && (list == nil || list[len(list)-1] != i) {
-					lists[kind+term] = append(list, i)
+	x := &Index{size: size, common: map[lookup]set{}, keys: newTable(), names: newTable()}
+	type use struct{ word, entry int32 }
+	var (
+		numbers = make(map[string]int32, size)
+		all     []string
+		counts  []int32
+		uses    []use
+	)
+	for i := range int32(size) {
+		add := func(words []string) {
+			for _, word := range words {
+				n, known := numbers[word]
+				if !known {
+					n = int32(len(all))
+					numbers[word], all, counts = n, append(all, word), append(counts, 0)
 				}
+				counts[n]++
+				uses = append(uses, use{n, i})
 			}
 		}
 		e := entry(int(i))
-		add(aKey, e.Keys...)
+		for _, key := range e.Keys {
+			x.keys.add(key, i)
+		}
 		for _, name := range e.Names {
-			all, short := ofName(name)
-			add(aWord, all...)
-			add(aName, strings.Join(all, " "), strings.Join(short, " "))
+			words, short := ofName(name)
+			add(words)
+			x.names.add(strings.Join(words, " "), i)
+			x.names.add(strings.Join(short, " "), i)
 		}
 		for _, text := range e.Texts {
-			add(aWord, split(text)...)
+			add(split(text))
 		}
 	}
+	x.keys.finish()
+	x.names.finish()
+
+	// Each word's count becomes the place of its next entry.
 	var text []byte
-	for _, term := range append(slices.Sorted(maps.Keys(lists)), "") {
-		x.starts, x.lists = append(x.starts, int32(len(text))), append(x.lists, int32(len(x.entries))) //nolint:gosec // as above
-		text, x.entries = append(append(text, term...), 0), append(x.entries, lists[term]...)
+	var placed int32
+	slices.Sort(all)
+	for _, word := range all {
+		n := numbers[word]
+		x.starts, x.lists, text = append(x.starts, int32(len(text))), append(x.lists, placed), append(append(text, word...), 0)
+		counts[n], placed = placed, placed+counts[n]
 	}
-	x.text = string(text)
-	x.firstWord = x.from(aWord)
-	x.inner = suffixarray.New(slices.Clone(text[x.starts[x.firstWord]:]))
+	x.starts, x.lists, x.entries = append(x.starts, int32(len(text))), append(x.lists, placed), make([]int32, placed)
+	for _, u := range uses {
+		x.entries[counts[u.word]] = u.entry
+		counts[u.word]++
+	}
+	x.text, x.inner = string(text), suffixarray.New(text)
 	return x
 }
 
-func (x *Index) term(i int) string { return x.text[x.starts[i] : x.starts[i+1]-1] }
-
-// from returns the first term that is not less than one.
-func (x *Index) from(term string) int {
-	return sort.Search(len(x.starts)-1, func(i int) bool { return x.term(i) >= term })
+// from returns the first word that is not less than some text.
+func (x *Index) from(text string) int {
+	return sort.Search(len(x.starts)-1, func(i int) bool { return x.text[x.starts[i]:x.starts[i+1]-1] >= text })
 }
 
-func (x *Index) exactly(term string) []int32 {
-	if i := x.from(term); i < len(x.starts)-1 && x.term(i) == term {
-		return x.entries[x.lists[i]:x.lists[i+1]]
-	}
-	return nil
+// between returns the entries of the words from one text up to another.
+func (x *Index) between(first, end string) []int32 {
+	return x.entries[x.lists[x.from(first)]:x.lists[x.from(end)]]
 }
+
+func (x *Index) exactly(word string) []int32 { return x.between(word, word+"\x00") }
 
 // Key returns the entries that have a key, in order. Do not change them.
-func (x *Index) Key(key string) []int32 { return x.exactly(aKey + key) }
+func (x *Index) Key(key string) []int32 { return x.keys.find(key) }
 
 // set has a bit for each entry.
 type set []uint64
@@ -107,18 +129,20 @@ func (s set) add(entries []int32) (steps int) {
 	return len(entries)
 }
 
-// lookup is a term, and how much of an entry's term it must be.
+// lookup is some text, and what of an entry it must be.
 type lookup struct {
-	term string
-	part part
+	text string
+	as   kind
 }
 
-type part uint8
+type kind uint8
 
 const (
-	whole part = iota
-	beginning
-	anywhere
+	aKey kind = iota
+	aName
+	aWord
+	aBeginning
+	aPiece
 )
 
 // look returns a set that must not be changed.
@@ -130,17 +154,19 @@ func (x *Index) look(l lookup) set {
 		return found
 	}
 	found, steps := x.newSet(), 0
-	switch l.part {
-	case whole:
-		steps = found.add(x.exactly(l.term))
-	case beginning: // no byte of UTF-8 is 0xff
-		steps = found.add(x.entries[x.lists[x.from(l.term)]:x.lists[x.from(l.term+"\xff")]])
-	case anywhere:
-		for _, offset := range x.inner.Lookup([]byte(l.term[len(aWord):]), -1) {
-			// A match at the start of a term is one of its kind's letter.
-			if next, atStart := slices.BinarySearch(x.starts, x.starts[x.firstWord]+int32(offset)); !atStart { //nolint:gosec // as in New
-				steps += bits.Len(uint(x.size)) + found.add(x.entries[x.lists[next-1]:x.lists[next]]) //nolint:gosec // a length
-			}
+	switch l.as {
+	case aKey:
+		steps = found.add(x.keys.find(l.text))
+	case aName:
+		steps = found.add(x.names.find(l.text))
+	case aWord:
+		steps = found.add(x.exactly(l.text))
+	case aBeginning: // no byte of UTF-8 is 0xff
+		steps = found.add(x.between(l.text, l.text+"\xff"))
+	case aPiece:
+		for _, offset := range x.inner.Lookup([]byte(l.text), -1) {
+			next, _ := slices.BinarySearch(x.starts, int32(offset)+1) //nolint:gosec // as in New
+			steps += stepsToPlace + found.add(x.entries[x.lists[next-1]:x.lists[next]])
 		}
 	}
 	if steps > dear {
@@ -179,14 +205,14 @@ func (m *Matches) rank(s set) {
 func (x *Index) Find(text string, keys ...string) *Matches {
 	m, words := &Matches{seen: x.newSet()}, Of(text)
 	for _, key := range keys {
-		m.rank(x.look(lookup{aKey + key, whole}))
+		m.rank(x.look(lookup{key, aKey}))
 	}
-	m.rank(x.look(lookup{aName + strings.Join(words, " "), whole}))
+	m.rank(x.look(lookup{strings.Join(words, " "), aName}))
 	m.Exact, words = m.Total, words[:min(len(words), maxWords)]
-	for how := whole; len(words) > 0 && (how < anywhere || how == anywhere && m.Total == 0); how++ {
-		all := slices.Clone(x.look(lookup{aWord + words[0], how}))
+	for how := aWord; len(words) > 0 && (how < aPiece || how == aPiece && m.Total == 0); how++ {
+		all := slices.Clone(x.look(lookup{words[0], how}))
 		for _, word := range words[1:] {
-			for i, some := range x.look(lookup{aWord + word, how}) {
+			for i, some := range x.look(lookup{word, how}) {
 				all[i] &= some
 			}
 		}

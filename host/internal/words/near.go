@@ -12,10 +12,10 @@ func (x *Index) Near(text string) *Matches {
 	words = words[:min(len(words), maxWords)]
 	var sofar set
 	for n, word := range words {
-		all := slices.Clone(x.look(lookup{aWord + word, whole}))
-		if x.exactly(aWord+word) == nil {
+		all := slices.Clone(x.look(lookup{word, aWord}))
+		if len(x.exactly(word)) == 0 {
 			for _, other := range slips(word) {
-				all.add(x.exactly(aWord + other))
+				all.add(x.exactly(other))
 			}
 		}
 		for i := range sofar {

@@ -32,7 +32,6 @@ func TestFindAndNear(t *testing.T) {
 		"dagny jonsdottir": "1 " + dagny, "DAGNY\u0301": "0 " + dagny, "cn=dagny jonsdottir,o=grid,c=is": "1 " + dagny,
 		`C = IS, O = Grid, CN = Dagn\C3\BD J\C3\B3nsd\C3\B3ttir`: "1 " + dagny, "CN=Dag": "0 " + dagny, "dottir": "0 " + dagny,
 		"soren weiss": "1 [Søren Weiß]", "伟": "0 [陈伟]", "ipek": "1 [İpek]", "Ｗo\u200blf": "1 [Wolf]", "ΟΔΥΣΣΕΥΣ": "1 [Οδυσσεύς]",
-		"wben": "0 []", // the letter that marks a word in the table is no part of it
 	} {
 		if got := show(x.Find(text, text)); got != want {
 			t.Errorf("Find(%q) = %s, want %s", text, got, want)
