@@ -19,6 +19,7 @@ import (
 	"github.com/azbridge/azbridge/host/internal/servertest"
 	"github.com/azbridge/azbridge/internal/file/decisionlog"
 	"github.com/azbridge/azbridge/internal/testenv"
+	"github.com/azbridge/azbridge/internal/testenv/testsite"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -152,7 +153,7 @@ func TestWhatCannotBeAskedAgainIsNotGuessed(t *testing.T) {
 		byToken("junk"):                                   "Subjecta refused token",
 	}
 	s.Stop()
-	testenv.WriteFiles(t, filepath.Dir(path), map[string]string{"azbridge.yaml": strings.Replace(readFile(t, path), "[other]", "[pin]", 1)})
+	testsite.Edit(t, path, "azbridge.yaml", "[other]", "[pin]")
 	s = w.serve(t, path)
 	w.take()
 	for id, obstacle := range obstacles {
@@ -163,16 +164,18 @@ func TestWhatCannotBeAskedAgainIsNotGuessed(t *testing.T) {
 	if asked := w.take(); len(asked) > 0 {
 		t.Errorf("asked %v", asked)
 	}
-	s = w.serve(t, witnessed(t, ""))
-	reads(t, s, "decisions?id="+ask(s, "ben", "r", "no", `"a":[`+strings.Repeat("1,", 999)+`1],"b":"`+strings.Repeat("x", 960_000)+`"`), "Deny", "only a part of it is kept", "!Today's")
 }
 
-func readFile(t *testing.T, path string) string {
-	data, err := os.ReadFile(path)
-	if err != nil {
+func TestAShortenedRequestIsNotGuessedAndAMaskStillHolds(t *testing.T) {
+	path := witnessed(t, "decision_log: {mask: [other]}\n")
+	s := new(witness).serve(t, path)
+	page := "decisions?id=" + ask(s, "ben", "r", "a", `"pin":"open sesame","a":[`+strings.Repeat("1,", 999)+`1],"b":"`+strings.Repeat("x", 960_000)+`"`)
+	reads(t, s, page, "Permit", "fine with open sesame", "only a part of it is kept", "!Today's")
+	testsite.Edit(t, path, "azbridge.yaml", "[other]", "[pin]")
+	if err := s.Reload(t.Context()); err != nil {
 		t.Fatal(err)
 	}
-	return string(data)
+	reads(t, s, page, "Permit", "!sesame")
 }
 
 // linkIn returns the console page to which a link with some text leads, or "".

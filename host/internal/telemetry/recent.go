@@ -26,6 +26,8 @@ type Kept struct {
 	// counts the actions that are left out too.
 	Shortened bool
 	Omitted   int
+	// mask is the one that was applied when it was kept.
+	mask []string
 }
 
 // Weight estimates the memory that it takes to keep a record.
@@ -43,14 +45,14 @@ type ring struct {
 	held  int
 }
 
-func (r *ring) add(record *decisionlog.Record) {
+func (r *ring) add(record *decisionlog.Record, mask []string) {
 	kept, weight := Kept{Record: *record}, Weight(record)
 	if weight > maxLargeBytes/2 {
 		kept, weight = Shorten(*record), 0
 	} else if weight <= maxSmallBytes {
 		weight = 0
 	}
-	kept.Via = slices.Clone(kept.Via)
+	kept.mask, kept.Via = mask, slices.Clone(kept.Via)
 	for i, name := range kept.Via { // each is a piece of a header of any size
 		kept.Via[i] = strings.Clone(name)
 	}
@@ -66,7 +68,9 @@ func (r *ring) add(record *decisionlog.Record) {
 	*slot, r.held, r.large[at] = kept, r.held-r.large[at]+weight, weight
 	for oldest := r.added; r.held > maxLargeBytes; oldest++ {
 		if at := oldest % RingSize; r.large[at] > 0 {
-			r.slots[at], r.held, r.large[at] = Shorten(r.slots[at].Record), r.held-r.large[at], 0
+			short := Shorten(r.slots[at].Record)
+			short.mask = r.slots[at].mask
+			r.slots[at], r.held, r.large[at] = short, r.held-r.large[at], 0
 		}
 	}
 }
@@ -95,9 +99,9 @@ func (o *Observer) keepCompared(record *decisionlog.Record) {
 	switch {
 	case record == nil:
 	case record.Result == decisionlog.Disagreed:
-		o.disagreements.add(record)
+		o.disagreements.add(record, o.cfg.DecisionLog.Mask)
 	default:
-		o.failures.add(record)
+		o.failures.add(record, o.cfg.DecisionLog.Mask)
 	}
 }
 
@@ -111,10 +115,32 @@ func (o *Observer) Compared() []Kept {
 func (o *Observer) present(list []Kept) []Kept {
 	mask := decisionlog.NewMask(o.cfg.DecisionLog.Mask)
 	for i := range list {
-		mask.Apply(&list[i].Record)
+		kept := &list[i]
+		mask.Apply(&kept.Record)
+		if kept.Shortened && slices.ContainsFunc(o.cfg.DecisionLog.Mask, func(name string) bool { return !slices.Contains(kept.mask, name) }) {
+			kept.hideMessages()
+		}
 	}
 	slices.SortStableFunc(list, func(a, b Kept) int { return b.Time.Compare(a.Time) })
 	return list
+}
+
+// hideMessages is for a record whose values are gone, so that a mask cannot find them in its messages.
+func (k *Kept) hideMessages() {
+	hide := func(text *string) {
+		if *text != "" {
+			*text = "(hidden, since it may repeat a parameter that is masked)"
+		}
+	}
+	hide(&k.Audit)
+	for _, answers := range [][]decisionlog.Answer{k.Answers, k.ShadowAnswers} {
+		for i := range answers {
+			hide(&answers[i].Reason)
+		}
+	}
+	for i := range k.Calls {
+		hide(&k.Calls[i].Error)
+	}
 }
 
 // Shorten returns a small copy of a record. Of many actions it keeps the first few, and the first
@@ -140,7 +166,7 @@ func Shorten(r decisionlog.Record) Kept {
 	for i := range r.Calls {
 		r.Calls[i].Error = clip(r.Calls[i].Error)
 	}
-	return Kept{r, true, omitted}
+	return Kept{Record: r, Shortened: true, Omitted: omitted}
 }
 
 func clipAnswers(answers []decisionlog.Answer) []decisionlog.Answer {

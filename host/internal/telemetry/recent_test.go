@@ -15,10 +15,10 @@ func TestTheRingIsBoundedAndOwnsItsRecords(t *testing.T) {
 	record := &decisionlog.Record{Answers: make([]decisionlog.Answer, 1)}
 	for i := range RingSize + 5 {
 		record.Answers[0].Action = strconv.Itoa(i)
-		r.add(record)
+		r.add(record, nil)
 	}
 	huge := strings.Repeat("é", 1<<19)
-	r.add(&decisionlog.Record{Subject: huge, Params: decisionlog.Params{"p": sdk.String(huge)}, Answers: slices.Repeat([]decisionlog.Answer{{Reason: huge}}, 500)})
+	r.add(&decisionlog.Record{Subject: huge, Params: decisionlog.Params{"p": sdk.String(huge)}, Answers: slices.Repeat([]decisionlog.Answer{{Reason: huge}}, 500)}, nil)
 	kept := r.appendTo(nil)
 	if len(kept) != RingSize || kept[4].Answers[0].Action != "204" || kept[6].Answers[0].Action != "6" {
 		t.Errorf("%d kept, with %v and %v", len(kept), kept[4].Answers, kept[6].Answers)
@@ -42,7 +42,7 @@ func TestTheNewestLargeRecordsAreWholeAndTheRestKeepTheirAnswer(t *testing.T) {
 	var r ring
 	answers := append(slices.Repeat([]decisionlog.Answer{{Decision: "Permit"}}, 500), decisionlog.Answer{Decision: "Deny"})
 	for range 2 * RingSize {
-		r.add(&decisionlog.Record{Answers: answers})
+		r.add(&decisionlog.Record{Answers: answers}, nil)
 	}
 	weight, all := 0, r.appendTo(nil)
 	for _, kept := range all {

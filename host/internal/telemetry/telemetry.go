@@ -81,12 +81,12 @@ func (o *Observer) Decided(span Span, record *decisionlog.Record, a *host.Answer
 		o.tracer.end(span.open, record, a)
 	}
 	o.chains[a.Chain].count(a, record.Took)
-	o.recent[a.Decision()].add(record)
+	o.recent[a.Decision()].add(record, o.cfg.DecisionLog.Mask)
 }
 
 // Ruled keeps for the console an answer that an endpoint gave itself.
 func (o *Observer) Ruled(decision host.Decision, record *decisionlog.Record) {
-	o.recent[decision].add(record)
+	o.recent[decision].add(record, o.cfg.DecisionLog.Mask)
 }
 
 // Skipped is what comes of a shadow that is not asked.
