@@ -190,7 +190,7 @@ func (c *console) shadow(r *http.Request) view {
 		Results: []decisionlog.Result{decisionlog.Disagreed, decisionlog.OldFailed, decisionlog.NewFailed, decisionlog.BothFailed},
 	}
 	list := func(key, noun string, wanted func(*decisionlog.Record) bool) *listPage {
-		s := filter{Query: v.Query}.seek(func(r *decisionlog.Record) bool { return r.Kind == decisionlog.KindShadow && wanted(r) }, "shadow_answers")
+		s := filter{Query: v.Query}.seek(func(r *decisionlog.Record) bool { return r.Kind == decisionlog.KindShadow && wanted(r) }, "_answers")
 		if sift, failed := s.sift, holds(`_failed"`); key == "page" { // an outage may have left millions of failures
 			disagreed := holds(`"disagreed"`)
 			s.sift = func(line []byte) bool { return sift(line) && (disagreed(line) || !failed(line)) }

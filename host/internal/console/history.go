@@ -20,6 +20,8 @@ const (
 	// readTime is how long a page reads the log before it offers to go on, and glanceTime the
 	// same for a list that is only a part of a page.
 	readTime, glanceTime = 2 * time.Second, 500 * time.Millisecond
+	// glanceZipped is the size of a compressed file that takes about glanceTime.
+	glanceZipped = 4 << 20
 	// readLimit ends what cannot be stopped and taken up again, such as a compressed file.
 	readLimit = 15 * time.Second
 	// maxHeld bounds the records that a search holds whole. Further ones are shortened.
@@ -41,6 +43,8 @@ type sought struct {
 	from   string
 	before time.Time
 	most   int
+	// maxZipped is as in [decisionlog.Search].
+	maxZipped int64
 	// goOn says whether to read on in the log, which has been read back to some time.
 	goOn func(reached time.Time, found []decisionRow) bool
 }
@@ -120,7 +124,8 @@ func (c *console) readLog(ctx context.Context, s sought) (list decisionList, rem
 		return true
 	}
 	list.Reach.Extent = decisionlog.Search{
-		From: s.from, Before: s.before, Sift: s.sift, Take: take, GoOn: func(reached time.Time) bool { return s.goOn(reached, list.Rows) },
+		From: s.from, Before: s.before, MaxZipped: s.maxZipped, Sift: s.sift, Take: take,
+		GoOn: func(reached time.Time) bool { return s.goOn(reached, list.Rows) },
 	}.Run(ctx, path)
 	list.Reach.Lost, list.Reach.Resumed = c.Judge.Observer.LogLost(), s.from != "" || !s.before.IsZero()
 	return list, remembered
@@ -198,7 +203,7 @@ func (c *console) findDecision(ctx context.Context, id string, about time.Time, 
 // decisionsOf lists a subject's latest decisions, under any spelling of its name.
 func (c *console) decisionsOf(ctx context.Context, subject string, most int) decisionList {
 	s := c.served(filter{Subject: subject})
-	s.most, s.goOn = most, within(glanceTime)
+	s.most, s.goOn, s.maxZipped = most, within(glanceTime), glanceZipped
 	list := c.search(ctx, s)
 	if len(list.Rows) > most || list.Reach.Next != "" {
 		list.Rows, list.Older = list.Rows[:min(len(list.Rows), most)], link("decisions", "subject", subject)

@@ -23,6 +23,7 @@ type segment struct {
 	// It is empty for an empty file.
 	id     string
 	begins time.Time
+	size   int64
 	zipped bool
 }
 
@@ -85,6 +86,7 @@ func openSegment(path string) (*os.File, segment, error) {
 	if err != nil {
 		return nil, s, err
 	}
+	s.size = info.Size()
 	head := make([]byte, 4<<10)
 	n, err := file.ReadAt(head, 0)
 	if s.zipped = bytes.HasPrefix(head[:n], []byte("\x1f\x8b")); s.zipped {

@@ -33,7 +33,9 @@ type Search struct {
 	From string
 	// Before, unless it is zero, passes over the records of that time and later.
 	Before time.Time
-	// Sift may rule a line out before it is parsed, which costs fifty times as much.
+	// MaxZipped, unless it is zero, ends the search ahead of a compressed file of more bytes.
+	MaxZipped int64
+	// Sift may rule a line out before it is parsed, which costs far more.
 	Sift func(line []byte) bool
 	// Take is given each record, the newest first. One that it declines ends the search, and is
 	// the first of the next.
@@ -90,7 +92,7 @@ func (s Search) Run(ctx context.Context, path string) Extent {
 		if run.tooLate(f.begins) {
 			continue
 		}
-		if run.Bytes > 0 && !run.goOn(ctx) {
+		if run.Bytes > 0 && !run.goOn(ctx) || s.MaxZipped > 0 && f.zipped && f.size > s.MaxZipped {
 			run.Next = f.id
 		} else {
 			run.Next = run.read(ctx, f, end)

@@ -110,6 +110,15 @@ func TestASearchGoesStraightToATime(t *testing.T) {
 	}
 }
 
+func TestAQuickSearchStopsAheadOfALargeCompressedFile(t *testing.T) {
+	path := logOf(t, map[string][]byte{"d.log": numbered(500, 501, 10), "d.log.1.gz": zipped(numbered(0, 500, 10))})
+	first, extent := page(t.Context(), path, Search{MaxZipped: 100}, 1000, false)
+	rest, _ := page(t.Context(), path, Search{From: extent.Next}, 1000, false)
+	if countsDown(t, append(first, rest...), 500); len(first) != 1 {
+		t.Errorf("it read %d records", len(first))
+	}
+}
+
 func TestWhatIsNotReadIsSaid(t *testing.T) {
 	whole, cut := numbered(0, 2, 10), zipped(numbered(0, 3000, 10))
 	gone, cancel := context.WithCancel(t.Context())
