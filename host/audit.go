@@ -68,7 +68,7 @@ func (g *Generation) audit(ctx context.Context, l *link, groups *groupAudit) (fo
 		case item.Kind == sdk.KindWarning:
 			found = append(found, placed(item.Place, item.Name))
 		case item.Kind == sdk.KindUse && !slices.Contains(l.manifest.Kinds, sdk.Enrich):
-			for _, never := range g.neverAsked(item.Facts) {
+			for _, never := range g.neverAsked(l, item.Facts) {
 				found = append(found, placed(item.Place, item.Name+": "+never))
 			}
 			for _, group := range item.Facts[sdk.AttrGroups] {

@@ -12,7 +12,10 @@ import (
 
 // neverAsked says which of the things that a policy names no reverse proxy can ask about. Any
 // other caller may ask about any action and resource, though hardly with a proxy's parameters.
-func (g *Generation) neverAsked(named sdk.Attributes) (found []string) {
+func (g *Generation) neverAsked(policy *link, named sdk.Attributes) (found []string) {
+	if desk := g.cfg.Desk; desk != nil && slices.Contains(slices.Concat(g.chains[desk.Chain].guard, g.chains[desk.Chain].decide), policy) {
+		return nil // the desk asks it too
+	}
 	var proxies []*config.ForwardAuth
 	for _, caller := range g.cfg.Callers {
 		if caller.ForwardAuth != nil {

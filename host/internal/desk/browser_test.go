@@ -90,6 +90,7 @@ func TestAWholeChangeInABrowser(t *testing.T) {
 		b.Press("Night shift")
 		b.Fill("Name or SID", "dave")
 		b.Enter()
+		b.Look("desk-choices", "Member", "Exclude")
 		b.Press("Exclude dave@")
 		b.Shows(".loses", "Operator", "drain")
 		confirm(b, "On leave")

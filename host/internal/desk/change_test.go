@@ -159,4 +159,5 @@ func TestReadOnlyStoresSayWhy(t *testing.T) {
 	hana := s.start().as("hana")
 	hana.get("/"+partAt(operator)).is(200, "read-only here: it is signed", "bob", "!Add a person", "!Remove")
 	hana.isRefused(adding("carol", operator), 422, "it is signed")
+	hana.get("/history").is(200, "its history is not shown", "!No changes are recorded")
 }

@@ -139,6 +139,22 @@ func TestAHeaderAloneIsNothing(t *testing.T) {
 	s.as("ivan").get(parts).is(403, "no role")
 }
 
+func TestAnEditorIsKnownBehindAPrefixOrAnID(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	s.edit("azbridge.yaml", "X-User", "X-User, prefix: 'edge:'")
+	s.permit("edge:hana", "view assign", "true")
+	s.start().as("hana").isRefused(adding(hanaSID, operator), 403, "your own rights")
+
+	s, is := newSite(t), testenv.StartIssuer(t)
+	s.signInAt(is.URL)
+	s.edit("azbridge.yaml", "subject_claim: preferred_username, ", "", "client_id: desk", "client_id: desk, audience: wiki")
+	s.permit("7f3a", "view assign", "true")
+	opaque := user{s.start(), []string{"Authorization: Bearer " + is.Token(`"sub": "7f3a", "preferred_username": "hana"`)}}
+	opaque.isRefused(adding(hanaSID, operator), 403, "your own rights")
+	opaque.confirm(adding("carol", operator)).is(200)
+}
+
 func TestCertificates(t *testing.T) {
 	t.Parallel()
 	s, ca := newSite(t), testenv.NewCA(t, "/CN=CA")

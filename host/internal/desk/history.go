@@ -53,7 +53,11 @@ func (v *visit) history() (view, error) {
 	var read []string
 	for _, handler := range handlers {
 		p := v.policies[handler].Get()
-		if file, err := v.Gen.Editable(handler); err == nil && !slices.Contains(read, journal.Path(file.Path)) && len(v.shown(p, p.parts)) > 0 {
+		switch file, err := v.Gen.Editable(handler); {
+		case len(v.shown(p, p.parts)) == 0:
+		case err != nil:
+			page.Gaps = append(page.Gaps, "the policy of "+handler+" is read-only here, so its history is not shown.")
+		case !slices.Contains(read, journal.Path(file.Path)):
 			read = append(read, journal.Path(file.Path))
 			v.readJournal(page, p, file.Path)
 		}

@@ -107,6 +107,8 @@ type member struct {
 	Others int `json:"others,omitempty"`
 
 	Remove string `json:"-"`
+	// Overruled marks a member who is among the non-members too.
+	Overruled bool `json:"-"`
 }
 
 // Title is the shortest thing to call the member by.
@@ -189,6 +191,7 @@ func (v *visit) memberList(page *partView, part *sdk.Item, name string) memberLi
 	keys, pager := console.Paged(v.r, name, name, part.Facts[name], pageSize)
 	entries, gaps := v.members(keys...)
 	for i := range entries {
+		entries[i].Overruled = name == sdk.FactMembers && slices.Contains(part.Facts[sdk.FactNonMembers], entries[i].Member)
 		if page.ReadOnly == "" {
 			entries[i].Remove = page.Part.Change(remove, name, entries[i].Member)
 		}

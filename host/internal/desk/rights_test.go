@@ -66,15 +66,10 @@ func TestHiddenPartsChangeNoReply(t *testing.T) {
 	}
 }
 
-// byAzMan has a second store say who may edit what, as docs/desk.md does. scopes are those that hana runs.
-func (s *site) byAzMan(scopes ...string) {
-	desk := s.element("Operation", "view", 901, "<OperationID>1</OperationID>") + s.element("Operation", "assign", 902, "<OperationID>2</OperationID>")
-	for _, scope := range scopes {
-		desk += s.element("Scope", scope, 0, s.element("Role", "Help desk", 0, grants(901), grants(902), memberOf(hanaSID)))
-	}
-	s.write("editors.xml", `<AzAdminManager MajorVersion="1" MinorVersion="0">`+s.element("Application", "Desk", 0, desk)+`</AzAdminManager>`)
-	s.edit("azbridge.yaml", "builtin: cedar", "builtin: azman, config: {policy_from_resource: true}", "policies: editors.cedar", "store: editors.xml",
-		"handlers: [rbac]", "handlers: [rbac]\n  resource: azman:Desk/{application}/{scope}")
+// byAzMan has the example's second store say who may edit what. hana runs one more scope.
+func (s *site) byAzMan(scope string) {
+	s.edit("editors.xml", "</AzApplication>", s.element("Scope", scope, 0, s.element("Role", "Help desk", 0, grants(901), grants(902), memberOf(hanaSID)))+"</AzApplication>")
+	s.configure("by-azman.yaml")
 }
 
 func TestARightReachesNoScopeOfASimilarName(t *testing.T) {
@@ -86,7 +81,7 @@ func TestARightReachesNoScopeOfASimilarName(t *testing.T) {
 			s.write("editors.cedar", "")
 			s.permit("hana", "view assign", `resource == Resource::"desk:rbac/Jobs/gpu/Operator" || resource == Resource::"desk:rbac/Jobs/a%2Fb/Operator"`)
 		},
-		"azman": func(s *site) { s.byAzMan("Jobs/gpu", "Jobs/a/b") },
+		"azman": func(s *site) { s.byAzMan("Jobs/a/b") },
 	} {
 		t.Run(name, func(t *testing.T) {
 			s, id := newSite(t), strings.NewReplacer("%", "%25", "/", "%2F")
@@ -249,6 +244,16 @@ func TestTheConfigIsChecked(t *testing.T) {
 		if _, err := server.Check(t.Context(), s.options()); err == nil || !strings.Contains(err.Error(), c[2]) {
 			t.Errorf("with %q: got %v, want %q", c[1], err, c[2])
 		}
+	}
+}
+
+func TestTheDesksPolicyIsNotHeldToWhatProxiesAsk(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	s.write("edge", "the-token-of-a-caller")
+	s.edit("azbridge.yaml", "\ndesk:", "\ncallers: {edge: {token: {file: edge}, forward_auth: {hosts: [a.test], subject_header: X-User, actions: {GET: read}}}}\ndesk:")
+	if _, err := server.Check(t.Context(), s.options()); err != nil || strings.Contains(s.log.String(), "WARN") {
+		t.Error(err, s.log.String())
 	}
 }
 

@@ -71,8 +71,14 @@ func newSite(t *testing.T) *site {
 		t.Fatal(err)
 	}
 	s.write("token", proxyToken)
-	s.edit("azbridge.yaml", ":8080", ":0", ":8082", ":0", "insecure_editor: hana", byProxy, "files: {", "limits: {timeout: 60s}, files: {")
+	s.configure("azbridge.yaml")
 	return s
+}
+
+// configure starts from one of the example's configs.
+func (s *site) configure(name string) {
+	s.write("azbridge.yaml", s.read(name))
+	s.edit("azbridge.yaml", ":8080", ":0", ":8082", ":0", "insecure_editor: hana", byProxy, "files: {", "limits: {timeout: 60s}, files: {")
 }
 
 func (s *site) path(name string) string { return filepath.Join(s.dir, name) }

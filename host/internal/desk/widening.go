@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/sdk"
@@ -37,11 +38,28 @@ func (s *self) addName(name string) {
 	}
 }
 
+// likelyNames are those by which the callers may know the editor, though the desk's sign-in gives
+// him a prefix or an opaque id. A wrong guess can only refuse more.
+func (v *visit) likelyNames() []string {
+	names := []string{v.editor.Name}
+	if v.editor.By == byProxy {
+		names = append(names, strings.TrimPrefix(v.editor.Name, v.settings.Proxy.Prefix))
+	} else if identity := v.editor.identity; identity != nil {
+		names = append(names, strings.TrimPrefix(v.editor.Name, v.oidc.issuer.Prefix))
+		for _, claim := range []string{"preferred_username", "upn", "email"} {
+			names = append(names, identity.Attributes[sdk.AttrToken+claim]...)
+		}
+	}
+	return names
+}
+
 // self follows the editor's name to his account and his SID, and from those to his other names.
 func (v *visit) self(c *change, trial *host.Generation) *self {
 	// He has these two under any Windows account, even one of which we know nothing.
 	s := &self{names: []*editor{v.editor}, entries: map[string]bool{sid.Everyone: true, sid.AuthenticatedUsers: true}}
-	s.addName(v.editor.Name)
+	for _, name := range v.likelyNames() {
+		s.addName(name)
+	}
 	index, chains := v.people.Index(), v.chainsOf(c.file.Readers...)
 	if !slices.Contains(chains, v.settings.Chain) {
 		chains = append(chains, v.settings.Chain)

@@ -90,6 +90,7 @@ func compare(ctx context.Context, gens [2]*host.Generation, base host.Question, 
 			}
 		}
 	}
+	c.noteDesk(chains[after])
 	return c.report(ctx), nil
 }
 

@@ -2,6 +2,7 @@ package diff
 
 import (
 	"context"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -93,6 +94,24 @@ func (c *comparison) guarded(ctx context.Context, chains [2][]string, topic sdk.
 		}
 	}
 	return names
+}
+
+// noteDesk leaves a gap if the desk has changed, or a handler that only its chain has. No caller
+// reaches that chain, so it is not among those that were compared.
+func (c *comparison) noteDesk(compared []string) {
+	old, next := c.sides[before].Gen.Config(), c.sides[after].Gen.Config()
+	if next.Desk == nil || slices.Contains(compared, next.Desk.Chain) {
+		return
+	}
+	handlers := func(name string) []string {
+		return slices.Concat(next.Chains[name].Enrich, next.Chains[name].Guard, next.Chains[name].Decide)
+	}
+	changed := func(handler string) bool {
+		return !c.policy.twins(handler, handler) && !slices.ContainsFunc(compared, func(name string) bool { return slices.Contains(handlers(name), handler) })
+	}
+	if chain := next.Desk.Chain; !reflect.DeepEqual(old.Desk, next.Desk) || !reflect.DeepEqual(old.Chains[chain], next.Chains[chain]) || slices.ContainsFunc(handlers(chain), changed) {
+		c.sides[after].NoteGap("the desk or its chain has changed, and who may edit what is not compared")
+	}
 }
 
 // noteMembers keeps the members that came or went and may be subjects' names. A handler
