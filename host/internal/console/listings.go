@@ -39,8 +39,8 @@ type policies struct {
 	// handlers has those that answer callers before those that are idle.
 	handlers []string
 	graphs   map[string]*policygraph.Graph
-	// idle marks the handlers that are in no chain but a shadow.
-	idle map[string]bool
+	// idle says what each handler that answers no caller is for.
+	idle map[string]string
 	// modelled marks those that answer the topic [sdk.Model], and applications those that list any.
 	modelled, applications map[string]bool
 	gaps                   []string
@@ -49,7 +49,7 @@ type policies struct {
 }
 
 func listPolicies(ctx context.Context, g *host.Generation) (*policies, int) {
-	p := &policies{graphs: map[string]*policygraph.Graph{}, idle: map[string]bool{}, modelled: map[string]bool{}, applications: map[string]bool{}}
+	p := &policies{graphs: map[string]*policygraph.Graph{}, idle: map[string]string{}, modelled: map[string]bool{}, applications: map[string]bool{}}
 	var serving, idle []string
 	for _, handler := range g.Handlers() {
 		listing := g.ListHandler(ctx, handler.Name, sdk.ListQuery{Topic: sdk.Policy})
@@ -67,7 +67,10 @@ func listPolicies(ctx context.Context, g *host.Generation) (*policies, int) {
 		if p.graphs[handler.Name] = policygraph.New(listing.Items); answersCallers(g.Config(), handler.Name) {
 			serving = append(serving, handler.Name)
 		} else {
-			idle, p.idle[handler.Name] = append(idle, handler.Name), true
+			idle, p.idle[handler.Name] = append(idle, handler.Name), ", shadow only"
+			if desk := g.Config().Desk; desk != nil && inChain(g.Config().Chains[desk.Chain], handler.Name) {
+				p.idle[handler.Name] = ", for the desk"
+			}
 		}
 	}
 	p.handlers = append(serving, idle...)
@@ -75,19 +78,16 @@ func listPolicies(ctx context.Context, g *host.Generation) (*policies, int) {
 }
 
 func answersCallers(cfg *config.Config, handler string) bool {
-	return slices.ContainsFunc(cfg.PrimaryChains(), func(name string) bool {
-		chain := cfg.Chains[name]
-		return slices.Contains(slices.Concat(chain.Enrich, chain.Guard, chain.Decide), handler)
-	})
+	return slices.ContainsFunc(cfg.PrimaryChains(), func(name string) bool { return inChain(cfg.Chains[name], handler) })
+}
+
+func inChain(chain config.Chain, handler string) bool {
+	return slices.Contains(slices.Concat(chain.Enrich, chain.Guard, chain.Decide), handler)
 }
 
 // of returns a handler's policy, whose Graph is nil if it lists none.
 func (p *policies) of(handler string) handlerPolicy {
-	label := handler
-	if p.idle[handler] {
-		label += ", shadow only"
-	}
-	return handlerPolicy{p.graphs[handler], handler, label, p.graphs}
+	return handlerPolicy{p.graphs[handler], handler, handler + p.idle[handler], p.graphs}
 }
 
 // catalog is the resources of the chains that are no shadow.

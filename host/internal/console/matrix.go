@@ -65,7 +65,7 @@ func (c *console) matrix(r *http.Request) view {
 		p := all.of(handler)
 		for _, item := range p.applications() {
 			choice := applicationChoice{Key: handler + " " + item.ID, Label: item.Name, policy: p, item: item}
-			if len(all.handlers) > 1 || all.idle[handler] {
+			if len(all.handlers) > 1 || all.idle[handler] != "" {
 				choice.Label += " (" + p.label + ")"
 			}
 			v.Applications = append(v.Applications, choice)

@@ -13,7 +13,7 @@ import (
 
 type chainView struct {
 	Name, Combine, Shadow string
-	IsShadow              bool
+	IsShadow, IsDesks     bool
 	Handlers              []handlerView
 }
 
@@ -33,6 +33,7 @@ func (c *console) overview(*http.Request) view {
 	for _, name := range c.Gen.Chains() {
 		spec := cfg.Chains[name]
 		chain := chainView{Name: name, Combine: spec.Combine, Shadow: spec.Shadow, IsShadow: !slices.Contains(primary, name)}
+		chain.IsDesks = cfg.Desk != nil && cfg.Desk.Chain == name
 		add := func(kind sdk.Kind, handlers []string) {
 			for _, handler := range handlers {
 				status := statuses[slices.IndexFunc(statuses, func(s host.HandlerStatus) bool { return s.Name == handler })]

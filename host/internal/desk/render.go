@@ -110,7 +110,7 @@ func (v *visit) render(shown view) {
 			frame.Held = last != nil && !last.OK
 		}
 		write := func(name string, data any) error { return templates().ExecuteTemplate(&body, name, data) }
-		err = cmp.Or(write("desk", frame), write(shown.template, shown.data), write("bottom", frame))
+		err = cmp.Or(write("desk", frame), write(shown.template, shown.data), write("end", frame))
 	}
 	if err != nil {
 		v.Log.Error("a page of the desk failed", "page", shown.template, "error", err)

@@ -106,8 +106,9 @@ func (c *comparison) noteDesk(compared []string) {
 	handlers := func(name string) []string {
 		return slices.Concat(next.Chains[name].Enrich, next.Chains[name].Guard, next.Chains[name].Decide)
 	}
+	desk := newPolicyChanges(c.sides, [2][]string{{next.Desk.Chain}, {next.Desk.Chain}})
 	changed := func(handler string) bool {
-		return !c.policy.twins(handler, handler) && !slices.ContainsFunc(compared, func(name string) bool { return slices.Contains(handlers(name), handler) })
+		return !desk.twins(handler, handler) && !slices.ContainsFunc(compared, func(name string) bool { return slices.Contains(handlers(name), handler) })
 	}
 	if chain := next.Desk.Chain; !reflect.DeepEqual(old.Desk, next.Desk) || !reflect.DeepEqual(old.Chains[chain], next.Chains[chain]) || slices.ContainsFunc(handlers(chain), changed) {
 		c.sides[after].NoteGap("the desk or its chain has changed, and who may edit what is not compared")
