@@ -60,6 +60,9 @@ func TestAWholeChangeInABrowser(t *testing.T) {
 		signIn(b)
 		b.Look("desk-home", "Operator", "Night shift", "Physicists")
 		b.Lacks("body", "cpu")
+		if b.InView("header a, .brand, .who > *"); chromium.Eval[int](b, "document.querySelector('header').offsetHeight") > 100 {
+			b.T.Error("the header has more than two lines")
+		}
 		b.Press("Operator")
 		b.Fill("Name or SID", "caro")
 		b.Enter()
