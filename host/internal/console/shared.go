@@ -2,6 +2,7 @@ package console
 
 import (
 	"html/template"
+	"io/fs"
 	"net/http"
 	"strings"
 )
@@ -13,8 +14,11 @@ func Blocks() *template.Template {
 	return template.Must(template.New("").Funcs(functions()).ParseFS(files, "pages/frame.html"))
 }
 
-// Static serves the stylesheet and the icon, under /static/.
-func Static() http.Handler { return http.FileServerFS(files) }
+// Static serves the stylesheets and the icon, under /static/.
+func Static() http.Handler {
+	static, _ := fs.Sub(files, "static") // it fails only for a malformed name
+	return http.StripPrefix("/static", http.FileServerFS(static))
+}
 
 // Link is the templates' "link" for pages under another root.
 func Link(root, page string, pairs ...string) string {

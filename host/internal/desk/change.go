@@ -183,18 +183,22 @@ func (v *visit) previewOf(c *change, problem string) (view, error) {
 	return view{template: "change", title: "Check the change", data: page}, nil
 }
 
-// awaitReload reports whether a later generation serves.
+// replaced reports whether a later generation serves, or none.
+func (v *visit) replaced() bool {
+	g := v.Host().Acquire()
+	if g != nil {
+		g.Release()
+	}
+	return g != v.Gen
+}
+
 func (v *visit) awaitReload() bool {
-	for began := time.Now(); time.Since(began) < reloadTime && v.ctx.Err() == nil; time.Sleep(20 * time.Millisecond) {
-		g := v.Host().Acquire()
-		if g == nil {
+	for began := time.Now(); !v.replaced(); time.Sleep(20 * time.Millisecond) {
+		if time.Since(began) > reloadTime || v.ctx.Err() != nil {
 			return false
 		}
-		if g.Release(); g != v.Gen {
-			return true
-		}
 	}
-	return false
+	return true
 }
 
 // stale sends a browser to the next generation's preview. mark is empty unless it had confirmed.
@@ -256,6 +260,10 @@ func (v *visit) commit(c *change, by journal.Author) (view, error) {
 		who += fmt.Sprintf(" (%.200s)", title)
 	}
 	what := fmt.Sprintf("%s the %s %s %s %s", c.Action, strings.TrimSuffix(c.List, "s"), who, map[string]string{add: "to", remove: "from"}[c.Action], c.policy.Label(c.part))
+	// A draft can wait long for its turn, and a reload meanwhile may have taken the editor's rights away.
+	if v.replaced() {
+		return v.stale(c, "1")
+	}
 	entry, err := v.Host().Commit(v.ctx, d, by, what)
 	switch {
 	case errors.Is(err, host.ErrStale):

@@ -152,7 +152,34 @@ func TestAnEditThatIsNotInForceOrNotRecordedSaysSo(t *testing.T) {
 	}
 }
 
-func TestReadOnlyStoresSayWhy(t *testing.T) {
+func TestAStoreInADirectoryIsReadOnly(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	s.write("store.ldif", `dn: dc=test
+objectClass: domain
+
+dn: cn=store,dc=test
+objectClass: msDS-AzAdminManager
+msDS-AzMajorVersion: 1
+msDS-AzMinorVersion: 0
+
+dn: cn=app,cn=store,dc=test
+objectClass: msDS-AzApplication
+msDS-AzApplicationName: Jobs
+
+dn: cn=AzRoleObjectContainer-app,cn=app,cn=store,dc=test
+objectClass: container
+
+dn: cn=Clerk,cn=AzRoleObjectContainer-app,cn=app,cn=store,dc=test
+objectClass: msDS-AzRole
+`)
+	s.edit("azbridge.yaml", "store: store.xml", "store: 'ldap:///cn=store,dc=test'", "\nchains:", "\ndirectories: {ad: {ldif: store.ldif}}\nchains:")
+	ivan := s.start().as("ivan")
+	ivan.get("/"+partAt("application:Jobs/role:Clerk")).is(200, "kept in a directory", "!Add a person")
+	ivan.isRefused(adding("carol", "application:Jobs/role:Clerk"), 422, "kept in a directory")
+}
+
+func TestASignedStoreIsReadOnly(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	s.write("store.xml.sig", "another server checks this")

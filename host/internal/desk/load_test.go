@@ -78,6 +78,7 @@ func TestFiftyEditsAtOnce(t *testing.T) {
 	if made := s.agree(); len(made) != 50 || fmt.Sprint(ways) != "map[api:20 cli:10 console:20]" {
 		t.Errorf("%d edits were made, and the journal has %v", len(made), ways)
 	}
+	s.as("hana").get("/api/v1/history").is(200, `"total":50`, `"via":"cli"`, "!gaps")
 	testenv.Eventually(t, func() error {
 		if got := s.as("hana").get("/api/v1/" + partAt(operator)); !strings.Contains(got.body, `"members":{"total":51`) {
 			return fmt.Errorf("the server still has %s", got.body)

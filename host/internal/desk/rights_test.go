@@ -210,7 +210,7 @@ func TestCallersDoNotReachTheDesksChain(t *testing.T) {
 	s.edit("azbridge.yaml", "delegation", "a-first-chain", "\ndesk:", "\nadmin: {address: '127.0.0.1:0'}\ndesk:")
 	s.start().send("POST", "http://"+s.server.Addr().String()+"/access/v1/evaluation",
 		`{"subject": {"type": "user", "id": "ivan"}, "resource": {"type": "x", "id": "desk:rbac"}, "action": {"name": "view"}}`, "Content-Type: application/json").is(200, `"decision":false`)
-	for _, path := range []string{"/status", "/metrics", "/console/", "/access/v1/evaluation"} {
+	for _, path := range []string{"/status", "/metrics", "/console/", "/access/v1/evaluation", "/static/..%2fpages%2fframe.html"} {
 		s.as("ivan").get(path).is(404)
 	}
 	s.send("GET", "http://"+s.server.AdminAddr().String()+"/console/", "").is(200, ">for the desk<", "!>shadow<")

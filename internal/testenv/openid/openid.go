@@ -52,7 +52,7 @@ func Start(t testing.TB) *Provider {
 			<label>Password<input name="password" type="password"></label><button>Log in</button></form></main>`, html.EscapeString(id))
 	})
 	p.Config.Handler = routes
-	p.Server.Start()
+	p.Start()
 	t.Cleanup(p.Close)
 	return p
 }
