@@ -79,6 +79,16 @@ type decisionList struct {
 	ShowChains bool
 }
 
+// Distinct leaves out a shadow's record where it only repeats the request's own.
+func (list decisionList) Distinct() decisionList {
+	own := map[int64]bool{}
+	for _, row := range list.Rows {
+		own[row.Time.UnixNano()] = own[row.Time.UnixNano()] || row.Kind != decisionlog.KindShadow
+	}
+	list.Rows = slices.DeleteFunc(slices.Clone(list.Rows), func(row decisionRow) bool { return row.Kind == decisionlog.KindShadow && own[row.Time.UnixNano()] })
+	return list
+}
+
 func within(limit time.Duration) func(time.Time, []decisionRow) bool {
 	end := time.Now().Add(limit)
 	return func(time.Time, []decisionRow) bool { return time.Now().Before(end) }

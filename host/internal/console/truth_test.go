@@ -148,6 +148,9 @@ func disagreementsInAnOutage(b chromium.Tab) {
 			s.Ask(chen, cluster, "createManagedJob", "")
 		}
 		awaitShadow(b, s, `"both_failed": 200`)
+		if found := s.Get("/console/search?q=" + first).Body; strings.Count(found, ">Explain<") != 1 {
+			b.T.Errorf("a shadowed decision is not listed once: %s", found)
+		}
 		b.Visit("outage", s.Admin+"/console/shadow")
 		b.Shows("#disagreements", first, "Job = 1", second, "Job = 2")
 		b.Shows(".disagreed dd", "2")
