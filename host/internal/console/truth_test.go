@@ -204,7 +204,8 @@ func brokenRule(b chromium.Tab) {
 	change(b, s, path, "store.xml", "64 Then", "64 Then (")
 	b.Visit("warning", s.Admin)
 	b.Shows(".warnings li", "Run small jobs")
-	b.InView(".warnings li")
+	b.OnScreen(".warnings li")
+	b.InView(".warnings h2")
 }
 
 func wideMatrix(b chromium.Tab) {

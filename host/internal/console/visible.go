@@ -29,7 +29,7 @@ func visible(name string) template.HTML {
 func unseenAt(name string, at int) (sign, meaning string, size int) {
 	r, size := utf8.DecodeRuneInString(name[at:])
 	switch {
-	case r == ' ' && (at == 0 || at == len(name)-1 || name[at-1] == ' ' || name[at+1] == ' '):
+	case r == ' ' && (at == 0 || at == len(name)-1 || name[at+1] == ' '):
 		return "␣", "a space", size
 	case r == '\t':
 		return `\t`, "a tab", size
