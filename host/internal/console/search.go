@@ -100,9 +100,10 @@ func (c *console) find(r *http.Request) view {
 	}
 	add := func(kind string, fill func(res *result, skip, count int) (total int)) {
 		res := result{Title: title(kind)}
-		if only == kind {
+		switch only {
+		case kind:
 			res.Pager = fetchPage(r, kind, shownOfOneKind, func(skip int) int { return fill(&res, skip, shownOfOneKind) })
-		} else if only == "" {
+		case "":
 			if res.Pager.Total = fill(&res, 0, shownAtFirst); res.Pager.Total > shownAtFirst {
 				res.More = link("search", "q", v.Query, "in", kind)
 			}

@@ -101,9 +101,10 @@ func (v *View) rows(handler string, items []sdk.Item, own string, told bool) (ro
 			for _, around := range append(g.Containers(h.Level), h.Level) {
 				// Whoever sees a part may know where it is.
 				ref := Ref{around.Kind, around.Name, v.ref(handler, around).Link}
-				if around.Kind == sdk.KindScope {
+				switch around.Kind {
+				case sdk.KindScope:
 					row.Scope = ref
-				} else if around.Kind == sdk.KindApplication {
+				case sdk.KindApplication:
 					row.Application = ref
 				}
 			}
