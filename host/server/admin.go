@@ -24,7 +24,7 @@ func (s *Server) adminRoutes(st *site) (open, guarded map[string]http.Handler) {
 			"GET /metrics": s.decisions.Telemetry.Metrics(s.hostStatus),
 			"GET /{$}":     http.RedirectHandler(console.Root, http.StatusFound),
 			"GET " + console.Root: console.New(console.Options{
-				Gen: st.env.Gen, Judge: st.env.Judge, Self: st.env.Self, Status: s.hostStatus, Version: s.opts.Version, Log: s.log,
+				Gen: st.env.Gen, Judge: st.env.Judge, Shelf: &s.people, Self: st.env.Self, Status: s.hostStatus, Version: s.opts.Version, Log: s.log,
 			}),
 		}
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/azbridge/azbridge/host/internal/desk"
 	"github.com/azbridge/azbridge/host/internal/front"
 	"github.com/azbridge/azbridge/host/internal/judge"
+	"github.com/azbridge/azbridge/host/internal/people"
 	"github.com/azbridge/azbridge/host/internal/telemetry"
 	"github.com/azbridge/azbridge/internal/protocol/xmlsig"
 	"github.com/azbridge/azbridge/sdk"
@@ -57,6 +58,7 @@ type Server struct {
 	memory front.Memory
 	// editors holds the desk's sessions, which outlast the reload that each edit causes.
 	editors desk.Shared
+	people  people.Shelf
 	// dryRun builds generations without starting anything.
 	dryRun bool
 	// first is the config that the listeners were made from.

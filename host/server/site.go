@@ -63,7 +63,7 @@ func (s *Server) prepare(g *host.Generation) (host.Front, error) {
 	}
 	built.admin = mux(open)
 	if cfg.Desk != nil {
-		pages, err := desk.New(desk.Options{Gen: g, Callers: built.env.Callers, Host: func() *host.Host { return s.host }, Shared: &s.editors, Log: s.log})
+		pages, err := desk.New(desk.Options{Gen: g, Callers: built.env.Callers, Host: func() *host.Host { return s.host }, Shared: &s.editors, Shelf: &s.people, Log: s.log})
 		if err != nil {
 			return nil, err
 		}

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"net/http"
 	"slices"
+	"time"
 
 	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
@@ -14,6 +15,7 @@ import (
 type catalogView struct {
 	Query string
 	Gaps  []string
+	AsOf  time.Time
 	Rows  []catalogRow
 	Pager pager
 	// Governing is set if the query names a resource.
@@ -60,7 +62,7 @@ func (c *console) linkPolicies(ctx context.Context, list *catalog, rows []catalo
 // resources shows the tree, or a flat list for a search.
 func (c *console) resources(r *http.Request) view {
 	list := c.resourceList.Get()
-	v := &catalogView{Query: queryOf(r), Gaps: list.gaps}
+	v := &catalogView{Query: queryOf(r), Gaps: list.gaps, AsOf: list.asOf}
 	var rows []catalogRow
 	if words := newSearch(v.Query); len(words) > 0 {
 		rows, v.Governing = list.matching(words), c.resolveText(r.Context(), v.Query)

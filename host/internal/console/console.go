@@ -16,6 +16,7 @@ import (
 
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/judge"
+	"github.com/azbridge/azbridge/host/internal/people"
 )
 
 // Root is the path under which the console is served.
@@ -28,6 +29,7 @@ var files embed.FS
 type Options struct {
 	Gen   *host.Generation
 	Judge *judge.Judge
+	Shelf *people.Shelf
 	// Self is the Via of a question that no server has passed on.
 	Self    []string
 	Status  func() host.Status
@@ -57,7 +59,7 @@ type tab struct {
 
 // New returns the console of one generation.
 func New(opts Options) http.Handler {
-	c := &console{Options: opts, listings: newListings(opts.Gen)}
+	c := &console{Options: opts, listings: newListings(opts.Gen, opts.Shelf)}
 	c.templates = sync.OnceValue(func() *template.Template {
 		return template.Must(template.New("").Funcs(functions()).ParseFS(files, "pages/*.html"))
 	})

@@ -197,6 +197,7 @@ func faults(b chromium.Tab) {
 	b.Visit("faults-overview", s.Admin, "The last reload was refused", `unknown key "chians"`, "failing", "1 failed")
 	b.Visit("faults-try", try(s, alice, cluster, "cancelJob", ""), "Indeterminate", "Failed:")
 	b.Visit("faults-resources", s.Admin+"/console/resources", "This is incomplete", "resources could not list")
+	b.Visit("faults-search", s.Admin+"/console/resources?q=physics", "not everything could be searched")
 }
 
 func markupStaysText(b chromium.Tab) {

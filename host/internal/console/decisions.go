@@ -166,6 +166,9 @@ func (c *console) decisions(r *http.Request) view {
 			return page
 		}
 	}
+	if v.Subject != "" {
+		s = s.of(r.Context(), c.people.Names(r.Context(), v.Subject))
+	}
 	if isDecisionID(v.Query) { // spare the search its folding of case
 		s.sift = holds(strings.ToLower(strings.TrimSpace(v.Query)))
 	}

@@ -58,6 +58,7 @@ tokenGroups: S-1-5-21-1-2-3-513
 dn: CN=Yann Team,DC=corp,DC=test
 objectClass: user
 sAMAccountName: u002
+userPrincipalName: yann@corp.test
 userAccountControl: 512
 objectSid: S-1-5-21-1-2-3-1002
 tokenGroups: S-1-5-21-1-2-3-2000
@@ -85,6 +86,9 @@ objectSid: S-1-5-21-1-2-3-2000
 	up := servertest.Start(t, filepath.Join(dir, "up.yaml"), accounts.Definition(), azman.Definition())
 	down := servertest.Start(t, filepath.Join(dir, "down.yaml"), accounts.Definition(), azman.Definition(), broken)
 	mixed := servertest.Start(t, filepath.Join(dir, "mixed.yaml"), accounts.Definition(), azman.Definition(), subjectmap.Definition())
+	for _, name := range []string{`CORP\u001`, `CORP\u002`, `OTHER\u001`, `CORP\left`} {
+		up.Ask(name, "x", "role:Clerk", "")
+	}
 	role := attribute(elements(elements(parse(t, up.Get(searchFor("clerk")+"&in=parts").Body), "tbody")[0], "a")[0], "href")
 	for _, c := range []struct {
 		s           *servertest.Server
@@ -95,8 +99,17 @@ objectSid: S-1-5-21-1-2-3-2000
 		{up, searchFor(`CORP\u001`), "u002", []string{"People 1 "}},
 		{up, searchFor("u00"), "", []string{"People 2 "}},
 		{up, pageOf(`CORP\u001`), "No handler knows", []string{"(Domain Users)", "role Clerk holds Assigned directly"}},
+		{up, pageOf("corp.test\\u001"), "OTHER", []string{`Permit CORP\u001`}},
+		{up, pageOf("yann@corp.test"), "u001", []string{`Permit CORP\u002`}},
+		{up, "/console/decisions?subject=yann@corp.test", "u001", []string{`Permit CORP\u002`}},
+		{up, pageOf(`corp.test\left`), "u001", []string{`Deny CORP\left`}},
+		{up, pageOf(`CORP\left`), "No handler knows", []string{"is disabled"}},
+		{up, strings.TrimPrefix(try(up, `CORP\left`, "x", "role:Clerk", ""), up.Admin), "Nobody is listed", []string{"is disabled"}},
+		{up, "/console/subjects", "", []string{"Listed at"}},
+		{down, "/console/subjects?q=nobody", "Nothing matches", []string{"not everything could be searched"}},
+		{down, pageOf("nobody"), "No handler knows", []string{"not everyone could be searched"}},
 		{up, role, "incomplete", []string{
-			`corp.test\u001 holds Assigned directly corp.test\u002 holds as S-1-5-21-1-2-3-2000`,
+			`corp.test\u001 holds Assigned directly yann@corp.test holds as S-1-5-21-1-2-3-2000`,
 			`corp.test\left refused`, `CORP\team: a directory`, "Nobody has this SID: S-1-5-21-1-2-3-4040",
 		}},
 		{up, strings.TrimPrefix(try(up, "u001", "x", "role:Clerk", ""), up.Admin), "", []string{`Did you mean corp.test\u001`}},

@@ -19,6 +19,7 @@ import (
 func functions() template.FuncMap {
 	return template.FuncMap{
 		"link": link, "join": strings.Join, "duration": duration, "name": visible, "elide": elide, "parameters": parameters,
+		"lack":   func(page string, gaps []string) lack { return lack{page, gaps} },
 		"place":  func(place string) string { return place[strings.LastIndexAny(place, `/\`)+1:] },
 		"number": func(n any) string { return grouped(fmt.Sprint(n)) },
 		"clock":  func(t time.Time) string { return clock(t, time.Now()) },
@@ -30,6 +31,12 @@ func functions() template.FuncMap {
 			return map[sdk.Outcome]string{sdk.Held: "holds:", sdk.Broken: "fails:", sdk.Unknown: "cannot be evaluated:"}[o]
 		},
 	}
+}
+
+// lack is a page whose filters found nothing, with what it could not search.
+type lack struct {
+	Page string
+	Gaps []string
 }
 
 // clock adds the date unless it is today's: a rare refusal is kept for weeks.
@@ -67,8 +74,12 @@ func duration(d time.Duration) string {
 type pager struct {
 	Noun               string
 	First, Last, Total int
-	Previous, Next     string
+	// Start stands in for Previous where pages have no fixed size.
+	Start, Previous, Next string
 }
+
+// Several is true if the list has another page.
+func (p pager) Several() bool { return p.Start+p.Previous+p.Next != "" }
 
 // paged returns the part of a list that the request's key asks for. Pages count from 1.
 func paged[T any](r *http.Request, key, noun string, list []T, size int) ([]T, pager) {
@@ -82,7 +93,7 @@ func paged[T any](r *http.Request, key, noun string, list []T, size int) ([]T, p
 		}
 		return withQuery(r, key, strconv.Itoa(page))
 	}
-	return list[start:end], pager{noun, start + 1, end, len(list), to(page - 1), to(page + 1)}
+	return list[start:end], pager{noun, start + 1, end, len(list), "", to(page - 1), to(page + 1)}
 }
 
 // withQuery links to the request's own page with one value changed.

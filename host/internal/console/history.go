@@ -10,10 +10,10 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/azbridge/azbridge/host/internal/people"
 	"github.com/azbridge/azbridge/host/internal/telemetry"
 	"github.com/azbridge/azbridge/host/internal/words"
 	"github.com/azbridge/azbridge/internal/file/decisionlog"
-	"github.com/azbridge/azbridge/sdk/canonical"
 )
 
 const (
@@ -45,6 +45,8 @@ type sought struct {
 	most   int
 	// maxZipped is as in [decisionlog.Search].
 	maxZipped int64
+	// names are those of the one person who is sought, or nil.
+	names *people.Names
 	// goOn says whether to read on in the log, which has been read back to some time.
 	goOn func(reached time.Time, found []decisionRow) bool
 }
@@ -145,6 +147,9 @@ func (c *console) readLog(ctx context.Context, s sought) (list decisionList, rem
 // beyond what there was time to read. With no log it lists all that memory has.
 func (c *console) search(ctx context.Context, s sought) decisionList {
 	list, remembered := c.readLog(ctx, s)
+	if s.names != nil {
+		list.Reach.Gaps = append(list.Reach.Gaps, s.names.Gaps...)
+	}
 	if list.Reach.NoLog != "" {
 		list.Rows = remembered
 		return list
@@ -210,9 +215,9 @@ func (c *console) findDecision(ctx context.Context, id string, about time.Time, 
 	return list
 }
 
-// decisionsOf lists a subject's latest decisions, under any spelling of its name.
-func (c *console) decisionsOf(ctx context.Context, subject string, most int) decisionList {
-	s := c.served(filter{Subject: subject})
+// decisionsOf lists a subject's latest decisions, under any of its names.
+func (c *console) decisionsOf(ctx context.Context, subject string, names *people.Names, most int) decisionList {
+	s := c.served(filter{}).of(ctx, names)
 	s.most, s.goOn, s.maxZipped = most, within(glanceTime), glanceZipped
 	list := c.search(ctx, s)
 	if len(list.Rows) > most || list.Reach.Next != "" {
@@ -240,9 +245,9 @@ func (c *console) served(f filter) sought {
 	return s
 }
 
-// seek adds the filter's words and subject to a test of records, whose lines hold some texts.
+// seek adds the filter's words to a test of records, whose lines hold some texts.
 func (f filter) seek(match func(*decisionlog.Record) bool, texts ...string) sought {
-	words, isSubject := newSearch(f.Query), sameSubject(f.Subject)
+	words := newSearch(f.Query)
 	// The log may write any other character as an escape.
 	plain := func(r rune) bool { return r > ' ' && r != '"' && r != '\\' && r < 0x7f || r > 0xa0 && r != '\ufffd' }
 	var exact, folded []func([]byte) bool
@@ -260,11 +265,6 @@ func (f filter) seek(match func(*decisionlog.Record) bool, texts ...string) soug
 	}
 	return sought{
 		sift: func(line []byte) bool {
-			if f.Subject != "" {
-				if name, ok := decisionlog.Member(line, "subject"); ok && !isSubject(string(name)) {
-					return false
-				}
-			}
 			return all(exact, line) && (folded == nil || all(folded, foldLine(line)))
 		},
 		match: func(r *decisionlog.Record) bool {
@@ -272,9 +272,21 @@ func (f filter) seek(match func(*decisionlog.Record) bool, texts ...string) soug
 			for _, answer := range slices.Concat(r.Answers, r.ShadowAnswers) {
 				texts = append(texts, answer.Action, answer.Reason)
 			}
-			return match(r) && (f.Subject == "" || !r.Anonymous && isSubject(r.Subject)) && words.finds(texts...)
+			return match(r) && words.finds(texts...)
 		},
 	}
+}
+
+// of narrows a search to one person.
+func (s sought) of(ctx context.Context, names *people.Names) sought {
+	sift, match := s.sift, s.match
+	s.names = names
+	s.match = func(r *decisionlog.Record) bool { return match(r) && !r.Anonymous && names.Has(ctx, r.Subject) }
+	s.sift = func(line []byte) bool {
+		name, ok := decisionlog.Member(line, "subject")
+		return (!ok || names.Has(ctx, string(name))) && sift(line)
+	}
+	return s
 }
 
 // foldLine folds as [newSearch] does. Most lines are ASCII, and need no copy for that.
@@ -283,19 +295,4 @@ func foldLine(line []byte) []byte {
 		return []byte(words.Fold(string(line)))
 	}
 	return bytes.ToLower(line)
-}
-
-// sameSubject returns a test for the spellings of a name. It remembers its answers, since a log
-// repeats its names and a DN is slow to parse.
-func sameSubject(subject string) func(string) bool {
-	want, known := canonical.Subject(subject), map[string]bool{}
-	return func(name string) bool {
-		same, seen := known[name]
-		if !seen {
-			if same = canonical.Subject(name) == want; len(known) < 20_000 && len(name) < 256 {
-				known[name] = same
-			}
-		}
-		return same
-	}
 }

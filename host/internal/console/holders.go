@@ -6,23 +6,28 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/azbridge/azbridge/host/internal/people"
 	"github.com/azbridge/azbridge/sdk"
 )
 
-// shownHolders is how many people one page asks the chain about.
-const shownHolders = 100
+const (
+	// shownHolders is how many holders or members a page has.
+	shownHolders = 100
+	// The first page of holders goes through everyone for glanceTime, and a further one for gatherTime.
+	gatherTime = 5 * time.Second
+)
 
 // holdersView is the data of the template "holders".
 type holdersView struct {
 	*people.Candidates
-	Title, Age string
-	Holders    []people.Holder
-	Pager      pager
-	Notes      []string
-	// AskEveryone leads to a list that goes through all the people who are listed.
-	AskEveryone string
+	Title   string
+	AsOf    time.Time
+	Holders []people.Holder
+	// Pager counts the people who were asked about.
+	Pager pager
+	Notes []string
 }
 
 // Tally counts the page's people by their best standing.
@@ -43,7 +48,7 @@ func (v *holdersView) Tally() string {
 			said = append(said, strconv.Itoa(n)+kind.words)
 		}
 	}
-	if len(said) == 0 && len(v.Unlisted)+len(v.Gaps) > 0 {
+	if len(said) == 0 && (len(v.Unlisted)+len(v.Gaps) > 0 || v.Pager.Several()) {
 		return "nobody who was asked about"
 	}
 	return cmp.Or(strings.Join(said, ", "), "nobody")
@@ -60,13 +65,18 @@ func (c *console) holders(r *http.Request, p handlerPolicy, item *sdk.Item) *hol
 	if item.Kind == sdk.KindGroup {
 		v.Title = "Who is in it"
 	}
-	v.Candidates = c.people.Candidates(r.Context(), links, p.handler, item, r.FormValue("ask") == "everyone")
-	if len(v.Unlisted) > 0 && !v.Everyone {
-		v.AskEveryone = link("policy", "handler", p.handler, "id", item.ID, "ask", "everyone")
+	v.Candidates, v.AsOf = c.people.Candidates(r.Context(), links, p.handler, item, true), c.people.Index().AsOf
+	// A page begins at a name, so that nobody is passed over if the list changes meanwhile.
+	first, within := max(slices.Index(v.Names, r.FormValue("from")), 0), glanceTime
+	if first > 0 {
+		within, v.Pager.Start = gatherTime, withQuery(r, "from", "")
 	}
-	names, at := paged(r, "holders", "people asked about", v.Names, shownHolders)
-	v.Holders, v.Notes = c.people.Holders(r.Context(), links, v.Candidates, names)
-	v.Pager, v.Age = at, age(c.people.Index().Made)
+	var asked int
+	v.Holders, v.Notes, asked = c.people.Gather(r.Context(), links, v.Candidates, v.Names[first:], shownHolders, within)
+	v.Pager.Noun, v.Pager.First, v.Pager.Last, v.Pager.Total = "people asked about", first+1, first+asked, len(v.Names)
+	if v.Pager.Last < len(v.Names) {
+		v.Pager.Next = withQuery(r, "from", v.Names[v.Pager.Last])
+	}
 	return v
 }
 

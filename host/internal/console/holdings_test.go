@@ -153,10 +153,12 @@ func agree(t *testing.T, seed uint64, site *aztest.Site, s *servertest.Server, g
 }
 
 // BenchmarkPeople reports what each page costs at 100,000 people, as a multiple of what it costs at
-// 10,000. The two servers are asked in turn. "first" is the request that waits for the listings.
+// 10,000. The two servers are asked in turn. "first" is the request that waits for the listings
+// after a start, and "edited" is the first after each reload of a changed store.
 func BenchmarkPeople(b *testing.B) {
 	var servers [2]*servertest.Server
-	var first, firstPerson [2]time.Duration
+	var paths [2]string
+	var first [2]time.Duration
 	timed := func(size int, path string) time.Duration {
 		began := time.Now()
 		if reply := servers[size].Get(path); reply.Status != 200 {
@@ -166,13 +168,12 @@ func BenchmarkPeople(b *testing.B) {
 	}
 	for size, users := range []int{10_000, 100_000} {
 		path := testsite.Generated(b, aztest.Large(users, 1000, 1000), slices.Repeat([]testsite.Policy{{Application: "App0"}}, 300), testsite.Config+testsite.Chain)
-		servers[size] = start(b, path)
-		firstPerson[size], first[size] = timed(size, pageOf(aztest.UserName(7))), timed(size, searchFor("user7"))
+		servers[size], paths[size] = start(b, path), path
+		first[size] = timed(size, searchFor("user7"))
 	}
 	b.Run("first", func(b *testing.B) {
 		b.ReportMetric(0, "ns/op")
 		for size, name := range []string{"10k", "100k"} {
-			b.ReportMetric(firstPerson[size].Seconds(), "s/person-"+name)
 			b.ReportMetric(first[size].Seconds(), "s/search-"+name)
 		}
 	})
@@ -181,6 +182,8 @@ func BenchmarkPeople(b *testing.B) {
 		name string
 		path func(i int) string
 	}{
+		{"edited/name", func(i int) string { return searchFor(fmt.Sprint("user", user(i))) }},
+		{"edited/person", func(i int) string { return pageOf(aztest.UserName(user(i))) }},
 		{"person", func(i int) string { return pageOf(aztest.UserName(user(i))) }},
 		{"stranger", func(i int) string { return pageOf(fmt.Sprint("usre", user(i))) }},
 		{"name", func(i int) string { return searchFor(fmt.Sprint("user", user(i))) }},
@@ -193,8 +196,15 @@ func BenchmarkPeople(b *testing.B) {
 		b.Run(page.name, func(b *testing.B) {
 			var spent [2]time.Duration
 			for i := 0; b.Loop(); i++ {
-				spent[0] += timed(0, page.path(i))
-				spent[1] += timed(1, page.path(i))
+				for size := range spent {
+					if strings.HasPrefix(page.name, "edited") {
+						testsite.Edit(b, paths[size], "store.xml", "</AzAdminManager>", " </AzAdminManager>")
+						if err := servers[size].Reload(b.Context()); err != nil {
+							b.Fatal(err)
+						}
+					}
+					spent[size] += timed(size, page.path(i))
+				}
 			}
 			b.ReportMetric(0, "ns/op")
 			b.ReportMetric(spent[1].Seconds()*1000/float64(b.N), "ms")

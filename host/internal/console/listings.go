@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
@@ -23,9 +24,9 @@ type listings struct {
 	questions    *kept.Value[map[string]questions]
 }
 
-func newListings(g *host.Generation) listings {
+func newListings(g *host.Generation, shelf *people.Shelf) listings {
 	l := listings{
-		people:       people.New(g, g.Config().PrimaryChains()),
+		people:       shelf.New(g, g.Config().PrimaryChains()),
 		policies:     kept.New(g, func(ctx context.Context) (*policies, int) { return listPolicies(ctx, g) }),
 		resourceList: kept.New(g, func(ctx context.Context) (*catalog, int) { return listResources(ctx, g) }),
 		questions:    kept.New(g, func(ctx context.Context) (*map[string]questions, int) { return listQuestions(ctx, g) }),
@@ -44,12 +45,14 @@ type policies struct {
 	// modelled marks those that answer the topic [sdk.Model], and applications those that list any.
 	modelled, applications map[string]bool
 	gaps                   []string
+	// asOf has the time of the listing for each handler whose policy may change with no reload.
+	asOf map[string]time.Time
 	// size counts the parts and their members.
 	size int
 }
 
 func listPolicies(ctx context.Context, g *host.Generation) (*policies, int) {
-	p := &policies{graphs: map[string]*policygraph.Graph{}, idle: map[string]string{}, modelled: map[string]bool{}, applications: map[string]bool{}}
+	p := &policies{graphs: map[string]*policygraph.Graph{}, idle: map[string]string{}, modelled: map[string]bool{}, applications: map[string]bool{}, asOf: map[string]time.Time{}}
 	var serving, idle []string
 	for _, handler := range g.Handlers() {
 		listing := g.ListHandler(ctx, handler.Name, sdk.ListQuery{Topic: sdk.Policy})
@@ -58,6 +61,9 @@ func listPolicies(ctx context.Context, g *host.Generation) (*policies, int) {
 		}
 		if len(listing.Items) == 0 {
 			continue
+		}
+		if people.Live(g, handler) && len(handler.Files) == 0 {
+			p.asOf[handler.Name] = time.Now()
 		}
 		for _, item := range listing.Items {
 			p.size += 1 + len(item.Facts[sdk.FactMembers])
@@ -87,7 +93,7 @@ func inChain(chain config.Chain, handler string) bool {
 
 // of returns a handler's policy, whose Graph is nil if it lists none.
 func (p *policies) of(handler string) handlerPolicy {
-	return handlerPolicy{p.graphs[handler], handler, handler + p.idle[handler], p.graphs}
+	return handlerPolicy{p.graphs[handler], handler, handler + p.idle[handler], p.graphs, p.asOf[handler]}
 }
 
 // catalog is the resources of the chains that are no shadow.
@@ -100,10 +106,15 @@ type catalog struct {
 	// schemes has what comes before the colon of any name.
 	schemes map[string]bool
 	gaps    []string
+	// asOf is when they were listed, or zero if only a reload can change them.
+	asOf time.Time
 }
 
 func listResources(ctx context.Context, g *host.Generation) (*catalog, int) {
 	c := &catalog{byName: map[string]*sdk.Item{}, deciders: map[string][]string{}, schemes: map[string]bool{}}
+	if slices.ContainsFunc(g.Handlers(), func(h host.HandlerStatus) bool { return people.Live(g, h) && h.Manifest.Inputs.Has(sdk.InputResource) }) {
+		c.asOf = time.Now()
+	}
 	for _, chain := range g.Config().PrimaryChains() {
 		listing, deciders := g.List(ctx, chain, sdk.ListQuery{Topic: sdk.Resources}), slices.Clip(g.Config().Chains[chain].Decide)
 		c.gaps = appendNew(c.gaps, listing.Partial)

@@ -3,6 +3,7 @@ package console
 import (
 	"net/http"
 	"slices"
+	"time"
 
 	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
@@ -15,6 +16,7 @@ type matrixView struct {
 	Applications              []applicationChoice
 	RoleQuery, OperationQuery string
 	Gaps                      []string
+	AsOf                      time.Time
 	Operations                []matrixColumn
 	Rows                      []matrixRow
 	RowPager, ColumnPager     pager
@@ -25,8 +27,12 @@ type matrixView struct {
 	Limited bool
 	// Elsewhere has the other applications in which the filters find something.
 	Elsewhere []elsewhere
-	// Ungranted has the operations that were sought, if no role includes any.
+	// Ungranted has the operations that were sought, if no role that was sought includes any.
 	Ungranted []partView
+	// Idle has the roles that were sought, if they include no operation at all.
+	Idle []partView
+
+	hasRole, hasOperation bool
 }
 
 type matrixColumn struct {
@@ -73,11 +79,11 @@ func (c *console) matrix(r *http.Request) view {
 	}
 	key := r.FormValue("application")
 	if i := slices.IndexFunc(v.Applications, func(a applicationChoice) bool { return key == "" || a.Key == key }); i >= 0 {
-		v.Applications[i].Chosen = true
+		v.Applications[i].Chosen, v.AsOf = true, v.Applications[i].policy.asOf
 		v.fill(r, v.Applications[i].policy, v.Applications[i].item)
 		v.lookElsewhere()
 	} else if key != "" {
-		return missing("The policy that is loaded now has no such application.")
+		return all.missing("application")
 	}
 	return view{template: "matrix", title: "Roles and operations", data: v}
 }
@@ -123,13 +129,18 @@ func (v *matrixView) lookElsewhere() {
 		if other.Chosen || !byRole && !byOperation || len(v.Elsewhere) == most {
 			continue
 		}
-		found, operations := v.sought(other.policy, other.item)
-		if byOperation && (len(found) > 0 || !byRole) {
-			found = operations
+		// A filter that finds nothing there is dropped from the link, if the other has what is lacking here.
+		roles, operations := v.sought(other.policy, other.item)
+		add := func(found *sdk.Item, role, operation string) {
+			v.Elsewhere = append(v.Elsewhere, elsewhere{other.Label, link("matrix", "application", other.Key, "role", role, "operation", operation), found.Name})
 		}
-		if len(found) > 0 {
-			address := link("matrix", "application", other.Key, "role", v.RoleQuery, "operation", v.OperationQuery)
-			v.Elsewhere = append(v.Elsewhere, elsewhere{other.Label, address, found[0].Name})
+		switch hasRole, hasOperation := byRole && len(roles) > 0, byOperation && len(operations) > 0; {
+		case hasOperation && (hasRole || !byRole):
+			add(operations[0], v.RoleQuery, v.OperationQuery)
+		case hasOperation && !v.hasOperation:
+			add(operations[0], "", v.OperationQuery)
+		case hasRole && (!byOperation || !v.hasRole):
+			add(roles[0], v.RoleQuery, "")
 		}
 	}
 }
@@ -151,6 +162,8 @@ func (v *matrixView) fill(r *http.Request, p handlerPolicy, application *sdk.Ite
 	const mostNamed = 10
 	roleWords, operationWords := newSearch(v.RoleQuery), newSearch(v.OperationQuery)
 	roles, operations := v.sought(p, application)
+	v.hasRole, v.hasOperation = len(roles) > 0, len(operations) > 0
+	someRoles, someOperations := p.views(roles[:min(len(roles), mostNamed)]), p.views(operations[:min(len(operations), mostNamed)])
 	wanted := map[*sdk.Item]bool{}
 	for _, operation := range operations {
 		wanted[operation] = true
@@ -168,8 +181,10 @@ func (v *matrixView) fill(r *http.Request, p handlerPolicy, application *sdk.Ite
 		})
 		operations = slices.DeleteFunc(operations, func(op *sdk.Item) bool { return !granted[op] && len(roleWords) > 0 })
 	}
-	if len(roles) == 0 && len(operationWords) > 0 && len(roleWords) == 0 {
-		v.Ungranted = p.views(operations[:min(len(operations), mostNamed)])
+	if len(roles) == 0 && len(operationWords) > 0 && (v.hasRole || len(roleWords) == 0) {
+		v.Ungranted = someOperations
+	} else if len(operations) == 0 && len(roleWords) > 0 && len(operationWords) == 0 {
+		v.Idle = someRoles
 	}
 	roles, v.RowPager = paged(r, "rows", "roles", roles, matrixRows)
 	operations, v.ColumnPager = paged(r, "columns", "operations", operations, matrixColumns)

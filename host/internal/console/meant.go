@@ -33,9 +33,10 @@ func (c *console) meant(r *http.Request, answer *host.Answer) (all []meant) {
 		}
 	}
 	known := slices.ContainsFunc([]string{sdk.AttrSIDs, sdk.AttrGroups, sdk.AttrAccountName}, func(name string) bool { return answer.Attributes[name] != nil })
-	if !known && answer.Identity == nil {
+	if !known && answer.Identity == nil && !answer.Subject.Anonymous && c.people.Names(r.Context(), answer.Subject.Name).Account == "" {
 		var names []string
-		for _, person := range c.meantPeople(r.Context(), answer.Subject.Name) {
+		rows, _ := c.meantPeople(r.Context(), answer.Subject.Name)
+		for _, person := range rows {
 			names = append(names, person.Name)
 		}
 		offer("subject", "Nobody is listed under that name.", names)
@@ -45,20 +46,21 @@ func (c *console) meant(r *http.Request, answer *host.Answer) (all []meant) {
 }
 
 // meantPeople returns those whom a name may have been meant for, and none if it is someone's.
-func (c *console) meantPeople(ctx context.Context, name string) []personRow {
+func (c *console) meantPeople(ctx context.Context, name string) (_ []personRow, unsure bool) {
 	if name == "" || c.people.Index().Named(name) != nil {
-		return nil
+		return nil, false
 	}
 	found := c.people.Search(ctx, name, 0, shownMeant)
+	unsure = len(found.Gaps) > 0
 	if found.Total == 0 {
 		found = c.people.Index().Near(name, shownMeant)
 	} else if found.Exact > 0 {
 		found.People = found.People[:min(found.Exact, len(found.People))]
 	}
 	if slices.ContainsFunc(found.People, func(person *sdk.Item) bool { return person.Name == name }) {
-		return nil
+		return nil, unsure
 	}
-	return personRows(found.People)
+	return personRows(found.People), unsure
 }
 
 // meantResources does the same for a resource that no policy governs.

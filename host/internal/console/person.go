@@ -38,15 +38,18 @@ func (c *console) linking() *people.View {
 type personView struct {
 	Name string
 	// Unknown is true if no handler says anything of the name. Meant are then the likely people.
-	Unknown bool
-	Meant   []personRow
+	// Unsure is true if some people could not be searched.
+	Unknown, Unsure bool
+	Meant           []personRow
 	// Others are the other names of the same SID.
 	Others   []personRow
 	Accounts []accountView
 	// Several is true if the site has more than one chain.
 	Several bool
-	Gaps    []string
-	Recent  decisionList
+	// Tokens is true if it takes any.
+	Tokens bool
+	Gaps   []string
+	Recent decisionList
 }
 
 type accountView struct {
@@ -99,10 +102,11 @@ func (c *console) person(r *http.Request) view {
 			v.Others = appendNew(v.Others, other)
 		}
 	}
-	if v.Unknown = v.Unknown && c.people.Index().Named(v.Name) == nil; v.Unknown {
-		v.Meant = c.meantPeople(ctx, v.Name)
+	names := c.people.Names(ctx, v.Name)
+	if v.Unknown = v.Unknown && names.Account == "" && c.people.Index().Named(v.Name) == nil; v.Unknown {
+		v.Meant, v.Unsure = c.meantPeople(ctx, v.Name)
 	}
-	v.Recent = c.decisionsOf(ctx, v.Name, shownAtFirst)
+	v.Recent, v.Tokens = c.decisionsOf(ctx, v.Name, names, shownAtFirst), len(c.Gen.Config().Issuers) > 0
 	return view{template: "person", title: v.Name, data: v}
 }
 

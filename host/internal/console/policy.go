@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
@@ -37,6 +38,7 @@ type handlerPolicy struct {
 	handler, label string
 	// among has every handler's policy, from the same listing.
 	among map[string]*policygraph.Graph
+	asOf  time.Time
 }
 
 func (p handlerPolicy) view(item *sdk.Item) partView {
@@ -102,7 +104,7 @@ func (c *console) policy(r *http.Request) view {
 	if id := r.FormValue("id"); id != "" {
 		p := all.of(r.FormValue("handler"))
 		if p.Graph == nil || p.Item(id) == nil {
-			return missing("The policy that is loaded now has no such part. It may have been renamed or removed.")
+			return all.missing("part. It may have been renamed or removed")
 		}
 		return c.part(r, p, p.Item(id))
 	}
@@ -134,6 +136,14 @@ func (c *console) policy(r *http.Request) view {
 	return view{template: "policy", title: "Policy", data: v}
 }
 
+// missing is the page for something that the listings lack.
+func (p *policies) missing(what string) view {
+	if len(p.gaps) > 0 {
+		return missing("It was not found, but the policy could not be listed in full: " + strings.Join(p.gaps, "; "))
+	}
+	return missing("The policy that is loaded now has no such " + what + ".")
+}
+
 type partPage struct {
 	partView
 	Crumbs   []partView
@@ -143,10 +153,11 @@ type partPage struct {
 	Lists    []memberList
 	Holders  *holdersView
 	Sections []section
+	AsOf     time.Time
 }
 
 func (c *console) part(r *http.Request, p handlerPolicy, item *sdk.Item) view {
-	v := &partPage{partView: p.view(item), Crumbs: p.views(p.Containers(item)), Facts: sdk.Attributes{}, Holders: c.holders(r, p, item)}
+	v := &partPage{partView: p.view(item), Crumbs: p.views(p.Containers(item)), Facts: sdk.Attributes{}, Holders: c.holders(r, p, item), AsOf: p.asOf}
 	list := func(heading string, items []*sdk.Item, showKinds bool) {
 		const most = 500
 		if len(items) > 0 {

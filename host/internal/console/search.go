@@ -73,7 +73,7 @@ type searchView struct {
 	Results []result
 	// Meant are the people whose names are near, if nothing was found.
 	Meant []personRow
-	Age   string
+	AsOf  time.Time
 }
 
 // result is what was found of one kind.
@@ -114,7 +114,7 @@ func (c *console) find(r *http.Request) view {
 	}
 	add("people", func(res *result, skip, count int) int {
 		found := c.people.Search(ctx, v.Query, skip, count)
-		res.People, res.exact, v.Age = personRows(found.People), found.Exact, age(c.people.Index().Made)
+		res.People, res.exact, v.AsOf = personRows(found.People), found.Exact, c.people.Index().AsOf
 		v.note(found.Gaps)
 		return found.Total
 	})
@@ -150,6 +150,9 @@ func (c *console) find(r *http.Request) view {
 		c.linkPolicies(ctx, list, res.Resources)
 		return found.Total
 	})
+	if len(v.Results) == 0 && (len(v.Governing) > 0 || v.Decisions != nil && len(v.Decisions.Rows) > 0) {
+		v.Gaps, v.AsOf = nil, time.Time{} // a URL or an id is nobody's name, and its answer has its own doubts
+	}
 	slices.SortStableFunc(v.Results, func(a, b result) int { return min(b.exact, 1) - min(a.exact, 1) })
 	if len(v.Results)+len(v.Governing) == 0 && v.SID == nil && v.Decisions == nil {
 		v.Meant = personRows(c.people.Index().Near(v.Query, shownMeant).People)
@@ -180,14 +183,6 @@ func fetchPage(r *http.Request, noun string, size int, fetch func(skip int) (tot
 	return at
 }
 
-// age says how old a listing is, once that could matter.
-func age(made time.Time) string {
-	if minutes := int(time.Since(made).Minutes()); minutes >= 2 {
-		return strconv.Itoa(minutes) + " minutes"
-	}
-	return ""
-}
-
 // personRow is a person in a list.
 type personRow struct {
 	*sdk.Item
@@ -211,15 +206,16 @@ func (row personRow) Others() sdk.Attributes {
 }
 
 type peopleView struct {
-	Query, Age string
-	Gaps       []string
-	Rows       []personRow
-	Pager      pager
+	Query string
+	AsOf  time.Time
+	Gaps  []string
+	Rows  []personRow
+	Pager pager
 }
 
 func (c *console) subjects(r *http.Request) view {
 	x := c.people.Index()
-	v := &peopleView{Query: queryOf(r), Gaps: x.Gaps, Age: age(x.Made)}
+	v := &peopleView{Query: queryOf(r), Gaps: x.Gaps, AsOf: x.AsOf}
 	v.Pager = fetchPage(r, "people", shownOfOneKind, func(skip int) int {
 		found := people.Found{Total: len(x.People), Gaps: x.Gaps}
 		if v.Query != "" {

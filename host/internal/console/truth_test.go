@@ -197,6 +197,14 @@ func otherApplication(b chromium.Tab) {
 	b.Press("Files")
 	b.Look("elsewhere-followed", "Genome Curator")
 	b.OnScreen(".matrix td.always")
+	for filters, want := range map[string]string{
+		"role=genome&operation=cancel": "Found in Files: Genome Curator", "role=student&operation=delete": "Found in Files: Delete",
+		"role=student&operation=drain": "No role of that name includes it drainQueue",
+	} {
+		if got := textOf(b.T, s.Get("/console/matrix?"+filters).Body); !strings.Contains(got, want) || strings.Contains(got, "Nothing matches") {
+			b.T.Errorf("%s: %s", filters, got)
+		}
+	}
 }
 
 func brokenRule(b chromium.Tab) {

@@ -52,7 +52,8 @@ type Options struct {
 	// Host is not called until there is a request.
 	Host func() *host.Host
 	*Shared
-	Log *slog.Logger
+	Shelf *people.Shelf
+	Log   *slog.Logger
 }
 
 type desk struct {
@@ -129,7 +130,7 @@ func New(opts Options) (_ http.Handler, err error) {
 			return p, len(p.Items)
 		})
 	}
-	d.people = people.New(d.Gen, d.chainsOf(d.settings.Handlers...))
+	d.people = d.Shelf.New(d.Gen, d.chainsOf(d.settings.Handlers...))
 
 	mux := http.NewServeMux()
 	mux.Handle("GET /static/{file}", console.Static())

@@ -14,10 +14,10 @@ const (
 	// A value is fresh for freshFor, and for freshPerItem more for each of its items, so that
 	// renewing it takes about the same share of a core at any size.
 	freshFor, freshPerItem = 30 * time.Second, 3 * time.Millisecond
-	// A value of few items is quick to renew, so a request waits for that, but only briefly.
-	few, briefly = 2000, 300 * time.Millisecond
-	// idle is how long a value outlasts its last use.
-	idle = 30 * time.Minute
+	// Few items are quick to renew, so a request waits for that, but only briefly.
+	Few, briefly = 2000, 300 * time.Millisecond
+	// Idle is how long a value outlasts its last use.
+	Idle = 30 * time.Minute
 	// loadLimit keeps a hung directory from holding up a page, and with it a reload.
 	loadLimit = 15 * time.Second
 )
@@ -31,7 +31,7 @@ type Generation interface {
 // Value is loaded once for all who want it. It is safe for concurrent use.
 type Value[T any] struct {
 	gen  Generation
-	load func(context.Context) (*T, int)
+	load Load[T]
 
 	mu    sync.Mutex
 	value *T
@@ -42,8 +42,19 @@ type Value[T any] struct {
 	forget  *time.Timer
 }
 
+// Load returns a value that was made after some time, which is zero at first.
+type Load[T any] func(ctx context.Context, after time.Time) (value *T, items int, made time.Time)
+
 // New returns a value that is loaded on first use. load also returns how many items it listed.
 func New[T any](gen Generation, load func(context.Context) (value *T, items int)) *Value[T] {
+	return Shared(gen, func(ctx context.Context, _ time.Time) (*T, int, time.Time) {
+		value, items := load(ctx)
+		return value, items, time.Now()
+	})
+}
+
+// Shared is [New] for a value that may have been made earlier, by someone else.
+func Shared[T any](gen Generation, load Load[T]) *Value[T] {
 	return &Value[T]{gen: gen, load: load}
 }
 
@@ -53,13 +64,13 @@ func (v *Value[T]) Get() *T {
 	defer v.mu.Unlock()
 	v.touch()
 	if v.value == nil {
-		value, items := v.run()
-		v.value, v.items, v.made = value, items, time.Now()
-	} else if time.Since(v.made) > freshFor+time.Duration(v.items)*freshPerItem && v.loading == nil && v.gen.Retain() {
+		v.value, v.items, v.made = v.run(time.Time{})
+	}
+	if time.Since(v.made) > freshFor+time.Duration(v.items)*freshPerItem && v.loading == nil && v.gen.Retain() {
 		done := make(chan struct{})
 		v.loading = done
-		go v.renew(done)
-		if v.items <= few {
+		go v.renew(done, v.made)
+		if v.items <= Few {
 			v.mu.Unlock()
 			select {
 			case <-done:
@@ -71,38 +82,29 @@ func (v *Value[T]) Get() *T {
 	return v.value
 }
 
-// AtHand returns the value if that takes no waiting, and otherwise nil.
-func (v *Value[T]) AtHand() *T {
-	if !v.mu.TryLock() {
-		return nil
-	}
-	defer v.mu.Unlock()
-	return v.value
-}
-
-func (v *Value[T]) run() (*T, int) {
+func (v *Value[T]) run(after time.Time) (*T, int, time.Time) {
 	ctx, cancel := context.WithTimeout(context.Background(), loadLimit)
 	defer cancel()
-	return v.load(ctx)
+	return v.load(ctx, after)
 }
 
-func (v *Value[T]) renew(done chan struct{}) {
+func (v *Value[T]) renew(done chan struct{}, after time.Time) {
 	defer close(done)
 	defer v.gen.Release()
-	value, items := v.run()
+	value, items, made := v.run(after)
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	v.value, v.items, v.made, v.loading = value, items, time.Now(), nil
+	v.value, v.items, v.made, v.loading = value, items, made, nil
 }
 
 // touch puts off forgetting. The timer must not keep a replaced generation alive.
 func (v *Value[T]) touch() {
 	if v.forget != nil {
-		v.forget.Reset(idle)
+		v.forget.Reset(Idle)
 		return
 	}
 	self := weak.Make(v)
-	v.forget = time.AfterFunc(idle, func() {
+	v.forget = time.AfterFunc(Idle, func() {
 		if v := self.Value(); v != nil {
 			v.mu.Lock()
 			defer v.mu.Unlock()

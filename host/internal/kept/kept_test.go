@@ -36,7 +36,7 @@ func TestAnOldValueServesWhileTheNextIsMade(t *testing.T) {
 				t.Errorf("got load %d after %v, want %d after %v", got, time.Since(start), want, wait)
 			}
 		}
-		if large.AtHand() != nil {
+		if large.value != nil {
 			t.Error("it was loaded before it was wanted")
 		}
 		after(0, large, 1, time.Second)
@@ -52,10 +52,20 @@ func TestAnOldValueServesWhileTheNextIsMade(t *testing.T) {
 		after(0, hung, 1, 10*time.Second)
 		after(time.Minute, hung, 1, briefly)
 		after(0, hung, 1, 0)
-		if time.Sleep(idle + time.Second); large.AtHand() != nil || g.holds.Load() != 0 {
-			t.Errorf("when idle it keeps %v, and %d holds", large.AtHand(), g.holds.Load())
+		if time.Sleep(Idle + time.Second); g.holds.Load() != 0 {
+			t.Errorf("when idle it has %d holds", g.holds.Load())
 		}
 		after(0, large, 3, time.Second)
+
+		// One that was old when it was taken over is renewed at once, so reloads cannot keep it for ever.
+		shared := Shared(g, func(_ context.Context, after time.Time) (*int, int, time.Time) {
+			if after.IsZero() {
+				return new(1), 100_000, time.Now().Add(-10 * time.Minute)
+			}
+			return new(2), 100_000, time.Now()
+		})
+		after(0, shared, 1, 0)
+		after(time.Second, shared, 2, 0)
 	})
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/azbridge/azbridge/internal/tool/policygraph"
@@ -11,8 +12,8 @@ import (
 )
 
 const (
-	// fewPeople is the size of an index up to which everyone is asked about, if the policy does
-	// not name all of a part's holders.
+	// fewPeople is the size of an index up to which everyone is always asked about, if the policy
+	// does not name all of a part's holders.
 	fewPeople = 100
 	// maxLookups bounds the SIDs that are put to the directories for one list.
 	maxLookups = 2000
@@ -20,7 +21,7 @@ const (
 
 // Candidates are those who may hold a role, a group or an operation, by the links of the policy.
 type Candidates struct {
-	// Names begins with those whom something on the way may exclude.
+	// Names begins with those whom something on the way may exclude, and then those whom the links lead to.
 	Names []string
 	// Unlisted are the entries and groups whose people are not all among Names, unless Everyone is.
 	Unlisted []Unlisted
@@ -34,7 +35,7 @@ type Candidates struct {
 	part    *sdk.Item
 	// sets are the roles and groups that lead to the part.
 	sets []*sdk.Item
-	// linked has, if Everyone is asked about, those whom the links lead to.
+	// linked has those whom the links lead to.
 	linked map[string]bool
 	// tells is true if the handler answers the topic [sdk.Holdings].
 	tells bool
@@ -69,7 +70,7 @@ func facts(sets []*sdk.Item, name string) (values []string) {
 	return distinct(values)
 }
 
-// Candidates finds whom to ask about. With everyone, that is all of the index.
+// Candidates finds whom to ask about. With everyone, that is all of the index if the links may miss someone.
 func (f *Finder) Candidates(ctx context.Context, v *View, handler string, part *sdk.Item, everyone bool) *Candidates {
 	x, g, roots := f.Index(), v.graph(handler), []*sdk.Item{part}
 	if part.Kind == sdk.KindOperation {
@@ -99,26 +100,24 @@ func (f *Finder) Candidates(ctx context.Context, v *View, handler string, part *
 	for _, person := range others {
 		found = append(found, cmp.Or(x.Named(person.Name), person))
 	}
-	if c.Everyone = everyone || len(c.Unlisted) > 0 && len(x.People) <= fewPeople; c.Everyone {
-		c.linked = map[string]bool{}
-		for _, person := range found {
-			c.linked[person.Name] = true
-		}
-		for i := range x.People {
-			found = append(found, &x.People[i])
+	c.Everyone = len(c.Unlisted) > 0 && (everyone || len(x.People) <= fewPeople)
+	c.linked = make(map[string]bool, len(found))
+	for _, person := range found {
+		c.linked[person.Name] = true
+	}
+	barred := map[string]bool{}
+	for _, person := range x.barred(g, c.sets) {
+		if c.Everyone || c.linked[person.Name] {
+			barred[person.Name] = true
 		}
 	}
-	barred := x.barred(g, c.sets)
-	found = distinct(found)
-	slices.SortFunc(found, func(a, b *sdk.Item) int { return cmp.Compare(a.Name, b.Name) })
-	for _, first := range []bool{true, false} {
-		for _, person := range found {
-			if barred[person] == first {
-				c.Names = append(c.Names, person.Name)
-			}
+	c.Names = slices.Sorted(maps.Keys(barred))
+	c.Names = append(c.Names, slices.DeleteFunc(slices.Sorted(maps.Keys(c.linked)), func(name string) bool { return barred[name] })...)
+	for i := 0; c.Everyone && i < len(x.People); i++ {
+		if name := x.People[i].Name; !c.linked[name] && !barred[name] {
+			c.Names = append(c.Names, name)
 		}
 	}
-	c.Names = slices.Compact(c.Names)
 	return c
 }
 
@@ -126,12 +125,10 @@ func (f *Finder) Candidates(ctx context.Context, v *View, handler string, part *
 func (x *Index) behind(key string) []*sdk.Item { return append(x.Having(key), x.keyed(byName+key)...) }
 
 // barred returns those whom some of the sets may exclude.
-func (x *Index) barred(g *policygraph.Graph, sets []*sdk.Item) map[*sdk.Item]bool {
-	barred, excluded := map[*sdk.Item]bool{}, beneath(g, g.Links(&sdk.Item{Links: facts(sets, sdk.FactExcludedGroups)}))
+func (x *Index) barred(g *policygraph.Graph, sets []*sdk.Item) (barred []*sdk.Item) {
+	excluded := beneath(g, g.Links(&sdk.Item{Links: facts(sets, sdk.FactExcludedGroups)}))
 	for _, key := range append(facts(sets, sdk.FactNonMembers), facts(excluded, sdk.FactMembers)...) {
-		for _, person := range x.behind(key) {
-			barred[person] = true
-		}
+		barred = append(barred, x.behind(key)...)
 	}
 	return barred
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/sdk"
@@ -42,8 +43,31 @@ func (f *Finder) Holders(ctx context.Context, v *View, c *Candidates, names []st
 	}
 	all.Wait()
 	holders = slices.DeleteFunc(holders, func(h Holder) bool { return len(h.Rows) == 0 })
-	slices.SortFunc(holders, func(a, b Holder) int { return cmp.Or(stronger(a.Rows[0], b.Rows[0]), cmp.Compare(a.Name, b.Name)) })
+	slices.SortFunc(holders, byStanding)
 	return holders, addGap(nil, slices.Concat(said...)...)
+}
+
+// Gather is [Finder.Holders] for as many of the names as it takes to find some number of holders,
+// or as there is time for. It returns how many it asked about.
+func (f *Finder) Gather(ctx context.Context, v *View, c *Candidates, names []string, enough int, within time.Duration) (holders []Holder, notes []string, asked int) {
+	const step = 50
+	ctx, cancel := context.WithTimeout(ctx, askLimit)
+	defer cancel()
+	end := time.Now().Add(within)
+	for some := range slices.Chunk(names, step) {
+		more, said := f.Holders(ctx, v, c, some)
+		holders, notes, asked = append(holders, more...), addGap(notes, said...), asked+len(some)
+		// Those whom the links lead to are worth the wait.
+		if len(holders) >= enough || ctx.Err() != nil || time.Now().After(end) && !c.linked[some[len(some)-1]] {
+			break
+		}
+	}
+	slices.SortFunc(holders, byStanding)
+	return holders, notes, asked
+}
+
+func byStanding(a, b Holder) int {
+	return cmp.Or(stronger(a.Rows[0], b.Rows[0]), cmp.Compare(a.Name, b.Name))
 }
 
 func stronger(a, b Row) int {
@@ -86,7 +110,7 @@ func (f *Finder) standing(ctx context.Context, v *View, c *Candidates, chain, na
 	items, answered := h.Items[c.handler]
 	switch {
 	case h.End != nil && h.End.Decision == host.Deny:
-		if c.Everyone && !c.linked[name] { // nothing says that he would have held it
+		if !c.linked[name] { // nothing says that he would have held it
 			return nil, nil
 		}
 		return only(Refused, h.End.Reason), nil

@@ -18,15 +18,25 @@ import (
 // The keys of the index: a canonical name, a person's own SID, and any SID or group of his.
 const byName, byOwnSID, byHolding = "n", "o", "h"
 
-// Index has everyone whom the handlers list. It does not change.
-type Index struct {
+// roster is the dear part of an index. It does not change.
+type roster struct {
 	// People has one item for each canonical name, with the facts of all that list it.
 	People []sdk.Item
-	// Gaps say who may be missing.
-	Gaps []string
-	Made time.Time
 
 	words *words.Index
+	// sources are the handlers that listed anyone.
+	sources []source
+	made    time.Time
+}
+
+// Index has everyone whom the handlers list. It does not change.
+type Index struct {
+	*roster
+	// Gaps say who may be missing.
+	Gaps []string
+	// AsOf is when the people were listed, or zero if only a reload can change them.
+	AsOf time.Time
+
 	// sidless are the handlers that give SIDs, but list their subjects without them or not at all.
 	sidless []string
 	// mute has as its keys those of them that turned out unable to name a SID.
@@ -35,22 +45,44 @@ type Index struct {
 	lacksSIDs bool
 }
 
-func newIndex(ctx context.Context, g *host.Generation, chains []string) *Index {
-	x, at := &Index{Made: time.Now()}, map[string]int{}
+func (shelf *Shelf) newIndex(ctx context.Context, g *host.Generation, chains []string, after time.Time) *Index {
+	s, all := &survey{gen: g, listings: map[string]sdk.Listing{}}, g.Handlers()
+	for _, name := range handlersOf(g, chains, true) {
+		s.handlers = append(s.handlers, all[slices.IndexFunc(all, func(h host.HandlerStatus) bool { return h.Name == name })])
+	}
+	x := &Index{roster: shelf.roster(ctx, s, after)}
+	for _, h := range s.handlers {
+		from := x.sourceOf(h)
+		if Live(g, h) && (from != nil || h.Manifest.Inputs.Has(sdk.InputSubject)) {
+			x.AsOf = x.made
+		}
+		if from == nil {
+			empty, _ := s.list(ctx, h)
+			from = &empty
+		}
+		if x.Gaps = addGap(x.Gaps, from.partial); from.hasSIDs {
+			x.lacksSIDs = x.lacksSIDs || from.partial != ""
+		} else if writes(&h.Manifest, sdk.AttrSIDs) {
+			x.sidless = append(x.sidless, h.Name)
+		}
+	}
+	if len(g.Config().Issuers) > 0 {
+		x.Gaps = addGap(x.Gaps, "those who are known only by a token cannot be listed")
+	}
+	return x
+}
+
+func newRoster(ctx context.Context, s *survey) *roster {
+	x, at := &roster{made: time.Now()}, map[string]int{}
 	var names []string
 	// Two handlers may each give a person an own SID.
 	ownKeys := map[int][]string{}
-	manifests := manifestsOf(g)
-	for _, handler := range handlersOf(g, chains, true) {
-		listing := g.ListHandler(ctx, handler, sdk.ListQuery{Topic: sdk.Subjects})
-		x.Gaps = addGap(x.Gaps, listing.Partial)
-		if slices.ContainsFunc(listing.Items, func(item sdk.Item) bool { return OwnSID(&item) != "" }) {
-			x.lacksSIDs = x.lacksSIDs || listing.Partial != ""
-		} else if writes(manifests[handler], sdk.AttrSIDs) {
-			x.sidless = append(x.sidless, handler)
+	for _, h := range s.handlers {
+		from, items := s.list(ctx, h)
+		if len(items) > 0 {
+			x.sources, x.People = append(x.sources, from), slices.Grow(x.People, len(items))
 		}
-		x.People = slices.Grow(x.People, len(listing.Items))
-		for _, item := range listing.Items {
+		for _, item := range items {
 			name := canonical.Subject(item.Name)
 			if i, listed := at[name]; listed {
 				if x.People[i].Facts = merged(x.People[i].Facts, item.Facts); OwnSID(&item) != "" {
@@ -60,9 +92,6 @@ func newIndex(ctx context.Context, g *host.Generation, chains []string) *Index {
 				at[name], names, x.People = len(names), append(names, name), append(x.People, item)
 			}
 		}
-	}
-	if len(g.Config().Issuers) > 0 {
-		x.Gaps = addGap(x.Gaps, "those who are known only by a token cannot be listed")
 	}
 	x.words = words.New(len(names), func(i int) words.Entry {
 		e := entryOf(&x.People[i], names[i])

@@ -6,6 +6,7 @@ package people
 import (
 	"context"
 	"slices"
+	"time"
 
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/kept"
@@ -21,11 +22,17 @@ type Finder struct {
 }
 
 // New returns a finder of the people of some chains. It lists nobody until it is used.
-func New(g *host.Generation, chains []string) *Finder {
-	return &Finder{g, chains, kept.New(g, func(ctx context.Context) (*Index, int) {
-		x := newIndex(ctx, g, chains)
-		return x, len(x.People)
+func (shelf *Shelf) New(g *host.Generation, chains []string) *Finder {
+	return &Finder{g, chains, kept.Shared(g, func(ctx context.Context, after time.Time) (*Index, int, time.Time) {
+		x := shelf.newIndex(ctx, g, chains, after)
+		return x, len(x.People), x.made
 	})}
+}
+
+// Live reports whether what a handler lists may change with no reload.
+func Live(g *host.Generation, h host.HandlerStatus) bool {
+	grants := g.Config().Handlers[h.Name].Grants
+	return len(grants.LDAP)+len(grants.SQL)+len(grants.HTTP) > 0 || h.Mode == "process"
 }
 
 // Index returns everyone who is listed. The first call waits for the listings.

@@ -75,13 +75,12 @@ func question(chain, name string) *host.Question {
 	return &host.Question{Caller: sdk.Caller{Local: true}, Subject: name, Chain: chain}
 }
 
-// OtherNames returns the rest of those whose own SID is the account's. It does not wait for an
-// index, and so finds none until one has been made.
+// OtherNames returns the rest of those whose own SID is the account's.
 func (f *Finder) OtherNames(name string, a *Account) []*sdk.Item {
-	x := f.index.AtHand()
-	if x == nil {
+	if ownSID(a.Attributes) == "" {
 		return nil
 	}
+	x := f.Index()
 	self := x.Named(name)
 	return slices.DeleteFunc(x.Owners(ownSID(a.Attributes)), func(other *sdk.Item) bool { return other == self })
 }

@@ -132,7 +132,7 @@ func (r *replayer) compare(ctx context.Context, record placed) (result decisionl
 	answer := r.decide(ctx, record.Claims, &host.Question{
 		Caller: sdk.Caller{Name: record.Caller, Local: record.Local}, Via: record.Via,
 		Subject: record.Subject, Format: record.Format, Anonymous: record.Anonymous, Resource: record.Resource,
-		Actions: record.Actions(), Params: sdk.Params(record.Params), Time: record.Time, Chain: r.chain,
+		Actions: record.Actions(), Params: sdk.Params(record.Params), Time: record.Time, Returns: record.Returns, Chain: r.chain,
 	})
 	subject := record.Subject
 	if record.Anonymous {
