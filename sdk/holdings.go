@@ -32,7 +32,8 @@ const (
 	// FactExcludedBy has the ID of the group on the way that shuts the subject out and then,
 	// unless that names the subject as a non-member, the ID of the group whose members it excludes.
 	FactExcludedBy = "excluded-by"
-	// FactRefused is added by the host: why a guard refuses the item whatever the decider says.
+	// FactRefused says why no request for the item is permitted, whatever its standing. The host
+	// adds it for a guard, and a decider may for a part of its policy that it does not answer for.
 	FactRefused = "refused"
 	// FactGroups, among a query's attributes, has the IDs of groups to be listed as roles are.
 	FactGroups = "groups"

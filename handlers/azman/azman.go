@@ -8,6 +8,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/azbridge/azbridge/handlers/azman/internal/azeval"
 	"github.com/azbridge/azbridge/handlers/azman/internal/azeval/live"
@@ -41,6 +42,7 @@ type handler struct {
 	replacements map[string]*azstore.Rule
 	description  sdk.Description
 	rulesOff     bool
+	served       func() map[string]bool // see servedLevels
 }
 
 func open(_ context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, error) {
@@ -66,6 +68,7 @@ func open(_ context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, err
 	if settings.Application != "" {
 		h.fixed = []string{settings.Application}
 	}
+	h.served = sync.OnceValue(h.servedLevels)
 	h.conditions = live.Prepare(h.policy, opts)
 	h.description = h.describe(store, opts)
 	return h, nil

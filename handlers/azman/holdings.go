@@ -26,7 +26,30 @@ func (h *handler) holdings(ctx context.Context, attributes sdk.Attributes) (sdk.
 		return sdk.Listing{}, fmt.Errorf("%s: %w", sdk.AttrSIDs, err)
 	}
 	defer check.End()
-	listing.Items = append(listing.Items, check.Holdings(attributes[sdk.FactRolesOnly] != nil)...)
+	for _, item := range check.Holdings(attributes[sdk.FactRolesOnly] != nil) {
+		if served := h.served(); served != nil && !served[item.Parent] && item.Facts[sdk.FactError] == nil {
+			item.Facts[sdk.FactRefused] = []string{"the handler's settings hold every request to another application or scope"}
+		}
+		listing.Items = append(listing.Items, item)
+	}
 	listing.Items = append(listing.Items, check.InGroups(attributes[sdk.FactGroups])...)
 	return listing, nil
+}
+
+// servedLevels returns the IDs of the applications and scopes that the settings let a request
+// reach, or nil for all.
+func (h *handler) servedLevels() map[string]bool {
+	applications, scope := h.where(nil)
+	if h.settings.PolicyFromResource || applications == nil && scope == "" {
+		return nil
+	} else if applications == nil {
+		applications = h.policy.Applications()
+	}
+	served := map[string]bool{}
+	for _, application := range applications {
+		for _, id := range h.policy.Levels(application, scope) {
+			served[id] = true
+		}
+	}
+	return served
 }

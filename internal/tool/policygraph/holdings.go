@@ -19,7 +19,7 @@ type Holding struct {
 	Member string
 	// Via, Conditions and ExcludedBy are the facts of those names.
 	Via, Conditions, ExcludedBy []*sdk.Item
-	// Error says why the standing is unknown, and Refused why a guard refuses.
+	// Error says why the standing is unknown, and Refused why every request is refused all the same.
 	Error, Refused string
 }
 

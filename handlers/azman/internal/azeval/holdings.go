@@ -65,6 +65,21 @@ func (c *Check) InGroups(ids []string) (items []sdk.Item) {
 	return items
 }
 
+// Levels returns the IDs of the application and the scopes whose roles count in some request
+// for an application and a scope. With no scope, a request may bring any.
+func (p *Policy) Levels(application, scope string) (ids []string) {
+	at, refusal := p.Target(application, scope)
+	if refusal != nil {
+		return nil
+	}
+	for _, within := range at.application.scopes {
+		if within != nil && (at.scope == nil || within == at.scope) {
+			ids = append(ids, within.id())
+		}
+	}
+	return append(ids, at.application.id())
+}
+
 // holding makes an item. Nothing can be asked of a level whose name is repeated.
 func (p *Policy) holding(of *part, level *container, facts sdk.Attributes) sdk.Item {
 	scope := ""
