@@ -131,7 +131,7 @@ func (h *Holdings) ask(ctx context.Context, l *link, rolesOnly bool, groups []st
 	case answered:
 		h.Items[l.name] = listing.Items[1:]
 	case listing.Partial == "":
-		listing.Partial = h.derive(ctx, l)
+		listing.Partial = h.derive(ctx, l, rolesOnly)
 	}
 	if listing.Partial != "" {
 		h.Gaps = append(h.Gaps, secret.Redact(listing.Partial))
@@ -149,7 +149,7 @@ type listedPolicy struct {
 const keepPolicy = 5 * time.Second
 
 // derive answers for a decider that lists its roles, but not who holds them. It returns the gap, if any.
-func (h *Holdings) derive(ctx context.Context, l *link) string {
+func (h *Holdings) derive(ctx context.Context, l *link, rolesOnly bool) string {
 	policy := l.policy.Load()
 	if policy == nil || time.Since(policy.taken) > keepPolicy {
 		listing := l.list(ctx, sdk.ListQuery{Topic: sdk.Policy})
@@ -167,8 +167,13 @@ func (h *Holdings) derive(ctx context.Context, l *link) string {
 		if names = append(names, sid.Everyone); !sid.IsGuest(own) {
 			names = append(names, sid.AuthenticatedUsers)
 		}
+	} else if own != "" && (policy.graph.Lists(sid.Everyone) || policy.graph.Lists(sid.AuthenticatedUsers)) {
+		h.Gaps = append(h.Gaps, l.name+" does not say whether those who have no domain account are in Everyone and Authenticated Users")
 	}
-	h.Items[l.name] = policy.graph.Derive(names)
+	if len(l.description.Warnings) > 0 {
+		h.Gaps = append(h.Gaps, l.name+" warns of faults, which its list of members may not show")
+	}
+	h.Items[l.name] = policy.graph.Derive(names, rolesOnly)
 	h.Caveats = append(h.Caveats, fmt.Sprintf("the roles of %s are read from its list of members, and %[1]s itself was not asked", l.name))
 	return policy.partial
 }

@@ -79,3 +79,60 @@ func TestHoldingsFollowTheWholeChain(t *testing.T) {
 		}
 	}
 }
+
+// listsOnly is a decider that lists its policy, and does not know the topic [sdk.Holdings].
+type listsOnly struct {
+	sdk.Handler
+	policy   []sdk.Item
+	warnings []string
+}
+
+func (l listsOnly) List(_ context.Context, query sdk.ListQuery) (listing sdk.Listing, _ error) {
+	if query.Topic == sdk.Policy {
+		listing.Items = l.policy
+	}
+	return listing, nil
+}
+
+func (l listsOnly) Describe(context.Context) (sdk.Description, error) {
+	return sdk.Description{Warnings: l.warnings}, nil
+}
+
+func TestHoldingsReadFromListsSayWhatTheyCannotTell(t *testing.T) {
+	t.Parallel()
+	sids := define("sids", func(context.Context, *sdk.Request) (sdk.Result, error) {
+		return sdk.Result{Attributes: sdk.Attributes{sdk.AttrSIDs: {"S-1-9-1-7"}}}, nil
+	})
+	sids.Manifest.Inputs, sids.Manifest.Writes = sdk.InputSubject, []sdk.Pattern{sdk.AttrSIDs}
+	policy := func(members ...string) []sdk.Item {
+		return []sdk.Item{
+			{Kind: sdk.KindRole, Name: "R", ID: "r", Facts: sdk.Attributes{sdk.FactMembers: members}},
+			{Kind: sdk.KindRole, Name: "Q", ID: "q", Links: []string{"g"}},
+			{Kind: sdk.KindGroup, Name: "G", ID: "g", Facts: sdk.Attributes{sdk.FactQuery: {"(title=x)"}}},
+		}
+	}
+	for want, handler := range map[string]listsOnly{
+		"R granted [], Q conditional [g]": {policy: policy("S-1-9-1-7")},
+		"R granted [], Q conditional [g], lists warns of faults, which its list of members may not show":                         {policy: policy("S-1-9-1-7"), warnings: []string{"a link is broken"}},
+		"Q conditional [g], lists does not say whether those who have no domain account are in Everyone and Authenticated Users": {policy: policy("S-1-1-0")},
+	} {
+		lists := answering("lists", sdk.Deny)
+		lists.Open = func(context.Context, sdk.Config, sdk.Host) (sdk.Handler, error) { return handler, nil }
+		r, err := tryRig(t, host.Options{Builtins: []sdk.Definition{sids, lists}}, map[string]string{
+			"c.yaml": "version: 1\nhandlers: {sids: {builtin: sids}, lists: {builtin: lists}}\nchains: {main: {enrich: [sids], decide: [lists]}}\n",
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+		g := r.Acquire()
+		h := g.Holdings(t.Context(), &host.Question{Subject: "ada", Chain: "main"}, true)
+		g.Release()
+		var said []string
+		for _, item := range h.Items["lists"] {
+			said = append(said, fmt.Sprint(item.Name, " ", item.Facts.First(sdk.FactStanding), " ", item.Facts[sdk.FactConditions]))
+		}
+		if got := strings.Join(append(said, h.Gaps...), ", "); got != want {
+			t.Errorf(" got %s\nwant %s", got, want)
+		}
+	}
+}

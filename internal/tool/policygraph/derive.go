@@ -8,18 +8,33 @@ import (
 
 // Derive lists what a subject holds by following links, as a handler would under [sdk.Holdings],
 // for one that does not know that topic. names are all by which the subject may be a member.
-func (g *Graph) Derive(names []string) (items []sdk.Item) {
-	d := deriver{Graph: g, names: names, ways: map[*sdk.Item]*way{}}
+func (g *Graph) Derive(names []string, rolesOnly bool) (items []sdk.Item) {
+	d := deriver{Graph: g, listed: map[list][]string{}, ways: map[*sdk.Item]*way{}}
+	index := g.lists()
+	// Only a role that leads to one of these can be held.
+	starts, near := slices.Clone(index.open), map[*sdk.Item]bool{}
+	for _, name := range slices.Backward(names) {
+		for _, in := range index.naming[name] {
+			d.listed[in], starts = []string{name}, append(starts, in.of)
+		}
+	}
+	for ; len(starts) > 0; starts = starts[1:] {
+		if !near[starts[0]] {
+			near[starts[0]], starts = true, append(starts, g.users()[starts[0].ID]...)
+		}
+	}
 	operations := map[[2]string]int{} // the position of each, by level and ID
 	for _, role := range g.Items {
-		if role.Kind != sdk.KindRole {
+		if role.Kind != sdk.KindRole || !near[role] {
 			continue
 		}
 		held := d.in(role)
 		if held == nil {
 			continue
 		}
-		items = append(items, held.item(role, role.Parent))
+		if items = append(items, held.item(role, role.Parent)); rolesOnly {
+			continue
+		}
 		reached := g.Operations(role)
 		for _, op := range g.Items {
 			if reached[op] == Unreached {
@@ -43,16 +58,61 @@ func rank(s sdk.Standing) int {
 	return slices.Index([]sdk.Standing{sdk.Excluded, sdk.Undecided, sdk.Conditional, sdk.Granted}, s)
 }
 
+// list is the members or the non-members of a role or group.
+type list struct {
+	of   *sdk.Item
+	fact string
+}
+
+// listIndex finds the roles and groups that may have a subject.
+type listIndex struct {
+	naming map[string][]list // by member or non-member
+	open   []*sdk.Item       // may have anyone
+}
+
+func (g *Graph) indexLists() listIndex {
+	index := listIndex{naming: map[string][]list{}}
+	for _, item := range g.Items {
+		for _, fact := range []string{sdk.FactMembers, sdk.FactNonMembers} {
+			for _, member := range item.Facts[fact] {
+				index.naming[member] = append(index.naming[member], list{item, fact})
+			}
+		}
+		if (item.Kind == sdk.KindRole || item.Kind == sdk.KindGroup) && g.openWay(item) != nil {
+			index.open = append(index.open, item)
+		}
+	}
+	return index
+}
+
+// Lists reports whether some role or group has a member or non-member.
+func (g *Graph) Lists(member string) bool { return g.lists().naming[member] != nil }
+
+// openWay returns the way into a set that its lists do not decide, or else nil.
+func (g *Graph) openWay(set *sdk.Item) *way {
+	links := g.Links(set)
+	switch rule := slices.IndexFunc(links, func(link *sdk.Item) bool { return link.Kind == sdk.KindRule }); {
+	case set.Facts[sdk.FactFault] != nil:
+		return &way{standing: sdk.Undecided, because: set.Facts[sdk.FactFault]}
+	case set.Kind == sdk.KindGroup && rule >= 0:
+		return &way{standing: sdk.Conditional, conditions: []string{links[rule].ID}}
+	case set.Kind == sdk.KindGroup && set.Facts[sdk.FactQuery] != nil:
+		return &way{standing: sdk.Conditional, conditions: []string{set.ID}}
+	}
+	return nil
+}
+
 type deriver struct {
 	*Graph
-	names []string
-	ways  map[*sdk.Item]*way
+	// listed has the first of the subject's names in each list that has any.
+	listed map[list][]string
+	ways   map[*sdk.Item]*way
 }
 
 // way is a subject's best way into a role or group. It is nil if there is none.
 type way struct {
-	standing                         sdk.Standing
-	member, via, excludedBy, because []string
+	standing                                     sdk.Standing
+	member, via, conditions, excludedBy, because []string
 }
 
 func (w way) through(item *sdk.Item) *way {
@@ -62,15 +122,9 @@ func (w way) through(item *sdk.Item) *way {
 
 func (w *way) item(part *sdk.Item, level string) sdk.Item {
 	return sdk.Item{Kind: part.Kind, Name: part.Name, ID: part.ID, Parent: level, Facts: sdk.Attributes{
-		sdk.FactStanding: {string(w.standing)}, sdk.FactMember: w.member, sdk.FactVia: w.via, sdk.FactExcludedBy: w.excludedBy, sdk.FactError: w.because,
+		sdk.FactStanding: {string(w.standing)}, sdk.FactMember: w.member, sdk.FactVia: w.via,
+		sdk.FactConditions: w.conditions, sdk.FactExcludedBy: w.excludedBy, sdk.FactError: w.because,
 	}}
-}
-
-func (d *deriver) listedIn(list []string) []string {
-	if at := slices.IndexFunc(list, func(member string) bool { return slices.Contains(d.names, member) }); at >= 0 {
-		return list[at : at+1]
-	}
-	return nil
 }
 
 func (d *deriver) in(set *sdk.Item) *way {
@@ -83,14 +137,10 @@ func (d *deriver) in(set *sdk.Item) *way {
 }
 
 func (d *deriver) include(set *sdk.Item) (best *way) {
-	ruled := slices.ContainsFunc(d.Links(set), func(link *sdk.Item) bool { return link.Kind == sdk.KindRule })
-	switch {
-	case set.Facts[sdk.FactFault] != nil:
-		return &way{standing: sdk.Undecided, because: set.Facts[sdk.FactFault]}
-	case set.Kind == sdk.KindGroup && (ruled || set.Facts[sdk.FactQuery] != nil):
-		return &way{standing: sdk.Conditional}
+	if open := d.openWay(set); open != nil {
+		return open
 	}
-	if member := d.listedIn(set.Facts[sdk.FactMembers]); member != nil {
+	if member := d.listed[list{set, sdk.FactMembers}]; member != nil {
 		return &way{standing: sdk.Granted, member: member}
 	}
 	for _, group := range d.Links(set) {
@@ -108,7 +158,7 @@ func (d *deriver) exclude(set *sdk.Item, w *way) *way {
 	if w == nil || w.standing == sdk.Excluded {
 		return w
 	}
-	if d.listedIn(set.Facts[sdk.FactNonMembers]) != nil {
+	if d.listed[list{set, sdk.FactNonMembers}] != nil {
 		w.standing, w.excludedBy = sdk.Excluded, []string{set.ID}
 		return w
 	}
@@ -118,8 +168,10 @@ func (d *deriver) exclude(set *sdk.Item, w *way) *way {
 		case other.standing == sdk.Granted:
 			w.standing, w.excludedBy = sdk.Excluded, []string{set.ID, group.ID}
 			return w
-		case rank(other.standing) < rank(w.standing):
-			w.standing, w.because = other.standing, other.because
+		default:
+			if w.conditions = slices.Concat(w.conditions, other.conditions); rank(other.standing) < rank(w.standing) {
+				w.standing, w.because = other.standing, other.because
+			}
 		}
 	}
 	return w

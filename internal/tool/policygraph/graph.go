@@ -21,12 +21,13 @@ type Graph struct {
 	children map[string][]*sdk.Item
 	// users has the items that link to each ID.
 	users func() map[string][]*sdk.Item
+	lists func() listIndex
 }
 
 // New indexes items. Of several with one ID, the first counts.
 func New(items []sdk.Item) *Graph {
 	g := &Graph{byID: make(map[string]*sdk.Item, len(items)), children: map[string][]*sdk.Item{}}
-	g.users = sync.OnceValue(g.indexUsers)
+	g.users, g.lists = sync.OnceValue(g.indexUsers), sync.OnceValue(g.indexLists)
 	for i := range items {
 		if item := &items[i]; item.ID != "" && g.byID[item.ID] == nil {
 			g.byID[item.ID] = item

@@ -63,7 +63,7 @@ func TestHoldingsAgreeWithTheNaiveEvaluator(t *testing.T) {
 			}
 			listed := map[string][]sdk.Item{"listed": check.Holdings(false)}
 			if check.End(); opts == (aztest.Options{}) {
-				listed["derived"] = graph.Derive(user.SIDs)
+				listed["derived"] = graph.Derive(user.SIDs, false)
 			}
 			for how, items := range listed {
 				held := standings(t, graph, items, user.SIDs)
