@@ -8,6 +8,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 	"unicode/utf8"
 
@@ -108,6 +109,12 @@ type Entry struct {
 
 // Path returns the journal's path. A file has one journal, whatever links lead to it.
 func Path(file string) string { return atomicfile.Resolve(file) + Suffix }
+
+// Is reports whether the file at a path, or the one that it links to, is named as a journal and exists.
+func Is(path string) bool {
+	size, err := sizeOf(atomicfile.Resolve(path))
+	return err == nil && size >= 0 && strings.HasSuffix(atomicfile.Resolve(path), Suffix)
+}
 
 // Sum returns the SHA-256 of a file's content in hex, or "" for nil, which is no file.
 func Sum(content []byte) string {

@@ -24,10 +24,12 @@ type Status struct {
 	Torn bool
 	// Partial says that earlier entries were not read.
 	Partial bool
+	// hidden says that damage hides what the file should have.
+	hidden bool
 }
 
 // ChangedOutside reports whether the file was changed after the last entry, and not by an edit of ours.
-func (s Status) ChangedOutside() bool { return s.Entries > 0 && s.Recorded != s.Actual }
+func (s Status) ChangedOutside() bool { return s.Entries > 0 && !s.hidden && s.Recorded != s.Actual }
 
 // Read gives visit the entries of a file's journal, oldest first, and checks their chain. If
 // last is not 0, it reads only that many bytes at the journal's end. It takes no lock and
@@ -52,7 +54,7 @@ func Read(ctx context.Context, file string, last int64, visit func(Entry)) (Stat
 		// No entry begins within reach, so visit has had none.
 		return Read(ctx, file, 2*last, visit)
 	}
-	return Status{Entries: c.seq, Head: c.head, Recorded: c.sum, Actual: sum, Torn: c.torn > 0, Partial: from > 0}, c.damage()
+	return Status{Entries: c.seq, Head: c.head, Recorded: c.sum, Actual: sum, Torn: c.torn > 0, Partial: from > 0, hidden: c.seq > 0 && !c.sumKnown}, c.damage()
 }
 
 // snapshot returns the journal's size and the file's sum at one moment. An edit adds a line

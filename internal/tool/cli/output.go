@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/azbridge/azbridge/internal/file/atomicfile"
+	"github.com/azbridge/azbridge/internal/file/journal"
 )
 
 // Output is a command's standard output. It remembers a failed write, so that no
@@ -100,6 +101,9 @@ func SpareInputs(cmd *cobra.Command, inputs []string, outputs ...string) error {
 	for _, output := range outputs {
 		if input, found := atomicfile.Among(output, inputs); found {
 			return fmt.Errorf("writing %s would overwrite the input %s; name another output", output, input)
+		}
+		if journal.Is(output) {
+			return fmt.Errorf("writing %s would overwrite a journal; name another output", output)
 		}
 	}
 	return nil

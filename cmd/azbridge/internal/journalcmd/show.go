@@ -106,7 +106,7 @@ func (r *record) tell(w io.Writer) {
 	}
 	switch {
 	case r.ChangedOutside() && r.Actual == "":
-		say(w, "%s was removed outside the journal, after entry %d.", r.file, r.Entries)
+		say(w, "%s was removed outside the journal, after entry %d, or the journal was moved away from it.", r.file, r.Entries)
 	case r.ChangedOutside():
 		say(w, "%s was changed outside the journal, after entry %d: %s.", r.file, r.Entries, sums(r.Recorded, r.Actual))
 	case r.damage == "":
