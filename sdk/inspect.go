@@ -97,7 +97,9 @@ type ListQuery struct {
 	// Attributes, if any, narrow the listing to what applies to a request that
 	// has them: the actions of one policy set, for example. With [AttrSIDs], a listing of
 	// subjects is wanted only to name those SIDs. Each item then has its own first in
-	// that fact, and others may be left out.
+	// that fact, and others may be left out. With [AttrAccountName], the accounts handler takes
+	// a listing of subjects as an exact look-up: it has the account or group that answers to each
+	// name, whatever its state, with its own SID and with that name as it was given.
 	Attributes Attributes
 }
 

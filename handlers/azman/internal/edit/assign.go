@@ -1,6 +1,7 @@
 package edit
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -73,19 +74,22 @@ func (e *edit) assign() error {
 func (e *edit) unassign() error {
 	var gone []azstore.Position
 	holder, err := e.eachName(func(holder *azstore.Object, l *list, name string, held listed) error {
-		// A broken entry has no name, and is removed by its text.
-		value := name
-		if held[strings.ToLower(value)] == nil {
-			var err error
-			if value, err = e.value(holder, l, name); err != nil {
-				return err
-			}
+		value, err := e.value(holder, l, name)
+		var values []string
+		if err == nil {
+			values = append(values, value)
 		}
-		places := held[strings.ToLower(value)]
-		if gone = append(gone, places...); len(places) == 0 {
-			return fmt.Errorf("%s does not list the %s", describe(holder), l.label(name, value))
+		// A broken entry has no name, and is removed by its text. It does not stand in for the real one.
+		if err != nil || !strings.EqualFold(name, value) {
+			values = append(values, name)
 		}
-		e.did(holder, "remove the %s from %s", l.label(name, value), describe(holder)).of(l, value, true)
+		if values = slices.DeleteFunc(values, func(v string) bool { return held[strings.ToLower(v)] == nil }); len(values) == 0 {
+			return cmp.Or(err, fmt.Errorf("%s does not list the %s", describe(holder), l.label(name, value)))
+		}
+		for _, value := range values {
+			gone = append(gone, held[strings.ToLower(value)]...)
+			e.did(holder, "remove the %s from %s", l.label(name, value), describe(holder)).of(l, value, true)
+		}
 		return nil
 	})
 	if err != nil {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -30,7 +31,7 @@ type source interface {
 	unheld(ctx context.Context, sids []string) (left []string, gap string)
 }
 
-// named is a SID that a name stands for, and where that is written.
+// named is a SID that a name stands for, if the source gives it one, and where that is written.
 type named struct{ sid, place, refusal string }
 
 // lookup is the outcome for one name.
@@ -104,19 +105,21 @@ func (e *edit) lookUp(ctx context.Context, sources []source, name string) (strin
 		return "", fmt.Errorf(`"%s" is not in %s`, name, either(sources))
 	}
 	// A map may leave a subject's SID to a directory.
-	place := all[0].place
-	if all = slices.DeleteFunc(all, func(n named) bool { return n.sid == "" }); len(all) == 0 {
-		return "", fmt.Errorf(`"%s" has no SID in %s`, name, place)
+	own := slices.DeleteFunc(slices.Clone(all), func(n named) bool { return n.sid == "" })
+	if len(own) == 0 && all[0].refusal != "" {
+		return "", fmt.Errorf(`"%s" has no SID now: %s; give the SID, which "azbridge report" lists if the store still has it`, name, all[0].refusal)
+	} else if len(own) == 0 {
+		return "", fmt.Errorf(`"%s" has no SID in %s`, name, all[0].place)
 	}
 	for _, other := range all {
-		if other.sid != all[0].sid {
-			return "", fmt.Errorf(`"%s" is both %s (%s) and %s (%s); give the SID that you mean`, name, all[0].sid, all[0].place, other.sid, other.place)
+		if other.sid != "" && other.sid != own[0].sid {
+			return "", fmt.Errorf(`"%s" is both %s (%s) and %s (%s); give the SID that you mean`, name, own[0].sid, own[0].place, other.sid, other.place)
 		}
 		if other.refusal != "" && !e.removes {
 			e.note("%s is refused whatever the store says: %s", name, other.refusal)
 		}
 	}
-	return all[0].sid, nil
+	return own[0].sid, nil
 }
 
 func (e *edit) noteUnheld(ctx context.Context, sources []source, sids []string) {
@@ -177,6 +180,10 @@ func openSubjectMap(ctx context.Context, where string) (_ *subjectMap, done func
 			all:   sync.OnceValues(func() ([]subjects.Subject, error) { return db.All(ctx) }),
 		}, db.Close, nil
 	}
+	// What was meant for a database may hold a password, so it is not repeated.
+	if _, err := os.Stat(where); err != nil && (strings.ContainsAny(where, "@=") || strings.Contains(where, "://")) {
+		return nil, nil, errors.New("--subjects names no file that can be read; for a database, want postgres://USER@HOST/DATABASE")
+	}
 	data, err := sizelimit.ReadFile(where, sizelimit.AnyFile)
 	if err != nil {
 		return nil, nil, err
@@ -187,6 +194,8 @@ func openSubjectMap(ctx context.Context, where string) (_ *subjectMap, done func
 		byKey: func(key string) ([]subjects.Subject, error) {
 			if record, found := loaded.Find(key); found {
 				return []subjects.Subject{record.Subject()}, nil
+			} else if _, removed := loaded.Removed(key); removed {
+				return nil, subjects.ErrRemoved
 			}
 			return nil, nil
 		},
@@ -201,7 +210,9 @@ func (m *subjectMap) String() string { return m.name }
 
 func (m *subjectMap) find(_ context.Context, name string) ([]named, error) {
 	switch found, err := m.byKey(subjects.Key(name)); {
-	case errors.Is(err, subjects.ErrRemoved), err == nil && len(found) == 0:
+	case errors.Is(err, subjects.ErrRemoved):
+		return []named{{place: m.name, refusal: "it was removed from " + m.name}}, nil
+	case err == nil && len(found) == 0:
 		return nil, nil
 	case err != nil:
 		return nil, fmt.Errorf("%s: %w", m, err)

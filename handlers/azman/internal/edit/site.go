@@ -64,29 +64,31 @@ func (s *site) find(ctx context.Context, name string) (found []named, _ error) {
 	for _, e := range s.enrichers {
 		listing := s.gen.ListHandler(ctx, e.name, sdk.ListQuery{Topic: sdk.Subjects, Attributes: sdk.Attributes{sdk.AttrAccountName: {name}}})
 		items := slices.DeleteFunc(listing.Items, func(item sdk.Item) bool {
-			return len(item.Facts[sdk.AttrSIDs]) == 0 || item.Facts.First(sdk.AttrAccountName) != name && subjects.Key(item.Name) != key
+			return item.Facts.First(sdk.AttrAccountName) != name && subjects.Key(item.Name) != key
 		})
-		if len(items) == 0 && listing.Partial == "" {
-			continue
-		}
 		given, end := s.gen.Enrich(ctx, &host.Question{Chain: e.chain, Caller: sdk.Caller{Local: true}, Subject: name}, []string{e.name})
+		told := false
 		for _, item := range items {
-			one := named{sid: item.Facts.First(sdk.AttrSIDs), place: e.name + ": " + item.Place}
+			one := named{sid: item.Facts.First(sdk.AttrSIDs), place: strings.TrimSuffix(e.name+": "+item.Place, ": ")}
 			if end != nil {
 				one.refusal = end.Reason
 			}
-			found = append(found, one)
+			found, told = append(found, one), told || one.sid != ""
 		}
-		// One that never lists all, and has nothing to say of this name, is not in the way.
-		if len(items) == 0 && (end != nil || len(given[sdk.AttrSIDs]) > 0) {
+		switch gives := len(given[sdk.AttrSIDs]) > 0; {
+		case told:
+		case listing.Partial != "" && (end != nil || gives):
+			// One that never lists all, and has nothing to say of this name, is not in the way.
 			return nil, errors.New(listing.Partial)
+		case gives:
+			gaps = append(gaps, e.name+" gives it SIDs, but does not list which is its own")
 		}
 		if listing.Partial != "" {
 			gaps = append(gaps, listing.Partial)
 		}
 	}
-	if len(found) == 0 && len(gaps) > 0 {
-		return nil, errors.New("it is not among those who are listed, and " + strings.Join(gaps, "; "))
+	if len(gaps) > 0 && !slices.ContainsFunc(found, func(n named) bool { return n.sid != "" }) {
+		return nil, errors.New("it is not among those who are listed with a SID, and " + strings.Join(gaps, "; "))
 	}
 	return found, nil
 }
@@ -103,6 +105,9 @@ func (s *site) unheld(ctx context.Context, sids []string) (left []string, gap st
 			for _, item := range listing.Items {
 				sids = slices.DeleteFunc(sids, func(wanted string) bool { return slices.Contains(item.Facts[sdk.AttrSIDs], wanted) })
 			}
+			if len(listing.Items) > 0 && s.givesSIDs(e.name) && !slices.ContainsFunc(listing.Items, func(item sdk.Item) bool { return len(item.Facts) > 0 }) {
+				listing.Partial = e.name + " does not list its subjects' SIDs"
+			}
 			if listing.Partial != "" {
 				gaps = append(gaps, listing.Partial)
 				break
@@ -110,4 +115,13 @@ func (s *site) unheld(ctx context.Context, sids []string) (left []string, gap st
 		}
 	}
 	return sids, strings.Join(gaps, "; ")
+}
+
+func (s *site) givesSIDs(enricher string) bool {
+	for _, h := range s.gen.Handlers() {
+		if h.Name == enricher {
+			return slices.ContainsFunc(h.Manifest.Writes, func(p sdk.Pattern) bool { return p.Match(sdk.AttrSIDs) })
+		}
+	}
+	return false
 }
