@@ -22,18 +22,18 @@ var respelt = regexp.MustCompile(`^\s*(0\d+|\d{12,}|\d*\.?\d+[eE][-+]?\d+|\d*([-
 // first, where they are seen.
 func (r *report) writeCSV(out io.Writer) error {
 	w := table.NewWriter(out)
-	w.Write("subject", "sid", "application", "scope", "role", "standing", "path", "condition", "handler", "store_sha256")
+	w.Write("subject", "sid", "application", "scope", "role", "standing", "path", "condition", "handler", "store_sha256", "chains")
 	for _, gap := range r.Gaps {
-		w.Write(append((&row{Standing: "INCOMPLETE", Condition: gap}).cells(), "")...)
+		w.Write(append((&row{Standing: "INCOMPLETE", Condition: gap}).cells(), "", "")...)
 	}
 	hashes := map[string]string{}
 	for _, st := range r.Stores {
 		hashes[st.Handler] = st.hash()
 	}
 	for _, row := range slices.Concat(r.Held, r.Strays) {
-		cells := append(row.cells(), hashes[row.Handler])
+		cells := append(row.cells(), hashes[row.Handler], row.Chains)
 		for i, cell := range cells {
-			if respelt.MatchString(cell) {
+			if cell != "" && cell[0] <= ':' && respelt.MatchString(cell) { // the first test only saves time
 				cells[i] = "'" + cell
 			}
 		}
@@ -57,14 +57,14 @@ func (st *store) hash() string {
 // role is a role with its rows.
 type role struct {
 	Handler, Application, Scope, Name string
-	Rows                              []row
+	Rows                              []*row
 }
 
 // Roles has each role that somebody holds or is excluded from, in order of place.
 func (r *report) Roles() (roles []*role) {
-	place := func(r row) []string { return []string{r.Handler, r.Application, r.Scope, r.Role} }
+	place := func(r *row) []string { return []string{r.Handler, r.Application, r.Scope, r.Role} }
 	rows := slices.Concat(r.Held, r.Excluded)
-	slices.SortStableFunc(rows, func(a, b row) int { return slices.Compare(place(a), place(b)) })
+	slices.SortStableFunc(rows, func(a, b *row) int { return slices.Compare(place(a), place(b)) })
 	for i, row := range rows {
 		if i == 0 || !slices.Equal(place(row), place(rows[i-1])) {
 			roles = append(roles, &role{Handler: row.Handler, Application: row.Application, Scope: row.Scope, Name: row.Role})

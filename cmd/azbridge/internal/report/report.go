@@ -13,22 +13,22 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
+	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/file/journal"
 	"github.com/azbridge/azbridge/internal/tool/cli"
 	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/dn"
-	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // The standings of rows, besides those of [sdk.Standing].
 const (
-	refused = "refused" // the role is held, and a guard refuses it
+	refused = "refused" // the role is held, and no request for it is permitted
 	// The rest are those of a member that no listed subject has.
 	orphaned  = "orphaned"
 	unlisted  = "unlisted" // the report is partial, so somebody may have it
-	shutOut   = "inactive" // it belongs to a subject whom an enricher refuses
+	shutOut   = "inactive" // it is of a subject whom an enricher refuses, or of a group with no subject
 	wellKnown = "well-known"
 )
 
@@ -37,6 +37,8 @@ type row struct {
 	Subject, SID                      string
 	Handler, Application, Scope, Role string
 	Standing, Path, Condition         string
+	// Chains are those in which the row is true, with spaces between them.
+	Chains string
 }
 
 func (r *row) cells() []string {
@@ -48,9 +50,10 @@ type report struct {
 	Made     time.Time
 	Config   string
 	Subjects int
+	Chains   []string
 	Stores   []*store
 	// Held, Excluded and Strays are each in order.
-	Held, Excluded, Strays []row
+	Held, Excluded, Strays []*row
 	Gaps, Caveats          []string
 }
 
@@ -60,6 +63,8 @@ type store struct {
 	Files   []file
 	graph   *policygraph.Graph
 	limits  map[*sdk.Item]string
+	// members is shared by the handlers that read the same content.
+	*members
 }
 
 // limit names the rules that stand between a role and some of its operations.
@@ -92,56 +97,91 @@ type gatherer struct {
 	stores map[string]*store
 
 	mu      sync.Mutex
-	rows    map[row]bool
 	caveats map[string]bool
-	// had has each SID, group and name by which some subject can be a member.
-	had map[string]bool
-	// refusals has why each subject was refused, and failures why each could not be told.
-	refusals, failures map[string]string
+	// refusals has why a chain refused a subject, by both their names, and failures why each subject could not be told.
+	refusals map[[2]string]string
+	failures map[string]string
 }
 
 func gather(ctx context.Context, s *survey.Survey, progress *survey.Progress) (*report, error) {
+	cfg := s.Gen.Config()
 	g := &gatherer{
-		report: &report{Made: s.Base.Time, Config: s.Gen.Config().File()}, survey: s, stores: map[string]*store{},
-		rows: map[row]bool{}, caveats: map[string]bool{}, had: map[string]bool{}, refusals: map[string]string{}, failures: map[string]string{},
+		report: &report{Made: s.Base.Time, Config: cfg.File(), Chains: cfg.PrimaryChains()}, survey: s, stores: map[string]*store{},
+		caveats: map[string]bool{}, refusals: map[[2]string]string{}, failures: map[string]string{},
 	}
-	chains := s.Gen.Config().PrimaryChains()
+	routes := cfg.Routes
 	if s.Base.Chain != "" {
-		chains = []string{s.Base.Chain}
+		g.Chains, routes = []string{s.Base.Chain}, nil
+	} else if len(routes) > 0 {
+		g.Chains = slices.DeleteFunc(g.Chains, func(chain string) bool {
+			return !slices.ContainsFunc(routes, func(r config.Route) bool { return r.Chain == chain })
+		})
+	}
+	if slices.ContainsFunc(routes, func(r config.Route) bool { return r.Share != nil }) {
+		g.caveats["routes have shares, so each subject has the rows of the chains that its listed name takes; --chain shows one chain for everyone"] = true
 	}
 	var names []string
-	owners := map[string]string{} // by their own SIDs
-	for _, chain := range chains {
+	for _, chain := range g.Chains {
 		g.addStores(ctx, chain)
 		listing := s.Gen.List(ctx, chain, sdk.ListQuery{Topic: sdk.Subjects})
 		s.NoteGap(listing.Partial)
 		for _, item := range listing.Items {
-			names, owners[item.Facts.First(sdk.AttrSIDs)] = append(names, item.Name), item.Name
+			names = append(names, item.Name)
+		}
+		for _, handler := range cfg.Chains[chain].Decide {
+			g.stores[handler].own(chain, listing.Items)
 		}
 	}
 	names = survey.DistinctSubjects(names)
+	rows := make([][]row, len(names))
 	err := survey.Each(ctx, len(names), progress, func(i int) {
-		for _, chain := range chains {
+		for _, chain := range g.Chains {
 			q := s.Question(names[i], "", nil)
 			q.Chain, q.Subject, q.Anonymous = chain, names[i], false
-			g.add(names[i], s.Gen.Holdings(ctx, q, true))
+			// A chain that the subject does not take still shows whose SIDs are in use.
+			if found := g.rowsOf(names[i], chain, s.Gen.Holdings(ctx, q, true)); takes(routes, names[i], chain) {
+				rows[i] = append(rows[i], found...)
+			}
 		}
+		rows[i] = g.merge(rows[i])
 	})
 	if first := slices.Sorted(maps.Keys(g.failures)); len(first) > 0 {
 		s.NoteGap(fmt.Sprintf("not all the roles of %s could be told, such as those of %s: %s", cli.Count(len(first), "subject"), first[0], g.failures[first[0]]))
 	}
-	g.Subjects, g.Gaps, g.Caveats = len(names), s.Gaps(), slices.Sorted(maps.Keys(g.caveats))
-	for _, r := range slices.SortedFunc(maps.Keys(g.rows), func(a, b row) int { return slices.Compare(a.cells(), b.cells()) }) {
-		if r.Standing == string(sdk.Excluded) {
-			g.Excluded = append(g.Excluded, r)
-		} else {
-			g.Held = append(g.Held, r)
+	for i := range rows {
+		for j := range rows[i] {
+			if r := &rows[i][j]; r.Standing == string(sdk.Excluded) {
+				g.Excluded = append(g.Excluded, r)
+			} else {
+				g.Held = append(g.Held, r)
+			}
 		}
 	}
-	for _, st := range g.Stores {
-		g.addStrays(st, owners)
+	g.addStrays(ctx)
+	g.Subjects, g.Caveats = len(names), slices.Sorted(maps.Keys(g.caveats))
+	return g.report, cmp.Or(err, ctx.Err())
+}
+
+// takes reports whether some request of a subject may reach a chain. It errs towards yes: a route
+// is ruled out only by its share, or by an earlier one that names all of its callers and resources.
+func takes(routes []config.Route, subject, chain string) bool {
+	covers := func(wider, narrower []string) bool {
+		return wider == nil || narrower != nil && !slices.ContainsFunc(narrower, func(s string) bool { return !slices.Contains(wider, s) })
 	}
-	return g.report, err
+	var earlier []config.Route
+	for _, route := range routes {
+		if route.Share != nil && host.Position(subject) >= *route.Share {
+			continue
+		}
+		hides := func(e config.Route) bool {
+			return covers(e.Callers, route.Callers) && covers(e.Resources, route.Resources)
+		}
+		if route.Chain == chain && !slices.ContainsFunc(earlier, hides) {
+			return true
+		}
+		earlier = append(earlier, route)
+	}
+	return len(routes) == 0
 }
 
 func (g *gatherer) addStores(ctx context.Context, chain string) {
@@ -161,13 +201,23 @@ func (g *gatherer) addStores(ctx context.Context, chain string) {
 			}
 			st.Files = append(st.Files, f)
 		}
+		if twin := slices.IndexFunc(g.Stores, func(other *store) bool { return st.hash() != "" && other.hash() == st.hash() }); twin >= 0 {
+			st.members = g.Stores[twin].members
+		} else {
+			st.members = newMembers(st)
+		}
 		g.stores[handler.Name], g.Stores = st, append(g.Stores, st)
 	}
 }
 
 // checkJournal says how a file's journal stands. A fault of that takes no row away, so it is no gap.
 func (g *gatherer) checkJournal(ctx context.Context, path string, f file) string {
-	status, err := journal.Read(ctx, path, 0, func(journal.Entry) {})
+	outside := 0
+	status, err := journal.Read(ctx, path, 0, func(e journal.Entry) {
+		if e.State == journal.Outside {
+			outside++
+		}
+	})
 	switch {
 	case err != nil:
 		g.caveats[fmt.Sprintf("the journal of %s fails its check: %v", f.Source, err)] = true
@@ -177,19 +227,23 @@ func (g *gatherer) checkJournal(ctx context.Context, path string, f file) string
 	case status.Recorded != f.SHA256:
 		g.caveats[f.Source+" is not what the last entry of its journal left"] = true
 	}
+	if outside > 0 {
+		g.caveats[fmt.Sprintf("the journal of %s has %s made outside it", f.Source, cli.Count(outside, "change"))] = true
+	}
 	return fmt.Sprintf("Its journal ends with entry %d, and has the head %s.", status.Entries, status.Head)
 }
 
-func (g *gatherer) add(subject string, h host.Holdings) {
+// rowsOf returns a subject's rows in one chain, and notes all else that the chain says.
+func (g *gatherer) rowsOf(subject, chain string, h host.Holdings) (rows []row) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	switch {
 	case h.End != nil && h.End.Decision == host.Deny:
-		g.refusals[dn.Subject(subject, "").Canonical] = h.End.Reason
-		return
+		g.refusals[[2]string{chain, dn.Subject(subject, "").Canonical}] = h.End.Reason
+		return nil
 	case h.End != nil:
 		g.failures[subject] = h.End.Reason
-		return
+		return nil
 	}
 	for _, gap := range h.Gaps {
 		g.survey.NoteGap(gap)
@@ -197,22 +251,17 @@ func (g *gatherer) add(subject string, h host.Holdings) {
 	for _, caveat := range h.Caveats {
 		g.caveats[caveat] = true
 	}
-	g.had[h.Subject.Canonical] = true
-	for _, values := range h.Attributes {
-		for _, value := range values {
-			g.had[value] = true
-		}
-	}
 	own := h.Attributes.First(sdk.AttrSIDs)
-	for handler, items := range h.Items {
+	for _, handler := range g.survey.Gen.Config().Chains[chain].Decide {
 		st := g.stores[handler]
-		for _, held := range st.graph.Holdings(items) {
+		st.see(&h)
+		for _, held := range st.graph.Holdings(h.Items[handler]) {
 			if held.Part.Kind != sdk.KindRole {
 				continue
 			}
 			standing := string(held.Standing)
 			if held.Standing == sdk.Undecided {
-				g.failures[subject] = held.Error
+				g.failures[subject] = cmp.Or(held.Error, handler+" does not say why")
 			} else if held.Refused != "" && held.Standing != sdk.Excluded {
 				standing = refused
 			}
@@ -220,37 +269,36 @@ func (g *gatherer) add(subject string, h host.Holdings) {
 			if limit := st.limit(held.Part); limit != "" && held.Standing != sdk.Excluded {
 				condition = strings.TrimPrefix(condition+"; "+limit, "; ")
 			}
-			g.rows[row{subject, own, handler, held.Application, held.Scope, held.Part.Name, standing, held.Path(own), condition}] = true
+			rows = append(rows, row{subject, own, handler, held.Application, held.Scope, held.Part.Name, standing, held.Path(own), condition, chain})
 		}
 	}
+	return rows
 }
 
-// addStrays notes each entry of a list that no listed subject has. It needs the gaps.
-func (g *gatherer) addStrays(st *store, owners map[string]string) {
-	for _, item := range st.graph.Items {
-		for _, list := range []string{sdk.FactMembers, sdk.FactNonMembers} {
-			for _, member := range item.Facts[list] {
-				// A group that Windows gives to every account has holders whom nobody lists.
-				open := member == sid.Everyone || member == sid.AuthenticatedUsers
-				if g.had[member] && !open {
-					continue
-				}
-				r := row{SID: member, Handler: st.Handler, Standing: orphaned, Condition: "no subject has it"}
-				r.Application, r.Scope = st.graph.Level(item)
-				if r.Path = strings.TrimSuffix(list, "s") + " of " + policygraph.Name(item); item.Kind == sdk.KindRole {
-					r.Role = item.Name
-				}
-				refusal, isRefused := g.refusals[dn.Subject(owners[member], "").Canonical]
-				switch {
-				case open || strings.HasPrefix(member, "S-1-5-") && !strings.HasPrefix(member, "S-1-5-21-") && sid.Name(member) != "":
-					r.Standing, r.Condition = wellKnown, "whoever is in "+sid.Name(member)
-				case isRefused:
-					r.Standing, r.Condition = shutOut, fmt.Sprintf("it belongs to %s, who is refused: %s", owners[member], refusal)
-				case len(g.Gaps) > 0:
-					r.Standing, r.Condition = unlisted, "no listed subject has it, but the report is incomplete"
-				}
-				g.Strays = append(g.Strays, r)
-			}
+// merge sorts one subject's rows, and joins those that differ only in their chain. A refusal is
+// left out if the same role of the same store can be used by another handler or chain.
+func (g *gatherer) merge(rows []row) (merged []row) {
+	type place struct {
+		store                    *members
+		application, scope, role string
+	}
+	placeOf := func(r *row) place { return place{g.stores[r.Handler].members, r.Application, r.Scope, r.Role} }
+	usable := map[place]bool{}
+	for i := range rows {
+		if r := &rows[i]; r.Standing != refused && r.Standing != string(sdk.Excluded) {
+			usable[placeOf(r)] = true
 		}
 	}
+	slices.SortStableFunc(rows, func(a, b row) int { return slices.Compare(a.cells(), b.cells()) })
+	merged = rows[:0]
+	for _, r := range rows {
+		switch last := len(merged) - 1; {
+		case r.Standing == refused && usable[placeOf(&r)]:
+		case last < 0 || !slices.Equal(merged[last].cells(), r.cells()):
+			merged = append(merged, r)
+		case !slices.Contains(strings.Fields(merged[last].Chains), r.Chains):
+			merged[last].Chains += " " + r.Chains
+		}
+	}
+	return merged
 }
