@@ -15,17 +15,19 @@ import (
 // adminRoutes returns the admin listener's routes by pattern: those for anyone, and those
 // for operators.
 func (s *Server) adminRoutes(st *site) (open, guarded map[string]http.Handler) {
+	var pages http.Handler
+	pages, st.startConsole = console.New(console.Options{
+		Gen: st.env.Gen, Judge: st.env.Judge, Shelf: &s.people, Self: st.env.Self, Status: s.hostStatus, Version: s.opts.Version, Log: s.log,
+	})
 	return map[string]http.Handler{
 			"GET /healthz": http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }),
 			"GET /readyz":  http.HandlerFunc(st.ready),
 		}, map[string]http.Handler{
-			"GET /status":  http.HandlerFunc(st.status),
-			"POST /reload": http.HandlerFunc(s.reload),
-			"GET /metrics": s.decisions.Telemetry.Metrics(s.hostStatus),
-			"GET /{$}":     http.RedirectHandler(console.Root, http.StatusFound),
-			"GET " + console.Root: console.New(console.Options{
-				Gen: st.env.Gen, Judge: st.env.Judge, Shelf: &s.people, Self: st.env.Self, Status: s.hostStatus, Version: s.opts.Version, Log: s.log,
-			}),
+			"GET /status":         http.HandlerFunc(st.status),
+			"POST /reload":        http.HandlerFunc(s.reload),
+			"GET /metrics":        s.decisions.Telemetry.Metrics(s.hostStatus),
+			"GET /{$}":            http.RedirectHandler(console.Root, http.StatusFound),
+			"GET " + console.Root: pages,
 		}
 }
 

@@ -25,6 +25,8 @@ type site struct {
 	routes map[string]http.Handler
 	admin  http.Handler
 	desk   http.Handler // nil if it is off
+
+	startConsole func()
 }
 
 // prepare builds a generation's site. It must change nothing: that is for Start.
@@ -98,6 +100,7 @@ func (st *site) Start() error {
 		return err
 	}
 	st.server.site.Store(st)
+	st.startConsole()
 	return nil
 }
 

@@ -57,8 +57,8 @@ type tab struct {
 	show        func(*http.Request) view
 }
 
-// New returns the console of one generation.
-func New(opts Options) http.Handler {
+// New returns the console of one generation, and a function to call once that serves.
+func New(opts Options) (_ http.Handler, start func()) {
 	c := &console{Options: opts, listings: newListings(opts.Gen, opts.Shelf)}
 	c.templates = sync.OnceValue(func() *template.Template {
 		return template.Must(template.New("").Funcs(functions()).ParseFS(files, "pages/*.html"))
@@ -82,7 +82,18 @@ func New(opts Options) http.Handler {
 	routes.HandleFunc("GET "+Root, func(w http.ResponseWriter, _ *http.Request) {
 		c.render(w, tabs, "", missing("There is no such page."))
 	})
-	return routes
+	return routes, c.warm
+}
+
+// warm lists the policies of a large site that a help desk is at work on, so that the first page
+// after an edit need not wait for a store that names everyone.
+func (c *console) warm() {
+	if c.Shelf.InUse() && c.Gen.Retain() {
+		go func() {
+			defer c.Gen.Release()
+			c.parts.Get()
+		}()
+	}
 }
 
 func missing(why string) view { return view{"missing", "Not found", http.StatusNotFound, why} }

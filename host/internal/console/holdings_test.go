@@ -183,6 +183,7 @@ func BenchmarkPeople(b *testing.B) {
 		path func(i int) string
 	}{
 		{"edited/name", func(i int) string { return searchFor(fmt.Sprint("user", user(i))) }},
+		{"edited/at-once", func(i int) string { return searchFor(fmt.Sprint("user", user(i))) }},
 		{"edited/person", func(i int) string { return pageOf(aztest.UserName(user(i))) }},
 		{"person", func(i int) string { return pageOf(aztest.UserName(user(i))) }},
 		{"stranger", func(i int) string { return pageOf(fmt.Sprint("usre", user(i))) }},
@@ -201,6 +202,9 @@ func BenchmarkPeople(b *testing.B) {
 						testsite.Edit(b, paths[size], "store.xml", "</AzAdminManager>", " </AzAdminManager>")
 						if err := servers[size].Reload(b.Context()); err != nil {
 							b.Fatal(err)
+						}
+						if page.name != "edited/at-once" {
+							time.Sleep(time.Second) // a person is not quicker
 						}
 					}
 					spent[size] += timed(size, page.path(i))

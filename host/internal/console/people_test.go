@@ -60,7 +60,8 @@ aliasedObjectName: ou=genomes,dc=data,dc=biology,dc=campus,dc=test
 // find types into the search box, which is the first stop after the link that skips it.
 func find(b chromium.Tab, text string) {
 	b.T.Helper()
-	b.Type(kb.Tab + kb.Tab + text)
+	b.Type(kb.Tab + kb.Tab)
+	b.Paste(text)
 	b.Enter()
 }
 
@@ -233,6 +234,11 @@ routes:
 	}
 	if got := textOf(t, s.Get(pageOf(alice)).Body); !strings.Contains(got, "By chain main, next") || !strings.Contains(got, "By chain own") {
 		t.Errorf("chains that agree are not shown as one: %s", got)
+	}
+	for query, want := range map[string]string{"S-1-9-1": "Kavya Rao", "physics+S-1-9-1-510": "Chen Wei", "S-1-9-1-10": "Nothing matches"} {
+		if got := textOf(t, s.Get("/console/subjects?q="+query).Body); !strings.Contains(got, want) {
+			t.Errorf("the people's filter %s gives %s", query, got)
+		}
 	}
 	for _, page := range []string{"0", "-1", "2", "99999999999999999999", "x"} {
 		if got := s.Get(fmt.Sprint(searchFor("campus"), "&in=people&page=", page)).Body; !strings.Contains(got, "Kavya Rao") {

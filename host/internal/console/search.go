@@ -216,16 +216,23 @@ type peopleView struct {
 func (c *console) subjects(r *http.Request) view {
 	x := c.people.Index()
 	v := &peopleView{Query: queryOf(r), Gaps: x.Gaps, AsOf: x.AsOf}
-	v.Pager = fetchPage(r, "people", shownOfOneKind, func(skip int) int {
-		found := people.Found{Total: len(x.People), Gaps: x.Gaps}
-		if v.Query != "" {
-			found = c.people.Search(r.Context(), v.Query, skip, shownOfOneKind)
+	// The index has only whole SIDs. A domain's, or one among other words, takes a pass over everyone.
+	if sought := newSearch(v.Query); v.Query == "" || strings.Contains(strings.ToLower(v.Query), "s-1-") && x.Find(v.Query, 0, 0).Total == 0 {
+		var all []*sdk.Item
+		for i := range x.People {
+			if person := &x.People[i]; len(sought) == 0 || sought.finds(append(valuesOf(person.Facts), person.Name)...) {
+				all = append(all, person)
+			}
 		}
-		for i := skip; v.Query == "" && i < min(skip+shownOfOneKind, len(x.People)); i++ {
-			found.People = append(found.People, &x.People[i])
-		}
-		v.Rows, v.Gaps = personRows(found.People), found.Gaps
-		return found.Total
-	})
+		all, v.Pager = paged(r, "page", "people", all, shownOfOneKind)
+		v.Rows = personRows(all)
+	}
+	if len(v.Rows) == 0 && v.Query != "" {
+		v.Pager = fetchPage(r, "people", shownOfOneKind, func(skip int) int {
+			found := c.people.Search(r.Context(), v.Query, skip, shownOfOneKind)
+			v.Rows, v.Gaps = personRows(found.People), found.Gaps
+			return found.Total
+		})
+	}
 	return view{template: "subjects", title: "People", data: v}
 }

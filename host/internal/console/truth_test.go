@@ -131,6 +131,11 @@ func startShadowed(b chromium.Tab, more string) (s *servertest.Server, path stri
 	return s, path
 }
 
+// logAt has one width run with a decision log, and the other without.
+func logAt(b chromium.Tab) string {
+	return map[int]string{chromium.Desk: "path: log"}[chromium.Eval[int](b, "innerWidth")]
+}
+
 func awaitShadow(b chromium.Tab, s *servertest.Server, count string) {
 	testenv.Eventually(b.T, func() error {
 		if status := s.Get("/status").Body; !strings.Contains(status, count) {
@@ -141,50 +146,48 @@ func awaitShadow(b chromium.Tab, s *servertest.Server, count string) {
 }
 
 func disagreementsInAnOutage(b chromium.Tab) {
-	for _, log := range []string{"", "path: log"} {
-		s, _ := startShadowed(b, log)
-		first, second := ask(s, mallory, cluster, "getJobStatus", `"Job":1`), ask(s, mallory, cluster, "cancelJob", `"Job":2`)
-		for range 200 {
-			s.Ask(chen, cluster, "createManagedJob", "")
-		}
-		awaitShadow(b, s, `"both_failed": 200`)
-		if found := s.Get("/console/search?q=" + first).Body; strings.Count(found, ">Explain<") != 1 {
-			b.T.Errorf("a shadowed decision is not listed once: %s", found)
-		}
-		b.Visit("outage", s.Admin+"/console/shadow")
-		b.Shows("#disagreements", first, "Job = 1", second, "Job = 2")
-		b.Shows(".disagreed dd", "2")
-		b.InView(".disagreed dd")
-		b.OnScreen("#disagreements .badge")
-		b.Press("Explain candidate")
-		b.Look("outage-explain", "The shadow said Permit", "chain candidate", "Job = 2")
-		b.Press("Explain what the caller got")
-		b.Shows(".verdict h2", "Deny|Deny")
-		b.Open(s.Admin + "/console/shadow")
-		b.TabTo("Skip to the next")
-		b.Type(kb.Enter + kb.Tab)
-		b.Enter()
-		b.Shows("#failures .pager", map[string]string{"": "51–100 of 200", "path: log": "Newest"}[log])
+	log := logAt(b)
+	s, _ := startShadowed(b, log)
+	first, second := ask(s, mallory, cluster, "getJobStatus", `"Job":1`), ask(s, mallory, cluster, "cancelJob", `"Job":2`)
+	for range 200 {
+		s.Ask(chen, cluster, "createManagedJob", "")
 	}
+	awaitShadow(b, s, `"both_failed": 200`)
+	if found := s.Get("/console/search?q=" + first).Body; strings.Count(found, ">Explain<") != 1 {
+		b.T.Errorf("a shadowed decision is not listed once: %s", found)
+	}
+	b.Visit("outage", s.Admin+"/console/shadow")
+	b.Shows("#disagreements", first, "Job = 1", second, "Job = 2")
+	b.Shows(".disagreed dd", "2")
+	b.InView(".disagreed dd")
+	b.OnScreen("#disagreements .badge")
+	b.Press("Explain candidate")
+	b.Look("outage-explain", "The shadow said Permit", "chain candidate", "Job = 2")
+	b.Press("Explain what the caller got")
+	b.Shows(".verdict h2", "Deny|Deny")
+	b.Open(s.Admin + "/console/shadow")
+	b.TabTo("Skip to the next")
+	b.Type(kb.Enter + kb.Tab)
+	b.Enter()
+	b.Shows("#failures .pager", map[string]string{"": "51–100 of 200", "path: log": "Newest"}[log])
 }
 
 func shadowAfterRestart(b chromium.Tab) {
-	for log, want := range map[string]string{"": "None in memory", "path: log": "Job = 1"} {
-		s, path := startShadowed(b, log)
-		s.Ask(mallory, cluster, "getJobStatus", `"Job":1`)
-		awaitShadow(b, s, `"disagreed": 1`)
-		s.Stop()
-		s = start(b.T, path)
-		b.Visit("restart", s.Admin+"/console/shadow", "Counted since", "a restart begins them anew")
-		b.Shows("#disagreements", want)
-		b.InView(".since")
+	log := logAt(b)
+	s, path := startShadowed(b, log)
+	s.Ask(mallory, cluster, "getJobStatus", `"Job":1`)
+	awaitShadow(b, s, `"disagreed": 1`)
+	s.Stop()
+	s = start(b.T, path)
+	b.Visit("restart", s.Admin+"/console/shadow", "Counted since", "a restart begins them anew")
+	b.Shows("#disagreements", map[string]string{"": "None in memory", "path: log": "Job = 1"}[log])
+	b.InView(".since")
 
-		s.Ask(mallory, cluster, "getJobStatus", "")
-		awaitShadow(b, s, `"disagreed": 1`)
-		since := b.Texts(".since")
-		change(b, s, path, "azbridge.yaml", ", shadow: candidate}\n  candidate: {enrich: [subjects, resources], decide: [rbac-next]}", "}")
-		b.Visit("shadow-ended", b.Location(), "no longer in the config", "Disagreed1", since)
-	}
+	s.Ask(mallory, cluster, "getJobStatus", "")
+	awaitShadow(b, s, `"disagreed": 1`)
+	since := b.Texts(".since")
+	change(b, s, path, "azbridge.yaml", ", shadow: candidate}\n  candidate: {enrich: [subjects, resources], decide: [rbac-next]}", "}")
+	b.Visit("shadow-ended", b.Location(), "no longer in the config", "Disagreed1", since)
 }
 
 func otherApplication(b chromium.Tab) {
@@ -230,6 +233,7 @@ func wideMatrix(b chromium.Tab) {
 	b.Visit("cedar-matrix", s.Admin+"/console/matrix", `resource == Resource::"desk7"`, "may refuse what is marked: night", "approve25", "approve26")
 	b.Lacks(".matrix td", "always")
 	b.OnScreen(".matrix td.limited")
+	chromium.Eval[bool](b, `[...document.links].find(a => a.text == "clerk 38").focus({preventScroll: true}), true`)
 	b.TabTo("clerk 39")
 	if chromium.Eval[int](b, "innerWidth") == chromium.Desk {
 		b.InView(".matrix thead a")

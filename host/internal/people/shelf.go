@@ -103,6 +103,13 @@ func (shelf *Shelf) roster(ctx context.Context, s *survey, after time.Time) *ros
 	return made
 }
 
+// InUse reports whether a large roster was wanted within [kept.Idle].
+func (shelf *Shelf) InUse() bool {
+	shelf.mu.Lock()
+	defer shelf.mu.Unlock()
+	return len(shelf.rosters) > 0
+}
+
 func sameSources(a, b *roster) bool {
 	return slices.EqualFunc(a.sources, b.sources, func(a, b source) bool { return a.handler == b.handler })
 }

@@ -32,6 +32,14 @@ func Start(t *testing.T, more ...chromedp.ExecAllocatorOption) Tab {
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("no-proxy-server", true),
 		chromedp.Flag("disable-smooth-scrolling", true),
 		chromedp.Flag("host-resolver-rules", "MAP rebound.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
+	// A connection that is opened ahead and never used holds up a server's shutdown for 5 s.
+	profile, err := os.MkdirTemp("", "chromium") //nolint:usetesting // its helpers may still write here as the test ends
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = os.RemoveAll(profile) })
+	testenv.WriteFiles(t, profile, map[string]string{"Default/Preferences": `{"net": {"network_prediction_options": 2}}`})
+	options = append(options, chromedp.UserDataDir(profile))
 	if os.Geteuid() == 0 {
 		options = append(options, chromedp.NoSandbox)
 	}

@@ -18,10 +18,10 @@ func (b Tab) TabTo(name string) (presses int) {
 	for presses < 300 {
 		b.Type(kb.Tab)
 		presses++
-		if Eval[bool](b, `document.activeElement.matches('a[href="#content"]')`) {
+		if at := Eval[string](b, `document.activeElement.matches('a[href="#content"]') ? '#content' : `+focused); at == "#content" {
 			b.Type(kb.Enter)
 			presses++
-		} else if strings.HasPrefix(Eval[string](b, focused), name) {
+		} else if strings.HasPrefix(at, name) {
 			return presses
 		}
 	}
@@ -39,10 +39,16 @@ func (b Tab) Type(keys string) {
 func (b Tab) Fill(label, text string) {
 	b.T.Helper()
 	b.TabTo(label)
-	if Eval[bool](b, `(e => !!e.select && (e.select(), e.value != ''))(document.activeElement)`) {
-		b.Type(kb.Backspace)
+	b.Paste(text)
+}
+
+// Paste puts a text in place of what the focused field holds, which is far quicker than a key for
+// each character. What is no field gets the keys.
+func (b Tab) Paste(text string) {
+	b.T.Helper()
+	if !Eval[bool](b, `(e => !!e.select && (e.select(), document.execCommand('insertText', false, `+quote(text)+`)))(document.activeElement)`) {
+		b.Type(text)
 	}
-	b.Type(text)
 }
 
 // Enter presses Enter where that leads to another page, and returns its status.
