@@ -100,7 +100,7 @@ objectSid: S-1-5-21-1-2-3-2000
 		{up, searchFor("u00"), "", []string{"People 2 "}},
 		{up, pageOf(`CORP\u001`), "No handler knows", []string{"(Domain Users)", "role Clerk holds Assigned directly"}},
 		{up, pageOf("corp.test\\u001"), "OTHER", []string{`Permit CORP\u001`}},
-		{up, pageOf("yann@corp.test"), "u001", []string{`Permit CORP\u002`}},
+		{up, pageOf("yann@corp.test"), "u001", []string{`Permit CORP\u002`, `S-1-5-21-1-2-3-2000 (CORP\team)`, `holds as CORP\team`}},
 		{up, "/console/decisions?subject=yann@corp.test", "u001", []string{`Permit CORP\u002`}},
 		{up, pageOf(`corp.test\left`), "u001", []string{`Deny CORP\left`}},
 		{up, pageOf(`CORP\left`), "No handler knows", []string{"is disabled"}},
@@ -109,7 +109,7 @@ objectSid: S-1-5-21-1-2-3-2000
 		{down, "/console/subjects?q=nobody", "Nothing matches", []string{"not everything could be searched"}},
 		{down, pageOf("nobody"), "No handler knows", []string{"not everyone could be searched"}},
 		{up, role, "incomplete", []string{
-			`corp.test\u001 holds Assigned directly yann@corp.test holds as S-1-5-21-1-2-3-2000`,
+			`corp.test\u001 holds Assigned directly yann@corp.test holds as CORP\team`,
 			`corp.test\left refused`, `CORP\team: a directory`, "Nobody has this SID: S-1-5-21-1-2-3-4040",
 		}},
 		{up, strings.TrimPrefix(try(up, "u001", "x", "role:Clerk", ""), up.Admin), "", []string{`Did you mean corp.test\u001`}},

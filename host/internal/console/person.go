@@ -59,11 +59,11 @@ type accountView struct {
 	Asked  []asked
 }
 
-// SIDs returns the account's, with the names of the well-known ones.
+// SIDs returns the account's, with the names of those that have one.
 func (a accountView) SIDs() (sids []people.Ref) {
 	for _, held := range a.Attributes[sdk.AttrSIDs] {
 		if held != sid.Pending {
-			sids = append(sids, people.Ref{Kind: sid.Name(held), Name: held, Link: link("search", "q", held)})
+			sids = append(sids, people.Ref{Kind: a.Labels[held], Name: held, Link: link("search", "q", held)})
 		}
 	}
 	return sids

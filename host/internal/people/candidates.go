@@ -37,6 +37,7 @@ type Candidates struct {
 	sets []*sdk.Item
 	// linked has those whom the links lead to.
 	linked map[string]bool
+	labels map[string]string
 	// tells is true if the handler answers the topic [sdk.Holdings].
 	tells bool
 }
@@ -89,7 +90,7 @@ func (f *Finder) Candidates(ctx context.Context, v *View, handler string, part *
 		c.Gaps = addGap(c.Gaps, fmt.Sprintf("of %d members that a directory may know, only the first %d were looked up", len(unknown), maxLookups))
 	}
 	members, gaps := f.Members(ctx, unknown[:min(len(unknown), maxLookups)])
-	c.Gaps = addGap(c.Gaps, gaps...)
+	c.Gaps, c.labels = addGap(c.Gaps, gaps...), labelsOf(members)
 	var others []*sdk.Item
 	for _, m := range members {
 		others = append(others, c.admit(&m)...)

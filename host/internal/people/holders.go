@@ -121,7 +121,7 @@ func (f *Finder) standing(ctx context.Context, v *View, c *Candidates, chain, na
 	}
 	items = slices.DeleteFunc(slices.Clone(items), func(item sdk.Item) bool { return item.ID != c.part.ID })
 	if c.tells || len(items) > 0 {
-		return v.rows(c.handler, items, ownSID(h.Attributes), c.tells), slices.Concat(h.Gaps, h.Caveats)
+		return v.rows(c.handler, items, ownSID(h.Attributes), c.labels, c.tells), slices.Concat(h.Gaps, h.Caveats)
 	}
 	keys := slices.Concat(h.Attributes[sdk.AttrSIDs], h.Attributes[sdk.AttrGroups], []string{h.Subject.Canonical, canonical.Subject(h.Attributes.First(sdk.AttrAccountName))})
 	among := func(set *sdk.Item, fact string) bool {

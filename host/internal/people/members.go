@@ -74,6 +74,14 @@ func (f *Finder) Members(ctx context.Context, keys []string) (members []Member, 
 	return members, gaps
 }
 
+func labelsOf(members []Member) map[string]string {
+	labels := map[string]string{}
+	for _, m := range members {
+		labels[m.Key] = m.Label
+	}
+	return labels
+}
+
 // settles reports whether the index has everyone who comes in by a member's entry. A handler that
 // lists no SIDs may give a group's to others, or have another name for an account's.
 func (x *Index) settles(key string) bool {

@@ -18,6 +18,8 @@ const askLimit = 10 * time.Second
 type Account struct {
 	Chains     []string
 	Attributes sdk.Attributes
+	// Labels has the names of the SIDs that are well known, or are a directory's groups.
+	Labels map[string]string
 	// End is set if an enricher refused the person, or failed.
 	End *host.Ruling
 	// Rows are by handler, application and scope, with roles before operations.
@@ -27,19 +29,23 @@ type Account struct {
 	Gaps, Caveats []string
 }
 
-// Person asks each chain what someone holds. It needs no index.
+// Person asks each chain what someone holds.
 func (f *Finder) Person(ctx context.Context, v *View, name string, rolesOnly bool) (accounts []Account) {
 	ctx, cancel := context.WithTimeout(ctx, askLimit)
 	defer cancel()
 	for _, chain := range f.chains {
 		h := f.gen.Holdings(ctx, question(chain, name), rolesOnly)
 		a := Account{Attributes: h.Attributes, End: h.End, Gaps: h.Gaps, Caveats: h.Caveats}
+		if sids := h.Attributes[sdk.AttrSIDs]; len(sids) > 0 {
+			members, _ := f.Members(ctx, sids[:min(len(sids), maxLookups)]) // a SID can stand for itself
+			a.Labels = labelsOf(members)
+		}
 		for _, handler := range f.gen.Config().Chains[chain].Decide {
 			told := f.tells(ctx, handler)
 			if h.End == nil && !told {
 				a.Silent = append(a.Silent, handler)
 			}
-			rows := v.rows(handler, h.Items[handler], ownSID(h.Attributes), told)
+			rows := v.rows(handler, h.Items[handler], ownSID(h.Attributes), a.Labels, told)
 			slices.SortStableFunc(rows, func(a, b Row) int {
 				return cmp.Or(cmp.Compare(a.Application.Name, b.Application.Name), cmp.Compare(a.Scope.Name, b.Scope.Name))
 			})

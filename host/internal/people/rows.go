@@ -82,9 +82,10 @@ type Row struct {
 	Causes []Ref
 }
 
-// rows turns a decider's holdings into those that may be seen. own is the person's SID. Unless the
-// decider told them itself, they were read from its lists of members, and promise nothing.
-func (v *View) rows(handler string, items []sdk.Item, own string, told bool) (rows []Row) {
+// rows turns a decider's holdings into those that may be seen. own is the person's SID, and labels
+// name those of groups. Unless the decider told them itself, they were read from its lists of
+// members, and promise nothing.
+func (v *View) rows(handler string, items []sdk.Item, own string, labels map[string]string, told bool) (rows []Row) {
 	g := v.graph(handler)
 	for _, h := range g.Holdings(items) {
 		if !v.sees(handler, h.Part) {
@@ -110,7 +111,7 @@ func (v *View) rows(handler string, items []sdk.Item, own string, told bool) (ro
 			}
 		}
 		if h.Member != "" && h.Member != own {
-			row.Way = []Ref{{Kind: "as", Name: cmp.Or(sid.Name(h.Member), h.Member)}}
+			row.Way = []Ref{{Kind: "as", Name: cmp.Or(labels[h.Member], sid.Name(h.Member), h.Member)}}
 		}
 		for _, part := range h.Via {
 			row.Way = append(row.Way, v.ref(handler, part))
