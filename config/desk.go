@@ -55,7 +55,7 @@ type DeskOIDC struct {
 	ClientSecret *Secret `json:"client_secret"`
 	// Scopes are asked for besides openid.
 	Scopes []string `json:"scopes"`
-	// Audience is what the API's access tokens must have in "aud". The default is client_id.
+	// Audience is what the API's access tokens must have in "aud". Without it none is taken.
 	Audience string `json:"audience"`
 	// Session is how long a sign-in lasts. The default is 1h.
 	Session sdk.Duration `json:"session"`
@@ -178,6 +178,9 @@ func (o *DeskOIDC) check(c *checker) {
 	}
 	if o.ClientID == "" {
 		c.failf(`give the "client_id" under which the desk is registered with the issuer`)
+	}
+	if o.Audience != "" && o.Audience == o.ClientID {
+		c.at("audience").failf("the desk's ID tokens have that audience, and could pass for access tokens; give the API one of its own")
 	}
 	if o.ClientSecret != nil {
 		o.ClientSecret.check(c.at("client_secret"))

@@ -29,6 +29,12 @@ func loadDesk(cfg *config.Config, limits *Limits, main *Set) (s *Set, err error)
 			return nil, cfg.Errorf([]string{"desk", "proxy", "token"}, "caller %q has the same token, and could pass for any editor", other.name)
 		}
 	}
+	if cfg.Admin.Token != nil {
+		// The admin listener reports a token that cannot be read.
+		if token, _ := cfg.Secret(*cfg.Admin.Token); s.byToken[sha256.Sum256([]byte(token))] != nil {
+			return nil, cfg.Errorf([]string{"desk", "proxy", "token"}, "this is admin.token too, so its holders could pass for any editor; give the proxy its own")
+		}
+	}
 	s.open = cfg.Desk.OIDC != nil // those who sign in have no certificate
 	s.askForCertificates()
 	return s, nil

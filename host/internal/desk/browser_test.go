@@ -25,11 +25,12 @@ func (s *site) inDirectory() *testenv.Slapd {
 		fmt.Fprintf(&schema, "attributetype ( 1.3.6.1.4.1.32473.2.%d NAME '%s' EQUALITY caseIgnoreMatch SUBSTR caseIgnoreSubstringsMatch SYNTAX 1.3.6.1.4.1.1466.115.121.1.15 )\n", i, name)
 	}
 	fmt.Fprintf(&schema, "objectclass ( 1.3.6.1.4.1.32473.3 NAME 'user' STRUCTURAL MUST cn MAY ( %s ) )", strings.Join(types, " $ "))
+	flags := map[string]int{"caroline": 2} // disabled
 	entries := "dn: " + corp + "\nobjectClass: domain\n"
 	for i, name := range []string{"Hana Novak", "Ivan Petrov", "Alice Archer", "Bob Baker", "Carol Chen", "Dave Dunn", "Caroline Montgomery-Featherstonehaugh"} {
 		logon := strings.ToLower(strings.Fields(name)[0])
-		entries += fmt.Sprintf("\ndn: cn=%s,%s\nobjectClass: user\nsAMAccountName: %s\nuserPrincipalName: %[3]s@corp.test\nuserAccountControl: 512\nobjectSid: %s%d\ntokenGroups: %[4]s%[6]d\n",
-			name, corp, logon, domainSID, 1001+i, 700+min(i, 1))
+		entries += fmt.Sprintf("\ndn: cn=%s,%s\nobjectClass: user\nsAMAccountName: %s\nuserPrincipalName: %[3]s@corp.test\nuserAccountControl: %[7]d\nobjectSid: %[4]s%[5]d\ntokenGroups: %[4]s%[6]d\n",
+			name, corp, logon, domainSID, 1001+i, 700+min(i, 1), 512+flags[logon])
 	}
 	slapd := testenv.StartSlapd(s.t, testenv.SlapdOptions{Suffix: corp, LDIF: entries, Global: schema.String()})
 	s.edit("store.xml", "S-1-9-1-", domainSID)
@@ -74,7 +75,7 @@ func TestAWholeChangeInABrowser(t *testing.T) {
 		b.InView(".gains")
 
 		// A colleague is quicker.
-		colleague := user{s, []string{"Authorization: Bearer " + provider.AccessToken("hana@corp.test", "desk")}}
+		colleague := user{s, []string{"Authorization: Bearer " + provider.AccessToken("hana@corp.test", "desk-api")}}
 		colleague.confirm(adding("dave@corp.test", nightShift)).is(200)
 		confirm(b, "Ticket 4711: joins the night rota")
 		b.Look("desk-stale", "nothing was saved")
@@ -93,7 +94,7 @@ func TestAWholeChangeInABrowser(t *testing.T) {
 		b.Press("Night shift")
 		b.Fill("Name or SID", "dave")
 		b.Enter()
-		b.Look("desk-choices", "Member", "Exclude")
+		b.Look("desk-choices", "Member", "Remove dave@", "Exclude")
 		b.Press("Exclude dave@")
 		b.Shows(".loses", "Operator", "drain")
 		confirm(b, "On leave")
@@ -105,7 +106,7 @@ func TestAWholeChangeInABrowser(t *testing.T) {
 		b.Visit("desk-search", s.url+"/?q=ca", "carol@corp.test")
 		b.Visit("desk-shared", s.url+"/"+partAt(physics), "but not change it")
 		b.Visit("desk-hidden", s.url+"/"+partAt(cpu+"role:Submitter"), notThere)
-		b.Visit("desk-self", s.url+"/change?"+adding(`CORP\hana`, operator).form(), "widen your own rights")
+		b.Visit("desk-self", s.url+"/change?"+adding(`CORP\hana`, operator).form(), "widen your own rights", "Back to Operator")
 		b.Visit("desk-nobody", s.url+"/change?"+adding(domainSID+"9999", operator).form(), "Nobody who can be looked up")
 
 		for _, undo := range []change{removing("carol@corp.test", operator), removing("dave@corp.test", nightShift), removing("dave@corp.test", nightShift).outside()} {
@@ -141,12 +142,16 @@ func TestADirectorysOutageStopsGrantsButNotRevocations(t *testing.T) {
 	slapd := s.inDirectory()
 	s.edit("azbridge.yaml", "enrich: [subjects], decide: [editors]", "decide: [editors]")
 	s.permit("ivan@corp.test", "view assign", "true")
+	s.permit("caroline@corp.test", "view assign", "true")
 	ivan := s.start().as("ivan@corp.test")
+	for _, hers := range []string{"1007", "701"} { // her account is disabled, for now
+		s.as("caroline@corp.test").isRefused(adding(domainSID+hers, operator), 503, "whether the change would widen your own rights")
+	}
 	ivan.isRefused(adding(domainSID+"701", operator), 403, "widen your own rights")
 	slapd.Stop()
 	ivan.isRefused(adding(domainSID+"701", operator), 503, "whether the change would widen your own rights")
 	ivan.isRefused(adding("carol@corp.test", operator), 503, "whom that name means", "!"+slapd.URL)
 	ivan.get("/api/v1/person?name=bob@corp.test").is(200, "could not be told what this person holds")
-	ivan.preview(removing(domainSID+"1004", operator)).is(200, "could not be told who has", "!Nobody")
+	ivan.preview(removing(domainSID+"1004", operator)).is(200, "could not be told who has", `"unknown":true`, "!Nobody")
 	ivan.confirm(removing(domainSID+"1004", operator)).is(200)
 }

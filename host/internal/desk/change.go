@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/file/atomicfile"
 	"github.com/azbridge/azbridge/internal/file/journal"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sid"
@@ -149,6 +150,8 @@ type previewView struct {
 	SHA256   string    `json:"sha256"`
 	Outcomes []outcome `json:"outcomes"`
 	Warnings []string  `json:"warnings"`
+	// Notes say what else the chains go by, besides the roles.
+	Notes []string `json:"notes,omitempty"`
 
 	Reason    string `json:"-"`
 	MaxReason int    `json:"-"`
@@ -161,10 +164,19 @@ func (v *visit) preview() (view, error) {
 	if err != nil {
 		return view{}, err
 	}
-	if v.query("stale") == "" {
+	switch {
+	case v.api || v.query("stale") == "":
 		return v.previewOf(c, "")
+	case c.isDone(c.part): // as after a second click on Confirm
+		return view{redirect: c.done()}, nil
+	default:
+		return v.previewOf(c, "The policy changed after your preview, so nothing was saved. This is the preview afresh.")
 	}
-	return v.previewOf(c, "The policy changed after your preview, so nothing was saved. This is the preview afresh.")
+}
+
+// done is the address of the part's page, with word that the change is made.
+func (c *change) done() string {
+	return with(c.policy.ref(c.part).Href(), url.Values{"done": {c.Action}, "list": {c.List}, "member": {c.Member}})
 }
 
 func (v *visit) previewOf(c *change, problem string) (view, error) {
@@ -180,6 +192,10 @@ func (v *visit) previewOf(c *change, problem string) (view, error) {
 	defer d.Close()
 	page := &previewView{Part: c.policy.ref(c.part), Action: c.Action, List: c.List, SHA256: c.file.SHA256, Reason: c.Reason, MaxReason: journal.MaxReason, Problem: problem}
 	v.foresee(page, c, d.Trial)
+	if _, err := journal.Preview(v.ctx, c.file.Path); err != nil {
+		v.Log.Error("the desk cannot record edits", "error", err)
+		page.warn("Changes cannot be recorded at present, so this one would not be made. Tell whoever runs this desk.")
+	}
 	return view{template: "change", title: "Check the change", data: page}, nil
 }
 
@@ -254,14 +270,13 @@ func (v *visit) commit(c *change, by journal.Author) (view, error) {
 		return view{}, err
 	}
 	defer d.Close()
-	named, _ := v.members(c.Member)
 	who := c.Member
-	if title := named[0].Title(); title != who {
+	if title := v.title(who); title != who {
 		who += fmt.Sprintf(" (%.200s)", title)
 	}
 	what := fmt.Sprintf("%s the %s %s %s %s", c.Action, strings.TrimSuffix(c.List, "s"), who, map[string]string{add: "to", remove: "from"}[c.Action], c.policy.Label(c.part))
-	// A draft can wait long for its turn, and a reload meanwhile may have taken the editor's rights away.
-	if v.replaced() {
+	// A draft and the lock can take long to get, and a reload meanwhile may have taken the editor's rights away.
+	if _ = atomicfile.Hold(v.ctx, c.file.Path, func([]byte) error { return nil }); v.replaced() { // Commit meets any error again
 		return v.stale(c, "1")
 	}
 	entry, err := v.Host().Commit(v.ctx, d, by, what)
@@ -279,5 +294,5 @@ func (v *visit) commit(c *change, by journal.Author) (view, error) {
 		made.Error = "The change is saved and recorded, but the server could not load it, and still answers by the old policy. Tell whoever runs this desk at once."
 		return view{template: "not-in-force", title: "Saved, but not in force", status: http.StatusInternalServerError, data: made}, nil
 	}
-	return view{data: made, redirect: with(made.Part.Href(), url.Values{"done": {c.Action}, "list": {c.List}, "member": {c.Member}})}, nil
+	return view{data: made, redirect: c.done()}, nil
 }

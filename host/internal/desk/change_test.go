@@ -1,11 +1,14 @@
 package desk_test
 
 import (
+	"fmt"
 	"html"
 	"os"
 	"strings"
 	"testing"
+	"time"
 
+	"github.com/azbridge/azbridge/internal/file/atomicfile"
 	"github.com/azbridge/azbridge/internal/file/journal"
 )
 
@@ -73,6 +76,78 @@ func TestWhatAPreviewWarnsOf(t *testing.T) {
 	hana.preview(adding("bob", nightShift).outside()).is(200, `"loses":[{"kind":"role","name":"Operator"`, `"drain"`, "!keeps")
 }
 
+func TestAPreviewSaysWhatItCannotTell(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	s.edit("azbridge.yaml", "store.xml}, config: {", "store.xml}, config: {tolerate_damage: true, insecure_loopback: true, ")
+	s.edit("store.xml", `Name="Night shift" GroupType="Basic">`, `Name="Night shift" GroupType="Basic">`+includes(98)+excludes(99))
+	hana := s.start().as("hana")
+	hana.preview(adding("carol", nightShift)).is(200, `"unknown":true`)
+	hana.get("/change?"+adding("carol", nightShift).form()).is(200, "could not be told", "!No role or operation changes")
+	hana.preview(adding("carol", operator)).is(200, `"gains"`, `!"unknown":true`, "callers may pass further SIDs")
+	hana.get("/person?name=bob").is(200, "callers may pass further SIDs")
+	hana.get("/change?"+removing("bob", operator).form()).is(200, "May keep the role")
+}
+
+func TestAGroupOfManyRolesGivesBoundedPages(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	var roles, crowd []string
+	for i := range 600 { // each person has one of the roles, so no two gain the same
+		own := fmt.Sprint("S-1-9-3-", i)
+		roles = append(roles, s.element("Role", fmt.Sprint("r", i), 0, includes(21), memberOf(own)))
+		crowd = append(crowd, fmt.Sprintf(`<Subject name="u%d" sid=%q><Group sid="S-1-9-1-500"/></Subject>`, i, own))
+	}
+	s.addToJobs(roles...)
+	s.edit("subjects.xml", "</SubjectMap>", strings.Join(crowd, "")+"</SubjectMap>")
+	ivan := s.start().as("ivan")
+	ivan.preview(adding("S-1-9-1-500", physics)).is(200, "600 people have S-1-9-1-500, and only the first 2 are shown", `"people":[],"gains"`)
+	ivan.get("/person?name=alice").is(200, "page=2", "!>r599<")
+	ivan.get("/api/v1/person?name=alice").is(200, `"r599"`)
+}
+
+func TestAPersonIsRemovedByNameFromALongList(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	var crowd strings.Builder
+	for i := range 60 {
+		crowd.WriteString(memberOf(fmt.Sprint("S-1-9-0-", i)))
+	}
+	s.edit("store.xml", `GPU nodes">`, `GPU nodes">`+crowd.String())
+	hana, remove := s.start().as("hana"), "action=remove&amp;handler=rbac&amp;list=members&amp;member="+bobSID
+	hana.get("/"+partAt(operator)).is(200, "!"+remove)
+	hana.get("/"+partAt(operator)+"&find=bob").is(200, remove)
+}
+
+func TestASecondClickOnConfirmSaysDone(t *testing.T) {
+	t.Parallel()
+	s := newSite(t).start()
+	hana, form := s.as("hana"), s.current(adding(carolSID, operator)).form()
+	for range 2 {
+		got := hana.post("/change", "x-www-form-urlencoded", form, "Origin: "+s.url)
+		for got.status == 303 {
+			got = hana.get(got.location())
+		}
+		got.is(200, "is among the members")
+	}
+}
+
+func TestRightsThatAreWithdrawnWhileAnEditWaitsCount(t *testing.T) {
+	t.Parallel()
+	s := newSite(t).start()
+	before, got := s.read("store.xml"), make(chan reply, 1)
+	err := atomicfile.Hold(t.Context(), s.path("store.xml"), func([]byte) error {
+		go func() { got <- s.as("hana").confirm(adding("carol", operator)) }()
+		time.Sleep(500 * time.Millisecond) // a request that is slower than this is refused sooner
+		s.edit("editors.cedar", `User::"hana"`, `User::"nobody"`)
+		s.reload()
+		return nil
+	})
+	if said := <-got; err != nil || said.status != 409 && said.status != 404 || s.read("store.xml") != before {
+		t.Errorf("%v, %d %s", err, said.status, said.body)
+	}
+}
+
 func TestBadRequestsChangeNothing(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
@@ -138,6 +213,7 @@ func TestAnEditThatIsNotInForceOrNotRecordedSaysSo(t *testing.T) {
 	if err := os.Mkdir(s.path("store.xml.journal"), 0o700); err != nil {
 		t.Fatal(err)
 	}
+	hana.preview(removing("bob", nightShift)).is(200, "cannot be recorded", "!"+s.dir)
 	hana.confirm(removing("bob", nightShift)).is(500, "was not made", "!"+s.dir)
 	hana.get("/history").is(200, "could not be read", "!No changes are recorded")
 	if err := os.Remove(s.path("store.xml.journal")); err != nil {
@@ -175,7 +251,7 @@ objectClass: msDS-AzRole
 `)
 	s.edit("azbridge.yaml", "store: store.xml", "store: 'ldap:///cn=store,dc=test'", "\nchains:", "\ndirectories: {ad: {ldif: store.ldif}}\nchains:")
 	ivan := s.start().as("ivan")
-	ivan.get("/"+partAt("application:Jobs/role:Clerk")).is(200, "kept in a directory", "!Add a person")
+	ivan.get("/"+partAt("application:Jobs/role:Clerk")).is(200, "kept in a directory", "!Add or remove a person")
 	ivan.isRefused(adding("carol", "application:Jobs/role:Clerk"), 422, "kept in a directory")
 }
 
@@ -184,7 +260,7 @@ func TestASignedStoreIsReadOnly(t *testing.T) {
 	s := newSite(t)
 	s.write("store.xml.sig", "another server checks this")
 	hana := s.start().as("hana")
-	hana.get("/"+partAt(operator)).is(200, "read-only here: it is signed", "bob", "!Add a person", "!Remove")
+	hana.get("/"+partAt(operator)).is(200, "read-only here: it is signed", "bob", "!Add or remove a person", "!Remove")
 	hana.isRefused(adding("carol", operator), 422, "it is signed")
 	hana.get("/history").is(200, "its history is not shown", "!No changes are recorded")
 }

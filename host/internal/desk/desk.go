@@ -21,6 +21,7 @@ import (
 	"github.com/azbridge/azbridge/host/internal/console"
 	"github.com/azbridge/azbridge/host/internal/kept"
 	"github.com/azbridge/azbridge/host/internal/people"
+	"github.com/azbridge/azbridge/sdk"
 )
 
 // API is the path under which the API is served.
@@ -77,6 +78,11 @@ type visit struct {
 	next   string
 	editor *editor
 	rights *rights
+	// about is the part that the request names, once the editor is known to see it.
+	about *ref
+	// seen and titles keep the answers of sees and title. One group may lead to thousands of roles.
+	seen   map[*sdk.Item]bool
+	titles map[string]string
 }
 
 type route struct {
@@ -148,6 +154,7 @@ func (d *desk) handle(to route) http.HandlerFunc {
 		defer cancel()
 		r.Body = http.MaxBytesReader(w, r.Body, maxBody)
 		v := &visit{desk: d, w: w, r: r, ctx: ctx, api: strings.HasPrefix(r.URL.Path, "/api/"), next: r.URL.RequestURI()}
+		v.seen, v.titles = map[*sdk.Item]bool{}, map[string]string{}
 		err := v.admit()
 		if err == nil && !to.open {
 			v.editor, err = v.identify()

@@ -74,6 +74,9 @@ func (v *visit) identify() (*editor, error) {
 	if name := v.settings.InsecureEditor; name != "" {
 		return &editor{Name: name, By: byDefault}, nil
 	}
+	if len(v.r.Header.Values("Authorization")) > 1 {
+		return nil, refuse(http.StatusForbidden, "The header Authorization is repeated.")
+	}
 	scheme, bearer, _ := strings.Cut(v.r.Header.Get("Authorization"), " ")
 	if bearer = strings.TrimSpace(bearer); !strings.EqualFold(scheme, "Bearer") {
 		bearer = ""

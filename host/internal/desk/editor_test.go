@@ -20,7 +20,7 @@ const parts, asForm = "/api/v1/parts", "Content-Type: application/x-www-form-url
 // signInAt has editors known by an issuer in place of the proxy.
 func (s *site) signInAt(issuer string) {
 	s.write("secret", openid.ClientSecret)
-	s.edit("azbridge.yaml", byProxy, "oidc: {issuer: corp, client_id: desk, client_secret: {file: secret}, scopes: [profile], session: 2h}",
+	s.edit("azbridge.yaml", byProxy, "oidc: {issuer: corp, client_id: desk, client_secret: {file: secret}, scopes: [profile], audience: desk-api, session: 2h}",
 		"\nchains:", fmt.Sprintf("\nissuers: {corp: {issuer: %q, audiences: [wiki], subject_claim: preferred_username, groups_claim: []}}\nchains:", issuer))
 	s.client.Jar, _ = cookiejar.New(nil)
 }
@@ -64,8 +64,8 @@ func TestSessions(t *testing.T) {
 	s.send("POST", "/sign-out", "", "Origin: "+s.url).is(303)
 	s.send("GET", parts, "", "Cookie: "+cookie).is(401)
 
-	for _, next := range []string{"//other.test/", "https://other.test/part", `/\other.test`, "/sign-in"} {
-		if to := browser.get(s.logIn(provider, "hana", next)).is(303).location(); to != "/" && to != "/part" {
+	for _, next := range []string{"//other.test/", "https://other.test/part", `/\other.test`, "/sign-in", "/history?q=" + strings.Repeat("/", 1000)} {
+		if to := browser.get(s.logIn(provider, "hana", next)).is(303).location(); to != "/" && to != "/part" && to != "/history" {
 			t.Errorf("%s leads to %s", next, to)
 		}
 	}
@@ -79,7 +79,7 @@ func TestSessions(t *testing.T) {
 	}
 
 	s.client.Jar = nil
-	s.send("GET", parts, "", "Authorization: Bearer "+provider.AccessToken("hana", "desk")).is(200, `"name":"hana","known_by":"token"`)
+	s.send("GET", parts, "", "Authorization: Bearer "+provider.AccessToken("hana", "desk-api")).is(200, `"name":"hana","known_by":"token"`)
 	s.send("GET", parts, "", "Authorization: Bearer "+provider.AccessToken("hana", "wiki")).is(401, "it is for")
 	provider.Close()
 	s.reload()
@@ -133,6 +133,7 @@ func TestAHeaderAloneIsNothing(t *testing.T) {
 	s.send("GET", parts, "", proxy).is(401)
 	s.send("GET", parts, "", proxy, "X-User: {http.auth.user.id}").is(401)
 	s.send("GET", parts, "", proxy, "X-User: ivan", "X-User: dave").is(403, "repeated")
+	s.send("GET", parts, "", proxy, "Authorization: Bearer x", "X-User: ivan").is(403, "repeated")
 	s.send("GET", parts, "", proxy, "X-User: ivan\xff").is(403)
 	s.edit("azbridge.yaml", "X-User", "X-User, prefix: 'edge:'")
 	s.reload()
@@ -148,11 +149,33 @@ func TestAnEditorIsKnownBehindAPrefixOrAnID(t *testing.T) {
 
 	s, is := newSite(t), testenv.StartIssuer(t)
 	s.signInAt(is.URL)
-	s.edit("azbridge.yaml", "subject_claim: preferred_username, ", "", "client_id: desk", "client_id: desk, audience: wiki")
+	s.edit("azbridge.yaml", "subject_claim: preferred_username, ", "", "desk-api", "wiki")
 	s.permit("7f3a", "view assign", "true")
 	opaque := user{s.start(), []string{"Authorization: Bearer " + is.Token(`"sub": "7f3a", "preferred_username": "hana"`)}}
 	opaque.isRefused(adding(hanaSID, operator), 403, "your own rights")
 	opaque.confirm(adding("carol", operator)).is(200)
+	opaque.headers = []string{"Authorization: Bearer " + is.Token(`"sub": "7f3a", "preferred_username": "HANA"`)}
+	opaque.isRefused(adding(hanaSID, operator), 403, "your own rights")
+}
+
+func TestAnIDTokenIsNoAccessToken(t *testing.T) {
+	t.Parallel()
+	s, is := newSite(t), testenv.StartIssuer(t)
+	s.signInAt(is.URL)
+	s.edit("azbridge.yaml", "audiences: [wiki]", "audiences: [wiki], type: id")
+	with := func(claims string) reply {
+		return s.send("GET", parts, "", "Authorization: Bearer "+is.Sign(fmt.Sprintf(`{"iss": %q, "exp": %d, "preferred_username": "hana", %s}`, is.URL, time.Now().Add(time.Hour).Unix(), claims)))
+	}
+	s.start()
+	with(`"aud": "desk-api"`).is(200)
+	with(`"aud": "desk-api", "typ": "Bearer", "nonce": "n"`).is(200) // as Keycloak's were
+	with(`"aud": "desk"`).is(401)
+	for _, marked := range []string{`"typ": "ID"`, `"nonce": "n"`, `"at_hash": "h"`} {
+		with(`"aud": ["desk", "desk-api"], `+marked).is(401, "ID token")
+	}
+	s.edit("azbridge.yaml", "audience: desk-api, ", "")
+	s.reload()
+	with(`"aud": "desk"`).is(401, "desk.oidc.audience")
 }
 
 func TestCertificates(t *testing.T) {

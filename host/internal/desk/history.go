@@ -3,6 +3,7 @@ package desk
 import (
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/azbridge/azbridge/host/internal/console"
@@ -22,7 +23,7 @@ type event struct {
 	Via   journal.Via   `json:"via,omitempty"`
 	Why   string        `json:"why,omitempty"`
 	Part  *ref          `json:"part,omitempty"`
-	// The rest is empty for a change to something other than the part's lists.
+	// Action is empty for any change but those of [actionOf]. The rest is for add and remove.
 	Action string `json:"action,omitempty"`
 	List   string `json:"list,omitempty"`
 	member
@@ -78,30 +79,58 @@ func (v *visit) history() (view, error) {
 	return view{template: "history", title: "History", data: page}, nil
 }
 
+// The actions by which a part comes to have its ID.
+const create, rename = "create", "rename"
+
+// actionOf says what a change did to an item. The journal tells of a new ID only in its sentence.
+func actionOf(change journal.Change, item *sdk.Item) string {
+	switch listed := change.Member != "" && (change.List == sdk.FactMembers || change.List == sdk.FactNonMembers); {
+	case listed && change.Remove:
+		return remove
+	case listed:
+		return add
+	case strings.HasPrefix(change.Text, "add "+item.Kind+" "):
+		return create
+	case strings.HasPrefix(change.Text, "rename "):
+		return rename
+	default:
+		return ""
+	}
+}
+
 func (v *visit) readJournal(page *historyView, p *policy, path string) {
+	var events []event
 	status, err := journal.Read(v.ctx, path, historyBytes, func(entry journal.Entry) {
 		if entry.State == journal.Outside {
-			page.Events = append(page.Events, event{Time: entry.Time, State: entry.State})
+			events = append(events, event{Time: entry.Time, State: entry.State})
 		}
 		// The journal's own sentence may name a hidden part, and so may the reason for a change to one.
-		hidden := func(change journal.Change) bool { return !v.sees(p, p.Item(change.Part)) }
-		if entry.More > 0 || slices.ContainsFunc(entry.What, hidden) {
+		if entry.More > 0 || slices.ContainsFunc(entry.What, func(change journal.Change) bool { return !v.sees(p, p.Item(change.Part)) }) {
 			entry.Why = ""
 		}
 		for _, change := range entry.What {
-			if entry.State == journal.NotMade || hidden(change) || page.Of != nil && page.Of.ID != change.Part {
+			item := p.Item(change.Part)
+			if item == nil || entry.State == journal.NotMade {
 				continue
 			}
-			e := event{Time: entry.Time, State: entry.State, Who: entry.Who, Via: entry.Via, Why: entry.Why, Part: new(p.ref(p.Item(change.Part)))}
-			if change.Member != "" && (change.List == sdk.FactMembers || change.List == sdk.FactNonMembers) {
-				e.Action, e.List, e.Member = add, change.List, change.Member
-				if change.Remove {
-					e.Action = remove
+			e := event{Time: entry.Time, State: entry.State, Who: entry.Who, Via: entry.Via, Why: entry.Why, Part: new(p.ref(item)), Action: actionOf(change, item)}
+			concerned := []*sdk.Item{item}
+			switch e.Action {
+			case add, remove:
+				e.List, e.Member = change.List, change.Member
+			case create, rename:
+				// An ID is made of names, so what went before was done to another part, which may be hidden.
+				events = slices.DeleteFunc(events, func(old event) bool { return old.Part != nil && p.within(p.Item(old.Part.ID), item) })
+				if e.Action == rename {
+					concerned = slices.DeleteFunc(slices.Clone(p.parts), func(part *sdk.Item) bool { return !p.within(part, item) })
 				}
 			}
-			page.Events = append(page.Events, e)
+			if slices.ContainsFunc(concerned, func(part *sdk.Item) bool { return (page.Of == nil || page.Of.ID == part.ID) && v.sees(p, part) }) {
+				events = append(events, e)
+			}
 		}
 	})
+	page.Events = append(page.Events, events...)
 	switch {
 	case errors.Is(err, journal.ErrDamaged):
 		page.Gaps = append(page.Gaps, "the journal is damaged, so entries may be missing or false. Tell whoever runs this desk.")

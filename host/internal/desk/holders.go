@@ -48,6 +48,9 @@ func (v *visit) holders(p *policy, role *sdk.Item) *holderList {
 		row := person.Rows[0] // a role has one level
 		h := holder{Name: person.Name, Standing: row.Standing, Condition: row.Why}
 		for _, step := range row.Way {
+			if step.Kind == "as" {
+				step.Name = v.title(step.Name)
+			}
 			h.Through = append(h.Through, step.Name)
 		}
 		list.People = append(list.People, h)

@@ -16,8 +16,8 @@ import (
 
 // This file works out who gains and loses what by a change.
 
-// maxForeseen is how many people a preview asks about.
-const maxForeseen = 200
+// A preview asks about maxForeseen people, or until it has maxLines of gains and losses.
+const maxForeseen, maxLines = 200, 1000
 
 // outcome is what a change does to some people, the same to each.
 type outcome struct {
@@ -33,7 +33,7 @@ type effect struct {
 	// that it would give but for an exclusion.
 	Keeps  []holding `json:"keeps,omitempty"`
 	Barred []holding `json:"barred,omitempty"`
-	// Unknown is true if it could not be told.
+	// Unknown is true if they may gain or lose more, or less, than is listed.
 	Unknown bool `json:"unknown,omitempty"`
 }
 
@@ -67,17 +67,21 @@ func (r right) Note() string {
 	}
 }
 
+func (p *previewView) warn(format string, args ...any) {
+	p.Warnings = append(p.Warnings, fmt.Sprintf(format, args...))
+}
+
 func (v *visit) foresee(page *previewView, c *change, trial *host.Generation) {
 	named, gaps := v.members(c.Member)
 	page.member, page.Warnings = named[0], []string{}
-	warn := func(format string, args ...any) { page.Warnings = append(page.Warnings, fmt.Sprintf(format, args...)) }
+	warn := page.warn
 	switch {
 	case len(gaps) > 0:
 		warn("It could not be told who has %s: %s", c.Member, strings.Join(gaps, "; "))
 	case page.Unknown():
 		warn("Nobody who can be looked up has %s.", c.Member)
 	case len(page.Names) == 0:
-		warn("%s is a group, so the change applies to everyone who is in it, now or later.", page.Title())
+		warn("%s is a group, so the change applies to everyone who is in it, now or later. Each may have other ways into a role, or be excluded.", page.Title())
 	}
 
 	index, names := v.people.Index(), slices.Clone(page.Names)
@@ -87,35 +91,43 @@ func (v *visit) foresee(page *previewView, c *change, trial *host.Generation) {
 			names = append(names, item.Name)
 		}
 	}
-	if len(having) > maxForeseen {
-		warn("%d people have %s, and only the first %d are shown.", len(having), c.Member, maxForeseen)
-	}
-	for _, name := range names {
-		e := v.effectOn(c, trial, name, warn)
+	asked, lines := 0, 0
+	for ; asked < len(names) && lines < maxLines; asked++ {
+		e := v.effectOn(c, trial, names[asked], page)
 		at := slices.IndexFunc(page.Outcomes, func(o outcome) bool { return reflect.DeepEqual(o.effect, e) })
 		if at < 0 {
 			at, page.Outcomes = len(page.Outcomes), append(page.Outcomes, outcome{effect: e})
+			lines += len(e.Gains) + len(e.Loses) + len(e.Keeps) + len(e.Barred)
 		}
-		page.Outcomes[at].People = append(page.Outcomes[at].People, name)
+		page.Outcomes[at].People = append(page.Outcomes[at].People, names[asked])
 	}
-	if len(names) == 0 || len(having) > maxForeseen {
-		page.Outcomes = append(page.Outcomes, outcome{[]string{}, v.effectOnSIDs(c, trial, []string{c.Member})})
+	all := max(len(having), len(names))
+	if asked < all {
+		warn("%d people have %s, and only the first %d are shown.", all, c.Member, asked)
+	}
+	if asked == 0 || asked < all {
+		e := v.effectOnSIDs(c, trial, []string{c.Member})
+		e.Unknown = e.Unknown || len(gaps) > 0 // it may be a person's, who has groups
+		page.Outcomes = append(page.Outcomes, outcome{[]string{}, e})
 	}
 	if v.rights.blind {
 		warn("Some roles are left out, since %s", someHidden)
 	}
 }
 
-func (v *visit) effectOn(c *change, trial *host.Generation, name string, warn func(string, ...any)) effect {
+func (v *visit) effectOn(c *change, trial *host.Generation, name string, page *previewView) effect {
 	q, before := v.lookUp(c.Handler, name)
-	if before.End != nil && before.End.Decision == host.Deny {
-		warn("For now all requests of %s are refused: %s", name, before.End.Reason)
+	refused := before.End != nil && before.End.Decision == host.Deny
+	if page.Notes = withNotes(page.Notes, &before); refused {
+		page.warn("For now all requests of %s are refused: %s", name, before.End.Reason)
 	}
-	if q == nil || before.End != nil && before.End.Decision == host.Deny {
+	if q == nil || refused {
 		if listed := v.people.Index().Named(name); listed != nil && people.OwnSID(listed) != "" {
 			return v.effectOnSIDs(c, trial, listed.Facts[sdk.AttrSIDs])
 		}
-		return v.effectOnSIDs(c, trial, []string{c.Member})
+		e := v.effectOnSIDs(c, trial, []string{c.Member})
+		e.Unknown = true // their groups are not told
+		return e
 	}
 	was, knewBefore := before.Items[c.Handler]
 	will, knowsAfter := trial.Holdings(v.ctx, q, true).Items[c.Handler]
@@ -160,15 +172,22 @@ func (v *visit) compare(c *change, was, will []sdk.Item, own string) (e effect) 
 	}
 	for _, list := range [][]right{e.Gains, e.Loses} {
 		slices.SortFunc(list, func(a, b right) int {
-			return cmp.Or(cmp.Compare(b.Kind, a.Kind), cmp.Compare(a.Where(), b.Where()), cmp.Compare(a.Name, b.Name)) // roles first
+			return cmp.Or(cmp.Compare(b.Kind, a.Kind), cmp.Compare(a.Application, b.Application), cmp.Compare(a.Scope, b.Scope), cmp.Compare(a.Name, b.Name)) // roles first
 		})
 	}
-	reach := p.reach(c.part)
+	reach := map[use]bool{}
+	for _, role := range p.reach(c.part) {
+		reach[role] = true
+	}
 	for i := range after {
-		switch h := &after[i]; {
-		case rank(h.Standing) > 0 && slices.Contains(reach, use{h.Part, !c.narrows()}):
+		h := &after[i]
+		reached := reach[use{h.Part, false}] || reach[use{h.Part, true}]
+		// Such a standing may rest on other rules and groups than it did.
+		open := (h.Standing == sdk.Undecided || h.Standing == sdk.Conditional) && had[keyOf(h.Part, h)] == h.Standing
+		switch e.Unknown = e.Unknown || reached && open; {
+		case rank(h.Standing) > 0 && reach[use{h.Part, !c.narrows()}]:
 			e.Keeps = append(e.Keeps, v.holding(p, h, own))
-		case h.Standing == sdk.Excluded && slices.Contains(reach, use{h.Part, c.narrows()}):
+		case (h.Standing == sdk.Excluded || h.Refused != "") && reach[use{h.Part, c.narrows()}]:
 			e.Barred = append(e.Barred, v.holding(p, h, own))
 		}
 	}
@@ -178,10 +197,14 @@ func (v *visit) compare(c *change, was, will []sdk.Item, own string) (e effect) 
 // standings has someone's roles and operations. The keys have no Before or After.
 type standings map[right]sdk.Standing
 
+func keyOf(item *sdk.Item, in *policygraph.Holding) right {
+	return right{Kind: item.Kind, Name: item.Name, Application: in.Application, Scope: in.Scope}
+}
+
 func rightsOf(p *policy, roles []policygraph.Holding) standings {
 	all := standings{}
 	raise := func(item *sdk.Item, in *policygraph.Holding, to sdk.Standing) {
-		if key := (right{Kind: item.Kind, Name: item.Name, Application: in.Application, Scope: in.Scope}); rank(to) > rank(all[key]) {
+		if key := keyOf(item, in); rank(to) > rank(all[key]) {
 			all[key] = to
 		}
 	}

@@ -75,17 +75,17 @@ type partView struct {
 // choice is a button beside someone who was found, or with no Href a remark.
 type choice struct{ Label, Name, Href string }
 
-// Choices offers each of the part's lists that does not have a member yet.
+// Choices offers to add a member to each of the part's lists, or to take him off it.
 func (p *partView) Choices(member, name string) (choices []choice) {
-	offer := func(list, label, listed string) {
+	offer := func(list, label, listed, undo string) {
 		if slices.Contains(p.item.Facts[list], member) {
-			choices = append(choices, choice{Label: listed})
+			choices = append(choices, choice{Label: listed}, choice{undo, name, p.Part.Change(remove, list, member)})
 		} else {
 			choices = append(choices, choice{label, name, p.Part.Change(add, list, member)})
 		}
 	}
-	if offer(sdk.FactMembers, "Add", "Member"); p.Part.Kind == sdk.KindGroup {
-		offer(sdk.FactNonMembers, "Exclude", "Non-member")
+	if offer(sdk.FactMembers, "Add", "Member", "Remove"); p.Part.Kind == sdk.KindGroup {
+		offer(sdk.FactNonMembers, "Exclude", "Non-member", "Stop excluding")
 	}
 	return choices
 }
@@ -138,6 +138,15 @@ func (v *visit) members(keys ...string) ([]member, []string) {
 	return members, gaps
 }
 
+// title is the [member.Title] of one entry.
+func (v *visit) title(key string) string {
+	if v.titles[key] == "" {
+		named, _ := v.members(key)
+		v.titles[key] = named[0].Title()
+	}
+	return v.titles[key]
+}
+
 // Change is the address of the preview of a change to the part.
 func (r ref) Change(action, list, member string) string {
 	return link("change", "handler", r.Handler, "part", r.ID, "action", action, "list", list, "member", member)
@@ -181,8 +190,7 @@ func (v *visit) part() (view, error) {
 	}
 	// Anyone can make such a link, so it is believed only as far as the list agrees.
 	if done := (request{Action: v.query("done"), List: v.query("list"), Member: v.query("member")}); done.isDone(part) {
-		named, _ := v.members(done.Member)
-		page.Done = named[0].Title() + map[string]string{add: " is among the ", remove: " is no longer among the "}[done.Action] + done.List + "."
+		page.Done = v.title(done.Member) + map[string]string{add: " is among the ", remove: " is no longer among the "}[done.Action] + done.List + "."
 	}
 	return view{template: "part", title: part.Name, data: page}, nil
 }

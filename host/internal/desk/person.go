@@ -7,10 +7,10 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/host/internal/console"
 	"github.com/azbridge/azbridge/host/internal/people"
 	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
-	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // This file finds people, and says which of the viewable roles one holds.
@@ -64,11 +64,13 @@ func (v *visit) lookUp(handler, name string) (q *host.Question, best host.Holdin
 }
 
 // ownSID is empty if the enrichers gave none.
-func ownSID(h *host.Holdings) string {
-	if own := h.Attributes.First(sdk.AttrSIDs); own != sid.Pending {
-		return own
-	}
-	return ""
+func ownSID(h *host.Holdings) string { return people.OwnSID(&sdk.Item{Facts: h.Attributes}) }
+
+// withNotes adds why someone may have more than the roles that a chain has listed, or be refused all the same.
+func withNotes(notes []string, h *host.Holdings) []string {
+	notes = slices.Concat(notes, h.Gaps, h.Caveats)
+	slices.Sort(notes)
+	return slices.Compact(notes)
 }
 
 // holding is how someone stands towards a role.
@@ -91,8 +93,7 @@ func (v *visit) holding(p *policy, h *policygraph.Holding, own string) holding {
 		shown.Standing = people.Refused
 	}
 	if h.Member != own && h.Member != "" {
-		named, _ := v.members(h.Member)
-		shown.Member, shown.MemberName = h.Member, named[0].Title()
+		shown.Member, shown.MemberName = h.Member, v.title(h.Member)
 	}
 	return shown
 }
@@ -109,6 +110,9 @@ type personView struct {
 	Refused string    `json:"refused,omitempty"`
 	Roles   []holding `json:"roles"`
 	Gaps    []string  `json:"gaps,omitempty"`
+	Notes   []string  `json:"notes,omitempty"`
+
+	Pager console.Pager `json:"-"`
 }
 
 func (v *visit) person() (view, error) {
@@ -135,16 +139,22 @@ func (v *visit) person() (view, error) {
 			v.Log.Warn("the desk could not tell what a person holds", "handler", handler, "end", h.End, "gaps", h.Gaps)
 			page.Gaps, known = append(page.Gaps, "it could not be told what this person holds. Try again; the server's log has the cause."), true
 		default:
+			page.Notes = withNotes(page.Notes, &h)
 			page.SID, known = cmp.Or(page.SID, ownSID(&h)), known || len(h.Attributes)+len(v.viewable(p, items)) > 0
 		}
 		for _, held := range v.viewable(p, items) {
 			shown := v.holding(p, &held, ownSID(&h))
-			shown.Operations = operationsOf(p, held.Part)
+			if held.Standing != sdk.Excluded {
+				shown.Operations = operationsOf(p, held.Part)
+			}
 			page.Roles = append(page.Roles, shown)
 		}
 	}
 	if !known {
 		return view{}, refuse(http.StatusNotFound, "Nobody is known by the name %.200q.", page.Name)
+	}
+	if !v.api {
+		page.Roles, page.Pager = console.Paged(v.r, "page", "roles", page.Roles, pageSize)
 	}
 	return view{template: "person", title: page.Name, data: page}, nil
 }

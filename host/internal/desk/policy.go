@@ -71,8 +71,13 @@ func (p *policy) reach(part *sdk.Item) (roles []use) {
 	return roles
 }
 
+// within reports whether an item is another, or lies in it.
+func (p *policy) within(item, outer *sdk.Item) bool {
+	return item == outer || slices.Contains(p.Containers(item), outer)
+}
+
 func (p *policy) target(part *sdk.Item) target {
-	t := target{handler: p.handler, role: part.Name}
+	t := target{handler: p.handler, role: part.Name, nameless: slices.ContainsFunc(p.Containers(part), func(around *sdk.Item) bool { return around.Name == "" })}
 	if t.application, t.scope = p.Level(part); part.Kind != sdk.KindRole {
 		t.role, t.group = "", part.Name
 	}
@@ -86,12 +91,27 @@ func (p *policy) targets(part *sdk.Item) (targets []target) {
 	return targets
 }
 
+// mayReach returns the roles that have a broken link, and are placed so that it could be one to a group.
+func (p *policy) mayReach(group *sdk.Item) (targets []target) {
+	for _, part := range p.parts {
+		if group.Kind != sdk.KindGroup || part.Facts[sdk.FactFault] == nil {
+			continue
+		}
+		for _, role := range p.reach(part) {
+			if role.part != part && (group.Parent == "" || p.within(role.part, p.Item(group.Parent))) {
+				targets = append(targets, p.target(role.part))
+			}
+		}
+	}
+	return targets
+}
+
 // lists returns the lists of a part that can be edited. A query or a rule leaves a group none.
 func (p *policy) lists(part *sdk.Item) []string {
 	switch {
 	case part.Kind == sdk.KindRole:
 		return []string{sdk.FactMembers}
-	case part.Facts[sdk.FactQuery] != nil || part.Facts[sdk.FactFault] != nil || slices.ContainsFunc(p.Links(part), func(link *sdk.Item) bool { return link.Kind == sdk.KindRule }):
+	case part.Facts[sdk.FactQuery] != nil || slices.ContainsFunc(p.Links(part), func(link *sdk.Item) bool { return link.Kind == sdk.KindRule }):
 		return nil
 	default:
 		return []string{sdk.FactMembers, sdk.FactNonMembers}
@@ -123,7 +143,10 @@ func (r ref) Where() string {
 
 // sees reports whether the editor may view a part. Who is in a group is part of who holds a role.
 func (v *visit) sees(p *policy, part *sdk.Item) bool {
-	return isPart(part) && v.rights.seesAny(p.targets(part))
+	if _, asked := v.seen[part]; !asked {
+		v.seen[part] = isPart(part) && v.rights.seesAny(p.targets(part))
+	}
+	return v.seen[part]
 }
 
 // shown returns those of some parts that the editor may view.
@@ -174,6 +197,7 @@ func (v *visit) mustSeeSomething() (parts []ref, gaps []string, err error) {
 func (v *visit) find(handler, id string) (*policy, *sdk.Item, error) {
 	if slices.Contains(v.settings.Handlers, handler) {
 		if p := v.policies[handler].Get(); v.sees(p, p.Item(id)) {
+			v.about = new(p.ref(p.Item(id)))
 			return p, p.Item(id), nil
 		}
 	}
@@ -194,7 +218,9 @@ func (v *visit) mayEdit(p *policy, part *sdk.Item) (file host.EditableFile, all 
 	if file, err = v.Gen.Editable(p.handler); err != nil {
 		return file, nil, refuse(http.StatusUnprocessableEntity, "This policy is read-only here: %v.", err)
 	}
-	if p.lists(part) == nil {
+	if part.Facts[sdk.FactFault] != nil {
+		return file, nil, refuse(http.StatusUnprocessableEntity, "It cannot be told who is in this group: %s. Tell whoever runs this desk.", part.Facts.First(sdk.FactFault))
+	} else if p.lists(part) == nil {
 		return file, nil, refuse(http.StatusUnprocessableEntity, "A query or a rule decides who is in this group, and those cannot be edited here.")
 	}
 	var targets []target
@@ -206,6 +232,7 @@ func (v *visit) mayEdit(p *policy, part *sdk.Item) (file host.EditableFile, all 
 		for _, role := range other.reach(other.Item(part.ID)) {
 			all, targets = append(all, reached{other.target(role.part), role.excludes}), append(targets, other.target(role.part))
 		}
+		targets = append(targets, other.mayReach(other.Item(part.ID))...)
 	}
 	switch v.rights.every(mayAssign, targets) {
 	case host.Permit:

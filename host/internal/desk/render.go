@@ -82,7 +82,8 @@ func (v *visit) refused(r *refusal) view {
 	return view{template: "refusal", title: title, status: r.status, data: struct {
 		*refusal
 		Title string `json:"-"`
-	}{r, title}}
+		About *ref   `json:"-"`
+	}{r, title, v.about}}
 }
 
 func (v *visit) render(shown view) {

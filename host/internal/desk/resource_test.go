@@ -9,10 +9,10 @@ func FuzzTwoPlacesNeverShareAResource(f *testing.F) {
 	f.Add("a", "", "r", "a", "r", "")
 	f.Add("a", "/", "", "a", "", "")
 	f.Fuzz(func(t *testing.T, application, scope, role, application2, scope2, role2 string) {
-		a, b := target{"h", application, scope, role, ""}, target{"h", application2, scope2, role2, ""}
+		a, b := target{handler: "h", application: application, scope: scope, role: role}, target{handler: "h", application: application2, scope: scope2, role: role2}
 		for form, same := range map[string]bool{defaultResource: a == b, "azman:{application}/{scope}": application == application2 && scope == scope2} {
 			if (a.resource(form) == b.resource(form)) != same {
-				t.Errorf("%q is %q, and %q is %q", a, a.resource(form), b, b.resource(form))
+				t.Errorf("%+v is %+v, and %+v is %+v", a, a.resource(form), b, b.resource(form))
 			}
 		}
 	})

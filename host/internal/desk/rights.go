@@ -26,7 +26,11 @@ const defaultResource = "desk:{handler}/{application}/{scope}/{role}"
 const maxFailures = 3
 
 // target is what the chain is asked about: a role, or a group that reaches none.
-type target struct{ handler, application, scope, role, group string }
+type target struct {
+	handler, application, scope, role, group string
+	// nameless marks one in an application or scope with no name, which would pass for the level above.
+	nameless bool
+}
 
 var escaper = strings.NewReplacer("%", "%25", "/", "%2F")
 
@@ -70,6 +74,9 @@ func (r *rights) gaveUp() bool { return r.ctx.Err() != nil || r.failures >= maxF
 func (r *rights) on(t target) (decisions [3]host.Decision) {
 	if known, asked := r.known[t]; asked {
 		return known
+	}
+	if t.nameless {
+		return [3]host.Decision{host.Deny, host.Deny, host.Deny}
 	}
 	if r.gaveUp() {
 		r.doubt = cmp.Or(r.doubt, "there was no time to ask about every role")

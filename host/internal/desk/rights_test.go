@@ -119,7 +119,7 @@ func TestAGroupNeedsEveryRoleThatItReaches(t *testing.T) {
 	hana, dave := s.start().as("hana"), s.as("dave")
 	for _, id := range []string{physics, "application:Jobs/group:Nested", "application:Jobs/group:Suspended", "group:Shared"} {
 		hana.isRefused(adding("carol", id), 403, "every role that it counts for", "!cpu", "!Payroll", "!Clerk")
-		hana.get("/"+partAt(id)).is(200, "but not change it", "!Add a person", "!cpu", "!Payroll")
+		hana.get("/"+partAt(id)).is(200, "but not change it", "!Add or remove a person", "!cpu", "!Payroll")
 		s.as("ivan").preview(adding("carol", id)).is(200)
 	}
 	hana.isRefused(adding("carol", "group:Idle"), 404, notThere)
@@ -130,6 +130,22 @@ func TestAGroupNeedsEveryRoleThatItReaches(t *testing.T) {
 	dave.isRefused(adding("carol", gpu+"role:Submitter"), 403, "but not assign it")
 	dave.isRefused(adding("carol", gpu+"group:Spare"), 403)
 	dave.isRefused(adding("carol", cpu+"role:Submitter"), 404, notThere)
+}
+
+func TestDamageWidensNoRight(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	s.edit("azbridge.yaml", "store.xml}, config: {", "store.xml}, config: {tolerate_damage: true, ")
+	// Two groups have one GUID, so it cannot be told which of them counts in cpu.
+	s.addToJobs(s.element("ApplicationGroup", "Twin", 21), s.element("Scope", "", 0, s.element("Role", "Secret", 0, grants(13))), s.element("Role", "Guest", 0))
+	s.permit("dave", "view assign", `context.scope == ""`)
+	dave := s.start().as("dave")
+	dave.get(parts).is(200, "Guest", "!Secret")
+	dave.isRefused(adding("carol", "application:Jobs/scope:/role:Secret"), 404)
+	dave.isRefused(adding("carol", physics), 403, "!cpu")
+	dave.confirm(adding("carol", "application:Jobs/role:Guest")).is(200)
+	s.as("hana").confirm(adding("carol", nightShift)).is(200)
+	s.as("ivan").confirm(adding("carol", physics)).is(200)
 }
 
 func TestAnotherHandlerOfTheSameFileCounts(t *testing.T) {
@@ -232,7 +248,9 @@ func TestTheConfigIsChecked(t *testing.T) {
 		{byProxy, "certificates: true", "add desk.tls.client_ca"},
 		{"desk:", "desk:\n  insecure_editor: x", "no other way to know editors"},
 		{"desk:", "callers: {app: {token: {file: token}}}\ndesk:", "could pass for any editor"},
+		{"desk:", "admin: {address: '127.0.0.1:0', token: {file: token}}\ndesk:", "is admin.token too"},
 		{"desk:", issuer, "could collide"},
+		{"desk:", strings.Replace(issuer, "client_id: d", "client_id: d, audience: d", 1), "ID tokens have"},
 		{"desk:", "desk:\n  url: http://desk.test", "want an https URL"},
 		{"desk:", "desk:\n  url: https://desk.test/roles", "with no path"},
 		{"desk:", "desk:\n  resource: https://desk.test/{scope}", "a URL ignores case"},

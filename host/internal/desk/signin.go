@@ -31,7 +31,7 @@ const (
 	// What discovery said is kept for a while, since strangers can ask to sign in.
 	keepProvider, keepFault = 5 * time.Minute, time.Second
 	// maxNext keeps a sign-in's cookie within what browsers store.
-	maxNext = 2000
+	maxNext = 3500
 )
 
 // oidcClient is the desk as a client of one issuer.
@@ -51,7 +51,7 @@ func newOIDCClient(g *host.Generation) (_ *oidcClient, err error) {
 	cfg := g.Config()
 	o := &oidcClient{DeskOIDC: cfg.Desk.OIDC, issuer: g.Issuer(cfg.Desk.OIDC.Issuer)}
 	// The issuer's own audiences are other services, which hold their users' tokens and could bring them here.
-	o.ids, o.access = o.issuer.For(o.ClientID, true), o.issuer.For(cmp.Or(o.Audience, o.ClientID), false)
+	o.ids, o.access = o.issuer.For(o.ClientID, true), o.issuer.For(o.Audience, false)
 	if o.ClientSecret != nil {
 		if o.secret, err = cfg.Secret(*o.ClientSecret); err != nil {
 			return nil, cfg.Blame([]string{"desk", "oidc", "client_secret"}, err)
@@ -61,7 +61,19 @@ func newOIDCClient(g *host.Generation) (_ *oidcClient, err error) {
 }
 
 func (o *oidcClient) verifyAccess(ctx context.Context, bearer string) (*host.Identity, error) {
-	return o.access.Verify(ctx, bearer, time.Now())
+	if o.Audience == "" {
+		return nil, fmt.Errorf("%w: the desk takes none without desk.oidc.audience", host.ErrBadToken)
+	}
+	identity, err := o.access.Verify(ctx, bearer, time.Now())
+	if err != nil {
+		return nil, err
+	}
+	// Some providers give an ID token the audiences of its access token too.
+	claim := func(name string) []string { return identity.Attributes[sdk.AttrToken+name] }
+	if slices.Contains(claim("aud"), o.ClientID) && len(claim("nonce"))+len(claim("at_hash")) > 0 {
+		return nil, fmt.Errorf("%w: it is an ID token", host.ErrBadToken)
+	}
+	return identity, nil
 }
 
 // name changes when sign-ins that were made before no longer count.
@@ -152,10 +164,13 @@ func (a attempt) derive(purpose string) string {
 // ownPage returns next if it is an address on the desk, and otherwise the first page.
 func ownPage(next string) string {
 	u, err := url.ParseRequestURI(next)
-	if err != nil || len(next) > maxNext || !slices.Contains([]string{"/", "/part", "/change", "/person", "/history"}, u.Path) {
+	if err != nil || !slices.Contains([]string{"/", "/part", "/change", "/person", "/history"}, u.Path) {
 		return "/"
 	}
-	return (&url.URL{Path: u.Path, RawQuery: u.Query().Encode()}).String()
+	if next = (&url.URL{Path: u.Path, RawQuery: u.Query().Encode()}).String(); len(url.QueryEscape(next)) > maxNext {
+		return u.Path
+	}
+	return next
 }
 
 func (v *visit) signIn() (view, error) {

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/host/internal/people"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sid"
 )
@@ -57,10 +58,16 @@ func (v *visit) likelyNames() []string {
 func (v *visit) self(c *change, trial *host.Generation) *self {
 	// He has these two under any Windows account, even one of which we know nothing.
 	s := &self{names: []*editor{v.editor}, entries: map[string]bool{sid.Everyone: true, sid.AuthenticatedUsers: true}}
+	index, chains := v.people.Index(), v.chainsOf(c.file.Readers...)
 	for _, name := range v.likelyNames() {
 		s.addName(name)
+		// A provider or a proxy may let him sign in under his name in any case.
+		for _, person := range index.Find(name, 0, maxSelves).People {
+			if strings.EqualFold(person.Name, name) {
+				s.addName(person.Name)
+			}
+		}
 	}
-	index, chains := v.people.Index(), v.chainsOf(c.file.Readers...)
 	if !slices.Contains(chains, v.settings.Chain) {
 		chains = append(chains, v.settings.Chain)
 	}
@@ -81,21 +88,30 @@ func (v *visit) self(c *change, trial *host.Generation) *self {
 		}
 	}
 	for i := 0; i < len(s.names); i++ {
-		if listed := index.Named(s.names[i].Name); listed != nil {
+		listed := index.Named(s.names[i].Name)
+		if listed != nil {
 			learn(listed.Facts)
 		}
 		for _, chain := range chains {
 			q := s.names[i].question(chain)
 			before := v.Gen.Holdings(v.ctx, q, true)
 			s.entries[before.Subject.Canonical] = true
-			if learn(before.Attributes); before.End != nil && before.End.Decision != host.Deny {
-				s.doubt = before.End.Reason
-			} else if before.End == nil {
+			switch learn(before.Attributes); {
+			case before.End == nil:
 				s.gains = s.gains || gainsARole(c.file.Readers, before, trial.Holdings(v.ctx, q, true))
+			case before.End.Decision != host.Deny, (listed == nil || people.OwnSID(listed) == "") && v.hasAccount(before.End.Handler, q.Subject):
+				s.doubt = before.End.Reason
 			}
 		}
 	}
 	return s
+}
+
+// hasAccount reports whether an enricher that has refused a name may know it. It does not tell the
+// SIDs of a disabled account, which count again once that is enabled.
+func (v *visit) hasAccount(enricher, name string) bool {
+	found := v.Gen.ListHandler(v.ctx, enricher, sdk.ListQuery{Topic: sdk.SubjectSearch, Attributes: sdk.Attributes{sdk.FactText: {name}}})
+	return found.Partial != "" || slices.ContainsFunc(found.Items, func(item sdk.Item) bool { return people.OwnSID(&item) != "" || strings.EqualFold(item.Name, name) })
 }
 
 func gainsARole(handlers []string, before, after host.Holdings) bool {

@@ -56,11 +56,13 @@ type Verifier struct {
 	verified cache
 }
 
-// For returns a verifier of the issuer's tokens for one audience, in place of its own. With id it takes ID tokens.
+// For returns a verifier of the issuer's tokens for one audience, in place of its own. It takes ID tokens only with id.
 func (is *Issuer) For(audience string, id bool) *Verifier {
 	narrowed := *is
 	if narrowed.Audiences = []string{audience}; id {
 		narrowed.Type = "id"
+	} else if narrowed.Type == "id" {
+		narrowed.Type = ""
 	}
 	return &Verifier{Issuers: []*Issuer{&narrowed}}
 }
