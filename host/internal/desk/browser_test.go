@@ -41,6 +41,7 @@ func (s *site) inDirectory() *testenv.Slapd {
 }
 
 func TestAWholeChangeInABrowser(t *testing.T) {
+	t.Parallel()
 	s, provider := newSite(t), openid.Start(t)
 	slapd := s.inDirectory()
 	s.signInAt(provider.URL)

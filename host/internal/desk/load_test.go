@@ -88,6 +88,7 @@ func TestFiftyEditsAtOnce(t *testing.T) {
 }
 
 func TestAKilledServerLosesNothing(t *testing.T) {
+	t.Parallel()
 	program, s, random := testenv.Build(t, "./cmd/azbridge"), newSite(t), rand.New(rand.NewPCG(15, 2))
 	var confirmed []string
 	for round := range 12 {

@@ -1,6 +1,7 @@
 package desk_test
 
 import (
+	"net"
 	"net/url"
 	"regexp"
 	"strings"
@@ -171,6 +172,20 @@ func TestCouldNotTellIsNotNo(t *testing.T) {
 	for _, id := range []string{cpu + "role:Submitter", cpu + "role:Absent"} {
 		s.as("bob").isRefused(adding("carol", id), 503, "could not be told what you may view")
 	}
+}
+
+func TestAChainThatTimesOutPermitsNothing(t *testing.T) {
+	t.Parallel()
+	silent, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer silent.Close()
+	s := newSite(t)
+	s.edit("azbridge.yaml", "enrich: [subjects], decide: [editors]", "enrich: [slow], decide: [editors]", "\nchains:",
+		"  slow: {builtin: ldapgroups, limits: {timeout: 50ms}, grants: {ldap: [d]}, config: {users: 'dc=test', groups: 'dc=test'}}\n"+
+			"directories: {d: {servers: [{suffix: 'dc=test', url: 'ldap://"+silent.Addr().String()+"'}]}}\nchains:")
+	s.start().as("ivan").isRefused(removing(bobSID, operator), 503, "could not be told what you may view", "!Operator", "!ldap://")
 }
 
 func TestNobodyWidensHisOwnRights(t *testing.T) {
