@@ -3,12 +3,14 @@ package console_test
 import (
 	"context"
 	"fmt"
+	"net/http"
 	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"testing"
 
 	"github.com/azbridge/azbridge/handlers/azman"
+	"github.com/azbridge/azbridge/handlers/cedar"
 	"github.com/azbridge/azbridge/handlers/subjectmap"
 	"github.com/azbridge/azbridge/host/internal/kept"
 	"github.com/azbridge/azbridge/host/internal/servertest"
@@ -51,12 +53,16 @@ func startCrowd(t *testing.T) (s *servertest.Server, path string, listings *atom
 chains: {main: {enrich: [map], decide: [rbac]}}
 `})
 	listings, path = new(atomic.Int32), filepath.Join(dir, "azbridge.yaml")
-	counting := subjectmap.Definition()
-	counting.Open = func(ctx context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, error) {
+	return servertest.Start(t, path, counting(listings), azman.Definition()), path, listings
+}
+
+func counting(listings *atomic.Int32) sdk.Definition {
+	definition := subjectmap.Definition()
+	definition.Open = func(ctx context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, error) {
 		handler, err := subjectmap.Definition().Open(ctx, config, host)
 		return counted{handler, listings}, err
 	}
-	return servertest.Start(t, path, counting, azman.Definition()), path, listings
+	return definition
 }
 
 func TestPeopleAreListedAgainOnlyIfTheyMayHaveChanged(t *testing.T) {
@@ -85,6 +91,21 @@ func TestPeopleAreListedAgainOnlyIfTheyMayHaveChanged(t *testing.T) {
 		if got := textOf(t, s.Get(searchFor(step.query)).Body); !strings.Contains(got, step.found) || (listings.Load() > before) != step.lists {
 			t.Errorf("after %q it listed %d times, and said: %s", step.edits, listings.Load()-before, got)
 		}
+	}
+}
+
+func TestTheDeskUsesTheConsolesIndex(t *testing.T) {
+	s, path, listings := startCrowd(t)
+	s.Stop()
+	testenv.WriteFiles(t, filepath.Dir(path), map[string]string{"all.cedar": "permit (principal, action, resource);"})
+	testsite.Edit(t, path, "azbridge.yaml", "chains: {", `  all: {builtin: cedar, files: {policies: all.cedar}, limits: {timeout: 1m}}
+desk: {address: "127.0.0.1:0", insecure_editor: ada, handlers: [rbac], chain: editors}
+chains: {editors: {decide: [all]}, `)
+	s = servertest.Start(t, path, counting(listings), azman.Definition(), cedar.Definition())
+	s.Get(searchFor("user77"))
+	before := listings.Load()
+	if got := s.Send(http.MethodGet, "http://"+s.DeskAddr().String()+"/api/v1/people?q=user77", "").Body; !strings.Contains(got, "user77") || listings.Load() != before {
+		t.Errorf("the desk listed %d times, and said: %s", listings.Load()-before, got)
 	}
 }
 
