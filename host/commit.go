@@ -14,10 +14,12 @@ const forceLimit = 10 * time.Second
 
 // Commit writes a draft and records it in the file's journal, with what as the sentence there.
 // It returns once the edit is in force. With [ErrNotInForce] the edit was made all the same, and
-// the entry is set; with any other error it was not. The error is [ErrStale] if the file has changed.
+// the entry is set; with any other error it was not. The error is [ErrStale] if the file
+// has changed, or another generation serves.
 func (h *Host) Commit(ctx context.Context, d *Draft, by journal.Author, what string) (journal.Entry, error) {
 	entry, err := journal.Update(ctx, d.File.Path, by, func(old []byte, record *journal.Draft) ([]byte, error) {
-		if journal.Sum(old) != d.File.SHA256 {
+		// The lock can take long to get, and a reload meanwhile may have taken the editor's rights away.
+		if journal.Sum(old) != d.File.SHA256 || h.current.Load() != d.base {
 			return nil, ErrStale
 		}
 		record.What = []journal.Change{{Text: what, Part: d.edit.Part, List: d.edit.List, Member: d.edit.Member, Remove: d.edit.Remove}}

@@ -88,6 +88,7 @@ type Draft struct {
 	File EditableFile
 
 	host    *Host
+	base    *Generation
 	handler string
 	edit    sdk.Edit
 	data    []byte
@@ -107,7 +108,7 @@ func (h *Host) Draft(ctx context.Context, g *Generation, handler string, edit sd
 	case <-ctx.Done():
 		return nil, fmt.Errorf("waiting for other edits: %w", ctx.Err())
 	}
-	d := &Draft{File: file, host: h, handler: handler, edit: edit}
+	d := &Draft{File: file, host: h, base: g, handler: handler, edit: edit}
 	d.Close = sync.OnceFunc(func() {
 		if d.Trial != nil {
 			d.Trial.close()

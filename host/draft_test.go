@@ -195,3 +195,15 @@ func TestAnEditBesideOtherTrouble(t *testing.T) {
 		t.Errorf("on a file that is not in force: %v", err)
 	}
 }
+
+func TestADraftEndsWithItsGeneration(t *testing.T) {
+	t.Parallel()
+	r := editRig(t, "builtin: azman")
+	d, err := r.draft(addReader)
+	if err = errors.Join(err, r.Reload(t.Context())); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := r.Commit(t.Context(), d, editor, "a change"); !errors.Is(err, host.ErrStale) || r.store() != editedStore {
+		t.Error(err)
+	}
+}

@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/internal/file/atomicfile"
 	"github.com/azbridge/azbridge/internal/file/journal"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sid"
@@ -275,10 +274,6 @@ func (v *visit) commit(c *change, by journal.Author) (view, error) {
 		who += fmt.Sprintf(" (%.200s)", title)
 	}
 	what := fmt.Sprintf("%s the %s %s %s %s", c.Action, strings.TrimSuffix(c.List, "s"), who, map[string]string{add: "to", remove: "from"}[c.Action], c.policy.Label(c.part))
-	// A draft and the lock can take long to get, and a reload meanwhile may have taken the editor's rights away.
-	if _ = atomicfile.Hold(v.ctx, c.file.Path, func([]byte) error { return nil }); v.replaced() { // Commit meets any error again
-		return v.stale(c, "1")
-	}
 	entry, err := v.Host().Commit(v.ctx, d, by, what)
 	switch {
 	case errors.Is(err, host.ErrStale):

@@ -3,7 +3,6 @@ package desk
 import (
 	"errors"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/azbridge/azbridge/host/internal/console"
@@ -79,22 +78,14 @@ func (v *visit) history() (view, error) {
 	return view{template: "history", title: "History", data: page}, nil
 }
 
-// The actions by which a part comes to have its ID.
-const create, rename = "create", "rename"
-
-// actionOf says what a change did to an item. The journal tells of a new ID only in its sentence.
-func actionOf(change journal.Change, item *sdk.Item) string {
+func actionOf(change journal.Change) string {
 	switch listed := change.Member != "" && (change.List == sdk.FactMembers || change.List == sdk.FactNonMembers); {
 	case listed && change.Remove:
 		return remove
 	case listed:
 		return add
-	case strings.HasPrefix(change.Text, "add "+item.Kind+" "):
-		return create
-	case strings.HasPrefix(change.Text, "rename "):
-		return rename
 	default:
-		return ""
+		return change.Origin
 	}
 }
 
@@ -113,15 +104,15 @@ func (v *visit) readJournal(page *historyView, p *policy, path string) {
 			if item == nil || entry.State == journal.NotMade {
 				continue
 			}
-			e := event{Time: entry.Time, State: entry.State, Who: entry.Who, Via: entry.Via, Why: entry.Why, Part: new(p.ref(item)), Action: actionOf(change, item)}
+			e := event{Time: entry.Time, State: entry.State, Who: entry.Who, Via: entry.Via, Why: entry.Why, Part: new(p.ref(item)), Action: actionOf(change)}
 			concerned := []*sdk.Item{item}
 			switch e.Action {
 			case add, remove:
 				e.List, e.Member = change.List, change.Member
-			case create, rename:
+			case journal.Created, journal.Renamed:
 				// An ID is made of names, so what went before was done to another part, which may be hidden.
 				events = slices.DeleteFunc(events, func(old event) bool { return old.Part != nil && p.within(p.Item(old.Part.ID), item) })
-				if e.Action == rename {
+				if e.Action == journal.Renamed {
 					concerned = slices.DeleteFunc(slices.Clone(p.parts), func(part *sdk.Item) bool { return !p.within(part, item) })
 				}
 			}

@@ -69,11 +69,17 @@ type Change struct {
 	Text string `json:"text"`
 	// Part is the ID of the part of the policy that changed, as its handler lists it.
 	Part string `json:"part,omitempty"`
+	// Origin is [Created] or [Renamed] if the part has its ID from this change. What earlier
+	// entries say of that ID, and of those within it, is then about another part.
+	Origin string `json:"origin,omitempty"`
 	// List, Member and Remove are as in sdk.Edit, if one of the part's lists changed.
 	List   string `json:"list,omitempty"`
 	Member string `json:"member,omitempty"`
 	Remove bool   `json:"remove,omitempty"`
 }
+
+// The origins of a part's ID.
+const Created, Renamed = "create", "rename"
 
 // State says what became of an entry.
 type State string

@@ -11,6 +11,7 @@ import (
 
 	"github.com/azbridge/azbridge/handlers/azman/internal/azeval/live"
 	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
+	"github.com/azbridge/azbridge/internal/file/journal"
 	"github.com/azbridge/azbridge/internal/file/xmlscan"
 )
 
@@ -48,6 +49,7 @@ func (e *edit) add() error {
 		return err
 	}
 	step := e.did(added, "add %s", describe(added))
+	step.Origin = journal.Created
 	switch {
 	case e.kind == azstore.KindApplication:
 		e.ids[madeHere+added.GUID] = 1

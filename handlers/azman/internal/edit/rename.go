@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/handlers/azman/internal/azstore"
+	"github.com/azbridge/azbridge/internal/file/journal"
 )
 
 // knownBy says what, outside a store, knows each kind of object by its name.
@@ -42,7 +43,8 @@ func (e *edit) rename() error {
 	if o, err = e.target(e.kind); err != nil || o.Start != start {
 		return fmt.Errorf("the name of %s cannot be changed where it is written; change it by hand", described)
 	}
-	e.did(o, "rename %s to %q", described, e.newName).more = "its ID was " + oldID
+	step := e.did(o, "rename %s to %q", described, e.newName)
+	step.Origin, step.more = journal.Renamed, "its ID was "+oldID
 	e.note("these may still have the name %q, and were not changed: %s, test tables, and a help desk's rights", old, knownBy[e.kind])
 	e.noteMentions(old)
 	e.noteHeir(o, old)
