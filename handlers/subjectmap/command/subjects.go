@@ -5,13 +5,11 @@ package command
 import (
 	"errors"
 	"fmt"
-	"os"
 
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/internal/subjects/subjectstore"
 	"github.com/azbridge/azbridge/internal/tool/cli"
-	"github.com/azbridge/azbridge/internal/trust/policysig"
 )
 
 // New returns "azbridge subjects".
@@ -57,8 +55,8 @@ func (at *location) with(cmd *cobra.Command, use func(subjectstore.Store) error)
 
 // edited reminds the user of a signature that no longer fits.
 func (at *location) edited(cmd *cobra.Command) {
-	if _, err := os.Stat(at.file + policysig.Suffix); err == nil && at.postgres == "" {
-		warnf(cmd, "%s is signed; servers will refuse the change until you sign it again", at.file)
+	if at.postgres == "" {
+		cli.WarnIfSigned(cmd, at.file)
 	}
 }
 

@@ -57,3 +57,10 @@ func NoJournal(cmd *cobra.Command, place string) {
 		Warnings(cmd.ErrOrStderr()).Warn("only files have a journal, so an edit of " + place + " is not recorded, nor is its --reason")
 	}
 }
+
+// WarnIfSigned reminds whoever has edited a file of a signature that no longer fits.
+func WarnIfSigned(cmd *cobra.Command, file string) {
+	if _, err := os.Stat(file + ".sig"); err == nil {
+		Warnings(cmd.ErrOrStderr()).Warn(file + " is signed; servers will refuse the change until you sign it again")
+	}
+}

@@ -69,7 +69,7 @@ func (s *step) of(l *list, value string, remove bool) {
 
 // write replaces the store with what edited makes of it, and records the steps.
 func (e *edit) write(cmd *cobra.Command, edited func(old []byte) ([]byte, error)) error {
-	_, err := journal.Update(cmd.Context(), e.path, cli.Author(cmd), func(old []byte, draft *journal.Draft) ([]byte, error) {
+	entry, err := journal.Update(cmd.Context(), e.path, cli.Author(cmd), func(old []byte, draft *journal.Draft) ([]byte, error) {
 		e.ids = ids(draft.Marks)
 		data, err := edited(old)
 		for _, s := range e.steps {
@@ -83,6 +83,9 @@ func (e *edit) write(cmd *cobra.Command, edited func(old []byte) ([]byte, error)
 	})
 	if err == nil {
 		e.report(cmd.OutOrStdout(), "done")
+	}
+	if err == nil && entry.Seq > 0 {
+		cli.WarnIfSigned(cmd, e.path)
 	}
 	return err
 }
