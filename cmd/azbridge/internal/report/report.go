@@ -20,6 +20,7 @@ import (
 	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/dn"
+	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 // The standings of rows, besides those of [sdk.Standing].
@@ -157,9 +158,34 @@ func gather(ctx context.Context, s *survey.Survey, progress *survey.Progress) (*
 			}
 		}
 	}
+	g.nameGroups(ctx)
 	g.addStrays(ctx)
 	g.Subjects, g.Caveats = len(names), slices.Sorted(maps.Keys(g.caveats))
 	return g.report, cmp.Or(err, ctx.Err())
+}
+
+// nameGroups puts the name of a directory's group beside its SID, where a path begins with that.
+func (g *gatherer) nameGroups(ctx context.Context) {
+	byChain := map[string]map[string][]*row{}
+	for _, r := range slices.Concat(g.Held, g.Excluded) {
+		if member, _, _ := strings.Cut(r.Path, " "); sid.IsAccount(member) {
+			chain, _, _ := strings.Cut(r.Chains, " ")
+			if byChain[chain] == nil {
+				byChain[chain] = map[string][]*row{}
+			}
+			byChain[chain][member] = append(byChain[chain][member], r)
+		}
+	}
+	for chain, rows := range byChain {
+		query := sdk.ListQuery{Topic: sdk.Subjects, Attributes: sdk.Attributes{sdk.AttrSIDs: slices.Sorted(maps.Keys(rows))}}
+		for _, item := range g.survey.Gen.List(ctx, chain, query).Items {
+			member := item.Facts.First(sdk.AttrSIDs)
+			for _, r := range rows[member] {
+				r.Path = item.Name + " (" + member + ")" + r.Path[len(member):]
+			}
+			delete(rows, member)
+		}
+	}
 }
 
 // takes reports whether some request of a subject may reach a chain. It errs towards yes: a route
