@@ -64,6 +64,8 @@ func (l *link) list(ctx context.Context, query sdk.ListQuery) sdk.Listing {
 		return sdk.Listing{}
 	case errors.Is(err, errors.ErrUnsupported):
 		return sdk.Listing{Partial: fmt.Sprintf("%s cannot list its %s", l.name, query.Topic)}
+	case err != nil && (query.Topic == sdk.SubjectSearch || query.Topic == sdk.GroupSearch):
+		return sdk.Listing{Partial: fmt.Sprintf("%s could not be searched: %v", l.name, err)}
 	case err != nil:
 		return sdk.Listing{Partial: fmt.Sprintf("%s could not list its %s: %v", l.name, query.Topic, err)}
 	case listing.Partial != "":
@@ -90,7 +92,7 @@ func (l *link) concerns(topic sdk.Topic) bool {
 		return l.manifest.Inputs.Has(sdk.InputSubject)
 	case sdk.Resources:
 		return l.manifest.Inputs.Has(sdk.InputResource)
-	case sdk.Warnings, sdk.Aliases, sdk.Groups:
+	case sdk.Warnings, sdk.Aliases, sdk.Groups, sdk.GroupSearch:
 		return false
 	default:
 		return decides

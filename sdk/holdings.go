@@ -17,6 +17,10 @@ const (
 	// with the query's [FactText], or whose own SID is one of its [AttrSIDs]. The items are as
 	// under [Subjects], and may have [FactDisplayName].
 	SubjectSearch Topic = "subject-search"
+
+	// GroupSearch asks an enricher for some of the groups whose SIDs it gives, and whose names begin
+	// with the query's [FactText]. Each item is of [KindGroup], and has its SID under [AttrSIDs].
+	GroupSearch Topic = "group-search"
 )
 
 // The facts of [Holdings] and [SubjectSearch].

@@ -125,7 +125,7 @@ func (e *enricher) findAmong(ctx context.Context, classes string, subject sdk.Su
 	return "", "", nil
 }
 
-const userClass = "(objectClass=user)"
+const userClass, groupClass = "(objectClass=user)", "(objectClass=group)"
 
 func isUser(filter string) string { return "(&" + userClass + filter + ")" }
 

@@ -1,6 +1,7 @@
 package accounts
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -32,6 +33,9 @@ func (e *enricher) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, 
 	if query.Topic == sdk.SubjectSearch {
 		return e.search(ctx, query.Attributes)
 	}
+	if query.Topic == sdk.GroupSearch {
+		return e.searchGroups(ctx, strings.TrimSpace(query.Attributes.First(sdk.FactText)))
+	}
 	if query.Topic != sdk.Subjects {
 		return sdk.Listing{}, nil
 	}
@@ -41,7 +45,7 @@ func (e *enricher) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, 
 	if names := query.Attributes[sdk.AttrAccountName]; len(names) > 0 {
 		return e.exactly(ctx, names)
 	}
-	found, err := e.entries(ctx, isUser(""), attrUPN, attrLogonName)
+	found, err := e.entries(ctx, isUser(""), attrUPN, attrLogonName, attrDisplayName)
 	if err != nil {
 		return sdk.Listing{}, err
 	}
@@ -52,7 +56,11 @@ func (e *enricher) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, 
 			listing.Partial = "some accounts, such as " + entry.DN + ", have no UPN or logon name"
 			continue
 		}
-		listing.Items = append(listing.Items, sdk.Item{Kind: "subject", Name: name, Place: entry.DN})
+		item := sdk.Item{Kind: "subject", Name: name, Place: entry.DN}
+		if display := first(entry, attrDisplayName); display != "" {
+			item.Facts = sdk.Attributes{sdk.FactDisplayName: {strings.ToValidUTF8(display, "\uFFFD")}}
+		}
+		listing.Items = append(listing.Items, item)
 	}
 	slices.SortFunc(listing.Items, func(a, b sdk.Item) int { return strings.Compare(a.Name, b.Name) })
 	return listing, nil
@@ -62,15 +70,20 @@ func (e *enricher) List(ctx context.Context, query sdk.ListQuery) (sdk.Listing, 
 func (e *enricher) name(ctx context.Context, sids []string) (listing sdk.Listing, _ error) {
 	found, err := e.withSIDs(ctx, attrSID, sids, attrSID, attrLogonName, attrUPN)
 	for _, entry := range found {
-		name := first(entry, attrUPN)
-		if logon, domain := first(entry, attrLogonName), dnsName(entry.DN); logon != "" && domain != "" {
-			name = e.shortName(domain) + `\` + logon
-		}
+		name := cmp.Or(e.windowsName(entry), first(entry, attrUPN))
 		if own, err := sid.FromValue(first(entry, attrSID)); err == nil && name != "" {
 			listing.Items = append(listing.Items, sdk.Item{Kind: "subject", Name: name, Facts: sdk.Attributes{sdk.AttrSIDs: {own}}, Place: entry.DN})
 		}
 	}
 	return listing, err
+}
+
+// windowsName is DOMAIN\logon-name, or empty if the entry lacks either.
+func (e *enricher) windowsName(entry sdk.Entry) string {
+	if logon, domain := first(entry, attrLogonName), dnsName(entry.DN); logon != "" && domain != "" {
+		return e.shortName(domain) + `\` + logon
+	}
+	return ""
 }
 
 // withSIDs returns the entries that have one of a domain's SIDs in an attribute.

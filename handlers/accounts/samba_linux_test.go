@@ -173,6 +173,9 @@ func searchSamba(t *testing.T, g *host.Generation, nested, outer string) {
 			t.Errorf("%q found %q, want %q", c.query, got, c.want)
 		}
 	}
+	if got := g.ListHandler(t.Context(), "accounts", sdk.ListQuery{Topic: sdk.GroupSearch, Attributes: typed("OUT")}); told(got) != `CORP\outer` || got.Items[0].Facts.First(sdk.AttrSIDs) != outer {
+		t.Errorf("groups: %+v", got)
+	}
 	exact := g.ListHandler(t.Context(), "accounts", sdk.ListQuery{Topic: sdk.Subjects, Attributes: sdk.Attributes{sdk.AttrAccountName: {`CORP\outer`, `CORP\former`, `CORP\nes`}}})
 	if told(exact) != `corp.test\outer corp.test\former` || exact.Items[0].Facts.First(sdk.AttrSIDs) != outer {
 		t.Errorf("by whole names: %+v", exact)

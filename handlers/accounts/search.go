@@ -17,11 +17,12 @@ import (
 
 const (
 	attrDisplayName = "displayName"
+	attrGroupType   = "groupType"
 	// A text is searched for as a prefix from minPrefix characters on, and not at all beyond maxText bytes.
 	minPrefix, maxText = 2, 1024
 )
 
-var personAttributes = []string{"objectClass", attrSID, attrUPN, attrLogonName, attrDisplayName, "cn"}
+var personAttributes = []string{"objectClass", attrSID, attrUPN, attrLogonName, attrDisplayName, "cn", attrGroupType}
 
 // search answers [sdk.SubjectSearch]. Disabled accounts are found too, so that they can be removed.
 func (e *enricher) search(ctx context.Context, query sdk.Attributes) (listing sdk.Listing, _ error) {
@@ -29,7 +30,7 @@ func (e *enricher) search(ctx context.Context, query sdk.Attributes) (listing sd
 	if err != nil {
 		return listing, err
 	}
-	named, textGap, err := e.candidates(ctx, strings.TrimSpace(query.First(sdk.FactText)))
+	named, textGap, err := e.candidates(ctx, userClass, strings.TrimSpace(query.First(sdk.FactText)))
 	if err != nil {
 		return listing, err
 	}
@@ -54,8 +55,27 @@ func (e *enricher) search(ctx context.Context, query sdk.Attributes) (listing sd
 	return listing, nil
 }
 
-// candidates returns the accounts that have a name, and then those with one that begins so.
-func (e *enricher) candidates(ctx context.Context, text string) (found []sdk.Entry, partial string, err error) {
+// searchGroups answers [sdk.GroupSearch].
+func (e *enricher) searchGroups(ctx context.Context, text string) (listing sdk.Listing, _ error) {
+	found, gap, err := e.candidates(ctx, groupClass, text)
+	listing.Partial = gap
+	for _, entry := range found {
+		own, err := sid.FromValue(first(entry, attrSID))
+		// A distribution group lacks the sign bit. It is in nobody's tokenGroups, so a role would gain no holder by it.
+		switch kind := first(entry, attrGroupType); {
+		case kind != "" && !strings.HasPrefix(kind, "-"):
+		case err != nil:
+			listing.Partial = cmp.Or(listing.Partial, entry.DN+" shows our account no SID")
+		default:
+			name := cmp.Or(e.windowsName(entry), first(entry, "cn"), entry.DN)
+			listing.Items = append(listing.Items, sdk.Item{Kind: sdk.KindGroup, Name: name, Facts: sdk.Attributes{sdk.AttrSIDs: {own}}, Place: entry.DN})
+		}
+	}
+	return listing, err
+}
+
+// candidates returns the entries of a class that have a name, and then those with one that begins so.
+func (e *enricher) candidates(ctx context.Context, class, text string) (found []sdk.Entry, partial string, err error) {
 	if text == "" || strings.ContainsRune(text, 0) { // Samba would take a NUL for the end
 		return nil, "", nil
 	} else if len(text) > maxText {
@@ -71,19 +91,19 @@ func (e *enricher) candidates(ctx context.Context, text string) (found []sdk.Ent
 		exact += "(" + attribute + "=" + ldapfilter.Escape(text) + ")"
 		broad += "(" + attribute + "=" + ldapfilter.Escape(text) + "*)"
 	}
-	if broad = isUser("(|" + broad + ")"); utf8.RuneCountInString(text) < minPrefix {
+	if broad = "(&" + class + "(|" + broad + "))"; utf8.RuneCountInString(text) < minPrefix {
 		broad, partial = "", fmt.Sprintf("give at least %d letters of the name", minPrefix)
 	}
 	if text == "" {
 		return nil, partial, nil
 	}
-	search := sdk.Search{Directory: e.directory, Base: e.base, Scope: sdk.ScopeSubtree, Filter: isUser("(|" + exact + ")"), Attributes: personAttributes}
+	search := sdk.Search{Directory: e.directory, Base: e.base, Scope: sdk.ScopeSubtree, Filter: "(&" + class + "(|" + exact + "))", Attributes: personAttributes}
 	found, gap, err := granted.Candidates(ctx, e.host, search, broad)
 	found = slices.DeleteFunc(found, func(entry sdk.Entry) bool { return domain != "" && !sameName(dnsName(entry.DN), domain) })
 	if err == nil && len(found) == 0 && domain == "" {
 		// A certificate's name, a SID, or a logon name at its domain.
 		var account string
-		if account, _, err = e.find(ctx, subject); account != "" {
+		if account, _, err = e.findAmong(ctx, class, subject); account != "" {
 			found, err = e.host.Search(ctx, sdk.Search{Directory: e.directory, Base: account, Attributes: personAttributes})
 		}
 	}
@@ -132,7 +152,7 @@ func (e *enricher) holders(ctx context.Context, sids []string) (accounts []sdk.E
 // an edit can use its SID. Each item has the name as it was given, under [sdk.AttrAccountName].
 func (e *enricher) exactly(ctx context.Context, names []string) (listing sdk.Listing, _ error) {
 	for _, name := range names {
-		entry, _, err := e.findAmong(ctx, "(|(objectClass=user)(objectClass=group))", dn.Subject(name, ""))
+		entry, _, err := e.findAmong(ctx, "(|"+userClass+groupClass+")", dn.Subject(name, ""))
 		if err != nil {
 			return sdk.Listing{}, err
 		} else if entry == "" {

@@ -58,6 +58,7 @@ tokenGroups: S-1-5-21-1-2-3-513
 dn: CN=Yann Team,DC=corp,DC=test
 objectClass: user
 sAMAccountName: u002
+displayName: Yann Müller
 userPrincipalName: yann@corp.test
 userAccountControl: 512
 objectSid: S-1-5-21-1-2-3-1002
@@ -73,6 +74,13 @@ dn: CN=team,DC=corp,DC=test
 objectClass: group
 sAMAccountName: team
 objectSid: S-1-5-21-1-2-3-2000
+groupType: -2147483646
+
+dn: CN=team news,DC=corp,DC=test
+objectClass: group
+sAMAccountName: team news
+objectSid: S-1-5-21-1-2-3-2001
+groupType: 2
 `,
 		"store.xml": `<AzAdminManager MajorVersion="2" MinorVersion="0"><AzApplication Guid="00000000-0000-0000-0000-000000000001" Name="App">
 <AzRole Guid="00000000-0000-0000-0000-000000000002" Name="Clerk">
@@ -97,6 +105,8 @@ objectSid: S-1-5-21-1-2-3-2000
 	}{
 		{up, searchFor("zoe"), "incomplete", []string{`People 1 Name Own SID Attributes corp.test\u001 Zoe Clerk S-1-5-21-1-2-3-1001`}},
 		{up, searchFor(`CORP\u001`), "u002", []string{"People 1 "}},
+		{up, searchFor("muller"), "", []string{"People 1 ", "yann@corp.test Yann Müller"}},
+		{up, searchFor(`corp\TE`), "team news", []string{`Directory groups 1 Name SID CORP\team S-1-5-21-1-2-3-2000`}},
 		{up, searchFor("u00"), "", []string{"People 2 "}},
 		{up, pageOf(`CORP\u001`), "No handler knows", []string{"(Domain Users)", "role Clerk holds Assigned directly"}},
 		{up, pageOf("corp.test\\u001"), "OTHER", []string{`Permit CORP\u001`}},
@@ -114,7 +124,7 @@ objectSid: S-1-5-21-1-2-3-2000
 		}},
 		{up, strings.TrimPrefix(try(up, "u001", "x", "role:Clerk", ""), up.Admin), "", []string{`Did you mean corp.test\u001`}},
 		{mixed, role, "", []string{"4 outright, 1 refused", `CN=Zoe corp.test\u001 Zoe Clerk S-1-5-21-1-2-3-1001`, `CORP\team: a directory`}},
-		{down, searchFor("zoe"), "", []string{`corp.test\u001`, "This is incomplete: other could not list", "it is down"}},
+		{down, searchFor("zoe"), "", []string{`corp.test\u001`, "This is incomplete: other could not be searched", "it is down"}},
 		{down, searchFor("nobody"), "Nothing matches", []string{"not everything could be searched"}},
 		{down, role, "obody has this SID", []string{"it is down"}},
 	} {

@@ -2,6 +2,7 @@ package console
 
 import (
 	"cmp"
+	"context"
 	"net/http"
 	"slices"
 	"strconv"
@@ -65,19 +66,24 @@ func (c *console) holders(r *http.Request, p handlerPolicy, item *sdk.Item) *hol
 	if item.Kind == sdk.KindGroup {
 		v.Title = "Who is in it"
 	}
-	v.Candidates, v.AsOf = c.people.Candidates(r.Context(), links, p.handler, item, true), c.people.Index().AsOf
-	// A page begins at a name, so that nobody is passed over if the list changes meanwhile.
-	first, within := max(slices.Index(v.Names, r.FormValue("from")), 0), glanceTime
-	if first > 0 {
-		within, v.Pager.Start = gatherTime, withQuery(r, "from", "")
-	}
-	var asked int
-	v.Holders, v.Notes, asked = c.people.Gather(r.Context(), links, v.Candidates, v.Names[first:], shownHolders, within)
-	v.Pager.Noun, v.Pager.First, v.Pager.Last, v.Pager.Total = "people asked about", first+1, first+asked, len(v.Names)
-	if v.Pager.Last < len(v.Names) {
-		v.Pager.Next = withQuery(r, "from", v.Names[v.Pager.Last])
-	}
+	v.Candidates, v.AsOf = c.people.Candidates(r.Context(), links, p.handler, item), c.people.Index().AsOf
+	v.Holders, v.Notes, v.Pager = PagedHolders(r.Context(), r, c.people, links, v.Candidates, shownHolders)
 	return v
+}
+
+// PagedHolders asks about candidates until it has enough holders, or its time is up. It begins at
+// the name under the request's "from", so that nobody is passed over if the list changes meanwhile.
+func PagedHolders(ctx context.Context, r *http.Request, f *people.Finder, v *people.View, c *people.Candidates, enough int) (holders []people.Holder, notes []string, at Pager) {
+	first, within := max(slices.Index(c.Names, r.FormValue("from")), 0), glanceTime
+	if first > 0 {
+		within, at.Start = gatherTime, withQuery(r, "from", "")
+	}
+	holders, notes, asked := f.Gather(ctx, v, c, c.Names[first:], enough, within)
+	at.Noun, at.First, at.Last, at.Total = "people asked about", first+1, first+asked, len(c.Names)
+	if at.Last < len(c.Names) {
+		at.Next = withQuery(r, "from", c.Names[at.Last])
+	}
+	return holders, notes, at
 }
 
 // memberList is the members or non-members of a part.

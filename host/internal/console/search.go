@@ -80,6 +80,7 @@ type searchView struct {
 type result struct {
 	Title     string
 	People    []personRow
+	Groups    []personRow
 	Parts     []partView
 	Resources []catalogRow
 	Pager     pager
@@ -117,6 +118,12 @@ func (c *console) find(r *http.Request) view {
 		res.People, res.exact, v.AsOf = personRows(found.People), found.Exact, c.people.Index().AsOf
 		v.note(found.Gaps)
 		return found.Total
+	})
+	add("groups", func(res *result, skip, count int) int {
+		found, gaps := c.people.Groups(ctx, v.Query)
+		res.Title, res.Groups = "Directory groups", personRows(found[min(skip, len(found)):min(skip+count, len(found))])
+		v.note(gaps)
+		return len(found)
 	})
 	add("parts", func(res *result, skip, count int) int {
 		x := c.parts.Get()

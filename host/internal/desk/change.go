@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/host/internal/people"
 	"github.com/azbridge/azbridge/internal/file/journal"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sid"
@@ -32,7 +33,7 @@ type request struct {
 	Part    string `json:"part"`
 	Action  string `json:"action"`
 	List    string `json:"list"`
-	// Member is a SID, or a person's exact name.
+	// Member is a SID, or the exact name of a person or a directory's group.
 	Member string `json:"member"`
 	Reason string `json:"reason"`
 	// SHA256 is the hash of the file of which the change was previewed.
@@ -117,9 +118,24 @@ func (v *visit) resolve(c *change) (string, error) {
 	case h.End != nil:
 		return "", v.undecided("whom that name means", errors.New(h.End.Reason))
 	case len(h.Attributes) == 0 && v.people.Index().Named(c.Member) == nil:
-		return "", refuse(http.StatusUnprocessableEntity, "%.200q is neither a SID nor the exact name of someone who is known.", c.Member)
+		return v.groupNamed(c.Member)
 	default:
 		return h.Subject.Canonical, nil // for a handler whose members are names
+	}
+}
+
+// groupNamed returns the SID of a directory's group.
+func (v *visit) groupNamed(name string) (string, error) {
+	groups, gaps := v.people.Groups(v.ctx, name)
+	switch groups = slices.DeleteFunc(groups, func(group *sdk.Item) bool { return !strings.EqualFold(group.Name, name) }); {
+	case len(groups) == 1:
+		return people.OwnSID(groups[0]), nil
+	case len(groups) > 1:
+		return "", refuse(http.StatusUnprocessableEntity, "Several groups have that name. Give the SID.")
+	case len(gaps) > 0 && strings.Contains(name, `\`):
+		return "", v.undecided("whom that name means", errors.New(gaps[0]))
+	default:
+		return "", refuse(http.StatusUnprocessableEntity, "%.200q is neither a SID nor the exact name of someone who is known.", name)
 	}
 }
 
@@ -191,7 +207,8 @@ func (v *visit) previewOf(c *change, problem string) (view, error) {
 	defer d.Close()
 	page := &previewView{Part: c.policy.ref(c.part), Action: c.Action, List: c.List, SHA256: c.file.SHA256, Reason: c.Reason, MaxReason: journal.MaxReason, Problem: problem}
 	v.foresee(page, c, d.Trial)
-	if _, err := journal.Preview(v.ctx, c.file.Path); err != nil {
+	_, err = journal.Preview(v.ctx, c.file.Path)
+	if err = cmp.Or(err, journal.Writable(c.file.Path)); err != nil {
 		v.Log.Error("the desk cannot record edits", "error", err)
 		page.warn("Changes cannot be recorded at present, so this one would not be made. Tell whoever runs this desk.")
 	}

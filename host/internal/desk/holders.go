@@ -15,6 +15,8 @@ type holderList struct {
 	// Candidates counts those whom all pages ask about.
 	Candidates int      `json:"candidates"`
 	People     []holder `json:"people"`
+	// Next is the "from" of the next page, if some are yet to be asked about.
+	Next string `json:"next,omitempty"`
 	// Gaps say who may be missing.
 	Gaps []string `json:"gaps,omitempty"`
 
@@ -36,13 +38,15 @@ func (v *visit) holders(p *policy, role *sdk.Item) *holderList {
 		defer asking.Unlock()
 		return handler == p.handler && (!isPart(item) || v.sees(p, item))
 	}}
-	candidates := v.people.Candidates(v.ctx, site, p.handler, role, false)
+	candidates := v.people.Candidates(v.ctx, site, p.handler, role)
 	list := &holderList{Candidates: len(candidates.Names), People: []holder{}}
-	names, pager := console.Paged(v.r, "holders", "people", candidates.Names, pageSize)
-	found, notes := v.people.Holders(v.ctx, site, candidates, names)
+	found, notes, pager := console.PagedHolders(v.ctx, v.r, v.people, site, candidates, pageSize)
+	if pager.Next != "" {
+		list.Next = candidates.Names[pager.Last]
+	}
 	list.Pager, list.Gaps = pager, slices.Concat(candidates.Gaps, notes)
 	for _, way := range candidates.Unlisted {
-		list.Gaps = append(list.Gaps, way.Name+": "+way.Why)
+		list.Gaps = append(list.Gaps, "someone who is not listed may come in by "+way.Name+", since "+way.Why)
 	}
 	for _, person := range found {
 		row := person.Rows[0] // a role has one level

@@ -28,6 +28,8 @@ type person struct {
 type searchView struct {
 	People []person `json:"people"`
 	Total  int      `json:"total"`
+	// Groups are a directory's, and are not in Total.
+	Groups []person `json:"groups,omitempty"`
 	Gaps   []string `json:"gaps,omitempty"`
 
 	Text string `json:"-"`
@@ -38,6 +40,15 @@ func (v *visit) findPeople(text string) *searchView {
 	page := &searchView{People: []person{}, Total: found.Total, Gaps: found.Gaps, Text: text}
 	for _, item := range found.People {
 		page.People = append(page.People, person{item.Name, item.Facts.First(sdk.FactDisplayName), cmp.Or(people.OwnSID(item), item.Name)})
+	}
+	groups, gaps := v.people.Groups(v.ctx, text)
+	for _, item := range groups {
+		page.Groups = append(page.Groups, person{Name: item.Name, Member: people.OwnSID(item)})
+	}
+	for _, gap := range gaps {
+		if !slices.Contains(page.Gaps, gap) {
+			page.Gaps = append(page.Gaps, gap)
+		}
 	}
 	return page
 }

@@ -11,13 +11,8 @@ import (
 	"github.com/azbridge/azbridge/sdk"
 )
 
-const (
-	// fewPeople is the size of an index up to which everyone is always asked about, if the policy
-	// does not name all of a part's holders.
-	fewPeople = 100
-	// maxLookups bounds the SIDs that are put to the directories for one list.
-	maxLookups = 2000
-)
+// maxLookups bounds the SIDs that are put to the directories for one list.
+const maxLookups = 2000
 
 // Candidates are those who may hold a role, a group or an operation, by the links of the policy.
 type Candidates struct {
@@ -71,8 +66,8 @@ func facts(sets []*sdk.Item, name string) (values []string) {
 	return distinct(values)
 }
 
-// Candidates finds whom to ask about. With everyone, that is all of the index if the links may miss someone.
-func (f *Finder) Candidates(ctx context.Context, v *View, handler string, part *sdk.Item, everyone bool) *Candidates {
+// Candidates finds whom to ask about. That is all of the index if the links may miss someone.
+func (f *Finder) Candidates(ctx context.Context, v *View, handler string, part *sdk.Item) *Candidates {
 	x, g, roots := f.Index(), v.graph(handler), []*sdk.Item{part}
 	if part.Kind == sdk.KindOperation {
 		roots = slices.DeleteFunc(g.RolesReaching(part), func(role *sdk.Item) bool { return !v.sees(handler, role) })
@@ -101,7 +96,7 @@ func (f *Finder) Candidates(ctx context.Context, v *View, handler string, part *
 	for _, person := range others {
 		found = append(found, cmp.Or(x.Named(person.Name), person))
 	}
-	c.Everyone = len(c.Unlisted) > 0 && (everyone || len(x.People) <= fewPeople)
+	c.Everyone = len(c.Unlisted) > 0
 	c.linked = make(map[string]bool, len(found))
 	for _, person := range found {
 		c.linked[person.Name] = true

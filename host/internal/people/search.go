@@ -77,6 +77,21 @@ func (f *Finder) Search(ctx context.Context, text string, skip, count int) Found
 	}
 }
 
+// Groups returns the directories' groups that some text may mean. Each has a SID.
+func (f *Finder) Groups(ctx context.Context, text string) (groups []*sdk.Item, gaps []string) {
+	if text = strings.TrimSpace(text); text == "" || isSID(text) {
+		return nil, nil
+	}
+	items, gaps := f.ask(ctx, handlersOf(f.gen, f.chains, false), sdk.ListQuery{Topic: sdk.GroupSearch, Attributes: sdk.Attributes{sdk.FactText: {text}}})
+	seen := map[string]bool{"": true}
+	for i := range items {
+		if own := OwnSID(&items[i]); items[i].Kind == sdk.KindGroup && !seen[own] {
+			groups, seen[own] = append(groups, &items[i]), true
+		}
+	}
+	return groups, gaps
+}
+
 func upTo(n int) []int {
 	all := make([]int, n)
 	for i := range all {

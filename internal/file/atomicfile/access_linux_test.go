@@ -105,4 +105,10 @@ func TestAnEditByAnotherAccountKeepsTheOwner(t *testing.T) {
 	}
 	must(t, edit(path, "by root"))
 	holds("by root")
+
+	must(t, os.Chmod(dir, 0o755))
+	must(t, asEditor(func() error { return errors.Join(atomicfile.MayWrite(path), atomicfile.MayWrite(path+".absent")) }))
+	if err := asEditor(func() error { return atomicfile.MayWrite(dir) }); !errors.Is(err, os.ErrPermission) {
+		t.Errorf("of another's folder: %v", err)
+	}
 }

@@ -12,3 +12,6 @@ func copyAccess(*os.File, string, fs.FileInfo) error { return nil }
 
 // syncDir does nothing: Windows cannot flush a folder.
 func syncDir(string) error { return nil }
+
+// MayWrite cannot tell here.
+func MayWrite(string) error { return nil }

@@ -48,3 +48,12 @@ func syncDir(path string) error {
 func unsupported(err error) bool {
 	return errors.Is(err, errors.ErrUnsupported) || errors.Is(err, syscall.EINVAL)
 }
+
+// MayWrite returns an error if a file or folder is there, and this account may not write to it.
+func MayWrite(path string) error {
+	const write = 2
+	if err := syscall.Access(path, write); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return &fs.PathError{Op: "writing to", Path: path, Err: err}
+	}
+	return nil
+}

@@ -2,6 +2,7 @@ package journal
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"log/slog"
 	"maps"
 	"os"
+	"path/filepath"
 	"time"
 
 	"github.com/azbridge/azbridge/internal/file/atomicfile"
@@ -86,6 +88,12 @@ func Preview(ctx context.Context, file string) (*Draft, error) {
 		return nil, err
 	}
 	return w.draft(), nil
+}
+
+// Writable says why this account could not make an edit, as far as the access to the file's folder
+// and to its journal tells.
+func Writable(file string) error {
+	return cmp.Or(atomicfile.MayWrite(filepath.Dir(atomicfile.Resolve(file))), atomicfile.MayWrite(Path(file)))
 }
 
 // writer adds to a journal, under its file's lock.
