@@ -33,11 +33,7 @@ func (g *Generation) decide(e *evaluation, q *Question) {
 	if e.Time.IsZero() {
 		e.Time = e.clock
 	}
-	if q.Identity != nil {
-		e.Subject = dn.Subject(q.Identity.Subject, "")
-	} else {
-		e.Subject = q.named()
-	}
+	e.Subject = q.subject()
 	if g.gradual && q.Chain == "" {
 		if e.Position = q.Position; e.Position == nil {
 			e.Position = new(positionOf(e.Subject))
@@ -62,6 +58,14 @@ func (g *Generation) decide(e *evaluation, q *Question) {
 	if !query {
 		e.checkReturns(q.Returns)
 	}
+}
+
+// subject returns whom a question is about. A token's subject counts before a name.
+func (q *Question) subject() sdk.Subject {
+	if q.Identity != nil {
+		return dn.Subject(q.Identity.Subject, "")
+	}
+	return q.named()
 }
 
 // named returns the subject that a question names, apart from any token.

@@ -12,7 +12,6 @@ import (
 	"github.com/azbridge/azbridge/internal/plugin/contract"
 	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
-	"github.com/azbridge/azbridge/sdk/dn"
 	"github.com/azbridge/azbridge/sdk/sid"
 )
 
@@ -34,7 +33,7 @@ type Holdings struct {
 // actions play no part, so handlers that need them are left out, and named in the result. groups
 // are as under [sdk.FactGroups].
 func (g *Generation) Holdings(ctx context.Context, q *Question, rolesOnly bool, groups ...string) Holdings {
-	h := Holdings{Subject: q.named(), Items: map[string][]sdk.Item{}}
+	h := Holdings{Subject: q.subject(), Items: map[string][]sdk.Item{}}
 	c := g.chains[q.Chain]
 	if c == nil {
 		h.End = &Ruling{Reason: fmt.Sprintf("there is no chain %q", q.Chain)}
@@ -42,7 +41,7 @@ func (g *Generation) Holdings(ctx context.Context, q *Question, rolesOnly bool, 
 	}
 	e := &evaluation{ctx: ctx, clock: time.Now(), narrowed: new(sdk.Request)}
 	if e.Identity = q.Identity; q.Identity != nil {
-		h.Subject, e.Attributes = dn.Subject(q.Identity.Subject, ""), maps.Clone(q.Identity.Attributes)
+		e.Attributes = maps.Clone(q.Identity.Attributes)
 	}
 	e.Subject, e.request = h.Subject, sdk.Request{Caller: q.Caller, Subject: h.Subject, Time: q.Time, Params: q.Params, Via: q.Via}
 	if q.Time.IsZero() {
@@ -76,9 +75,9 @@ var placing = []sdk.Pattern{sdk.AttrPolicySets, sdk.AttrScope, sdk.AttrAlso}
 func (h *Holdings) enrich(c *chain, e *evaluation) (unwritten []sdk.Pattern) {
 	for _, l := range c.enrich {
 		// One that reads the subject too is asked with no resource, unless it only places requests.
-		inputs, identifies := l.manifest.Inputs, overlap(l.manifest.Writes, []sdk.Pattern{sdk.AttrSIDs, sdk.AttrGroups})
+		inputs, identifies := l.manifest.Inputs, contract.AnyOverlap(l.manifest.Writes, []sdk.Pattern{sdk.AttrSIDs, sdk.AttrGroups})
 		needsRequest := inputs.Has(sdk.InputResource|sdk.InputActions) || l.readsAny(unwritten)
-		if needsRequest && (!inputs.Has(sdk.InputSubject) || !identifies && overlap(l.manifest.Writes, placing)) {
+		if needsRequest && (!inputs.Has(sdk.InputSubject) || !identifies && contract.AnyOverlap(l.manifest.Writes, placing)) {
 			unwritten = append(unwritten, l.manifest.Writes...)
 			if !identifies {
 				continue
@@ -99,14 +98,8 @@ func (h *Holdings) enrich(c *chain, e *evaluation) (unwritten []sdk.Pattern) {
 	return unwritten
 }
 
-func overlap(some, others []sdk.Pattern) bool {
-	return slices.ContainsFunc(some, func(a sdk.Pattern) bool {
-		return slices.ContainsFunc(others, func(b sdk.Pattern) bool { return contract.Overlap(a, b) })
-	})
-}
-
 func (l *link) readsAny(written []sdk.Pattern) bool {
-	return slices.ContainsFunc(l.manifest.Reads, func(read sdk.Read) bool { return overlap(written, []sdk.Pattern{read.Name}) })
+	return slices.ContainsFunc(l.manifest.Reads, func(read sdk.Read) bool { return contract.AnyOverlap(written, []sdk.Pattern{read.Name}) })
 }
 
 // ask adds one decider's listing.
@@ -127,8 +120,8 @@ func (h *Holdings) ask(ctx context.Context, l *link, rolesOnly bool, groups []st
 	ctx, cancel := context.WithTimeout(ctx, holdingsTimeouts*l.timeout)
 	defer cancel()
 	listing := l.list(ctx, query)
-	switch answered := len(listing.Items) > 0 && listing.Items[0].Kind == string(sdk.Holdings); {
-	case answered:
+	switch {
+	case policygraph.TellsHoldings(listing.Items):
 		h.Items[l.name] = listing.Items[1:]
 	case listing.Partial == "":
 		listing.Partial = h.derive(ctx, l, rolesOnly)

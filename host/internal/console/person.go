@@ -81,7 +81,7 @@ func (c *console) person(r *http.Request) view {
 	if v.Name == "" {
 		return missing("No person is named. Use the search box to find one.")
 	}
-	for _, account := range c.people.Person(ctx, c.linking(), v.Name, false) {
+	for _, account := range c.people.Person(ctx, c.linking(), v.Name) {
 		a := accountView{Account: account}
 		rows, at := paged(r, "page-"+a.Chains[0], "roles and operations", a.Rows, shownHoldings)
 		a.Levels, a.Pager = people.Levels(rows), at

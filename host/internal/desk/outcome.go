@@ -141,7 +141,7 @@ func (v *visit) effectOnSIDs(c *change, trial *host.Generation, sids []string) e
 	var sides [2][]sdk.Item
 	for side, g := range []*host.Generation{v.Gen, trial} {
 		sides[side] = g.ListHandler(v.ctx, c.Handler, sdk.ListQuery{Topic: sdk.Holdings, Attributes: sdk.Attributes{sdk.AttrSIDs: sids, sdk.FactRolesOnly: {"true"}}}).Items
-		if len(sides[side]) == 0 || sides[side][0].Kind != string(sdk.Holdings) {
+		if !policygraph.TellsHoldings(sides[side]) {
 			return effect{Unknown: true}
 		}
 	}

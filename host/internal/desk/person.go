@@ -100,7 +100,7 @@ type holding struct {
 
 func (v *visit) holding(p *policy, h *policygraph.Holding, own string) holding {
 	shown := holding{Role: p.ref(h.Part), Standing: h.Standing, Through: v.shown(p, h.Via), Condition: h.Condition(p.Graph)}
-	if h.Refused != "" && h.Standing != sdk.Excluded {
+	if h.IsRefused() {
 		shown.Standing = people.Refused
 	}
 	if h.Member != own && h.Member != "" {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -30,11 +31,11 @@ type Account struct {
 }
 
 // Person asks each chain what someone holds.
-func (f *Finder) Person(ctx context.Context, v *View, name string, rolesOnly bool) (accounts []Account) {
+func (f *Finder) Person(ctx context.Context, v *View, name string) (accounts []Account) {
 	ctx, cancel := context.WithTimeout(ctx, askLimit)
 	defer cancel()
 	for _, chain := range f.chains {
-		h := f.gen.Holdings(ctx, question(chain, name), rolesOnly)
+		h := f.gen.Holdings(ctx, question(chain, name), false)
 		a := Account{Attributes: h.Attributes, End: h.End, Gaps: h.Gaps, Caveats: h.Caveats}
 		if sids := h.Attributes[sdk.AttrSIDs]; len(sids) > 0 {
 			members, _ := f.Members(ctx, sids[:min(len(sids), maxLookups)]) // a SID can stand for itself
@@ -74,7 +75,7 @@ func (f *Finder) Person(ctx context.Context, v *View, name string, rolesOnly boo
 func (f *Finder) tells(ctx context.Context, handler string) bool {
 	list := func(topic sdk.Topic) sdk.Listing { return f.gen.ListHandler(ctx, handler, sdk.ListQuery{Topic: topic}) }
 	listing := list(sdk.Holdings)
-	return len(listing.Items) > 0 && listing.Items[0].Kind == string(sdk.Holdings) && (listing.Partial == "" || len(list(sdk.Model).Items) > 0)
+	return policygraph.TellsHoldings(listing.Items) && (listing.Partial == "" || len(list(sdk.Model).Items) > 0)
 }
 
 func question(chain, name string) *host.Question {

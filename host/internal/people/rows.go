@@ -95,7 +95,7 @@ func (v *View) rows(handler string, items []sdk.Item, own string, labels map[str
 		if row.Direct = h.Member != "" && len(h.Via) == 0; !told && (h.Standing == sdk.Granted || h.Standing == sdk.Conditional) {
 			row.Standing = Named
 		}
-		if h.Refused != "" && h.Standing != sdk.Excluded {
+		if h.IsRefused() {
 			row.Standing = Refused
 		}
 		if h.Level != nil {

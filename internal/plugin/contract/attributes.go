@@ -107,3 +107,10 @@ func sameValues(a, b []string) bool {
 func Overlap(a, b sdk.Pattern) bool {
 	return a.Match(strings.TrimSuffix(string(b), "*")) || b.Match(strings.TrimSuffix(string(a), "*"))
 }
+
+// AnyOverlap reports whether some attribute matches a pattern of each list.
+func AnyOverlap(some, others []sdk.Pattern) bool {
+	return slices.ContainsFunc(some, func(a sdk.Pattern) bool {
+		return slices.ContainsFunc(others, func(b sdk.Pattern) bool { return Overlap(a, b) })
+	})
+}

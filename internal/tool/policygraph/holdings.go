@@ -23,6 +23,14 @@ type Holding struct {
 	Error, Refused string
 }
 
+// IsRefused reports whether the subject would or might have the part, but for [Holding.Refused].
+func (h *Holding) IsRefused() bool { return h.Refused != "" && h.Standing != sdk.Excluded }
+
+// TellsHoldings reports whether a listing of [sdk.Holdings] is from a handler that knows the topic.
+func TellsHoldings(items []sdk.Item) bool {
+	return len(items) > 0 && items[0].Kind == string(sdk.Holdings)
+}
+
 // Holdings looks up what a handler has listed for one subject. A part that its policy lacks stands for itself.
 func (g *Graph) Holdings(items []sdk.Item) []Holding {
 	parts := func(ids []string) (found []*sdk.Item) {

@@ -288,7 +288,7 @@ func (g *gatherer) rowsOf(subject, chain string, h host.Holdings) (rows []row) {
 			standing := string(held.Standing)
 			if held.Standing == sdk.Undecided {
 				g.failures[subject] = cmp.Or(held.Error, handler+" does not say why")
-			} else if held.Refused != "" && held.Standing != sdk.Excluded {
+			} else if held.IsRefused() {
 				standing = refused
 			}
 			condition := held.Condition(st.graph)

@@ -93,8 +93,8 @@ func (s *Survey) divide(chain config.Chain) Enrichers {
 	placing := []sdk.Pattern{sdk.AttrPolicySets, sdk.AttrScope, sdk.AttrAlso}
 	for _, name := range chain.Enrich {
 		m := s.manifests[name]
-		givesSIDs := overlap(m.Writes, []sdk.Pattern{sdk.AttrSIDs})
-		if overlap(Reads(&m), varying) || m.Inputs.Has(sdk.InputSubject|sdk.InputActions) || givesSIDs && !m.Inputs.Has(sdk.InputResource) {
+		givesSIDs := contract.AnyOverlap(m.Writes, []sdk.Pattern{sdk.AttrSIDs})
+		if contract.AnyOverlap(Reads(&m), varying) || m.Inputs.Has(sdk.InputSubject|sdk.InputActions) || givesSIDs && !m.Inputs.Has(sdk.InputResource) {
 			e.Varying, varying = append(e.Varying, name), append(varying, m.Writes...)
 		} else {
 			e.Fixed, placing, e.Apart = append(e.Fixed, name), append(placing, m.Writes...), e.Apart && !givesSIDs
@@ -104,7 +104,7 @@ func (s *Survey) divide(chain config.Chain) Enrichers {
 	e.Sealed = !slices.ContainsFunc(slices.Concat(e.Varying, chain.Guard, chain.Decide), readsResource)
 	for _, name := range e.Varying {
 		m := s.manifests[name]
-		e.Apart = e.Apart && !m.Inputs.Has(sdk.InputResource|sdk.InputActions) && !overlap(append(Reads(&m), m.Writes...), placing)
+		e.Apart = e.Apart && !m.Inputs.Has(sdk.InputResource|sdk.InputActions) && !contract.AnyOverlap(append(Reads(&m), m.Writes...), placing)
 	}
 	return e
 }
@@ -117,17 +117,11 @@ func Reads(m *sdk.Manifest) (patterns []sdk.Pattern) {
 	return patterns
 }
 
-func overlap(some, others []sdk.Pattern) bool {
-	return slices.ContainsFunc(some, func(a sdk.Pattern) bool {
-		return slices.ContainsFunc(others, func(b sdk.Pattern) bool { return contract.Overlap(a, b) })
-	})
-}
-
 // Ungoverned reports whether each of a resource's chains has enrichers that find its
 // policy, and they find none.
 func (s *Survey) Ungoverned(ctx context.Context, name string) bool {
 	resolves := func(handler string) bool {
-		return overlap(s.manifests[handler].Writes, []sdk.Pattern{sdk.AttrPolicySets})
+		return contract.AnyOverlap(s.manifests[handler].Writes, []sdk.Pattern{sdk.AttrPolicySets})
 	}
 	sites := s.Sites(ctx, name)
 	return len(sites) > 0 && !slices.ContainsFunc(sites, func(site Site) bool {
