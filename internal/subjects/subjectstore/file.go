@@ -126,7 +126,7 @@ type splice struct {
 
 func (f File) read(data []byte) (*document, *facts, error) {
 	if !subjects.IsXML(data) {
-		return nil, nil, fmt.Errorf("%s is not an XML map; to move a grid-mapfile into one, use: azbridge subjects import --map subjects.xml %[1]s", f)
+		return nil, nil, fmt.Errorf("%s is not an XML map; to move a grid-mapfile into one, use: azbridge subjects import --map subjects.xml %[1]s", f.Path)
 	}
 	loaded, err := subjects.Load(f.Path, data)
 	if err != nil {
