@@ -84,6 +84,9 @@ func (b *builder) assemble(ctx context.Context) (err error) {
 		return err
 	}
 	b.warnOfIdleHandlers()
+	if err := b.revise(); err != nil {
+		return err
+	}
 	b.loaded = time.Now()
 	if b.host.opts.Prepare == nil {
 		return b.recordVersions()

@@ -23,6 +23,8 @@ type Generation struct {
 	links       map[string]*link
 	directories map[string]*openDirectory
 	databases   map[string]*openDatabase
+	bundles     heldBundles
+	revision    revision
 	tokens      token.Verifier
 	front       Front
 

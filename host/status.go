@@ -12,6 +12,7 @@ import (
 // Status is the state of a host, as /status shows it.
 type Status struct {
 	Generation uint64    `json:"generation"`
+	Revision   string    `json:"revision"`
 	Loaded     time.Time `json:"loaded"`
 	Config     string    `json:"config"`
 	// LastReload is nil until a reload has been tried.
@@ -21,6 +22,7 @@ type Status struct {
 	Handlers       []HandlerStatus   `json:"handlers"`
 	Directories    []DirectoryStatus `json:"directories"`
 	Issuers        []IssuerStatus    `json:"issuers,omitempty"`
+	Bundles        []BundleStatus    `json:"bundles,omitempty"`
 }
 
 // ReloadResult is the outcome of one reload.
@@ -71,9 +73,9 @@ func (h *Host) Status() Status {
 	defer g.Release()
 	reloads := h.reloads.Load()
 	return Status{
-		Generation: g.number, Loaded: g.loaded, Config: g.cfg.File(),
+		Generation: g.number, Revision: g.Revision(), Loaded: g.loaded, Config: g.cfg.File(),
 		LastReload: reloads.last, ReloadsApplied: reloads.applied, ReloadsRefused: reloads.refused,
-		Handlers: g.Handlers(), Directories: g.directoryStatus(), Issuers: g.issuerStatus(),
+		Handlers: g.Handlers(), Directories: g.directoryStatus(), Issuers: g.issuerStatus(), Bundles: g.bundles.status(),
 	}
 }
 
