@@ -14,7 +14,7 @@ import (
 func serveFloor(address string) error {
 	q := question{subject: "/C=US/O=Grid/CN=User 1000", resource: resourceURL(1), action: "op100"}
 	stamp := &saml.Stamp{Issuer: "urn:floor", Issued: time.Now(), Expires: time.Now()}
-	reply := saml.AppendReply(nil, q.ogsa(), stamp, []saml.Ruling{{Decision: decision.Permit}})
+	reply := saml.AppendReply(nil, q.saml(), stamp, []saml.Ruling{{Decision: decision.Permit}})
 	contentType := []string{saml.ContentType}
 	return http.ListenAndServe(address, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if _, err := io.Copy(io.Discard, r.Body); err == nil {

@@ -19,12 +19,20 @@ const connections = 32
 
 // turn is what one spell of load measured.
 type turn struct {
+	answers  int
 	rate     float64 // answers a second
 	p50, p99 time.Duration
 }
 
-// load keeps the connections busy for a while, and checks every answer. It shares
-// the machine with the server, so it sends prepared bytes and parses little.
+// generator keeps a server's connections busy for a while, and checks every answer.
+type generator func(length time.Duration) (turn, error)
+
+// ownLoad shares the machine with the server, so it sends prepared bytes and parses little.
+func ownLoad(_, address string, exchanges []exchange) (generator, error) {
+	var next atomic.Uint64
+	return func(length time.Duration) (turn, error) { return load(address, exchanges, &next, length) }, nil
+}
+
 func load(address string, exchanges []exchange, next *atomic.Uint64, length time.Duration) (turn, error) {
 	latencies, faults := make([][]time.Duration, connections), make([]error, connections)
 	start := time.Now()
@@ -41,7 +49,7 @@ func load(address string, exchanges []exchange, next *atomic.Uint64, length time
 		return turn{}, errors.New("no request was answered")
 	}
 	slices.Sort(all)
-	return turn{float64(len(all)) / elapsed.Seconds(), all[len(all)/2], all[len(all)*99/100]}, nil
+	return turn{len(all), float64(len(all)) / elapsed.Seconds(), all[len(all)/2], all[len(all)*99/100]}, nil
 }
 
 func client(address string, exchanges []exchange, next *atomic.Uint64, end time.Time) ([]time.Duration, error) {

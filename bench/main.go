@@ -7,6 +7,7 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"os/exec"
 	"strings"
 	"time"
 )
@@ -16,6 +17,7 @@ type settings struct {
 	rounds         int
 	duration       time.Duration
 	only           string
+	wrk            bool
 }
 
 func main() {
@@ -25,6 +27,9 @@ func main() {
 	flag.IntVar(&s.rounds, "rounds", 31, "rounds, each of which loads every server in turn")
 	flag.DurationVar(&s.duration, "duration", 500*time.Millisecond, "the length of one server's turn")
 	flag.StringVar(&s.only, "only", "", "run only the servers with these comma-separated `keys`, or \"check\"")
+	flag.StringVar(&s.dir, "keep", "", "leave each server's files and requests in this `folder`")
+	_, noWrk := exec.LookPath("wrk")
+	flag.BoolVar(&s.wrk, "wrk", noWrk == nil, "load with wrk, and not with this program's own generator")
 	floor := flag.String("floor", "", "serve as the floor on this `address`")
 	flag.Parse()
 	run := s.run
@@ -42,10 +47,12 @@ func (s *settings) wants(key string) bool {
 }
 
 func (s *settings) run() (err error) {
-	if s.dir, err = os.MkdirTemp("", "azbridge-bench-"); err != nil {
-		return err
+	if s.dir == "" {
+		if s.dir, err = os.MkdirTemp("", "azbridge-bench-"); err != nil {
+			return err
+		}
+		defer os.RemoveAll(s.dir)
 	}
-	defer os.RemoveAll(s.dir)
 	var r results
 	if r.servers, err = s.compareServers(); err != nil {
 		return err

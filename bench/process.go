@@ -15,8 +15,7 @@ import (
 
 // process is a server under test.
 type process struct {
-	cmd     *exec.Cmd
-	address string
+	cmd *exec.Cmd
 	// startup is the time from starting the program until it listened.
 	startup time.Duration
 	exited  chan struct{}
@@ -32,7 +31,7 @@ func freeAddress() (string, error) {
 }
 
 func start(cmd *exec.Cmd, address string) (*process, error) {
-	p, began := &process{cmd: cmd, address: address, exited: make(chan struct{})}, time.Now()
+	p, began := &process{cmd: cmd, exited: make(chan struct{})}, time.Now()
 	cmd.Stderr = os.Stderr
 	if err := cmd.Start(); err != nil {
 		return nil, err
@@ -64,20 +63,22 @@ func (p *process) stop() {
 
 var residentLine = regexp.MustCompile(`VmRSS:\s+(\d+) kB`)
 
-// resident returns the resident memory of a process and its children, in MiB.
-func resident(pid string) float64 {
-	var kib float64
-	status, _ := os.ReadFile("/proc/" + pid + "/status")
-	if match := residentLine.FindSubmatch(status); match != nil {
-		kib, _ = strconv.ParseFloat(string(match[1]), 64)
-	}
-	total := kib / 1024
-	lists, _ := filepath.Glob("/proc/" + pid + "/task/*/children")
-	for _, list := range lists {
-		children, _ := os.ReadFile(list)
-		for child := range strings.FieldsSeq(string(children)) {
-			total += resident(child)
+// usage returns the resident memory, in MiB, and the processor time so far, of the server and its children.
+func (p *process) usage() (resident float64, busy time.Duration) {
+	for pids := []string{strconv.Itoa(p.cmd.Process.Pid)}; len(pids) > 0; pids = pids[1:] {
+		status, _ := os.ReadFile("/proc/" + pids[0] + "/status")
+		if match := residentLine.FindSubmatch(status); match != nil {
+			kib, _ := strconv.ParseFloat(string(match[1]), 64)
+			resident += kib / 1024
+		}
+		threads, _ := filepath.Glob("/proc/" + pids[0] + "/task/*")
+		for _, thread := range threads {
+			var ran time.Duration
+			times, _ := os.ReadFile(thread + "/schedstat")
+			_, _ = fmt.Sscan(string(times), &ran) // the thread may have ended
+			children, _ := os.ReadFile(thread + "/children")
+			busy, pids = busy+ran, append(pids, strings.Fields(string(children))...)
 		}
 	}
-	return total
+	return resident, busy
 }

@@ -56,17 +56,21 @@ func (r *results) tables(s *settings) string {
 	var out strings.Builder
 	cpu, _ := os.ReadFile("/proc/cpuinfo")
 	name := regexp.MustCompile(`model name\s*: (.*)|$`).FindSubmatch(cpu)[1]
-	fmt.Fprintf(&out, "Measured with %s on %d cores (%s), which the load generator shares. Medians of %d rounds of %v.\n\n",
-		runtime.Version(), runtime.NumCPU(), name, s.rounds, s.duration)
+	fmt.Fprintf(&out, "Measured with %s on %d cores (%s), shared with %s. Medians of %d rounds of %v.\n\n",
+		runtime.Version(), runtime.NumCPU(), name, map[bool]string{true: "`wrk`", false: "the benchmark's own load generator"}[s.wrk], s.rounds, s.duration)
 	r.targets(&out)
-	out.WriteString("\n| Server | Answers a second | Slowest and fastest round | p50 | p99 | Resident | Start | Reload of the map |\n|---|--:|--:|--:|--:|--:|--:|--:|\n")
+	out.WriteString("\n| Server | Answers a second | Slowest and fastest round | p50 | p99 | CPU for each | Resident | Start | Reload of the map |\n|---|--:|--:|--:|--:|--:|--:|--:|--:|\n")
 	for _, c := range r.servers {
 		rates, reload := c.each(rate), ""
+		var answers int
+		for _, t := range c.turns {
+			answers += t.answers
+		}
 		if c.reload > 0 {
 			reload = c.reload.Round(time.Millisecond).String()
 		}
-		fmt.Fprintf(&out, "| %s | %.0f | %.0f, %.0f | %.2f ms | %.2f ms | %.0f MiB | %v | %s |\n", c.label, median(rates), slices.Min(rates), slices.Max(rates),
-			median(c.each(p50)), median(c.each(p99)), c.memory, median(c.startups).Round(time.Millisecond), reload)
+		fmt.Fprintf(&out, "| %s | %.0f | %.0f, %.0f | %.2f ms | %.2f ms | %.0f µs | %.0f MiB | %v | %s |\n", c.label, median(rates), slices.Min(rates), slices.Max(rates),
+			median(c.each(p50)), median(c.each(p99)), 1e6*c.busy.Seconds()/float64(answers), c.memory, median(c.startups).Round(time.Millisecond), reload)
 	}
 	out.WriteString("\n| The access check alone | Time |\n|---|--:|\n")
 	for _, c := range r.checks {
@@ -83,12 +87,12 @@ func (r *results) targets(out *strings.Builder) {
 			fmt.Fprintf(out, "| %s | %.3g%s | %s %g%[3]s | %[6]s |\n", label, value, unit, bound, target, met)
 		}
 	}
-	row("SAML, rate against OPA", "×", r.ratio(rate, "saml", "opa"), "≥", 1.6)
+	row("SAML, rate against OPA", "×", r.ratio(rate, "saml", "opa"), "≥", 1.7)
 	row("SAML, rate against the floor", "%", 100*r.ratio(rate, "saml", "floor"), "≥", 60)
 	row("SAML, p99 against OPA", "×", r.ratio(p99, "saml", "opa"), "≤", 1)
 	row("AuthZEN, rate against OPA", "×", r.ratio(rate, "authzen", "opa"), "≥", 1.7)
-	row("azman as a process, rate against OPA", "×", r.ratio(rate, "process", "opa"), "≥", 0.9)
-	row("azman as Wasm, rate against OPA", "×", r.ratio(rate, "wasm", "opa"), "≥", 0.7)
+	row("azman as a process, rate against OPA", "×", r.ratio(rate, "process", "opa"), "≥", 1)
+	row("azman as Wasm, rate against OPA", "×", r.ratio(rate, "wasm", "opa"), "≥", 0.9)
 	row("1,000 Cedar policies, rate against OPA", "×", r.ratio(rate, "cedar", "opa"), "≥", 1.3)
 	row("With a token on each request, rate against OPA with its token cache", "×", r.ratio(rate, "tokens", "opa-tokens"), "≥", 1.5)
 	row("With the decision log, share of the rate", "%", 100*r.ratio(rate, "logged", "saml"), "≥", 85)
@@ -107,10 +111,15 @@ func (r *results) targets(out *strings.Builder) {
 			}
 		}
 	}
-	base, large := r.server("saml"), r.server("tenfold")
-	if base != nil {
-		row("Resident memory, all built in", " MiB", base.memory, "≤", 60)
+	memory := func(label, key string, target float64) {
+		if c := r.server(key); c != nil {
+			row("Resident memory, "+label, " MiB", c.memory, "≤", target)
+		}
 	}
+	memory("all built in", "saml", 60)
+	memory("azman as Wasm", "wasm", 200)
+	memory("azman as Wasm without JScript", "lean", 130)
+	base, large := r.server("saml"), r.server("tenfold")
 	if base != nil && large != nil {
 		row("Ten times the data, share of the rate", "%", 100*r.ratio(rate, "tenfold", "saml"), "≥", 85)
 		row("Ten times the data, time to start", "×", float64(median(large.startups))/float64(median(base.startups)), "≤", 12)

@@ -11,8 +11,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
-	"strconv"
-	"sync/atomic"
 	"time"
 )
 
@@ -25,8 +23,7 @@ type contender struct {
 	command func(c *contender, w *workload, address string) (*exec.Cmd, error)
 
 	dir, admin string
-	exchanges  []exchange
-	next       atomic.Uint64
+	load       generator
 	process    *process
 
 	turns    []turn
@@ -34,6 +31,8 @@ type contender struct {
 	// memory is the most resident memory after any turn, in MiB.
 	memory float64
 	reload time.Duration
+	// busy is the processor time that the server took over all the turns.
+	busy time.Duration
 }
 
 func (s *settings) contenders() []*contender {
@@ -42,10 +41,12 @@ func (s *settings) contenders() []*contender {
 		{key: "floor", label: "Floor: net/http, fixed reply", size: standard, protocol: toFloor, command: floorCommand},
 		{key: "opa", label: "OPA 1.22.4", size: standard, protocol: toOPA, command: s.opa},
 		{key: "saml", label: "SAML, all built in", size: standard, protocol: overSAML, command: builtin},
+		{key: "ogsa", label: "OGSA callout, all built in", size: standard, protocol: overOGSA, command: builtin},
 		{key: "authzen", label: "AuthZEN, all built in", size: standard, protocol: overAuthZEN, command: builtin},
 		{key: "logged", label: "SAML with the decision log", size: standard, protocol: overSAML, command: s.azbridge("builtin", "azman", "decision_log: {path: decisions.log}")},
 		{key: "process", label: "SAML, azman as a process", size: standard, protocol: overSAML, command: s.azbridge("process", "plugins/azman", "")},
 		{key: "wasm", label: "SAML, azman as Wasm", size: standard, protocol: overSAML, command: s.azbridge("wasm", "plugins/azman.wasm", "")},
+		{key: "lean", label: "The same, without JScript", size: standard, protocol: overSAML, command: s.azbridge("wasm", "plugins/azman-nojscript.wasm", "")},
 		{key: "cedar", label: "AuthZEN, 1,000 Cedar policies", size: standard, protocol: overAuthZEN, command: s.cedar},
 		{key: "opa-tokens", label: "OPA, with tokens", size: standard, protocol: withTokens(toOPA), command: s.opa},
 		{key: "tokens", label: "Cedar, with tokens", size: standard, protocol: withTokens(overAuthZEN), command: s.cedar},
@@ -116,7 +117,7 @@ func (s *settings) compareServers() ([]*contender, error) {
 		}
 		progress("starting %s", c.label)
 		c.dir = filepath.Join(s.dir, c.key)
-		if err := c.launch(workloads[c.size]); err != nil {
+		if err := c.launch(workloads[c.size], s.wrk); err != nil {
 			return nil, fmt.Errorf("%s: %w", c.label, err)
 		}
 		defer c.process.stop()
@@ -126,12 +127,14 @@ func (s *settings) compareServers() ([]*contender, error) {
 		progress("round %d of %d", round, s.rounds)
 		for i := range all {
 			c := all[(i+round)%len(all)]
-			t, err := load(c.process.address, c.exchanges, &c.next, s.duration)
+			_, before := c.process.usage()
+			t, err := c.load(s.duration)
 			if err != nil {
 				return nil, fmt.Errorf("%s: %w", c.label, err)
 			}
-			if c.memory = max(c.memory, resident(strconv.Itoa(c.process.cmd.Process.Pid))); round > 0 {
-				c.turns = append(c.turns, t)
+			resident, after := c.process.usage()
+			if c.memory = max(c.memory, resident); round > 0 {
+				c.turns, c.busy = append(c.turns, t), c.busy+after-before
 			}
 		}
 	}
@@ -144,10 +147,16 @@ func (s *settings) compareServers() ([]*contender, error) {
 }
 
 // launch starts the server three times, to time it, and leaves the last running.
-func (c *contender) launch(w *workload) error {
-	c.exchanges = w.exchanges(c.protocol)
+func (c *contender) launch(w *workload, wrk bool) error {
 	address, err := freeAddress()
 	if err != nil {
+		return err
+	}
+	newLoad := ownLoad
+	if wrk {
+		newLoad = wrkLoad
+	}
+	if c.load, err = newLoad(filepath.Join(c.dir, "load"), address, w.exchanges(c.protocol)); err != nil {
 		return err
 	}
 	model, err := c.command(c, w, address)

@@ -21,7 +21,7 @@ const (
 
 func must[T any](value T, err error) T {
 	if err != nil {
-		panic(err) // the keys and the claims are our own
+		panic(err) // the keys, the claims and the names are our own
 	}
 	return value
 }

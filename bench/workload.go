@@ -156,9 +156,10 @@ type protocol struct {
 }
 
 var (
-	overSAML = protocol{"/saml", "text/xml", ogsaQuery, `Decision="Permit"`, `Decision="Deny"`, false}
+	overSAML = samlProtocol(question.saml)
+	overOGSA = samlProtocol(question.ogsa)
 	// The floor is sent the same queries, and gives them all one answer.
-	toFloor     = protocol{"/saml", "text/xml", ogsaQuery, `Decision="Permit"`, `Decision="Permit"`, false}
+	toFloor     = protocol{"/saml", "text/xml", overSAML.body, overSAML.permit, overSAML.permit, false}
 	overAuthZEN = protocol{"/access/v1/evaluation", "application/json", func(q question) []byte {
 		return fmt.Appendf(nil, `{"subject":{"type":"user","id":%q},"resource":{"type":"service","id":%q},"action":{"name":%q}}`, q.subject, q.resource, q.action)
 	}, `{"decision":true}`, `{"decision":false}`, false}
@@ -167,20 +168,24 @@ var (
 	}, `"result":true`, `"result":false`, false}
 )
 
-func (q question) ogsa() *saml.Query {
+// saml is a plain SAML 1.1 query, whose reply is a whole assertion.
+func (q question) saml() *saml.Query {
 	return &saml.Query{
-		Version: saml.V10, OGSA: true, Simple: true, Resource: q.resource,
+		Version: saml.V11, Resource: q.resource,
 		Subject: saml.Subject{Name: q.subject, Format: saml.FormatDN, Methods: []string{"urn:oasis:names:tc:SAML:1.0:am:X509-PKI"}},
 		Actions: []sdk.Action{{Name: q.action, Namespace: saml.OperationSpace}},
 	}
 }
 
-func ogsaQuery(q question) []byte {
-	body, err := saml.AppendQuery(nil, q.ogsa(), time.Now())
-	if err != nil {
-		panic(err) // the names are our own
-	}
-	return body
+func (q question) ogsa() *saml.Query {
+	query := q.saml()
+	query.Version, query.OGSA, query.Simple = saml.V10, true, true
+	return query
+}
+
+func samlProtocol(query func(question) *saml.Query) protocol {
+	body := func(q question) []byte { return must(saml.AppendQuery(nil, query(q), time.Now())) }
+	return protocol{"/saml", "text/xml", body, `Decision="Permit"`, `Decision="Deny"`, false}
 }
 
 // exchange is a whole HTTP request, and what its reply must hold.
