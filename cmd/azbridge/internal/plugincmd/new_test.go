@@ -50,7 +50,7 @@ func TestEachKindPassesItsTestsAndAnswersInItsSite(t *testing.T) {
 		}
 		readme, _ := os.ReadFile(filepath.Join(dir, "README.md"))
 		ask := regexp.MustCompile(`(?m)^azbridge( ask .*)`).FindSubmatch(readme)[1]
-		script := fmt.Sprintf(`make test build && test -z "$(gofmt -l *.go)" && { "$AZBRIDGE"%s && s=0 || s=$?; echo "status $s"; }`, ask)
+		script := fmt.Sprintf(`make test build && "$AZBRIDGE" test tests.yaml && test -z "$(gofmt -l *.go)" && { "$AZBRIDGE"%s && s=0 || s=$?; echo "status $s"; }`, ask)
 		status := map[bool]string{true: "status 1", false: "status 0"}[kind == "guard"]
 		if out := shell(t, dir, script, "AZBRIDGE="+testenv.Build(t, "./cmd/azbridge")); !strings.Contains(out, want) || !strings.Contains(out, status) {
 			t.Errorf("%s: want %q and %s, got:\n%s", kind, want, status, out)

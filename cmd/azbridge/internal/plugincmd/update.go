@@ -8,7 +8,6 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
-	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -19,9 +18,9 @@ func updateCommand(app *program.App) *cobra.Command {
 	return &cobra.Command{
 		Use:   "update [DIR]",
 		Short: "Refresh a plugin's copy of the SDK",
-		Long: `Replace the folder ` + sdkFolder + `, in a module that "plugin new" wrote, with this
-release's SDK. No other file is changed. An old copy that may have been edited is
-kept as ` + sdkFolder + `.old.`,
+		Long: `Replace the folder ` + sdkFolder + `, in a plugin that "plugin new" wrote, with this
+release's SDK for its language. No other file is changed. An old copy that may have
+been edited is kept as ` + sdkFolder + `.old.`,
 		Example: "  azbridge plugin update payroll",
 		Args:    cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -32,11 +31,11 @@ kept as ` + sdkFolder + `.old.`,
 
 func update(out io.Writer, dir, release string) error {
 	folder := filepath.Join(dir, sdkFolder)
-	mod, err := os.ReadFile(filepath.Join(dir, "go.mod"))
-	if err != nil || !bytes.Contains(mod, []byte("./"+sdkFolder)) {
-		return fmt.Errorf(`%s has no go.mod that uses ./%s; name a folder that "azbridge plugin new" wrote`, dir, sdkFolder)
+	lang, sign, err := languageOf(dir)
+	if err != nil {
+		return err
 	}
-	kit, err := sdkFiles(release)
+	kit, err := lang.stampedKit(release)
 	if err != nil {
 		return err
 	}
@@ -48,9 +47,10 @@ func update(out io.Writer, dir, release string) error {
 	} else {
 		fmt.Fprintf(out, "%s is now the SDK of azbridge %s. Build the plugin again.\n", folder, release)
 	}
-	has := requirements(mod)
-	if slices.ContainsFunc(requirements(kit["go.mod"]), func(line string) bool { return !slices.Contains(has, line) }) {
-		fmt.Fprintln(out, `Its requirements differ from those in go.mod, so run "go mod tidy" first.`)
+	if lang.advise != nil {
+		if advice := lang.advise(sign, kit); advice != "" {
+			fmt.Fprintln(out, advice)
+		}
 	}
 	return nil
 }
