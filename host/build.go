@@ -84,11 +84,9 @@ func (b *builder) assemble(ctx context.Context) (err error) {
 		return err
 	}
 	b.warnOfIdleHandlers()
-	if err := b.revise(); err != nil {
-		return err
-	}
 	b.loaded = time.Now()
 	if b.host.opts.Prepare == nil {
+		b.revise()
 		return b.recordVersions()
 	}
 	front, err := b.host.opts.Prepare(b.Generation)
@@ -96,6 +94,7 @@ func (b *builder) assemble(ctx context.Context) (err error) {
 		return err
 	}
 	b.front = front
+	b.revise()
 	if err := b.recordVersions(); err != nil {
 		return err
 	}

@@ -146,7 +146,7 @@ func (h *Host) report(err error) {
 		h.log.Error("reload refused; the old config is still serving", "generation", serving, "error", err)
 	} else {
 		state.applied++
-		h.log.Info("reloaded", "generation", serving)
+		h.log.Info("reloaded", "generation", serving, "revision", h.current.Load().Revision())
 	}
 	h.reloads.Store(&state)
 }

@@ -23,6 +23,8 @@ type Status struct {
 	Directories    []DirectoryStatus `json:"directories"`
 	Issuers        []IssuerStatus    `json:"issuers,omitempty"`
 	Bundles        []BundleStatus    `json:"bundles,omitempty"`
+	// RevisionParts are those of Revision. Do not change them.
+	RevisionParts RevisionParts `json:"revision_parts"`
 }
 
 // ReloadResult is the outcome of one reload.
@@ -71,9 +73,9 @@ func (h *Host) Status() Status {
 		return Status{}
 	}
 	defer g.Release()
-	reloads := h.reloads.Load()
+	reloads, revision := h.reloads.Load(), g.revision.load()
 	return Status{
-		Generation: g.number, Revision: g.Revision(), Loaded: g.loaded, Config: g.cfg.File(),
+		Generation: g.number, Revision: revision.digest, RevisionParts: revision.parts, Loaded: g.loaded, Config: g.cfg.File(),
 		LastReload: reloads.last, ReloadsApplied: reloads.applied, ReloadsRefused: reloads.refused,
 		Handlers: g.Handlers(), Directories: g.directoryStatus(), Issuers: g.issuerStatus(), Bundles: g.bundles.status(),
 	}

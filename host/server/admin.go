@@ -70,13 +70,15 @@ func (s *Server) reload(w http.ResponseWriter, r *http.Request) {
 	reply := struct {
 		OK         bool   `json:"ok"`
 		Generation uint64 `json:"generation"`
+		Revision   string `json:"revision"`
 		Error      string `json:"error,omitempty"`
 	}{OK: true}
 	status := http.StatusOK
 	if err := s.host.Reload(context.WithoutCancel(r.Context())); err != nil {
 		status, reply.OK, reply.Error = http.StatusUnprocessableEntity, false, err.Error()
 	}
-	reply.Generation = s.host.Status().Generation
+	serving := s.host.Status()
+	reply.Generation, reply.Revision = serving.Generation, serving.Revision
 	writeJSON(w, status, reply)
 }
 

@@ -44,7 +44,7 @@ func (j *Judge) describe(r *decisionlog.Record, id string, q *host.Question, a *
 	*r = decisionlog.Record{
 		Kind: decisionlog.KindDecision, ID: id, Time: a.Time, Caller: q.Caller.Name, Local: q.Caller.Local,
 		Subject: q.Subject, Format: q.Format, Anonymous: a.Subject.Anonymous, Resource: q.Resource,
-		Params: decisionlog.Params(q.Params), Returns: q.Returns, Chain: a.Chain, Generation: a.Generation,
+		Params: decisionlog.Params(q.Params), Returns: q.Returns, Chain: a.Chain, Generation: a.Generation, Revision: j.gen.Revision(),
 		Answers: appendAnswers(r.Answers[:0], q, a), Calls: r.Calls[:0],
 	}
 	if q.Identity != nil {

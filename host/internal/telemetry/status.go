@@ -18,6 +18,7 @@ func (status statusCollector) Collect(out chan<- prometheus.Metric) {
 	all := series{out: out}
 	all.gauge("azbridge_generation", "The number of the generation that is serving.", float64(s.Generation))
 	all.gauge("azbridge_generation_loaded_timestamp_seconds", "When that generation was loaded.", float64(s.Loaded.Unix()))
+	series{out, prometheus.Labels{"revision": s.Revision}}.gauge("azbridge_revision_info", "1, with the revision of the settings and files that decide.", 1)
 	all.gauge("azbridge_reload_failing", "1 while the last reload stands refused.", one(s.LastReload != nil && !s.LastReload.OK))
 	const reloads = "Reloads, by whether they were applied or refused."
 	series{out, prometheus.Labels{"result": "applied"}}.counter("azbridge_reloads_total", reloads, float64(s.ReloadsApplied))

@@ -154,7 +154,8 @@ func (t *tracer) end(span trace.Span, record *decisionlog.Record, a *host.Answer
 	span.SetAttributes(
 		attribute.String("azbridge.decision.id", record.ID), attribute.String("azbridge.decision", a.Decision().String()),
 		attribute.String("azbridge.chain", a.Chain), attribute.String("azbridge.caller", record.Caller),
-		attribute.Int64("azbridge.generation", int64(a.Generation)), attribute.Int("azbridge.actions", len(a.Rulings)),
+		attribute.Int64("azbridge.generation", int64(a.Generation)), attribute.String("azbridge.revision", record.Revision),
+		attribute.Int("azbridge.actions", len(a.Rulings)),
 	)
 	if slices.ContainsFunc(a.Rulings, func(r host.Ruling) bool { return r.Decision == host.Indeterminate }) {
 		span.SetStatus(codes.Error, host.Indeterminate.String())

@@ -39,6 +39,7 @@ func (r *Record) Append(buf []byte) []byte {
 	buf = appendMember(buf, `,"chain":`, r.Chain)
 	buf = appendAnswers(append(buf, `,"answers":`...), r.Answers)
 	buf = strconv.AppendUint(append(buf, `,"generation":`...), r.Generation, 10)
+	buf = appendMember(buf, `,"revision":`, r.Revision)
 	buf = appendCalls(append(buf, `,"handlers":`...), r.Calls)
 	buf = strconv.AppendInt(append(buf, `,"ns":`...), int64(r.Took), 10)
 

@@ -68,7 +68,9 @@ type Record struct {
 	Chain      string   `json:"chain"`
 	Answers    []Answer `json:"answers"`
 	Generation uint64   `json:"generation"`
-	Calls      []Call   `json:"handlers"`
+	// Revision is that of the settings and files that decided. Records of earlier releases have none.
+	Revision string `json:"revision"`
+	Calls    []Call `json:"handlers"`
 	// Took is the time that the whole chain took.
 	Took time.Duration `json:"ns"`
 

@@ -50,6 +50,7 @@ whatever it could not check. It exits 0 if the server would start, and 2 if not.
 		for _, h := range status.Handlers {
 			fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", h.Name, h.Mode, cli.Plain(h.Handler), cli.Plain(h.Summary))
 		}
+		fmt.Fprintf(table, "revision %s\n", status.Revision)
 		if warnings > 0 {
 			fmt.Fprintf(table, "%s: ok, with warnings: %d\n", *configPath, warnings)
 		} else {
