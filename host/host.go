@@ -89,7 +89,7 @@ func Open(ctx context.Context, opts Options) (*Host, error) {
 	if opts.Watch {
 		err = h.watcher.Start(ctx, h.log, load)
 	} else {
-		err = load(h.watcher.Requested())
+		err = load(h.watcher.Requested().Supposing(ctx))
 	}
 	if err != nil {
 		h.Close()

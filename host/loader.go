@@ -39,7 +39,7 @@ func readCode(inputs *fingerprint, spec config.Handler) (c code, err error) {
 		return c, sdk.BadConfig(c.mode, "%v", err)
 	}
 	if !strings.EqualFold(c.digest, spec.SHA256) {
-		return c, sdk.BadConfig("sha256", `%s has the hash %s, not the pinned one; if you meant to change it, run "azbridge pin"`, c.file.Name, c.digest)
+		return c, sdk.BadConfig("sha256", `%s has the hash %s, not the pinned one; if you meant to change it, run "azbridge pin", and use "azbridge plugin upgrade" next time`, c.file.Name, c.digest)
 	}
 	return c, nil
 }

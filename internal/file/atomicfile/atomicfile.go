@@ -22,11 +22,20 @@ import (
 // errAccess means that a new file cannot be given the owner or access list of an old one.
 var errAccess = errors.New("a new file cannot take its owner and access list")
 
+// fallback is what to do after [errAccess].
+type fallback int
+
+const (
+	loseAccess fallback = iota
+	writeInPlace
+	refuse
+)
+
 // Write replaces the file at path, or the one that it links to, with a program's
 // output. An existing file keeps its mode, and its owner and extended attributes as far
 // as this account may set them. A new one gets perm.
 func Write(path string, data []byte, perm fs.FileMode) error {
-	return replace(path, data, perm, false)
+	return replace(path, data, perm, loseAccess)
 }
 
 // Update edits a file: it replaces the content with what change makes of it, under the
@@ -36,22 +45,22 @@ func Write(path string, data []byte, perm fs.FileMode) error {
 // The file keeps its mode, owner and extended attributes, which hold its access list.
 // If this account cannot give those to a new file, it writes the old one in place.
 func Update(path string, perm fs.FileMode, change func(old []byte) ([]byte, error)) error {
-	return update(context.Background(), path, perm, true, change)
+	return update(context.Background(), path, perm, writeInPlace, change)
 }
 
 // UpdateState is [Update] for a file that a server keeps for itself. It waits for the
 // lock only until ctx ends, and replaces the file as [Write] does.
 func UpdateState(ctx context.Context, path string, perm fs.FileMode, change func(old []byte) ([]byte, error)) error {
-	return update(ctx, path, perm, false, change)
+	return update(ctx, path, perm, loseAccess, change)
 }
 
-func update(ctx context.Context, path string, perm fs.FileMode, exact bool, change func(old []byte) ([]byte, error)) error {
+func update(ctx context.Context, path string, perm fs.FileMode, otherwise fallback, change func(old []byte) ([]byte, error)) error {
 	return Hold(ctx, path, func(old []byte) error {
 		data, err := change(old)
 		if err != nil || bytes.Equal(data, old) {
 			return err
 		}
-		return replace(path, data, perm, exact)
+		return replace(path, data, perm, otherwise)
 	})
 }
 
@@ -75,7 +84,13 @@ func Hold(ctx context.Context, path string, work func(old []byte) error) error {
 
 // Replace is the second half of [Update]. Call it only within [Hold].
 func Replace(path string, data []byte, perm fs.FileMode) error {
-	return replace(path, data, perm, true)
+	return replace(path, data, perm, writeInPlace)
+}
+
+// ReplaceWhole is [Replace] for a file that must load even after a crash. It fails where
+// that would write in place.
+func ReplaceWhole(path string, data []byte, perm fs.FileMode) error {
+	return replace(path, data, perm, refuse)
 }
 
 // MakeLike puts an empty file at path, with the access of the file at model as far as this
@@ -128,8 +143,8 @@ func Resolve(path string) string {
 	return path
 }
 
-// replace puts data in a file's place. With exact, the file must keep its access.
-func replace(name string, data []byte, perm fs.FileMode, exact bool) (err error) {
+// replace puts data in a file's place.
+func replace(name string, data []byte, perm fs.FileMode, otherwise fallback) (err error) {
 	defer func() {
 		if err != nil {
 			err = fmt.Errorf("writing %s: %w", name, err)
@@ -156,12 +171,14 @@ func replace(name string, data []byte, perm fs.FileMode, exact bool) (err error)
 			lost, err = err, nil
 		}
 	}
-	if lost == nil || !exact {
+	if lost == nil || otherwise == loseAccess {
 		err = errors.Join(err, temp.Chmod(perm))
 	}
 	switch err = errors.Join(err, temp.Sync(), temp.Close()); {
 	case err != nil:
-	case lost != nil && exact:
+	case lost != nil && otherwise == refuse:
+		err = fmt.Errorf("%w; run this as its owner or as root", lost)
+	case lost != nil && otherwise == writeInPlace:
 		return overwrite(path, data, temp.Name(), lost)
 	default:
 		err = robustio.Rename(temp.Name(), path)
