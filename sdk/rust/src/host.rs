@@ -1,0 +1,119 @@
+use std::cell::Cell;
+use std::rc::Rc;
+
+use crate::{Entry, File, Http, Response, RestsOn, Result, Search, Value};
+
+/// A granted LDAP directory.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Directory {
+    /// Its name in the config.
+    pub name: String,
+    /// The DN of its root.
+    pub suffix: String,
+}
+
+/// A granted database.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Database {
+    /// Its name in the config.
+    pub name: String,
+    /// "postgres", "mysql", "sqlite" or "sqlserver".
+    pub dialect: String,
+}
+
+/// How much a line of the log matters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum Level {
+    Debug = -4,
+    Info = 0,
+    Warn = 4,
+    Error = 8,
+}
+
+/// What the real host and the fake one each provide.
+pub trait Services {
+    fn file(&self, name: &str) -> Result<File>;
+    fn secret(&self, name: &str) -> Result<String>;
+    fn canonical(&self, name: &str) -> Result<String>;
+    fn search(&self, search: &Search) -> Result<Vec<Entry>>;
+    fn http(&self, request: &Http) -> Result<Response>;
+    fn sql(&self, database: &str, query: &str, args: &[(&str, Value)]) -> Result<Vec<Vec<Value>>>;
+    fn log(&self, level: Level, message: &str, fields: &[(&str, &str)]);
+}
+
+/// The only way out of the sandbox. It reaches as far as the handler's entry in the config allows,
+/// and each call gets the time that the request has left.
+pub struct Host {
+    services: Rc<dyn Services>,
+    directories: Vec<Directory>,
+    databases: Vec<Database>,
+    pub(crate) rests_on: Cell<RestsOn>,
+}
+
+impl Host {
+    pub(crate) fn new(services: Rc<dyn Services>, directories: Vec<Directory>, databases: Vec<Database>) -> Self {
+        Host { services, directories, databases, rests_on: Cell::default() }
+    }
+
+    pub(crate) fn mark(&self, change: fn(&mut RestsOn)) {
+        let mut rests_on = self.rests_on.get();
+        change(&mut rests_on);
+        self.rests_on.set(rests_on);
+    }
+
+    /// Reads one of the handler's `files`. It works only during `open`.
+    pub fn file(&self, name: &str) -> Result<File> {
+        self.services.file(name)
+    }
+
+    /// Reads one of the handler's `secrets`.
+    pub fn secret(&self, name: &str) -> Result<String> {
+        self.services.secret(name)
+    }
+
+    /// Spells a name from your own data as [`Subject::canonical`](crate::Subject::canonical) does.
+    /// An empty name is refused, since it would match the anonymous subject.
+    pub fn canonical(&self, name: &str) -> Result<String> {
+        match self.services.canonical(name)? {
+            canonical if canonical.is_empty() => Err(format!("{name:?} is no subject's name").into()),
+            canonical => Ok(canonical),
+        }
+    }
+
+    /// Lists the granted directories.
+    pub fn directories(&self) -> &[Directory] {
+        &self.directories
+    }
+
+    /// Lists the granted databases.
+    pub fn databases(&self) -> &[Database] {
+        &self.databases
+    }
+
+    /// Returns all the entries that match, or an error.
+    pub fn search(&self, search: &Search) -> Result<Vec<Entry>> {
+        self.mark(|on| on.query = true);
+        self.services.search(search)
+    }
+
+    /// Asks a granted origin. Any status is a response.
+    pub fn http(&self, request: &Http) -> Result<Response> {
+        self.mark(|on| on.query = true);
+        self.services.http(request)
+    }
+
+    /// Returns all the rows of one `SELECT`, or an error. Write each argument as `@name` and
+    /// a list as `IN (@name)`. Never put a request's text in the query.
+    pub fn sql(&self, database: &str, query: &str, args: &[(&str, Value)]) -> Result<Vec<Vec<Value>>> {
+        self.mark(|on| on.query = true);
+        self.services.sql(database, query, args)
+    }
+
+    /// Writes to the server's log, under the handler's name.
+    pub fn log(&self, level: Level, message: &str, fields: &[(&str, &str)]) {
+        self.services.log(level, message, fields);
+    }
+}
