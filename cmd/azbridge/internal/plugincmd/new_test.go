@@ -78,13 +78,18 @@ func TestANewPluginRequiresOnlyWhatItUses(t *testing.T) {
 	}
 }
 
-// The tutorial's blocks that name a file are saved. In its console blocks, commands
-// are run, and each other line must be in the output of the command above it.
 func TestTheTutorial(t *testing.T) {
 	t.Parallel()
+	runTutorial(t, "plugin-tutorial.md", t.TempDir())
+}
+
+// runTutorial follows a page of docs in dir. Blocks that name a file are saved. In console
+// blocks, commands are run, and each other line must be in the output of the command above it.
+func runTutorial(t *testing.T, name, dir string) {
+	t.Helper()
 	testenv.Program(t, "curl")
 	testenv.Program(t, "make")
-	page, err := os.ReadFile(testenv.Root(t, "docs", "plugin-tutorial.md"))
+	page, err := os.ReadFile(testenv.Root(t, "docs", name))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -111,7 +116,7 @@ func TestTheTutorial(t *testing.T) {
 	if err := os.Symlink(testenv.Build(t, "./cmd/azbridge"), filepath.Join(bin, "azbridge")); err != nil {
 		t.Fatal(err)
 	}
-	outputs := strings.Split(shell(t, t.TempDir(), script.String(), "PATH="+bin+":"+os.Getenv("PATH")), mark)
+	outputs := strings.Split(shell(t, dir, script.String(), "PATH="+bin+":"+os.Getenv("PATH")), mark)
 	if len(want) < 5 || len(outputs) != commands+1 {
 		t.Fatalf("%d of %d commands ran, with %d checks", len(outputs)-1, commands, len(want))
 	}
