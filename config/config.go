@@ -25,6 +25,8 @@ type Config struct {
 	Callers map[string]Caller `json:"callers"`
 	// Issuers are the providers whose tokens name subjects, by name.
 	Issuers map[string]Issuer `json:"issuers"`
+	// Bundles are the archives that policy files may be taken from, by name.
+	Bundles map[string]Bundle `json:"bundles"`
 	// Databases are the SQL databases that handlers may be granted, by name.
 	Databases map[string]Database `json:"databases"`
 	// Directories are the LDAP directories that handlers may be granted, by name.

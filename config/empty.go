@@ -29,7 +29,7 @@ var standIns = map[string][]string{
 		"tracing/*", "tracing/headers/*", "chains/*/shadow",
 		"handlers/*/cache", "handlers/*/limits", "handlers/*/limits/*",
 		// Each of these is one of several choices, of which one must be left.
-		"directories/*/ldif", "directories/*/servers", "handlers/*/builtin", "handlers/*/process", "handlers/*/wasm", "handlers/*/sha256",
+		"bundles/*/url", "bundles/*/path", "bundles/*/token/*", "directories/*/ldif", "directories/*/servers", "handlers/*/builtin", "handlers/*/process", "handlers/*/wasm", "handlers/*/sha256",
 		"handlers/*/files/*/path", "handlers/*/files/*/url", "handlers/*/files/*/directory",
 		"admin/token/*", "desk/proxy/token/*", "desk/oidc/client_secret/*", "callers/*/token/*", "handlers/*/secrets/*/*", "tracing/headers/*/*", "directories/*/servers/*/password/*",
 	},

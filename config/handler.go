@@ -76,7 +76,7 @@ func (h Handler) check(c *checker) {
 // Source is where one of a handler's files comes from. Plain text is short for
 // Path, or for URL if it is an LDAP URL.
 type Source struct {
-	// Path is a file on disk.
+	// Path is a file on disk, or bundle:NAME/FILE.
 	Path string `json:"path"`
 	// URL is the address of a subtree, as ldap://[SERVER]/DN. The handler gets the
 	// attributes that its manifest asks for, as LDIF.

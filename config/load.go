@@ -78,7 +78,9 @@ func (cfg *Config) fill(data []byte, environ, replaced []string) error {
 		return cfg.Blame(nil, err)
 	}
 	var faults []error
-	cfg.check(&checker{cfg: cfg, faults: &faults})
+	c := &checker{cfg: cfg, faults: &faults}
+	cfg.check(c)
+	cfg.checkBundles(c, k.Raw())
 	return errors.Join(faults...)
 }
 

@@ -27,7 +27,8 @@ type origin struct {
 	places   places
 	warnings []error
 	// ignored holds the empty variables that left their keys alone, with those keys.
-	ignored map[string][]string
+	ignored    map[string][]string
+	hasBundles bool
 }
 
 // places maps a key, joined by delimiter, to "file:line" or a variable's name.
@@ -88,17 +89,28 @@ func (o *origin) blame(at, shown []string, err error) error {
 	return fmt.Errorf("%s: %s: %w", place, strings.Join(shown, "."), err)
 }
 
-// Path resolves a path from the config against the config file's folder.
+// Path resolves a path from the config against the config file's folder. That of a file in a
+// bundle stays as it is, and is no path on disk; see [Config.Bundled].
 func (o *origin) Path(path string) string {
-	if filepath.IsAbs(path) {
+	if _, _, bundled := o.Bundled(path); bundled || filepath.IsAbs(path) {
 		return path
 	}
-	return filepath.Join(filepath.Dir(o.file), path)
+	path = filepath.Join(filepath.Dir(o.file), path)
+	if _, _, alike := o.Bundled(path); alike {
+		return "." + string(filepath.Separator) + path
+	}
+	return path
 }
 
 // Read returns the content of a file that the config names. Under the host it
 // works only while the generation is being built.
-func (o *origin) Read(path string) ([]byte, error) { return o.files.ReadFile(o.Path(path)) }
+func (o *origin) Read(path string) ([]byte, error) {
+	if bundle, file, ok := o.Bundled(path); ok {
+		return o.readBundled(bundle, file)
+	}
+	data, err := o.files.ReadFile(o.Path(path))
+	return data, hintAtBundles(path, err)
+}
 
 // ReadDir returns the sorted names in a folder that the config names.
 func (o *origin) ReadDir(path string) ([]string, error) { return o.files.ReadDir(o.Path(path)) }

@@ -1,8 +1,10 @@
 package host
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 	"strconv"
@@ -32,9 +34,38 @@ func (h *Host) build(ctx context.Context, files *watch.Set, refresh bool) (*Gene
 	if err != nil {
 		return nil, err
 	}
-	h.limitFiles(cfg, files)
+	limits := h.limitFiles(cfg, files)
+	choices, err := h.choices(ctx, cfg)
+	if err != nil {
+		return nil, err
+	}
+	var faults []error
+	for _, held := range combinations(choices) {
+		g, err := h.buildFrom(ctx, &bundledFiles{Set: files, cfg: cfg, held: held, limits: limits, unpacked: map[string]map[string][]byte{}}, refresh)
+		if err == nil {
+			g.refusedOffers = h.adopt(choices, g, cmp.Or(faults...))
+			return g, nil
+		}
+		if faults = append(faults, err); files.Unsettled() || ctx.Err() != nil {
+			return nil, err
+		}
+	}
+	if first, last := faults[0], faults[len(faults)-1]; first.Error() != last.Error() {
+		return nil, fmt.Errorf("%w\nand with the last good archive: %w", first, last)
+	}
+	for _, c := range choices {
+		if c.refusal != nil { // the config may be waiting for just that archive
+			faults[0] = errors.Join(faults[0], c.refusal)
+		}
+	}
+	return nil, faults[0]
+}
+
+// buildFrom makes a generation of one archive for each bundle.
+func (h *Host) buildFrom(ctx context.Context, files *bundledFiles, refresh bool) (*Generation, error) {
+	defer files.release()
 	g := &Generation{
-		number: 1, cfg: cfg, drained: make(chan struct{}),
+		number: 1, cfg: files.cfg.WithFiles(files), bundles: files.held, drained: make(chan struct{}),
 		chains: map[string]*chain{}, links: map[string]*link{}, directories: map[string]*openDirectory{},
 		databases: map[string]*openDatabase{},
 	}
@@ -57,6 +88,9 @@ func (b *builder) assemble(ctx context.Context) (err error) {
 	b.gradual = slices.ContainsFunc(b.router, func(r route) bool { return r.gradual })
 	for _, warning := range b.cfg.Warnings() {
 		b.host.log.Warn(warning.Error())
+	}
+	if err := b.noteSignedBundles(); err != nil {
+		return err
 	}
 	if err := errors.Join(b.addIssuers(), buildEach(b.cfg.Directories, b.directories, b.directory), buildEach(b.cfg.Databases, b.databases, b.database)); err != nil {
 		return err

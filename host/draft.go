@@ -54,6 +54,9 @@ func (g *Generation) Editable(handler string) (EditableFile, error) {
 		}
 		return EditableFile{}, fmt.Errorf("the handler %s cannot edit a policy of this kind", handler)
 	}
+	if name, _, ok := g.cfg.Bundled(source.Path); ok {
+		return EditableFile{}, fmt.Errorf("it comes from the bundle %s, so it must be changed where that is built, and published anew", name)
+	}
 	file := EditableFile{Path: g.cfg.Path(source.Path), SHA256: l.fileDigests[l.description.Edits]}
 	// Another server may ask for a signature that this one does not.
 	signed := slices.ContainsFunc([]string{file.Path, atomicfile.Resolve(file.Path)}, func(path string) bool {
@@ -62,7 +65,7 @@ func (g *Generation) Editable(handler string) (EditableFile, error) {
 	})
 	for _, name := range slices.Sorted(maps.Keys(g.cfg.Handlers)) {
 		for _, other := range g.cfg.Handlers[name].Files {
-			if other.Path != "" && sameFile(g.cfg.Path(other.Path), file.Path) {
+			if _, _, bundled := g.cfg.Bundled(other.Path); !bundled && other.Path != "" && sameFile(g.cfg.Path(other.Path), file.Path) {
 				file.Readers, signed = append(file.Readers, name), signed || len(other.Signers) > 0
 			}
 		}
@@ -139,7 +142,7 @@ func (h *Host) Draft(ctx context.Context, g *Generation, handler string, edit sd
 
 // editedFiles are the files on disk, but for the one that a draft changes.
 type editedFiles struct {
-	watch.Set
+	bundledFiles
 	draft *Draft
 }
 
@@ -156,7 +159,8 @@ func (d *Draft) load(ctx context.Context, g *Generation) error {
 		return ErrStale
 	}
 	d.Trial = &Generation{
-		number: g.number, loaded: g.loaded, cfg: g.cfg.WithFiles(&editedFiles{draft: d}), schemes: g.schemes, router: g.router, gradual: g.gradual,
+		number: g.number, loaded: g.loaded, cfg: g.cfg.WithFiles(&editedFiles{bundledFiles{Set: new(watch.Set), cfg: g.cfg, held: g.bundles}, d}), bundles: g.bundles,
+		schemes: g.schemes, router: g.router, gradual: g.gradual,
 		chains: map[string]*chain{}, links: maps.Clone(g.links), directories: g.directories, databases: g.databases, tokens: token.Verifier{Issuers: g.tokens.Issuers},
 		holds: []func(){g.Release}, drained: make(chan struct{}),
 	}

@@ -27,6 +27,8 @@ type Generation struct {
 	revision    revision
 	tokens      token.Verifier
 	front       Front
+	// refusedOffers is why some bundles' sources offer archives other than those held.
+	refusedOffers error
 
 	// holds release what the generation shares with others.
 	holds   []func()

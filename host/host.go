@@ -24,9 +24,9 @@ type Options struct {
 	Builtins []sdk.Definition
 	// Log may be nil.
 	Log *slog.Logger
-	// Watch makes the host reload when the config, a file that it names or a store
-	// in a directory changes. It also makes the host record the versions of signed
-	// files, so that an older one is refused from then on.
+	// Watch makes the host reload when the config, a file that it names, a bundle or a store
+	// in a directory changes. It also makes the host keep each bundle's last good archive, and
+	// record the versions of signed files, so that an older one is refused from then on.
 	Watch bool
 	// Prepare, if set, is the last step in building each generation. It may read
 	// files through the generation's config. An error refuses the generation.
@@ -50,6 +50,7 @@ type Host struct {
 	current atomic.Pointer[Generation]
 	reloads atomic.Pointer[reloadState]
 	files   atomic.Pointer[[]string]
+	feeds   atomic.Pointer[[]*feed]
 
 	instances   pool[*instance]
 	directories pool[*openDirectory]
@@ -63,12 +64,16 @@ type Host struct {
 	loading sync.Mutex
 	watcher watch.Watcher
 	closed  bool
+	// wanted holds the feeds that the last config to be read names.
+	wanted []*feed
+	// repoll says that a load has started a feed, or changed one's settings.
+	repoll bool
 
 	// drafts has an element for each open [Draft].
 	drafts chan struct{}
 
-	// subtreeChanged wakes the watching goroutine.
-	subtreeChanged chan struct{}
+	// subtreeChanged and bundleChanged wake the watching goroutine.
+	subtreeChanged, bundleChanged chan struct{}
 	// swapped wakes the auditing one.
 	swapped chan struct{}
 	// life ends when Close is called.
@@ -82,6 +87,7 @@ type Host struct {
 func Open(ctx context.Context, opts Options) (*Host, error) {
 	log := cmp.Or(opts.Log, slog.New(slog.DiscardHandler))
 	h := &Host{opts: opts, log: log, subtreeChanged: make(chan struct{}, 1), swapped: make(chan struct{}, 1), drafts: make(chan struct{}, maxDrafts)}
+	h.bundleChanged = make(chan struct{}, 1)
 	h.reloads.Store(&reloadState{})
 	h.life, h.stop = context.WithCancel(context.WithoutCancel(ctx))
 	load := func(files *watch.Set) error { return h.load(ctx, files, false) }
@@ -96,6 +102,9 @@ func Open(ctx context.Context, opts Options) (*Host, error) {
 		return nil, err
 	}
 	if opts.Watch {
+		if refused := h.current.Load().refusedOffers; refused != nil {
+			h.report(refused)
+		}
 		h.background.Go(func() { h.watch(h.life) })
 		h.background.Go(func() { h.keepAuditing(h.life) })
 	}
@@ -124,6 +133,8 @@ func (h *Host) Close() {
 	h.closed = true
 	h.watcher.Close()
 	h.swap(nil)
+	h.wanted = nil
+	h.dropFeeds()
 	h.loading.Unlock()
 	h.background.Wait()
 }

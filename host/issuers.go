@@ -92,6 +92,9 @@ func (b *builder) keys(name string, spec config.Issuer) (*token.Keys, error) {
 		for _, warning := range warnings {
 			b.host.log.Warn(file.Name+": "+warning, "issuer", name)
 		}
+		if expiries := b.expiriesOf(spec.JWKS.File); err == nil && len(expiries) > 0 {
+			keys.Expired = expiries[0]
+		}
 		return keys, err
 	}
 	tlsConfig, err := inputs.clientTLS(spec.JWKS.TLS)

@@ -1,6 +1,7 @@
 package host
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -10,6 +11,8 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/config"
+	"github.com/azbridge/azbridge/internal/ldap/directory"
+	"github.com/azbridge/azbridge/internal/ldap/msldap"
 	"github.com/azbridge/azbridge/internal/plugin/broker"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -78,6 +81,7 @@ func (b *builder) link(ctx context.Context, name string, spec config.Handler) (*
 			l.expiries = append(l.expiries, src.expiry)
 		}
 	}
+	l.expiries = append(l.expiries, b.expiriesOf(b.pathsBehind(spec)...)...)
 	outside := newFingerprint(b.cfg, "", spec.Grants)
 	for _, key := range slices.Sorted(maps.Keys(spec.Secrets)) {
 		outside.add(key)
@@ -109,6 +113,21 @@ func (b *builder) link(ctx context.Context, name string, spec config.Handler) (*
 		return b.open(ctx, name, spec, code, reach)
 	})
 	return l, err
+}
+
+// pathsBehind returns the paths of the policy that a handler's answers rest on.
+func (b *builder) pathsBehind(spec config.Handler) []string {
+	paths := []string{spec.Process, spec.Wasm}
+	for _, file := range spec.Files {
+		paths = append(paths, file.Path)
+		if place, err := directory.ParsePlace(msldap.ToLDAP(file.URL)); err == nil {
+			paths = append(paths, b.cfg.Directories[cmp.Or(file.Directory, directoryAt(b.cfg, place))].LDIF)
+		}
+	}
+	for _, name := range spec.Grants.LDAP {
+		paths = append(paths, b.cfg.Directories[name].LDIF)
+	}
+	return paths
 }
 
 func (b *builder) source(ctx context.Context, inputs *fingerprint, spec config.Source, m *sdk.Manifest, file string) (src source, err error) {

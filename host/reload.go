@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime/debug"
+	"slices"
 	"time"
 
 	"github.com/azbridge/azbridge/internal/file/watch"
@@ -19,40 +20,85 @@ const (
 	reminder = time.Minute
 )
 
-// Reload empties the enrichers' caches, and reads the config, its files and issuers' keys again. It
-// returns once the new generation serves, or with the reason why the old one still does.
+// Reload empties the enrichers' caches, polls the bundles, and reads the config, its files and issuers'
+// keys again. It returns once the new generation serves, or with the reason why the old one still
+// does. A bundle that could not be polled or was refused is an error too, though all else is applied.
 func (h *Host) Reload(ctx context.Context) error {
 	// This comes first, so that no slow or refused load keeps a removed user.
 	h.instances.each(func(in *instance) { in.cache.empty() })
-	h.loading.Lock()
-	defer h.loading.Unlock()
-	if h.closed {
-		return errors.New("the server is shutting down")
-	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(h.life, cancel)()
-	err := h.load(ctx, h.watcher.Requested(), true)
-	h.report(err)
-	h.refreshKeys(ctx, h.current.Load())
+	for _, f := range h.runningFeeds() {
+		f.ask()
+	}
+	h.awaitPolls(ctx)
+	again, err := h.reloadNow(ctx, false)
+	if again {
+		h.awaitPolls(ctx)
+		_, err = h.reloadNow(ctx, true)
+	}
 	return err
+}
+
+// reloadNow asks to be called again, unless this is the last time, if the config has a new
+// source or token for a bundle. The poll of that must be waited for without the lock.
+func (h *Host) reloadNow(ctx context.Context, last bool) (again bool, err error) {
+	h.loading.Lock()
+	defer h.loading.Unlock()
+	if h.closed {
+		return false, errors.New("the server is shutting down")
+	}
+	h.repoll = false
+	if err = h.load(ctx, h.watcher.Requested(), true); h.repoll && !last {
+		return true, nil
+	}
+	g := h.current.Load()
+	if err == nil {
+		err = othersApplied(errors.Join(g.refusedOffers, g.failedPolls()))
+	}
+	h.report(err)
+	h.refreshKeys(ctx, g)
+	return false, err
+}
+
+func othersApplied(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%w; its last good archive serves, and any other change was applied", err)
 }
 
 // load builds a generation beside the serving one and swaps it in. With refresh,
 // stores in directories are read again first.
 func (h *Host) load(ctx context.Context, files *watch.Set, refresh bool) error {
+	for _, f := range h.runningFeeds() {
+		f.take() // a config that does not parse has tried their offers too
+	}
 	g, err := h.build(ctx, files, refresh)
 	h.watcher.Loaded(files, err == nil)
+	defer h.settleFeeds(err, files)
 	if err != nil {
 		return err
 	}
-	h.files.Store(new(files.Paths()))
+	h.files.Store(new(g.cfg.Inputs()))
 	h.swap(g)
 	select {
 	case h.swapped <- struct{}{}:
 	default:
 	}
 	return nil
+}
+
+// settleFeeds lets the feeds go on after a load, unless it is about to be made again.
+func (h *Host) settleFeeds(err error, files *watch.Set) {
+	h.dropFeeds()
+	if err != nil && (files.Unsettled() || errors.Is(err, errFirstPoll)) {
+		return
+	}
+	for _, f := range h.runningFeeds() {
+		f.settle(err)
+	}
 }
 
 func (h *Host) swap(g *Generation) {
@@ -88,6 +134,8 @@ func (h *Host) watch(ctx context.Context) {
 			return
 		case <-h.subtreeChanged:
 			h.look(ctx, true)
+		case <-h.bundleChanged:
+			h.look(ctx, false)
 		case <-ticker.C:
 			h.look(ctx, false)
 		}
@@ -101,7 +149,7 @@ func (h *Host) look(ctx context.Context, storeChanged bool) {
 	if h.closed {
 		return
 	}
-	if storeChanged {
+	if storeChanged = storeChanged || slices.ContainsFunc(h.runningFeeds(), func(f *feed) bool { return f.look().due }); storeChanged {
 		h.watcher.Touch()
 	}
 	now, last := time.Now(), h.reloads.Load().last
@@ -124,6 +172,10 @@ func (h *Host) loadNoticed(ctx context.Context) {
 	unsettled := errors.Is(withheld, watch.ErrUnsettled)
 	switch {
 	case err != nil && files.Unsettled():
+	case errors.Is(err, errFirstPoll):
+		h.log.Info("a reload is waiting for a bundle; the old config is still serving", "cause", err)
+	case err == nil && h.current.Load().refusedOffers != nil:
+		h.report(errors.Join(othersApplied(h.current.Load().refusedOffers), withheld))
 	case err != nil && unsettled && last != nil && last.Error == err.Error() && time.Since(last.Time) < reminder:
 		// The load is tried again and again for the sake of the unsettled file.
 	case err == nil && withheld != nil && !unsettled:

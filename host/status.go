@@ -90,7 +90,7 @@ func (g *Generation) Handlers() []HandlerStatus {
 	return all
 }
 
-// Expired returns an error if some handler's signed file or directory store is too
+// Expired returns an error if some signed file, bundle or directory store is too
 // old to use, so that its answers are Indeterminate.
 func (g *Generation) Expired() error {
 	for _, name := range slices.Sorted(maps.Keys(g.links)) {
@@ -98,7 +98,7 @@ func (g *Generation) Expired() error {
 			return err
 		}
 	}
-	return nil
+	return g.expiredKeys(time.Now())
 }
 
 // supervised is a plugin's handler, which the loader restarts after a fault.

@@ -87,6 +87,7 @@ func TestEverySettingCountsUnlessListed(t *testing.T) {
 	}
 	// A key that ends in a dot stands for all below it.
 	wantIgnored := strings.Fields(`admin. tracing. listen.address desk.address desk.url authzen.base_url decision_log.path signed_policy.versions
+		bundles.x.url bundles.x.path bundles.x.poll bundles.x.token. bundles.x.tls. bundles.x.keep
 		listen.tls.cert listen.tls.key desk.tls.cert desk.tls.key saml.sign.cert saml.sign.key
 		issuers.x.jwks.tls.cert issuers.x.jwks.tls.key directories.x.servers.0.tls.cert directories.x.servers.0.tls.key
 		handlers.x.grants.http.0.tls.cert handlers.x.grants.http.0.tls.key
@@ -100,7 +101,7 @@ func TestEverySettingCountsUnlessListed(t *testing.T) {
 	// No secret and no private key may be among these.
 	wantFiles := strings.Fields(`listen.tls.client_ca desk.tls.client_ca desk.proxy.certificate trust.ca.0 callers.x.certificate
 		issuers.x.jwks.file issuers.x.jwks.tls.ca directories.x.ldif directories.x.servers.0.tls.ca
-		handlers.x.files.x.signers.0 handlers.x.grants.http.0.tls.ca`)
+		bundles.x.signers.0 handlers.x.files.x.signers.0 handlers.x.grants.http.0.tls.ca`)
 	slices.Sort(files)
 	if slices.Sort(wantFiles); !slices.Equal(files, wantFiles) {
 		t.Errorf("the files that count are\n%q, want\n%q", files, wantFiles)

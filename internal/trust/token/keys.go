@@ -32,6 +32,9 @@ const (
 
 // Keys is an issuer's public keys, from a file or from the issuer. It is safe for concurrent use.
 type Keys struct {
+	// Expired, if it is set before the first use, says when keys from a file may no longer be relied on.
+	Expired func(now time.Time) error
+
 	state atomic.Pointer[keyState]
 
 	// The rest is set only for keys that are fetched.
@@ -131,11 +134,18 @@ func (k *Keys) Status() (keys int, fault error) {
 	if set := k.current(state, time.Now()); set != nil {
 		keys = len(set.keys)
 	}
-	return keys, state.fault
+	return keys, cmp.Or(state.fault, k.expired(time.Now()))
+}
+
+func (k *Keys) expired(now time.Time) error {
+	if k.Expired == nil {
+		return nil
+	}
+	return k.Expired(now)
 }
 
 func (k *Keys) current(state *keyState, now time.Time) *keySet {
-	if k.source != nil && now.Sub(state.fetched) > k.source.MaxAge {
+	if k.source != nil && now.Sub(state.fetched) > k.source.MaxAge || k.expired(now) != nil {
 		return nil
 	}
 	return state.set
@@ -148,6 +158,9 @@ func (k *Keys) stillUses(set *keySet, now time.Time) bool {
 // check returns the set with the key that signed a token. If that may be a new key it
 // fetches the set again, as far as the allowance goes. issued is the token's "iat", or 0.
 func (k *Keys) check(ctx context.Context, token *jose.JSONWebSignature, issued float64, now time.Time) (*keySet, error) {
+	if err := k.expired(now); err != nil {
+		return nil, err
+	}
 	id := token.Signatures[0].Protected.KeyID
 	var late error
 	for fetched := k.source == nil; ; fetched = true {

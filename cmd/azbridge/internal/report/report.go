@@ -222,7 +222,7 @@ func (g *gatherer) addStores(ctx context.Context, chain string) {
 		for _, key := range slices.Sorted(maps.Keys(handler.Files)) {
 			source := gen.Config().Handlers[handler.Name].Files[key]
 			f := file{Key: key, Source: cmp.Or(source.Path, source.URL), SHA256: handler.Files[key]}
-			if source.Path != "" {
+			if _, _, bundled := gen.Config().Bundled(source.Path); source.Path != "" && !bundled {
 				f.Journal = g.checkJournal(ctx, gen.Config().Path(source.Path), f)
 			}
 			st.Files = append(st.Files, f)

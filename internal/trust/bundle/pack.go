@@ -1,0 +1,46 @@
+package bundle
+
+import (
+	"archive/tar"
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"maps"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+)
+
+// mark begins the gzip comment of an archive from [Pack]. The bundle's name follows.
+const mark = "azbridge bundle "
+
+// Pack makes an archive that depends on nothing but name, and the files' names and content.
+func Pack(name string, files map[string][]byte) (*Archive, error) {
+	var out bytes.Buffer
+	zipped := gzip.NewWriter(&out)
+	zipped.Comment = mark + url.QueryEscape(name)
+	entries := tar.NewWriter(zipped)
+	for _, file := range slices.Sorted(maps.Keys(files)) {
+		if err := entries.WriteHeader(&tar.Header{Name: file, Size: int64(len(files[file])), Mode: 0o644, ModTime: time.Unix(0, 0)}); err != nil {
+			return nil, err
+		}
+		if _, err := entries.Write(files[file]); err != nil {
+			return nil, err
+		}
+	}
+	if err := errors.Join(entries.Close(), zipped.Close()); err != nil {
+		return nil, err
+	}
+	return Open(out.Bytes())
+}
+
+// PackedAs returns the name that [Pack] was given, or "" if another program made the archive.
+// No signature covers it.
+func (a *Archive) PackedAs() string {
+	escaped, ours := strings.CutPrefix(a.comment, mark)
+	if name, err := url.QueryUnescape(escaped); ours && err == nil {
+		return name
+	}
+	return ""
+}
