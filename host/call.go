@@ -26,6 +26,7 @@ func (e *evaluation) call(l *link, kind sdk.Kind, actions []sdk.Action) (sdk.Res
 
 	record := Call{Handler: l.name, Kind: kind, Start: e.clock}
 	var res sdk.Result
+	watched := l.watch(e.request.Params, e.Identity)
 	switch record.Err = l.expired(e.clock); {
 	case record.Err != nil:
 		l.noteOutcome(record.Err)
@@ -39,6 +40,9 @@ func (e *evaluation) call(l *link, kind sdk.Kind, actions []sdk.Action) (sdk.Res
 	default:
 		res, record.Err = l.invoke(e.ctx, e.clock, kind, req)
 	}
+	if watched != nil {
+		l.masked.end(watched, l.mode == "process" || record.Err != nil && l.mode == "wasm")
+	}
 	record.Duration = time.Since(e.clock)
 	e.clock = e.clock.Add(record.Duration)
 	if req.Explain && record.Err == nil {
@@ -49,26 +53,26 @@ func (e *evaluation) call(l *link, kind sdk.Kind, actions []sdk.Action) (sdk.Res
 }
 
 // invoke gives a call its deadline, panic recovery and result validation.
-func (in *instance) invoke(parent context.Context, start time.Time, kind sdk.Kind, req *sdk.Request) (res sdk.Result, err error) {
-	due := start.Add(in.timeout)
+func (l *link) invoke(parent context.Context, start time.Time, kind sdk.Kind, req *sdk.Request) (res sdk.Result, err error) {
+	due := start.Add(l.timeout)
 	ctx := deadline.New(parent, due)
 	defer func() {
 		ctx.Stop()
 		if cause := recover(); cause != nil {
 			err = secret.RedactError(fmt.Errorf("panic: %v", cause))
-			in.complain("the handler panicked", "error", err, "stack", string(debug.Stack()))
+			l.complain("the handler panicked", "error", l.masked.blank(err.Error()), "stack", string(debug.Stack()))
 		}
 		if err != nil {
 			res, err = sdk.Result{}, secret.RedactError(err)
 		}
-		in.noteOutcome(err)
+		l.noteOutcome(err)
 	}()
-	res, err = in.handler.Handle(ctx, req)
+	res, err = l.handler.Handle(ctx, req)
 	switch late := time.Until(due) <= 0; {
 	case late && (err == nil || err.Error() == context.DeadlineExceeded.Error()):
-		err = fmt.Errorf("no answer within %v: %w", in.timeout, context.DeadlineExceeded)
+		err = fmt.Errorf("no answer within %v: %w", l.timeout, context.DeadlineExceeded)
 	case err == nil:
-		err = contract.CheckResult(&in.manifest, kind, req, &res)
+		err = contract.CheckResult(&l.manifest, kind, req, &res)
 	}
 	return res, err
 }

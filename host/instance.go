@@ -15,6 +15,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/azbridge/azbridge/config"
+	"github.com/azbridge/azbridge/internal/file/decisionlog"
 	"github.com/azbridge/azbridge/internal/plugin/broker"
 	"github.com/azbridge/azbridge/internal/plugin/contract"
 	"github.com/azbridge/azbridge/sdk"
@@ -43,7 +44,14 @@ type instance struct {
 	// logBudget keeps an outage from flooding the log.
 	logBudget *rate.Limiter
 	// failure is the last call's error, or nil.
-	failure atomic.Pointer[error]
+	failure atomic.Pointer[failure]
+	masked  maskedCalls
+}
+
+// failure is an error's text, with the mask that was applied to it.
+type failure struct {
+	text string
+	mask decisionlog.Mask
 }
 
 // open makes an instance. Its errors are about the handler's entry in the config.
@@ -57,13 +65,13 @@ func (b *builder) open(ctx context.Context, name string, spec config.Handler, co
 		slow := time.AfterFunc(patience, func() { in.log.Warn("a reload is waiting for the handler to open; the old config is still serving") })
 		defer slow.Stop()
 	}
-	def, release, err := b.definition(ctx, spec, code, in.log)
+	in.masked.guard(&reach, in.log)
+	def, release, err := b.definition(ctx, spec, code, reach.Log)
 	defer release()
 	if err == nil {
 		err = checkFit(&def.Manifest, spec)
 	}
 	if err == nil {
-		reach.Log = in.log
 		in.broker, err = broker.New(reach)
 	}
 	if err != nil {
@@ -152,13 +160,14 @@ func (in *instance) requires() []sdk.Pattern {
 }
 
 // noteOutcome keeps the instance's health, and logs a failure.
-func (in *instance) noteOutcome(err error) {
+func (l *link) noteOutcome(err error) {
 	switch {
 	case err != nil:
-		in.failure.Store(new(err))
-		in.complain("the handler failed", "error", err)
-	case in.failure.Load() != nil:
-		in.failure.Store(nil)
+		text := l.masked.blank(err.Error())
+		l.failure.Store(&failure{text, l.mask})
+		l.complain("the handler failed", "error", text)
+	case l.failure.Load() != nil:
+		l.failure.Store(nil)
 	}
 }
 

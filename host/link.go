@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/config"
+	"github.com/azbridge/azbridge/internal/file/decisionlog"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/internal/ldap/msldap"
 	"github.com/azbridge/azbridge/internal/plugin/broker"
@@ -25,6 +26,7 @@ type link struct {
 	// fileDigests holds the SHA-256 of each file, by the name that the handler knows.
 	fileDigests map[string]string
 	expiries    []expiry
+	mask        decisionlog.Mask
 	// reach is [HandlerStatus.Reach].
 	reach string
 	// warnings are about the handler's place in this generation.
@@ -64,7 +66,7 @@ func (b *builder) link(ctx context.Context, name string, spec config.Handler) (*
 	if err != nil {
 		return blame(err)
 	}
-	l := &link{mode: code.mode, codeDigest: code.digest, fileDigests: map[string]string{}}
+	l := &link{mode: code.mode, codeDigest: code.digest, fileDigests: map[string]string{}, mask: decisionlog.NewMask(b.cfg.DecisionLog.Mask)}
 	reach := broker.Options{Files: map[string]sdk.File{}, Secrets: map[string]string{}}
 	manifest, release, err := b.manifestForFiles(ctx, name, spec, code)
 	defer release()

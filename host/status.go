@@ -2,10 +2,12 @@ package host
 
 import (
 	"cmp"
+	"errors"
 	"maps"
 	"slices"
 	"time"
 
+	"github.com/azbridge/azbridge/internal/name/secret"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -118,11 +120,15 @@ func (l *link) status() HandlerStatus {
 	}
 	var problem error
 	if plugin, ok := l.handler.(supervised); ok {
-		s.Restarts, problem = plugin.Health()
+		if s.Restarts, problem = plugin.Health(); problem != nil {
+			problem = secret.Reword(problem, l.masked.blank)
+		}
 	}
 	problem = cmp.Or(problem, l.expired(time.Now()))
 	if last := l.failure.Load(); problem == nil && last != nil {
-		problem = *last
+		if problem = errors.New(last.text); len(l.mask) > 0 && !slices.Equal(last.mask, l.mask) {
+			problem = errors.New("the last call failed, before the masks were changed")
+		}
 	}
 	if s.Healthy = problem == nil; !s.Healthy {
 		s.Problem = problem.Error()

@@ -37,10 +37,6 @@ func (c *console) overview(*http.Request) view {
 		add := func(kind sdk.Kind, handlers []string) {
 			for _, handler := range handlers {
 				status := statuses[slices.IndexFunc(statuses, func(s host.HandlerStatus) bool { return s.Name == handler })]
-				// The host keeps a handler's last error as it was, whatever it repeats.
-				if status.Problem != "" && len(cfg.DecisionLog.Mask) > 0 {
-					status.Problem = "The error may repeat a masked parameter. The Decisions and Shadow pages have it with the mask applied."
-				}
 				calls := totals.Calls[telemetry.ChainHandler{Chain: name, Handler: handler}]
 				chain.Handlers = append(chain.Handlers, handlerView{status, kind, judge.PolicyHash(&status), calls})
 			}

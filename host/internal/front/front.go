@@ -17,6 +17,7 @@ import (
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/callers"
 	"github.com/azbridge/azbridge/host/internal/judge"
+	"github.com/azbridge/azbridge/internal/file/decisionlog"
 	"github.com/azbridge/azbridge/internal/name/secret"
 	"github.com/azbridge/azbridge/internal/protocol/pdp"
 )
@@ -54,6 +55,9 @@ func (e *Env) NoteRefusal(r *http.Request, status int, cause string) {
 	e.Judge.Observer.Refused(status)
 	e.logLimit.Do(func() { e.logLimit.Limiter = rate.NewLimiter(rate.Every(time.Second), 10) })
 	if e.logLimit.Allow() {
+		if status == http.StatusBadRequest && len(e.Config.DecisionLog.Mask) > 0 {
+			cause = decisionlog.BlankQuoted(cause)
+		}
 		e.Log.Warn("request refused", "path", fmt.Sprintf("%.100s", secret.Redact(r.URL.Path)), "from", r.RemoteAddr, "cause", secret.Redact(cause))
 	}
 }
@@ -68,7 +72,9 @@ func (e *Env) WarnOfReturned(name string, key ...string) {
 // Identify makes a token's bearer the subject of a question. After an error it has none.
 func (e *Env) Identify(r *http.Request, q *host.Question, token string) (err error) {
 	if q.Identity, err = e.Gen.VerifyToken(r.Context(), token); err != nil {
-		q.Subject = ""
+		if q.Subject = ""; decisionlog.NewMask(e.Config.DecisionLog.Mask).HidesClaims() {
+			return secret.Reword(err, decisionlog.BlankQuoted)
+		}
 		return err
 	}
 	q.Subject = q.Identity.Subject

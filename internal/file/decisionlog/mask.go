@@ -3,6 +3,8 @@ package decisionlog
 import (
 	"encoding/json"
 	"maps"
+	"net/url"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -36,6 +38,52 @@ func (m Mask) hides(name string) bool {
 		return p.Match(name) || within(name, string(p)) || within(string(p), name)
 	})
 }
+
+// HidesAny reports whether the mask chooses one of the parameters.
+func (m Mask) HidesAny(params sdk.Params) bool {
+	for name := range params {
+		if m.hides(name) {
+			return true
+		}
+	}
+	return false
+}
+
+// HidesClaims reports whether the mask could choose a claim.
+func (m Mask) HidesClaims() bool {
+	return m.hides(strings.TrimSuffix(sdk.AttrToken, "."))
+}
+
+// Values returns the likely spellings of the chosen parameters and claims, for [Blank].
+func (m Mask) Values(params sdk.Params, claims string) []string {
+	_, secrets := m.hideClaims(&Record{Claims: Claims(claims)})
+	for name, value := range params {
+		if m.hides(name) {
+			secrets = appendSpellings(secrets, value)
+		}
+	}
+	return secrets
+}
+
+// Repeats reports whether [Blank] would find a value in a text.
+func Repeats(text, value string) bool {
+	return value != "" && strings.Contains(text, value[:min(len(value), enough)])
+}
+
+// Blank replaces the values in a text, as [Mask.Apply] does in a record. It sorts them.
+func Blank(text string, values []string) string {
+	if len(values) == 0 {
+		return text
+	}
+	slices.Sort(values)
+	return blank(text, values)
+}
+
+var quotation = regexp.MustCompile(`"(?:[^"\\]|\\.)*"`)
+
+// BlankQuoted replaces all that a message quotes. It is for one about a request or a token that
+// could not be read, so that nobody knows which name a value had.
+func BlankQuoted(text string) string { return quotation.ReplaceAllLiteralString(text, `"***"`) }
 
 // Apply moves the chosen parameters and claims to r.Masked, and blanks their values where
 // a reason, an error or the audit name repeats them. Even an empty mask takes out every
@@ -176,6 +224,12 @@ func appendSpellings(secrets []string, v sdk.Value) []string {
 	case sdk.TypeString:
 		if quoted := strconv.Quote(v.Str); len(quoted) != len(v.Str)+2 {
 			secrets = append(secrets, quoted[1:len(quoted)-1], strings.Join(strings.Fields(v.Str), " "))
+			if strings.Contains(v.Str, "\n") { // what a plugin prints is logged by the line
+				secrets = append(secrets, strings.FieldsFunc(v.Str, func(c rune) bool { return c == '\n' || c == '\r' })...)
+			}
+		}
+		if escaped := url.QueryEscape(v.Str); escaped != v.Str { // a failed HTTP request's error has its URL
+			secrets = append(secrets, escaped, url.PathEscape(v.Str))
 		}
 	}
 	return append(secrets, v.String())
@@ -197,10 +251,11 @@ func blank(text string, secrets []string) string {
 	return string(out) + text[kept:]
 }
 
+// Messages cut long values short, so enough of a secret's start counts as the secret.
+const enough = 12
+
 // secretLength returns the length of the longest secret that text starts with.
-// Messages cut long values short, so enough of a secret's start counts too.
 func secretLength(text string, secrets []string) int {
-	const enough = 12
 	most := 0
 	i, _ := slices.BinarySearch(secrets, text)
 	for _, neighbour := range secrets[max(i-1, 0):min(i+1, len(secrets))] {

@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/azbridge/azbridge/internal/name/secret"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -123,7 +124,7 @@ func (s *server) use(ctx context.Context, exchange func(*conn) error) error {
 		return fmt.Errorf("%s: %w", s.config.URL, ctx.Err())
 	}
 	s.observe(s.config.URL, took, err)
-	if s.record(err); err != nil {
+	if s.record(secret.Blanked(ctx, err)); err != nil {
 		return fmt.Errorf("%s: %w", s.config.URL, err)
 	}
 	return nil
