@@ -41,7 +41,7 @@ var teller = sdk.Definition{
 			case "log":
 				h.Log().With("a", value).Warn("told "+value, slog.Group("g", "b", []byte(value)), "c", errors.New(value), value, 1)
 			case "search":
-				_, err = h.Search(ctx, sdk.Search{Base: "dc=x", Filter: "(pin=" + value + ")"})
+				_, err = h.Search(ctx, sdk.Search{Directory: "d", Base: "dc=x", Filter: "(pin=" + value + ")"})
 			}
 			return sdk.All(req, sdk.Permit, ""), err
 		}), nil
@@ -97,7 +97,7 @@ chains: {main: {decide: [a]}}
 	}
 	for action, want := range map[string]string{
 		"error": `"problem":"told \"***\" in attic"`, "url": "told ?pin=***", "claim": "told [***]", "panic": `"problem":"panic: told ***"`,
-		"log": `msg="told ***" handler=a a=*** g.b=*** c=*** ***=1`, "search": `told ***","requests":1`,
+		"log": `msg="told ***" handler=a a=*** g.b=*** c=*** ***=1`, "search": `told ***\"","requests":1`,
 	} {
 		r := newRig(t, site+mask, teller)
 		if ask(r, action); strings.Contains(r.shown(), "zebra") || !strings.Contains(r.shown(), want) {
@@ -120,7 +120,7 @@ chains: {main: {decide: [a]}}
 
 // What a process prints comes through a pipe, perhaps after its answer.
 func TestMasksApplyToWhatAPluginSays(t *testing.T) {
-	program := testenv.Build(t, "./internal/plugin/plugintest/unruly/main")
+	program := testenv.Build(t, "./internal/plugin/testdata/unruly")
 	code, err := os.ReadFile(program)
 	if err != nil {
 		t.Fatal(err)
@@ -137,7 +137,7 @@ chains: {main: {enrich: [sids], decide: [a]}}
 	for _, c := range []struct{ action, resource, value, want string }{
 		{"print", "zebra1", "zebra1", `line="err ***"`},
 		{"log", "zebra2", "zebra2", "msg=***"},
-		{"search", "d dc=x", pin, `told ***","requests":1`},
+		{"search", "d dc=x", pin, `told ***\"","requests":1`},
 		{"crash", "r", "as told", `msg="the plugin failed; replacing it"`},
 	} {
 		r.decide(host.Question{Resource: c.resource, Actions: []sdk.Action{{Name: c.action}}, Params: sdk.Params{"pin": sdk.String(c.value)}})
