@@ -13,6 +13,7 @@ import (
 // languages are those in which "plugin new" starts a plugin. The first is the default.
 var languages = []*language{
 	&golang,
+	&python,
 	&rust,
 }
 

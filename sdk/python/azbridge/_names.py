@@ -1,0 +1,27 @@
+"""The fake host's canonical forms. It knows the plain cases, and refuses to guess at the others."""
+
+import re
+
+from ._request import Resource
+
+_PART = re.compile(r"(?:CN|OU|O|C|L|ST|DC|UID)=\w[\w .@'-]*", re.ASCII | re.IGNORECASE)
+_SEGMENT = r"[\w-]+(?:\.[\w-]+)*"
+_URL = re.compile(rf"https?://((?:[a-z0-9]+(?:-[a-z0-9]+)*\.)*[a-z]+)(?::\d{{1,4}})?((?:/{_SEGMENT})*)/?", re.ASCII | re.IGNORECASE)
+
+
+def subject(name: str) -> str:
+    if "=" not in name:
+        return name
+    parts = name[1:].split("/")[::-1] if name.startswith("/") else re.split(", ?", name)
+    if not all(map(_PART.fullmatch, parts)):
+        raise ValueError(f"the fake host cannot work out the canonical form of {name!r}: give it canonical={{name: form}}")
+    return ",".join(" ".join(part.lower().split()) for part in parts)
+
+
+def resource(name: str) -> Resource:
+    if ":" not in name or re.fullmatch(r"(?!https?:)\w+:(?!//).*", name, re.IGNORECASE):
+        return Resource(name, name)
+    if "xn--" in name.lower() or not (url := _URL.fullmatch(name)):
+        raise ValueError(f"the fake host cannot work out the canonical form of {name!r}: pass a Resource")
+    host, path = url[1].lower(), url[2].lower()
+    return Resource(name, f"https://{host}{path}", host, tuple(path.split("/")[1:]))
