@@ -19,7 +19,7 @@ NEEDS = "a plugin runs on Python 3.10 or later, with grpcio and cryptography out
 
 
 def find_python(given: str) -> str:
-    folders = [*os.get_exec_path(), "/usr/bin", "/usr/local/bin"]
+    folders = ["/usr/bin", *os.get_exec_path()]  # the system's own is the likeliest to be on the server too
     for candidate in [given] if given else dict.fromkeys(os.path.join(f, "python3") for f in folders if os.path.isabs(f)):
         try:
             probe = subprocess.run([candidate, FLAGS, "-c", PROBE], capture_output=True, text=True)

@@ -99,7 +99,7 @@ class Guest:
     def _verdict(self, answer: object) -> Message:
         effects, wanted = _ALLOWED[self._plugin.kind]
         if not isinstance(answer, Verdict):
-            raise CannotTell(f"the handler returned {'None' if answer is None else 'a ' + type(answer).__name__}, not {wanted}")
+            raise CannotTell(f"the handler returned {'None' if answer is None else 'a value of the type ' + type(answer).__name__}, not {wanted}")
         if answer.effect not in effects:
             raise CannotTell(f"the handler returned {answer.effect}, not {wanted}")
         return {"effect": answer.effect.value, "reason": answer.reason, "message": answer.message}
