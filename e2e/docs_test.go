@@ -87,6 +87,7 @@ func TestConsoleExamples(t *testing.T) {
 
 	// These start servers, and have tests of their own under cmd/azbridge.
 	delete(all, "docs/migration.md")
+	delete(all, "docs/plugin-python.md")
 	delete(all, "docs/plugin-tutorial.md")
 	ran := 0
 	for name, text := range all {
