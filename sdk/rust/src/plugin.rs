@@ -64,6 +64,7 @@ impl Manifest {
 type Open<S> = fn(&Json, &Host) -> Result<S>;
 type Judge<S> = fn(&S, &Request, &Action) -> Result<Verdict>;
 type Handler = Box<dyn Fn(&Request) -> Result<Answer>>;
+type Opener = Box<dyn Fn(&Json, &Host) -> Result<Handler>>;
 
 /// What a plugin is, what it touches, and its two functions.
 ///
@@ -72,7 +73,7 @@ type Handler = Box<dyn Fn(&Request) -> Result<Answer>>;
 /// The other function answers from that state. It must have no side effects, since the host may repeat or cache it.
 pub struct Plugin {
     pub(crate) manifest: Manifest,
-    open: Box<dyn Fn(&Json, &Host) -> Result<Handler>>,
+    open: Opener,
 }
 
 impl Plugin {
