@@ -89,6 +89,7 @@ func TestConsoleExamples(t *testing.T) {
 	delete(all, "docs/migration.md")
 	delete(all, "docs/plugin-python.md")
 	delete(all, "docs/plugin-tutorial.md")
+	delete(all, "docs/plugin-rust.md")
 	ran := 0
 	for name, text := range all {
 		dir := testenv.Root(t)

@@ -1,4 +1,5 @@
 //! The Wasm transport, and the kit's only unsafe code.
+#![allow(clippy::declare_interior_mutable_const)] // 1.63 finds one inside thread_local!
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::RefCell;
