@@ -173,6 +173,8 @@ type BundleStatus struct {
 	Expires time.Time `json:"expires,omitzero"`
 	// Confirmed is when the source last offered the archive that serves.
 	Confirmed time.Time `json:"confirmed"`
+	// MaxAge is for how many seconds after that it may be used.
+	MaxAge float64 `json:"max_age_seconds"`
 	// Healthy is false if the last poll failed, or its archive was refused. It is also false
 	// if the archive has expired, or could not be kept. Problem then says why.
 	Healthy bool   `json:"healthy"`
@@ -185,7 +187,7 @@ func (g *Generation) Bundles() []BundleStatus { return g.bundles.status() }
 func (held heldBundles) status() (all []BundleStatus) {
 	for _, name := range slices.Sorted(maps.Keys(held)) {
 		b := held[name]
-		s := BundleStatus{Name: name, Source: b.source.String(), SHA256: b.SHA256, Confirmed: *b.confirmed.Load()}
+		s := BundleStatus{Name: name, Source: b.source.String(), SHA256: b.SHA256, Confirmed: *b.confirmed.Load(), MaxAge: b.maxAge.Seconds()}
 		if b.signed != nil {
 			s.Version, s.Expires = b.signed.Version, b.signed.Until()
 		}

@@ -24,6 +24,9 @@ type revision struct {
 	// now is replaced only when one of databases changes.
 	now       atomic.Pointer[revised]
 	databases map[string]*sqliteFile // by key
+	// dated and signatures come of the same walk over the config. See [Expiry].
+	dated      map[string]*dated
+	signatures []Expiry
 }
 
 type revised struct {
@@ -69,6 +72,10 @@ func (r *revision) publish(fixed RevisionParts) {
 // revise works out the revision. It comes last, once every file has been read.
 func (b *builder) revise() {
 	s := newSurvey(b.cfg, b.links)
+	if b.host.opts.Watch || b.host.opts.Prepare != nil { // parsing a large CA folder would slow the other commands
+		s.dated, s.signed = map[string]*dated{}, map[string]string{}
+	}
 	parts := s.run()
+	b.noteEnds(s)
 	b.followDatabases(s.databases, parts)
 }

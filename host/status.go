@@ -25,6 +25,9 @@ type Status struct {
 	Directories    []DirectoryStatus `json:"directories"`
 	Issuers        []IssuerStatus    `json:"issuers,omitempty"`
 	Bundles        []BundleStatus    `json:"bundles,omitempty"`
+	// Expiries has, soonest first, the first of each key and kind to run out, and any others that are due. It
+	// has only bundles' signatures unless the host watches or has a front.
+	Expiries []Expiry `json:"expiries,omitempty"`
 	// RevisionParts are those of Revision. Do not change them.
 	RevisionParts RevisionParts `json:"revision_parts"`
 }
@@ -75,11 +78,12 @@ func (h *Host) Status() Status {
 		return Status{}
 	}
 	defer g.Release()
-	reloads, revision := h.reloads.Load(), g.revision.load()
+	reloads, revision, bundles := h.reloads.Load(), g.revision.load(), g.bundles.status()
 	return Status{
 		Generation: g.number, Revision: revision.digest, RevisionParts: revision.parts, Loaded: g.loaded, Config: g.cfg.File(),
 		LastReload: reloads.last, ReloadsApplied: reloads.applied, ReloadsRefused: reloads.refused,
-		Handlers: g.Handlers(), Directories: g.directoryStatus(), Issuers: g.issuerStatus(), Bundles: g.bundles.status(),
+		Handlers: g.Handlers(), Directories: g.directoryStatus(), Issuers: g.issuerStatus(), Bundles: bundles,
+		Expiries: g.expiries(bundles, time.Now()),
 	}
 }
 

@@ -88,6 +88,10 @@ type survey struct {
 	// placed has the paths of the files that have been counted or left out.
 	placed    map[string]bool
 	databases map[string]string // their paths, by key
+	// dated has the files that may hold certificates, and signed the paths of handlers' files, by key.
+	// They include what is left out of the revision, and are nil if they are not wanted.
+	dated  map[string]*dated
+	signed map[string]string
 }
 
 func newSurvey(cfg *config.Config, links map[string]*link) *survey {
@@ -145,7 +149,9 @@ func (s *survey) walk(v reflect.Value, key, part string, r role) {
 	case reflect.Struct:
 		for field, value := range v.Fields() {
 			if name, _, _ := strings.Cut(field.Tag.Get("json"), ","); field.IsExported() && !value.IsZero() {
-				own := roles[v.Type().Name()+"."+name]
+				setting := v.Type().Name() + "." + name
+				s.date(setting, below(key, name), value)
+				own := roles[setting]
 				if r == leftOut {
 					own = leftOut
 				}
@@ -156,12 +162,15 @@ func (s *survey) walk(v reflect.Value, key, part string, r role) {
 			}
 		}
 	case reflect.Map:
-		s.note(key, part, r, strconv.Itoa(v.Len()))
+		section := !strings.Contains(key, ".") // each of its entries is a part
+		if !section {
+			s.note(key, part, r, strconv.Itoa(v.Len()))
+		}
 		names := v.MapKeys()
 		slices.SortFunc(names, func(a, b reflect.Value) int { return strings.Compare(a.String(), b.String()) })
 		for _, name := range names {
 			entry, its := below(key, name.String()), part
-			if key == part && !strings.Contains(key, ".") {
+			if section {
 				its = entry
 			}
 			s.note(entry, its, r)

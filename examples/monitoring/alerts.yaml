@@ -10,6 +10,46 @@ groups:
           summary: "{{ $labels.instance }} refuses its new config, and may be holding back a revocation"
           description: The old config is still serving. /status on the admin listener has the cause.
 
+      # Give each site a job of its own. A roll-out that ends within 15 minutes does not fire this.
+      - alert: AzbridgeReplicasDiffer
+        expr: count by (job, namespace) (count by (job, namespace, revision) (azbridge_revision_info)) > 1
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: "The replicas of {{ $labels.job }} serve {{ $value }} revisions, and may give different answers"
+          description: azbridge_revision_info shows which has which, and revision_parts in /status what differs.
+
+      - alert: AzbridgeBundleFailing
+        expr: azbridge_bundle_healthy == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The bundle {{ $labels.bundle }} on {{ $labels.instance }} is failing, and may be holding back a revocation"
+
+      - alert: AzbridgeBundleNearMaxAge
+        expr: |
+          time() - azbridge_bundle_confirmed_timestamp_seconds > azbridge_bundle_max_age_seconds / 2
+            and azbridge_bundle_healthy == 0
+        labels: {severity: critical}
+        annotations:
+          summary: "The bundle {{ $labels.bundle }} on {{ $labels.instance }} was last confirmed {{ $value | humanizeDuration }} ago; past max_age, decisions are Indeterminate"
+
+      - alert: AzbridgeExpiresSoon
+        expr: azbridge_expiry_timestamp_seconds - time() > 0 and azbridge_expiring == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "A {{ $labels.kind }} of {{ $labels.key }} on {{ $labels.instance }} expires in {{ $value | humanizeDuration }}"
+          description: expiries in /status names it.
+
+      - alert: AzbridgeExpired
+        expr: azbridge_expiry_timestamp_seconds <= time()
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "A {{ $labels.kind }} of {{ $labels.key }} on {{ $labels.instance }} has expired"
+          description: expiries in /status names it.
+
       - alert: AzbridgeIndeterminateRising
         expr: |
           sum without (handler, decision) (rate(azbridge_decisions_total{decision="Indeterminate"}[5m]))

@@ -31,7 +31,8 @@ type explainView struct {
 	Obstacle string
 	Differs  bool
 	// Changed names the handlers whose files are not those that answered.
-	Changed []string
+	Changed        []string
+	TodaysRevision string
 	// Chosen is the action whose reasons and Way are shown.
 	Chosen  answerPair
 	Actions []answerPair
@@ -98,7 +99,7 @@ func (c *console) explain(r *http.Request, v *explainView) {
 	var today []decisionlog.Answer
 	q, answer, obstacle := c.askAgain(r.Context(), v.decisionRow, chain)
 	if v.Obstacle = obstacle; obstacle == "" {
-		today = judge.Answers(q, &answer)
+		today, v.TodaysRevision = judge.Answers(q, &answer), c.Gen.Revision()
 		v.Today, v.Changed = decisionlog.Overall(today), c.changedSince(v.decisionRow, v.OfShadow)
 		for i := range slices.Backward(then) {
 			if !then[i].Same(&today[i]) {

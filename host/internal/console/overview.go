@@ -1,8 +1,10 @@
 package console
 
 import (
+	"fmt"
 	"net/http"
 	"slices"
+	"time"
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
@@ -55,6 +57,12 @@ func (c *console) overview(*http.Request) view {
 	for _, err := range cfg.Warnings() {
 		warnings = append(warnings, warning{"config", err.Error()})
 	}
+	state := c.Status()
+	for _, e := range state.Expiries {
+		if verb := map[bool]string{true: "expires", false: "expired"}[time.Now().Before(e.Expires)]; e.Soon {
+			warnings = append(warnings, warning{e.Key, fmt.Sprintf("the %s %s %s at %s", e.Kind, e.Name, verb, e.Expires.UTC().Format(time.RFC3339))})
+		}
+	}
 	for _, status := range statuses {
 		for _, text := range status.Warnings {
 			warnings = append(warnings, warning{status.Name, text})
@@ -67,7 +75,7 @@ func (c *console) overview(*http.Request) view {
 		Chains    []chainView
 		Routes    []config.Route
 		Warnings  []warning
-	}{c.Status(), totals, decisionNames(), append(chains, shadows...), cfg.Routes, warnings}}
+	}{state, totals, decisionNames(), append(chains, shadows...), cfg.Routes, warnings}}
 }
 
 func decisionNames() []string {

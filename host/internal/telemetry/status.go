@@ -1,6 +1,8 @@
 package telemetry
 
 import (
+	"slices"
+
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/azbridge/azbridge/host"
@@ -42,6 +44,14 @@ func (status statusCollector) Collect(out chan<- prometheus.Metric) {
 		issuer.gauge("azbridge_issuer_healthy", "0 if the last fetch of an issuer's keys failed.", one(is.Healthy))
 	}
 
+	for _, b := range s.Bundles {
+		bundle := series{out, prometheus.Labels{"bundle": b.Name}}
+		bundle.gauge("azbridge_bundle_healthy", "0 if a bundle's last poll failed, or its archive was refused, has expired or cannot be kept.", one(b.Healthy))
+		bundle.gauge("azbridge_bundle_confirmed_timestamp_seconds", "When the source last offered the archive that serves.", float64(b.Confirmed.Unix()))
+		bundle.gauge("azbridge_bundle_max_age_seconds", "For how long after that it may be used.", b.MaxAge)
+	}
+	collectExpiries(out, s.Expiries)
+
 	seen := map[[2]string]bool{}
 	for _, d := range s.Directories {
 		// A server that holds two suffixes is listed twice, with the same counts.
@@ -53,6 +63,21 @@ func (status statusCollector) Collect(out chan<- prometheus.Metric) {
 			server.counter("azbridge_directory_failures_total", "Requests to a directory server that failed.", float64(d.Failures))
 			server.counter("azbridge_directory_request_seconds_total", "Time spent in requests to a directory server.", d.Seconds)
 		}
+	}
+}
+
+// collectExpiries sends two series for each key and kind, however many certificates a folder has.
+func collectExpiries(out chan<- prometheus.Metric, expiries []host.Expiry) {
+	first := map[[2]string]host.Expiry{}
+	for _, e := range slices.Backward(expiries) {
+		group := [2]string{e.Key, e.Kind}
+		e.Soon = e.Soon || first[group].Soon
+		first[group] = e
+	}
+	for _, e := range first {
+		setting := series{out, prometheus.Labels{"key": e.Key, "kind": e.Kind}}
+		setting.gauge("azbridge_expiry_timestamp_seconds", "When the first of a setting's signatures, certificates or CRLs runs out.", float64(e.Expires.Unix()))
+		setting.gauge("azbridge_expiring", "1 if one of them should have been renewed by now.", one(e.Soon))
 	}
 }
 

@@ -18,6 +18,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	collector "go.opentelemetry.io/proto/otlp/collector/trace/v1"
 	"google.golang.org/protobuf/proto"
@@ -201,8 +202,11 @@ func TestCheckingAConfigLeavesNoLog(t *testing.T) {
 
 func TestMetrics(t *testing.T) {
 	tree := `{servers: [{url: "ldap://` + testenv.FreeAddress(t) + `", suffix: "dc=other,dc=test"}]}`
-	path := testsite.Campus(t, strings.Replace(usual, "directories:\n", "directories:\n  other: "+tree+"\n", 1)+
-		`issuers: {corp: {issuer: "http://`+testenv.FreeAddress(t)+`", audiences: [a]}}`)
+	path := testsite.Campus(t, strings.Replace(bundled, "directories:\n", "directories:\n  other: "+tree+"\n", 1)+
+		`issuers: {corp: {issuer: "http://`+testenv.FreeAddress(t)+`", audiences: [a], jwks: {tls: {ca: ca.pem}}}}`)
+	publish(t, path, "")
+	ca := testenv.NewCA(t, "/CN=Root")
+	testenv.WriteFiles(t, filepath.Dir(path), map[string]string{"ca.pem": ca.CertPEM() + ca.CRLUntil(time.Now().Add(time.Hour))})
 	s := servertest.Start(t, path, builtins()...)
 	s.Ask(alice, cluster, "cancelJob", "")
 	s.Ask("sent-by-a-caller", cluster, "sent-by-a-caller", "")
@@ -211,7 +215,8 @@ func TestMetrics(t *testing.T) {
 	awaitMetrics(t, s,
 		`azbridge_decisions_total{chain="main",decision="Permit",handler="rbac"} 1`, `azbridge_decisions_total{chain="main",decision="Deny",handler="rbac"} 1`,
 		`azbridge_handler_duration_seconds_count{chain="main",handler="subjects"} 2`, `azbridge_cache_hits_total{handler="resources"} 1`,
-		`azbridge_handler_healthy{handler="rbac",mode="builtin"} 1`, `azbridge_reload_failing 1`, `azbridge_generation 1`, `azbridge_issuer_healthy{issuer="corp"} 0`)
+		`azbridge_handler_healthy{handler="rbac",mode="builtin"} 1`, `azbridge_reload_failing 1`, `azbridge_generation 1`, `azbridge_issuer_healthy{issuer="corp"} 0`,
+		`azbridge_expiring{key="issuers.corp.jwks.tls.ca",kind="ca"} 0`, `azbridge_expiring{key="issuers.corp.jwks.tls.ca",kind="crl"} 1`)
 	body := s.Get("/metrics").Body
 	if strings.Contains(body, "sent-by-a-caller") {
 		t.Error("a label holds a caller's text")

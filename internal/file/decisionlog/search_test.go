@@ -23,6 +23,13 @@ func TestReturnsAreWrittenAndRead(t *testing.T) {
 	}, "testdata/v1-returns.jsonl")
 }
 
+func TestTheRevisionIsWrittenAndRead(t *testing.T) {
+	expectStored(t, &Record{
+		Version: Version, Kind: KindDecision, ID: "1", Time: epoch, Subject: "ada", Resource: "r", Revision: "9f2c41d07be6a3581c0d6e7742ab90f3",
+		Answers: []Answer{{Action: "x", Decision: "Deny"}}, Calls: []Call{},
+	}, "testdata/v1-revision.jsonl")
+}
+
 // numbered returns records a second apart, whose ids count up to end.
 func numbered(start, end, padding int) (lines []byte) {
 	for i := start; i < end; i++ {

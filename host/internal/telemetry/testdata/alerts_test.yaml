@@ -52,3 +52,64 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: a, chain: main, shadow: new, result: failed}
             exp_annotations: {summary: "main and its shadow new on a are not being compared: the new side fails"}
+  - interval: 1m
+    input_series:
+      # b follows a after ten minutes, and c never does. The other job is another site.
+      - {series: 'azbridge_revision_info{job="rolls",instance="a",revision="new"}', values: 1x40}
+      - {series: 'azbridge_revision_info{job="rolls",instance="b",revision="old"}', values: 1x10 stale}
+      - {series: 'azbridge_revision_info{job="rolls",instance="b",revision="new"}', values: _x11 1x29}
+      - {series: 'azbridge_revision_info{job="stuck",instance="c",revision="old"}', values: 1x40}
+      - {series: 'azbridge_revision_info{job="stuck",instance="d",revision="new"}', values: 1x40}
+      - {series: 'azbridge_revision_info{job="stuck",instance="e",revision="new"}', values: 1x40}
+      - {series: 'azbridge_revision_info{job="other",instance="f",revision="third"}', values: 1x40}
+    alert_rule_test:
+      - {eval_time: 14m, alertname: AzbridgeReplicasDiffer}
+      - eval_time: 16m
+        alertname: AzbridgeReplicasDiffer
+        exp_alerts:
+          - exp_labels: {severity: critical, job: stuck}
+            exp_annotations:
+              summary: The replicas of stuck serve 2 revisions, and may give different answers
+              description: azbridge_revision_info shows which has which, and revision_parts in /status what differs.
+  - interval: 1m
+    input_series:
+      - {series: 'azbridge_bundle_healthy{instance="a",bundle="site"}', values: 1 0 0 1x7 0x40}
+      - {series: 'azbridge_bundle_confirmed_timestamp_seconds{instance="a",bundle="site"}', values: 0+60x10 600x40}
+      - {series: 'azbridge_bundle_max_age_seconds{instance="a",bundle="site"}', values: 3600x51}
+      # This one is polled seldom, and is well.
+      - {series: 'azbridge_bundle_healthy{instance="a",bundle="slow"}', values: 1x51}
+      - {series: 'azbridge_bundle_confirmed_timestamp_seconds{instance="a",bundle="slow"}', values: 0x51}
+      - {series: 'azbridge_bundle_max_age_seconds{instance="a",bundle="slow"}', values: 3600x51}
+    alert_rule_test:
+      - {eval_time: 15m, alertname: AzbridgeBundleFailing}
+      - eval_time: 17m
+        alertname: AzbridgeBundleFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, bundle: site}
+            exp_annotations: {summary: "The bundle site on a is failing, and may be holding back a revocation"}
+      - {eval_time: 40m, alertname: AzbridgeBundleNearMaxAge}
+      - eval_time: 41m
+        alertname: AzbridgeBundleNearMaxAge
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, bundle: site}
+            exp_annotations: {summary: "The bundle site on a was last confirmed 31m 0s ago; past max_age, decisions are Indeterminate"}
+  - interval: 1m
+    input_series:
+      - {series: 'azbridge_expiry_timestamp_seconds{instance="a",key="trust.ca",kind="crl"}', values: 1800x40}
+      - {series: 'azbridge_expiring{instance="a",key="trust.ca",kind="crl"}', values: 0x9 1x30}
+      - {series: 'azbridge_expiry_timestamp_seconds{instance="a",key="trust.ca",kind="ca"}', values: 9000000x40}
+      - {series: 'azbridge_expiring{instance="a",key="trust.ca",kind="ca"}', values: 0x40}
+    alert_rule_test:
+      - {eval_time: 9m, alertname: AzbridgeExpiresSoon}
+      - eval_time: 20m
+        alertname: AzbridgeExpiresSoon
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, key: trust.ca, kind: crl}
+            exp_annotations: {summary: A crl of trust.ca on a expires in 10m 0s, description: expiries in /status names it.}
+      - {eval_time: 29m, alertname: AzbridgeExpired}
+      - {eval_time: 33m, alertname: AzbridgeExpiresSoon}
+      - eval_time: 33m
+        alertname: AzbridgeExpired
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a, key: trust.ca, kind: crl}
+            exp_annotations: {summary: A crl of trust.ca on a has expired, description: expiries in /status names it.}
