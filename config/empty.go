@@ -31,7 +31,7 @@ var standIns = map[string][]string{
 		// Each of these is one of several choices, of which one must be left.
 		"bundles/*/url", "bundles/*/path", "bundles/*/token/*", "directories/*/ldif", "directories/*/servers", "handlers/*/builtin", "handlers/*/process", "handlers/*/wasm", "handlers/*/sha256",
 		"handlers/*/files/*/path", "handlers/*/files/*/url", "handlers/*/files/*/directory",
-		"admin/token/*", "desk/proxy/token/*", "desk/oidc/client_secret/*", "callers/*/token/*", "handlers/*/secrets/*/*", "tracing/headers/*/*", "directories/*/servers/*/password/*",
+		"admin/token/*", "admin/metrics_token/*", "desk/proxy/token/*", "desk/oidc/client_secret/*", "callers/*/token/*", "handlers/*/secrets/*/*", "tracing/headers/*/*", "directories/*/servers/*/password/*",
 	},
 }
 

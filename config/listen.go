@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/internal/name/loopback"
+	"github.com/azbridge/azbridge/sdk"
 )
 
 // Listen is the listener for questions.
@@ -24,6 +25,9 @@ type Listen struct {
 	// MaxInFlight bounds the requests being answered; more are refused at once.
 	// The default is 1024.
 	MaxInFlight int `json:"max_in_flight"`
+	// Drain is how long the server keeps answering after SIGTERM while /readyz fails,
+	// so that balancers can move away. The default is no time at all.
+	Drain sdk.Duration `json:"drain"`
 }
 
 func (l Listen) check(c *checker) {
@@ -43,19 +47,27 @@ type Admin struct {
 	// TLS turns on HTTPS. With a client_ca, every request needs a certificate from it.
 	TLS *TLS `json:"tls"`
 	// Token must be sent as a bearer token to every route but /healthz and
-	// /readyz. It is required beyond loopback.
+	// /readyz. Beyond loopback, it or metrics_token is required.
 	Token *Secret `json:"token"`
+	// MetricsToken is a bearer token, of at least 16 characters, that can read only
+	// /metrics. With it and no token, nobody can use /status, /reload or the console.
+	MetricsToken *Secret `json:"metrics_token"`
 }
 
 func (a Admin) check(c *checker) {
 	if a.Token != nil {
 		a.Token.check(c.at("token"))
 	}
+	if a.MetricsToken != nil {
+		a.MetricsToken.check(c.at("metrics_token"))
+	} else if c.at("metrics_token").given() && a.Token == nil {
+		c.at("metrics_token").failf(`give a "file" or an "env", or remove the key`)
+	}
 	if a.Address != "" && a.Address == c.cfg.Listen.Address && !strings.HasSuffix(a.Address, ":0") {
 		c.at("address").failf("%s is listen.address too; give it a port of its own", a.Address)
 	}
-	if a.Address != "" && checkAddress(c.at("address"), a.Address) && !isLoopback(a.Address) && a.Token == nil {
-		c.at("address").failf("%s reaches beyond loopback, which needs admin.token", a.Address)
+	if a.Address != "" && checkAddress(c.at("address"), a.Address) && !isLoopback(a.Address) && a.Token == nil && a.MetricsToken == nil {
+		c.at("address").failf("%s reaches beyond loopback, which needs admin.token or admin.metrics_token", a.Address)
 	}
 }
 

@@ -12,6 +12,8 @@ import (
 	"github.com/azbridge/azbridge/host/internal/telemetry"
 )
 
+const metricsPath = "/metrics"
+
 // adminRoutes returns the admin listener's routes by pattern: those for anyone, and those
 // for operators.
 func (s *Server) adminRoutes(st *site) (open, guarded map[string]http.Handler) {
@@ -25,7 +27,7 @@ func (s *Server) adminRoutes(st *site) (open, guarded map[string]http.Handler) {
 		}, map[string]http.Handler{
 			"GET /status":         http.HandlerFunc(st.status),
 			"POST /reload":        http.HandlerFunc(s.reload),
-			"GET /metrics":        s.decisions.Telemetry.Metrics(s.hostStatus),
+			"GET " + metricsPath:  s.decisions.Telemetry.Metrics(s.hostStatus),
 			"GET /{$}":            http.RedirectHandler(console.Root, http.StatusFound),
 			"GET " + console.Root: pages,
 		}

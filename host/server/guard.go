@@ -8,21 +8,34 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/azbridge/azbridge/config"
+	"github.com/azbridge/azbridge/host/internal/front"
 )
 
-// guardAdmin admits operators, and keeps out the web pages that they have open.
-func guardAdmin(cfg *config.Config, next http.Handler) (http.Handler, error) {
-	admits := addressedLocally
+// guardAdmin admits operators to next, and keeps out the web pages that they have open.
+// The metrics token leads straight to metrics, so no path can take it to another route.
+func guardAdmin(env *front.Env, next, metrics http.Handler) (http.Handler, error) {
+	cfg, admits := env.Config, addressedLocally
+	scrapes := func(*http.Request) bool { return false }
+	if cfg.Admin.MetricsToken != nil {
+		token, err := env.Callers.MetricsToken(cfg)
+		if err != nil {
+			return nil, cfg.Blame([]string{"admin", "metrics_token"}, err)
+		}
+		holds := holdsToken(token)
+		scrapes = func(r *http.Request) bool { return reads(r) && r.URL.Path == metricsPath && holds(r) }
+		admits = admitNobody
+	}
 	if cfg.Admin.Token != nil {
 		token, err := cfg.Secret(*cfg.Admin.Token)
 		if err != nil {
 			return nil, cfg.Blame([]string{"admin", "token"}, err)
 		}
-		admits = holdsToken(token)
+		admits = askForToken(holdsToken(token))
 	}
 	return guardPages("the admin listener", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if admits(w, r) {
+		if scrapes(r) {
+			metrics.ServeHTTP(w, r)
+		} else if admits(w, r) {
 			next.ServeHTTP(w, r)
 		}
 	})), nil
@@ -73,23 +86,39 @@ func addressedLocally(w http.ResponseWriter, r *http.Request) bool {
 	return false
 }
 
+// admitNobody guards a listener that has only a metrics token. Left open, it would let
+// that token's holders do anything by not sending it.
+func admitNobody(w http.ResponseWriter, _ *http.Request) bool {
+	w.Header().Set("WWW-Authenticate", "Bearer")
+	http.Error(w, "GET /metrics takes admin.metrics_token as a bearer token; the other routes are closed until admin.token is set", http.StatusUnauthorized)
+	return false
+}
+
+func reads(r *http.Request) bool { return r.Method == http.MethodGet || r.Method == http.MethodHead }
+
 // holdsToken accepts a bearer token. For reading it also accepts the token as a
 // Basic password, which a browser asks for and then sends to this origin alone; a
 // cookie would go to every port of the host.
-func holdsToken(token string) func(http.ResponseWriter, *http.Request) bool {
+func holdsToken(token string) func(*http.Request) bool {
 	want := sha256.Sum256([]byte(token))
-	return func(w http.ResponseWriter, r *http.Request) bool {
-		reads := r.Method == http.MethodGet || r.Method == http.MethodHead
+	return func(r *http.Request) bool {
 		scheme, given, _ := strings.Cut(r.Header.Get("Authorization"), " ")
 		offered := strings.EqualFold(scheme, "Bearer")
-		if !offered && reads {
+		if !offered && reads(r) {
 			_, given, offered = r.BasicAuth()
 		}
-		if got := sha256.Sum256([]byte(given)); offered && subtle.ConstantTimeCompare(got[:], want[:]) == 1 {
+		got := sha256.Sum256([]byte(given))
+		return offered && subtle.ConstantTimeCompare(got[:], want[:]) == 1
+	}
+}
+
+func askForToken(holds func(*http.Request) bool) func(http.ResponseWriter, *http.Request) bool {
+	return func(w http.ResponseWriter, r *http.Request) bool {
+		if holds(r) {
 			return true
 		}
 		w.Header().Add("WWW-Authenticate", "Bearer")
-		if reads {
+		if reads(r) {
 			w.Header().Add("WWW-Authenticate", `Basic realm="azbridge: any user name, and the admin token as the password", charset="UTF-8"`)
 		}
 		http.Error(w, "send admin.token as a bearer token; in a browser, give it as the password with any user name", http.StatusUnauthorized)

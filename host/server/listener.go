@@ -59,6 +59,10 @@ func (s *Server) listen(key, address string, maxConnections int, secure *tls.Con
 				return
 			}
 			seats.makeRoom(w)
+			if s.stopping.Load() {
+				// Closing an idle connection instead would race with its client's next request.
+				w.Header().Set("Connection", "close")
+			}
 			st := s.acquire()
 			if st == nil {
 				panic(http.ErrAbortHandler) // the shutdown has run out of patience

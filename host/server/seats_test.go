@@ -17,8 +17,10 @@ type client struct {
 	replies *bufio.Reader
 }
 
-func (g *gated) connect() client {
-	conn, err := net.Dial("tcp", g.Addr().String())
+func (g *gated) connect() client { return g.connectTo(g.Addr()) }
+
+func (g *gated) connectTo(addr net.Addr) client {
+	conn, err := net.Dial("tcp", addr.String())
 	if err != nil {
 		g.t.Fatal(err)
 	}

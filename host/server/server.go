@@ -127,8 +127,25 @@ func (s *Server) Reload(ctx context.Context) error { return s.host.Reload(ctx) }
 // Failed delivers the error of a listener that has stopped by itself.
 func (s *Server) Failed() <-chan error { return s.failed }
 
+// Drain tells balancers to move away, and waits for listen.drain or until ctx ends.
+// From now on /readyz fails and each reply ends its connection, but the server goes on
+// accepting, answering and reloading until [Server.Shutdown].
+func (s *Server) Drain(ctx context.Context) {
+	s.stopping.Store(true)
+	wait := time.Duration(s.site.Load().env.Config.Listen.Drain)
+	if wait == 0 {
+		return
+	}
+	s.log.Info("draining", "for", wait.String())
+	select {
+	case <-time.After(wait):
+	case <-ctx.Done():
+	}
+}
+
 // Shutdown stops accepting, finishes the requests in flight unless ctx ends
-// first, and closes the handlers.
+// first, and closes the handlers. It does not wait for listen.drain: behind a
+// balancer, call [Server.Drain] first.
 func (s *Server) Shutdown(ctx context.Context) (err error) {
 	s.shutdown.Do(func() {
 		s.stopping.Store(true)

@@ -39,7 +39,16 @@ func startGated(t *testing.T) *gated { return startGatedWith(t, "max_in_flight: 
 func startGatedWith(t *testing.T, limit string) *gated {
 	g := &gated{t: t, dir: t.TempDir(), entered: make(chan struct{}, 1), release: make(chan struct{})}
 	testenv.WriteFiles(t, g.dir, map[string]string{"c.yaml": strings.Replace(gatedConfig, "max_in_flight: 1", limit, 1), "token": "a-long-enough-admin-token\n"})
-	gate := sdk.Definition{
+	var err error
+	if g.Server, err = server.Start(t.Context(), server.Options{ConfigPath: filepath.Join(g.dir, "c.yaml"), Builtins: []sdk.Definition{g.definition()}}); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = g.Shutdown(context.Background()) })
+	return g
+}
+
+func (g *gated) definition() sdk.Definition {
+	return sdk.Definition{
 		Manifest: sdk.Manifest{Name: "gate", Version: "7", Kinds: []sdk.Kind{sdk.Decide}},
 		Open: func(context.Context, sdk.Config, sdk.Host) (sdk.Handler, error) {
 			return sdk.HandlerFunc(func(_ context.Context, req *sdk.Request) (sdk.Result, error) {
@@ -49,12 +58,6 @@ func startGatedWith(t *testing.T, limit string) *gated {
 			}), nil
 		},
 	}
-	var err error
-	if g.Server, err = server.Start(t.Context(), server.Options{ConfigPath: filepath.Join(g.dir, "c.yaml"), Builtins: []sdk.Definition{gate}}); err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { _ = g.Shutdown(context.Background()) })
-	return g
 }
 
 // send returns "STATUS BODY", or the error.
@@ -117,6 +120,44 @@ func TestSheddingAndShutdownLetTheRequestInFlightFinish(t *testing.T) {
 		t.Error(err)
 	}
 	g.want(g.evaluate(), "refused")
+}
+
+func TestDrainKeepsAnsweringAndOnlyItWaits(t *testing.T) {
+	g := startGatedWith(t, "drain: 1h")
+	close(g.release)
+	kept := g.connect()
+	if got := kept.ask(anyPage); !strings.HasPrefix(got, "404 ") {
+		t.Fatal(got)
+	}
+	ctx, cancel := context.WithCancel(t.Context())
+	drained := make(chan struct{})
+	go func() { g.Drain(ctx); close(drained) }()
+	testenv.Eventually(t, func() error {
+		if got := g.admin("GET", "/readyz"); got != "503 shutting down" {
+			return errors.New(got)
+		}
+		return nil
+	})
+	for _, c := range []client{kept, g.connect()} {
+		g.want(c.ask(post("/access/v1/evaluation", question)), "200 ", `{"decision":true}`)
+		<-g.entered
+		if !c.closed() {
+			t.Error("the connection outlived its reply")
+		}
+	}
+	g.want(g.admin("POST", "/reload"), "200 ", `"generation": 2`)
+	g.want(g.admin("GET", "/readyz"), "503 ")
+	g.want(g.admin("GET", "/healthz"), "200 ok")
+	select {
+	case <-drained:
+		t.Error("Drain did not wait")
+	default:
+	}
+	cancel()
+	<-drained
+	if err := g.Shutdown(t.Context()); err != nil {
+		t.Error(err)
+	}
 }
 
 func TestAdminRoutes(t *testing.T) {

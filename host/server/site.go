@@ -60,7 +60,7 @@ func (s *Server) prepare(g *host.Generation) (host.Front, error) {
 		return nil, err
 	}
 	open, guarded := s.adminRoutes(built)
-	if open["/"], err = guardAdmin(cfg, mux(guarded)); err != nil {
+	if open["/"], err = guardAdmin(built.env, mux(guarded), guarded["GET "+metricsPath]); err != nil {
 		return nil, err
 	}
 	built.admin = mux(open)

@@ -112,15 +112,23 @@ func (c *caller) loadSubject(cfg *config.Config, settings config.Caller) (string
 	return subject.Canonical(), nil
 }
 
-func (s *Set) addToken(cfg *config.Config, c *caller, secret config.Secret) error {
+func readToken(cfg *config.Config, secret config.Secret) (string, error) {
 	token, err := cfg.Secret(secret)
 	if err != nil {
-		return err
+		return "", err
 	}
 	// HTTP drops the spaces around a header's value, so they cannot be part of a token.
 	token = strings.TrimSpace(token)
 	if len(token) < minTokenLength || strings.ContainsFunc(token, func(r rune) bool { return r < ' ' }) {
-		return fmt.Errorf(`a token is one line of at least %d characters; "openssl rand -hex 32" makes one`, minTokenLength)
+		return "", fmt.Errorf(`a token is one line of at least %d characters; "openssl rand -hex 32" makes one`, minTokenLength)
+	}
+	return token, nil
+}
+
+func (s *Set) addToken(cfg *config.Config, c *caller, secret config.Secret) error {
+	token, err := readToken(cfg, secret)
+	if err != nil {
+		return err
 	}
 	digest := sha256.Sum256([]byte(token))
 	if other, taken := s.byToken[digest]; taken {

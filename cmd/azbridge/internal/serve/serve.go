@@ -31,7 +31,8 @@ func Command(app *program.App) *cobra.Command {
 		Long: `Answer SAML and AuthZEN questions.
 
 A change to the config or to a file that it names is picked up by itself, and on
-SIGHUP. SIGTERM or Ctrl-C finishes the requests in flight and stops.`,
+SIGHUP. SIGTERM or Ctrl-C finishes the requests in flight and stops. After SIGTERM it
+first keeps answering for listen.drain, while /readyz fails. A second signal ends it at once.`,
 		Example: `  azbridge serve --config examples/campus/azbridge.yaml
   AZBRIDGE_LISTEN_ADDRESS=127.0.0.1:9000 azbridge serve --log-format json`,
 		Args: cobra.NoArgs,
@@ -68,7 +69,7 @@ func Run(ctx context.Context, opts server.Options, ready func(context.Context, *
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
-	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+	ctx, stop := cli.UntilSignal(ctx)
 	defer stop()
 
 	s, err := server.Start(ctx, opts)
@@ -85,13 +86,15 @@ func Run(ctx context.Context, opts server.Options, ready func(context.Context, *
 	if goOn, err := ready(ctx, s); !goOn || err != nil {
 		return err
 	}
+	serving, end := cli.AfterDrain(ctx, s.Drain)
+	defer end()
 	for {
 		select {
 		case <-hangups:
-			_ = s.Reload(ctx) // the host logs the outcome
+			_ = s.Reload(serving) // the host logs the outcome
 		case err := <-s.Failed():
 			return err
-		case <-ctx.Done():
+		case <-serving.Done():
 			return nil
 		}
 	}
