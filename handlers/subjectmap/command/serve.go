@@ -2,6 +2,7 @@ package command
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"log/slog"
 	"net"
@@ -20,6 +21,7 @@ import (
 func serveCommand(at *location) *cobra.Command {
 	var opts subjectserver.Options
 	var address string
+	var drain time.Duration
 	cmd := &cobra.Command{
 		Use:   "serve --cert FILE --key FILE --client-ca PATH",
 		Short: "Answer look-ups over mutual TLS, with signed answers",
@@ -37,13 +39,17 @@ or at once on SIGHUP.`,
 	cmd.Flags().StringVar(&opts.SignKey, "sign-key", "", "the `file` of the key that signs answers (default: --key)")
 	cmd.Flags().StringArrayVar(&opts.ClientCAs, "client-ca", nil, "the `path` of a file or CA folder with the clients' authorities and revocation lists; may be repeated")
 	cmd.Flags().StringArrayVar(&opts.Allow, "allow", nil, "the `DN` of a client that may ask; may be repeated (default: any from --client-ca)")
+	cmd.Flags().StringArrayVar(&opts.AllowMetrics, "allow-metrics", nil, "the `DN` of a client that may read only /metrics; may be repeated")
+	cmd.Flags().DurationVar(&drain, "drain", 0, "how long to keep answering after SIGTERM, while /readyz fails")
 	for _, name := range []string{"cert", "key", "client-ca"} {
 		_ = cmd.MarkFlagRequired(name) // the flag exists
 	}
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+		if drain < 0 {
+			return fmt.Errorf("--drain %s: want a duration such as 10s", drain)
+		}
+		ctx, stop := cli.UntilSignal(cmd.Context())
 		defer stop()
-		context.AfterFunc(ctx, stop) // a second signal ends the process at once
 		hangups := make(chan os.Signal, 1)
 		signal.Notify(hangups, syscall.SIGHUP)
 		defer signal.Stop(hangups)
@@ -58,7 +64,7 @@ or at once on SIGHUP.`,
 				}
 				opts.Database = database
 			}
-			return serve(ctx, opts, address)
+			return serve(ctx, opts, address, drain)
 		})
 	}
 	return cmd
@@ -78,7 +84,7 @@ func probe(ctx context.Context, database *subjectstore.Postgres, log *slog.Logge
 	return nil
 }
 
-func serve(ctx context.Context, opts subjectserver.Options, address string) error {
+func serve(ctx context.Context, opts subjectserver.Options, address string, drain time.Duration) error {
 	server, err := subjectserver.New(ctx, opts)
 	if err != nil {
 		return err
@@ -91,5 +97,10 @@ func serve(ctx context.Context, opts subjectserver.Options, address string) erro
 		opts.Log.Warn("with no --allow, any certificate from --client-ca can read the whole map")
 	}
 	opts.Log.Info("serving subjects", "address", listener.Addr().String())
-	return server.Serve(ctx, listener)
+	serving, end := cli.AfterDrain(ctx, func(context.Context) {
+		server.Drain()
+		time.Sleep(drain)
+	})
+	defer end()
+	return server.Serve(serving, listener)
 }

@@ -61,6 +61,8 @@ type Options struct {
 	ClientCAs []string
 	// Allow lists the DNs of the clients that may ask. Empty means all from ClientCAs.
 	Allow []string
+	// AllowMetrics lists the DNs of the clients that may read /metrics and nothing else.
+	AllowMetrics []string
 	// Reload asks for the files to be read at once, even one that has become empty.
 	Reload <-chan os.Signal
 	Log    *slog.Logger
@@ -75,6 +77,10 @@ type Server struct {
 	state   atomic.Pointer[state]
 	stuck   atomic.Pointer[error] // why the last reload was refused
 	noisy   rate.Sometimes
+
+	scrapers []string // AllowMetrics, in canonical form
+	metrics  *metrics
+	draining atomic.Bool
 }
 
 // New reads the files, and waits for one that is being written until ctx ends. It does not need the database to be up.
@@ -87,6 +93,17 @@ func New(ctx context.Context, opts Options) (*Server, error) {
 		}
 		s.allowed = append(s.allowed, canonical)
 	}
+	for _, name := range opts.AllowMetrics {
+		canonical, err := dn.Canonical(name)
+		if err != nil {
+			return nil, fmt.Errorf("--allow-metrics: %w", err)
+		}
+		if slices.Contains(s.allowed, canonical) {
+			return nil, fmt.Errorf("--allow-metrics: %q is under --allow too, which lets it read the whole map; give it once", name)
+		}
+		s.scrapers = append(s.scrapers, canonical)
+	}
+	s.metrics = newMetrics(func() bool { return s.stuck.Load() != nil })
 	err := s.watcher.Start(ctx, opts.Log, s.load)
 	if err != nil {
 		s.watcher.Close()
@@ -94,14 +111,23 @@ func New(ctx context.Context, opts Options) (*Server, error) {
 	return s, err
 }
 
+// Drain fails /readyz and has each reply end its connection, so that balancers move away.
+func (s *Server) Drain() { s.draining.Store(true) }
+
 // Serve answers on listener until ctx ends, and then finishes the requests in flight.
 func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	defer s.watcher.Close()
 	routes := http.NewServeMux()
 	routes.HandleFunc("POST "+subjectwire.ServicePath, s.answer)
 	routes.HandleFunc("GET /readyz", s.ready)
+	routes.HandleFunc("GET /metrics", s.serveMetrics)
 	server := &http.Server{
-		Handler:        routes,
+		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if s.draining.Load() {
+				w.Header().Set("Connection", "close")
+			}
+			routes.ServeHTTP(w, r)
+		}),
 		ReadTimeout:    10 * time.Second,
 		WriteTimeout:   30 * time.Second,
 		IdleTimeout:    2 * time.Minute,
@@ -145,6 +171,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 func (s *Server) answer(w http.ResponseWriter, r *http.Request) {
 	now := s.state.Load()
 	if err := s.admit(now, r.TLS.PeerCertificates); err != nil {
+		s.metrics.forbidden.Inc()
 		s.noisy.Do(func() { s.opts.Log.Warn("refused a client", "address", r.RemoteAddr, "cause", err) })
 		http.Error(w, err.Error(), http.StatusForbidden)
 		return
@@ -152,38 +179,60 @@ func (s *Server) answer(w http.ResponseWriter, r *http.Request) {
 	var q subjectwire.Question
 	question, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxQuestion))
 	if err != nil || json.Unmarshal(question, &q) != nil || len(q.Nonce) < 16 || q.List && q.Name != "" {
+		s.metrics.malformed.Inc()
 		http.Error(w, `want JSON of at most 64 KiB, with a "nonce" of 16 characters or more, and "name" or "list"`, http.StatusBadRequest)
 		return
 	}
-	answer, signature, err := now.answer(r.Context(), q, question)
+	began := time.Now()
+	answer, err := now.answer(r.Context(), q, question)
+	s.metrics.seconds.Observe(time.Since(began).Seconds())
+	s.metrics.outcome(q, answer, err).Inc()
 	if err != nil {
 		s.noisy.Do(func() { s.opts.Log.Error("cannot answer", "cause", err) })
 		http.Error(w, "the subject store cannot answer; see the service's log", http.StatusServiceUnavailable)
 		return
 	}
 	w.Header().Set("Content-Type", "application/json")
-	w.Header().Set(subjectwire.SignatureHeader, signature)
-	_, _ = w.Write(answer) // the client has gone
+	w.Header().Set(subjectwire.SignatureHeader, answer.signature)
+	_, _ = w.Write(answer.body) // the client has gone
 }
+
+var errOnlyMetrics = errors.New("this client may read only /metrics")
 
 // admit runs for each request, so that a revocation reaches open connections.
 func (s *Server) admit(now *state, chain []*x509.Certificate) error {
 	client, err := now.clients.Verify(chain, pki.Options{Usage: x509.ExtKeyUsageClientAuth})
-	if err != nil || len(s.allowed) == 0 {
+	if err != nil || len(s.allowed)+len(s.scrapers) == 0 {
 		return err
 	}
 	name, err := dn.FromASN1(client.Certificate.RawSubject)
-	if err == nil && !slices.Contains(s.allowed, name.Canonical()) {
+	switch {
+	case err != nil:
+		return err
+	case slices.Contains(s.scrapers, name.Canonical()):
+		return fmt.Errorf("%s: %w", name, errOnlyMetrics)
+	case len(s.allowed) > 0 && !slices.Contains(s.allowed, name.Canonical()):
 		return fmt.Errorf("the client %s is not allowed", name)
+	default:
+		return nil
 	}
-	return err
+}
+
+func (s *Server) serveMetrics(w http.ResponseWriter, r *http.Request) {
+	if err := s.admit(s.state.Load(), r.TLS.PeerCertificates); err != nil && !errors.Is(err, errOnlyMetrics) {
+		http.Error(w, err.Error(), http.StatusForbidden)
+		return
+	}
+	s.metrics.page.ServeHTTP(w, r)
 }
 
 func (s *Server) ready(w http.ResponseWriter, r *http.Request) {
 	now := s.state.Load()
 	if err := s.admit(now, r.TLS.PeerCertificates); err != nil {
 		http.Error(w, err.Error(), http.StatusForbidden)
-	} else if _, _, err := now.answer(r.Context(), subjectwire.Question{}, nil); err != nil {
+	} else if s.draining.Load() {
+		http.Error(w, "shutting down", http.StatusServiceUnavailable)
+	} else if _, err := now.answer(r.Context(), subjectwire.Question{}, nil); err != nil {
 		http.Error(w, "the subject store cannot answer", http.StatusServiceUnavailable)
 	} else if stuck := s.stuck.Load(); stuck != nil {
 		fmt.Fprintln(w, "ready, but the last reload was refused:", *stuck)

@@ -38,10 +38,11 @@ type site struct {
 	ca             *testenv.CA
 	server, client *testenv.Credential
 	reload         chan os.Signal
+	allow          []string
 }
 
 func newSite(t *testing.T) *site {
-	s := &site{t: t, dir: t.TempDir(), ca: testenv.NewCA(t, "/CN=CA"), reload: make(chan os.Signal)}
+	s := &site{t: t, dir: t.TempDir(), ca: testenv.NewCA(t, "/CN=CA"), reload: make(chan os.Signal), allow: []string{"cn=PDP,o=Grid"}}
 	s.server, s.client = s.ca.Issue("/CN=subjects"), s.ca.Issue("/O=Grid/CN=pdp")
 	s.write(map[string]string{
 		"ca/ca.pem": s.ca.CertPEM(), "server.pem": s.server.CertPEM() + s.server.KeyPEM(), "signer.pem": s.server.CertPEM(),
@@ -64,7 +65,7 @@ func (s *site) serve(address string, database subjectserver.Source) (url string,
 	pair := filepath.Join(s.dir, "server.pem")
 	server, err := subjectserver.New(s.t.Context(), subjectserver.Options{
 		Map: filepath.Join(s.dir, "map.xml"), Database: database, Cert: pair, Key: pair, Reload: s.reload,
-		ClientCAs: []string{filepath.Join(s.dir, "ca")}, Allow: []string{"cn=PDP,o=Grid"}, Log: slog.New(slog.DiscardHandler),
+		ClientCAs: []string{filepath.Join(s.dir, "ca")}, Allow: s.allow, AllowMetrics: []string{"cn=prometheus,o=Grid"}, Log: slog.New(slog.DiscardHandler),
 	})
 	if err != nil {
 		s.t.Fatal(err)

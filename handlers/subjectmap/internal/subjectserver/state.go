@@ -28,36 +28,44 @@ type state struct {
 	signer  crypto.Signer
 }
 
-func (now *state) answer(ctx context.Context, q subjectwire.Question, question []byte) (answer []byte, signature string, err error) {
+// signedAnswer is an answer, and the form in which it is sent.
+type signedAnswer struct {
+	subjectwire.Answer
+	body      []byte
+	signature string
+}
+
+func (now *state) answer(ctx context.Context, q subjectwire.Question, question []byte) (a signedAnswer, err error) {
 	ctx, cancel := context.WithTimeout(ctx, storeTimeout)
 	defer cancel()
-	var a subjectwire.Answer
 	if q.List {
 		a.Subjects, a.Next, err = now.source.Page(ctx, q.After, pageSize)
 	} else {
 		a.Subjects, err = now.source.Find(ctx, subjects.Key(q.Name))
 	}
 	if a.Removed = errors.Is(err, subjects.ErrRemoved); err != nil && !a.Removed {
-		return nil, "", err
+		return signedAnswer{}, err
 	}
 	if a.Subjects == nil {
 		a.Subjects = []subjects.Subject{}
 	}
-	if answer, err = json.Marshal(a); err != nil {
-		return nil, "", err
+	if a.body, err = json.Marshal(a.Answer); err != nil {
+		return signedAnswer{}, err
 	}
-	signature, err = subjectwire.SignAnswer(now.signer, question, answer)
-	return answer, signature, err
+	a.signature, err = subjectwire.SignAnswer(now.signer, question, a.body)
+	return a, err
 }
 
 func (s *Server) reload(set *watch.Set) {
 	if err := s.load(set); errors.Is(err, watch.ErrUnsettled) {
 		return
 	} else if err != nil {
+		s.metrics.refused.Inc()
 		s.stuck.Store(&err)
 		s.opts.Log.Error("reload refused; the earlier files keep serving", "cause", err)
 		return
 	}
+	s.metrics.applied.Inc()
 	s.stuck.Store(nil)
 	s.opts.Log.Info("reloaded")
 	if err := set.Withheld(); err != nil {
@@ -71,6 +79,7 @@ func (s *Server) load(set *watch.Set) error {
 	s.watcher.Loaded(set, err == nil)
 	if err == nil {
 		s.state.Store(next)
+		s.metrics.loaded.SetToCurrentTime()
 	}
 	return err
 }
