@@ -1,5 +1,5 @@
 #!/bin/sh
-# Writes release archives, Debian and NuGet packages, and their checksums. "make dist" runs it.
+# Writes release archives, Debian and NuGet packages, the Helm chart, and their checksums. "make dist" runs it.
 # Usage: dist.sh OUT VERSION OS/ARCH...
 set -eu
 out=$1 version=$2
@@ -65,13 +65,20 @@ for target; do
   rm -rf "$tree"
 done
 
+semver=$(printf %s "$version" | sed -nE 's/^v?([0-9]+\.[0-9]+\.[0-9]+(-[0-9A-Za-z.-]+)?)$/\1/p')
+semver=${semver:-0.0.0-g$(printf %s "$version" | tr -c '0-9A-Za-z-' -)}
+
+if command -v helm >/dev/null; then
+  helm package packaging/helm/azbridge --version "$semver" --app-version "$version" --destination "$out" >/dev/null
+else
+  echo "no Helm chart is written: it needs helm" >&2
+fi
+
 # A package without net48 would lack the role provider, so that needs Mono's reference assemblies.
 if dotnet --version 2>/dev/null | grep -q '^[0-9][0-9]' && [ -d "${MonoReferences:-/usr/lib/mono/4.8-api}" ]; then
   echo "building the NuGet packages"
-  label=$(printf %s "$version" | tr -c '0-9A-Za-z-' -)
-  number=$(printf %s "$version" | sed -nE 's/^v?([0-9]+\.[0-9]+\.[0-9]+(-[0-9A-Za-z.-]+)?)$/\1/p')
   DOTNET_CLI_TELEMETRY_OPTOUT=1 dotnet pack sdk/dotnet/Azbridge.slnx --disable-build-servers -p:ArtifactsPath="$work/dotnet" -v quiet --nologo \
-    -p:Version="${number:-0.0.0-g$label}" -p:PackageOutputPath="$out" -p:WarnOnPackingNonPackableProject=false
+    -p:Version="$semver" -p:PackageOutputPath="$out" -p:WarnOnPackingNonPackableProject=false
 else
   echo "no NuGet packages are written: they need .NET 10 and Mono's reference assemblies" >&2
 fi

@@ -50,7 +50,7 @@ func TestReleaseFiles(t *testing.T) {
 	testenv.Program(t, "dpkg-deb")
 	dist, name := t.TempDir(), "azbridge-v1.2.3-linux-"+runtime.GOARCH
 	run(t, dist, testenv.Root(t, "packaging", "dist.sh"), dist, "v1.2.3", "linux/"+runtime.GOARCH)
-	if sums := run(t, dist, "sha256sum", "--check", "SHA256SUMS"); strings.Count(sums, ": OK") != 2+strings.Count(sums, ".nupkg") {
+	if sums := run(t, dist, "sha256sum", "--check", "SHA256SUMS"); strings.Count(sums, ": OK") != 2+strings.Count(sums, ".nupkg")+strings.Count(sums, ".tgz") {
 		t.Errorf("checksums:\n%s", sums)
 	}
 
@@ -67,6 +67,12 @@ func TestReleaseFiles(t *testing.T) {
 			t.Fatal(err)
 		}
 		checkDemo(t, run(t, dir, filepath.Join(dir, "alone"), "demo", "--once"), "No plugin files were found")
+	})
+
+	t.Run("chart", func(t *testing.T) {
+		if out := run(t, dist, testenv.Program(t, "helm"), "template", "azbridge-1.2.3.tgz"); !strings.Contains(out, `/azbridge:v1.2.3"`) {
+			t.Errorf("the image's tag is not the release's:\n%s", out)
+		}
 	})
 
 	t.Run("nuget", func(t *testing.T) {
