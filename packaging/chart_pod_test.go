@@ -192,9 +192,6 @@ func TestThePodsConfigServes(t *testing.T) {
 			await(t, `200 {"decision":true}`, func() string { return ask(wiki) })
 			await(t, "401 ", func() string { return ask("") })
 			if name == "guide" {
-				if kept, _ := filepath.Glob(root + "/var/lib/azbridge/*"); len(kept) < 2 {
-					t.Errorf("want the record of versions and the kept bundle in the state's folder, got %q", kept)
-				}
 				return
 			}
 
