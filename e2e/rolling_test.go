@@ -193,8 +193,8 @@ func askThrough(client *http.Client, address string) error {
 		return err
 	}
 	defer resp.Body.Close()
-	if body, err := io.ReadAll(resp.Body); err != nil || resp.StatusCode != 200 || !strings.Contains(string(body), `"decision":true`) {
-		return fmt.Errorf("%s %.100q (%v)", resp.Status, body, err)
+	if body, err := io.ReadAll(resp.Body); err != nil || resp.StatusCode != http.StatusOK || !strings.Contains(string(body), `"decision":true`) {
+		return errors.Join(fmt.Errorf("%s %.100q", resp.Status, body), err)
 	}
 	return nil
 }

@@ -1,7 +1,9 @@
 package subjectserver_test
 
 import (
+	"errors"
 	"fmt"
+	"net/http"
 	"os/exec"
 	"strings"
 	"syscall"
@@ -21,7 +23,7 @@ func (s *site) shows(url string, lines ...string) {
 		_, page, err := send(s.ca.Client(s.client), "GET", url+"/metrics", "")
 		for _, line := range lines {
 			if !strings.Contains(page, "\nazbridge_subjects_"+line+"\n") {
-				return fmt.Errorf("no %s (%v) in:\n%s", line, err, page)
+				return errors.Join(err, fmt.Errorf("no %s in:\n%s", line, page))
 			}
 		}
 		return nil
@@ -99,7 +101,7 @@ func TestTheCommandDrains(t *testing.T) {
 	readyz := func(want int) {
 		testenv.Eventually(t, func() error {
 			if status, body, err := send(s.ca.Client(s.client), "GET", "https://"+address+"/readyz", ""); status != want {
-				return fmt.Errorf("got %d %s, %v; want %d", status, body, err, want)
+				return errors.Join(err, fmt.Errorf("got %d %s, want %d", status, body, want))
 			}
 			return nil
 		})
@@ -114,7 +116,7 @@ func TestTheCommandDrains(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer reply.Body.Close()
-	if reply.StatusCode != 200 || !reply.Close {
+	if reply.StatusCode != http.StatusOK || !reply.Close {
 		t.Errorf("while draining: %s, closing %v", reply.Status, reply.Close)
 	}
 }
