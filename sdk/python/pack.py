@@ -70,8 +70,6 @@ def archive(python: str, files: dict[str, bytes]) -> bytes:
 
 
 def main(output: str, given: str = "") -> None:
-    if sys.version_info < (3, 10):
-        sys.exit(f'{NEEDS}; run "make build PYTHON=PATH"')
     python, target = find_python(given), Path(output)
     packed = archive(python, contents())
     target.parent.mkdir(parents=True, exist_ok=True)

@@ -33,7 +33,10 @@ class Entry:
     """By lower-case name. For a binary value's bytes, use value.encode(errors="surrogateescape")."""
 
     def values(self, name: str) -> tuple[str, ...]:
-        """An attribute's values, or () if the entry has none. It raises if the search did not ask for them."""
+        """An attribute's values, or () if the entry has none. It raises if the search did not ask for them.
+
+        Use the name that the server answers with: "cn", not "commonName".
+        """
         if name.lower() not in self.attributes:
             raise CannotTell(f'the search did not ask for the attribute "{name}"')
         return tuple(self.attributes[name.lower()])

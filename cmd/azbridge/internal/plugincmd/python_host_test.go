@@ -4,6 +4,7 @@ package plugincmd
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -250,7 +251,7 @@ func TestPythonInTheRealHost(t *testing.T) {
 		group.Wait()
 	})
 
-	t.Run("it exits when its stream ends", func(t *testing.T) {
+	t.Run("it serves only its host, and exits when its stream ends", func(t *testing.T) {
 		dir, err := os.MkdirTemp("/tmp", "azb") // the test's own has too long a path for a socket
 		if err != nil {
 			t.Fatal(err)
@@ -266,6 +267,15 @@ func TestPythonInTheRealHost(t *testing.T) {
 		conn, err := client.Client()
 		if err != nil {
 			t.Fatal(err)
+		}
+		// A server that accepts a client speaks first.
+		stranger, err := tls.Dial("unix", client.ReattachConfig().Addr.String(), &tls.Config{InsecureSkipVerify: true, NextProtos: []string{"h2"}})
+		if err == nil {
+			_, err = stranger.Read(make([]byte, 1))
+			_ = stranger.Close()
+		}
+		if err == nil || strings.HasPrefix(err.Error(), "dial") {
+			t.Errorf("a client with no certificate got %v", err)
 		}
 		ctx, end := context.WithCancel(t.Context())
 		defer end()

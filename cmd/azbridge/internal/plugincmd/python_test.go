@@ -93,9 +93,11 @@ func TestPythonKindsPassTheirTestsAndAnswerInTheirSites(t *testing.T) {
 			t.Errorf("%s: want %q, got:\n%s", kind, want, out)
 		}
 	}
-	out := shell(t, newPython(t, "guard", nil), `make build PYTHON="$BARE" || echo refused`, "BARE="+filepath.Join(bare, "python3"))
-	if !strings.Contains(out, "apt install python3-grpcio python3-cryptography") || !strings.HasSuffix(out, "refused\n") {
-		t.Errorf("with a Python that lacks the packages:\n%s", out)
+	for _, name := range []string{"python3", "absent"} {
+		out := shell(t, newPython(t, "guard", nil), `make build PYTHON="$BARE" || echo refused`, "BARE="+filepath.Join(bare, name))
+		if !strings.Contains(out, "apt install python3-grpcio python3-cryptography") || !strings.HasSuffix(out, "refused\n") {
+			t.Errorf("with %s, which lacks the packages:\n%s", name, out)
+		}
 	}
 }
 
