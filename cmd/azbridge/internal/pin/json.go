@@ -61,10 +61,10 @@ func jsonEntry(content []byte, handler jsonValue) (e entry) {
 			_ = json.Unmarshal(raw, &e.pin) // whatever is no string is no pin
 			e.edit = edit{start: value.start, end: value.end}
 		case (key == "process" || key == "wasm") && json.Unmarshal(raw, &e.file) == nil:
-			e.line = text.Line(content, value.start)
+			e.mode, e.line, e.fileEdit = key, text.Line(content, value.start), edit{start: value.start, end: value.end}
+			e.keyAt = max(bytes.LastIndex(content[:value.start], []byte(`"`+key)), 0)
 			if e.edit == (edit{}) {
-				keyAt := bytes.LastIndex(content[:value.start], []byte(`"`+key))
-				e.edit = nextMember(content, max(keyAt, 0), value.end, `"sha256": `)
+				e.edit = nextMember(content, e.keyAt, value.end, `"sha256": `)
 			}
 		}
 	}

@@ -3,12 +3,14 @@
 package pin
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"maps"
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -27,19 +29,13 @@ func Command() *cobra.Command {
 		Use:   "pin [HANDLER...]",
 		Short: "Write the SHA-256 of each plugin file into the config",
 		Long: `Write the SHA-256 of each plugin file into the config, for the named handlers or for all.
-A pin is your word that the file may run, so pin only files that you trust.`,
+A pin is your word that the file may run, so pin only files that you trust.
+To give a handler a new file, see "azbridge plugin upgrade".`,
 		Example: "  azbridge pin --config azbridge.yaml\n  azbridge pin --config azbridge.yaml rbac",
 	}
 	path := cli.ConfigFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, only []string) error {
-		if _, err := os.Stat(*path); err != nil {
-			return err
-		}
-		var report []string
-		err := atomicfile.Update(*path, 0o644, func(old []byte) (pinned []byte, err error) {
-			pinned, report, err = rewrite(*path, old, only)
-			return pinned, err
-		})
+		report, err := Write(*path, only)
 		if err == nil {
 			fmt.Fprintln(cmd.OutOrStdout(), cmp.Or(strings.Join(report, "\n"), "the config names no plugin files"))
 		}
@@ -48,18 +44,69 @@ A pin is your word that the file may run, so pin only files that you trust.`,
 	return cmd
 }
 
-// entry is a handler that names a plugin file.
-type entry struct {
-	file, pin string
-	line      int
-	// edit writes a new pin. It is the zero value if the syntax allows no safe one.
-	edit edit
+// Write pins the named handlers of a config, or all, and returns a line about each.
+func Write(path string, only []string) (report []string, err error) {
+	if _, err := os.Stat(path); err != nil {
+		return nil, err
+	}
+	err = atomicfile.Update(path, 0o644, func(old []byte) (pinned []byte, err error) {
+		pinned, report, err = rewrite(path, old, only)
+		return pinned, err
+	})
+	return report, err
 }
 
-// edit replaces a span with before and a quoted pin.
+// Plugin is a handler's code, as the config file gives it.
+type Plugin struct {
+	// Mode is "process" or "wasm", the key under which File is written.
+	Mode, File, SHA256 string
+}
+
+// Plugins returns the handlers that name a plugin file in saved, the content of the config
+// at path. It fails unless the wanted ones are among them.
+func Plugins(path string, saved []byte, wanted ...string) (map[string]Plugin, error) {
+	doc, err := parse(path, saved, wanted)
+	plugins := map[string]Plugin{}
+	for name, e := range doc.entries {
+		plugins[name] = Plugin{e.mode, e.file, e.pin}
+	}
+	return plugins, err
+}
+
+// Repoint returns a config in which the named handlers run other code. Through an anchor
+// the edit may reach further, or fall short, so the caller must load the result and compare.
+func Repoint(path string, saved []byte, names []string, to Plugin) ([]byte, error) {
+	doc, err := parse(path, saved, names)
+	if err != nil {
+		return nil, err
+	}
+	edits := map[edit]string{}
+	for _, name := range names {
+		e := doc.entries[name]
+		edits[e.edit], edits[e.fileEdit] = to.SHA256, to.File
+		if e.mode != to.Mode {
+			if at := bytes.Index(doc.content[e.keyAt:], []byte(e.mode)); at == 0 || at == 1 { // after a quote
+				edits[edit{start: e.keyAt + at, end: e.keyAt + at + len(e.mode), bare: true}] = to.Mode
+			}
+		}
+	}
+	return doc.encoding.Encode(apply(doc.content, edits)), nil
+}
+
+// entry is a handler that names a plugin file.
+type entry struct {
+	mode, file, pin string
+	// keyAt is the offset of the key that is mode.
+	line, keyAt int
+	// edit writes a new pin, and fileEdit a new path. Each is the zero value if the syntax allows no safe one.
+	edit, fileEdit edit
+}
+
+// edit replaces a span with before and a value, which is quoted unless bare.
 type edit struct {
 	start, end int
 	before     string
+	bare       bool
 }
 
 func find(path string, content []byte) (map[string]entry, error) {
@@ -73,21 +120,37 @@ func find(path string, content []byte) (map[string]entry, error) {
 	}
 }
 
-func rewrite(path string, old []byte, only []string) (pinned []byte, report []string, err error) {
-	content, encoding, err := text.Decode(old)
+// document is a config file, decoded.
+type document struct {
+	content  []byte
+	encoding text.Encoding
+	entries  map[string]entry
+}
+
+func parse(path string, saved []byte, wanted []string) (document, error) {
+	content, encoding, err := text.Decode(saved)
 	var entries map[string]entry
 	if err == nil {
 		entries, err = find(path, content)
 	}
 	if err != nil {
-		return nil, nil, fmt.Errorf("%s: %w", path, err)
+		return document{}, fmt.Errorf("%s: %w", path, err)
 	}
 	names := slices.Sorted(maps.Keys(entries))
-	for _, name := range only {
+	for _, name := range wanted {
 		if !slices.Contains(names, name) {
-			return nil, nil, fmt.Errorf("%s: no handler %q names a plugin file%s", path, name, sdk.Suggest(name, names))
+			return document{}, fmt.Errorf("%s: no handler %q names a plugin file%s", path, name, sdk.Suggest(name, names))
 		}
 	}
+	return document{content, encoding, entries}, nil
+}
+
+func rewrite(path string, old []byte, only []string) (pinned []byte, report []string, err error) {
+	doc, err := parse(path, old, only)
+	if err != nil {
+		return nil, nil, err
+	}
+	entries, names := doc.entries, slices.Sorted(maps.Keys(doc.entries))
 	want, edits := map[string]string{}, map[edit]string{}
 	for _, name := range names {
 		e := entries[name]
@@ -107,7 +170,7 @@ func rewrite(path string, old []byte, only []string) (pinned []byte, report []st
 		}
 		report = append(report, cli.Plain(fmt.Sprintf("%s: %s %s (%s)", name, e.file, pin, state)))
 	}
-	content = apply(content, edits)
+	content := apply(doc.content, edits)
 
 	// Anchors can share one pin among handlers, so read the result as the server will.
 	after, _ := find(path, content)
@@ -117,7 +180,7 @@ func rewrite(path string, old []byte, only []string) (pinned []byte, report []st
 				path, entries[name].line, name)
 		}
 	}
-	return encoding.Encode(content), report, nil
+	return doc.encoding.Encode(content), report, nil
 }
 
 func pinOf(configPath, file string) (string, error) {
@@ -136,7 +199,11 @@ func apply(content []byte, edits map[edit]string) []byte {
 	copied := 0
 	for _, e := range slices.SortedFunc(maps.Keys(edits), func(a, b edit) int { return a.start - b.start }) {
 		if e != (edit{}) && e.start >= copied {
-			out = fmt.Appendf(append(out, content[copied:e.start]...), "%s%q", e.before, edits[e])
+			value := edits[e]
+			if !e.bare {
+				value = strconv.Quote(value)
+			}
+			out = append(append(out, content[copied:e.start]...), e.before+value...)
 			copied = e.end
 		}
 	}

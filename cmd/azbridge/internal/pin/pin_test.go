@@ -102,6 +102,25 @@ wasm = "b é"
 	}
 }
 
+func TestRepointChangesOnlyTheModePathAndPin(t *testing.T) {
+	for name, marked := range map[string]string{
+		"block.yaml":  "handlers:\n  one: # é\n    sha256: [-old-][+$B+] # note\n    [-wasm-][+process+]: [-a-][+\"d\\\\é\"+] # why\n  two: {wasm: a, sha256: old}\n",
+		"alias.yaml":  `handlers: {two: {wasm: &f a, sha256: &s x}, one: {'[-wasm-][+process+]': [-*f-][+"d\\é"+], sha256: [-*s-][+$B+]}}`,
+		"c.json":      `{"handlers": {"one": {"[-wasm-][+process+]" : [-"wasm"-][+"d\\é"+], "sha256": [-"x"-][+$B+]}, "two": {"wasm": "a"}}}`,
+		"dotted.toml": "[handlers]\none.\"[-wasm-][+process+]\" = [-'a'-][+\"d\\\\é\"+] # why\none.sha256 = [-''-][+$B+]\n",
+		"inline.toml": `handlers.one = {process = [-"a"-][+"d\\é"+], sha256 = [-"x"-][+$B+]}`,
+	} {
+		before, after := split(marked)
+		for _, encoding := range []text.Encoding{{}, {BOM: true}, {UTF16: true, BOM: true}} {
+			save := func(s string) []byte { return encoding.Encode([]byte(strings.ReplaceAll(s, "\n", "\r\n"))) }
+			got, err := Repoint(name, save(before), []string{"one"}, Plugin{"process", `d\é`, plugin.Pin([]byte("b"))})
+			if err != nil || string(got) != string(save(after)) {
+				t.Errorf("%s, %+v: %v\ngot:\n%s\nwant:\n%s", name, encoding, err, got, after)
+			}
+		}
+	}
+}
+
 func TestNamedHandlersAloneArePinned(t *testing.T) {
 	before, after := split(`handlers: {one: {wasm: a[+, sha256: $A+]}, two: {wasm: absent}}`)
 	got, report, err := rewrite(filepath.Join(pluginFiles(t), "c.yaml"), []byte(before), []string{"one"})
@@ -139,8 +158,8 @@ func FuzzFind(f *testing.F) {
 		for _, name := range []string{"c.yaml", "c.toml", "c.json"} {
 			entries, _ := find(name, []byte(config))
 			for _, e := range entries {
-				if e.edit.start > e.edit.end || e.edit.end > len(config) {
-					t.Errorf("the edit %+v is outside the file", e.edit)
+				if e.edit.start > e.edit.end || e.fileEdit.start > e.fileEdit.end || max(e.edit.end, e.fileEdit.end, e.keyAt) > len(config) {
+					t.Errorf("an edit of %+v is outside the file", e)
 				}
 			}
 		}

@@ -75,6 +75,7 @@ func (f *tomlFinder) visit(table []string, node *unstable.Node, inline bool) {
 		e.pin, e.edit, f.hasPin[name] = string(value.Data), edit{start: start, end: end}, true
 	case "process", "wasm":
 		e.file, e.line = string(value.Data), text.Line(f.content, start)
+		e.mode, e.keyAt, e.fileEdit = key[2], last, edit{start: start, end: end}
 		pinKey := string(f.content[first:last]) + "sha256 = "
 		switch {
 		case f.hasPin[name]:

@@ -27,7 +27,8 @@ func findInYAML(content []byte) (map[string]entry, error) {
 		if fileAt < 0 {
 			continue
 		}
-		e := entry{file: resolve(file.value).Value, line: file.key.Line}
+		e := entry{mode: file.key.Value, file: resolve(file.value).Value, line: file.key.Line, keyAt: offsetOf(content, file.key)}
+		e.fileEdit = replaceValue(content, file)
 		pin, pinAt := lookUp(settings, "sha256")
 		if pinAt >= 0 && resolve(pin.value).ShortTag() != "!!null" {
 			e.pin = resolve(pin.value).Value

@@ -1,12 +1,15 @@
 // Package plugincmd is "azbridge plugin": the commands with which a third party
-// starts, inspects and checks a plugin.
+// starts, tries, inspects and checks a plugin, and an operator upgrades one.
 package plugincmd
 
 import (
+	"context"
 	"fmt"
+	"io"
 
 	"github.com/spf13/cobra"
 
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/policytest"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/internal/file/sizelimit"
 	"github.com/azbridge/azbridge/internal/plugin"
@@ -18,11 +21,11 @@ import (
 func Command(app *program.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "plugin",
-		Short: "Write, inspect and check plugins",
+		Short: "Write, inspect, check and upgrade plugins",
 		Args:  cobra.NoArgs,
 		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	cmd.AddCommand(newCommand(app), updateCommand(app), infoCommand(), verifyCommand())
+	cmd.AddCommand(newCommand(app), devCommand(app), updateCommand(app), infoCommand(), verifyCommand(), upgradeCommand(app))
 	return cmd
 }
 
@@ -32,15 +35,29 @@ type loaded struct {
 	mode, pin string
 }
 
+func modeOf(code []byte) string {
+	if plugin.IsWasm(code) {
+		return "wasm"
+	}
+	return "process"
+}
+
+// runTables is "azbridge test".
+func runTables(ctx context.Context, app *program.App, configPath string, tables []string, out, warnings io.Writer) error {
+	cmd := policytest.Command(app)
+	cmd.SilenceErrors, cmd.SilenceUsage = true, true
+	cmd.SetOut(out)
+	cmd.SetErr(warnings)
+	cmd.SetArgs(append([]string{"--config", configPath, "--"}, tables...))
+	return cmd.ExecuteContext(ctx)
+}
+
 func load(cmd *cobra.Command, path string, limits plugin.Limits) (loaded, error) {
 	code, err := sizelimit.ReadFile(path, sizelimit.AnyFile)
 	if err != nil {
 		return loaded{}, err
 	}
-	file := loaded{mode: "process", pin: plugin.Pin(code)}
-	if plugin.IsWasm(code) {
-		file.mode = "wasm"
-	}
+	file := loaded{mode: modeOf(code), pin: plugin.Pin(code)}
 	file.Plugin, err = pluginfile.Load(cmd.Context(), code, plugin.Options{Name: path, Limits: limits, Log: cli.Warnings(cmd.ErrOrStderr())})
 	if err != nil {
 		return loaded{}, fmt.Errorf("%s: %w", path, err)
