@@ -12,6 +12,7 @@ import (
 	"os/exec"
 	"os/signal"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -259,6 +260,9 @@ func (d *dev) load(ctx context.Context, outcome io.Writer) bool {
 	return err == nil
 }
 
+// afterTotals matches the report on coverage, which is too long to repeat at each save.
+var afterTotals = regexp.MustCompile(`(?ms)^(\d+ passed, [^\n]*\n).*`)
+
 func (d *dev) test(ctx context.Context, outcome io.Writer) {
 	tables := d.tables
 	if len(tables) == 0 {
@@ -271,7 +275,9 @@ func (d *dev) test(ctx context.Context, outcome io.Writer) {
 		fmt.Fprintln(outcome, `LOADED  There is no tests.yaml, so no test was run. "azbridge test --help" shows one.`)
 		return
 	}
-	err := runTables(ctx, d.app, d.config, tables, outcome, d.log.once)
+	var results bytes.Buffer
+	err := runTables(ctx, d.app, d.config, tables, &results, d.log.once)
+	fmt.Fprint(outcome, afterTotals.ReplaceAllString(results.String(), "$1"))
 	if _, failed := errors.AsType[cli.Exit](err); failed {
 		fmt.Fprintln(outcome, "FAILED  This build is serving, and fails its tests.")
 	} else if err != nil {

@@ -69,7 +69,7 @@ of the SDK. In every language it has "make test" and "make build".`,
 		if err := p.write(folder); err != nil {
 			return err
 		}
-		fmt.Fprintf(cmd.OutOrStdout(), "Wrote %[1]s. Your logic goes in %[2]s. Next:\n  cd %[1]s\n  make test build\n", folder, filepath.Join(folder, filepath.FromSlash(p.lang.logic)))
+		fmt.Fprintf(cmd.OutOrStdout(), "Wrote %[1]s. Your logic goes in %[2]s. Next:\n  cd %[1]s\n  make test build\n  azbridge plugin dev\n", folder, filepath.Join(folder, filepath.FromSlash(p.lang.logic)))
 		return nil
 	}
 	return cmd
