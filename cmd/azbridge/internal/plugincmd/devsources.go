@@ -130,9 +130,9 @@ func (s *sources) look() (map[string]version, error) {
 		now[name] = v
 	}
 	ignored := readIgnored()
-	err := filepath.WalkDir(".", func(name string, entry fs.DirEntry, err error) error {
+	err := filepath.WalkDir(".", func(name string, entry fs.DirEntry, _ error) error { // what cannot be read, the build will report
 		switch {
-		case err != nil || name == ".": // what cannot be read, the build will report
+		case name == ".":
 		case name == "bin" || name == "target" || name == sdkFolder+".old" || isSpare(name) || ignored.has(filepath.ToSlash(name)):
 			if entry.IsDir() {
 				return fs.SkipDir
