@@ -9,5 +9,5 @@ import "embed"
 //go:embed sdk/ldif/*.go sdk/sdktest/*.go sdk/serve/*.go sdk/sid/*.go sdk/sqltext/*.go sdk/text/*.go
 //go:embed internal/plugin/abi/*.go internal/plugin/abi/abi.proto internal/plugin/guest/*.go internal/plugin/stream/*.go
 //go:embed internal/plugin/broker/*.go internal/plugin/conformance/*.go internal/plugin/contract/*.go internal/plugin/deadline/*.go
-//go:embed internal/ldap/directory/*.go internal/name/resource/*.go
+//go:embed internal/ldap/directory/*.go internal/name/resource/*.go internal/name/secret/*.go
 var SDKSource embed.FS
