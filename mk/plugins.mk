@@ -5,9 +5,10 @@ WASMBUILD := GOOS=wasip1 GOARCH=wasm $(PLUGINBUILD) -buildmode=c-shared
 
 .PHONY: plugins example-plugins generate check-generated released
 
-plugins: ## write bin/plugins/NAME and NAME.wasm for each bundled handler
+plugins: ## write bin/plugins/NAME and NAME.wasm for each bundled handler, and azman-nojscript.wasm
 	$(PLUGINBUILD) -o bin/plugins/ $(HANDLERS:%=./plugins/%)
 	for name in $(HANDLERS); do $(WASMBUILD) -o bin/plugins/$$name.wasm ./plugins/$$name || exit 1; done
+	$(WASMBUILD) -tags nojscript -o bin/plugins/azman-nojscript.wasm ./plugins/azman
 
 example-plugins: ## write the three examples to bin/plugins; the ban list needs clang and lld
 	$(PLUGINBUILD) -o bin/plugins/ ./plugins/sqltable

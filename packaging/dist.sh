@@ -18,6 +18,7 @@ build() { go build ${DIST_FLAGS--trimpath} -ldflags="-s -w -X main.version=$vers
 for name in $handlers; do
   GOOS=wasip1 GOARCH=wasm build -buildmode=c-shared -o "$work/wasm/$name.wasm" "./plugins/$name"
 done
+GOOS=wasip1 GOARCH=wasm build -buildmode=c-shared -tags nojscript -o "$work/wasm/azman-nojscript.wasm" ./plugins/azman
 
 build -o "$work/native" ./cmd/azbridge
 "$work/native" completion bash >"$work/completion"

@@ -28,6 +28,12 @@ func BuildWasm(t testing.TB, pkg string) string {
 	return build(t, pkg, ".wasm", []string{"GOOS=wasip1", "GOARCH=wasm"}, "-buildmode=c-shared")
 }
 
+// BuildWasmWith is [BuildWasm] with a build tag.
+func BuildWasmWith(t testing.TB, pkg, tag string) string {
+	t.Helper()
+	return build(t, pkg, "-"+tag+".wasm", []string{"GOOS=wasip1", "GOARCH=wasm"}, "-buildmode=c-shared", "-tags="+tag)
+}
+
 // build writes under bin/test, where the go command finds an earlier test
 // package's output up to date and does not link it again.
 func build(t testing.TB, pkg, ext string, env []string, flags ...string) string {

@@ -1,3 +1,5 @@
+//go:build !nojscript
+
 package bizrule
 
 import (

@@ -2,6 +2,8 @@ package bizrule_test
 
 import (
 	"fmt"
+	"os"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -9,6 +11,7 @@ import (
 	"github.com/azbridge/azbridge/internal/file/xmlscan"
 	"github.com/azbridge/azbridge/internal/plugin"
 	"github.com/azbridge/azbridge/internal/plugin/plugintest"
+	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/sdktest"
 )
@@ -51,6 +54,52 @@ func TestInsideAWasmGuest(t *testing.T) {
 		got, err := h.Handle(t.Context(), req)
 		if err != nil || !strings.Contains(got.Verdicts[0].Reason, c.reason) || (got.Verdicts[0].Effect == sdk.Permit) != (c.reason == "says yes") {
 			t.Errorf("%.60s: %+v, %v", c.script, got, err)
+		}
+	}
+}
+
+func TestTheBuildWithoutJScriptRestsNoVerdictOnIt(t *testing.T) {
+	const result = "AzBizRuleContext.BusinessRuleResult"
+	rule := func(language, script string) string {
+		return "<BizRuleLanguage>" + language + "</BizRuleLanguage><BizRule>" + result + script + "</BizRule>"
+	}
+	store := `<AzAdminManager MajorVersion="2"><AzApplication Name="A">
+		<AzApplicationGroup Guid="banned" Name="Banned" GroupType="Bizrule">` + rule("JScript", " = false") + `</AzApplicationGroup>
+		<AzApplicationGroup Guid="rest" Name="Rest" GroupType="Basic"><Member>S-1-9-1</Member><AppNonMemberLink>banned</AppNonMemberLink></AzApplicationGroup>
+		<AzOperation Guid="x" Name="unless"/><AzRole Name="X"><OperationLink>x</OperationLink><AppMemberLink>rest</AppMemberLink></AzRole>`
+	for name, rule := range map[string]string{
+		"yes": rule("JScript", " = true"), "no": rule(" javascript", " = false"), "vb": rule("VBScript", " = True"), "plain": "",
+	} {
+		store += fmt.Sprintf(`<AzOperation Guid="o%s" Name="%[1]s"/><AzRole Name="R%[1]s"><TaskLink>t%[1]s</TaskLink><Member>S-1-9-1</Member></AzRole>
+			<AzTask Guid="t%[1]s" Name="T%[1]s"><OperationLink>o%[1]s</OperationLink>%s</AzTask>`, name, rule)
+	}
+	code, err := os.ReadFile(testenv.BuildWasmWith(t, "./plugins/azman", "nojscript"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	h := sdktest.Open(t, plugintest.Load(t, code, plugin.Options{}), `{"application": "A"}`,
+		sdktest.Host{Files: map[string]string{"store": store + "</AzApplication></AzAdminManager>"}})
+	description, err := h.Unwrap().(sdk.Describer).Describe(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	for action, c := range map[string]struct {
+		effect sdk.Effect
+		rule   string
+	}{
+		"yes": {sdk.Failed, `"Tyes"`}, "no": {sdk.Failed, `"Tno"`}, "unless": {sdk.Failed, `"Banned"`}, "vb": {effect: sdk.Permit}, "plain": {effect: sdk.Permit},
+	} {
+		names := func(text string) bool {
+			return strings.Contains(text, c.rule) && strings.Contains(text, "the full build, azman.wasm")
+		}
+		req := sdktest.Request(t, "alice", "r", action)
+		req.Attributes = sdk.Attributes{sdk.AttrSIDs: {"S-1-9-1"}}
+		got, err := h.Handle(t.Context(), req)
+		if err != nil || got.Verdicts[0].Effect != c.effect || c.rule != "" && !names(got.Verdicts[0].Reason) {
+			t.Errorf("%s: %+v, %v", action, got, err)
+		}
+		if c.rule != "" && !slices.ContainsFunc(description.Warnings, names) {
+			t.Errorf("no warning names %s: %q", c.rule, description.Warnings)
 		}
 	}
 }
