@@ -32,29 +32,6 @@ func FromRequest(r *sdk.Request) *Request {
 	return out
 }
 
-// SDK converts the request back. Its time has a fixed offset: see [Time.Location].
-func (r *Request) SDK() *sdk.Request {
-	out := &sdk.Request{
-		Actions:    each(r.Actions, func(a *Action) sdk.Action { return sdk.Action{Name: a.Name, Namespace: a.Namespace} }),
-		Time:       r.Time.sdk(),
-		Params:     toParams(r.Params),
-		Attributes: toAttributes(r.Attributes),
-		Via:        r.Via,
-		Explain:    r.Explain,
-		Terse:      r.Terse,
-	}
-	if c := r.Caller; c != nil {
-		out.Caller = sdk.Caller{Name: c.Name, Local: c.Local}
-	}
-	if s := r.Subject; s != nil {
-		out.Subject = sdk.Subject{Name: s.Name, Format: s.Format, Canonical: s.Canonical, IsDN: s.IsDn, Anonymous: s.Anonymous}
-	}
-	if res := r.Resource; res != nil {
-		out.Resource = sdk.Resource{Name: res.Name, Canonical: res.Canonical, Host: res.Host, Path: res.Path}
-	}
-	return out
-}
-
 func fromParams(params sdk.Params) (out []*Param) {
 	for name, value := range params {
 		out = append(out, &Param{Name: name, Value: fromValue(value)})

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"runtime"
 	"runtime/debug"
 	"strings"
 	"sync"
@@ -38,25 +39,68 @@ func New(def sdk.Definition, callHost CallHost) *Guest {
 
 // Serve answers an encoded Call with an encoded Reply. It keeps data.
 func (g *Guest) Serve(data []byte) []byte {
-	var reply abi.Reply
-	if err := g.dispatch(data, &reply); err != nil {
-		reply = abi.Reply{Error: abi.FromError(err)}
+	reply, err := g.answer(data)
+	if err != nil {
+		return abi.Marshal(&abi.Reply{Error: abi.FromError(err)})
 	}
-	return abi.Marshal(&reply)
+	return reply
 }
 
-func (g *Guest) dispatch(data []byte, reply *abi.Reply) (err error) {
+var errNotOpen = errors.New("the plugin is not open")
+
+func (g *Guest) answer(data []byte) (_ []byte, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			fmt.Fprintf(os.Stderr, "panic: %v\n%s", cause, debug.Stack())
 			err = fmt.Errorf("panic: %v", cause)
 		}
 	}()
+	switch handling, err := abi.ReadHandle(data); {
+	case err != nil:
+		return nil, fmt.Errorf("cannot decode the host's call: %w", err)
+	case handling != nil:
+		return g.handle(handling)
+	}
+	var reply abi.Reply
+	if err := g.dispatch(data, &reply); err != nil {
+		return nil, err
+	}
+	return abi.Marshal(&reply), nil
+}
+
+func within(timeoutUs uint64) *deadline.Context {
+	return deadline.New(context.Background(), time.Now().Add(abi.Timeout(timeoutUs, 24*time.Hour)))
+}
+
+func (g *Guest) handle(call *abi.Handling) ([]byte, error) {
+	handler := g.handler.Load()
+	if handler == nil {
+		return nil, errNotOpen
+	}
+	ctx := within(call.TimeoutUs)
+	defer ctx.Stop()
+	req := &call.Request
+	if call.Location != "" {
+		zone, err := g.zone(ctx, call.Location)
+		if err != nil {
+			return nil, fmt.Errorf("asking the host for the rules of its time zone: %w", err)
+		}
+		req.Time = req.Time.In(zone)
+	}
+	result, err := (*handler).Handle(ctx, req)
+	if err != nil {
+		return nil, err
+	}
+	return abi.ResultReply(&result), nil
+}
+
+// dispatch answers a call other than Handle.
+func (g *Guest) dispatch(data []byte, reply *abi.Reply) (err error) {
 	var call abi.Call
 	if err := call.UnmarshalVTUnsafe(data); err != nil {
 		return fmt.Errorf("cannot decode the host's call: %w", err)
 	}
-	ctx := deadline.New(context.Background(), time.Now().Add(abi.Timeout(call.TimeoutUs, 24*time.Hour)))
+	ctx := within(call.TimeoutUs)
 	defer ctx.Stop()
 
 	switch method := call.Method.(type) {
@@ -72,7 +116,7 @@ func (g *Guest) dispatch(data []byte, reply *abi.Reply) (err error) {
 	}
 	handler := g.handler.Load()
 	if handler == nil {
-		return errors.New("the plugin is not open")
+		return errNotOpen
 	}
 	return g.use(ctx, *handler, &call, reply)
 }
@@ -89,6 +133,9 @@ func (g *Guest) open(ctx context.Context, open *abi.Open) (*abi.Opened, error) {
 		return nil, errors.New("the definition's Open returned no handler")
 	}
 	g.handler.Store(&handler)
+	if runtime.GOARCH == "wasm" {
+		scrub()
+	}
 	opened := &abi.Opened{}
 	_, opened.Describes = handler.(sdk.Describer)
 	_, opened.Lists = handler.(sdk.Lister)
@@ -98,18 +145,6 @@ func (g *Guest) open(ctx context.Context, open *abi.Open) (*abi.Opened, error) {
 
 func (g *Guest) use(ctx context.Context, handler sdk.Handler, call *abi.Call, reply *abi.Reply) error {
 	switch method := call.Method.(type) {
-	case *abi.Call_Handle:
-		req := method.Handle.SDK()
-		if name := method.Handle.Time.GetLocation(); name != "" {
-			zone, err := g.zone(ctx, name)
-			if err != nil {
-				return fmt.Errorf("asking the host for the rules of its time zone: %w", err)
-			}
-			req.Time = req.Time.In(zone)
-		}
-		result, err := handler.Handle(ctx, req)
-		reply.Result = abi.FromResult(result)
-		return err
 	case *abi.Call_Describe:
 		if describer, ok := handler.(sdk.Describer); ok {
 			description, err := describer.Describe(ctx)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"slices"
+	"strings"
 
 	"github.com/azbridge/azbridge/internal/plugin/abi"
 	"github.com/azbridge/azbridge/sdk"
@@ -46,7 +47,8 @@ func (h *host) call(ctx context.Context, call *abi.HostCall) (*abi.HostReply, er
 
 func (h *host) File(name string) (sdk.File, error) {
 	reply, err := h.call(context.Background(), &abi.HostCall{Method: &abi.HostCall_File{File: name}})
-	return sdk.File{Name: reply.GetFile().GetName(), Data: reply.GetFile().GetData()}, err
+	// Handlers keep the name for their messages, which must not keep the content in memory.
+	return sdk.File{Name: strings.Clone(reply.GetFile().GetName()), Data: reply.GetFile().GetData()}, err
 }
 
 func (h *host) Secret(name string) (string, error) {
