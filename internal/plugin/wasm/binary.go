@@ -1,6 +1,9 @@
 package wasm
 
-import "fmt"
+import (
+	"bytes"
+	"fmt"
+)
 
 // reader reads Wasm's binary format. After the first fault it yields zeros.
 type reader struct {
@@ -34,6 +37,15 @@ func (r *reader) byte() byte {
 	}
 	r.pos++
 	return r.data[r.pos-1]
+}
+
+// skip passes over these bytes, if they come next.
+func (r *reader) skip(next ...byte) bool {
+	if r.err != nil || !bytes.HasPrefix(r.data[r.pos:r.end], next) {
+		return false
+	}
+	r.pos += len(next)
+	return true
 }
 
 // number reads a LEB128 number. A signed one is skipped correctly, and comes out

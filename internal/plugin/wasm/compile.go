@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"reflect"
 	"runtime"
 	"strings"
 
@@ -25,7 +26,8 @@ type machineCode struct {
 	cache    wazero.CompilationCache
 	runtime  wazero.Runtime
 	compiled wazero.CompiledModule
-	users    int // guarded by the loader
+	image    *image // nil if the module still holds its data
+	users    int    // guarded by the loader
 }
 
 func compile(ctx context.Context, code []byte, opts plugin.Options) (*machineCode, error) {
@@ -37,6 +39,7 @@ func compile(ctx context.Context, code []byte, opts plugin.Options) (*machineCod
 		return nil, err
 	}
 	m := &machineCode{}
+	metered, m.image = splitImage(metered, opts.Limits.Memory)
 	dir := cacheFor(opts, metered)
 	err = m.build(ctx, metered, opts.Limits, dir)
 	if err != nil && dir != "" && ctx.Err() == nil {
@@ -48,11 +51,13 @@ func compile(ctx context.Context, code []byte, opts plugin.Options) (*machineCod
 		}
 	}
 	if err != nil {
+		m.image.free()
 		if strings.Contains(err.Error(), "over limit of") {
 			return nil, fmt.Errorf("the module needs more than limits.memory to start: %w", err)
 		}
 		return nil, fmt.Errorf("cannot compile the module: %w", err)
 	}
+	dropBodies(m.compiled)
 	return m, nil
 }
 
@@ -72,12 +77,37 @@ func (m *machineCode) build(ctx context.Context, code []byte, limits plugin.Limi
 		m.compiled, err = m.runtime.CompileModule(experimental.WithCompilationWorkers(ctx, runtime.GOMAXPROCS(0)), code)
 	}
 	if err != nil {
-		m.free()
+		m.closeRuntime()
 	}
 	return err
 }
 
+// dropBodies frees wazero's copy of the module's code, which it never reads once it has
+// compiled it. It offers no way to ask for that. If its fields change, this does nothing.
+func dropBodies(compiled wazero.CompiledModule) {
+	field := func(of reflect.Value, name string) reflect.Value {
+		if of = reflect.Indirect(of); of.Kind() != reflect.Struct {
+			return reflect.Value{}
+		}
+		return of.FieldByName(name)
+	}
+	functions := field(field(reflect.ValueOf(compiled), "module"), "CodeSection")
+	if functions.Kind() != reflect.Slice {
+		return
+	}
+	for i := range functions.Len() {
+		if body := field(functions.Index(i), "Body"); body.CanAddr() {
+			reflect.NewAt(body.Type(), body.Addr().UnsafePointer()).Elem().SetZero()
+		}
+	}
+}
+
 func (m *machineCode) free() {
+	m.closeRuntime()
+	m.image.free()
+}
+
+func (m *machineCode) closeRuntime() {
 	_ = m.runtime.Close(context.Background())
 	_ = m.cache.Close(context.Background())
 }

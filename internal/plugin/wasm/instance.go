@@ -51,7 +51,7 @@ type fault struct{ error }
 func (f *fault) Unwrap() error { return f.error }
 
 func (m *module) instantiate(ctx context.Context) (*instance, error) {
-	memory, err := reserve(min(m.opts.Limits.Memory, maxPages*pageSize))
+	memory, err := reserve(min(m.opts.Limits.Memory, maxPages*pageSize), m.code.image)
 	if err != nil {
 		return nil, err
 	}

@@ -19,6 +19,7 @@ const (
 	sectionGlobal    = 6
 	sectionExport    = 7
 	sectionCode      = 10
+	sectionData      = 11
 	sectionDataCount = 12
 )
 

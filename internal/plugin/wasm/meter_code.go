@@ -9,13 +9,20 @@ const tank = 30_000
 
 // The instructions that the meter writes, or must look at.
 const (
+	opBlock     = 0x02
 	opLoop      = 0x03
 	opIf        = 0x04
 	opEnd       = 0x0b
+	opBr        = 0x0c
+	opBrIf      = 0x0d
+	opBrTable   = 0x0e
 	opCall      = 0x10
+	opLocalGet  = 0x20
+	opLocalSet  = 0x21
 	opGlobalGet = 0x23
 	opGlobalSet = 0x24
 	opI32Const  = 0x41
+	opI32Eqz    = 0x45
 	opI32LtS    = 0x48
 	opI32Sub    = 0x6b
 	opI32ShrU   = 0x76
@@ -70,14 +77,31 @@ func (w *rewriter) function(out, bulk []byte) []byte {
 		w.number()
 		w.valueType()
 	})
-	insert(w.pos, step)
+	if !startsWithLoop(w.reader) {
+		insert(w.pos, step)
+	}
+	var jumps dispatch
+	var depth uint64
 	for small := false; w.more(); {
 		start := w.pos
 		op := w.byte()
 		switch op {
+		case opBlock, opIf:
+			w.blockType()
+			depth++
+		case opEnd:
+			depth--
+			jumps.open = min(jumps.open, depth)
 		case opLoop:
 			w.blockType()
+			depth++
 			insert(w.pos, step)
+			if w.err == nil && w.data[start+1] == emptyBlock {
+				if found, at := readDispatch(w.reader, depth); found.loop > 0 {
+					jumps = found
+					insert(at, jumps.entry())
+				}
+			}
 		case opBulk:
 			if w.bulkOperands() && !small {
 				insert(start, bulk)
@@ -85,7 +109,14 @@ func (w *rewriter) function(out, bulk []byte) []byte {
 		case opI32Const:
 			// Compilers copy small values with a constant length, which need no meter.
 			n := w.number()
-			small = n < 1024 && w.data[w.pos-1]&0x40 == 0
+			if small = false; w.data[w.pos-1]&0x40 != 0 { // negative
+				continue
+			}
+			small = n < 1024
+			if label, from, to := jumps.shortcut(w.reader, n, depth); label != nil {
+				insert(from, label)
+				copied = to
+			}
 			continue
 		default:
 			w.operands(op)
@@ -94,6 +125,16 @@ func (w *rewriter) function(out, bulk []byte) []byte {
 	}
 	insert(w.pos, nil)
 	return out
+}
+
+// startsWithLoop reports whether a function goes straight into a loop, as most of Go's
+// do. The loop's step then counts the call.
+func startsWithLoop(r reader) bool {
+	if r.skip(opGlobalGet, 0, opLocalSet) {
+		r.number()
+	}
+	r.skip(opBlock, emptyBlock)
+	return r.skip(opLoop)
 }
 
 func (w *rewriter) blockType() {
@@ -110,17 +151,15 @@ func (w *rewriter) blockType() {
 // operands skips what follows an instruction's first byte.
 func (w *rewriter) operands(op byte) {
 	switch {
-	case op <= 0x01, op == 0x05, op == opEnd, op == 0x0f, op == 0x1a, op == 0x1b, op >= 0x45 && op <= 0xc4, op == 0xd1:
-	case op == 0x02, op == opIf:
-		w.blockType()
-	case op == 0x0c, op == 0x0d, op == opCall, op >= 0x20 && op <= 0x22, op == 0x25, op == 0x26, op == 0x3f, op == 0x40, op == 0x42, op == 0xd2:
+	case op <= 0x01, op == 0x05, op == 0x0f, op == 0x1a, op == 0x1b, op >= 0x45 && op <= 0xc4, op == 0xd1:
+	case op == opBr, op == opBrIf, op == opCall, op >= 0x20 && op <= 0x22, op == 0x25, op == 0x26, op == 0x3f, op == 0x40, op == 0x42, op == 0xd2:
 		w.number()
 	case op == opGlobalGet, op == opGlobalSet:
 		// An index past the guest's own globals would now reach the fuel.
 		if index := w.number(); index >= w.globals {
 			w.failf("there is no global %d", index)
 		}
-	case op == 0x0e: // br_table
+	case op == opBrTable:
 		w.each(func() { w.number() })
 		w.number()
 	case op == 0x11, op >= 0x28 && op <= 0x3e: // call_indirect, loads and stores

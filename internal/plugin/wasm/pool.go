@@ -95,6 +95,7 @@ func (p *pool) start(ctx context.Context) (*worker, *abi.Opened, error) {
 		in.free()
 		return nil, nil, err
 	}
+	in.memory.trim()
 	in.pool = p
 	return &worker{in}, opened, nil
 }

@@ -10,7 +10,7 @@ func checkPrivate(string) error { return nil }
 // mapped leaves a guest's memory to wazero, which keeps it on Go's heap.
 type mapped struct{}
 
-func reserve(int64) (*mapped, error) { return &mapped{}, nil }
+func reserve(int64, *image) (*mapped, error) { return &mapped{}, nil }
 
 func (*mapped) allocator() experimental.MemoryAllocator { return nil }
 

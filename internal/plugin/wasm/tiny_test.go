@@ -106,6 +106,7 @@ func TestAFaultyGuestFailsThatCallAloneAndIsDiscarded(t *testing.T) {
 		"load out of range":  {tiny{code: append(i32(1<<30), 0x28, 0, 0, drop)}, "out of bounds memory access"},
 		"endless stack":      {tiny{code: append(i32(101), opCall, fnEntry)}, "stack overflow"},
 		"loop":               {tiny{code: forever()}, "kept running"},
+		"jumps":              {tiny{code: dispatching([]byte{0, 1, 2, 0}, jump(2, 2), nil, jump(0, 0))}, "kept running"},
 		"recursion":          {tiny{code: append(i32(60), opCall, fnTree)}, "kept running"},
 		"slow instructions":  {tiny{pages: large, code: forever(i32(1024), i32(0), i32(60<<20), []byte{opBulk, 11, 0})}, "kept running"},
 		"slow WASI":          {tiny{pages: large, code: forever(i32(1024), i32(16<<20), []byte{opCall, fnRandom, drop})}, "kept running"},
@@ -261,6 +262,7 @@ func TestMachineCodeIsSharedWhileItIsInUse(t *testing.T) {
 
 func FuzzMeter(f *testing.F) {
 	f.Add(tiny{code: forever(i32(0), i32(0), i32(1<<20), []byte{opBulk, 11, 0, opVector, 0xae, 1})}.assemble())
+	f.Add(tiny{code: dispatching([]byte{0, 1}, jump(1, 1), jump(0, 0))}.assemble())
 	if frozen, err := os.ReadFile("../testdata/abi1/banlist.wasm"); err == nil {
 		f.Add(frozen)
 	}
@@ -271,6 +273,11 @@ func FuzzMeter(f *testing.F) {
 		}
 		if _, err := meter(metered); err != nil {
 			t.Errorf("the meter cannot read what it wrote: %v", err)
+		}
+		rest, image := splitImage(metered, 1<<20)
+		defer image.free()
+		if _, err := meter(rest); err != nil || image != nil && image.size > 1<<20 {
+			t.Errorf("taking out the data gave %+v and %v", image, err)
 		}
 	})
 }
