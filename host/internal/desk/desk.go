@@ -165,7 +165,7 @@ func (d *desk) handle(to route) http.HandlerFunc {
 			shown, err = to.serve(v)
 		}
 		if v.rights != nil && v.rights.doubt != "" {
-			d.Log.Warn("the desk's chain could not tell", "editor", v.editor.Name, "reason", v.rights.doubt)
+			d.Log.Warn("the desk's chain could not tell", "editor", v.editor.Name, "reason", v.masked(v.rights.doubt))
 		}
 		if err != nil {
 			r, known := errors.AsType[*refusal](err)

@@ -15,6 +15,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/azbridge/azbridge/host/internal/console"
+	"github.com/azbridge/azbridge/internal/file/decisionlog"
 	"github.com/azbridge/azbridge/internal/name/secret"
 )
 
@@ -51,8 +52,22 @@ func refuse(status int, format string, args ...any) *refusal {
 
 // undecided keeps the cause for the log, since it may name what the editor may not see.
 func (v *visit) undecided(what string, cause error) *refusal {
-	v.Log.Warn("the desk could not tell "+what, "from", v.r.RemoteAddr, "error", secret.Redact(cause.Error()))
+	v.Log.Warn("the desk could not tell "+what, "from", v.r.RemoteAddr, "error", v.masked(secret.Redact(cause.Error())))
 	return couldNotTell(what)
+}
+
+// masked takes the editor's masked claims out of a text for the server's log. If there is
+// no editor, the text may quote those of a token that was refused.
+func (v *visit) masked(text string) string {
+	switch mask := decisionlog.NewMask(v.Gen.Config().DecisionLog.Mask); {
+	case !mask.HidesClaims():
+		return text
+	case v.editor == nil:
+		return decisionlog.BlankQuoted(text)
+	case v.editor.identity != nil:
+		return decisionlog.Blank(text, mask.Values(nil, v.editor.identity.Claims))
+	}
+	return text
 }
 
 func couldNotTell(what string) *refusal {

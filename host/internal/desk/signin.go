@@ -200,7 +200,7 @@ func (v *visit) finishSignIn() (view, error) {
 	}
 	identity, err := v.redeem(a, said.Get("code"))
 	if err != nil {
-		v.Log.Warn("a sign-in to the desk failed", "from", v.r.RemoteAddr, "error", err)
+		v.Log.Warn("a sign-in to the desk failed", "from", v.r.RemoteAddr, "error", v.masked(err.Error()))
 		return view{}, v.tokenFault(err)
 	}
 	if _, err := v.named(editor{Name: identity.Subject, By: bySignIn}); err != nil {

@@ -46,6 +46,7 @@ type site struct {
 	client  *http.Client
 	log     lockedBuffer
 	objects int
+	more    []sdk.Definition
 }
 
 type lockedBuffer struct {
@@ -140,7 +141,7 @@ func (s *site) permit(editor, actions, condition string) {
 func (s *site) options() server.Options {
 	return server.Options{
 		ConfigPath: s.path("azbridge.yaml"), Log: slog.New(slog.NewTextHandler(&s.log, nil)),
-		Builtins: []sdk.Definition{subjectmap.Definition(), azman.Definition(), cedar.Definition(), ldapgroups.Definition(), accounts.Definition()},
+		Builtins: append([]sdk.Definition{subjectmap.Definition(), azman.Definition(), cedar.Definition(), ldapgroups.Definition(), accounts.Definition()}, s.more...),
 	}
 }
 
