@@ -134,6 +134,9 @@ chains: {main: {enrich: [sids], decide: [a]}}
 `, busyDirectory(t), program, plugin.Pin(code)), sdk.Definition{
 		Manifest: sdk.Manifest{Name: "sids", Version: "1", Kinds: []sdk.Kind{sdk.Enrich}, Writes: []sdk.Pattern{sdk.AttrSIDs}}, Open: idle.Open,
 	})
+	if got := r.Status().RevisionParts.Files["handlers.a.process"]; got != plugin.Pin(code) {
+		t.Errorf("the plugin counts in the revision as %q", got)
+	}
 	for _, c := range []struct{ action, resource, value, want string }{
 		{"print", "zebra1", "zebra1", `line="err ***"`},
 		{"log", "zebra2", "zebra2", "msg=***"},

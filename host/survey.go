@@ -44,6 +44,7 @@ var roles = map[string]role{
 	"Config.admin":          leftOut,
 	"Config.tracing":        leftOut,
 	"Listen.address":        leftOut,
+	"Listen.drain":          leftOut,
 	"Desk.address":          leftOut,
 	"Desk.url":              leftOut,
 	"AuthZEN.base_url":      leftOut,

@@ -86,7 +86,7 @@ func TestEverySettingCountsUnlessListed(t *testing.T) {
 		}
 	}
 	// A key that ends in a dot stands for all below it.
-	wantIgnored := strings.Fields(`admin. tracing. listen.address desk.address desk.url authzen.base_url decision_log.path signed_policy.versions
+	wantIgnored := strings.Fields(`admin. tracing. listen.address listen.drain desk.address desk.url authzen.base_url decision_log.path signed_policy.versions
 		bundles.x.url bundles.x.path bundles.x.poll bundles.x.token. bundles.x.tls. bundles.x.keep
 		listen.tls.cert listen.tls.key desk.tls.cert desk.tls.key saml.sign.cert saml.sign.key
 		issuers.x.jwks.tls.cert issuers.x.jwks.tls.key directories.x.servers.0.tls.cert directories.x.servers.0.tls.key
