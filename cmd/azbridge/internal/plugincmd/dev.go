@@ -152,9 +152,16 @@ func (d *dev) round(ctx context.Context, rebuild bool) (saved []string, err erro
 		d.built = d.built && len(restless) == 0
 	}
 	if d.built && ctx.Err() == nil {
-		if d.load(ctx, &outcome) {
-			d.test(ctx, &outcome)
+		d.noteOutputs()
+		if d.server != nil {
+			// A reload may be waiting behind one of the server's own, which only this ends.
+			defer context.AfterFunc(ctx, func() { d.stop(ctx) })()
 		}
+		d.files.untilEdited(ctx, func(ctx context.Context) {
+			if d.load(ctx, &outcome) {
+				d.test(ctx, &outcome)
+			}
+		})
 		if saved, restless, err = d.files.changesWhile(trying); err != nil || len(saved) > 0 {
 			return saved, err
 		}
@@ -246,7 +253,6 @@ func (d *dev) noteOutputs() {
 }
 
 func (d *dev) load(ctx context.Context, outcome io.Writer) bool {
-	d.noteOutputs()
 	var err error
 	if d.server != nil {
 		err = d.server.Reload(ctx)

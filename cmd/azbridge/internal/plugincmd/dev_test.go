@@ -99,6 +99,18 @@ func TestDevFollowsSaveBreakAndMend(t *testing.T) {
 	next("handlers.bans.wasm", "The site does not load")
 	serves("banned")
 
+	// A plugin that never starts does not hold up the next save.
+	config, err := os.ReadFile(filepath.Join(dir, "azbridge.yaml"))
+	must(t, err)
+	testenv.WriteFiles(t, dir, map[string]string{"bin/stuck": "#!/bin/sh\n: >" + outside + "/started\n/bin/sleep 50\n: >" + outside + "/waited\n"})
+	save("azbridge.yaml", strings.Replace(string(config), "wasm: bin/bans.wasm", "process: bin/stuck", 1))
+	testenv.Eventually(t, func() error { return os.Remove(filepath.Join(outside, "started")) })
+	save("azbridge.yaml", string(config))
+	next("handlers.bans.wasm")
+	if _, err := os.Stat(filepath.Join(outside, "waited")); err == nil {
+		t.Error("the stuck load ran its course")
+	}
+
 	hold(other)
 	save("src/code", good)
 	remove("bin/hold")

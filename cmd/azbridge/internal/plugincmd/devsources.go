@@ -1,6 +1,7 @@
 package plugincmd
 
 import (
+	"context"
 	"crypto/sha256"
 	"fmt"
 	"io/fs"
@@ -11,6 +12,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/azbridge/azbridge/internal/file/sizelimit"
@@ -86,6 +88,31 @@ func (s *sources) changesWhile(p phase) (saved, restless []string, err error) {
 		}
 	}
 	return saved, restless, err
+}
+
+// untilEdited runs work, and cancels it if a file gets other content. A plugin that hangs
+// as it opens would else hold up its own repair for minutes.
+func (s *sources) untilEdited(ctx context.Context, work func(context.Context)) {
+	ctx, cancel := context.WithCancel(ctx)
+	var looking sync.WaitGroup
+	defer looking.Wait()
+	defer cancel()
+	looking.Go(func() {
+		for {
+			select {
+			case <-ctx.Done():
+				return
+			case <-time.After(lookEvery):
+			}
+			now, _ := s.look() // the next look reports the fault
+			for name, v := range now {
+				if v.sum != s.seen[name].sum && !s.isOutput(name) {
+					cancel()
+				}
+			}
+		}
+	})
+	work(ctx)
 }
 
 func (s *sources) compare() (changed []string, err error) {

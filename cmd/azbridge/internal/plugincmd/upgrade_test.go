@@ -174,6 +174,7 @@ func TestARefusedUpgradeChangesNothing(t *testing.T) {
 		{env: "AZBRIDGE_HANDLERS__BANS__WASM=new.wasm", want: "$AZBRIDGE_HANDLERS__BANS__WASM: handlers.bans.wasm: the environment overrides"},
 		{env: "AZBRIDGE_HANDLERS__BANS__WASM=plugins/bans.wasm", want: "no AZBRIDGE_ variable"},
 		{env: "AZBRIDGE_HANDLERS__BANS__SHA256=" + strings.Repeat("a", 64), want: "handlers.bans.sha256: the environment overrides"},
+		{handlers: "  bans: {wasm: 'bundle:site/bans.wasm', sha256: $PIN}\nbundles: {site: {path: site.tar.gz}}\n", want: "the file comes from a bundle"},
 		{handlers: shared, want: "name all the handlers that share it"},
 		{handlers: "  bans: {wasm: &f plugins/bans.wasm, sha256: $PIN, files: {list: banned.txt, other: *f}}\n", want: "cannot change this entry and nothing else"},
 		{handlers: "  bans:\n    wasm: >-\n      plugins/bans.wasm\n    sha256: $PIN\n", want: "cannot change this entry and nothing else"},
