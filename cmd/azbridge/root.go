@@ -8,6 +8,7 @@ import (
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/access"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/ask"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/bundlecmd"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/demo"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/diff"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/initcmd"
@@ -63,6 +64,7 @@ func rootCommand(app *program.App) *cobra.Command {
 		resources.New(app.Builtins),
 		subjects.New(),
 		journalcmd.Command(),
+		bundlecmd.Command(app),
 		signcmd.Command(),
 		signcmd.VerifyCommand(),
 	)

@@ -7,6 +7,8 @@ import (
 	"errors"
 	"maps"
 	"net/url"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -43,4 +45,14 @@ func (a *Archive) PackedAs() string {
 		return name
 	}
 	return ""
+}
+
+// Folder returns where an author keeps a bundle's files: the folder of its name beside the
+// config, or else the config's own.
+func Folder(configPath, name string) string {
+	own := filepath.Join(filepath.Dir(configPath), name)
+	if info, err := os.Stat(own); err == nil && info.IsDir() {
+		return own
+	}
+	return filepath.Dir(configPath)
 }

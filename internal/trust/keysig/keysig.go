@@ -104,6 +104,9 @@ func Sign(key crypto.Signer, purpose string, message []byte) ([]byte, error) {
 		return key.Sign(rand.Reader, signed, crypto.Hash(0))
 	}
 	digest := sha256.Sum256(signed)
+	if _, ok := key.(*ecdsa.PrivateKey); ok {
+		return key.Sign(nil, digest[:], crypto.SHA256) // by RFC 6979, so that a signed bundle is reproducible
+	}
 	return key.Sign(rand.Reader, digest[:], crypto.SHA256)
 }
 

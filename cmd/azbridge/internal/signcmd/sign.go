@@ -2,7 +2,9 @@
 package signcmd
 
 import (
+	"bytes"
 	"cmp"
+	"crypto"
 	"fmt"
 	"path/filepath"
 	"strconv"
@@ -17,14 +19,56 @@ import (
 	"github.com/azbridge/azbridge/internal/trust/policysig"
 )
 
+// Flags are those that make a signature.
+type Flags struct {
+	// Key is the private key's path.
+	Key string
+
+	cmd     *cobra.Command
+	expires string
+	version uint64
+}
+
+// AddFlags adds --key, --expires and --version.
+func AddFlags(cmd *cobra.Command) *Flags {
+	f := &Flags{cmd: cmd}
+	cmd.Flags().StringVar(&f.Key, "key", "", "the private key's `file`: Ed25519, ECDSA or RSA")
+	cmd.Flags().StringVar(&f.expires, "expires", "365d", "`when` the signature ends: 90d, 12h, or a date or time")
+	cmd.Flags().Uint64Var(&f.version, "version", 0, "the policy's version, a `number` that must rise (default: the time in seconds)")
+	return f
+}
+
+// prepare returns the key, and what it is to sign in place of old.
+func (f *Flags) prepare(name string, old policysig.Statement) (_ crypto.Signer, s policysig.Statement, err error) {
+	now := time.Now()
+	s = policysig.Statement{Name: name, Version: f.version}
+	if s.Expires, err = parseLater("--expires", f.expires, now); err != nil {
+		return nil, s, err
+	}
+	if !f.cmd.Flags().Changed("version") {
+		s.Version = max(uint64(now.Unix()), old.Version+1)
+	}
+	file, err := pki.ReadFile(f.Key)
+	if err != nil {
+		return nil, s, err
+	}
+	key, err := pki.ParseKey(file)
+	return key, s, err
+}
+
+func (f *Flags) warnIfStale(old, next policysig.Statement) {
+	if next.Version < old.Version || next.Version == old.Version && next.SHA256 != old.SHA256 {
+		fmt.Fprintf(f.cmd.ErrOrStderr(), "warning: the old signature had version %d; a server that has served it will refuse this one\n", old.Version)
+	}
+}
+
 // Command returns "azbridge sign".
 func Command() *cobra.Command {
-	var keyPath, name, expires string
-	var version uint64
 	cmd := &cobra.Command{
 		Use:   "sign --key KEY FILE",
-		Short: "Sign a store, map or other file that a handler loads",
-		Long: `Sign a file that a handler loads, and write the signature to FILE.sig.
+		Short: "Sign a bundle, or a store, map or other file that a handler loads",
+		Long: `Sign a file that a handler loads, and write the signature to FILE.sig. An archive from
+"azbridge bundle build" gets its signature inside.
 
 A server whose config lists signers for the file refuses it if it is unsigned,
 altered, expired, or older than a version that it has served.`,
@@ -33,55 +77,53 @@ altered, expired, or older than a version that it has served.`,
   azbridge sign --key author.key --expires 90d store.xml`,
 		Args: cobra.ExactArgs(1),
 	}
-	cmd.Flags().StringVar(&keyPath, "key", "", "the private key's `file`: Ed25519, ECDSA or RSA")
-	cmd.Flags().StringVar(&expires, "expires", "365d", "`when` the signature ends: 90d, 12h, or a date or time")
-	cmd.Flags().Uint64Var(&version, "version", 0, "the policy's version, a `number` that must rise (default: the time in seconds)")
-	cmd.Flags().StringVar(&name, "name", "", "the policy's `name` on the server (default: the file's name)")
+	flags := AddFlags(cmd)
+	name := cmd.Flags().String("name", "", "the policy's `name` on the server (default: the file's or the bundle's name)")
+	isBundle := cmd.Flags().Bool("bundle", false, "the file is a bundle, though another program packed it")
 	_ = cmd.MarkFlagRequired("key") // the flag exists
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		now, path := time.Now(), args[0]
-		s := policysig.Statement{Name: cmp.Or(name, filepath.Base(path)), Version: version}
-		var err error
-		if s.Expires, err = parseLater("--expires", expires, now); err != nil {
+		path := args[0]
+		archive, err := asBundle(path, *isBundle)
+		if err != nil {
 			return err
+		} else if archive == nil {
+			return flags.signFile(path, cmp.Or(*name, filepath.Base(path)))
 		}
-		if err := cli.CheckOutputs(cmd, path+policysig.Suffix); err != nil {
-			return err
+		signed, description, err := flags.SignBundle(archive, cmp.Or(*name, bundleName(archive, path)), path)
+		if err == nil {
+			err = atomicfile.Write(path, signed.Data, 0o644)
 		}
-		old := claimed(path + policysig.Suffix)
-		if !cmd.Flags().Changed("version") {
-			s.Version = max(uint64(now.Unix()), old.Version+1)
+		if err == nil {
+			fmt.Fprintln(cmd.OutOrStdout(), cli.Plain(fmt.Sprintf("wrote %s: %s", path, description)))
 		}
-		if err := sign(path, keyPath, s); err != nil {
-			return err
-		}
-		if s.Version < old.Version || s.Version == old.Version && claimed(path+policysig.Suffix).SHA256 != old.SHA256 {
-			fmt.Fprintf(cmd.ErrOrStderr(), "warning: the old signature had version %d; a server that has served it will refuse this one\n", old.Version)
-		}
-		fmt.Fprintln(cmd.OutOrStdout(), cli.Plain(fmt.Sprintf("wrote %s%s: %s", path, policysig.Suffix, describe(s, s.Expires))))
-		return nil
+		return err
 	}
 	return cmd
 }
 
-func sign(path, keyPath string, s policysig.Statement) error {
+func (f *Flags) signFile(path, name string) error {
+	old := claimed(path + policysig.Suffix)
+	key, s, err := f.prepare(name, old)
+	if err = cmp.Or(cli.CheckOutputs(f.cmd, path+policysig.Suffix), err); err != nil {
+		return err
+	}
 	file, err := pki.ReadFile(path)
 	if err != nil {
 		return err
 	}
-	keyFile, err := pki.ReadFile(keyPath)
-	if err != nil {
-		return err
-	}
-	key, err := pki.ParseKey(keyFile)
-	if err != nil {
-		return err
-	}
 	signature, err := policysig.Sign(key, file.Data, s)
+	if err == nil {
+		err = atomicfile.Write(path+policysig.Suffix, signature, 0o644)
+	}
 	if err != nil {
 		return err
 	}
-	return atomicfile.Write(path+policysig.Suffix, signature, 0o644)
+	f.warnIfStale(old, claimed(path+policysig.Suffix))
+	if bytes.HasPrefix(file.Data, []byte("\x1f\x8b")) {
+		fmt.Fprintln(f.cmd.ErrOrStderr(), "warning: the signature lies beside the archive; if that is a bundle, sign it with --bundle")
+	}
+	fmt.Fprintln(f.cmd.OutOrStdout(), cli.Plain(fmt.Sprintf("wrote %s%s: %s", path, policysig.Suffix, describe(s, s.Expires))))
+	return nil
 }
 
 // claimed returns what a signature says, or nothing if it cannot be read.

@@ -1,6 +1,7 @@
 package signcmd
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -23,7 +24,7 @@ func VerifyCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "verify --signer CERT FILE",
 		Short: "Check a file's signature",
-		Long: `Check the signature in FILE.sig.
+		Long: `Check the signature in FILE.sig, or the one inside a bundle.
 
 It exits 0 if the signature is good, 1 if it is missing or refused, and 2 for
 anything else. "azbridge check" also compares the version with those served.`,
@@ -32,7 +33,7 @@ anything else. "azbridge check" also compares the version with those served.`,
 		Args: cobra.ExactArgs(1),
 	}
 	cmd.Flags().StringArrayVar(&signerPaths, "signer", nil, "a trusted signer's certificate or public key `file`; may be repeated")
-	cmd.Flags().StringVar(&name, "name", "", "the `name` that the signature must give the policy (default: the file's name)")
+	cmd.Flags().StringVar(&name, "name", "", "the `name` that the signature must give the policy (default: the file's or the bundle's name)")
 	cmd.Flags().StringVar(&at, "at", "", "check as of a later `time`: 14d, 12h, or a date or time")
 	_ = cmd.MarkFlagRequired("signer") // the flag exists
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -51,7 +52,13 @@ anything else. "azbridge check" also compares the version with those served.`,
 			return err
 		}
 		var policy policysig.Verified
+		archive, _ := asBundle(file.Name, false) // untold, it never fails
 		switch signature, unread := pki.ReadFile(file.Name + policysig.Suffix); {
+		case archive != nil:
+			policy, err = archive.Verify(file.Name, cmp.Or(name, bundleName(archive, file.Name)), signers, now)
+		case errors.Is(unread, fs.ErrNotExist) && bytes.HasPrefix(file.Data, []byte("\x1f\x8b")):
+			_, err = readBundle(file.Name)
+			err = cmp.Or(err, fmt.Errorf("%s is not signed: there is no signature inside it, and no %[1]s%s", file.Name, policysig.Suffix))
 		case errors.Is(unread, fs.ErrNotExist):
 			err = fmt.Errorf("%s is not signed: there is no %[1]s%s", file.Name, policysig.Suffix)
 		case unread != nil:
