@@ -6,6 +6,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
 	"os"
 	"os/signal"
@@ -28,11 +29,28 @@ func main() {
 
 	root, out := rootCommand(&program.App{Builtins: builtins(), Version: version}), cli.CheckWrites(os.Stdout)
 	root.SetOut(out)
-	err := out.Outcome(root.Execute())
+	err := explainBundled(out.Outcome(root.Execute()), os.Args[1:])
 	if _, silent := errors.AsType[cli.Exit](err); err != nil && !silent {
 		for line := range strings.SplitSeq(strings.TrimSpace(err.Error()), "\n") {
 			fmt.Fprintln(os.Stderr, cli.Plain(strings.ReplaceAll(line, "\t", "  ")))
 		}
 	}
 	os.Exit(cli.Code(err))
+}
+
+// explainBundled is for a command that takes a file's path, and was given its name in a config.
+func explainBundled(err error, args []string) error {
+	for _, arg := range args {
+		if at := strings.Index(arg, "bundle:"); at >= 0 && namesMissing(err, arg[at:]) {
+			return fmt.Errorf("%w\na bundle's files are read-only, and only a config can name them; use the file that the bundle is built from", err)
+		}
+	}
+	return err
+}
+
+func namesMissing(err error, path string) bool {
+	folder, _, _ := strings.Cut(path, "/")
+	_, absent := os.Stat(folder)
+	return err != nil && absent != nil && strings.Contains(err.Error(), folder) &&
+		(errors.Is(err, fs.ErrNotExist) || strings.Contains(err.Error(), "does not exist"))
 }

@@ -20,7 +20,7 @@ import (
 
 // edit makes wanted the policy of a URL's own entry. The zero Policy removes it.
 func edit(cmd *cobra.Command, f *flags, url string, wanted resourcetree.Policy, builtins []sdk.Definition) error {
-	t, err := newTarget(cmd, f, url)
+	t, err := newTarget(cmd, f, url, builtins, !f.dryRun)
 	if err != nil {
 		return err
 	}

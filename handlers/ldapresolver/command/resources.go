@@ -29,7 +29,7 @@ func New(builtins []sdk.Definition) *cobra.Command {
 		Args:  cobra.NoArgs,
 		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	cmd.AddCommand(showCommand(), setCommand(builtins), unsetCommand())
+	cmd.AddCommand(showCommand(builtins), setCommand(builtins), unsetCommand())
 	return cmd
 }
 
@@ -60,7 +60,7 @@ func addEditFlags(cmd *cobra.Command) *flags {
 	return f
 }
 
-func showCommand() *cobra.Command {
+func showCommand(builtins []sdk.Definition) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "show URL",
 		Short:   "Show the policy that governs a URL, and the entries that lead to it",
@@ -70,7 +70,7 @@ func showCommand() *cobra.Command {
 	f := addFlags(cmd)
 	asJSON := cmd.Flags().Bool("json", false, "print JSON")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		t, err := newTarget(cmd, f, args[0])
+		t, err := newTarget(cmd, f, args[0], builtins, false)
 		if err != nil {
 			return err
 		}

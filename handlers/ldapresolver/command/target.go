@@ -10,8 +10,10 @@ import (
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/handlers/ldapresolver/internal/resourcetree"
+	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/internal/name/resource"
+	"github.com/azbridge/azbridge/internal/tool/cli"
 	"github.com/azbridge/azbridge/internal/trust/pki/pkitls"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/granted"
@@ -31,7 +33,7 @@ type target struct {
 	others   []sdk.Resource // the URL's other meanings
 }
 
-func newTarget(cmd *cobra.Command, f *flags, url string) (t *target, err error) {
+func newTarget(cmd *cobra.Command, f *flags, url string, builtins []sdk.Definition, edits bool) (t *target, err error) {
 	t = &target{flags: f}
 	if t.resource, t.others, err = resource.Meanings(url); err != nil {
 		return nil, err
@@ -54,6 +56,19 @@ func newTarget(cmd *cobra.Command, f *flags, url string) (t *target, err error) 
 	}
 	if t.name, err = granted.Name(t.cfg.Handlers[handler].Grants.LDAP, settings.Directory); err != nil {
 		return nil, blame(err)
+	}
+	if bundle, _, ok := t.cfg.Bundled(t.cfg.Directories[t.name].LDIF); ok && edits {
+		return nil, fmt.Errorf("the directory %q is read-only: it comes from the bundle %s, so it must be changed where that is built, and published anew", t.name, bundle)
+	} else if ok {
+		// Only a host knows which archive a server would take.
+		h, err := host.Open(cmd.Context(), host.Options{ConfigPath: *f.config, Builtins: builtins, Log: cli.Warnings(cmd.ErrOrStderr())})
+		if err != nil {
+			return nil, err
+		}
+		defer h.Close()
+		g := h.Acquire()
+		defer g.Release()
+		t.cfg = g.Config()
 	}
 	suffix, err := t.readSuffix()
 	if err != nil {

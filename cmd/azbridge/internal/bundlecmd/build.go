@@ -3,6 +3,7 @@
 package bundlecmd
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -31,6 +32,8 @@ func Command(app *program.App) *cobra.Command {
 		Use:     "bundle",
 		Short:   "Pack a site's policy files into one archive for its servers",
 		Example: "  azbridge bundle build --key author.key --expires 90d",
+		Args:    cobra.NoArgs,
+		RunE:    func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
 	cmd.AddCommand(buildCommand(app))
 	return cmd
@@ -158,7 +161,7 @@ func (b build) try(cmd *cobra.Command, archive *bundle.Archive, tables []string)
 			return err
 		}
 	}
-	if b.strict && len(warnings.seen) > 0 {
+	if b.strict && warnings.warned {
 		fmt.Fprintln(cmd.ErrOrStderr(), "--strict: there are warnings, so nothing was written")
 		return cli.Exit(1)
 	}
@@ -167,9 +170,10 @@ func (b build) try(cmd *cobra.Command, archive *bundle.Archive, tables []string)
 
 // distinctLines drops the warnings that loading the site for its tests repeats.
 type distinctLines struct {
-	to   io.Writer
-	mu   sync.Mutex
-	seen map[string]bool
+	to     io.Writer
+	mu     sync.Mutex
+	seen   map[string]bool
+	warned bool // some line was a warning, and not one of progress
 }
 
 func (d *distinctLines) Write(line []byte) (int, error) {
@@ -178,6 +182,6 @@ func (d *distinctLines) Write(line []byte) (int, error) {
 	if d.seen[string(line)] {
 		return len(line), nil
 	}
-	d.seen[string(line)] = true
+	d.seen[string(line)], d.warned = true, d.warned || bytes.HasPrefix(line, []byte("warning:"))
 	return d.to.Write(line)
 }

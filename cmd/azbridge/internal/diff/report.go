@@ -186,8 +186,18 @@ func (r *report) noteRoles(actions []string) {
 	}
 }
 
+func gapsOf(side *survey.Survey) []string {
+	gaps := side.Gaps()
+	for _, b := range side.Gen.Bundles() {
+		if !b.Healthy {
+			gaps = append(gaps, fmt.Sprintf("the bundle %s is taken from its kept copy, which may not be what its source has", b.Name))
+		}
+	}
+	return gaps
+}
+
 func (c *comparison) gaps() (gaps []string) {
-	old, next := c.sides[before].Gaps(), c.sides[after].Gaps()
+	old, next := gapsOf(c.sides[before]), gapsOf(c.sides[after])
 	for _, gap := range distinct(old, next) {
 		where := map[[2]bool]string{{true, false}: "old", {false, true}: "new", {true, true}: "both"}
 		gaps = append(gaps, where[[2]bool{slices.Contains(old, gap), slices.Contains(next, gap)}]+": "+gap)

@@ -19,6 +19,7 @@ import (
 	"github.com/azbridge/azbridge/internal/file/sizelimit"
 	"github.com/azbridge/azbridge/internal/plugin"
 	"github.com/azbridge/azbridge/internal/tool/cli"
+	"github.com/azbridge/azbridge/internal/trust/bundle"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/text"
 )
@@ -184,8 +185,17 @@ func rewrite(path string, old []byte, only []string) (pinned []byte, report []st
 }
 
 func pinOf(configPath, file string) (string, error) {
+	rest, bundled := strings.CutPrefix(file, "bundle:")
 	if !filepath.IsAbs(file) {
 		file = filepath.Join(filepath.Dir(configPath), file)
+	}
+	// A pin is the author's word, so it is never taken from what a source offers.
+	if _, err := os.Stat(file); err != nil && bundled {
+		name, inside, _ := strings.Cut(rest, "/")
+		file = filepath.Join(bundle.Folder(configPath, name), inside)
+		if _, err := os.Stat(file); err != nil {
+			return "", fmt.Errorf(`a plugin in a bundle is pinned from the copy that "azbridge bundle build" packs: %w`, err)
+		}
 	}
 	if info, err := os.Stat(file); err == nil && (!info.Mode().IsRegular() || info.Size() == 0) {
 		return "", fmt.Errorf("%s is empty, or is not a file", file)

@@ -9,7 +9,6 @@ import (
 	"maps"
 	"runtime"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -68,11 +67,6 @@ func New(gen *host.Generation, base host.Question) *Survey {
 	}}
 	for _, handler := range gen.Handlers() {
 		s.manifests[handler.Name] = handler.Manifest
-	}
-	for _, b := range gen.Bundles() {
-		if !b.Healthy {
-			s.NoteGap(fmt.Sprintf("the bundle %s is taken from its kept copy, which may be out of date: %s", b.Name, strings.ReplaceAll(b.Problem, "\n", "; ")))
-		}
 	}
 	for name, chain := range gen.Config().Chains {
 		s.enrichers[name] = s.divide(chain)
