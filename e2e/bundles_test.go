@@ -44,7 +44,7 @@ http { access_log off; client_body_temp_path tmp; proxy_temp_path tmp; fastcgi_t
     if ($http_authorization != "Bearer %s") { return 401; } } }`, source, token))
 	s.start(source, testenv.Program(t, "nginx"), "-p", s.dir, "-c", "nginx.conf", "-e", "stderr")
 	s.serve(config)
-	revision := func() string { return (&replica{admin: s.server.AdminAddr().String()}).status().Revision }
+	revision := func() string { return (&fleetServer{admin: s.server.AdminAddr().String()}).status().Revision }
 	mayRun := func(want string) {
 		t.Helper()
 		body := fmt.Sprintf(`{"subject": {"type": "user", "id": %q}, "action": {"name": %q}, "resource": {"type": "url", "id": %q}}`, alice, submit, cluster)

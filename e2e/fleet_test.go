@@ -71,7 +71,7 @@ type fleet struct {
 	author   crypto.Signer
 	address  string
 	gone     atomic.Bool
-	replicas []*replica
+	replicas []*fleetServer
 
 	mu sync.Mutex
 	// act is what the source does now, and over is closed when it does something else.
@@ -79,10 +79,10 @@ type fleet struct {
 	over chan struct{}
 	// polls counts each replica's since then. Its second is held until it has been through atSecond.
 	polls    [3]int
-	atSecond func(*replica)
+	atSecond func(*fleetServer)
 }
 
-type replica struct {
+type fleetServer struct {
 	dir, listen, admin string
 	cmd                *exec.Cmd
 	// up is held to ask it, and to restart it.
@@ -121,7 +121,7 @@ func (f *fleet) switchTo(act http.HandlerFunc, await bool) (seen []host.Status) 
 	f.mu.Lock()
 	close(f.over)
 	f.act, f.over, f.polls = act, make(chan struct{}), [3]int{}
-	f.atSecond = func(r *replica) { arrived <- r.status() }
+	f.atSecond = func(r *fleetServer) { arrived <- r.status() }
 	f.gone.Store(false)
 	f.mu.Unlock()
 	for limit := time.After(patience); await && len(seen) < len(f.replicas); {
@@ -142,7 +142,7 @@ func offering(archive []byte, tag string) http.HandlerFunc {
 	}
 }
 
-func (r *replica) start(t *testing.T) {
+func (r *fleetServer) start(t *testing.T) {
 	output, err := os.OpenFile(filepath.Join(r.dir, "server.log"), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
 	if err != nil {
 		t.Fatal(err)
@@ -157,7 +157,7 @@ func (r *replica) start(t *testing.T) {
 	testenv.WaitForListener(t, r.admin)
 }
 
-func (r *replica) crash(t *testing.T) {
+func (r *fleetServer) crash(t *testing.T) {
 	r.up.Lock()
 	defer r.up.Unlock()
 	_ = r.cmd.Process.Kill()
@@ -167,7 +167,7 @@ func (r *replica) crash(t *testing.T) {
 }
 
 // status is zero if the replica is down.
-func (r *replica) status() (s host.Status) {
+func (r *fleetServer) status() (s host.Status) {
 	if resp, err := http.Get("http://" + r.admin + "/status"); err == nil {
 		defer resp.Body.Close()
 		_ = json.NewDecoder(resp.Body).Decode(&s)
@@ -176,7 +176,7 @@ func (r *replica) status() (s host.Status) {
 }
 
 // ask returns the edition that permitted Alice.
-func (r *replica) ask() (int, error) {
+func (r *fleetServer) ask() (int, error) {
 	r.up.Lock()
 	defer r.up.Unlock()
 	resp, err := http.Post("http://"+r.listen+"/access/v1/evaluation", "application/json",
@@ -200,7 +200,7 @@ func TestThreeReplicasFollowABadSource(t *testing.T) {
 	f.startSource(ca)
 	shared := t.TempDir()
 	for i, state := range []string{shared, shared, t.TempDir()} {
-		r := &replica{dir: t.TempDir(), listen: testenv.FreeAddress(t), admin: testenv.FreeAddress(t)}
+		r := &fleetServer{dir: t.TempDir(), listen: testenv.FreeAddress(t), admin: testenv.FreeAddress(t)}
 		ca.Issue("/CN="+strconv.Itoa(i)).Write(r.dir, "own")
 		testenv.WriteFiles(t, r.dir, map[string]string{
 			"azbridge.yaml": fmt.Sprintf(fleetConfig, r.listen, r.admin, filepath.ToSlash(state), f.address),
