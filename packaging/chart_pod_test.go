@@ -71,7 +71,7 @@ func publishBundle(t *testing.T, author *testenv.Credential, token string) strin
 	dir := t.TempDir()
 	testenv.WriteFiles(t, dir, map[string]string{"policies.cedar": "permit (principal, action, resource);\n", "author.key": author.KeyPEM()})
 	run(t, dir, "tar", "-czf", "site.tar.gz", "policies.cedar")
-	run(t, dir, testenv.Build(t, "./cmd/azbridge"), "sign", "--key", "author.key", "site.tar.gz")
+	run(t, dir, testenv.Build(t, "./cmd/azbridge"), "sign", "--bundle", "--key", "author.key", "site.tar.gz")
 	source := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.Header.Get("Authorization") != "Bearer "+token {
 			http.Error(w, "no", http.StatusUnauthorized)
@@ -192,6 +192,9 @@ func TestThePodsConfigServes(t *testing.T) {
 			await(t, `200 {"decision":true}`, func() string { return ask(wiki) })
 			await(t, "401 ", func() string { return ask("") })
 			if name == "guide" {
+				if kept, _ := filepath.Glob(root + "/var/lib/azbridge/*"); len(kept) < 2 {
+					t.Errorf("want the record of versions and the kept bundle in the state's folder, got %q", kept)
+				}
 				return
 			}
 
