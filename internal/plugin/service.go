@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"regexp"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -94,12 +95,27 @@ func (s *Service) dispatch(ctx context.Context, data []byte, reply *abi.HostRepl
 		return nil
 	case *abi.HostCall_Canonical:
 		reply.Canonical = dn.Subject(method.Canonical, "").Canonical
+		s.warnOfSlip(method.Canonical)
 		return nil
 	case *abi.HostCall_Location:
 		reply.Location, err = zoneRules(method.Location)
 		return err
 	default:
 		return errors.New("this azbridge does not have the method that the plugin called")
+	}
+}
+
+// meantAsDN leaves out names such as "dXNlcg==".
+var meantAsDN = regexp.MustCompile(`(?i)(^|[\s"'/,;])(cn|ou|o|c|dc|uid) *=[^=]`)
+
+// warnOfSlip reports a mistyped DN in a plugin's own data. The plugin gets the name back as it
+// is, and cannot tell that a ban on it will never apply. A request's names are not for this log.
+func (s *Service) warnOfSlip(name string) {
+	if !s.opening.Load() {
+		return
+	}
+	if _, err := dn.Canonical(name); err != nil && meantAsDN.MatchString(name) && s.output.allow() {
+		s.host.Log().Warn(fmt.Sprintf("%v; it matches only a subject that is spelt exactly so", err))
 	}
 }
 
