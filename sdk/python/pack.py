@@ -57,6 +57,9 @@ def contents() -> dict[str, bytes]:
                 sys.exit(f"{path} is compiled code, which Python cannot import from an archive; install it for the interpreter")
             name = path.relative_to(top.parent).as_posix()
             files[name + "/" * path.is_dir()] = b"" if path.is_dir() else path.read_bytes()
+        # Without this file it is a namespace, and any installed package of that name would be imported in its place.
+        if top.is_dir() and module.isidentifier() and any(top.rglob("*.py")):
+            files.setdefault(f"{module}/__init__.py", b"")
     return files
 
 

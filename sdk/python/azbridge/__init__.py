@@ -5,8 +5,9 @@ raises makes the answer Indeterminate. azbridge.testing has a fake host.
 """
 
 from ._errors import BadSetting, CannotTell, HostError, NoSuchEntry, NotConfigured
+from ._escape import escape_dn, escape_filter, escape_query, escape_segment
 from ._file import File
-from ._host import Entry, Host, Log, Response, escape_filter
+from ._host import Entry, Host, Log, Response
 from ._plugin import Plugin, decider, enricher, guard
 from ._request import Action, Caller, Request, Resource, Subject
 from ._settings import NoSettings
@@ -16,5 +17,6 @@ from ._verdict import Attributes, Effect, Verdict, abstain, deny, permit
 __all__ = [
     "Action", "Attributes", "BadSetting", "Caller", "CannotTell", "Effect", "Entry", "File", "Host", "HostError",
     "Log", "NoSettings", "NoSuchEntry", "NotConfigured", "Plugin", "Request", "Resource", "Response", "Subject",
-    "Value", "Verdict", "abstain", "decider", "deny", "enricher", "escape_filter", "guard", "permit",
+    "Value", "Verdict", "abstain", "decider", "deny", "enricher", "escape_dn", "escape_filter", "escape_query",
+    "escape_segment", "guard", "permit",
 ]

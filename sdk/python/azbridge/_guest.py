@@ -72,7 +72,7 @@ class Guest:
 
     def _ask(self, message: Message, action: Message | None, used: set[str], line: Line, host: Host) -> object:
         plugin = self._plugin
-        request = Request(message, action, plugin.inputs, plugin.reads + plugin.optional, used, lambda name: self._zone(name, line))
+        request = Request(message, action, plugin.inputs, plugin.reads + plugin.may_read, used, lambda name: self._zone(name, line))
         return plugin.function(request, self._config, host)
 
     def _decide(self, request: Message, action: Message, line: Line, host: Host) -> Message:

@@ -1,13 +1,13 @@
 """What the host does for a handler."""
 
 import json
-import re
 import time
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NoReturn
 
 from ._errors import DEADLINE, NOT_GRANTED, CannotTell, HostError, host_error, printable
+from ._escape import escape_filter
 from ._file import File
 from ._value import Value, read_values, texts, write_params
 from ._wire import Message, decode, encode, to_bytes, to_text
@@ -16,14 +16,6 @@ from ._wire import Message, decode, encode, to_bytes, to_text
 CallHost = Callable[[bytes, float | None], bytes]
 
 _SCOPES = {"base": 0, "one": 1, "subtree": 2}
-# "%" is among them so that an escaped value can be part of a pattern.
-_UNSAFE = re.compile(rb"[^\x20-\x7e]|[()*\\%]|\A | \Z")
-
-
-def escape_filter(value: str | bytes) -> str:
-    """Makes anything safe as one value in an LDAP filter. Host.search does it for each %s."""
-    data = value if isinstance(value, bytes) else to_bytes(value)
-    return _UNSAFE.sub(lambda match: b"\\%02x" % match[0][0], data).decode()
 
 
 @dataclass(frozen=True)
@@ -35,10 +27,10 @@ class Entry:
     def values(self, name: str) -> tuple[str, ...]:
         """An attribute's values, or () if the entry has none. It raises if the search did not ask for them.
 
-        Use the name that the server answers with: "cn", not "commonName".
+        It also raises if the server may have answered under another name, such as "cn" for "commonName".
         """
         if name.lower() not in self.attributes:
-            raise CannotTell(f'the search did not ask for the attribute "{name}"')
+            raise CannotTell(f'the search did not ask for the attribute "{name}", or the server has another name for it')
         return tuple(self.attributes[name.lower()])
 
 
@@ -49,8 +41,30 @@ class Response:
     headers: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """By lower-case name."""
 
+    def text(self) -> str:
+        """The body, which must be UTF-8."""
+        return self.body.decode("utf-8-sig")
+
     def json(self) -> Any:
-        return json.loads(self.body)
+        """The body as JSON. A repeated key is refused, since readers differ on which one counts."""
+        return json.loads(self.text(), object_pairs_hook=_unique, parse_constant=_not_json)
+
+
+def _unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    if len(members := dict(pairs)) < len(pairs):
+        raise CannotTell("the JSON has a repeated key")
+    return members
+
+
+def _not_json(word: str) -> NoReturn:
+    raise CannotTell(f"{word} is not JSON")
+
+
+def _entry(entry: Message, asked: set[str]) -> Entry:
+    found = read_fields(entry.get("attributes", ()))
+    # Values under a name that was not asked for may be those of one that seems to have none.
+    none: dict[str, tuple[str, ...]] = dict.fromkeys(asked, ()) if "*" in asked or found.keys() <= asked else {}
+    return Entry(entry.get("dn", ""), none | found)
 
 
 def read_fields(fields: Sequence[Message]) -> dict[str, tuple[str, ...]]:
@@ -141,8 +155,11 @@ class Host:
         return to_text(self._line.ask("secret", name).get("secret", b""))
 
     def canonical(self, name: str) -> str:
-        """Spells a subject's name as Subject.canonical does."""
-        return str(self._line.ask("canonical", name).get("canonical", ""))
+        """Spells a subject's name as Subject.canonical does. An empty name is refused, since it would match the anonymous subject."""
+        if not name:
+            raise CannotTell('"" is no subject\'s name')
+        # Only a DN has another spelling, and a call costs far more than the rest of reading a line.
+        return str(self._line.ask("canonical", name)["canonical"]) if "=" in name else name
 
     def search(self, pattern: str, *values: str | bytes, attributes: Sequence[str] = (), base: str | None = None,
                scope: Literal["base", "one", "subtree"] = "subtree", directory: str | None = None) -> list[Entry]:
@@ -161,11 +178,10 @@ class Host:
             "filter": first + "".join(escape_filter(value) + after for value, after in zip(values, rest)),
             "attributes": texts("attributes", attributes),
         })
-        asked: dict[str, tuple[str, ...]] = {name.lower(): () for name in attributes}
-        return [Entry(e.get("dn", ""), asked | read_fields(e.get("attributes", ()))) for e in reply.get("entries", ())]
+        return [_entry(entry, {name.lower() for name in attributes}) for entry in reply.get("entries", ())]
 
     def http(self, url: str, *, method: str = "GET", headers: Mapping[str, str] | None = None, body: bytes = b"",
-             expect: Collection[int] = range(200, 300)) -> Response:
+             expect: Collection[int] = (200,)) -> Response:
         """A response whose status is expected. If 404 is an answer, pass expect=(200, 404)."""
         self._need("http")
         header = [{"name": name, "values": [to_bytes(value)]} for name, value in (headers or {}).items()]

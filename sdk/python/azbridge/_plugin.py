@@ -31,7 +31,7 @@ class Plugin:
     version: str
     inputs: tuple[str, ...]
     reads: tuple[str, ...]
-    optional: tuple[str, ...]
+    may_read: tuple[str, ...]
     writes: tuple[str, ...]
     needs: tuple[str, ...]
     live: bool
@@ -44,7 +44,7 @@ class Plugin:
         for what, given, known in ("inputs", self.inputs, tuple(INPUTS)), ("needs", self.needs, typing.get_args(Need)):
             for name in set(given) - set(known):
                 raise ValueError(f"{what} has {name!r}, which is not one of {', '.join(known)}")
-        for pattern in self.reads + self.optional + self.writes:
+        for pattern in self.reads + self.may_read + self.writes:
             if not pattern or "*" in pattern.removesuffix("*"):
                 raise ValueError(f'the attribute {pattern!r} must be a name, or a prefix and a final "*"')
         if inspect.iscoroutinefunction(self.function):
@@ -55,7 +55,7 @@ class Plugin:
             "abi_version": ABI_VERSION, "name": self.name, "version": self.version, "kinds": [self.kind],
             "summary": (inspect.getdoc(self.function) or "").partition("\n")[0],
             "inputs": sum(INPUTS[name] for name in set(self.inputs)) or _ACTIONS,  # 0 would mean all
-            "reads": [{"name": name, "optional": name not in self.reads} for name in self.reads + self.optional],
+            "reads": [{"name": name, "optional": name not in self.reads} for name in self.reads + self.may_read],
             "writes": self.writes, "needs": self.needs,
         }
 
@@ -75,7 +75,7 @@ def _mark(kind: str, name: str, version: str, config: Callable[..., object], liv
 
 
 def decider(name: str, version: str, *, config: Callable[..., T], inputs: Sequence[Input], reads: Sequence[str] = (),
-            optional: Sequence[str] = (), needs: Sequence[Need] = (), live: bool = False,
+            may_read: Sequence[str] = (), needs: Sequence[Need] = (), live: bool = False,
             ) -> Callable[[Callable[[Request, T, Host], Verdict]], Plugin]:
     """Marks handle(request, config, host), which returns permit(), deny() or abstain() for one action.
 
@@ -84,24 +84,24 @@ def decider(name: str, version: str, *, config: Callable[..., T], inputs: Sequen
     config is a dataclass of the settings. Or it is a function load(settings: Settings, host),
     which runs once, may read files, and returns what handle gets in place of the settings.
     inputs are the parts of the request that handle reads, and reads are the attributes.
-    optional are further attributes, which no earlier handler need write.
+    may_read names further attributes, which no earlier handler need write.
     needs are the grants that it uses. Set live if it asks another system by its own means.
     """
-    return _mark("decide", name, version, config, live, inputs=inputs, reads=reads, optional=optional, writes=(), needs=needs)
+    return _mark("decide", name, version, config, live, inputs=inputs, reads=reads, may_read=may_read, writes=(), needs=needs)
 
 
 def guard(name: str, version: str, *, config: Callable[..., T], inputs: Sequence[Input], reads: Sequence[str] = (),
-          optional: Sequence[str] = (), needs: Sequence[Need] = (), live: bool = False,
+          may_read: Sequence[str] = (), needs: Sequence[Need] = (), live: bool = False,
           ) -> Callable[[Callable[[Request, T, Host], Verdict]], Plugin]:
     """As decider, for a function that returns deny() or abstain()."""
-    return _mark("guard", name, version, config, live, inputs=inputs, reads=reads, optional=optional, writes=(), needs=needs)
+    return _mark("guard", name, version, config, live, inputs=inputs, reads=reads, may_read=may_read, writes=(), needs=needs)
 
 
 def enricher(name: str, version: str, *, config: Callable[..., T], inputs: Sequence[Input], writes: Sequence[str],
-             reads: Sequence[str] = (), optional: Sequence[str] = (), needs: Sequence[Need] = (), live: bool = False,
+             reads: Sequence[str] = (), may_read: Sequence[str] = (), needs: Sequence[Need] = (), live: bool = False,
              ) -> Callable[[Callable[[Request, T, Host], Attributes | Verdict]], Plugin]:
     """As decider, for a function that is called once for a request.
 
     It returns attributes that writes lists, {} if it found none, or deny() to end the request.
     """
-    return _mark("enrich", name, version, config, live, inputs=inputs, reads=reads, optional=optional, writes=writes, needs=needs)
+    return _mark("enrich", name, version, config, live, inputs=inputs, reads=reads, may_read=may_read, writes=writes, needs=needs)

@@ -29,10 +29,13 @@ def main() -> None:
     os.dup2(2, 1)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(line_buffering=True, errors="backslashreplace")
+    before = set(sys.modules)
     plugin = getattr(importlib.import_module("handler"), "handle", None)
     if not isinstance(plugin, Plugin):
         sys.exit('handler.py must have a function "handle", marked with @decider, @guard or @enricher')
     if sys.argv[1:] == ["--check"]:
+        if outside := _unpacked(set(sys.modules) - before):
+            print(f"warning: the pin does not cover {', '.join(outside)}, which the server must have installed; vendor/ is covered", flush=True)
         os._exit(0)
     if os.environ.get("AZB_PLUGIN") != "handler":
         sys.exit('This is a plugin for azbridge. Name it under "process" in a config, or try "azbridge plugin info" on it.')
@@ -59,6 +62,12 @@ def main() -> None:
     if not connected.wait(_START_SECONDS):
         os._exit(1)
     server.wait_for_termination()
+
+
+def _unpacked(modules: set[str]) -> list[str]:
+    """The packages among some loaded modules that are neither in this archive nor standard."""
+    files = {name.partition(".")[0]: getattr(sys.modules[name], "__file__", None) for name in sorted(modules)}
+    return [top for top, file in files.items() if file and top not in sys.stdlib_module_names and not file.startswith(sys.argv[0] + os.sep)]
 
 
 def _receive(mux: Mux, batches: Iterator[bytes]) -> None:

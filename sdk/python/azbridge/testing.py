@@ -1,6 +1,7 @@
 """A fake host, for tests that need no server and only the standard library."""
 
 import json
+import re
 import time as clock
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -20,6 +21,7 @@ from ._wire import Message, decode, encode, to_bytes
 __all__ = ["Answer", "FakeHost", "HttpCall", "LogLine"]
 
 _LEVELS = {-4: "debug", 0: "info", 4: "warning", 8: "error"}
+_SID = re.compile(r"S-1-(\d+|0x[\da-f]+)(-\d+){0,15}", re.ASCII | re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ class FakeHost:
     ) -> None:
         self.log: list[LogLine] = []
         self.http_calls: list[HttpCall] = []
-        self.down = True
+        self.outage = True
         """While it is true, LDAP, HTTP and SQL fail. They do as the plugin opens, since a server must load without them."""
         self._plugin, self._guest = plugin, Guest(plugin, self._serve)
         self._files: Mapping[str, str | bytes] | None = files or {}
@@ -88,17 +90,17 @@ class FakeHost:
         if error := reply.get("error"):
             blamed = error.get("config")
             raise BadSetting(tuple(blamed.get("path", ())), blamed["message"]) if blamed else CannotTell(error["message"])
-        self._files, self.down = None, False
+        self._files, self.outage = None, False
 
     def ask(
-        self, subject: str | Subject, action: str | Action = "read", resource: str | Resource = "resource", *,
+        self, subject: str | Subject, *, action: str | Action = "read", resource: str | Resource = "resource",
         params: Mapping[str, Value] | None = None, attributes: Attributes | None = None,
         caller: Caller = Caller(local=True), time: datetime = datetime(2026, 1, 5, 12, tzinfo=timezone.utc),
     ) -> Answer:
         """Asks one question. The subject "" is anonymous, and the default time is noon on a Monday."""
         if isinstance(subject, str):
             subject = Subject(subject, self._spell(subject), is_dn="=" in subject, anonymous=not subject)
-        reads, given = self._plugin.reads + self._plugin.optional, attributes or {}
+        reads, given = self._plugin.reads + self._plugin.may_read, attributes or {}
         for name in () if UNKNOWN in reads else given.get(UNKNOWN, ()):
             if covers(reads, name) or any(read.startswith(name + ".") for read in reads):
                 return Answer(Effect.FAILED, f"it reads {name}, which is not known in full for this subject", "", {}, set())
@@ -114,9 +116,12 @@ class FakeHost:
         if "error" in reply:
             return Answer(Effect.FAILED, reply["error"]["message"], "", {}, set())
         (verdict,) = reply["result"].get("verdicts", [{"effect": Effect.ABSTAIN.value}])
+        written = {a["name"]: a["values"] for a in reply["result"].get("attributes", ()) if "values" in a}
+        for value in written.get("subject.sids", ()):
+            if not _SID.fullmatch(value.strip()):
+                return Answer(Effect.FAILED, f"the handler wrote subject.sids: {value!r} is not a SID", "", {}, set())
         return Answer(
-            Effect(verdict["effect"]), verdict.get("reason", ""), verdict.get("message", ""),
-            {a["name"]: a["values"] for a in reply["result"].get("attributes", ()) if "values" in a},
+            Effect(verdict["effect"]), verdict.get("reason", ""), verdict.get("message", ""), written,
             {name for name, bit in BASES.items() if verdict.get("rests_on", 0) & bit},
         )
 
@@ -148,7 +153,7 @@ class FakeHost:
             if (content := self._files.get(name)) is None:
                 raise NotConfigured(f"files.{name} is not configured")
             return {"file": {"name": name, "data": content if isinstance(content, bytes) else to_bytes(content)}}
-        if self.down:
+        if self.outage:
             raise HostError("the fake host's LDAP, HTTP and SQL are down")
         if query := call.get("sql"):
             rows = self._sql[query["database"]](query["text"], read_params(query.get("args", ())))
@@ -166,7 +171,12 @@ class FakeHost:
         ]}
 
     def _fetch(self, request: Message) -> Message:
-        self.http_calls.append(HttpCall(request["method"], request["url"], read_fields(request.get("header", ())), request["body"]))
+        headers = read_fields(request.get("header", ()))
+        if not re.fullmatch(r"https?://[^\x00-\x20/][^\x00-\x1f\x7f]*", request["url"], re.IGNORECASE):
+            raise HostError("bad HTTP request: the URL is not http or https, or has a control character")
+        if any(re.search(r"[\x00-\x08\x0a-\x1f\x7f]", value) for values in headers.values() for value in values):
+            raise HostError("bad HTTP request: a header has a control character")
+        self.http_calls.append(HttpCall(request["method"], request["url"], headers, request["body"]))
         response = self._http.get(request["url"], HostError(f"the fake host has no answer for {request['url']}"))
         if isinstance(response, HostError):
             raise response

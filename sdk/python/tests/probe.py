@@ -50,7 +50,7 @@ def throw(error: BaseException) -> NoReturn:
 
 
 @decider("probe", "1", config=load, inputs=["subject", "resource", "time", "params"],
-         reads=["subject.groups", "token.*"], optional=["attributes.unknown"], needs=["ldap", "http", "sql"])
+         reads=["subject.groups", "token.*"], may_read=["attributes.unknown"], needs=["ldap", "http", "sql"])
 def handle(request: Request, loaded: Loaded, host: Host) -> Verdict:
     """Shows what the kit does"""
     name = request.subject.name

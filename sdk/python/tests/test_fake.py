@@ -34,8 +34,10 @@ class FakeTest(unittest.TestCase):
 
     def test_each_kind_gives_only_its_own_answers(self) -> None:
         def enrich(found: object) -> Answer:
-            return FakeHost(plugin(lambda r, h: found, enricher, writes=["a.*"])).ask("x")
+            return FakeHost(plugin(lambda r, h: found, enricher, writes=["a.*", "subject.sids"])).ask("x")
 
+        self.assertEqual(enrich({"subject.sids": ["s-1-5-32-544"]}).effect, Effect.ABSTAIN)
+        self.fails(enrich({"subject.sids": ["admins"]}), "not a SID")
         self.assertEqual(enrich({"a.b": ["1"], "a.c": ()}), Answer(Effect.ABSTAIN, "", "", {"a.b": ["1"]}, set()))
         self.assertEqual(enrich({}).effect, Effect.ABSTAIN)
         self.assertEqual(enrich(deny("locked")).effect, Effect.DENY)
@@ -68,11 +70,11 @@ class FakeTest(unittest.TestCase):
             read: Function = lambda r, h: permit(str(getattr(r, part, None)))
             self.fails(FakeHost(plugin(read)).ask("x"), f'inputs must list "{part}"')
             self.assertEqual(FakeHost(plugin(read, inputs=[part])).ask("x").effect, Effect.PERMIT)
-        self.fails(FakeHost(plugin(lambda r, h: h.http("u")), http={"u": Response(200)}).ask("x"), 'needs must list "http"')
+        self.fails(FakeHost(plugin(lambda r, h: h.http("http://u")), http={}).ask("x"), 'needs must list "http"')
         self.assertNotEqual(plugin(lambda r, h: None).manifest()["inputs"], 0)
 
     def test_a_bad_manifest_is_refused(self) -> None:
-        for key, value in ("inputs", ["subjects"]), ("inputs", "subject"), ("needs", ["dns"]), ("reads", ["a*b"]), ("optional", [""]):
+        for key, value in ("inputs", ["subjects"]), ("inputs", "subject"), ("needs", ["dns"]), ("reads", ["a*b"]), ("may_read", [""]):
             with self.assertRaises((TypeError, ValueError)):
                 plugin(lambda r, h: None, decider, **{key: value})
 
@@ -80,15 +82,15 @@ class FakeTest(unittest.TestCase):
         unknown = {"attributes.unknown": ["token"]}
         self.fails(FakeHost(plugin(lambda r, h: permit(""), reads=["token.groups"])).ask("x", attributes=unknown), "not known in full")
         host = FakeHost(plugin(lambda r, h: permit(str(r.attribute(r.action.name))), reads=["token*", "attributes.unknown"]))
-        self.fails(host.ask("x", "token.groups", attributes=unknown), "not known in full")
-        self.assertEqual(host.ask("x", "tokens", attributes=unknown).reason, "()")
+        self.fails(host.ask("x", action="token.groups", attributes=unknown), "not known in full")
+        self.assertEqual(host.ask("x", action="tokens", attributes=unknown).reason, "()")
 
     def test_a_verdict_rests_on_what_was_read(self) -> None:
         def function(request: Request, host: Host) -> object:
             return deny(str(getattr(request, request.action.name)))
 
         host = FakeHost(plugin(function, inputs=["subject", "time", "params"]))
-        self.assertEqual([host.ask("x", part).rests_on for part in ("subject", "time", "params")], [set(), {"time"}, {"params"}])
+        self.assertEqual([host.ask("x", action=part).rests_on for part in ("subject", "time", "params")], [set(), {"time"}, {"params"}])
         self.assertEqual(FakeHost(plugin(lambda r, h: permit(""), needs=["http"]), http={}).ask("x").rests_on, {"query"})
         self.assertEqual(FakeHost(plugin(lambda r, h: permit(""), live=True)).ask("x").rests_on, {"query"})
         missing = FakeHost(plugin(lambda r, h: r.params["cores"], inputs=["params"])).ask("x")
@@ -102,7 +104,7 @@ class FakeTest(unittest.TestCase):
         self.assertEqual(host.ask("*").reason, "[Entry(dn='uid=a', attributes={'mail': ('m',)})]")
         self.fails(host.ask("b"), "gone")
         self.fails(host.ask("c"), "no answer for (uid=c)")
-        host.down = True
+        host.outage = True
         self.fails(host.ask("*"), "down")
         self.fails(FakeHost(search, ldap={"a": {}, "b": {}}).ask("x"), "must name one")
         for pattern in "", "(uid=%s)":
@@ -111,13 +113,17 @@ class FakeTest(unittest.TestCase):
     def test_http_secrets_and_the_log(self) -> None:
         def function(request: Request, host: Host) -> object:
             host.log.debug("asking", message=1)
-            return permit(host.http(request.action.name, headers={"X-Key": host.secret("key")}).json())
+            return permit(host.http("http://" + request.action.name, headers={"X-Key": host.secret("key")}).json())
 
-        host = FakeHost(plugin(function, needs=["http"]), secrets={"key": "k"}, http={"a": Response(200, b'"yes"'), "b": Response(503)})
-        self.assertEqual(host.ask("x", "a").reason, "yes")
-        self.assertEqual((host.http_calls, host.log), ([HttpCall("GET", "a", {"x-key": ("k",)}, b"")], [LogLine("debug", "asking", {"message": "1"})]))
-        self.fails(host.ask("x", "b"), "status 503")
-        self.fails(host.ask("x", "c"), "no answer for c")
+        host = FakeHost(plugin(function, needs=["http"]), secrets={"key": "k"}, http={
+            "http://a": Response(200, b'\xef\xbb\xbf"yes"'), "http://b": Response(503), "http://later": Response(202, b'"yes"'),
+            "http://twice": Response(200, b'{"a": false, "a": true}'), "http://nan": Response(200, b"NaN"), "http://a\n": Response(200, b'"yes"'),
+        })
+        self.assertEqual(host.ask("x", action="a").reason, "yes")
+        self.assertEqual((host.http_calls, host.log), ([HttpCall("GET", "http://a", {"x-key": ("k",)}, b"")], [LogLine("debug", "asking", {"message": "1"})]))
+        for action, want in {"b": "status 503", "later": "status 202", "twice": "repeated key", "nan": "not JSON", "c": "no answer for", "a\n": "control"}.items():
+            self.fails(host.ask("x", action=action), want)
+        self.fails(FakeHost(plugin(function, needs=["http"]), secrets={"key": "k\n"}, http={}).ask("x"), "a header has a control")
         self.fails(FakeHost(plugin(function, needs=["http"]), http={}).ask("x"), "secrets.key is not configured")
 
     def test_sql_keeps_each_type(self) -> None:
@@ -138,3 +144,6 @@ class FakeTest(unittest.TestCase):
         show = plugin(lambda r, h: permit(r.subject.canonical), inputs=["subject"])
         self.assertRaisesRegex(ValueError, "canonical=", FakeHost(show).ask, "E=a@b")
         self.assertEqual(FakeHost(show, canonical={"E=a@b": "emailaddress=a@b"}).ask("E=a@b").reason, "emailaddress=a@b")
+
+    def test_an_empty_name_is_not_the_anonymous_subject(self) -> None:
+        self.fails(FakeHost(plugin(lambda r, h: permit(h.canonical("")))).ask(""), "no subject's name")

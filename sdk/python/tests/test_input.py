@@ -5,7 +5,8 @@ import unittest
 from dataclasses import dataclass, field
 from typing import Literal
 
-from azbridge import BadSetting, CannotTell, File, escape_filter
+from azbridge import BadSetting, CannotTell, File, escape_dn, escape_filter, escape_query, escape_segment
+from azbridge._host import _entry
 from azbridge._settings import parser
 
 
@@ -70,12 +71,14 @@ class FileTest(unittest.TestCase):
         for encoding in "utf-8", "utf-16-le", "utf-16-be":
             for mark in "", "\ufeff":
                 for end in "\n", "\r\n", "\r":
-                    data = f"{mark}a\u2028b {end}{end}\ufeffZoë".encode(encoding)
-                    self.assertEqual(list(File("f", data).lines()), [("f:1", "a\u2028b"), ("f:3", "Zoë")], data)
+                    data = f"{mark}a\u2028b {end} # note #{end}{end}\ufeffZoë#1".encode(encoding)
+                    self.assertEqual(list(File("f", data).lines()), [("f:1", "a\u2028b"), ("f:4", "Zoë#1")], data)
 
     def test_damage_is_refused_with_its_line(self) -> None:
         for data, want in (b"a\r\nZo\xeb", "f:2: "), ("a\nb\nc".encode("utf-16")[:-1], "f:3: "), ("a".encode("utf-32"), "UTF-32"):
             self.assertRaisesRegex(CannotTell, want, File("f", data).text)
+        self.assertRaisesRegex(CannotTell, "f:2: .* NUL", File("f", b"al\n" + "eve".encode("utf-16-le")).text)
+        self.assertRaisesRegex(CannotTell, "f:2: put the comment", list, File("f", b"al\neve # lost key").lines())
 
     def test_random_bytes_are_read_or_refused(self) -> None:
         chance, refused = random.Random(1), 0
@@ -87,7 +90,16 @@ class FileTest(unittest.TestCase):
         self.assertTrue(300 < refused < 2700, refused)
 
 
-class FilterTest(unittest.TestCase):
+class OtherSystemsTest(unittest.TestCase):
     def test_a_value_stays_a_value(self) -> None:
         self.assertEqual(escape_filter(" a*) (\\\0%s\udcff\n "), r"\20a\2a\29 \28\5c\00\25s\ff\0a\20")
         self.assertEqual(escape_filter(b"\x01\xc3"), r"\01\c3")
+        self.assertEqual(escape_dn("#a, b=é"), r"\23a\2c\20b\3d\c3\a9")
+        self.assertEqual((escape_query("a&b=\udcff"), escape_segment("../é")), ("a%26b%3D%FF", "..%2F%C3%A9"))
+        for name in "", ".", "..":
+            self.assertRaises(CannotTell, escape_segment, name)
+
+    def test_values_under_another_name_are_not_none(self) -> None:
+        entry = {"attributes": [{"name": "CN", "values": [b"Al"]}]}
+        self.assertEqual(_entry(entry, {"cn", "mail"}).values("mail"), ())
+        self.assertRaisesRegex(CannotTell, "another name", _entry(entry, {"commonname"}).values, "commonName")

@@ -15,7 +15,6 @@ pub enum Effect {
 }
 
 /// Why a verdict could differ with the policy unchanged. Tools such as `diff` show it as conditional.
-/// The kit fills it in from what the handler has read.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct RestsOn {
@@ -23,16 +22,8 @@ pub struct RestsOn {
     pub time: bool,
     /// A caller's parameter, present or missing.
     pub params: bool,
-    /// LDAP, HTTP or SQL.
+    /// LDAP, HTTP or SQL. Every verdict of a plugin that needs one has it, since a reply may be kept for later.
     pub query: bool,
-}
-
-impl RestsOn {
-    pub(crate) fn add(&mut self, other: RestsOn) {
-        self.time |= other.time;
-        self.params |= other.params;
-        self.query |= other.query;
-    }
 }
 
 /// The answer for one action.
@@ -45,7 +36,7 @@ pub struct Verdict {
     pub reason: String,
     /// Text for the application. Unlike the reason, it always reaches the caller.
     pub message: String,
-    /// Set `query` yourself if the verdict uses what the handler remembers from another request's query.
+    /// The kit fills it in.
     pub rests_on: RestsOn,
 }
 
@@ -69,8 +60,7 @@ impl Verdict {
         Verdict::new(Effect::Abstain, String::new())
     }
 
-    /// Could not tell, for this action alone. An error fails all of the request's actions.
-    pub fn failed(reason: impl Into<String>) -> Self {
+    pub(crate) fn failed(reason: impl Into<String>) -> Self {
         Verdict::new(Effect::Failed, reason.into())
     }
 

@@ -12,6 +12,7 @@
 //! # Ok::<(), azbridge::Error>(())
 //! ```
 
+mod names;
 mod question;
 mod rules;
 
@@ -26,8 +27,8 @@ use crate::answer::Answer;
 use crate::host::Services;
 use crate::plugin::{Instance, Manifest};
 use crate::wire::Message;
-use crate::{Cause, Database, Directory, Entry, Error, Facts, File, Host, Http, Level, Plugin, Response, Result};
-use crate::{Search, Value, Verdict};
+use crate::{Cause, Database, Directory, Effect, Entry, Error, Facts, File, Host, Http, Level, Plugin, Response};
+use crate::{Result, Search, Value, Verdict};
 
 type Searcher = Box<dyn Fn(&Search) -> Result<Vec<Entry>>>;
 type Origin = Box<dyn Fn(&Http) -> Result<Response>>;
@@ -65,8 +66,8 @@ impl FakeHost {
         self
     }
 
-    /// Says that a subject's name is a DN with this canonical form. The fake does not parse DNs, so any other name is itself.
-    pub fn spelling(mut self, name: &str, canonical: &str) -> Self {
+    /// Gives the form of a DN that is too hard for the fake, which spells only plain ones.
+    pub fn canonical(mut self, name: &str, canonical: &str) -> Self {
         self.spellings.insert(name.into(), canonical.into());
         self
     }
@@ -115,31 +116,42 @@ impl FakeHost {
 }
 
 fn configured<T: Clone>(all: &BTreeMap<String, T>, what: &str, name: &str) -> Result<T> {
-    all.get(name).cloned().ok_or_else(|| Error::new(Cause::NotConfigured, format!("the {what} {name:?} is not configured")))
+    all.get(name).cloned().ok_or_else(|| Error::new(Cause::NotConfigured, format!("{what}.{name} is not configured")))
 }
 
 impl Services for FakeHost {
     fn file(&self, name: &str) -> Result<File> {
         if self.opened.get() {
-            return Err(format!("the file {name:?} can be read only during open").into());
+            return Err(format!("files.{name}: a handler can read its files only while it opens").into());
         }
-        Ok(File { name: name.into(), data: configured(&self.files, "file", name)? })
+        Ok(File { name: name.into(), data: configured(&self.files, "files", name)? })
     }
 
     fn secret(&self, name: &str) -> Result<String> {
-        configured(&self.secrets, "secret", name)
+        configured(&self.secrets, "secrets", name)
     }
 
     fn canonical(&self, name: &str) -> Result<String> {
-        Ok(self.spellings.get(name).map_or(name, String::as_str).into())
+        names::subject(name, &self.spellings)
     }
 
     fn search(&self, search: &Search) -> Result<Vec<Entry>> {
-        let entries = self.reach(&self.directories, search.directory, |known| known.name == search.directory)?(search)?;
-        Ok(entries.into_iter().map(|entry| Entry { asked: search.asked(), ..entry }).collect())
+        let name = search.directory.unwrap_or_default();
+        let mut entries = self.reach(&self.directories, name, |known| known.name == name)?(search)?;
+        for entry in &mut entries {
+            entry.asked = search.asked();
+            entry
+                .attributes
+                .retain(|(name, _)| search.attributes.iter().any(|&asked| asked == "*" || asked.eq_ignore_ascii_case(name)));
+        }
+        Ok(entries)
     }
 
     fn http(&self, request: &Http) -> Result<Response> {
+        let control = |text: &str| text.contains(|c: char| c.is_ascii_control());
+        if control(&request.url) || request.headers.iter().any(|(_, value)| control(&value.replace('\t', " "))) {
+            return Err("bad HTTP request: the URL or a header has a control character".into());
+        }
         let within =
             |origin: &String| matches!(request.url.strip_prefix(origin).map(str::as_bytes), Some([] | [b'/' | b'?', ..]));
         self.reach(&self.origins, &request.url, within)?(request)
@@ -175,7 +187,10 @@ impl Handler {
         if self.manifest.kind == "enrich" {
             return Err("an enricher gives no verdict: use enrich in place of ask".into());
         }
-        Ok(self.answer(question)?.verdicts.remove(0))
+        match self.answer(question)?.verdicts.remove(0) {
+            failed if failed.effect == Effect::Failed => Err(failed.reason.into()),
+            verdict => Ok(verdict),
+        }
     }
 
     /// Asks an enricher.

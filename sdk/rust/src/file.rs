@@ -23,7 +23,7 @@ pub struct Line {
 }
 
 impl File {
-    /// Decodes UTF-8, or UTF-16 with a byte order mark, and ends every line with `\n`.
+    /// Decodes UTF-8 or UTF-16, and ends every line with `\n`.
     pub fn text(&self) -> Result<String> {
         let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
             let units: Option<Vec<u16>> = bytes.chunks(2).map(|pair| pair.try_into().ok().map(unit)).collect();
@@ -36,22 +36,29 @@ impl File {
         let text = match &self.data[..] {
             [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes)?,
             [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes)?,
+            bytes @ [1..=0xff, 0, ..] => utf16(bytes, u16::from_le_bytes)?,
+            bytes @ [0, 1..=0xff, ..] => utf16(bytes, u16::from_be_bytes)?,
             bytes => std::str::from_utf8(bytes).map_err(|bad| refuse(bad.valid_up_to()))?.into(),
         };
-        // UTF-16 with no mark would pass for UTF-8, and none of its names would match.
+        // UTF-16 that was appended would pass for UTF-8, and none of its names would match.
         if text.contains('\0') {
             return Err(format!("{}: it has NUL bytes; save the file as UTF-8", self.name).into());
         }
         Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
     }
 
-    /// Returns the lines that are not blank and do not start with `#`.
+    /// Returns the lines that are not blank and do not start with `#`. A comment after a line's text is
+    /// refused, since it would become part of a name.
     pub fn lines(&self) -> Result<Vec<Line>> {
         let (text, file) = (self.text()?, Rc::<str>::from(&*self.name));
         // Joining two files leaves a byte order mark at the start of a line.
         let lines = text.lines().map(|line| line.trim_start_matches('\u{feff}').trim()).zip(1..);
         let lines = lines.filter(|(text, _)| !text.is_empty() && !text.starts_with('#'));
-        Ok(lines.map(|(text, number)| Line { text: text.into(), file: file.clone(), number }).collect())
+        let lines: Vec<_> = lines.map(|(text, number)| Line { text: text.into(), file: file.clone(), number }).collect();
+        match lines.iter().find(|line| line.text.contains(" #") || line.text.contains("\t#")) {
+            Some(line) => Err(line.refuse("put the comment on a line of its own")),
+            None => Ok(lines),
+        }
     }
 }
 

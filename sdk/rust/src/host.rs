@@ -1,7 +1,7 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
-use crate::{Entry, File, Http, Response, RestsOn, Result, Search, Value};
+use crate::{Cause, Entry, Error, File, Http, Response, RestsOn, Result, Search, Value};
 
 /// A granted LDAP directory.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -50,18 +50,32 @@ pub struct Host {
     services: Rc<dyn Services>,
     directories: Vec<Directory>,
     databases: Vec<Database>,
-    pub(crate) rests_on: Cell<RestsOn>,
+    pub(crate) needs: Vec<&'static str>,
+    rests_on: Cell<RestsOn>,
 }
 
 impl Host {
     pub(crate) fn new(services: Rc<dyn Services>, directories: Vec<Directory>, databases: Vec<Database>) -> Self {
-        Host { services, directories, databases, rests_on: Cell::default() }
+        Host { services, directories, databases, needs: Vec::new(), rests_on: Cell::default() }
     }
 
     pub(crate) fn mark(&self, change: fn(&mut RestsOn)) {
         let mut rests_on = self.rests_on.get();
         change(&mut rests_on);
         self.rests_on.set(rests_on);
+    }
+
+    /// Returns what has been read since the last verdict.
+    pub(crate) fn take_marks(&self) -> RestsOn {
+        RestsOn { query: !self.needs.is_empty(), ..self.rests_on.take() }
+    }
+
+    /// The mark of a query follows from the needs, so no query may go unlisted.
+    fn need(&self, grant: &str) -> Result<()> {
+        match self.needs.iter().any(|need| need.eq_ignore_ascii_case(grant)) {
+            true => Ok(()),
+            false => Err(format!("the plugin uses a grant without declaring it: add .needs(Grant::{grant})").into()),
+        }
     }
 
     /// Reads one of the handler's `files`. It works only during `open`.
@@ -95,20 +109,35 @@ impl Host {
 
     /// Returns all the entries that match, or an error.
     pub fn search(&self, search: &Search) -> Result<Vec<Entry>> {
-        self.mark(|on| on.query = true);
-        self.services.search(search)
+        self.need("Ldap")?;
+        let mut granted = self.directories.iter().filter(|known| search.directory.map_or(true, |name| name == known.name));
+        match (granted.next(), granted.next()) {
+            (None, _) => {
+                let name = search.directory.unwrap_or("ldap");
+                Err(Error::new(Cause::NotGranted, format!("{name:?} is not granted: list it under grants.ldap")))
+            }
+            (_, Some(_)) => Err("several directories are granted, so the search must name one".into()),
+            _ if search.filter.is_empty() => Err("the search has no filter".into()),
+            (Some(one), None) => {
+                self.services.search(&Search { directory: Some(&one.name), base: search.base.or(Some(&one.suffix)), ..*search })
+            }
+        }
     }
 
-    /// Asks a granted origin. Any status is a response.
+    /// Asks a granted origin. A status that the request does not [`expect`](Http::expect) is an error.
     pub fn http(&self, request: &Http) -> Result<Response> {
-        self.mark(|on| on.query = true);
-        self.services.http(request)
+        self.need("Http")?;
+        match self.services.http(request)? {
+            response if request.expected.contains(&response.status) => Ok(response),
+            // The URL is left out, since it may hold a key.
+            response => Err(format!("the HTTP server answered with the status {}", response.status).into()),
+        }
     }
 
     /// Returns all the rows of one `SELECT`, or an error. Write each argument as `@name` and
     /// a list as `IN (@name)`. Never put a request's text in the query.
     pub fn sql(&self, database: &str, query: &str, args: &[(&str, Value)]) -> Result<Vec<Vec<Value>>> {
-        self.mark(|on| on.query = true);
+        self.need("Sql")?;
         self.services.sql(database, query, args)
     }
 

@@ -10,17 +10,23 @@ pub struct Http {
     pub url: String,
     pub headers: Vec<(String, String)>,
     pub body: Vec<u8>,
+    pub(crate) expected: Vec<u16>,
 }
 
 impl Http {
     /// Starts a GET.
     pub fn get(url: impl Into<String>) -> Self {
-        Http { method: "GET".into(), url: url.into(), headers: Vec::new(), body: Vec::new() }
+        Http { method: "GET".into(), url: url.into(), headers: Vec::new(), body: Vec::new(), expected: vec![200] }
     }
 
     /// Starts a POST, which must change nothing.
     pub fn post(url: impl Into<String>, content_type: &str, body: impl Into<Vec<u8>>) -> Self {
         Http { method: "POST".into(), body: body.into(), ..Http::get(url) }.header("Content-Type", content_type)
+    }
+
+    /// Names the statuses that are answers, in place of 200 alone: `expect(&[200, 404])`.
+    pub fn expect(self, statuses: &[u16]) -> Self {
+        Http { expected: statuses.into(), ..self }
     }
 
     /// Adds a header.
@@ -51,15 +57,12 @@ impl Response {
         self.headers.iter().filter(|(known, _)| known.eq_ignore_ascii_case(name)).map(|(_, value)| utf8(value)).collect()
     }
 
-    /// Returns the body if the status is 200. An error page or a part of a reply is no answer.
+    /// Returns the body, which must be UTF-8.
     pub fn text(&self) -> Result<&str> {
-        match self.status {
-            200 => utf8(&self.body).map(|text| text.trim_start_matches('\u{feff}')),
-            status => Err(format!("the server answered with the status {status}").into()),
-        }
+        utf8(&self.body).map(|text| text.trim_start_matches('\u{feff}'))
     }
 
-    /// Reads the body as JSON, if the status is 200.
+    /// Reads the body as JSON.
     pub fn json(&self) -> Result<Json> {
         Json::parse(self.text()?)
     }

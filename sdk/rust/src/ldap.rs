@@ -2,21 +2,22 @@ use crate::error::utf8;
 use crate::Result;
 
 /// How far below its base a search looks.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[allow(missing_docs)]
 pub enum Scope {
     Base = 0,
     One = 1,
+    #[default]
     Subtree = 2,
 }
 
-/// An LDAP search.
-#[derive(Clone, Copy, Debug)]
+/// An LDAP search: `Search { filter, attributes: &["mail"], ..Search::default() }`.
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Search<'a> {
-    /// A granted directory's name.
-    pub directory: &'a str,
-    /// Pass a request's text through [`escape::dn`](crate::escape::dn).
-    pub base: &'a str,
+    /// A granted directory's name, if there are several.
+    pub directory: Option<&'a str>,
+    /// By default the directory's root. Pass a request's text through [`escape::dn`](crate::escape::dn).
+    pub base: Option<&'a str>,
     /// How far to look.
     pub scope: Scope,
     /// Pass a request's text through [`escape::filter`](crate::escape::filter), or the subject `*` matches everyone.
@@ -47,12 +48,22 @@ impl Entry {
         self
     }
 
-    /// Returns an attribute's values. It is an error if the search did not ask for it.
+    /// Returns an attribute's values. It is an error if the search did not ask for it, or if
+    /// the server may have answered under another name, such as "cn" for "commonName".
     pub fn bytes(&self, attribute: &str) -> Result<Vec<&[u8]>> {
-        if !self.asked.iter().any(|asked| asked == "*" || asked.eq_ignore_ascii_case(attribute)) {
-            return Err(format!("the search did not ask for the attribute {attribute:?}").into());
+        let asked = |name: &str| self.asked.iter().any(|asked| asked == "*" || asked.eq_ignore_ascii_case(name));
+        let values: Vec<_> = self
+            .attributes
+            .iter()
+            .filter(|(name, _)| name.eq_ignore_ascii_case(attribute))
+            .map(|(_, value)| &value[..])
+            .collect();
+        if values.is_empty() && !(asked(attribute) && self.attributes.iter().all(|(name, _)| asked(name))) {
+            return Err(
+                format!("the search did not ask for the attribute {attribute:?}, or the server has another name for it").into()
+            );
         }
-        Ok(self.attributes.iter().filter(|(name, _)| name.eq_ignore_ascii_case(attribute)).map(|(_, value)| &value[..]).collect())
+        Ok(values)
     }
 
     /// Is like [`bytes`](Self::bytes), for values that are text.

@@ -1,7 +1,7 @@
 use crate::answer::Answer;
 use crate::numbers as n;
 use crate::wire::{Message, Writer};
-use crate::{Action, Facts, Host, Json, Request, Result, Verdict};
+use crate::{Action, Effect, Facts, Host, Json, Request, Result, Verdict};
 
 /// A part of a request. The declared parts are the key of the host's cache.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,11 +77,20 @@ pub struct Plugin {
 }
 
 impl Plugin {
-    /// A decider, whose function gives the verdict for one action.
+    /// A decider, whose function gives the verdict for one action. An error fails that action alone.
     pub fn decider<S: 'static>(name: &'static str, version: &'static str, open: Open<S>, decide: Judge<S>) -> Self {
         Plugin::new("decide", name, version, open, move |state, request| {
-            let verdicts = request.actions()?.iter().map(|action| decide(state, request, action)).collect::<Result<_>>()?;
-            Ok(Answer { verdicts, attributes: Vec::new() })
+            let (mut verdicts, mut fault) = (Vec::new(), None);
+            for action in request.actions()? {
+                let verdict =
+                    decide(state, request, &action).unwrap_or_else(|error| Verdict::failed(fault.insert(error).to_string()));
+                verdicts.push(Verdict { rests_on: request.host.take_marks(), ..verdict });
+            }
+            // An error shows in the handler's health. But it has no marks, by which the tools tell a missing parameter from a fault.
+            match fault {
+                Some(error) if verdicts.iter().all(|v| v.effect == Effect::Failed && !v.rests_on.params) => Err(error),
+                _ => Ok(Answer { verdicts, attributes: Vec::new() }),
+            }
         })
     }
 
@@ -99,7 +108,13 @@ impl Plugin {
         open: Open<S>,
         enrich: fn(&S, &Request) -> Result<Facts>,
     ) -> Self {
-        Plugin::new("enrich", name, version, open, move |state, request| Ok(enrich(state, request)?.0))
+        Plugin::new("enrich", name, version, open, move |state, request| {
+            let Facts(mut answer) = enrich(state, request)?;
+            if let Some(verdict) = answer.verdicts.first_mut() {
+                verdict.rests_on = request.host.take_marks();
+            }
+            Ok(answer)
+        })
     }
 
     fn new<S: 'static>(
@@ -149,7 +164,7 @@ impl Plugin {
         self
     }
 
-    /// Declares a grant without which the plugin is not loaded.
+    /// Declares a grant that the plugin uses. It is not loaded without it.
     pub fn needs(mut self, grant: Grant) -> Self {
         self.manifest.needs.push(match grant {
             Grant::Ldap => "ldap",
@@ -159,11 +174,12 @@ impl Plugin {
         self
     }
 
-    pub(crate) fn open(&self, config: &[u8], host: Host) -> Result<Instance> {
+    pub(crate) fn open(&self, config: &[u8], mut host: Host) -> Result<Instance> {
+        host.needs = self.manifest.needs.clone();
         let settings = Json::settings(config)?;
         let handler = (self.open)(&settings, &host)?;
         settings.refuse_unread()?;
-        Ok(Instance { handler, queried: host.rests_on.get().query, host })
+        Ok(Instance { handler, host })
     }
 }
 
@@ -171,16 +187,11 @@ impl Plugin {
 pub struct Instance {
     handler: Handler,
     host: Host,
-    /// What `open` learnt from another system may be behind any verdict.
-    queried: bool,
 }
 
 impl Instance {
     pub fn handle(&self, manifest: &Manifest, message: Message) -> Result<Answer> {
-        self.host.rests_on.set(crate::RestsOn { query: self.queried, ..Default::default() });
-        let mut answer = (self.handler)(&Request { message, manifest, host: &self.host })?;
-        // Every verdict gets every mark, since what was read for one action may be kept for the next.
-        answer.verdicts.iter_mut().for_each(|verdict| verdict.rests_on.add(self.host.rests_on.get()));
-        Ok(answer)
+        self.host.take_marks(); // those of a call that failed
+        (self.handler)(&Request { message, manifest, host: &self.host })
     }
 }

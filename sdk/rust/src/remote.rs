@@ -77,7 +77,8 @@ impl Services for Remote {
     fn search(&self, search: &Search) -> Result<Vec<Entry>> {
         let mut call = Writer::default();
         call.message(n::HostCall::search, |w| {
-            w.text(n::Search::directory, search.directory).text(n::Search::base, search.base);
+            w.text(n::Search::directory, search.directory.unwrap_or_default());
+            w.text(n::Search::base, search.base.unwrap_or_default());
             w.number(n::Search::scope, search.scope as u64).text(n::Search::filter, search.filter);
             w.texts(n::Search::attributes, search.attributes)
         });

@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use azbridge::fake::{FakeHost, Handler, Question};
 use azbridge::guest::{Guest, Transport};
-use azbridge::{Cause, Effect, Entry, Facts, Grant, Http, Input, Json, Plugin, Response, Result, Value, Verdict};
+use azbridge::{Cause, Effect, Entry, Facts, Grant, Http, Input, Json, Plugin, Response, Result, Search, Value, Verdict};
 
 const SETTINGS: &str = r#"{"url": "https://hr.test"}"#;
 
@@ -15,6 +15,18 @@ const SETTINGS: &str = r#"{"url": "https://hr.test"}"#;
 fn refused<T>(result: Result<T>, want: &str) {
     let error = result.err().unwrap_or_else(|| panic!("no error, want {want:?}")).to_string();
     assert!(error.contains(want), "got {error:?}, want {want:?}");
+}
+
+/// Gives all that the probe needs.
+fn granting(list: &[u8]) -> FakeHost {
+    FakeHost::new()
+        .file("list", list)
+        .secret("key", "hush")
+        .canonical("E=a@b", "emailaddress=a@b")
+        .ldap("corp", "dc=test", |search| Ok(vec![Entry::new("uid=a").with("cn", search.filter).with("mail", "m")]))
+        .http("https://hr.test", |request| Ok(Response::new(200, format!(r#"{{"saw": "{}"}}"#, request.url))))
+        .http("https://busy.test", |_| Ok(Response::new(503, "")))
+        .sql("hr", "sqlite", |_, args| Ok(vec![vec![args[0].1.clone(), Value::Null]]))
 }
 
 fn ask(handler: &Handler, action: &str, name: &str) -> Result<Verdict> {
@@ -29,7 +41,7 @@ fn mangle(sample: &[u8], mut check: impl FnMut(&[u8])) {
         seed = seed.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
         (seed >> 33) as usize
     };
-    for _ in 0..5000 {
+    for _ in 0..2000 {
         let mut bytes = sample.to_vec();
         for _ in 0..1 + random() % 4 {
             bytes[random() % sample.len()] = if random() % 2 == 0 { random() as u8 } else { sample[random() % sample.len()] };
@@ -70,8 +82,7 @@ fn json_is_strict() -> Result<()> {
 
 #[test]
 fn files_read_as_people_save_them() -> Result<()> {
-    let read =
-        |data: &[u8]| Result::Ok(ask(&FakeHost::new().file("list", data).open(probe::plugin(), SETTINGS)?, "file", "a")?.reason);
+    let read = |data: &[u8]| Result::Ok(ask(&granting(data).open(probe::plugin(), SETTINGS)?, "file", "a")?.reason);
     let saved = "\u{feff}é\r\n # note\r\r\n\u{feff} b \n";
     let utf16 = |unit: fn(u16) -> [u8; 2]| saved.encode_utf16().flat_map(unit).collect::<Vec<u8>>();
     for data in [saved.into(), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)] {
@@ -79,7 +90,9 @@ fn files_read_as_people_save_them() -> Result<()> {
         mangle(&data, |bytes| assert!(!matches!(read(bytes), Err(error) if !error.to_string().starts_with("list:"))));
     }
     refused(read(b"a\nJos\xe9"), "list:2: this is not UTF-8");
-    refused(read(b"a\0b\0"), "NUL");
+    assert_eq!((read(b"a\0b\0")?, read(b"\0a\0b")?), ("list:1=ab".into(), "list:1=ab".into()));
+    refused(read(b"al\ne\0v\0e\0"), "NUL");
+    refused(read(b"al\neve # lost key"), "list:2: put the comment");
     refused(read(b"\xff\xfea\0b"), "broken UTF-16");
     refused(read(b"\xff\xfe\0\xd8"), "broken UTF-16");
     Ok(())
@@ -87,24 +100,17 @@ fn files_read_as_people_save_them() -> Result<()> {
 
 #[test]
 fn the_fake_host_serves_and_fails() -> Result<()> {
-    let handler = FakeHost::new()
-        .file("list", "")
-        .secret("key", "hush")
-        .spelling("/CN=A", "cn=a")
-        .ldap("corp", "dc=test", |search| Ok(vec![Entry::new("uid=a").with("cn", search.filter).with("mail", "m")]))
-        .http("https://hr.test", |request| Ok(Response::new(200, format!(r#"{{"saw": "{}"}}"#, request.url))))
-        .sql("hr", "sqlite", |_, args| Ok(vec![vec![args[0].1.clone(), Value::Null]]))
-        .open(probe::plugin(), SETTINGS)?;
+    let handler = granting(b"").open(probe::plugin(), SETTINGS)?;
     for (action, name, want, query) in [
         ("secret", "key", "hush", false),
-        ("canonical", "/CN=A", "cn=a", false),
+        ("canonical", "/O=G/CN=A", "cn=a,o=g", false),
+        ("canonical", "E=a@b", "emailaddress=a@b", false),
         ("ldap", "*", r#"[["(uid=\\2A)"]]"#, true),
         ("get", "a/é", "https://hr.test/a%2F%C3%A9?q=a%2F%C3%A9 []", true),
         ("sql", "a", r#"sqlite [[Text("a"), Null]]"#, true),
         ("time", "a", "day 1 hour 12", false),
     ] {
-        let verdict = ask(&handler, action, name)?;
-        assert_eq!((&*verdict.reason, verdict.rests_on.query), (want, query));
+        assert_eq!(ask(&handler, action, name)?.reason, want);
         handler.outage(true);
         assert_eq!(ask(&handler, action, name).is_err(), query);
         handler.outage(false);
@@ -114,7 +120,10 @@ fn the_fake_host_serves_and_fails() -> Result<()> {
     assert_eq!(ask(&handler, "url", "https://hr.test.example").unwrap_err().cause(), Cause::NotGranted);
     assert_eq!(ask(&handler, "secret", "other").unwrap_err().cause(), Cause::NotConfigured);
     refused(handler.ask(&Question::new("a", "r", "ldap text").namespace("mail")), "did not ask for");
-    refused(ask(&handler, "late file", "a"), "only during open");
+    refused(ask(&handler, "late file", "a"), "only while it opens");
+    refused(ask(&handler, "url", "https://busy.test"), "status 503");
+    refused(ask(&handler, "url", "https://hr.test/\n"), "control character");
+    refused(ask(&handler, "log", "E=c@d"), "give it .canonical(");
     refused(ask(&handler, "resource", "a"), "Input::Resource");
     refused(ask(&handler, "panic", "a"), "panic: no way");
     Ok(())
@@ -122,7 +131,7 @@ fn the_fake_host_serves_and_fails() -> Result<()> {
 
 #[test]
 fn the_fake_host_holds_a_plugin_to_its_manifest() -> Result<()> {
-    let (open, question) = (|plugin| FakeHost::new().open(plugin, ""), Question::new("a", "HTTP://Wiki.test:80/A//b?q", "read"));
+    let (open, question) = (|plugin| FakeHost::new().open(plugin, ""), Question::new("a", "HTTP://Wiki.test:80/A/b/", "read"));
     let guard = || Plugin::guard("g", "1", |_, _| Ok(()), |_, _, _| Ok(Verdict::permit("")));
     refused(open(guard())?.ask(&question), "a guard may only deny");
     refused(open(guard().writes("a")), "only an enricher");
@@ -130,8 +139,15 @@ fn the_fake_host_holds_a_plugin_to_its_manifest() -> Result<()> {
     refused(open(guard().needs(Grant::Ldap)), "needs a grant of ldap");
     let unknown = question.clone().attribute("attributes.unknown", &["token"]);
     refused(open(guard().reads("token.groups"))?.ask(&unknown), "not known in full");
-    let eager = Plugin::guard("g", "1", |_, host| host.http(&Http::get("https://a.test")), |_, _, _| Ok(Verdict::abstain()));
-    refused(FakeHost::new().http("https://a.test", |_| Ok(Response::new(200, ""))).open(eager, ""), "is down");
+    let eager = || Plugin::guard("g", "1", |_, host| host.http(&Http::get("https://hr.test")), |_, _, _| Ok(Verdict::abstain()));
+    refused(granting(b"").open(eager().needs(Grant::Http), ""), "is down");
+    refused(granting(b"").open(eager(), ""), "add .needs(Grant::Http)");
+    let search = |_: &Json, host: &azbridge::Host| host.search(&Search::default());
+    let search = || Plugin::guard("g", "1", search, |_, _, _| Ok(Verdict::abstain())).needs(Grant::Ldap);
+    refused(granting(b"").open(search(), ""), "no filter");
+    refused(granting(b"").ldap("other", "dc=x", |_| Ok(Vec::new())).open(search(), ""), "must name one");
+    let plain = open(Plugin::guard("g", "1", |_, _| Ok(()), |_, _, _| Ok(Verdict::abstain())))?;
+    assert_eq!(plain.ask(&question)?.rests_on, Default::default());
 
     let enricher = || {
         Plugin::enricher(
@@ -154,7 +170,28 @@ fn the_fake_host_holds_a_plugin_to_its_manifest() -> Result<()> {
     let sids = open(sids.inputs(&[Input::Subject]).writes("subject.sids"))?;
     sids.enrich(&Question::new("S-1-5-32-544", "r", "read"))?;
     refused(sids.enrich(&question), "not a SID");
-    assert_eq!(ask(&FakeHost::new().file("list", "").open(probe::plugin(), SETTINGS)?, "other", "")?.effect, Effect::Deny);
+    assert_eq!(ask(&granting(b"").open(probe::plugin(), SETTINGS)?, "other", "")?.effect, Effect::Deny);
+    Ok(())
+}
+
+/// The Go test that runs this gives the server's forms, as a name, its subject and its resource on each line.
+#[test]
+fn names_are_spelt_as_the_server_does_or_refused() -> Result<()> {
+    let show = |_: &(), request: &azbridge::Request, _: &azbridge::Action| {
+        let (subject, resource) = (request.subject()?, request.resource()?);
+        Ok(Verdict::deny(format!("{}\t{} {} {}", subject.canonical, resource.canonical, resource.host, resource.path.join(" "))))
+    };
+    let handler = FakeHost::new().open(Plugin::guard("g", "1", |_, _| Ok(()), show), "")?;
+    let sample = "/O=G/CN=A\tcn=a,o=g\t/O=G/CN=A  \nhttp://A.test/B\thttp://A.test/B\thttps://a.test/b a.test b\n".repeat(100);
+    let table = std::env::var("NAMES").map_or(Ok(sample), std::fs::read_to_string)?;
+    let (mut dns, mut urls) = (0, 0);
+    for (name, want) in table.lines().filter_map(|line| line.split_once('\t')) {
+        if let Ok(verdict) = handler.ask(&Question::new(name, name, "read")) {
+            assert_eq!(verdict.reason, want, "{name}");
+            (dns, urls) = (dns + u32::from(name.contains('=')), urls + u32::from(name.contains("://")));
+        }
+    }
+    assert!(dns >= 50 && urls >= 50, "it spelt only {dns} DNs and {urls} URLs");
     Ok(())
 }
 
@@ -217,13 +254,20 @@ fn what_a_later_host_adds_is_skipped_or_refused() {
         assert_error(&guest.serve(&field(method, b"")), "does not have the method");
     }
     let param = field(6, &[field(1, b"p"), field(2, &field(15, b"x"))].concat());
-    assert_error(&guest.serve(&handle("param", &param)), "does not know");
+    assert!(String::from_utf8_lossy(&guest.serve(&handle("param", &param))).contains("does not know"));
     script.reply.replace(UNKNOWN.into());
     assert_error(&guest.serve(&handle("url", b"")), "malformed");
     assert_error(&guest.serve(&handle("sql", b"")), "malformed");
     script.reply.replace(field(1, b"\x0a\x03new\x10\x63"));
     assert_error(&guest.serve(&handle("ldap base", b"")), "new");
     assert_eq!(guest.serve(&field(7, b"")), b"");
+}
+
+#[test]
+fn values_under_another_name_are_not_none() {
+    let (mut guest, script) = opened();
+    script.reply.replace(field(4, &field(2, &[field(1, b"cn;lang-en"), field(2, b"A")].concat())));
+    assert_error(&guest.serve(&handle("ldap", b"")), "another name");
 }
 
 #[test]

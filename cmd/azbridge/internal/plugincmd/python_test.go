@@ -105,13 +105,16 @@ func TestPythonPacksTheSameBytesWithAllThatItImports(t *testing.T) {
 	t.Parallel()
 	files := map[string]string{
 		"rules/__init__.py": "", "rules/data.txt": "own data", "vendor/lib/part.py": "WORD = 'vendored'",
-		"handler.py": `import importlib.resources, lib.part, azbridge
+		"installed/lib/__init__.py": "", "installed/lib/part.py": "WORD = 'installed'", "installed/extra.py": "",
+		"handler.py": `import os, sys
+sys.path.append(os.path.abspath("installed")) # as site-packages is
+import importlib.resources, lib.part, extra, azbridge
 print(lib.part.WORD, importlib.resources.files("rules").joinpath("data.txt").read_text())
 handle = azbridge.guard("g", "1", config=azbridge.NoSettings, inputs=[])(lambda *_: azbridge.abstain())
 `}
 	first := newPython(t, "guard", files)
-	if out := shell(t, first, `make build PYTHON="$PY"`, "PY="+needPython(t)); !strings.Contains(out, "vendored own data") {
-		t.Errorf("the packed modules did not run:\n%s", out)
+	if out := shell(t, first, `make build PYTHON="$PY"`, "PY="+needPython(t)); !strings.Contains(out, "vendored own data") || !strings.Contains(out, "the pin does not cover extra, which") {
+		t.Errorf("want the packed modules to run, and a warning of the other:\n%s", out)
 	}
 	for _, litter := range []string{"rules/__pycache__/x.pyc", "rules/.data.txt.swp", ".#handler.py", "test_more.py", "tests/__init__.py", "vendor/bin/tool", "notes.txt"} {
 		files[litter] = "left out"
@@ -138,11 +141,10 @@ handle = azbridge.guard("g", "1", config=azbridge.NoSettings, inputs=[])(lambda 
 	}
 }
 
-func TestPythonsFakeHostSpellsNamesAsTheHostDoesOrRefuses(t *testing.T) {
-	t.Parallel()
+// oddNames are DNs, URLs and near misses, for the fake hosts to spell.
+func oddNames() (names []string) {
 	random := rand.New(rand.NewPCG(1, 2))
 	pick := func(choices ...string) string { return choices[random.IntN(len(choices))] }
-	var names []string
 	for range 3000 {
 		name, between := pick("", "/", "https://", "HTTP://", "ftp://", "azman:", "https:"), pick("/", ",", ", ")
 		if strings.Contains(name, ":") {
@@ -156,6 +158,12 @@ func TestPythonsFakeHostSpellsNamesAsTheHostDoesOrRefuses(t *testing.T) {
 		}
 		names = append(names, name)
 	}
+	return names
+}
+
+func TestPythonsFakeHostSpellsNamesAsTheHostDoesOrRefuses(t *testing.T) {
+	t.Parallel()
+	names := oddNames()
 	cmd := exec.Command(needPython(t), "-BS", "-c", `import json, sys
 from azbridge import _names
 def attempt(spell):

@@ -11,7 +11,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/internal/testenv"
+	"github.com/azbridge/azbridge/sdk/canonical"
 )
 
 func readCheckout(t *testing.T, name string) string {
@@ -38,6 +40,8 @@ func TestRust(t *testing.T) {
 	if err := os.Mkdir(top, 0o755); err != nil {
 		t.Fatal(err)
 	}
+	// Optimising would take most of this test's time.
+	testenv.WriteFiles(t, top, map[string]string{".cargo/config.toml": "profile.release.opt-level = 0\nprofile.dev.debug = 0\nbuild.incremental = false\n"})
 	runTutorial(t, "plugin-rust.md", top)
 	dir := filepath.Join(top, "payroll")
 	underForty := func(t *testing.T) {
@@ -57,7 +61,7 @@ func TestRust(t *testing.T) {
 			underForty(t)
 			ask := regexp.MustCompile(`(?m)^azbridge( ask .*)`).FindSubmatch(own["README.md"])[1]
 			out := shell(t, dir, fmt.Sprintf(`make test build; "$AZBRIDGE" test tests.yaml
-				"$AZBRIDGE" plugin verify bin/payroll.wasm --settings '{"subjects": {}}'; "$AZBRIDGE"%s || test %s = guard`, ask, kind), "AZBRIDGE="+testenv.Build(t, "./cmd/azbridge"))
+				"$AZBRIDGE" plugin verify bin/payroll.wasm; "$AZBRIDGE"%s || test %s = guard`, ask, kind), "AZBRIDGE="+testenv.Build(t, "./cmd/azbridge"))
 			if !strings.Contains(out, want) || !strings.Contains(out, "tests::answers ... ok") || strings.Contains(out, "warning: ") {
 				t.Errorf("want %q, passing tests and no warning, got:\n%s", want, out)
 			}
@@ -75,10 +79,16 @@ func TestRust(t *testing.T) {
 	}
 	t.Run("in the real host", func(t *testing.T) { probeRust(t, build(t, "sdk/rust/tests/probe/mod.rs")) })
 	t.Run("the kit's own tests", func(t *testing.T) {
+		var names strings.Builder
+		for _, name := range oddNames() {
+			r, _ := resource.Parse(name)
+			fmt.Fprintf(&names, "%s\t%s\t%s %s %s\n", name, canonical.Subject(name), r.Canonical, r.Host, strings.Join(r.Path, " "))
+		}
 		testenv.WriteFiles(t, filepath.Join(dir, sdkFolder, "tests"), map[string]string{
+			"names":  names.String(),
 			"kit.rs": readCheckout(t, "sdk/rust/tests/kit.rs"), "probe/mod.rs": readCheckout(t, "sdk/rust/tests/probe/mod.rs"),
 		})
-		if out := shell(t, dir, "sh azbridge-sdk/cargo.sh test --target-dir bin/target -p azbridge"); !strings.Contains(out, "json_is_strict ... ok") {
+		if out := shell(t, dir, "sh azbridge-sdk/cargo.sh test --target-dir bin/target -p azbridge", "NAMES=tests/names"); !strings.Contains(out, "json_is_strict ... ok") {
 			t.Error(out)
 		}
 	})

@@ -100,6 +100,7 @@ func probeRust(t *testing.T, code []byte) {
 		Name: "probe", Version: "1", Summary: "Tries the kit", Kinds: []sdk.Kind{sdk.Decide},
 		Inputs: sdk.InputCaller | sdk.InputSubject | sdk.InputActions | sdk.InputTime | sdk.InputParams,
 		Reads:  []sdk.Read{{Name: "token.*", Optional: true}, {Name: sdk.AttrUnknown, Optional: true}},
+		Needs:  []sdk.Grant{sdk.GrantLDAP, sdk.GrantHTTP, sdk.GrantSQL},
 	}
 	if fmt.Sprint(loaded.Manifest) != fmt.Sprint(want) {
 		t.Errorf("the manifest is %+v", loaded.Manifest)
@@ -135,7 +136,7 @@ func probeRust(t *testing.T, code []byte) {
 	long := strings.Repeat("n", 20_000)
 	for _, c := range []struct {
 		action, name, reason string
-		restsOn              sdk.Basis
+		restsOn              sdk.Basis // and a query, which follows from its needs
 	}{
 		{"file", "a", "list.txt:1=a list.txt:3=b", 0},
 		{"secret", "key", "hush", 0},
@@ -146,21 +147,22 @@ func probeRust(t *testing.T, code []byte) {
 		{"caller", "a", `Caller { name: "edge", local: true, via: ["one"] }`, 0},
 		{"param", "absent", "None", sdk.OnParams},
 		{"param", "all", `Some(List([Null, Text(""), Integer(-9223372036854775808), Real(0.25), Boolean(false), Time(Time { seconds: -329400, nanos: 5, offset: -18000, zone: "W" })]))`, sdk.OnParams},
-		{"ldap", "ada", `[["Ada", "Countess"]]`, sdk.OnQuery},
-		{"ldap", "*", `[]`, sdk.OnQuery},
-		{"ldap", "a,b (*)", `[["Odd"]]`, sdk.OnQuery},
-		{"ldap bytes", "ada", `[[255, 0]]`, sdk.OnQuery},
-		{"ldap base", "a,b (*)", "Odd", sdk.OnQuery},
-		{"ldap base", "bob", "nobody", sdk.OnQuery},
-		{"get", "a/../é&b", `GET /a%2F..%2F%C3%A9%26b?q=a%2F..%2F%C3%A9%26b [1 2] ["a", "b"]`, sdk.OnQuery},
-		{"post", "\"\\\n🙂", "POST / []\"\\\n🙂", sdk.OnQuery},
-		{"sql", "o'x", `sqlite [[Text("o'x"), Real(0.5), Null, Integer(-7)]]`, sdk.OnQuery},
+		{"ldap", "ada", `[["Ada", "Countess"]]`, 0},
+		{"ldap", "*", `[]`, 0},
+		{"ldap", "a,b (*)", `[["Odd"]]`, 0},
+		{"ldap bytes", "ada", `[[255, 0]]`, 0},
+		{"ldap base", "a,b (*)", "Odd", 0},
+		{"ldap base", "bob", "nobody", 0},
+		{"get", "a/../é&b", `GET /a%2F..%2F%C3%A9%26b?q=a%2F..%2F%C3%A9%26b [1 2] ["a", "b"]`, 0},
+		{"post", "\"\\\n🙂", "POST / []\"\\\n🙂", 0},
+		{"expect", "broken", "an error page", 0},
+		{"sql", "o'x", `sqlite [[Text("o'x"), Real(0.5), Null, Integer(-7)]]`, 0},
 		{"attribute", "token.aud", `["a", ""]`, 0},
 		{"attribute", "token.groupsx", `[]`, 0},
 		{"log", "ada", "", 0},
 	} {
 		result, err := handler.Handle(t.Context(), request(c.action, c.name))
-		if want := []sdk.Verdict{{Effect: sdk.Permit, Reason: c.reason, RestsOn: c.restsOn}}; err != nil || fmt.Sprint(result.Verdicts) != fmt.Sprint(want) {
+		if want := []sdk.Verdict{{Effect: sdk.Permit, Reason: c.reason, RestsOn: c.restsOn | sdk.OnQuery}}; err != nil || fmt.Sprint(result.Verdicts) != fmt.Sprint(want) {
 			t.Errorf("%s %.40q: got %.300v, %v; want %.300v", c.action, c.name, result.Verdicts, err, want)
 		}
 	}
@@ -169,10 +171,16 @@ func probeRust(t *testing.T, code []byte) {
 	several.Actions = append(several.Actions, sdk.Action{Name: "failed"}, sdk.Action{Name: "abstain"}, sdk.Action{Name: "param"})
 	result, err := handler.Handle(t.Context(), several)
 	if want := []sdk.Verdict{
-		{Effect: sdk.Deny, Reason: "no", Message: "ask the desk", RestsOn: sdk.OnParams}, {Effect: sdk.Failed, Reason: "only this one", RestsOn: sdk.OnParams},
-		{Effect: sdk.Abstain, RestsOn: sdk.OnParams}, {Effect: sdk.Permit, Reason: "None", RestsOn: sdk.OnParams},
+		{Effect: sdk.Deny, Reason: "no", Message: "ask the desk", RestsOn: sdk.OnQuery}, {Effect: sdk.Failed, Reason: "only this one", RestsOn: sdk.OnQuery},
+		{Effect: sdk.Abstain, RestsOn: sdk.OnQuery}, {Effect: sdk.Permit, Reason: "None", RestsOn: sdk.OnParams | sdk.OnQuery},
 	}; err != nil || fmt.Sprint(result.Verdicts) != fmt.Sprint(want) {
 		t.Errorf("several actions: %v, %v", result.Verdicts, err)
+	}
+
+	// By this mark the tools tell a caller's slip from a fault.
+	result, err = handler.Handle(t.Context(), request("param", "latin"))
+	if err != nil || result.Verdicts[0].Effect != sdk.Failed || result.Verdicts[0].RestsOn&sdk.OnParams == 0 {
+		t.Errorf("a parameter that is not UTF-8: %v, %v", result.Verdicts, err)
 	}
 
 	fails := func(ctx context.Context, action, name, want string, cause error) {
@@ -186,9 +194,9 @@ func probeRust(t *testing.T, code []byte) {
 		{"late file", "a", "only while it opens"}, {"canonical", "", "no subject's name"}, {"number", "x", "invalid digit"},
 		{"resource", "a", "add Input::Resource"}, {"attribute", "subject.groups", `add .reads("subject.groups")`},
 		{"attribute", "token.groups", "not known in full"}, {"attribute", "token.groups.x", "not known in full"},
-		{"subject", "Jos\xe9", "not UTF-8"}, {"param", "latin", "not UTF-8"}, {"attribute", "token.latin", "not UTF-8"},
+		{"subject", "Jos\xe9", "not UTF-8"}, {"attribute", "token.latin", "not UTF-8"},
 		{"secret", "binary", "not UTF-8"}, {"ldap text:photo", "ada", "not UTF-8"}, {"ldap text:mail", "ada", "did not ask"},
-		{"get", "..", "cannot be a segment"}, {"get", "broken", "status 500"}, {"get", "cut", "bad JSON at byte 15"},
+		{"get", "..", "cannot be a segment"}, {"get", "broken", "status 500"}, {"expect", "fine", "status 200"}, {"get", "cut", "bad JSON at byte 15"},
 	} {
 		fails(t.Context(), c[0], c[1], c[2], nil)
 	}

@@ -1,5 +1,6 @@
 use std::collections::BTreeMap;
 
+use super::names;
 use crate::answer::write_attribute;
 use crate::numbers as n;
 use crate::wire::Writer;
@@ -19,7 +20,7 @@ pub struct Question {
 }
 
 impl Question {
-    /// An empty subject is anonymous. A resource that is a URL must be plain ASCII, with no escapes or dot segments.
+    /// An empty subject is anonymous. A resource that is a URL must be plain ASCII, with no query, escapes or dot segments.
     pub fn new(subject: &str, resource: &str, action: &str) -> Self {
         Question {
             subject: subject.into(),
@@ -62,13 +63,15 @@ impl Question {
     }
 
     pub(super) fn encode(&self, spellings: &BTreeMap<String, String>) -> Result<Vec<u8>> {
-        let (url, spelling, mut w) = (split_url(&self.resource)?, spellings.get(&self.subject), Writer::default());
+        let (url, canonical) = (names::url(&self.resource)?, names::subject(&self.subject, spellings)?);
+        let mut w = Writer::default();
         w.message(n::Request::caller, |w| {
             w.text(n::Caller::name, &self.caller).number(n::Caller::local, self.caller.is_empty().into())
         });
         w.message(n::Request::subject, |w| {
-            w.text(n::Subject::name, &self.subject).text(n::Subject::canonical, spelling.unwrap_or(&self.subject));
-            w.number(n::Subject::is_dn, spelling.is_some().into()).number(n::Subject::anonymous, self.subject.is_empty().into())
+            w.text(n::Subject::name, &self.subject).text(n::Subject::canonical, &canonical);
+            w.number(n::Subject::is_dn, self.subject.contains('=').into())
+                .number(n::Subject::anonymous, self.subject.is_empty().into())
         });
         w.message(n::Request::resource, |w| {
             match url.split_first() {
@@ -88,21 +91,4 @@ impl Question {
         w.messages(n::Request::attributes, &self.attributes, write_attribute);
         Ok(w.0)
     }
-}
-
-/// Returns a URL's host and then its segments, or nothing for another name. It refuses
-/// those that the server would respell in ways that the fake does not copy.
-fn split_url(name: &str) -> Result<Vec<String>> {
-    let rest = match name.split_once("://") {
-        Some((_, rest)) => rest.split(['?', '#']).next().unwrap_or_default().to_ascii_lowercase(),
-        None => return Ok(Vec::new()),
-    };
-    let (authority, path) = rest.split_once('/').unwrap_or((&rest, ""));
-    let host = authority.rsplit_once(':').filter(|(_, port)| port.parse::<u16>().is_ok()).map_or(authority, |(host, _)| host);
-    let parts: Vec<String> = [host].into_iter().chain(path.split('/').filter(|part| !part.is_empty())).map(Into::into).collect();
-    let plain = |part: &String| !part.ends_with('.') && part.chars().all(|c| c.is_ascii_alphanumeric() || "-._~".contains(c));
-    if host.is_empty() || !parts.iter().all(plain) {
-        return Err(format!("the fake host takes only plain URLs: try {name:?} with \"azbridge test\"").into());
-    }
-    Ok(parts)
 }

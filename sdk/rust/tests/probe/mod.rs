@@ -1,7 +1,8 @@
 //! A decider whose actions each try one part of the kit, with the subject's name as their text, and put the
 //! outcome in the reason. The tests here give it the fake host, and Go's build it as Wasm for the real one.
 
-use azbridge::{escape, Action, Cause, Host, Http, Input, Json, Level, Plugin, Request, Result, Scope, Search, Value, Verdict};
+use azbridge::{escape, Action, Cause, Grant, Host, Http, Input, Json, Level, Plugin, Request, Result};
+use azbridge::{Scope, Search, Value, Verdict};
 
 azbridge::export!(plugin);
 
@@ -12,6 +13,9 @@ pub fn plugin() -> Plugin {
         .inputs(&inputs)
         .may_read("token.*")
         .may_read("attributes.unknown")
+        .needs(Grant::Ldap)
+        .needs(Grant::Http)
+        .needs(Grant::Sql)
 }
 
 struct State {
@@ -29,10 +33,10 @@ fn open(settings: &Json, host: &Host) -> Result<State> {
 
 fn decide(state: &State, request: &Request, action: &Action) -> Result<Verdict> {
     let (host, name) = (request.host(), request.subject()?.name);
-    let search = |base: &str, scope, filter: &str| {
-        host.search(&Search { directory: &host.directories()[0].name, base, scope, filter, attributes: &["CN", "photo"] })
+    let search = |base: Option<&str>, scope, filter: &str| {
+        host.search(&Search { directory: None, base, scope, filter, attributes: &["CN", "photo"] })
     };
-    let person = || search(&host.directories()[0].suffix, Scope::Subtree, &format!("(uid={})", escape::filter(name)));
+    let person = || search(None, Scope::Subtree, &format!("(uid={})", escape::filter(name)));
     Ok(Verdict::permit(match action.name {
         "file" => state.lines.join(" "),
         "late file" => host.file("list")?.name,
@@ -47,7 +51,7 @@ fn decide(state: &State, request: &Request, action: &Action) -> Result<Verdict> 
         "ldap" => format!("{:?}", person()?.iter().map(|entry| entry.texts("cn")).collect::<Result<Vec<_>>>()?),
         "ldap bytes" => format!("{:?}", person()?[0].bytes("photo")?),
         "ldap text" => person()?[0].texts(action.namespace)?.concat(),
-        "ldap base" => match search(&format!("uid={},dc=test", escape::dn(name)), Scope::Base, "") {
+        "ldap base" => match search(Some(&format!("uid={},dc=test", escape::dn(name))), Scope::Base, "(uid=*)") {
             Err(error) if error.cause() == Cause::NoSuchEntry => "nobody".into(),
             found => found?[0].texts("cn")?.concat(),
         },
@@ -57,7 +61,8 @@ fn decide(state: &State, request: &Request, action: &Action) -> Result<Verdict> 
             format!("{} {:?}", response.json()?.get("saw")?.text()?, response.header("x-two")?)
         }
         "post" => host.http(&Http::post(&*state.url, "application/json", escape::json(name)))?.json()?.get("saw")?.text()?,
-        "url" => host.http(&Http::get(name))?.text()?.into(),
+        "url" => host.http(&Http::get(name))?.status.to_string(),
+        "expect" => host.http(&Http::get(format!("{}/{name}", state.url)).expect(&[500]))?.json()?.get("saw")?.text()?,
         "sql" => {
             let args = [("name", name.into()), ("ids", vec![-1, 2].into()), ("real", Value::Real(0.5))];
             let (database, query) = (&host.databases()[0], "SELECT @name, @real, NULL, -7 WHERE -1 IN (@ids)");
@@ -73,7 +78,7 @@ fn decide(state: &State, request: &Request, action: &Action) -> Result<Verdict> 
         "hoard" => vec![1_u8; name.parse()?].iter().map(|&byte| byte.to_string()).collect(),
         #[cfg(target_arch = "wasm32")]
         "pages" => std::arch::wasm32::memory_size(0).to_string(),
-        "failed" => return Ok(Verdict::failed("only this one")),
+        "failed" => return Err("only this one".into()),
         "abstain" => return Ok(Verdict::abstain()),
         _ => {
             let mut verdict = Verdict::deny("no");
