@@ -16,6 +16,9 @@ import (
 // not wait while a faulty one is replaced.
 const warm = 2
 
+// backlog is how many calls can wait without being woken to take their turn.
+const backlog = 256
+
 // pool is an open handler's instances. Each has a goroutine that takes calls from
 // jobs, so a caller can leave at its deadline while a guest runs on.
 type pool struct {
@@ -29,7 +32,7 @@ type pool struct {
 
 	size    atomic.Int32 // instances, with those that are being opened
 	blocked atomic.Int32 // instances that wait for the host
-	queued  atomic.Int32 // calls that wait for an instance
+	idle    atomic.Int32 // instances that wait for a call
 }
 
 type job struct {
@@ -38,10 +41,14 @@ type job struct {
 	done   chan struct{}
 	answer plugin.Answer
 	err    error
+	taken  atomic.Bool
 }
 
+// take is true for only one of the worker that would run a job and the caller that would withdraw it.
+func (j *job) take() bool { return j.taken.CompareAndSwap(false, true) }
+
 func (m *module) open(ctx context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, error) {
-	p := &pool{module: m, config: config, host: host, jobs: make(chan *job), processors: runtime.GOMAXPROCS(0)}
+	p := &pool{module: m, config: config, host: host, jobs: make(chan *job, backlog), processors: runtime.GOMAXPROCS(0)}
 	first, opened, err := p.startWarm(ctx)
 	if err != nil {
 		return nil, err
@@ -103,7 +110,7 @@ func (p *pool) start(ctx context.Context) (*worker, *abi.Opened, error) {
 // grow adds an instance if calls are waiting and a processor would be free to run it.
 func (p *pool) grow() {
 	size := p.size.Load()
-	if p.queued.Load() == 0 || int(size) >= p.module.opts.Limits.Instances {
+	if len(p.jobs) == 0 || int(size) >= p.module.opts.Limits.Instances {
 		return
 	}
 	if int(size-p.blocked.Load()) < p.processors && p.size.CompareAndSwap(size, size+1) {
@@ -113,37 +120,66 @@ func (p *pool) grow() {
 
 // Do implements [plugin.Conn].
 func (p *pool) Do(ctx context.Context, call *plugin.Call) (plugin.Answer, error) {
+	busy := p.idle.Load() == 0
+	if busy {
+		if err := p.sup.Hopeless(); err != nil {
+			return plugin.Answer{}, err
+		}
+	}
 	j := &job{ctx: ctx, call: call, done: make(chan struct{})}
 	select {
 	case p.jobs <- j:
 	default:
-		if err := p.queue(j); err != nil {
-			return plugin.Answer{}, err
+		select {
+		case p.jobs <- j:
+		case <-p.sup.Done():
+		case <-ctx.Done():
 		}
 	}
-	select {
-	case <-j.done:
-		return j.answer, j.err
-	case <-ctx.Done():
-		return plugin.Answer{}, ctx.Err()
+	p.grow()
+	return p.await(j)
+}
+
+func (p *pool) await(j *job) (plugin.Answer, error) {
+	for closed := p.sup.Done(); ; closed = nil {
+		select {
+		case <-j.done:
+			return j.answer, j.err
+		case <-closed:
+			if j.take() {
+				return plugin.Answer{}, plugin.ErrClosed
+			}
+		case <-j.ctx.Done():
+			if j.take() {
+				return plugin.Answer{}, fmt.Errorf("%w while waiting for a free instance (see limits.instances)", j.ctx.Err())
+			}
+			return plugin.Answer{}, j.ctx.Err()
+		}
 	}
 }
 
-func (p *pool) queue(j *job) error {
-	if err := p.sup.Hopeless(); err != nil {
-		return err
+// next waits for a call whose caller is still there. It returns nil once ctx has ended.
+func (p *pool) next(ctx context.Context) *job {
+	for ctx.Err() == nil {
+		var j *job
+		select {
+		case j = <-p.jobs:
+		default:
+			p.idle.Add(1)
+			select {
+			case j = <-p.jobs:
+			case <-ctx.Done():
+			}
+			p.idle.Add(-1)
+			// Requests that are ready to run can now reach the queue too. A guest's machine code is
+			// so large that calls made in a row, while the processor has it cached, take half the time.
+			runtime.Gosched()
+		}
+		if j != nil && j.take() {
+			return j
+		}
 	}
-	p.queued.Add(1)
-	defer p.queued.Add(-1)
-	p.grow()
-	select {
-	case p.jobs <- j:
-		return nil
-	case <-p.sup.Done():
-		return plugin.ErrClosed
-	case <-j.ctx.Done():
-		return fmt.Errorf("%w while waiting for a free instance (see limits.instances)", j.ctx.Err())
-	}
+	return nil
 }
 
 // worker is an open instance, as the supervisor sees it.
@@ -154,20 +190,19 @@ func (w *worker) Run(ctx context.Context) error {
 	in := w.in
 	defer in.free()
 	for {
-		select {
-		case <-ctx.Done():
+		j := in.pool.next(ctx)
+		if j == nil {
 			in.pool = nil
 			return plugin.AskClose(in, in.limits)
-		case j := <-in.pool.jobs:
-			j.answer, j.err = in.exchange(j.ctx, ctx.Done(), j.call)
-			close(j.done)
-			switch {
-			case j.err == nil:
-			case ctx.Err() != nil:
-				return nil // closing stopped the guest, which is no fault of its own
-			default:
-				return j.err
-			}
+		}
+		j.answer, j.err = in.exchange(j.ctx, ctx.Done(), j.call)
+		close(j.done)
+		switch {
+		case j.err == nil:
+		case ctx.Err() != nil:
+			return nil // closing stopped the guest, which is no fault of its own
+		default:
+			return j.err
 		}
 	}
 }
