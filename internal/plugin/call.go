@@ -38,11 +38,9 @@ type Answer struct {
 	result sdk.Result
 }
 
-func newCall(ctx context.Context, call *abi.Call, allowed time.Duration, maxReply int) *Call {
-	left := abi.Timeout(abi.TimeLeft(ctx), allowed)
-	call.TimeoutUs = uint64(left.Microseconds())
-	_, handle := call.Method.(*abi.Call_Handle)
-	return &Call{Body: abi.Marshal(call), Allowed: allowed, maxReply: maxReply, handle: handle}
+// timeoutUs is what a call tells the plugin of its time.
+func timeoutUs(ctx context.Context, allowed time.Duration) uint64 {
+	return uint64(abi.Timeout(abi.TimeLeft(ctx), allowed).Microseconds())
 }
 
 // CheckSize refuses a reply that is too large, before it is copied.
@@ -73,7 +71,8 @@ func (c *Call) Read(data []byte) (Answer, error) {
 func ask[T any](ctx context.Context, conn Conn, limits Limits, allowed time.Duration, call *abi.Call, field func(*abi.Reply) *T) (*T, error) {
 	ctx, cancel := context.WithTimeout(ctx, allowed)
 	defer cancel()
-	answer, err := conn.Do(ctx, newCall(ctx, call, allowed, limits.MaxReply()))
+	call.TimeoutUs = timeoutUs(ctx, allowed)
+	answer, err := conn.Do(ctx, &Call{Body: abi.Marshal(call), Allowed: allowed, maxReply: limits.MaxReply()})
 	switch {
 	case err != nil:
 		return nil, err

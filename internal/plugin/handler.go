@@ -26,8 +26,8 @@ func (h *remote) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, erro
 	if err := ctx.Err(); err != nil {
 		return sdk.Result{}, err
 	}
-	call := &abi.Call{Method: &abi.Call_Handle{Handle: abi.FromRequest(req)}}
-	answer, err := h.conn.Do(ctx, newCall(ctx, call, h.limits.Timeout, min(h.limits.Reply, h.limits.MaxReply())))
+	body := abi.HandleCall(timeoutUs(ctx, h.limits.Timeout), req)
+	answer, err := h.conn.Do(ctx, &Call{Body: body, Allowed: h.limits.Timeout, maxReply: min(h.limits.Reply, h.limits.MaxReply()), handle: true})
 	if err != nil {
 		return sdk.Result{}, err
 	}

@@ -1,5 +1,7 @@
 package abi
 
+import "encoding/binary"
+
 // A field's tag is its number, shifted left by 3, and one of these.
 const (
 	isNumber  = 0
@@ -66,3 +68,56 @@ func (f *fields) text() string { return f.data[f.pos-int(f.number) : f.pos] }
 
 // unknown passes over a field of a later version. One of the first so many has the wrong type.
 func (f *fields) unknown(known uint64) { f.bad = f.tag>>3 <= known || f.tag>>3 >= 1<<29 }
+
+// message is a protobuf message that is being written. Its fields' numbers are below 16.
+type message []byte
+
+// number, text and flag leave out a field whose value is the zero one.
+func (m message) number(field byte, n uint64) message {
+	if n == 0 {
+		return m
+	}
+	return binary.AppendUvarint(append(m, field<<3|isNumber), n)
+}
+
+func (m message) signed(field byte, n int64) message { return m.number(field, uint64(n<<1^n>>63)) }
+
+func (m message) flag(field byte, set bool) message {
+	if !set {
+		return m
+	}
+	return append(m, field<<3|isNumber, 1)
+}
+
+func (m message) text(field byte, text string) message {
+	if text == "" {
+		return m
+	}
+	return m.texts(field, text)
+}
+
+func (m message) texts(field byte, texts ...string) message {
+	for _, text := range texts {
+		m = append(binary.AppendUvarint(append(m, field<<3|isBytes), uint64(len(text))), text...)
+	}
+	return m
+}
+
+// begin starts a field that holds a message, whose content must be followed by end(start).
+func (m message) begin(field byte) (_ message, start int) {
+	return append(m, field<<3|isBytes, 0), len(m) + 2
+}
+
+func (m message) end(start int) message {
+	size := len(m) - start
+	if size < 0x80 {
+		m[start-1] = byte(size)
+		return m
+	}
+	var length [binary.MaxVarintLen64]byte
+	n := binary.PutUvarint(length[:], uint64(size))
+	m = append(m, length[1:n]...)
+	copy(m[start-1+n:], m[start:start+size])
+	copy(m[start-1:], length[:n])
+	return m
+}

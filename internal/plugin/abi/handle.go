@@ -1,17 +1,15 @@
 package abi
 
 import (
-	"encoding/binary"
 	"errors"
-	"math/bits"
 	"time"
 	"unsafe"
 
 	"github.com/azbridge/azbridge/sdk"
 )
 
-// This file is a plugin's end of Handle, written by hand. In a Wasm guest the generated
-// code, which allocates each message and then its copy, costs more than AzMan's decision.
+// Handle's messages are read here, and written in handle_write.go, by hand. In a Wasm guest the
+// generated code, which allocates each message and then its copy, costs more than AzMan's decision.
 
 // Handling is a decoded call to Handle. It has room for the lists of a usual request, so
 // that they take no allocations of their own. A handler may keep those, so never reuse one.
@@ -233,54 +231,3 @@ func (h *Handling) add(list []string, text string) []string {
 	return h.texts[n-len(list) : n+1 : n+1]
 }
 
-// ResultReply encodes the Reply that holds a result.
-func ResultReply(r *sdk.Result) []byte {
-	plain, size := len(r.Attributes)+len(r.Trace)+len(r.Items) == 0 && !r.Spans, 0
-	for i := range r.Verdicts {
-		plain = plain && len(r.Verdicts[i].Trace) == 0
-		n := verdictSize(&r.Verdicts[i])
-		size += 1 + varintSize(n) + n
-	}
-	if !plain {
-		return Marshal(&Reply{Result: FromResult(*r)})
-	}
-	out := appendNumber(make([]byte, 0, 1+varintSize(size)+size), 4<<3|isBytes, size)
-	for i := range r.Verdicts {
-		v := &r.Verdicts[i]
-		out = appendNumber(out, 2<<3|isBytes, verdictSize(v))
-		if v.Effect != 0 {
-			out = appendNumber(out, 1<<3|isNumber, int(v.Effect))
-		}
-		if v.RestsOn != 0 {
-			out = appendNumber(out, 2<<3|isNumber, int(v.RestsOn))
-		}
-		out = appendText(appendText(appendText(out, 3<<3|isBytes, v.Reason), 5<<3|isBytes, v.Message), 6<<3|isBytes, v.Missing)
-	}
-	return out
-}
-
-func verdictSize(v *sdk.Verdict) int {
-	texts := len(v.Reason) + len(v.Message) + len(v.Missing)
-	return texts + headSize(int(v.Effect)) + headSize(int(v.RestsOn)) + headSize(len(v.Reason)) + headSize(len(v.Message)) + headSize(len(v.Missing))
-}
-
-// headSize is the size of a tag and a number or length. A field of 0 is left out.
-func headSize(n int) int {
-	if n == 0 {
-		return 0
-	}
-	return 1 + varintSize(n)
-}
-
-func varintSize(n int) int { return (bits.Len(uint(n)|1) + 6) / 7 }
-
-func appendNumber(out []byte, tag byte, n int) []byte {
-	return binary.AppendUvarint(append(out, tag), uint64(n))
-}
-
-func appendText(out []byte, tag byte, text string) []byte {
-	if text == "" {
-		return out
-	}
-	return append(appendNumber(out, tag, len(text)), text...)
-}

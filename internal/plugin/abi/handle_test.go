@@ -24,9 +24,35 @@ func TestTheHandWrittenCodeKnowsEveryField(t *testing.T) {
 	} {
 		message := regexp.MustCompile(`(?ms)^message ` + name + ` \{.*?^\}`).Find(proto)
 		if n := len(regexp.MustCompile(`\w = \d+\b`).FindAll(message, -1)); n != known {
-			t.Errorf("%s has %d fields in abi.proto, and handle.go knows %d", name, n, known)
+			t.Errorf("%s has %d fields in abi.proto, and the hand-written code knows %d", name, n, known)
 		}
 	}
+}
+
+// fromRequest is a request as the generated code would write it.
+func fromRequest(r *sdk.Request) *Request {
+	out := &Request{
+		Actions:    each(r.Actions, func(a sdk.Action) *Action { return &Action{Name: a.Name, Namespace: a.Namespace} }),
+		Time:       fromTime(r.Time),
+		Params:     fromParams(r.Params),
+		Attributes: fromAttributes(r.Attributes),
+		Via:        r.Via,
+		Explain:    r.Explain,
+		Terse:      r.Terse,
+	}
+	if out.Time != nil {
+		out.Time.Location = locationOf(r.Time)
+	}
+	if c := r.Caller; c != (sdk.Caller{}) {
+		out.Caller = &Caller{Name: c.Name, Local: c.Local}
+	}
+	if s := r.Subject; s != (sdk.Subject{}) {
+		out.Subject = &Subject{Name: s.Name, Format: s.Format, Canonical: s.Canonical, IsDn: s.IsDN, Anonymous: s.Anonymous}
+	}
+	if res := r.Resource; res.Name != "" || res.Canonical != "" || res.Host != "" || len(res.Path) > 0 {
+		out.Resource = &Resource{Name: res.Name, Canonical: res.Canonical, Host: res.Host, Path: res.Path}
+	}
+	return out
 }
 
 // generated is a request as the generated code reads it.
@@ -53,7 +79,7 @@ func generated(r *Request) *sdk.Request {
 }
 
 func handleCall(r *sdk.Request) []byte {
-	return Marshal(&Call{TimeoutUs: 2_000_000, Method: &Call_Handle{Handle: FromRequest(r)}})
+	return HandleCall(2_000_000, r)
 }
 
 func fullRequest() *sdk.Request {
@@ -106,7 +132,35 @@ func FuzzReadHandle(f *testing.F) {
 		if !same || got.TimeoutUs != call.TimeoutUs || got.Location != call.GetHandle().Time.GetLocation() {
 			t.Fatalf("got %+v, want %+v", got, want)
 		}
+		sameAsGenerated(t, got.TimeoutUs, want)
 	})
+}
+
+// sameAsGenerated compares HandleCall with the generated code, but for the order within maps.
+func sameAsGenerated(t *testing.T, timeoutUs uint64, r *sdk.Request) {
+	t.Helper()
+	data := HandleCall(timeoutUs, r)
+	got, want := &Call{}, &Call{TimeoutUs: timeoutUs, Method: &Call_Handle{Handle: fromRequest(r)}}
+	if err := got.UnmarshalVTUnsafe(data); err != nil || got.GetHandle() == nil || !bytes.Equal(Marshal(got), data) {
+		t.Fatalf("wrote %x: %v", data, err)
+	}
+	for _, r := range []*Request{got.GetHandle(), want.GetHandle()} {
+		slices.SortFunc(r.Params, func(a, b *Param) int { return strings.Compare(a.Name, b.Name) })
+		slices.SortFunc(r.Attributes, func(a, b *Attribute) int { return strings.Compare(a.Name, b.Name) })
+	}
+	if !bytes.Equal(Marshal(got), Marshal(want)) {
+		t.Fatalf("wrote %x, want %x", Marshal(got), Marshal(want))
+	}
+}
+
+func TestALargeRequestInAZoneIsWrittenAsTheGeneratedCodeWould(t *testing.T) {
+	zone, err := time.LoadLocation("Europe/Berlin")
+	if err != nil {
+		t.Fatal(err)
+	}
+	r := fullRequest()
+	r.Time, r.Attributes["many"] = time.Date(2027, 1, 4, 12, 0, 0, 0, zone), slices.Repeat([]string{"S-1-9-1"}, 300_000)
+	sameAsGenerated(t, 0, r)
 }
 
 // hasGroup is true for any byte that could start one.

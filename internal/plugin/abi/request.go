@@ -6,32 +6,6 @@ import (
 	"github.com/azbridge/azbridge/sdk"
 )
 
-// FromRequest converts a request. Empty parts are left out.
-func FromRequest(r *sdk.Request) *Request {
-	out := &Request{
-		Actions:    each(r.Actions, func(a sdk.Action) *Action { return &Action{Name: a.Name, Namespace: a.Namespace} }),
-		Time:       fromTime(r.Time),
-		Params:     fromParams(r.Params),
-		Attributes: fromAttributes(r.Attributes),
-		Via:        r.Via,
-		Explain:    r.Explain,
-		Terse:      r.Terse,
-	}
-	if out.Time != nil {
-		out.Time.Location = locationOf(r.Time)
-	}
-	if c := r.Caller; c != (sdk.Caller{}) {
-		out.Caller = &Caller{Name: c.Name, Local: c.Local}
-	}
-	if s := r.Subject; s != (sdk.Subject{}) {
-		out.Subject = &Subject{Name: s.Name, Format: s.Format, Canonical: s.Canonical, IsDn: s.IsDN, Anonymous: s.Anonymous}
-	}
-	if res := r.Resource; res.Name != "" || res.Canonical != "" || res.Host != "" || len(res.Path) > 0 {
-		out.Resource = &Resource{Name: res.Name, Canonical: res.Canonical, Host: res.Host, Path: res.Path}
-	}
-	return out
-}
-
 func fromParams(params sdk.Params) (out []*Param) {
 	for name, value := range params {
 		out = append(out, &Param{Name: name, Value: fromValue(value)})
