@@ -181,6 +181,46 @@ func TestThePoolGrowsForBlockedGuestsUpToItsLimit(t *testing.T) {
 	calls.Wait()
 }
 
+func TestAWaitingCallIsWithdrawnAtItsDeadlineOrRefusedAtClose(t *testing.T) {
+	t.Parallel()
+	inside, proceed := make(chan struct{}), make(chan struct{})
+	host := sdktest.Host{Directories: []sdktest.Directory{{Name: "d", Search: func(context.Context, sdk.Search) ([]sdk.Entry, error) {
+		inside <- struct{}{}
+		<-proceed
+		return nil, nil
+	}}}}
+	h := open(t, loadUnruly(t, plugintest.Wasm, plugin.Options{Limits: plugin.Limits{Instances: 1}}), "", host).(plugin.Handler)
+	var holder, crowd sync.WaitGroup
+	hold := func() {
+		holder.Go(func() { _, _ = tell(t, h, time.Minute, "search", "d") })
+		<-inside
+	}
+	// They are more than the pool's queue holds, and any that ran would end the instance.
+	wait := func(timeout time.Duration, want error) {
+		for range 400 {
+			crowd.Go(func() {
+				if _, err := tell(t, h, timeout, "exit", ""); !errors.Is(err, want) {
+					t.Errorf("got %v, want %v", err, want)
+				}
+			})
+		}
+	}
+	hold()
+	wait(50*time.Millisecond, context.DeadlineExceeded)
+	crowd.Wait()
+	proceed <- struct{}{}
+	mustTell(t, h, "permit", "")
+	restarts, _ := h.Health()
+	wantEqual(t, restarts, 0)
+
+	hold()
+	wait(time.Minute, plugin.ErrClosed)
+	holder.Go(func() { _ = h.Close() })
+	crowd.Wait()
+	close(proceed)
+	holder.Wait()
+}
+
 func TestAGuestHasAClockAndRandomnessAndNothingElse(t *testing.T) {
 	t.Parallel()
 	def := loadUnruly(t, plugintest.Wasm, plugin.Options{Limits: plugin.Limits{Instances: 1, Memory: 64 << 20}})

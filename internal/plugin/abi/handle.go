@@ -230,4 +230,3 @@ func (h *Handling) add(list []string, text string) []string {
 	h.texts[n], h.used = text, n+1
 	return h.texts[n-len(list) : n+1 : n+1]
 }
-
