@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"os"
 	"os/exec"
@@ -20,21 +19,6 @@ import (
 
 const rollingQuestion = `{"subject":{"type":"user","id":"a"},"resource":{"type":"page","id":"r"},"action":{"name":"read"}}`
 
-var portsTaken atomic.Int64
-
-// lastingAddress returns a free address that stays free while its server is down. Its port is
-// below those that the system hands out, to outgoing connections too.
-func lastingAddress(t *testing.T) string {
-	for range 1000 {
-		address := fmt.Sprint("127.0.0.1:", 20000+(int64(os.Getpid())*100+portsTaken.Add(1))%10000)
-		if listener, err := net.Listen("tcp", address); err == nil && listener.Close() == nil {
-			return address
-		}
-	}
-	t.Fatal("no port is free")
-	return ""
-}
-
 // replica is the built server, at addresses that it keeps across restarts.
 type replica struct {
 	*site
@@ -43,7 +27,7 @@ type replica struct {
 }
 
 func startReplica(t *testing.T, drain string) *replica {
-	r := &replica{site: &site{t: t, dir: t.TempDir()}, address: lastingAddress(t), admin: lastingAddress(t)}
+	r := &replica{site: &site{t: t, dir: t.TempDir()}, address: testenv.FreeAddress(t), admin: testenv.FreeAddress(t)}
 	r.write("policies.cedar", "permit (principal, action, resource);\n")
 	r.write("azbridge.yaml", fmt.Sprintf(`version: 1
 listen: {address: %q, drain: %s}
@@ -108,7 +92,7 @@ type balancer struct {
 
 func startBalancer(t *testing.T, drain string, changes ...string) *balancer {
 	program := testenv.Program(t, "nginx")
-	b := &balancer{site: &site{t: t, dir: t.TempDir()}, address: lastingAddress(t)}
+	b := &balancer{site: &site{t: t, dir: t.TempDir()}, address: testenv.FreeAddress(t)}
 	changes = append(changes, "127.0.0.1:8080", b.address, "proxy_connect_timeout 2s", "proxy_connect_timeout 60s")
 	for i := range 3 {
 		b.replicas = append(b.replicas, startReplica(t, drain))

@@ -91,17 +91,6 @@ func WriteFiles(t testing.TB, dir string, files map[string]string) {
 	}
 }
 
-// FreeAddress returns a loopback address on which nothing listens.
-func FreeAddress(t testing.TB) string {
-	t.Helper()
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer listener.Close()
-	return listener.Addr().String()
-}
-
 // Eventually calls try until it returns nil. Its limit is generous because it
 // guards against a hang; it measures nothing.
 func Eventually(t testing.TB, try func() error) {
