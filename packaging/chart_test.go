@@ -143,6 +143,16 @@ func TestTheChartPassesLint(t *testing.T) {
 	}
 }
 
+// Helm takes a key with no value for its removal.
+func TestValuesMayBeRemoved(t *testing.T) {
+	removed := render(t, plainValues, `{podSecurityContext: , podLabels: , podAnnotations: , resources: , env: , volumes: , volumeMounts: , nodeSelector: ,
+  tolerations: , affinity: , priorityClassName: , service: {annotations: }, podMonitor: {labels: , tlsConfig: }, image: {tag: , digest: , pullSecrets: }}`)
+	if !at[bool](t, removed["Deployment"], "spec", "template", "spec", "securityContext", "runAsNonRoot") {
+		t.Error("the pod may run as root")
+	}
+	at[string](t, removed["PodMonitor"], "metadata", "labels", "app.kubernetes.io/name")
+}
+
 func TestTheChartRefuses(t *testing.T) {
 	for values, cause := range map[string]string{
 		"replica: 2":                                 "'replica' not allowed",

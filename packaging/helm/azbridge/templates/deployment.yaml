@@ -17,9 +17,9 @@ spec:
   template:
     metadata:
       labels:
-        {{- merge (dict) $selector .Values.podLabels | toYaml | nindent 8 }}
+        {{- merge (dict) $selector (.Values.podLabels | default dict) | toYaml | nindent 8 }}
       annotations:
-        {{- merge (dict "checksum/listeners" (include "azbridge.needsRestart" . | sha256sum)) .Values.podAnnotations | toYaml | nindent 8 }}
+        {{- merge (dict "checksum/listeners" (include "azbridge.needsRestart" . | sha256sum)) (.Values.podAnnotations | default dict) | toYaml | nindent 8 }}
     spec:
       automountServiceAccountToken: false
       # A Service named azbridge would fill the environment with AZBRIDGE_ variables, the prefix of overrides.
@@ -27,7 +27,7 @@ spec:
       # The drain, 25 s for the requests in flight, and time to close the plugins and the logs.
       terminationGracePeriodSeconds: {{ add .Values.drainSeconds 35 }}
       securityContext:
-        {{- merge (dict "runAsNonRoot" true) .Values.podSecurityContext (dict "seccompProfile" (dict "type" "RuntimeDefault")) | toYaml | nindent 8 }}
+        {{- merge (dict "runAsNonRoot" true) (.Values.podSecurityContext | default dict) (dict "seccompProfile" (dict "type" "RuntimeDefault")) | toYaml | nindent 8 }}
       topologySpreadConstraints:
         {{- range list "kubernetes.io/hostname" "topology.kubernetes.io/zone" }}
         - topologyKey: {{ . }}

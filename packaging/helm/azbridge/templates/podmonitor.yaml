@@ -5,7 +5,7 @@ apiVersion: monitoring.coreos.com/v1
 kind: PodMonitor
 metadata:
   {{- $metadata := include "azbridge.metadata" . | fromYaml }}
-  {{- merge $metadata (dict "labels" .Values.podMonitor.labels) | toYaml | nindent 2 }}
+  {{- merge $metadata (dict "labels" (.Values.podMonitor.labels | default dict)) | toYaml | nindent 2 }}
 spec:
   jobLabel: app.kubernetes.io/instance
   selector:
