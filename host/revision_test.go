@@ -135,13 +135,20 @@ func TestRevisionFollowsSQLite(t *testing.T) {
 	if err := db.Exec("PRAGMA journal_mode=WAL; CREATE TABLE acl (login)"); err != nil {
 		t.Fatal(err)
 	}
-	r, err := tryRig(t, host.Options{Builtins: []sdk.Definition{idle}, Watch: true}, map[string]string{
-		"c.yaml": "version: 1\ndatabases: {acl: {sqlite: '" + path + "'}}\nhandlers: {a: {builtin: idle}}\nchains: {main: {decide: [a]}}\n",
-	})
+	site := func(path string) string {
+		return "version: 1\ndatabases: {acl: {sqlite: '" + path + "'}}\nhandlers: {a: {builtin: idle}}\nchains: {main: {decide: [a]}}\n"
+	}
+	r, err := tryRig(t, host.Options{Builtins: []sdk.Definition{idle}, Watch: true}, map[string]string{"c.yaml": site(path)})
 	if err != nil {
 		t.Fatal(err)
 	}
 	before := r.Status()
+	elsewhere := filepath.Join(t.TempDir(), "acl.db")
+	must(t, os.Symlink(path, elsewhere))
+	other, err := tryRig(t, host.Options{Builtins: []sdk.Definition{idle}}, map[string]string{"c.yaml": site(elsewhere)})
+	if must(t, err); other.Status().Revision != before.Revision {
+		t.Errorf("in another folder, %q differ", differingParts(before.RevisionParts, other.Status().RevisionParts))
+	}
 	if err := db.Exec("INSERT INTO acl VALUES ('ada')"); err != nil { // this changes only the write-ahead log
 		t.Fatal(err)
 	}

@@ -249,7 +249,7 @@ func (s *survey) text(value, key, part string, r role) {
 			}
 		}
 	case liveFile:
-		s.note(key, part, r, s.inSite(value))
+		s.note(key, part, r, filepath.Base(value))
 		s.databases[key] = s.cfg.Path(value)
 	}
 }
