@@ -2,7 +2,6 @@ package host
 
 import (
 	"cmp"
-	"maps"
 	"path/filepath"
 	"reflect"
 	"slices"
@@ -28,39 +27,23 @@ type Expiry struct {
 }
 
 const (
-	// A certificate is due in the last fifth of its life, since tools renew at a third, and a CRL in
-	// the last twentieth, since an authority may publish the next with a tenth left.
-	certificateNotice, certificateShare = 21 * 24 * time.Hour, 5
-	listNotice, listShare               = 24 * time.Hour, 20
 	// maxExpiries is the most that are listed for one key and kind.
 	maxExpiries = 10
 	// maxSniffed is the largest of a handler's files in which certificates are looked for.
 	maxSniffed = 1 << 20
 )
 
-// holding is what a setting's files are for.
-type holding int
-
-const (
-	// oneParty has a party's certificate, then its issuers.
-	oneParty holding = iota
-	trustedCAs
-	policySigners
-	// forHandler may be anything.
-	forHandler
-)
-
 // holdings lists the settings that may name certificates or lists, as roles does.
-var holdings = map[string]holding{
-	"TLS.cert": oneParty, "Sign.cert": oneParty, "ClientTLS.cert": oneParty, "Caller.certificate": oneParty, "DeskProxy.certificate": oneParty,
-	"TLS.client_ca": trustedCAs, "Trust.ca": trustedCAs, "ClientTLS.ca": trustedCAs,
-	"Source.signers": policySigners, "Bundle.signers": policySigners,
-	"Source.path": forHandler,
+var holdings = map[string]pki.Holding{
+	"TLS.cert": pki.OneParty, "Sign.cert": pki.OneParty, "ClientTLS.cert": pki.OneParty, "Caller.certificate": pki.OneParty, "DeskProxy.certificate": pki.OneParty,
+	"TLS.client_ca": pki.TrustedCAs, "Trust.ca": pki.TrustedCAs, "ClientTLS.ca": pki.TrustedCAs,
+	"Source.signers": pki.PolicySigners, "Bundle.signers": pki.PolicySigners,
+	"Source.path": pki.Anything,
 }
 
 // dated is the certificates and lists of one setting.
 type dated struct {
-	holds holding
+	holds pki.Holding
 	// files is nil once ends and digest have been worked out.
 	files  []sdk.File
 	digest string
@@ -77,14 +60,14 @@ func (s *survey) date(setting, key string, value reflect.Value) {
 	if !several {
 		paths = []string{value.String()}
 	}
-	if holds == forHandler {
+	if holds == pki.Anything {
 		key = strings.TrimSuffix(key, ".path")
 		s.signed[key] = s.cfg.Path(paths[0])
 	}
 	d := &dated{holds: holds}
 	for _, path := range paths {
-		for _, file := range s.filesAt(path, holds == trustedCAs) {
-			if data, err := s.cfg.Read(file); err == nil && (holds != forHandler || len(data) <= maxSniffed) {
+		for _, file := range s.filesAt(path, holds == pki.TrustedCAs) {
+			if data, err := s.cfg.Read(file); err == nil && (holds != pki.Anything || len(data) <= maxSniffed) {
 				d.files = append(d.files, sdk.File{Name: s.cfg.Path(file), Data: data})
 			}
 		}
@@ -140,8 +123,10 @@ func (g *Generation) expiries(bundles []BundleStatus, now time.Time) []Expiry {
 	for i := range all {
 		all[i].Soon = all[i].Expires.Sub(now) < expiryNotice
 	}
-	for _, key := range slices.Sorted(maps.Keys(g.revision.dated)) {
-		all = append(all, g.revision.dated[key].expiries(key, now)...)
+	for key, d := range g.revision.dated {
+		for _, e := range pki.Expiries(d.ends, d.holds, now) {
+			all = append(all, Expiry{Key: key, Kind: e.Kind, Name: e.Name, Expires: e.Expires, Soon: e.Soon})
+		}
 	}
 	slices.SortStableFunc(all, func(a, b Expiry) int { return cmp.Or(a.Expires.Compare(b.Expires), cmp.Compare(a.Key, b.Key)) })
 	listed := map[[2]string]int{}
@@ -152,28 +137,5 @@ func (g *Generation) expiries(bundles []BundleStatus, now time.Time) []Expiry {
 		}
 		listed[group]++
 		return false
-	})
-}
-
-// expiries leaves out what has run out and harms nothing, such as an old root among good ones.
-func (d *dated) expiries(key string, now time.Time) (all []Expiry) {
-	good := map[string]bool{}
-	for i, end := range d.ends {
-		e := Expiry{Key: key, Kind: "certificate", Name: end.Name, Expires: end.Until}
-		notice := min(certificateNotice, end.Until.Sub(end.From)/certificateShare)
-		switch {
-		case end.IsList && !end.Moot.IsZero() && now.After(end.Moot):
-			continue
-		case end.IsList:
-			e.Kind, notice = "crl", min(listNotice, end.Until.Sub(end.From)/listShare)
-		case d.holds == trustedCAs, d.holds == oneParty && i > 0, d.holds == forHandler && end.IsCA:
-			e.Kind = "ca"
-		}
-		e.Soon = end.Until.Sub(now) < notice
-		all, good[e.Kind] = append(all, e), good[e.Kind] || now.Before(end.Until)
-	}
-	return slices.DeleteFunc(all, func(e Expiry) bool {
-		// A signer whose key is in use ends its signature, which is listed.
-		return now.After(e.Expires) && e.Kind != "crl" && (good[e.Kind] || good["certificate"] || d.holds == policySigners)
 	})
 }

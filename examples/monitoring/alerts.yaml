@@ -19,6 +19,15 @@ groups:
           summary: "The replicas of {{ $labels.job }} serve {{ $value }} revisions, and may give different answers"
           description: azbridge_revision_info shows which has which, and revision_parts in /status what differs.
 
+      # The revision leaves these out, and a rule that reads the clock or a later release may answer otherwise.
+      - alert: AzbridgeRuntimesDiffer
+        expr: count by (job, namespace) (count by (job, namespace, version, utc_offset) (azbridge_runtime_info)) > 1
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "The replicas of {{ $labels.job }} differ in their release or time zone, and may give different answers"
+          description: azbridge_runtime_info shows which has which.
+
       - alert: AzbridgeBundleFailing
         expr: azbridge_bundle_healthy == 0
         for: 5m
@@ -40,7 +49,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "A {{ $labels.kind }} of {{ $labels.key }} on {{ $labels.instance }} expires in {{ $value | humanizeDuration }}"
-          description: expiries in /status names it.
+          description: expiries in a server's /status names it.
 
       - alert: AzbridgeExpired
         expr: azbridge_expiry_timestamp_seconds <= time()
@@ -48,7 +57,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "A {{ $labels.kind }} of {{ $labels.key }} on {{ $labels.instance }} has expired"
-          description: expiries in /status names it.
+          description: expiries in a server's /status names it.
 
       - alert: AzbridgeIndeterminateRising
         expr: |
@@ -111,3 +120,20 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Handler {{ $labels.handler }} on {{ $labels.instance }} keeps restarting"
+
+      - alert: AzbridgeSubjectsReloadStuck
+        expr: azbridge_subjects_reload_failing == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The subject service {{ $labels.instance }} refuses a changed file, and may be holding back a revocation"
+          description: The earlier files are still serving. Its log has the cause.
+
+      - alert: AzbridgeSubjectsStoreFailing
+        expr: |
+          sum without (result) (rate(azbridge_subjects_lookups_total{result="failed"}[5m]))
+            / sum without (result) (rate(azbridge_subjects_lookups_total[5m])) > 0.01
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The subject service {{ $labels.instance }} cannot answer {{ $value | humanizePercentage }} of its look-ups"

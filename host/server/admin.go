@@ -27,7 +27,7 @@ func (s *Server) adminRoutes(st *site) (open, guarded map[string]http.Handler) {
 		}, map[string]http.Handler{
 			"GET /status":         http.HandlerFunc(st.status),
 			"POST /reload":        http.HandlerFunc(s.reload),
-			"GET " + metricsPath:  s.decisions.Telemetry.Metrics(s.hostStatus),
+			"GET " + metricsPath:  s.decisions.Telemetry.Metrics(s.hostStatus, s.opts.Version),
 			"GET /{$}":            http.RedirectHandler(console.Root, http.StatusFound),
 			"GET " + console.Root: pages,
 		}

@@ -70,9 +70,9 @@ func (t *Telemetry) Refused(status int) {
 
 // Metrics serves the metrics in Prometheus's format, with the host's state as
 // status gives it at each scrape.
-func (t *Telemetry) Metrics(status func() host.Status) http.Handler {
+func (t *Telemetry) Metrics(status func() host.Status, version string) http.Handler {
 	state := prometheus.NewRegistry()
-	state.MustRegister(statusCollector(status))
+	state.MustRegister(statusCollector{status, version})
 	// A gzip writer would cost a megabyte to save a few kilobytes.
 	return promhttp.HandlerFor(prometheus.Gatherers{t.metrics.registry, state}, promhttp.HandlerOpts{DisableCompression: true})
 }

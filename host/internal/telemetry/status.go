@@ -1,26 +1,34 @@
 package telemetry
 
 import (
-	"slices"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/trust/pki"
+	"github.com/azbridge/azbridge/internal/trust/pki/pkimetrics"
 )
 
 // statusCollector turns the host's own counts into metrics when they are scraped,
 // so they cost requests nothing and go away with the handler that they describe.
-type statusCollector func() host.Status
+type statusCollector struct {
+	status  func() host.Status
+	version string
+}
 
 // Describe sends nothing, which makes this an unchecked collector.
 func (statusCollector) Describe(chan<- *prometheus.Desc) {}
 
-func (status statusCollector) Collect(out chan<- prometheus.Metric) {
-	s := status()
+func (c statusCollector) Collect(out chan<- prometheus.Metric) {
+	s := c.status()
 	all := series{out: out}
 	all.gauge("azbridge_generation", "The number of the generation that is serving.", float64(s.Generation))
 	all.gauge("azbridge_generation_loaded_timestamp_seconds", "When that generation was loaded.", float64(s.Loaded.Unix()))
 	series{out, prometheus.Labels{"revision": s.Revision}}.gauge("azbridge_revision_info", "1, with the revision of the settings and files that decide.", 1)
+	// These decide too, but a pipeline could not foretell a revision that held them.
+	runtime := prometheus.Labels{"version": c.version, "utc_offset": time.Now().Format("-07:00")}
+	series{out, runtime}.gauge("azbridge_runtime_info", "1, with the release and the local time's offset, which the revision leaves out.", 1)
 	all.gauge("azbridge_reload_failing", "1 while the last reload stands refused.", one(s.LastReload != nil && !s.LastReload.OK))
 	const reloads = "Reloads, by whether they were applied or refused."
 	series{out, prometheus.Labels{"result": "applied"}}.counter("azbridge_reloads_total", reloads, float64(s.ReloadsApplied))
@@ -50,7 +58,11 @@ func (status statusCollector) Collect(out chan<- prometheus.Metric) {
 		bundle.gauge("azbridge_bundle_confirmed_timestamp_seconds", "When the source last offered the archive that serves.", float64(b.Confirmed.Unix()))
 		bundle.gauge("azbridge_bundle_max_age_seconds", "For how long after that it may be used.", b.MaxAge)
 	}
-	collectExpiries(out, s.Expiries)
+	expiries := map[string][]pki.Expiry{}
+	for _, e := range s.Expiries {
+		expiries[e.Key] = append(expiries[e.Key], pki.Expiry{Kind: e.Kind, Expires: e.Expires, Soon: e.Soon})
+	}
+	pkimetrics.Collect(out, expiries)
 
 	seen := map[[2]string]bool{}
 	for _, d := range s.Directories {
@@ -63,21 +75,6 @@ func (status statusCollector) Collect(out chan<- prometheus.Metric) {
 			server.counter("azbridge_directory_failures_total", "Requests to a directory server that failed.", float64(d.Failures))
 			server.counter("azbridge_directory_request_seconds_total", "Time spent in requests to a directory server.", d.Seconds)
 		}
-	}
-}
-
-// collectExpiries sends two series for each key and kind, however many certificates a folder has.
-func collectExpiries(out chan<- prometheus.Metric, expiries []host.Expiry) {
-	first := map[[2]string]host.Expiry{}
-	for _, e := range slices.Backward(expiries) {
-		group := [2]string{e.Key, e.Kind}
-		e.Soon = e.Soon || first[group].Soon
-		first[group] = e
-	}
-	for _, e := range first {
-		setting := series{out, prometheus.Labels{"key": e.Key, "kind": e.Kind}}
-		setting.gauge("azbridge_expiry_timestamp_seconds", "When the first of a setting's signatures, certificates or CRLs runs out.", float64(e.Expires.Unix()))
-		setting.gauge("azbridge_expiring", "1 if one of them should have been renewed by now.", one(e.Soon))
 	}
 }
 

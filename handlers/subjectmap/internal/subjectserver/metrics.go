@@ -2,6 +2,7 @@ package subjectserver
 
 import (
 	"net/http"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -9,9 +10,11 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/azbridge/azbridge/handlers/subjectmap/internal/subjectwire"
+	"github.com/azbridge/azbridge/internal/trust/pki"
+	"github.com/azbridge/azbridge/internal/trust/pki/pkimetrics"
 )
 
-// metrics has a fixed set of series, all there from the start, so no client can add one.
+// metrics has only fixed words as labels, so no client can add a series.
 type metrics struct {
 	page http.Handler
 
@@ -22,9 +25,9 @@ type metrics struct {
 	loaded                                   prometheus.Gauge
 }
 
-func newMetrics(reloadFailing func() bool) *metrics {
+func newMetrics(s *Server) *metrics {
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), expiries{s})
 	add := promauto.With(registry)
 	counters := func(name, help, label string) func(...string) prometheus.Counter {
 		return add.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, []string{label}).WithLabelValues
@@ -33,7 +36,7 @@ func newMetrics(reloadFailing func() bool) *metrics {
 	refusals := counters("azbridge_subjects_requests_refused_total", "Look-ups that were turned away before they reached the store.", "cause")
 	reloads := counters("azbridge_subjects_reloads_total", "Reloads of the map, keys and certificates.", "result")
 	add.NewGaugeFunc(prometheus.GaugeOpts{Name: "azbridge_subjects_reload_failing", Help: "1 while a change to a file is refused or held back."}, func() float64 {
-		if reloadFailing() {
+		if s.stuck.Load() != nil {
 			return 1
 		}
 		return 0
@@ -49,6 +52,20 @@ func newMetrics(reloadFailing func() bool) *metrics {
 		}),
 		loaded: add.NewGauge(prometheus.GaugeOpts{Name: "azbridge_subjects_loaded_timestamp_seconds", Help: "When the files that are serving were loaded."}),
 	}
+}
+
+// expiries collects when the certificates and lists that are serving run out.
+type expiries struct{ server *Server }
+
+// Describe sends nothing, which makes this an unchecked collector.
+func (expiries) Describe(chan<- *prometheus.Desc) {}
+
+func (e expiries) Collect(out chan<- prometheus.Metric) {
+	serving, now := e.server.state.Load(), time.Now()
+	pkimetrics.Collect(out, map[string][]pki.Expiry{
+		"--cert":      pki.Expiries(serving.ownEnds, pki.OneParty, now),
+		"--client-ca": pki.Expiries(serving.clientEnds, pki.TrustedCAs, now),
+	})
 }
 
 // outcome picks the counter for a look-up.

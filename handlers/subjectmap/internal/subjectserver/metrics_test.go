@@ -4,10 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"os"
 	"os/exec"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/azbridge/azbridge/handlers/subjectmap/internal/subjectserver"
 	"github.com/azbridge/azbridge/handlers/subjectmap/internal/subjectwire"
@@ -22,7 +25,7 @@ func (s *site) shows(url string, lines ...string) {
 	testenv.Eventually(s.t, func() error {
 		_, page, err := send(s.ca.Client(s.client), "GET", url+"/metrics", "")
 		for _, line := range lines {
-			if !strings.Contains(page, "\nazbridge_subjects_"+line+"\n") {
+			if !strings.Contains(page, "\nazbridge_subjects_"+line+"\n") && !strings.Contains(page, "\nazbridge_"+line+"\n") {
 				return errors.Join(err, fmt.Errorf("no %s in:\n%s", line, page))
 			}
 		}
@@ -58,6 +61,31 @@ func TestMetricsShowARefusedReload(t *testing.T) {
 	s.shows(url, "reload_failing 1", `reloads_total{result="refused"} 1`, `reloads_total{result="applied"} 0`)
 	s.write(map[string]string{"map.xml": "<SubjectMap/>"})
 	s.shows(url, "reload_failing 0", `reloads_total{result="applied"} 1`)
+}
+
+func TestMetricsShowWhatRunsOut(t *testing.T) {
+	s := newSite(t)
+	const crl = `{key="--client-ca",kind="crl"} `
+	soon := time.Now().Add(time.Hour)
+	s.write(map[string]string{"ca/ca.crl": s.ca.CRLUntil(soon)})
+	url, _ := s.serve("127.0.0.1:0", nil)
+	s.shows(url, "expiring"+crl+"1", fmt.Sprint("expiry_timestamp_seconds"+crl, float64(soon.Unix())),
+		fmt.Sprint(`expiry_timestamp_seconds{key="--cert",kind="certificate"} `, float64(s.server.Cert.NotAfter.Unix())),
+		fmt.Sprint(`expiry_timestamp_seconds{key="--client-ca",kind="ca"} `, float64(s.ca.Cert.NotAfter.Unix())))
+	s.write(map[string]string{"ca/ca.crl": s.ca.CRLUntil(soon.Add(30 * 24 * time.Hour))})
+	s.shows(url, "expiring"+crl+"0")
+
+	alerts, _ := os.ReadFile(testenv.Root(t, "examples", "monitoring", "alerts.yaml"))
+	names := regexp.MustCompile(`azbridge_subjects_\w+`).FindAllString(string(alerts), -1)
+	_, page, err := send(s.ca.Client(s.client), "GET", url+"/metrics", "")
+	if len(names) == 0 || err != nil {
+		t.Fatalf("the alerts use %q (%v)", names, err)
+	}
+	for _, name := range names {
+		if !strings.Contains(page, "# TYPE "+name+" ") {
+			t.Errorf("an alert uses %s, which is not served", name)
+		}
+	}
 }
 
 func TestWhoMayReadMetrics(t *testing.T) {

@@ -103,7 +103,7 @@ func New(ctx context.Context, opts Options) (*Server, error) {
 		}
 		s.scrapers = append(s.scrapers, canonical)
 	}
-	s.metrics = newMetrics(func() bool { return s.stuck.Load() != nil })
+	s.metrics = newMetrics(s)
 	err := s.watcher.Start(ctx, opts.Log, s.load)
 	if err != nil {
 		s.watcher.Close()

@@ -26,6 +26,8 @@ type state struct {
 	tls     *tls.Config
 	clients *pki.Store
 	signer  crypto.Signer
+	// ownEnds and clientEnds are those of --cert and --client-ca.
+	ownEnds, clientEnds []pki.End
 }
 
 // signedAnswer is an answer, and the form in which it is sent.
@@ -110,6 +112,7 @@ func (s *Server) read(f *files) (*state, error) {
 	for _, warning := range next.clients.Warnings(time.Now()) {
 		s.opts.Log.Warn(warning)
 	}
+	next.ownEnds, next.clientEnds = pki.Ends(cert), next.clients.Ends()
 	next.tls = pkitls.Server(pair, next.clients, pki.Options{Usage: x509.ExtKeyUsageClientAuth})
 	if next.source != nil {
 		return next, nil

@@ -105,11 +105,52 @@ tests:
         alertname: AzbridgeExpiresSoon
         exp_alerts:
           - exp_labels: {severity: warning, instance: a, key: trust.ca, kind: crl}
-            exp_annotations: {summary: A crl of trust.ca on a expires in 10m 0s, description: expiries in /status names it.}
+            exp_annotations: {summary: A crl of trust.ca on a expires in 10m 0s, description: expiries in a server's /status names it.}
       - {eval_time: 29m, alertname: AzbridgeExpired}
       - {eval_time: 33m, alertname: AzbridgeExpiresSoon}
       - eval_time: 33m
         alertname: AzbridgeExpired
         exp_alerts:
           - exp_labels: {severity: critical, instance: a, key: trust.ca, kind: crl}
-            exp_annotations: {summary: A crl of trust.ca on a has expired, description: expiries in /status names it.}
+            exp_annotations: {summary: A crl of trust.ca on a has expired, description: expiries in a server's /status names it.}
+  - interval: 1m
+    input_series:
+      - {series: 'azbridge_runtime_info{job="same",instance="a",version="2",utc_offset="+01:00"}', values: 1x70}
+      - {series: 'azbridge_runtime_info{job="same",instance="b",version="2",utc_offset="+01:00"}', values: 1x70}
+      - {series: 'azbridge_runtime_info{job="zone",instance="c",version="2",utc_offset="+01:00"}', values: 1x70}
+      - {series: 'azbridge_runtime_info{job="zone",instance="d",version="2",utc_offset="+00:00"}', values: 1x70}
+      - {series: 'azbridge_runtime_info{job="release",instance="e",version="1",utc_offset="+00:00"}', values: 1x70}
+      - {series: 'azbridge_runtime_info{job="release",instance="f",version="2",utc_offset="+00:00"}', values: 1x70}
+    alert_rule_test:
+      - {eval_time: 59m, alertname: AzbridgeRuntimesDiffer}
+      - eval_time: 61m
+        alertname: AzbridgeRuntimesDiffer
+        exp_alerts:
+          - exp_labels: {severity: warning, job: zone}
+            exp_annotations:
+              summary: The replicas of zone differ in their release or time zone, and may give different answers
+              description: azbridge_runtime_info shows which has which.
+          - exp_labels: {severity: warning, job: release}
+            exp_annotations:
+              summary: The replicas of release differ in their release or time zone, and may give different answers
+              description: azbridge_runtime_info shows which has which.
+  - interval: 1m
+    input_series:
+      - {series: 'azbridge_subjects_reload_failing{instance="s"}', values: 0 1 0 0 0 1x20}
+      - {series: 'azbridge_subjects_lookups_total{instance="s",result="not_found"}', values: 0+900x30}
+      - {series: 'azbridge_subjects_lookups_total{instance="s",result="failed"}', values: 0+1x10 110+100x20}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: AzbridgeSubjectsReloadStuck}
+      - eval_time: 8m
+        alertname: AzbridgeSubjectsReloadStuck
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: s}
+            exp_annotations:
+              summary: The subject service s refuses a changed file, and may be holding back a revocation
+              description: The earlier files are still serving. Its log has the cause.
+      - {eval_time: 10m, alertname: AzbridgeSubjectsStoreFailing}
+      - eval_time: 20m
+        alertname: AzbridgeSubjectsStoreFailing
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: s}
+            exp_annotations: {summary: The subject service s cannot answer 10% of its look-ups}
