@@ -210,7 +210,7 @@ func (c archiveCheck) readmit(o *offer, shown string) (*heldBundle, error) {
 	held, err := c.admit(o, shown, time.Now())
 	if err != nil {
 		if then, _ := c.admit(o, shown, *o.confirmed.Load()); then != nil && then.lapsed(time.Now()) != nil {
-			return then, nil
+			held, err = then, nil
 		}
 	}
 	return held, err

@@ -27,7 +27,7 @@ func readBundle(path string) (*bundle.Archive, error) {
 // asBundle returns nil for a file whose signature lies beside it. That goes for an archive
 // from plain tar too, unless told is true, since it may be one of a handler's files.
 func asBundle(path string, told bool) (*bundle.Archive, error) {
-	if info, err := os.Stat(path); !told && (err != nil || !info.Mode().IsRegular()) {
+	if info, err := os.Stat(path); !told && err == nil && !info.Mode().IsRegular() {
 		return nil, nil // a pipe can be read only once
 	}
 	a, err := readBundle(path)
