@@ -249,6 +249,9 @@ func (d *dev) noteOutputs() {
 		if cfg.DecisionLog.Path != "" {
 			d.files.outputs = append(d.files.outputs, cfg.Path(cfg.DecisionLog.Path))
 		}
+		for _, b := range cfg.Bundles {
+			d.files.outputs = append(d.files.outputs, cfg.Path(b.Keep))
+		}
 	}
 }
 

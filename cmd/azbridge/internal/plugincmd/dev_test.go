@@ -147,6 +147,18 @@ func TestWhatARoundWritesItselfStartsNoEndlessRounds(t *testing.T) {
 	}
 }
 
+func TestABundlesKeptCopyIsNoSave(t *testing.T) {
+	t.Chdir(banSite(t, strings.Replace(bansEntry, "banned.txt", "'bundle:site/banned.txt'", 1)+"bundles: {site: {path: site.tar.gz}}\n"))
+	d := dev{config: "azbridge.yaml", files: &sources{config: "azbridge.yaml"}}
+	d.noteOutputs()
+	_, err := d.files.changes()
+	must(t, err)
+	testenv.WriteFiles(t, ".", map[string]string{"azbridge.yaml.site.kept": "", "azbridge.yaml.site.kept.json": "", "site.tar.gz": ""})
+	if saved, err := d.files.changes(); err != nil || fmt.Sprint(saved) != "[site.tar.gz]" {
+		t.Errorf("got %v, %v", saved, err)
+	}
+}
+
 func FuzzIgnoreList(f *testing.F) {
 	f.Add("/gen/\n*.o\n!keep.o\n**/[", "a/b.o")
 	f.Fuzz(func(t *testing.T, lines, name string) {

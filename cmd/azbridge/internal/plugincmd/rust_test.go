@@ -18,11 +18,7 @@ import (
 
 func readCheckout(t *testing.T, name string) string {
 	t.Helper()
-	data, err := os.ReadFile(testenv.Root(t, name))
-	if err != nil {
-		t.Fatal(err)
-	}
-	return string(data)
+	return string(contentOf(t, testenv.Root(t, name)))
 }
 
 func needRust(t *testing.T) {
@@ -71,11 +67,7 @@ func TestRust(t *testing.T) {
 	build := func(t *testing.T, source string) []byte {
 		testenv.WriteFiles(t, dir, map[string]string{"src/lib.rs": readCheckout(t, source)})
 		shell(t, dir, "make build")
-		code, err := os.ReadFile(filepath.Join(dir, "bin", "payroll.wasm"))
-		if err != nil {
-			t.Fatal(err)
-		}
-		return code
+		return contentOf(t, dir, "bin", "payroll.wasm")
 	}
 	t.Run("in the real host", func(t *testing.T) { probeRust(t, build(t, "sdk/rust/tests/probe/mod.rs")) })
 	t.Run("the kit's own tests", func(t *testing.T) {
