@@ -87,12 +87,19 @@ func (r *results) targets(out *strings.Builder) {
 			fmt.Fprintf(out, "| %s | %.3g%s | %s %g%[3]s | %[6]s |\n", label, value, unit, bound, target, met)
 		}
 	}
+	note := func(label string, ratio float64) {
+		if !math.IsNaN(ratio) {
+			fmt.Fprintf(out, "| %s | %.3g× | | |\n", label, ratio)
+		}
+	}
 	row("SAML, rate against OPA", "×", r.ratio(rate, "saml", "opa"), "≥", 1.7)
 	row("SAML, rate against the floor", "%", 100*r.ratio(rate, "saml", "floor"), "≥", 60)
 	row("SAML, p99 against OPA", "×", r.ratio(p99, "saml", "opa"), "≤", 1)
 	row("AuthZEN, rate against OPA", "×", r.ratio(rate, "authzen", "opa"), "≥", 1.7)
 	row("azman as a process, rate against OPA", "×", r.ratio(rate, "process", "opa"), "≥", 1)
 	row("azman as Wasm, rate against OPA", "×", r.ratio(rate, "wasm", "opa"), "≥", 0.9)
+	note("The same without JScript, rate against OPA", r.ratio(rate, "lean", "opa"))
+	note("A Rust guest as Wasm, rate against OPA", r.ratio(rate, "rust", "opa"))
 	row("1,000 Cedar policies, rate against OPA", "×", r.ratio(rate, "cedar", "opa"), "≥", 1.3)
 	row("With a token on each request, rate against OPA with its token cache", "×", r.ratio(rate, "tokens", "opa-tokens"), "≥", 1.5)
 	row("With the decision log, share of the rate", "%", 100*r.ratio(rate, "logged", "saml"), "≥", 85)
@@ -106,8 +113,8 @@ func (r *results) targets(out *strings.Builder) {
 			}
 			if label := label + ", speed against " + peer + " at its best"; ours > 0 {
 				row(label, "×", best, "≥", 10)
-			} else if !math.IsNaN(best) {
-				fmt.Fprintf(out, "| %s | %.3g× | | |\n", label, best)
+			} else {
+				note(label, best)
 			}
 		}
 	}

@@ -36,24 +36,30 @@ type contender struct {
 }
 
 func (s *settings) contenders() []*contender {
-	builtin := s.azbridge("builtin", "azman", "")
+	const store = "{store: store.xml}"
+	builtin := s.azbridge("builtin", "azman", store, "")
 	all := []*contender{
 		{key: "floor", label: "Floor: net/http, fixed reply", size: standard, protocol: toFloor, command: floorCommand},
 		{key: "opa", label: "OPA 1.22.4", size: standard, protocol: toOPA, command: s.opa},
 		{key: "saml", label: "SAML, all built in", size: standard, protocol: overSAML, command: builtin},
 		{key: "ogsa", label: "OGSA callout, all built in", size: standard, protocol: overOGSA, command: builtin},
 		{key: "authzen", label: "AuthZEN, all built in", size: standard, protocol: overAuthZEN, command: builtin},
-		{key: "logged", label: "SAML with the decision log", size: standard, protocol: overSAML, command: s.azbridge("builtin", "azman", "decision_log: {path: decisions.log}")},
-		{key: "process", label: "SAML, azman as a process", size: standard, protocol: overSAML, command: s.azbridge("process", "plugins/azman", "")},
-		{key: "wasm", label: "SAML, azman as Wasm", size: standard, protocol: overSAML, command: s.azbridge("wasm", "plugins/azman.wasm", "")},
-		{key: "lean", label: "The same, without JScript", size: standard, protocol: overSAML, command: s.azbridge("wasm", "plugins/azman-nojscript.wasm", "")},
+		{key: "logged", label: "SAML with the decision log", size: standard, protocol: overSAML, command: s.azbridge("builtin", "azman", store, "decision_log: {path: decisions.log}")},
+		{key: "process", label: "SAML, azman as a process", size: standard, protocol: overSAML, command: s.azbridge("process", "plugins/azman", store, "")},
+		{key: "wasm", label: "SAML, azman as Wasm", size: standard, protocol: overSAML, command: s.azbridge("wasm", "plugins/azman.wasm", store, "")},
+		{key: "lean", label: "The same, without JScript", size: standard, protocol: overSAML, command: s.azbridge("wasm", "plugins/azman-nojscript.wasm", store, "")},
+		{key: "rust", label: "SAML, a Rust guest as Wasm", size: standard, protocol: overSAML, command: s.rust},
 		{key: "cedar", label: "AuthZEN, 1,000 Cedar policies", size: standard, protocol: overAuthZEN, command: s.cedar},
 		{key: "opa-tokens", label: "OPA, with tokens", size: standard, protocol: withTokens(toOPA), command: s.opa},
 		{key: "tokens", label: "Cedar, with tokens", size: standard, protocol: withTokens(overAuthZEN), command: s.cedar},
 		{key: "tenfold", label: "SAML, ten times the data", size: tenfold, protocol: overSAML, command: builtin},
 		{key: "million", label: "SAML, a million subjects", size: million, protocol: overSAML, command: builtin},
 	}
-	return slices.DeleteFunc(all, func(c *contender) bool { return !s.wants(c.key) })
+	_, noRust := os.Stat(filepath.Join(s.bin, rustGuest))
+	if noRust != nil && s.wants("rust") {
+		progress("leaving out the Rust guest: %v", noRust)
+	}
+	return slices.DeleteFunc(all, func(c *contender) bool { return !s.wants(c.key) || c.key == "rust" && noRust != nil })
 }
 
 func floorCommand(_ *contender, _ *workload, address string) (*exec.Cmd, error) {
@@ -75,12 +81,12 @@ const configFormat = `directories: {grid: {ldif: resources.ldif}}
 handlers:
   subjects: {builtin: subjectmap, files: {map: subjects.xml}}
   resources: {builtin: ldapresolver, grants: {ldap: [grid]}, cache: {ttl: 30s}}
-  rbac: {%s, files: {store: store.xml}}
+  rbac: {%s, files: %s}
 chains: {main: {enrich: [subjects, resources], decide: [rbac]}}
 %s
 `
 
-func (s *settings) azbridge(mode, code, extra string) func(*contender, *workload, string) (*exec.Cmd, error) {
+func (s *settings) azbridge(mode, code, files, extra string) func(*contender, *workload, string) (*exec.Cmd, error) {
 	return func(c *contender, w *workload, address string) (_ *exec.Cmd, err error) {
 		handler := mode + ": " + code
 		if mode != "builtin" {
@@ -94,7 +100,7 @@ func (s *settings) azbridge(mode, code, extra string) func(*contender, *workload
 		if err := w.writeSite(c.dir); err != nil {
 			return nil, err
 		}
-		return s.serve(c, address, fmt.Sprintf(configFormat, handler, extra))
+		return s.serve(c, address, fmt.Sprintf(configFormat, handler, files, extra))
 	}
 }
 
