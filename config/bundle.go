@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"maps"
 	"net/url"
+	"os"
 	"path"
 	"path/filepath"
 	"slices"
@@ -41,8 +42,9 @@ type Bundle struct {
 	Signers []string `json:"signers"`
 	// SignedAs is the name that the signature must give. The default is the bundle's name.
 	SignedAs string `json:"signed_as"`
-	// Keep is the file for the last good archive. The default is in the folder of
-	// signed_policy.versions, and is named after the config file and the bundle.
+	// Keep is the file for the last good archive. The default is named after the config file
+	// and the bundle. It is beside signed_policy.versions if that is set, or else in
+	// $XDG_STATE_HOME/azbridge if that exists, or else beside the config.
 	Keep string `json:"keep"`
 }
 
@@ -123,7 +125,7 @@ func (cfg *Config) checkBundles(c *checker, top tree) {
 		if b.MaxAge == 0 && !at.at("max_age").given() {
 			b.MaxAge = sdk.Duration(time.Hour)
 		}
-		b.Keep = cmp.Or(b.Keep, filepath.Join(filepath.Dir(cfg.SignedPolicy.Versions), filepath.Base(cfg.file)+"."+name+".kept"))
+		b.Keep = cmp.Or(b.Keep, filepath.Join(cfg.stateFolder(), filepath.Base(cfg.file)+"."+name+".kept"))
 		if other := taken[cfg.Path(b.Keep)]; other != "" {
 			at.at("keep").failf("this file is %s; the kept copy needs its own", other)
 		}
@@ -133,6 +135,17 @@ func (cfg *Config) checkBundles(c *checker, top tree) {
 		}
 	}
 	checkEach(c.at("bundles"), cfg.Bundles, Bundle.check)
+}
+
+// stateFolder is where archives are kept. The Debian unit and the image cannot write beside
+// the config, and set the variable.
+func (cfg *Config) stateFolder() string {
+	if state := filepath.Join(os.Getenv("XDG_STATE_HOME"), "azbridge"); cfg.SignedPolicy.Versions == "" && filepath.IsAbs(state) {
+		if info, err := os.Stat(state); err == nil && info.IsDir() {
+			return state
+		}
+	}
+	return filepath.Dir(cfg.SignedPolicy.Versions)
 }
 
 func (b Bundle) check(c *checker) {

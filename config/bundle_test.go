@@ -1,6 +1,7 @@
 package config
 
 import (
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -66,4 +67,25 @@ func TestABundlesPaths(t *testing.T) {
 	if _, _, mistaken := cfg.Bundled(cfg.Path("./bundle:site/f")); mistaken || cfg.Path("bundle:site/f") != "bundle:site/f" {
 		t.Error("a file on disk passes for one in a bundle, or the other way round")
 	}
+}
+
+func TestAServiceKeepsBundlesInItsStateFolder(t *testing.T) {
+	home := t.TempDir()
+	t.Setenv("XDG_STATE_HOME", home)
+	want := func(more, folder string) {
+		t.Helper()
+		cfg, err := parse("c.yaml", []byte(bundled+more), nil, nil)
+		if err != nil {
+			t.Fatal(err)
+		} else if keep := cfg.Bundles["site"].Keep; keep != filepath.Join(folder, "c.yaml.site.kept") {
+			t.Errorf("it is kept in %s, want it in %s", keep, folder)
+		}
+	}
+	want("", ".")
+	state := filepath.Join(home, "azbridge")
+	if err := os.Mkdir(state, 0o700); err != nil {
+		t.Fatal(err)
+	}
+	want("", state)
+	want("signed_policy: {versions: own/v}\n", "own")
 }

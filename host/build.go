@@ -44,6 +44,7 @@ func (h *Host) build(ctx context.Context, files *watch.Set, refresh bool) (*Gene
 		g, err := h.buildFrom(ctx, &bundledFiles{Set: files, cfg: cfg, held: held, limits: limits, unpacked: map[string]map[string][]byte{}}, refresh)
 		if err == nil {
 			g.refusedOffers = h.adopt(choices, g, cmp.Or(faults...))
+			h.warnOfEdits(g)
 			return g, nil
 		}
 		if faults = append(faults, err); files.Unsettled() || ctx.Err() != nil {

@@ -45,7 +45,9 @@ func (b *heldBundle) lapsed(now time.Time) error {
 }
 
 func (b *heldBundle) expired(now time.Time) error {
-	if confirmed := *b.confirmed.Load(); b.feed != nil && now.Sub(confirmed) > b.maxAge {
+	if confirmed := *b.confirmed.Load(); confirmed.IsZero() {
+		return fmt.Errorf("the age of the bundle %s is unknown: its kept copy is dated in the future, so a clock is or was wrong", b.name)
+	} else if b.feed != nil && now.Sub(confirmed) > b.maxAge {
 		return fmt.Errorf("the bundle %s was last confirmed at %s, more than max_age (%v) ago", b.name, confirmed.UTC().Format(time.RFC3339), b.maxAge)
 	}
 	return b.lapsed(now)
@@ -93,6 +95,17 @@ func (g *Generation) expiriesOf(paths ...string) (all []expiry) {
 		}
 	}
 	return all
+}
+
+// warnOfEdits tells an author that a tool is not looking at the files that they have changed.
+func (h *Host) warnOfEdits(g *Generation) {
+	for _, name := range slices.Sorted(maps.Keys(g.bundles)) {
+		if b := g.bundles[name]; !h.opts.Watch && b.feed != nil {
+			for _, path := range b.Edited(bundle.Folder(g.cfg.File(), name), g.cfg.BundledFiles(name)) {
+				h.log.Warn(fmt.Sprintf(`%s is not used, and differs from the file in the bundle %s; "azbridge bundle build" tests and packs it`, path, name))
+			}
+		}
+	}
 }
 
 // expiredKeys covers what no handler's link does: the bundles that hold issuers' keys.
@@ -187,7 +200,7 @@ func (g *Generation) Bundles() []BundleStatus { return g.bundles.status() }
 func (held heldBundles) status() (all []BundleStatus) {
 	for _, name := range slices.Sorted(maps.Keys(held)) {
 		b := held[name]
-		s := BundleStatus{Name: name, Source: b.source.String(), SHA256: b.SHA256, Confirmed: *b.confirmed.Load(), MaxAge: b.maxAge.Seconds()}
+		s := BundleStatus{Name: name, Source: b.source.String(), SHA256: b.SHA256, Confirmed: b.confirmed.Load().Round(0), MaxAge: b.maxAge.Seconds()}
 		if b.signed != nil {
 			s.Version, s.Expires = b.signed.Version, b.signed.Until()
 		}

@@ -386,8 +386,33 @@ func TestARestartDoesNotMakeABundleYounger(t *testing.T) {
 	if r.want(host.Question{}, "Indeterminate"); !r.Status().Bundles[0].Confirmed.Equal(confirmed) {
 		t.Errorf("it was confirmed at %v, and now %+v", confirmed, r.Status().Bundles)
 	}
+
+	// Nor does a clock that has been set back.
+	r.Close()
+	note, err := os.ReadFile(filepath.Join(r.dir, "c.yaml.site.kept.json"))
+	must(t, err)
+	r.write(map[string]string{"c.yaml.site.kept.json": strings.Replace(string(note), confirmed.UTC().Format(`"2006-`), `"2999-`, 1)})
+	r = r.restart()
+	r.want(host.Question{}, "Indeterminate")
+	r.awaitProblem("dated in the future")
 	source.offer(one, "1")
 	r.await("Permit: one")
+}
+
+func TestAConfigMayComeAheadOfItsArchive(t *testing.T) {
+	t.Parallel()
+	author, source := testenv.NewCA(t, "/CN=Author"), newShelf(t, pack(t, "a.txt", "one"))
+	r, err := tryRig(t, echoing(true), map[string]string{"author.pem": author.CertPEM(), "c.yaml": bundleConfig("poll: 10ms, url: " + source.URL)})
+	must(t, err)
+	r.write(map[string]string{"c.yaml": strings.Replace(bundleConfig("signers: [author.pem], poll: 10ms, url: "+source.URL), "a.txt", "new.txt", 1)})
+	wantRefusal(t, r.Reload(t.Context()), "is not signed")
+	// The old config, which asks for no signature, must not take this.
+	source.offer(pack(t, "a.txt", "unsigned", "new.txt", "unsigned"), "2")
+	r.awaitProblem("held back by a refused reload")
+	r.want(host.Question{}, "Permit: one")
+	source.offer(signedPack(t, author.Key, 1, "new.txt", "two"), "3")
+	r.await("Permit: two")
+	r.awaitProblem("")
 }
 
 func TestABundlesSignatureEndsThoughTheSourceStillOffersIt(t *testing.T) {

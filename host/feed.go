@@ -64,6 +64,9 @@ type feed struct {
 	complained time.Time
 	complaint  string
 	logBudget  *rate.Limiter
+	// unsound is the hash of the last archive that did not open. Finding that out can take a second.
+	unsound    string
+	unsoundFor error
 }
 
 type feedState struct {
@@ -274,12 +277,16 @@ func (f *feed) fetch(ctx context.Context, source bundle.Source, before feedState
 		return before.offered, nil
 	}
 	f.unchanged = 0
-	if before.offered != nil && before.offered.SHA256 == fmt.Sprintf("%x", sha256.Sum256(got.Data)) {
+	digest := fmt.Sprintf("%x", sha256.Sum256(got.Data))
+	if before.offered != nil && before.offered.SHA256 == digest {
 		return before.offered, nil
+	} else if f.unsound == digest {
+		return nil, f.unsoundFor
 	}
 	a, err := bundle.Open(got.Data)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", source, err)
+		f.unsound, f.unsoundFor = digest, fmt.Errorf("%s: %w", source, err)
+		return nil, f.unsoundFor
 	}
 	return newOffer(a, now), nil
 }

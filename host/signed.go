@@ -105,7 +105,7 @@ func (b *builder) recordVersions() error {
 		_ = held.keep()
 	}
 	if err := policysig.Versions(b.cfg.VersionsPath()).Record(b.signed...); err != nil {
-		return b.cfg.Errorf([]string{"signed_policy", "versions"}, "cannot record the versions of signed files: %w", err)
+		return b.cfg.Errorf([]string{"signed_policy", "versions"}, "cannot record the versions of signed files, which needs a folder that the server may write: %w", err)
 	}
 	return nil
 }

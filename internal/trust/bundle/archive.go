@@ -17,6 +17,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/azbridge/azbridge/internal/file/sizelimit"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -27,6 +28,9 @@ const (
 	maxEntries  = 10_000
 	maxName     = 512
 )
+
+// magic begins all that is gzip.
+const magic = "\x1f\x8b"
 
 var (
 	errPacked   = fmt.Errorf("the archive is larger than %d MiB", MaxPacked>>20)
@@ -47,6 +51,19 @@ type Archive struct {
 type entry struct {
 	size   int64
 	digest [sha256.Size]byte
+}
+
+// ReadFile is [Open] for a file.
+func ReadFile(path string) (*Archive, error) {
+	data, err := sizelimit.ReadFile(path, MaxPacked)
+	if err != nil {
+		return nil, err
+	}
+	a, err := Open(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return a, nil
 }
 
 // Open checks an archive. It refuses whatever tar would show otherwise than it is read here.
@@ -169,7 +186,7 @@ func sniff(data []byte) error {
 	switch start := bytes.TrimLeft(data[:min(len(data), 512)], "\xef\xbb\xbf \t\r\n"); {
 	case len(data) == 0:
 		return errors.New("the archive is empty")
-	case data[0] == 0x1f && (len(data) == 1 || data[1] == 0x8b):
+	case strings.HasPrefix(magic, string(data[:min(len(data), len(magic))])):
 		return nil
 	case bytes.HasPrefix(start, []byte("<")):
 		return errors.New("it is an HTML or XML page, not a tar.gz archive")

@@ -47,7 +47,8 @@ func (n note) when(digest string) time.Time {
 	return time.Time{}
 }
 
-// Load returns the archive, and when its source last offered it. It writes nothing.
+// Load returns the archive, and when its source last offered it, which is zero if that
+// lies ahead. It writes nothing.
 func (k Kept) Load() (*Archive, time.Time, error) {
 	data, err := sizelimit.ReadFile(k.Path, MaxPacked)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -73,7 +74,11 @@ func (k Kept) Load() (*Archive, time.Time, error) {
 	if n.Source != k.Source {
 		return nil, time.Time{}, fmt.Errorf("the kept copy %s came from another source", k.Path)
 	}
-	return a, n.when(a.SHA256), nil
+	confirmed := n.when(a.SHA256)
+	if now := time.Now(); !confirmed.IsZero() {
+		confirmed = now.Add(confirmed.Sub(now)) // from here on it ages though the clock is set back
+	}
+	return a, confirmed, nil
 }
 
 // Store keeps an archive that its source offered at a time. Another server may have kept
@@ -115,7 +120,7 @@ func digestOf(path string) string {
 	}
 	defer file.Close()
 	digest := sha256.New()
-	if _, err := io.Copy(digest, io.LimitReader(file, MaxPacked+1)); err != nil {
+	if _, err := io.Copy(digest, io.LimitReader(file, MaxUnpacked+1)); err != nil {
 		return ""
 	}
 	return fmt.Sprintf("%x", digest.Sum(nil))

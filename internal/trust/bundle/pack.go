@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"compress/gzip"
 	"errors"
+	"fmt"
 	"maps"
 	"net/url"
 	"os"
@@ -55,4 +56,15 @@ func Folder(configPath, name string) string {
 		return own
 	}
 	return filepath.Dir(configPath)
+}
+
+// Edited returns the paths of those of the named files that are in a folder too, with other content.
+func (a *Archive) Edited(folder string, names []string) (paths []string) {
+	for _, name := range names {
+		path := filepath.Join(folder, filepath.FromSlash(name))
+		if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() && digestOf(path) != fmt.Sprintf("%x", a.entries[name].digest) {
+			paths = append(paths, path)
+		}
+	}
+	return paths
 }

@@ -1,7 +1,10 @@
 package bundle
 
 import (
+	"bufio"
+	"bytes"
 	"cmp"
+	"compress/gzip"
 	"context"
 	"crypto/sha256"
 	"crypto/tls"
@@ -131,7 +134,9 @@ func (s Source) download(ctx context.Context, tag string) (_ Fetched, err error)
 		}
 	}()
 	resp, err := s.get(ctx, tag)
-	if err != nil {
+	if errors.Is(err, io.EOF) {
+		return Fetched{}, errors.New("the source closed the connection without an answer")
+	} else if err != nil {
 		return Fetched{}, err
 	}
 	defer resp.Body.Close()
@@ -154,7 +159,26 @@ func (s Source) download(ctx context.Context, tag string) (_ Fetched, err error)
 	case len(data) > MaxPacked:
 		return Fetched{}, errPacked
 	}
-	return Fetched{Data: data, Tag: resp.Header.Get("ETag")}, nil
+	if strings.Contains(strings.ToLower(resp.Header.Get("Content-Encoding")), "gzip") {
+		data, err = decode(data)
+	}
+	return Fetched{Data: data, Tag: resp.Header.Get("ETag")}, err
+}
+
+// decode takes a body that is labelled as gzip-encoded. Some servers mean the archive's own
+// gzip by that, and others have zipped it again.
+func decode(body []byte) ([]byte, error) {
+	if outer, err := gzip.NewReader(bytes.NewReader(body)); err == nil {
+		inner := bufio.NewReader(outer)
+		if start, _ := inner.Peek(len(magic)); string(start) == magic {
+			if body, err = io.ReadAll(io.LimitReader(inner, MaxPacked+1)); err != nil {
+				return nil, explain(err)
+			} else if len(body) > MaxPacked {
+				return nil, errPacked
+			}
+		}
+	}
+	return body, nil
 }
 
 // get follows redirects itself, since http.Client would pass the URL on as the Referer, and
@@ -164,7 +188,7 @@ func (s Source) get(ctx context.Context, tag string) (*http.Response, error) {
 	if err != nil {
 		return nil, errors.New("the URL is not valid")
 	}
-	// Some servers label a tar.gz as gzip-encoded, and it must not be unzipped for that.
+	// A body's encoding is left to [decode].
 	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: s.TLS, DisableKeepAlives: true, DisableCompression: true, MaxResponseHeaderBytes: 64 << 10}
 	at := first
 	for range maxRedirects + 1 {

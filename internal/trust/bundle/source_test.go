@@ -1,6 +1,8 @@
 package bundle
 
 import (
+	"bytes"
+	"compress/gzip"
 	"crypto/tls"
 	"fmt"
 	"net/http"
@@ -36,6 +38,7 @@ func TestASourceThatMisbehaves(t *testing.T) {
 		{"sent nothing for 50ms", Source{stall: 50 * time.Millisecond}, flow(0, time.Millisecond)},
 		{"sent nothing for 50ms", Source{stall: 50 * time.Millisecond}, func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() }},
 		{"HTTP 304, though", Source{}, func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusNotModified) }},
+		{"without an answer", Source{}, func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }},
 		{"HTTP 206", Source{}, func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusPartialContent) }},
 		{"more than 5 times", Source{}, http.RedirectHandler("/again", http.StatusFound).ServeHTTP},
 		{"no valid URL", Source{}, func(w http.ResponseWriter, r *http.Request) {
@@ -53,6 +56,33 @@ func TestASourceThatMisbehaves(t *testing.T) {
 		_, err := source.Fetch(t.Context(), "")
 		if wantError(t, c.cause, err, c.cause); strings.Contains(fmt.Sprint(err, source), "hush") {
 			t.Errorf("a secret is shown: %v, %v", err, source)
+		}
+		server.Close()
+	}
+}
+
+func TestABodyThatIsLabelledAsGzip(t *testing.T) {
+	a, _ := Pack("site", map[string][]byte{"a": {1}})
+	zip := func(data []byte) []byte {
+		var out bytes.Buffer
+		w, _ := gzip.NewWriterLevel(&out, gzip.BestSpeed)
+		_, _ = w.Write(data)
+		_ = w.Close()
+		return out.Bytes()
+	}
+	twice := zip(a.Data)
+	for _, c := range []struct {
+		body  []byte
+		cause string
+	}{{a.Data, ""}, {twice, ""}, {twice[:len(twice)-3], "cut short"}, {zip(append([]byte(magic), make([]byte, MaxPacked)...)), "larger than 64 MiB"}} {
+		server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+			w.Header().Set("Content-Encoding", "gzip")
+			_, _ = w.Write(c.body)
+		}))
+		if got, err := (Source{URL: server.URL}).Fetch(t.Context(), ""); c.cause != "" {
+			wantError(t, c.cause, err, c.cause)
+		} else if err != nil || !bytes.Equal(got.Data, a.Data) {
+			t.Errorf("got %q, %v", got.Data, err)
 		}
 		server.Close()
 	}
@@ -117,7 +147,7 @@ func TestAKeptCopy(t *testing.T) {
 	}
 	want := func(what string, a *Archive, at time.Time) {
 		t.Helper()
-		if got, confirmed, err := k.Load(); err != nil || got.SHA256 != a.SHA256 || !confirmed.Equal(at) {
+		if got, confirmed, err := k.Load(); err != nil || got.SHA256 != a.SHA256 || !confirmed.Round(0).Equal(at) || confirmed == confirmed.Round(0) && !at.IsZero() { // the last has no monotonic reading
 			t.Errorf("%s: confirmed at %v, want %v; %v", what, confirmed, at, err)
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"os"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -84,6 +85,11 @@ func (b build) run(cmd *cobra.Command, tables []string) error {
 	}
 	spec := cfg.Bundles[b.name]
 	b.dir, b.out = cmp.Or(b.dir, bundle.Folder(cfg.File(), b.name)), cmp.Or(b.out, b.name+".tar.gz")
+	for _, table := range tables {
+		if info, err := os.Stat(table); err == nil && info.IsDir() || err != nil && table == b.name {
+			return fmt.Errorf("%s is no table of tests; give a bundle's folder with --dir, and its name with --bundle", table)
+		}
+	}
 	if len(tables) == 0 {
 		tables = findTables(filepath.Dir(cfg.File()), b.dir)
 	}

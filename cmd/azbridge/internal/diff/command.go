@@ -2,6 +2,7 @@ package diff
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -23,10 +24,14 @@ covers every subject, resource and action that either config knows, as each call
 that the routes or handlers tell apart. For an AzMan store it also covers every set
 of SIDs, and every outcome of the rules and queries.
 
+Either side may be a bundle's archive, NAME.tar.gz or NAME.tgz. That stands for
+--config, with the archive in place of what the bundle's source has.
+
 It exits 0 for no change, 1 for a change and 2 for an error. Finding no change in
 an incomplete comparison is an error, unless --allow-incomplete is given.`,
 		Example: `  azbridge diff live/azbridge.yaml next/azbridge.yaml
-  azbridge diff live/azbridge.yaml next/azbridge.yaml --csv > changes.csv`,
+  azbridge diff live/azbridge.yaml next/azbridge.yaml --csv > changes.csv
+  azbridge diff azbridge.yaml site.tar.gz   # what publishing it would change`,
 		Args: func(_ *cobra.Command, args []string) error {
 			if len(args) != 2 {
 				return errors.New("give two config files, the old and the new")
@@ -34,7 +39,7 @@ an incomplete comparison is an error, unless --allow-incomplete is given.`,
 			return nil
 		},
 	}
-	flags := survey.AddFlags(cmd)
+	flags, configPath := survey.AddFlags(cmd), cli.ConfigFlag(cmd)
 	all := cmd.Flags().Bool("all", false, "do not shorten long lists")
 	allowIncomplete := cmd.Flags().Bool("allow-incomplete", false, "exit 0 if nothing changed in what could be compared")
 	cmd.RunE = func(cmd *cobra.Command, paths []string) error {
@@ -42,10 +47,13 @@ an incomplete comparison is an error, unless --allow-incomplete is given.`,
 		if err != nil {
 			return err
 		}
+		if cmd.Flags().Changed("config") && !slices.ContainsFunc(paths, isArchive) {
+			return errors.New("--config is for a bundle's archive, and neither name ends in .tar.gz or .tgz")
+		}
 		defer paceCollector()()
 		var gens [2]*host.Generation
 		for side, path := range paths {
-			g, done, err := app.Open(cmd, path)
+			g, done, err := openSide(app, cmd, path, *configPath)
 			if err != nil {
 				return err
 			}

@@ -2,27 +2,13 @@ package signcmd
 
 import (
 	"cmp"
-	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
 
-	"github.com/azbridge/azbridge/internal/file/sizelimit"
 	"github.com/azbridge/azbridge/internal/trust/bundle"
 	"github.com/azbridge/azbridge/internal/trust/policysig"
 )
-
-func readBundle(path string) (*bundle.Archive, error) {
-	data, err := sizelimit.ReadFile(path, bundle.MaxPacked)
-	if err != nil {
-		return nil, err
-	}
-	a, err := bundle.Open(data)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return a, nil
-}
 
 // asBundle returns nil for a file whose signature lies beside it. That goes for an archive
 // from plain tar too, unless told is true, since it may be one of a handler's files.
@@ -30,7 +16,7 @@ func asBundle(path string, told bool) (*bundle.Archive, error) {
 	if info, err := os.Stat(path); !told && err == nil && !info.Mode().IsRegular() {
 		return nil, nil // a pipe can be read only once
 	}
-	a, err := readBundle(path)
+	a, err := bundle.ReadFile(path)
 	if told || err == nil && (a.PackedAs() != "" || a.Signed()) {
 		return a, err
 	}
@@ -45,7 +31,7 @@ func bundleName(a *bundle.Archive, path string) string {
 // SignBundle signs an archive that will replace the file at path, and describes the signature.
 func (f *Flags) SignBundle(a *bundle.Archive, name, path string) (signed *bundle.Archive, description string, err error) {
 	var old policysig.Statement
-	if there, err := readBundle(path); err == nil {
+	if there, err := bundle.ReadFile(path); err == nil {
 		old = there.Claimed()
 	}
 	key, s, err := f.prepare(name, old)

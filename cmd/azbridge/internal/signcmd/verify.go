@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/internal/tool/cli"
+	"github.com/azbridge/azbridge/internal/trust/bundle"
 	"github.com/azbridge/azbridge/internal/trust/keysig"
 	"github.com/azbridge/azbridge/internal/trust/pki"
 	"github.com/azbridge/azbridge/internal/trust/policysig"
@@ -57,7 +58,7 @@ anything else. "azbridge check" also compares the version with those served.`,
 		case archive != nil:
 			policy, err = archive.Verify(file.Name, cmp.Or(name, bundleName(archive, file.Name)), signers, now)
 		case errors.Is(unread, fs.ErrNotExist) && bytes.HasPrefix(file.Data, []byte("\x1f\x8b")):
-			_, err = readBundle(file.Name)
+			_, err = bundle.ReadFile(file.Name)
 			err = cmp.Or(err, fmt.Errorf("%s is not signed: there is no signature inside it, and no %[1]s%s", file.Name, policysig.Suffix))
 		case errors.Is(unread, fs.ErrNotExist):
 			err = fmt.Errorf("%s is not signed: there is no %[1]s%s", file.Name, policysig.Suffix)
