@@ -37,6 +37,7 @@ func TestTheSurfaceIsKept(t *testing.T) {
 	testenv.Surface(t, func(line string) bool { return !strings.HasPrefix(line, "route ") }, slices.Concat(
 		commands(rootCommand(&program.App{})), configKeys("key ", reflect.TypeFor[config.Config]()), handlerSettings(t, packages),
 		goNames(t, packages, public), abiFields(t), matches(t, "host/internal/telemetry/*.go", `"(azbridge_\w+)"`, "metric $1"),
+		matches(t, "internal/trust/pki/pkimetrics/*.go", `"(azbridge_\w+)"`, "metric $1"),
 		matches(t, "handlers/subjectmap/internal/subjectserver/*.go", `"(azbridge_\w+)"`, "metric $1"),
 	))
 }
