@@ -39,7 +39,11 @@ func readCode(inputs *fingerprint, spec config.Handler) (c code, err error) {
 		return c, sdk.BadConfig(c.mode, "%v", err)
 	}
 	if !strings.EqualFold(c.digest, spec.SHA256) {
-		return c, sdk.BadConfig("sha256", `%s has the hash %s, not the pinned one; if you meant to change it, run "azbridge pin", and use "azbridge plugin upgrade" next time`, c.file.Name, c.digest)
+		advice := `run "azbridge pin", and use "azbridge plugin upgrade" next time`
+		if _, _, bundled := inputs.cfg.Bundled(path); bundled {
+			advice = `run "azbridge pin" where the bundle is built, and give the servers that pin once it is published`
+		}
+		return c, sdk.BadConfig("sha256", "%s has the hash %s, not the pinned one; if you meant to change it, %s", c.file.Name, c.digest, advice)
 	}
 	return c, nil
 }
