@@ -120,7 +120,12 @@ chains: {main: {decide: [a]}}
 
 // What a process prints comes through a pipe, perhaps after its answer.
 func TestMasksApplyToWhatAPluginSays(t *testing.T) {
-	program := testenv.Build(t, "./internal/plugin/testdata/unruly")
+	const unruly = "./internal/plugin/testdata/unruly"
+	t.Run("process", func(t *testing.T) { testPluginMasks(t, "process", testenv.Build(t, unruly)) })
+	t.Run("wasm", func(t *testing.T) { testPluginMasks(t, "wasm", testenv.BuildWasm(t, unruly)) })
+}
+
+func testPluginMasks(t *testing.T, mode, program string) {
 	code, err := os.ReadFile(program)
 	if err != nil {
 		t.Fatal(err)
@@ -128,13 +133,13 @@ func TestMasksApplyToWhatAPluginSays(t *testing.T) {
 	r := newRig(t, fmt.Sprintf(`decision_log: {mask: [pin]}
 directories: {d: {servers: [{url: "ldap://%s", suffix: dc=x}]}}
 handlers:
-  a: {process: %q, sha256: %q, grants: {ldap: [d]}, limits: {timeout: 1m}, config: {bare: true}}
+  a: {%s: %q, sha256: %q, grants: {ldap: [d]}, limits: {timeout: 1m}, config: {bare: true}}
   sids: {builtin: sids}
 chains: {main: {enrich: [sids], decide: [a]}}
-`, busyDirectory(t), program, plugin.Pin(code)), sdk.Definition{
+`, busyDirectory(t), mode, program, plugin.Pin(code)), sdk.Definition{
 		Manifest: sdk.Manifest{Name: "sids", Version: "1", Kinds: []sdk.Kind{sdk.Enrich}, Writes: []sdk.Pattern{sdk.AttrSIDs}}, Open: idle.Open,
 	})
-	if got := r.Status().RevisionParts.Files["handlers.a.process"]; got != plugin.Pin(code) {
+	if got := r.Status().RevisionParts.Files["handlers.a."+mode]; got != plugin.Pin(code) {
 		t.Errorf("the plugin counts in the revision as %q", got)
 	}
 	for _, c := range []struct{ action, resource, value, want string }{

@@ -142,7 +142,7 @@ func TestDrainKeepsAnsweringAndOnlyItWaits(t *testing.T) {
 		g.want(c.ask(post("/access/v1/evaluation", question)), "200 ", `{"decision":true}`)
 		<-g.entered
 		if !c.closed() {
-			t.Error("the connection outlived its reply")
+			t.Fatal("the connection outlived its reply") // the next has timed out meanwhile, and would never enter
 		}
 	}
 	g.want(g.admin("POST", "/reload"), "200 ", `"generation": 2`)
