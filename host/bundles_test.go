@@ -230,6 +230,8 @@ func TestASourceThatGoesBackIsNotFollowed(t *testing.T) {
 	second := signedPack(t, author.Key, 2, "a.txt", "two")
 	source.offer(second, "2")
 	r.reload()
+	idle, err := r.reopen(echoing(true))
+	must(t, err)
 
 	signature := string(second.Extract(bundle.SignatureFile)[bundle.SignatureFile])
 	for cause, a := range map[string]*bundle.Archive{
@@ -263,7 +265,8 @@ func TestASourceThatGoesBackIsNotFollowed(t *testing.T) {
 		t.Errorf("got %+v", r.Status().Bundles)
 	}
 	// One that has yet to poll does not put its archive back over the later one.
-	restarted.Close()
+	r.Close()
+	idle.Close()
 	source.fail(500)
 	r = r.restart()
 	r.want(host.Question{}, "Permit: one")
@@ -397,6 +400,43 @@ func TestARestartDoesNotMakeABundleYounger(t *testing.T) {
 	r.awaitProblem("dated in the future")
 	source.offer(one, "1")
 	r.await("Permit: one")
+}
+
+func TestTheKeptCopysAgeSurvivesACrash(t *testing.T) {
+	t.Parallel()
+	source := newShelf(t, pack(t, "a.txt", "one"))
+	r, err := tryRig(t, echoing(true), map[string]string{"c.yaml": bundleConfig("poll: 10ms, max_age: 1s, url: " + source.URL)})
+	must(t, err)
+	kept, opened := bundle.Kept{Path: filepath.Join(r.dir, "c.yaml.site.kept"), Source: bundle.Source{URL: source.URL}.ID()}, time.Now()
+	testenv.Eventually(t, func() error {
+		if _, confirmed, err := kept.Load(); !confirmed.After(opened) {
+			return fmt.Errorf("the disk says that it was confirmed at %v: %w", confirmed, err)
+		}
+		return nil
+	})
+}
+
+func TestAPluginFromAnOldBundleIsNotAsked(t *testing.T) {
+	t.Parallel()
+	program, err := os.ReadFile(testenv.Build(t, "./plugins/groupfile"))
+	must(t, err)
+	r, err := tryRig(t, echoing(false), map[string]string{"site.tgz": string(pack(t, "groupfile", string(program)).Data), "groups": "staff: al\n", "a.txt": "one", "c.yaml": `version: 1
+bundles: {site: {path: site.tgz, poll: 10ms, max_age: 20ms}}
+handlers:
+  groups: {process: 'bundle:site/groupfile', sha256: "` + plugin.Pin(program) + `", files: {groups: groups}}
+  a: {builtin: echo, files: {f: a.txt}}
+chains: {main: {enrich: [groups], decide: [a]}}
+`})
+	must(t, err)
+	r.awaitProblem("more than max_age")
+	r.want(host.Question{Subject: "al"}, "Indeterminate: groups: the bundle site was last confirmed")
+}
+
+func TestABundledFileKeepsItsHandlersLimit(t *testing.T) {
+	opts := echoing(false)
+	opts.Builtins[0].FileLimits = map[string]int64{"f": 2}
+	_, err := tryRig(t, opts, map[string]string{"c.yaml": bundleConfig("path: site.tgz"), "site.tgz": string(pack(t, "a.txt", "one").Data)})
+	wantRefusal(t, err, "has 3 bytes; its handler's limit is 2")
 }
 
 func TestAConfigMayComeAheadOfItsArchive(t *testing.T) {

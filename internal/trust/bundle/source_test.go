@@ -147,7 +147,7 @@ func TestAKeptCopy(t *testing.T) {
 	}
 	want := func(what string, a *Archive, at time.Time) {
 		t.Helper()
-		if got, confirmed, err := k.Load(); err != nil || got.SHA256 != a.SHA256 || !confirmed.Round(0).Equal(at) || confirmed == confirmed.Round(0) && !at.IsZero() { // the last has no monotonic reading
+		if got, confirmed, err := k.Load(); err != nil || got.SHA256 != a.SHA256 || !confirmed.Round(0).Equal(at) || !at.IsZero() && !strings.Contains(confirmed.String(), " m=") { // the monotonic reading
 			t.Errorf("%s: confirmed at %v, want %v; %v", what, confirmed, at, err)
 		}
 	}
