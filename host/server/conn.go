@@ -18,7 +18,7 @@ type lazyConn struct {
 
 func newLazyConn(conn net.Conn) *lazyConn {
 	now := time.Now()
-	return &lazyConn{conn, lazyDeadline{arm: conn.SetReadDeadline, opened: now}, lazyDeadline{arm: conn.SetWriteDeadline, opened: now}}
+	return &lazyConn{direct(conn), lazyDeadline{arm: conn.SetReadDeadline, opened: now}, lazyDeadline{arm: conn.SetWriteDeadline, opened: now}}
 }
 
 func (c *lazyConn) SetReadDeadline(t time.Time) error  { return c.read.set(t) }

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -11,6 +12,9 @@ import (
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host/internal/callers"
+	"github.com/azbridge/azbridge/host/internal/forwardauth"
+	"github.com/azbridge/azbridge/host/internal/samlfront"
+	"github.com/azbridge/azbridge/internal/protocol/authzen"
 )
 
 // Limits on slow and greedy clients.
@@ -40,8 +44,9 @@ func headerBytes(r *http.Request) int {
 }
 
 type listener struct {
-	addr net.Addr
-	http *http.Server
+	addr    net.Addr
+	http    *http.Server
+	express *express // nil but for a plain main listener
 }
 
 // listen serves the config section named key. Each request holds one generation.
@@ -74,9 +79,12 @@ func (s *Server) listen(key, address string, maxConnections int, secure *tls.Con
 		MaxHeaderBytes: maxHeaderBytes - headerSlack, ConnState: seats.track,
 		ErrorLog: slog.NewLogLogger(s.log.With("listener", key).Handler(), slog.LevelWarn),
 	}}
-	socket = seats
-	if secure != nil {
+	switch socket = seats; {
+	case secure != nil:
 		socket = tls.NewListener(socket, secure)
+	case key == "listen":
+		l.express = newExpress(seats, l.http, asksOneQuestion)
+		socket = l.express
 	}
 	go func() {
 		if err := l.http.Serve(socket); !errors.Is(err, http.ErrServerClosed) {
@@ -84,6 +92,11 @@ func (s *Server) listen(key, address string, maxConnections int, secure *tls.Con
 		}
 	}()
 	return l, nil
+}
+
+// asksOneQuestion leaves out batches and searches, which stop when their caller hangs up.
+func asksOneQuestion(path string) bool {
+	return path == samlfront.Path || path == authzen.EvaluationPath || forwardauth.Handles(path)
 }
 
 // tlsFor returns a configuration that takes each handshake's settings from the
@@ -113,8 +126,12 @@ func (l *listener) shutdown(ctx context.Context) error {
 	if l == nil {
 		return nil
 	}
-	if err := l.http.Shutdown(ctx); err != nil {
-		return errors.Join(err, l.http.Close())
+	err := l.http.Shutdown(ctx)
+	if err != nil {
+		err = errors.Join(err, l.http.Close())
 	}
-	return nil
+	if l.express != nil {
+		err = cmp.Or(err, l.express.wait(ctx))
+	}
+	return err
 }

@@ -2,8 +2,10 @@ package server
 
 import (
 	"crypto/tls"
+	"maps"
 	"net"
 	"net/http"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -45,6 +47,8 @@ type seat struct {
 	head atomic.Int64
 	// charge is its part of heads, under of.mu.
 	charge int
+	// unread is what [express] has read and left.
+	unread []byte
 }
 
 func newSeats(socket net.Listener, size int) *seats {
@@ -101,6 +105,15 @@ func (l *seats) Close() error {
 	return l.Listener.Close()
 }
 
+func (l *seats) closeAll() {
+	l.mu.Lock()
+	all := slices.Collect(maps.Keys(l.taken))
+	l.mu.Unlock()
+	for _, s := range all {
+		_ = s.Close()
+	}
+}
+
 // track is an [http.Server.ConnState].
 func (l *seats) track(conn net.Conn, state http.ConnState) {
 	if secure, ok := conn.(*tls.Conn); ok {
@@ -147,8 +160,14 @@ func (l *seats) makeRoom(w http.ResponseWriter) {
 }
 
 // Read gives a request or a handshake that has begun the time to finish.
-func (s *seat) Read(p []byte) (int, error) {
-	n, err := s.lazyConn.Read(p)
+func (s *seat) Read(p []byte) (n int, err error) {
+	if len(s.unread) == 0 {
+		s.unread = nil
+		n, err = s.lazyConn.Read(p)
+	} else {
+		n = copy(p, s.unread)
+		s.unread = s.unread[n:]
+	}
 	if at := s.yields.Load(); at != 0 && n > 0 {
 		s.yields.CompareAndSwap(at, int64(time.Since(s.of.epoch)+headerTimeout))
 		if head := s.head.Add(int64(n)); head > freeHead {

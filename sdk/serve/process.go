@@ -5,6 +5,7 @@ package serve
 import (
 	"fmt"
 	"os"
+	"runtime"
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/go-plugin"
@@ -20,6 +21,9 @@ func run() {
 			registered.Manifest.Name, os.Args[0])
 		os.Exit(1)
 	}
+	// This counts as heap and is never touched, so it gives the collector that much more room.
+	// With a small policy, it would otherwise run dozens of times a second.
+	defer runtime.KeepAlive(make([]byte, 8<<20))
 	stdout, stderr := os.Stdout, os.Stderr
 	plugin.Serve(&plugin.ServeConfig{
 		HandshakeConfig: handshake,

@@ -163,6 +163,7 @@ func (a *api) recycle(buffer *bytes.Buffer) {
 
 func (a *api) send(w http.ResponseWriter, reply []byte) {
 	w.Header()["Content-Type"] = a.contentType
+	front.DeclareLength(w, reply)
 	_, _ = w.Write(reply) // it fails only if the client has gone
 }
 

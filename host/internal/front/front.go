@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"strconv"
 	"strings"
 	"sync"
 	"time"
@@ -101,4 +102,13 @@ func (e *Env) Via(r *http.Request) []string {
 		}
 	}
 	return append(via, e.Self...)
+}
+
+// DeclareLength has a large body sent unchunked, and while its handler holds its share of
+// memory. The server works out the length of a small one at less cost.
+func DeclareLength(w http.ResponseWriter, body []byte) {
+	const buffered = 2048
+	if len(body) >= buffered {
+		w.Header()["Content-Length"] = []string{strconv.Itoa(len(body))}
+	}
 }

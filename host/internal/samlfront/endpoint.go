@@ -8,7 +8,6 @@ import (
 	"errors"
 	"net/http"
 	"os"
-	"strconv"
 	"sync"
 	"time"
 
@@ -197,11 +196,7 @@ var (
 func send(w http.ResponseWriter, status int, body []byte) {
 	header := w.Header()
 	header["Content-Type"], header["Cache-Control"], header["Pragma"] = contentType, cacheControl, pragma
-	// net/http works out the length of a smaller body itself, at less cost.
-	const buffered = 2048
-	if len(body) >= buffered {
-		header["Content-Length"] = []string{strconv.Itoa(len(body))}
-	}
+	front.DeclareLength(w, body)
 	w.WriteHeader(status)
 	_, _ = w.Write(body) // nobody is left to tell
 }
