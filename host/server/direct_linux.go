@@ -8,7 +8,9 @@ import (
 	"net"
 	"os"
 	"sync"
+	"sync/atomic"
 	"syscall"
+	"time"
 	"unsafe"
 )
 
@@ -58,10 +60,26 @@ func (t *transfer) once(fd uintptr) (done bool) {
 	return t.errno != syscall.EAGAIN
 }
 
+// rouseEvery is the longest that the runtime's monitor may sleep through a request.
+const rouseEvery = 20 * time.Millisecond
+
+var roused atomic.Bool
+
+// rouseMonitor does what an ordinary system call does in passing. Once the process is idle,
+// the runtime's monitor sleeps until such a call or the next timer. Meanwhile nothing is
+// preempted, so handlers that spin would hold up their own deadlines and every other request.
+func rouseMonitor() {
+	if !roused.Load() && !roused.Swap(true) {
+		time.AfterFunc(rouseEvery, func() { roused.Store(false) })
+		_, _, _ = syscall.Syscall(syscall.SYS_GETPID, 0, 0, 0)
+	}
+}
+
 // move transfers some of p, which is not empty. Its errors are those of a [net.TCPConn].
 func (c *directConn) move(t *transfer, p []byte) (int, error) {
 	t.data = p[:min(len(p), directLimit)]
 	err := t.when(t.try)
+	rouseMonitor()
 	switch t.data = nil; {
 	case err != nil:
 		err = errors.Unwrap(err) // it names the operation "raw-read"

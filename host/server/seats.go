@@ -47,7 +47,7 @@ type seat struct {
 	head atomic.Int64
 	// charge is its part of heads, under of.mu.
 	charge int
-	// unread is what [express] has read and left.
+	// unread is what [express] has read and left, or nil. Reads must not overlap until it is used up.
 	unread []byte
 }
 
@@ -161,12 +161,12 @@ func (l *seats) makeRoom(w http.ResponseWriter) {
 
 // Read gives a request or a handshake that has begun the time to finish.
 func (s *seat) Read(p []byte) (n int, err error) {
-	if len(s.unread) == 0 {
-		s.unread = nil
+	if s.unread == nil {
 		n, err = s.lazyConn.Read(p)
-	} else {
-		n = copy(p, s.unread)
+	} else if n = copy(p, s.unread); n < len(s.unread) {
 		s.unread = s.unread[n:]
+	} else {
+		s.unread = nil
 	}
 	if at := s.yields.Load(); at != 0 && n > 0 {
 		s.yields.CompareAndSwap(at, int64(time.Since(s.of.epoch)+headerTimeout))

@@ -96,6 +96,18 @@ func (g *gated) want(got string, parts ...string) {
 	}
 }
 
+func TestAReplyThatIsSentInPiecesArrivesWhole(t *testing.T) {
+	const items = 1000
+	g := startGated(t)
+	g.entered = make(chan struct{}, items)
+	close(g.release)
+	batch := strings.TrimSuffix(question, "}") + `,"evaluations":[{}` + strings.Repeat(",{}", items-1) + "]}"
+	got := send("POST", g.Addr(), "/access/v1/evaluations", "", batch)
+	if n := strings.Count(got, `{"decision":true}`); n != items || !strings.HasSuffix(got, "]}") {
+		t.Errorf("got %d decisions in %.100s...", n, got)
+	}
+}
+
 func TestSheddingAndShutdownLetTheRequestInFlightFinish(t *testing.T) {
 	g := startGated(t)
 	answer, stopped := make(chan string), make(chan error)

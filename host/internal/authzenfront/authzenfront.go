@@ -121,6 +121,7 @@ func (a *api) post(endpoint authzen.Endpoint, answer func(c *call, out []byte) (
 			http.Error(w, secret.Redact(err.Error()), status)
 			return
 		}
+		front.DeclareLength(w, reply) // after a spill the header has gone, and this does nothing
 		a.send(w, reply)
 	}
 }
@@ -163,7 +164,6 @@ func (a *api) recycle(buffer *bytes.Buffer) {
 
 func (a *api) send(w http.ResponseWriter, reply []byte) {
 	w.Header()["Content-Type"] = a.contentType
-	front.DeclareLength(w, reply)
 	_, _ = w.Write(reply) // it fails only if the client has gone
 }
 

@@ -105,7 +105,7 @@ func (e *Env) Via(r *http.Request) []string {
 }
 
 // DeclareLength has a large body sent unchunked, and while its handler holds its share of
-// memory. The server works out the length of a small one at less cost.
+// memory. The server works out the length of a small one at less cost. Nothing may follow body.
 func DeclareLength(w http.ResponseWriter, body []byte) {
 	const buffered = 2048
 	if len(body) >= buffered {
