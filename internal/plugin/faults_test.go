@@ -266,6 +266,18 @@ func TestOutputGoesToTheLogWithinLimits(t *testing.T) {
 	}
 }
 
+// The host's masks know only the calls that are running.
+func TestAGuestsUnendedLineIsLoggedBeforeItsCallReturns(t *testing.T) {
+	t.Parallel()
+	var log plugintest.Log
+	mustTell(t, open(t, loadUnruly(t, plugintest.Wasm, plugin.Options{Log: log.Logger()}), "", sdktest.Host{}), "mutter", "1234")
+	for _, line := range []string{`stream=stdout line="out 1234"`, `stream=stderr line="err 1234"`} {
+		if !strings.Contains(log.String(), line) {
+			t.Errorf("the log lacks %s:\n%s", line, log.String())
+		}
+	}
+}
+
 func TestAClosedPluginRefusesCalls(t *testing.T) {
 	t.Parallel()
 	for _, mode := range []string{plugintest.Process, plugintest.Wasm} {

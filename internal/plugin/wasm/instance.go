@@ -94,6 +94,11 @@ func (in *instance) free() {
 		_ = in.guest.Close(context.Background())
 	}
 	in.memory.release()
+	in.flush()
+}
+
+// flush logs what the guest has printed without a newline.
+func (in *instance) flush() {
 	in.stdout.Flush()
 	in.stderr.Flush()
 }
@@ -118,6 +123,7 @@ func (in *instance) run(ctx context.Context, abort <-chan struct{}, call *plugin
 	in.call, in.waiting, in.replied = call, call.Body, false
 	in.stack[0] = uint64(len(call.Body))
 	err := in.entry.CallWithStack(in.self, in.stack[:])
+	in.flush() // while the host still knows this call's masked values
 	reply := in.reply
 	in.ctx, in.call, in.waiting, in.reply = nil, nil, nil, nil
 	switch {

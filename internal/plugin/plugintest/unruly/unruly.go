@@ -159,6 +159,10 @@ func observe(action, argument string) (string, error) {
 		return time.Now().Format(time.RFC3339), nil
 	case "random":
 		return rand.Text(), nil
+	case "mutter":
+		fmt.Print("out ", argument)
+		fmt.Fprint(os.Stderr, "err ", argument)
+		return "", nil
 	case "print":
 		fmt.Println("out", argument)
 		fmt.Fprintln(os.Stderr, "err", argument)
