@@ -2,6 +2,8 @@
 // with AZBRIDGE_ environment overrides. Every error names its file, line and key.
 package config
 
+import "github.com/azbridge/azbridge/internal/name/resource"
+
 // Version is the version of the config format that this release reads.
 const Version = 1
 
@@ -37,6 +39,8 @@ type Config struct {
 	Chains map[string]Chain `json:"chains"`
 	// Routes pick a chain for each request. The first match wins.
 	Routes []Route `json:"routes"`
+	// ExactPaths are the hosts whose paths keep their case and characters, as on POSIX storage. A name may start with "*.".
+	ExactPaths []string `json:"exact_paths"`
 	// SignedPolicy holds the settings that signed files share.
 	SignedPolicy SignedPolicy `json:"signed_policy"`
 	// DecisionLog records every served decision.
@@ -73,6 +77,9 @@ func (cfg *Config) check(c *checker) {
 	checkEach(c.at("handlers"), cfg.Handlers, Handler.check)
 	checkEach(c.at("chains"), cfg.Chains, Chain.check)
 	cfg.checkRoutes(c)
+	if _, err := resource.NewReader(cfg.ExactPaths); err != nil {
+		c.at("exact_paths").failf("%v", err)
+	}
 	cfg.Desk.check(c.at("desk"))
 	cfg.DecisionLog.check(c.at("decision_log"))
 	cfg.Tracing.check(c.at("tracing"))

@@ -12,6 +12,7 @@ import (
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/internal/file/watch"
+	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/internal/plugin/contract"
 	"github.com/azbridge/azbridge/internal/trust/policysig"
 	"github.com/azbridge/azbridge/sdk"
@@ -83,7 +84,10 @@ func (h *Host) buildFrom(ctx context.Context, files *bundledFiles, refresh bool)
 }
 
 func (b *builder) assemble(ctx context.Context) (err error) {
-	if b.router, err = newRouter(b.cfg); err != nil {
+	if b.resources, err = resource.NewReader(b.cfg.ExactPaths); err != nil {
+		return err
+	}
+	if b.router, err = newRouter(b.cfg, b.resources); err != nil {
 		return err
 	}
 	b.gradual = slices.ContainsFunc(b.router, func(r route) bool { return r.gradual })

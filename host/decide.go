@@ -7,7 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/internal/name/secret"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/dn"
@@ -40,7 +39,7 @@ func (g *Generation) decide(e *evaluation, q *Question) {
 		}
 	}
 	var err error
-	if e.Resource, e.Others, err = resource.Meanings(q.Resource); err != nil {
+	if e.Resource, e.Others, err = g.resources.Meanings(q.Resource); err != nil {
 		e.ruleAll(Ruling{Decision: Deny, Reason: err.Error()})
 		return
 	}
@@ -119,14 +118,14 @@ func (g *Generation) pick(q *Question, who asker, res *sdk.Resource) (*chain, Ru
 // "" if such a request is refused before it reaches one. The resource's other
 // meanings may take other chains, and so may the subjects in a share: see [Generation.Branches].
 func (g *Generation) Route(caller, resourceName string) string {
-	return g.router.chainFor(asker{caller, lastPosition}, resourceName)
+	return g.chainFor(asker{caller, lastPosition}, resourceName)
 }
 
-func (routes router) chainFor(who asker, resourceName string) string {
-	res, err := resource.Parse(resourceName)
+func (g *Generation) chainFor(who asker, resourceName string) string {
+	res, err := g.resources.Parse(resourceName)
 	if err != nil {
 		return ""
 	}
-	chain, _ := routes.route(who, &res)
+	chain, _ := g.router.route(who, &res)
 	return chain
 }

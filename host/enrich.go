@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -20,7 +19,7 @@ func (g *Generation) Enrich(ctx context.Context, q *Question, enrichers []string
 	}
 	e := &evaluation{ctx: ctx, clock: time.Now(), narrowed: new(sdk.Request)}
 	e.Subject = q.named()
-	res, err := resource.Parse(q.Resource)
+	res, err := g.resources.Parse(q.Resource)
 	if err != nil {
 		return nil, &Ruling{Decision: Deny, Reason: err.Error()}
 	}

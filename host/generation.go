@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/config"
+	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/internal/trust/token"
 )
 
@@ -17,6 +18,7 @@ type Generation struct {
 	loaded      time.Time
 	cfg         *config.Config
 	schemes     []string // those of the handlers
+	resources   resource.Reader
 	router      router
 	gradual     bool // some route has a share
 	chains      map[string]*chain

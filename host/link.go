@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -67,7 +68,8 @@ func (b *builder) link(ctx context.Context, name string, spec config.Handler) (*
 		return blame(err)
 	}
 	l := &link{mode: code.mode, codeDigest: code.digest, fileDigests: map[string]string{}, mask: decisionlog.NewMask(b.cfg.DecisionLog.Mask)}
-	reach := broker.Options{Files: map[string]sdk.File{}, Secrets: map[string]string{}}
+	reach := broker.Options{Files: map[string]sdk.File{}, Secrets: map[string]string{}, ExactPaths: b.cfg.ExactPaths}
+	inputs.add(strings.Join(reach.ExactPaths, " "))
 	manifest, release, err := b.manifestForFiles(ctx, name, spec, code)
 	defer release()
 	if err != nil {

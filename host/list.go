@@ -7,7 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/dn"
 )
@@ -29,7 +28,7 @@ func (g *Generation) List(ctx context.Context, chainName string, query sdk.ListQ
 	for _, l := range slices.Concat(c.enrich, c.decide) {
 		some := l.list(ctx, query)
 		for _, item := range some.Items {
-			if key := identity(query.Topic, &item); query.Topic == sdk.Policy || !seen[key] {
+			if key := g.identity(query.Topic, &item); query.Topic == sdk.Policy || !seen[key] {
 				all.Items, seen[key] = append(all.Items, item), true
 			}
 		}
@@ -100,12 +99,12 @@ func (l *link) concerns(topic sdk.Topic) bool {
 }
 
 // identity is the same for all spellings of a listed name.
-func identity(topic sdk.Topic, item *sdk.Item) string {
+func (g *Generation) identity(topic sdk.Topic, item *sdk.Item) string {
 	switch topic {
 	case sdk.Subjects:
 		return dn.Subject(item.Name, "").Canonical
 	case sdk.Resources:
-		if res, err := resource.Parse(item.Name); err == nil {
+		if res, err := g.resources.Parse(item.Name); err == nil {
 			return res.Canonical
 		}
 	}

@@ -18,7 +18,7 @@ func (e *evaluation) hasOthers() bool {
 // leaves an action permitted only if it is permitted for all.
 func (g *Generation) decideOthers(e *evaluation, q *Question) {
 	notDenied := func(r Ruling) bool { return r.Decision != Deny }
-	err := e.addOthers(e.Attributes[sdk.AttrAlso])
+	err := e.addOthers(g.resources, e.Attributes[sdk.AttrAlso])
 	for i := 0; err == nil && i < len(e.Others) && slices.ContainsFunc(e.Rulings, notDenied); i++ {
 		other := &evaluation{ctx: e.ctx, clock: e.clock}
 		other.Answer = Answer{Time: e.Time, Subject: e.Subject, Position: e.Position, Identity: e.Identity, Resource: e.Others[i], Rulings: make([]Ruling, len(e.Rulings))}
@@ -34,7 +34,7 @@ func (g *Generation) decideOthers(e *evaluation, q *Question) {
 			}
 			e.Rulings[n].restrict(ruling)
 		}
-		err = e.addOthers(other.Attributes[sdk.AttrAlso])
+		err = e.addOthers(g.resources, other.Attributes[sdk.AttrAlso])
 	}
 	if err != nil {
 		for n := range e.Rulings {
@@ -44,9 +44,9 @@ func (g *Generation) decideOthers(e *evaluation, q *Question) {
 }
 
 // addOthers adds the meanings of some names, unless they are there already.
-func (e *evaluation) addOthers(names []string) error {
+func (e *evaluation) addOthers(resources resource.Reader, names []string) error {
 	for _, name := range names {
-		first, rest, err := resource.Meanings(name)
+		first, rest, err := resources.Meanings(name)
 		if err != nil {
 			return fmt.Errorf("%s: %w", sdk.AttrAlso, err)
 		}

@@ -118,7 +118,7 @@ func (g *Generation) confirm(e *evaluation, q *Question, c *chain, items []sdk.I
 		about, varies, route := *q, sdk.InputActions, c.name
 		about.Resource, about.Time, about.Explain, about.Actions = resource, e.Time, false, nil
 		if resource != q.Resource {
-			varies, route = varies|sdk.InputResource, cmp.Or(q.Chain, g.router.chainFor(e.asker(q), resource))
+			varies, route = varies|sdk.InputResource, cmp.Or(q.Chain, g.chainFor(e.asker(q), resource))
 		}
 		settled := route == c.name && c.restsOnItsDecider(varies)
 		var owners []int // the item of each action

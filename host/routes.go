@@ -41,7 +41,7 @@ type prefix struct {
 	movers []*route
 }
 
-func newRouter(cfg *config.Config) (router, error) {
+func newRouter(cfg *config.Config, resources resource.Reader) (router, error) {
 	if len(cfg.Routes) == 0 {
 		return router{{share: config.Whole, chain: cfg.PrimaryChains()[0]}}, nil
 	}
@@ -57,7 +57,7 @@ func newRouter(cfg *config.Config) (router, error) {
 			routes[i].share, routes[i].gradual = *spec.Share, true
 		}
 		for _, name := range spec.Resources {
-			parsed, err := parsePrefix(name)
+			parsed, err := parsePrefix(resources, name)
 			if err != nil {
 				return nil, cfg.Blame(at("resources"), err)
 			}
@@ -103,8 +103,8 @@ func (routes router) firstBeneath(who asker, name string) string {
 }
 
 // parsePrefix refuses a prefix that would match more, or less, than it seems to.
-func parsePrefix(name string) (sdk.Resource, error) {
-	prefix, err := resource.Parse(name)
+func parsePrefix(resources resource.Reader, name string) (sdk.Resource, error) {
+	prefix, err := resources.Parse(name)
 	switch {
 	case err != nil:
 	case name == "":

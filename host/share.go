@@ -8,7 +8,6 @@ import (
 	"unicode/utf8"
 
 	"github.com/azbridge/azbridge/config"
-	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/dn"
 )
@@ -83,7 +82,7 @@ func (g *Generation) Branches(caller, resourceName string) (branches []Branch) {
 		}
 		from = to
 	}
-	res, err := resource.Parse(resourceName)
+	res, err := g.resources.Parse(resourceName)
 	for i := 0; err == nil && i < len(g.router) && from < config.Whole; i++ {
 		switch r := &g.router[i]; {
 		case !r.takesAsker(asker{caller, from}) || !r.takes(&res):

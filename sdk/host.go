@@ -31,6 +31,14 @@ type Host interface {
 	Log() *slog.Logger
 }
 
+// PathHost is the part of a [Host] that knows how the site spells paths. Package canonical
+// reads it for a handler.
+type PathHost interface {
+	// ExactPaths returns the config's exact_paths: the hosts whose paths keep their case and
+	// characters. A name may start with "*.".
+	ExactPaths() []string
+}
+
 // Errors of the [Host] that keep their identity, for [errors.Is], in every mode.
 var (
 	ErrNotConfigured = errors.New("not configured")

@@ -67,7 +67,8 @@ type Resource struct {
 	Host string
 	// Path holds a URL's segments: decoded, in lower case, and with no empty or
 	// dot segments and no ";" parameters. A segment may hold "/", "\" or "%", so
-	// compare segments or Canonical, and never join them unescaped.
+	// compare segments or Canonical, and never join them unescaped. On a host in the
+	// config's exact_paths, segments keep their case, their ";" and every other character.
 	Path []string
 }
 

@@ -108,6 +108,9 @@ func AskOpen(ctx context.Context, conn Conn, limits Limits, config sdk.Config, s
 	defer service.opening.Store(false)
 	open := &abi.Open{Config: config, Directories: abi.FromDirectories(service.host.Directories()), LogLevel: int32(level)}
 	open.Databases = abi.FromDatabases(broker.SQLOf(service.host).Databases())
+	if paths, ok := service.host.(sdk.PathHost); ok {
+		open.ExactPaths = paths.ExactPaths()
+	}
 	return ask(ctx, conn, limits, slowTime, &abi.Call{Method: &abi.Call_Open{Open: open}}, (*abi.Reply).GetOpened)
 }
 

@@ -15,12 +15,36 @@ import (
 // Subject returns the one spelling of a distinguished name. Any other name is itself.
 func Subject(name string) string { return dn.Subject(name, "").Canonical }
 
-// Resource returns the one spelling of a URL, in which an escaped character is part
-// of its segment. Any other name is itself. It fails for a URL that no request can name.
-func Resource(name string) (string, error) {
-	parsed, err := resource.Parse(name)
+// Site spells resources as one config does, which keeps the case and characters of paths
+// on the hosts in its exact_paths. The zero Site has no such hosts.
+type Site struct{ reader resource.Reader }
+
+// SiteOf returns the site that a handler is opened for.
+func SiteOf(host sdk.Host) (Site, error) {
+	paths, ok := host.(sdk.PathHost)
+	if !ok {
+		return Site{}, nil
+	}
+	reader, err := resource.NewReader(paths.ExactPaths())
+	return Site{reader}, err
+}
+
+// IsExact reports whether a canonical host is in exact_paths.
+func (s Site) IsExact(host string) bool { return s.reader.Exact.Contains(host) }
+
+// Parse returns the forms that a request for a name would have. In a URL, an escaped
+// character is part of its segment. It fails for a URL that no request can name.
+func (s Site) Parse(name string) (sdk.Resource, error) { return s.reader.Parse(name) }
+
+// Resource returns the one spelling of a URL, as [Site.Parse] does. Any other name is itself.
+func (s Site) Resource(name string) (string, error) {
+	parsed, err := s.Parse(name)
 	return parsed.Canonical, err
 }
+
+// Resource is [Site.Resource] with every path folded, which is wrong for a host in
+// exact_paths. A handler should use [SiteOf].
+func Resource(name string) (string, error) { return Site{}.Resource(name) }
 
 // Ancestors returns a resource's canonical name and then, for a URL, that of each shorter
 // one by whole segments, down to the host alone.
@@ -32,13 +56,16 @@ func Ancestors(r sdk.Resource) []string {
 	return names
 }
 
+// Slip is [Site.Slip] with every path folded.
+func Slip(topic sdk.Topic, name string) string { return Site{}.Slip(topic, name) }
+
 // Slip says why no request can match a name in a handler's data that is compared as it is
 // written. It is empty if one can. topic is [sdk.Subjects] or [sdk.Resources].
-func Slip(topic sdk.Topic, name string) string {
+func (s Site) Slip(topic sdk.Topic, name string) string {
 	form := Subject(name)
 	if topic == sdk.Resources {
 		var err error
-		if form, err = Resource(name); err != nil {
+		if form, err = s.Resource(name); err != nil {
 			return err.Error()
 		}
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/azbridge/azbridge/internal/plugin/broker"
 	"github.com/azbridge/azbridge/internal/plugin/contract"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/canonical"
 )
 
 // Host is what a handler's entry in the config would give it. The zero value
@@ -26,6 +27,8 @@ type Host struct {
 	Databases   []Database
 	// HTTP lists the granted origins, such as the URL of an httptest.Server.
 	HTTP []string
+	// ExactPaths is the config's exact_paths.
+	ExactPaths []string
 	// Log defaults to the test's output.
 	Log *slog.Logger
 }
@@ -48,7 +51,7 @@ type Database struct {
 
 func (h Host) broker(t testing.TB) *broker.Broker {
 	t.Helper()
-	opts := broker.Options{Files: map[string]sdk.File{}, Secrets: h.Secrets, Log: h.Log}
+	opts := broker.Options{Files: map[string]sdk.File{}, Secrets: h.Secrets, ExactPaths: h.ExactPaths, Log: h.Log}
 	if opts.Log == nil {
 		opts.Log = slog.New(slog.NewTextHandler(t.Output(), nil))
 	}
@@ -84,6 +87,7 @@ type Handler struct {
 	manifest sdk.Manifest
 	kind     sdk.Kind
 	inner    sdk.Handler
+	site     canonical.Site
 }
 
 // Open opens a handler with a config in JSON, or "" for none, and closes it when
@@ -105,6 +109,10 @@ func TryOpen(t testing.TB, def sdk.Definition, config string, host Host) (*Handl
 	}
 	b := host.broker(t)
 	defer b.DropFiles()
+	site, err := canonical.SiteOf(b)
+	if err != nil {
+		return nil, err
+	}
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	inner, err := def.Open(ctx, sdk.Config(config), b)
@@ -118,13 +126,13 @@ func TryOpen(t testing.TB, def sdk.Definition, config string, host Host) (*Handl
 			}
 		})
 	}
-	return &Handler{manifest: def.Manifest, kind: def.Manifest.Kinds[0], inner: inner}, nil
+	return &Handler{manifest: def.Manifest, kind: def.Manifest.Kinds[0], inner: inner, site: site}, nil
 }
 
 // As returns the handler in another place in the chain. It starts in the first
 // that its manifest lists.
 func (h *Handler) As(kind sdk.Kind) *Handler {
-	return &Handler{manifest: h.manifest, kind: kind, inner: h.inner}
+	return &Handler{manifest: h.manifest, kind: kind, inner: h.inner, site: h.site}
 }
 
 // Handle asks the handler. The parts of req that its manifest does not declare

@@ -8,7 +8,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/dn"
 )
@@ -18,7 +17,13 @@ import (
 // A resource that the server would refuse ends the test.
 func Request(t testing.TB, subject, resourceName string, actions ...string) *sdk.Request {
 	t.Helper()
-	res, err := resource.Parse(resourceName)
+	return new(Handler).Request(t, subject, resourceName, actions...)
+}
+
+// Request is [Request] for a site with the [Host.ExactPaths] that the handler was opened with.
+func (h *Handler) Request(t testing.TB, subject, resourceName string, actions ...string) *sdk.Request {
+	t.Helper()
+	res, err := h.site.Parse(resourceName)
 	if err != nil {
 		t.Fatalf("the server would refuse the resource %q: %v", resourceName, err)
 	}
@@ -42,7 +47,7 @@ type Case struct {
 	// Name defaults to the subject, action and resource.
 	Name string
 
-	// Subject, Resource and Action are given to [Request].
+	// Subject, Resource and Action are given to [Handler.Request].
 	Subject, Resource, Action string
 	Params                    sdk.Params
 	// Attributes stand for what earlier handlers added.
@@ -67,7 +72,7 @@ func (h *Handler) Run(t *testing.T, cases []Case) {
 		}
 		t.Run(c.Name, func(t *testing.T) {
 			t.Helper()
-			req := Request(t, c.Subject, c.Resource, c.Action)
+			req := h.Request(t, c.Subject, c.Resource, c.Action)
 			req.Params, req.Attributes = c.Params, c.Attributes
 			if !c.Time.IsZero() {
 				req.Time = c.Time

@@ -118,6 +118,20 @@ func firstReadings(raw []string) ([]reading, error) {
 	return []reading{bare}, nil
 }
 
+// exactReadings decodes a path once, and takes each character as it stands. Only an escaped
+// slash leaves a doubt: nginx, for one, decodes it before it looks for the file.
+func exactReadings(raw []string) ([]reading, error) {
+	whole := make(reading, len(raw))
+	for i := range raw {
+		var err error
+		if whole[i], err = unescape(raw[i]); err != nil {
+			return nil, err
+		}
+	}
+	split := splitAt('/')(whole)
+	return []reading{whole, split}, split.check()
+}
+
 // check refuses a reading whose meanings cannot be listed: those of a dot segment
 // depend on when each server on the way resolves it.
 func (r reading) check() error {

@@ -15,26 +15,46 @@ import (
 
 const canonicalScheme = "https://"
 
+// Reader reads the names of one site's resources. The zero Reader folds every path.
+type Reader struct {
+	// Exact are the hosts whose paths keep their case and characters.
+	Exact Hosts
+}
+
+// NewReader takes a config's exact_paths.
+func NewReader(exactPaths []string) (Reader, error) {
+	hosts, err := ParseHosts(exactPaths)
+	return Reader{hosts}, err
+}
+
+// Parse is [Reader.Parse] for a name whose path is folded or plays no part.
+func Parse(name string) (sdk.Resource, error) { return Reader{}.Parse(name) }
+
+// Meanings is [Reader.Meanings] with every path folded.
+func Meanings(name string) (first sdk.Resource, others []sdk.Resource, err error) {
+	return Reader{}.Meanings(name)
+}
+
 // Parse returns the forms of a resource's name. A name that is no URL is its own
 // canonical form. An error means that the spelling is refused.
 //
-// It gives only the first of a URL's [Meanings], so it is for names in a policy, and
+// It gives only the first of a URL's meanings, so it is for names in a policy, and
 // never enough for a decision.
-func Parse(name string) (sdk.Resource, error) {
-	first, _, err := Meanings(name)
+func (rd Reader) Parse(name string) (sdk.Resource, error) {
+	first, _, err := rd.Meanings(name)
 	return first, err
 }
 
 // Meanings returns each resource that a server may take a name for. The first has the
 // name as it was sent. Each other one has a name of which it is the first meaning.
-func Meanings(name string) (first sdk.Resource, others []sdk.Resource, err error) {
+func (rd Reader) Meanings(name string) (first sdk.Resource, others []sdk.Resource, err error) {
 	rest, isURL, err := cutScheme(name)
 	if !isURL && err == nil {
 		return sdk.Resource{Name: name, Canonical: name}, nil, nil
 	}
 	first.Name = name
 	if err == nil {
-		others, err = parseURL(&first, rest)
+		others, err = rd.parseURL(&first, rest)
 	}
 	if _, query, found := strings.Cut(rest, "?"); err == nil && found && climbs(query) && !isWeb(name) {
 		err = errors.New(`a file server reads the ".." after its "?" as part of the path`)
@@ -103,7 +123,7 @@ func isScheme(s string) bool {
 	return s != ""
 }
 
-func parseURL(first *sdk.Resource, rest string) (others []sdk.Resource, err error) {
+func (rd Reader) parseURL(first *sdk.Resource, rest string) (others []sdk.Resource, err error) {
 	rest, query, _ := strings.Cut(rest, "?")
 	rest, fragment, _ := strings.Cut(rest, "#")
 	if fragment != "" && climbs(fragment) {
@@ -114,13 +134,13 @@ func parseURL(first *sdk.Resource, rest string) (others []sdk.Resource, err erro
 		return nil, err
 	}
 	raw, plain, err := resolveDots(path)
-	switch {
+	switch exact := rd.Exact.Contains(first.Host); {
 	case err != nil:
 		return nil, err
 	case !plain:
-		return readAll(first, raw, authority, query)
+		return readAll(first, raw, authority, query, exact)
 	case len(raw) > 0:
-		for i := range raw {
+		for i := 0; !exact && i < len(raw); i++ {
 			raw[i] = strings.ToLower(raw[i])
 		}
 		first.Path = raw
@@ -131,19 +151,24 @@ func parseURL(first *sdk.Resource, rest string) (others []sdk.Resource, err erro
 
 // readAll fills in a URL's first meaning and returns the others. Their names keep the
 // scheme, port, case and query, for a handler that passes the name on.
-func readAll(first *sdk.Resource, raw []string, authority, query string) (others []sdk.Resource, err error) {
+func readAll(first *sdk.Resource, raw []string, authority, query string, exact bool) (others []sdk.Resource, err error) {
 	readings, err := readingsOf(raw)
+	pathOf := reading.folded
+	if exact && err == nil {
+		readings, err = exactReadings(raw)
+		pathOf = func(r reading) []string { return r }
+	}
 	if err != nil {
 		return nil, err
 	}
-	first.Path = readings[0].folded()
+	first.Path = pathOf(readings[0])
 	first.Canonical = URL(first.Host, first.Path)
 	scheme, _, _ := strings.Cut(strings.TrimSpace(first.Name), ":")
 	if query != "" {
 		query = "?" + query
 	}
 	for _, r := range readings[1:] {
-		other := sdk.Resource{Host: first.Host, Path: r.folded()}
+		other := sdk.Resource{Host: first.Host, Path: pathOf(r)}
 		other.Canonical = URL(other.Host, other.Path)
 		if other.Canonical != first.Canonical && !slices.ContainsFunc(others, func(o sdk.Resource) bool { return o.Canonical == other.Canonical }) {
 			other.Name = string(appendPath([]byte(scheme+"://"+authority), r)) + query

@@ -628,6 +628,8 @@ type Open struct {
 	Directories   []*Directory `protobuf:"bytes,2,rep,name=directories,proto3" json:"directories,omitempty"`
 	LogLevel      int32        `protobuf:"zigzag32,3,opt,name=log_level,json=logLevel,proto3" json:"logLevel,omitempty"` // the host drops Log calls below it
 	Databases     []*Database  `protobuf:"bytes,4,rep,name=databases,proto3" json:"databases,omitempty"`
+	// The hosts whose paths keep their case and characters, as the config has them. A name may start with "*.".
+	ExactPaths []string `protobuf:"bytes,5,rep,name=exact_paths,json=exactPaths,proto3" json:"exactPaths,omitempty"`
 }
 
 func (x *Open) Reset() {
@@ -660,6 +662,13 @@ func (x *Open) GetLogLevel() int32 {
 func (x *Open) GetDatabases() []*Database {
 	if x != nil {
 		return x.Databases
+	}
+	return nil
+}
+
+func (x *Open) GetExactPaths() []string {
+	if x != nil {
+		return x.ExactPaths
 	}
 	return nil
 }
@@ -2931,6 +2940,13 @@ func (m *Open) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	_ = l
 	if m.unknownFields != nil {
 		i = protobuf_go_lite.EncodeRawBytes(dAtA, i, m.unknownFields)
+	}
+	if len(m.ExactPaths) > 0 {
+		for iNdEx := len(m.ExactPaths) - 1; iNdEx >= 0; iNdEx-- {
+			i = protobuf_go_lite.EncodeString(dAtA, i, m.ExactPaths[iNdEx])
+			i--
+			dAtA[i] = 0x2a
+		}
 	}
 	if len(m.Databases) > 0 {
 		for iNdEx := len(m.Databases) - 1; iNdEx >= 0; iNdEx-- {
@@ -5440,6 +5456,7 @@ func (m *Open) SizeVT() (n int) {
 		l = e.SizeVT()
 		n += protobuf_go_lite.SizeMessage(1, l)
 	}
+	n += protobuf_go_lite.SizeStringSlice(1, m.ExactPaths)
 	n += len(m.unknownFields)
 	return n
 }
@@ -7058,6 +7075,16 @@ func (m *Open) UnmarshalVTUnsafe(dAtA []byte) error {
 				return err
 			}
 			iNdEx = postIndex
+		case 5:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field ExactPaths", wireType)
+			}
+			var v string
+			v, iNdEx, err = protobuf_go_lite.DecodeStringUnsafe(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.ExactPaths = append(m.ExactPaths, v)
 		default:
 			iNdEx = preIndex
 			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])

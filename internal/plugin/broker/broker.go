@@ -23,6 +23,7 @@ type Options struct {
 	Directories []Directory
 	Databases   []Database
 	HTTP        []Origin
+	ExactPaths  []string
 	// Log may be nil.
 	Log *slog.Logger
 }
@@ -40,13 +41,14 @@ type Database struct {
 	Query   func(context.Context, sdk.SQLQuery) (sdk.Rows, error)
 }
 
-// Broker implements [sdk.Host] and [sdk.SQLHost].
+// Broker implements [sdk.Host], [sdk.SQLHost] and [sdk.PathHost].
 type Broker struct {
 	files       atomic.Pointer[map[string]sdk.File]
 	read        sync.Map // the names of the files that the handler has asked for
 	secrets     map[string]string
 	directories []Directory
 	databases   []Database
+	exactPaths  []string
 	web         *web
 	log         *slog.Logger
 }
@@ -57,7 +59,7 @@ func New(opts Options) (*Broker, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &Broker{secrets: opts.Secrets, directories: opts.Directories, databases: opts.Databases, web: web, log: cmp.Or(opts.Log, slog.New(slog.DiscardHandler))}
+	b := &Broker{secrets: opts.Secrets, directories: opts.Directories, databases: opts.Databases, exactPaths: opts.ExactPaths, web: web, log: cmp.Or(opts.Log, slog.New(slog.DiscardHandler))}
 	b.files.Store(&opts.Files)
 	return b, nil
 }
@@ -115,6 +117,9 @@ func configured[T any](items map[string]T, section, name string) (T, error) {
 		return item, fmt.Errorf("%s.%s is %w (the entry has: %s)", section, name, sdk.ErrNotConfigured, given)
 	}
 }
+
+// ExactPaths implements [sdk.PathHost].
+func (b *Broker) ExactPaths() []string { return slices.Clone(b.exactPaths) }
 
 // Directories implements [sdk.Host].
 func (b *Broker) Directories() []sdk.Directory {

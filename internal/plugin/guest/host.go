@@ -11,16 +11,20 @@ import (
 	"github.com/azbridge/azbridge/sdk"
 )
 
-// host implements [sdk.Host] and [sdk.SQLHost] by calling the real one, which enforces the grants.
+// host implements [sdk.Host], [sdk.SQLHost] and [sdk.PathHost] by calling the real one, which enforces the grants.
 type host struct {
 	callHost    CallHost
 	directories []sdk.Directory
 	databases   []sdk.Database
+	exactPaths  []string
 	log         *slog.Logger
 }
 
 func newHost(callHost CallHost, open *abi.Open) *host {
 	h := &host{callHost: callHost, directories: abi.ToDirectories(open.Directories), databases: abi.ToDatabases(open.Databases)}
+	for _, name := range open.ExactPaths { // the message's text is in a buffer that is used again
+		h.exactPaths = append(h.exactPaths, strings.Clone(name))
+	}
 	h.log = slog.New(logHandler{host: h, level: slog.Level(open.LogLevel)})
 	return h
 }
@@ -57,6 +61,8 @@ func (h *host) Secret(name string) (string, error) {
 }
 
 func (h *host) Directories() []sdk.Directory { return slices.Clone(h.directories) }
+
+func (h *host) ExactPaths() []string { return slices.Clone(h.exactPaths) }
 
 func (h *host) Search(ctx context.Context, search sdk.Search) ([]sdk.Entry, error) {
 	reply, err := h.call(ctx, &abi.HostCall{Method: &abi.HostCall_Search{Search: abi.FromSearch(search)}})
