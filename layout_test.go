@@ -26,7 +26,7 @@ var mayImport = map[string]string{
 	"sdk/canonical": "sdk$ sdk/dn @name",
 	"sdk/groups":    "sdk$ sdk/sid",
 	"sdk/postgres":  "sdk$ @trust",
-	"sdk/sdktest":   "sdk$ sdk/dn @ldap @name @plugin",
+	"sdk/sdktest":   "sdk$ sdk/canonical sdk/dn @ldap @name @plugin",
 	"sdk/serve":     "sdk$ @plugin",
 
 	"internal/database":          "helpers sdk/postgres",
