@@ -8,6 +8,7 @@ import (
 
 	"github.com/azbridge/azbridge/handlers/ldapresolver/internal/resourcetree"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/canonical"
 	"github.com/azbridge/azbridge/sdk/granted"
 )
 
@@ -42,7 +43,11 @@ func open(_ context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, err
 	if err != nil {
 		return nil, err
 	}
-	tree, err := resourcetree.New(settings, directory.Suffix)
+	site, err := canonical.SiteOf(host)
+	if err != nil {
+		return nil, err
+	}
+	tree, err := resourcetree.New(settings, directory.Suffix, site.IsExact)
 	if err != nil {
 		return nil, err
 	}
@@ -94,7 +99,10 @@ func (r *resolver) trace(asked sdk.Resource, visits resourcetree.Visits) []sdk.S
 		if len(visit.Policy.Sets) > 0 {
 			step.Outcome, step.Name = sdk.Held, visit.Found
 		}
-		steps = append(steps, step)
+		if steps = append(steps, step); visit.Group != "" {
+			given := resourcetree.Policy{Sets: visit.Policy.Sets, Scope: visit.Policy.Scope}
+			steps = append(steps, sdk.Step{Kind: "resource group", Name: visit.Group, Outcome: sdk.Held, Detail: given.String(), Depth: 2})
+		}
 	}
 	return steps
 }

@@ -8,23 +8,15 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/handlers/ldapresolver/internal/resourcetree"
-	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
 )
 
-// node is an entry to which a URL leads.
+// node is a URL of a listing. Its Also may come from an alias above it.
 type node struct {
-	resource sdk.Resource
-	dn       string
-	policy   resourcetree.Policy
-	fault    error
-	// also is the URL that an alias at or above the entry gives it.
-	also string
+	resourcetree.Node
 	// through are the aliases that give a URL which has no entry.
 	through []string
 }
-
-func (n node) governs() bool { return len(n.policy.Sets) > 0 || n.fault != nil }
 
 // maxMirrored bounds the URLs that aliases add to a listing.
 const maxMirrored = 100_000
@@ -50,32 +42,32 @@ func (r *resolver) resources(ctx context.Context, query sdk.ListQuery) (sdk.List
 	if err != nil {
 		return sdk.Listing{}, err
 	}
+	all, err := r.tree.Nodes(ctx, r.search, entries)
+	if err != nil {
+		return sdk.Listing{}, err
+	}
 	nodes := make(map[string]node, len(entries))
 	domains := map[string]bool{r.tree.Domain: true}
 	aliases := map[string][]node{} // by their target
-	for _, entry := range entries {
-		if found, ok := r.tree.Reaches(entry.DN); ok {
-			n := node{resource: found, dn: entry.DN}
-			n.policy, n.fault = r.tree.PolicyOf(entry)
-			if target, err := r.tree.Target(ctx, r.search, entry); err != nil {
-				n.fault = err
-			} else if n.also = target.Canonical; n.also != "" {
-				aliases[n.also] = append(aliases[n.also], n)
+	for _, found := range all {
+		if found.Resource.Host != "" {
+			n := node{Node: found}
+			if nodes[n.Resource.Canonical] = n; n.Also != "" {
+				aliases[n.Also] = append(aliases[n.Also], n)
 			}
-			nodes[found.Canonical] = n
-			_, parent, _ := strings.Cut(found.Host, ".")
+			_, parent, _ := strings.Cut(n.Resource.Host, ".")
 			domains[parent] = true
 		}
 	}
 	listing := sdk.Listing{Items: make([]sdk.Item, 0, len(nodes))}
-	if !mirror(nodes, aliases) {
+	if !r.mirror(nodes, aliases) {
 		listing.Partial = "its aliases give more URLs than can be listed"
 	}
 	listed, facts := map[string]bool{}, map[string]sdk.Attributes{}
 	for _, url := range slices.Sorted(maps.Keys(nodes)) {
 		n := nodes[url]
 		// Directly under a domain, an "ou" with no policy is the likes of ou=people.
-		if n.governs() || n.also != "" || len(n.resource.Path) == 0 || !domains[n.resource.Host] {
+		if n.Governs() || n.Also != "" || len(n.Resource.Path) == 0 || !domains[n.Resource.Host] {
 			if item, ok := newItem(n, nodes); ok && applies(item.Facts, query.Attributes) {
 				// Most resources have the facts of many others, and a map is the larger part of an item.
 				key := fmt.Sprintf("%q", item.Facts)
@@ -96,7 +88,7 @@ func (r *resolver) resources(ctx context.Context, query sdk.ListQuery) (sdk.List
 // mirror adds the URLs that the entries beneath an alias's target have beneath the
 // alias. A URL passes through each alias once, since one may stand for its own ancestor.
 // It reports false if it had to leave some out.
-func mirror(nodes map[string]node, aliases map[string][]node) (whole bool) {
+func (r *resolver) mirror(nodes map[string]node, aliases map[string][]node) (whole bool) {
 	if len(aliases) == 0 {
 		return true
 	}
@@ -104,17 +96,18 @@ func mirror(nodes map[string]node, aliases map[string][]node) (whole bool) {
 	for i, limit := 0, len(urls)+maxMirrored; i < len(urls); i++ {
 		for target := above(urls[i]); target != ""; target = above(target) {
 			for _, alias := range aliases[target] {
-				below, top := nodes[urls[i]].resource, nodes[target].resource
+				below, top := nodes[urls[i]].Resource, nodes[target].Resource
 				labels := strings.TrimSuffix(below.Host, top.Host)
 				through := nodes[urls[i]].through
-				if top.Host == "" || slices.Contains(through, alias.dn) || below.Canonical == alias.resource.Canonical || labels != "" && len(alias.resource.Path) > 0 {
+				if top.Host == "" || slices.Contains(through, alias.DN) || below.Canonical == alias.Resource.Canonical || labels != "" && len(alias.Resource.Path) > 0 {
 					continue
 				}
-				found, err := resource.Parse(resource.URL(labels+alias.resource.Host, slices.Concat(alias.resource.Path, below.Path[len(top.Path):])))
+				found, err := r.tree.At(labels+alias.Resource.Host, slices.Concat(alias.Resource.Path, below.Path[len(top.Path):]))
 				if err != nil || len(urls) == limit {
 					whole = false
 				} else if _, known := nodes[found.Canonical]; !known {
-					nodes[found.Canonical] = node{resource: found, dn: alias.dn, also: urls[i], through: append(slices.Clip(through), alias.dn)}
+					mirrored := resourcetree.Node{Resource: found, DN: alias.DN, Also: urls[i], Fault: r.tree.CheckLink("the alias "+alias.DN, found.Host, below.Host)}
+					nodes[found.Canonical] = node{mirrored, append(slices.Clip(through), alias.DN)}
 					urls = append(urls, found.Canonical)
 				}
 			}
@@ -124,17 +117,20 @@ func mirror(nodes map[string]node, aliases map[string][]node) (whole bool) {
 }
 
 func newItem(n node, nodes map[string]node) (sdk.Item, bool) {
-	url := n.resource.Canonical
-	source, ok := nodes[nearest(url, func(url string) bool { return nodes[url].governs() })]
-	item := sdk.Item{Kind: "resource", Name: url, ID: url, Place: n.dn, Facts: source.policy.Attributes()}
-	if source.fault != nil {
-		item.Facts = sdk.Attributes{sdk.FactError: {source.fault.Error()}}
+	url := n.Resource.Canonical
+	source, ok := nodes[nearest(url, func(url string) bool { return nodes[url].Governs() })]
+	item := sdk.Item{Kind: "resource", Name: url, ID: url, Place: n.DN, Facts: source.Policy.Attributes()}
+	if source.Fault != nil {
+		item.Facts = sdk.Attributes{sdk.FactError: {source.Fault.Error()}}
 	}
-	if ok && n.also != "" {
-		item.Facts[sdk.AttrAlso] = []string{n.also}
+	if source.Policy.Group != "" {
+		item.Facts["resource group"] = []string{source.Policy.Group}
 	}
-	if ok && source.resource.Canonical != url {
-		item.Facts["inherited from"] = []string{source.resource.Canonical}
+	if ok && n.Also != "" {
+		item.Facts[sdk.AttrAlso] = []string{n.Also}
+	}
+	if ok && source.Resource.Canonical != url {
+		item.Facts["inherited from"] = []string{source.Resource.Canonical}
 	}
 	return item, ok
 }

@@ -5,9 +5,9 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/azbridge/azbridge/handlers/ldapresolver/internal/resourcetree"
 	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
-	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 // warnings lists the entries whose policy can never apply, and the use that each of
@@ -17,58 +17,64 @@ func (r *resolver) warnings(ctx context.Context) ([]sdk.Item, error) {
 	if err != nil {
 		return nil, err
 	}
+	nodes, err := r.tree.Nodes(ctx, r.search, entries)
+	if err != nil {
+		return nil, err
+	}
 	var items []sdk.Item
-	governed, seen := map[string]bool{}, map[string]string{}
-	nodes := make([]node, len(entries)) // with no resource where no URL reaches
-	for i, entry := range entries {
-		nodes[i].policy, nodes[i].fault = r.tree.PolicyOf(entry)
-		found, ok := r.tree.Reaches(entry.DN)
-		if !ok {
+	// seen is by the folded URL, and joined by the group's DN.
+	governed, seen, joined := map[string]bool{}, map[string]string{}, map[string]bool{}
+	for _, n := range nodes {
+		if n.Group != "" && (n.Resource.Host != "" || !r.tree.Holds(n.DN)) {
+			joined[n.Group] = true
+		}
+		if n.Resource.Host == "" {
 			continue
 		}
-		nodes[i].resource = found
-		if twin := seen[found.Canonical]; twin != "" && entry.Place == "" { // a file reports its own
-			items = append(items, sdk.Item{Kind: sdk.KindWarning, Name: fmt.Sprintf("%s is Indeterminate: both %s and %s stand for it", found.Canonical, twin, entry.DN)})
+		folded := n.Resource
+		if r.tree.IsExact(folded.Host) {
+			folded, _ = r.tree.Reaches(n.DN)
 		}
-		governed[found.Canonical], seen[found.Canonical] = len(nodes[i].policy.Sets) > 0, entry.DN
+		if twin := seen[folded.Canonical]; twin != "" && n.Place == "" { // a file reports its own
+			items = append(items, sdk.Item{Kind: sdk.KindWarning, Name: fmt.Sprintf("%s is Indeterminate: both %s and %s stand for it", n.Resource.Canonical, twin, n.DN)})
+		}
+		governed[n.Resource.Canonical], seen[folded.Canonical] = !n.Policy.IsZero(), n.DN
 	}
-	for i, entry := range entries {
+	for i, n := range nodes {
 		warn := func(format string, args ...any) {
-			items = append(items, sdk.Item{Kind: sdk.KindWarning, Name: fmt.Sprintf(format, args...), Place: entry.Place})
+			items = append(items, sdk.Item{Kind: sdk.KindWarning, Name: fmt.Sprintf(format, args...), Place: n.Place})
 		}
-		for _, miss := range r.tree.NearMisses(entry) {
-			warn(`%s: %+.100q names no policy or scope; write "%s: policy:NAME", or reword it if it is a note`, entry.DN, miss, r.tree.Attribute)
+		use := func(name string, policy resourcetree.Policy) {
+			items = append(items, sdk.Item{Kind: sdk.KindUse, Name: name, Place: cmp.Or(n.Place, n.DN), Facts: policy.Attributes()})
 		}
-		found, policy, fault := nodes[i].resource, nodes[i].policy, nodes[i].fault
-		reached := found.Host != ""
-		var target sdk.Resource
-		if reached && fault == nil {
-			target, fault = r.tree.Target(ctx, r.search, entry)
+		for _, miss := range r.tree.NearMisses(entries[i]) {
+			warn(`%s: %+.100q names no policy or scope; write "%s: policy:NAME", or reword it if it is a note`, n.DN, miss, r.tree.Attribute)
 		}
-		switch {
-		case fault == nil && len(policy.Sets) == 0 && target.Host == "":
-		case !reached && !r.holds(entry.DN): // a referral leads to it, under a name that is not known here
-		case !reached:
-			warn("no URL reaches %s, so its policy never applies: %s", entry.DN, r.tree.WhyUnreached(entry.DN))
-		case fault != nil:
-			warn("%s is Indeterminate: %v", found.Canonical, fault)
-		default:
-			if slip := resource.Misspelt(found, func(url string) bool { return governed[url] }); slip != "" {
-				warn("%s: %s", entry.DN, slip)
+		reached := n.Resource.Host != ""
+		switch group := r.tree.GroupName(n.DN); {
+		case group != "" || joined[n.DN]:
+			name := fmt.Sprintf("the resource group %q", cmp.Or(group, n.DN))
+			if policy, err := r.tree.GroupPolicy(entries[i]); err != nil {
+				warn("%s is broken: %v", name, err)
+			} else if use(name, policy); !joined[n.DN] {
+				warn(`no entry has joined %s, so its policy never applies; write "%s: %s" in one`, name, r.tree.Attribute, resourcetree.Policy{Group: group}.Values()[0])
 			}
-			if len(policy.Sets) > 0 {
-				items = append(items, sdk.Item{Kind: sdk.KindUse, Name: found.Canonical, Place: cmp.Or(entry.Place, entry.DN), Facts: policy.Attributes()})
+		case !n.Governs() && n.Also == "":
+		case !reached && !r.tree.Holds(n.DN): // a referral leads to it, under a name that is not known here
+		case !reached:
+			warn("no URL reaches %s, so its policy never applies: %s", n.DN, r.tree.WhyUnreached(n.DN))
+		case n.Fault != nil:
+			warn("%s is Indeterminate: %v", n.Resource.Canonical, n.Fault)
+		default:
+			if slip := cmp.Or(r.tree.Respelt(n), resource.Misspelt(n.Resource, func(url string) bool { return governed[url] })); slip != "" {
+				warn("%s: %s", n.DN, slip)
+			}
+			if len(n.Policy.Sets) > 0 && n.Policy.Group == "" {
+				use(n.Resource.Canonical, n.Policy)
 			}
 		}
 	}
 	return items, nil
-}
-
-// holds reports whether a DN lies under the root suffix.
-func (r *resolver) holds(entry string) bool {
-	name, _ := dn.CanonicalEntry(entry)
-	root, _ := dn.CanonicalEntry(r.tree.Suffix)
-	return dn.Within(name, root)
 }
 
 // suspects returns the entries that may have been meant to name a policy. A file's come

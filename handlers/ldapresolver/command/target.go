@@ -74,7 +74,11 @@ func newTarget(cmd *cobra.Command, f *flags, url string, builtins []sdk.Definiti
 	if err != nil {
 		return nil, err
 	}
-	if t.tree, err = resourcetree.New(settings, suffix); err != nil {
+	reader, err := resource.NewReader(t.cfg.ExactPaths)
+	if err != nil {
+		return nil, err
+	}
+	if t.tree, err = resourcetree.New(settings, suffix, reader.Exact.Contains); err != nil {
 		return nil, blame(err)
 	}
 	return t, nil

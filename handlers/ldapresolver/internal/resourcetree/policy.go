@@ -8,20 +8,34 @@ import (
 	"github.com/azbridge/azbridge/sdk"
 )
 
-const policyPrefix, scopePrefix = "policy", "scope"
+const (
+	policyPrefix, scopePrefix = "policy", "scope"
+	// groupPrefix follows policyPrefix, so that a reader which knows no groups sees an unknown
+	// policy set. It would pass over a note, and take the parent's policy.
+	groupPrefix = policyPrefix + ":group"
+)
 
 // Policy is what an entry says about the resources at and beneath it.
 type Policy struct {
 	// Sets is sorted. It is empty if the entry names no policy.
 	Sets  []string
 	Scope string
+	// Group is the resource group that the entry has joined, as the entry writes it. Sets and Scope
+	// are then the group's: [ParsePolicy] leaves them empty, and a [Visit] or a [Node] has them.
+	Group string
 }
 
-// cutPrefix splits a "policy:" or "scope:" value. Any other is a note, with no prefix.
+// IsZero reports whether there is neither a policy set nor a group.
+func (p Policy) IsZero() bool { return len(p.Sets) == 0 && p.Group == "" }
+
+// cutPrefix splits a "policy:", "policy:group:" or "scope:" value. Any other is a note, with no prefix.
 func cutPrefix(value string) (prefix, name string) {
 	prefix, name, found := strings.Cut(value, ":")
 	if prefix = strings.ToLower(strings.TrimSpace(prefix)); !found || prefix != policyPrefix && prefix != scopePrefix {
 		return "", ""
+	}
+	if word, group, found := strings.Cut(name, ":"); found && prefix+":"+strings.ToLower(strings.TrimSpace(word)) == groupPrefix {
+		return groupPrefix, strings.TrimSpace(group)
 	}
 	return prefix, strings.TrimSpace(name)
 }
@@ -44,11 +58,18 @@ func ParsePolicy(values []string) (Policy, error) {
 			return Policy{}, fmt.Errorf("%.40q has no name after it", value)
 		case prefix == policyPrefix:
 			p.Sets = append(p.Sets, name)
+		case prefix == groupPrefix && p.Group != "" && fold(p.Group) != fold(name):
+			return Policy{}, fmt.Errorf("there are two resource groups, %.80q and %.80q", min(p.Group, name), max(p.Group, name))
+		case prefix == groupPrefix:
+			p.Group = max(p.Group, name)
 		case p.Scope != "" && p.Scope != name:
 			return Policy{}, fmt.Errorf("there are two scopes, %.80q and %.80q", min(p.Scope, name), max(p.Scope, name))
 		default:
 			p.Scope = name
 		}
+	}
+	if p.Group != "" && (len(p.Sets) > 0 || p.Scope != "") {
+		return Policy{}, fmt.Errorf(`the resource group %.80q gives the whole policy, so no other "policy:" or "scope:" may stand beside it`, p.Group)
 	}
 	if p.Scope != "" && len(p.Sets) == 0 {
 		return Policy{}, fmt.Errorf(`the scope %.80q has no "policy:" beside it`, p.Scope)
@@ -60,6 +81,9 @@ func ParsePolicy(values []string) (Policy, error) {
 
 // Values is the inverse of [ParsePolicy].
 func (p Policy) Values() []string {
+	if p.Group != "" {
+		return []string{groupPrefix + ":" + p.Group}
+	}
 	var values []string
 	for _, set := range p.Sets {
 		values = append(values, policyPrefix+":"+set)
@@ -83,8 +107,10 @@ func (p Policy) Attributes() sdk.Attributes {
 }
 
 func (p Policy) String() string {
-	if len(p.Sets) == 0 {
+	if p.IsZero() {
 		return "no policy"
+	} else if len(p.Sets) == 0 {
+		return fmt.Sprintf("resource group %q", p.Group)
 	}
 	text := fmt.Sprintf("policy %q", p.Sets[0])
 	for _, set := range p.Sets[1:] {
@@ -93,11 +119,14 @@ func (p Policy) String() string {
 	if p.Scope != "" {
 		text += fmt.Sprintf(", scope %q", p.Scope)
 	}
+	if p.Group != "" {
+		text += fmt.Sprintf(", by resource group %q", p.Group)
+	}
 	return text
 }
 
-// PolicyOf reads an entry that was asked for [Tree.Attributes]. From a server it takes
-// every value, because the answer may come under another of the attribute's names.
+// PolicyOf reads an entry that was asked for [Tree.Attributes], and does not look up its group. From
+// a server it takes every value, because the answer may come under another of the attribute's names.
 func (t *Tree) PolicyOf(entry sdk.Entry) (Policy, error) {
 	var values []string
 	for attribute, some := range entry.Attributes {

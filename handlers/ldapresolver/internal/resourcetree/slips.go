@@ -12,7 +12,8 @@ import (
 	"github.com/azbridge/azbridge/sdk/dn"
 )
 
-// Reaches returns the resource whose own entry in this tree has a DN, if there is one.
+// Reaches returns the resource whose own entry in this tree has a DN, if there is one. Its path is
+// folded even on an exact host, where the spelling takes a look at the directory: see [Tree.Respell].
 func (t *Tree) Reaches(entry string) (sdk.Resource, bool) {
 	r, ok := Resource(entry)
 	return r, ok && t.covers(r.Host) && t.Unalias(r.Host) == r.Host
@@ -48,10 +49,26 @@ func (t *Tree) WhyUnreached(entry string) string {
 	return "its name spells no URL that a request may have"
 }
 
+// Respelt says how a node's DN spells a parent otherwise than the parent's own entry does, where
+// that matters, or gives "".
+func (t *Tree) Respelt(n Node) string {
+	if !t.IsExact(n.Resource.Host) {
+		return ""
+	}
+	rdns, _ := dn.ParseEntry(n.DN)
+	for i, segment := range n.Resource.Path {
+		if written := rdns[len(n.Resource.Path)-1-i][0].Value; written != segment {
+			return fmt.Sprintf("an entry above it spells %q as %q, so it is the entry of %s", written, segment, n.Resource.Canonical)
+		}
+	}
+	return ""
+}
+
 // NearMisses returns the values of an entry that are read as notes, or not at all, and
 // look as if they were meant to name a policy or scope.
 func (t *Tree) NearMisses(entry sdk.Entry) (misses []string) {
 	_, reached := Resource(entry.DN)
+	reached = reached || t.GroupName(entry.DN) != ""
 	wanted := strings.ToLower(t.Attribute)
 	for _, attribute := range slices.Sorted(maps.Keys(entry.Attributes)) {
 		bare, _, _ := strings.Cut(attribute, ";")
@@ -68,8 +85,8 @@ func (t *Tree) NearMisses(entry sdk.Entry) (misses []string) {
 }
 
 // looksMeant recognises quotes, invisible characters, another sign or none for the
-// colon, a misspelt prefix, and a value at the end of a note. Two plain words are prose
-// if they are written as a sentence, or describe the likes of a person.
+// colon, a misspelt prefix, a bare "group:", and a value at the end of a note. Two plain words
+// are prose if they are written as a sentence, or describe the likes of a person.
 func looksMeant(note string, isResource bool) bool {
 	prose := !isResource || len(note) > 1 && unicode.IsUpper(rune(note[0])) && note[1:] == strings.ToLower(note[1:])
 	note = resource.Fold(resource.Visible(note))
@@ -81,6 +98,9 @@ func looksMeant(note string, isResource bool) bool {
 	note = strings.TrimLeftFunc(note, func(r rune) bool { return !unicode.IsLetter(r) })
 	rest := strings.TrimLeftFunc(note, unicode.IsLetter)
 	word := strings.TrimSuffix(note, rest)
+	if group, ok := strings.CutPrefix(rest, ":"); ok && word == "group" {
+		return isResource && group != "" && group[0] != ' '
+	}
 	rest = strings.TrimLeft(rest, ` "'”’`)
 	switch exact := word == policyPrefix || word == scopePrefix; {
 	case rest == "":

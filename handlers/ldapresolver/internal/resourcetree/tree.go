@@ -37,12 +37,15 @@ type Tree struct {
 	// Attribute holds the "policy:" and "scope:" values.
 	Attribute string
 
+	// IsExact reports whether a canonical host is in exact_paths.
+	IsExact func(host string) bool
+
 	aliases map[string]string
 }
 
-// New checks the settings against the directory's suffix.
-func New(settings Settings, suffix string) (*Tree, error) {
-	t := &Tree{Suffix: suffix, Attribute: cmp.Or(settings.Attribute, "description"), aliases: map[string]string{}}
+// New checks the settings against the directory's suffix and the hosts in exact_paths.
+func New(settings Settings, suffix string, isExact func(host string) bool) (*Tree, error) {
+	t := &Tree{Suffix: suffix, Attribute: cmp.Or(settings.Attribute, "description"), IsExact: isExact, aliases: map[string]string{}}
 	root, ok := Resource(suffix)
 	if !ok || len(root.Path) > 0 {
 		return nil, sdk.BadConfig("directory", `the suffix %q spells no host name; want "dc=" parts only, such as "dc=example,dc=org"`, suffix)
@@ -80,6 +83,9 @@ func (t *Tree) addAlias(key string, alias Alias) error {
 	if _, taken := t.aliases[host]; taken {
 		return sdk.BadConfig(key+".host", "%q has an alias already", alias.Host)
 	}
+	if t.IsExact(host) != t.IsExact(as) {
+		return sdk.BadConfig(key+".host", "only one of %q and %q is in exact_paths, so one path would be read in two ways; list both there, or neither", alias.Host, alias.As)
+	}
 	t.aliases[host] = as
 	return nil
 }
@@ -102,8 +108,9 @@ func (t *Tree) Unalias(host string) string { return cmp.Or(t.aliases[host], host
 
 // Entries returns the DN of a resource's own entry, then those of its ancestors up
 // to the suffix. It is empty for a resource that is no URL or is outside the suffix.
-func (t *Tree) Entries(r sdk.Resource) []string {
-	host := t.Unalias(r.Host)
+func (t *Tree) Entries(r sdk.Resource) []string { return t.entries(t.Unalias(r.Host), r.Path) }
+
+func (t *Tree) entries(host string, path []string) []string {
 	if !t.covers(host) {
 		return nil
 	}
@@ -113,7 +120,7 @@ func (t *Tree) Entries(r sdk.Resource) []string {
 		starts = append(starts, name.Len())
 		name.WriteString(attribute + "=" + dn.Escape(value) + ",")
 	}
-	for _, segment := range slices.Backward(r.Path) {
+	for _, segment := range slices.Backward(path) {
 		add("ou", segment)
 	}
 	for label := range strings.SplitSeq(strings.TrimSuffix(host, t.Domain), ".") {
@@ -130,8 +137,23 @@ func (t *Tree) Entries(r sdk.Resource) []string {
 	return entries
 }
 
-// Resource returns the resource whose own entry has this DN. It reports false if no
-// URL leads to the entry.
+// At returns the resource with a canonical host and these segments, folded unless the host is exact.
+func (t *Tree) At(host string, path []string) (sdk.Resource, error) {
+	return t.reader(host).Parse(resource.URL(host, path))
+}
+
+func (t *Tree) reader(host string) resource.Reader {
+	if t.IsExact(host) {
+		return resource.Reader{Exact: resource.Hosts{host}}
+	}
+	return resource.Reader{}
+}
+
+// fold gives the form in which a directory compares a name.
+func fold(name string) string { return resource.Squeeze(resource.Fold(name)) }
+
+// Resource returns the resource whose own entry has this DN, with its path folded on every
+// host. It reports false if no URL leads to the entry.
 func Resource(entry string) (sdk.Resource, bool) {
 	parsed, err := dn.ParseEntry(entry)
 	if err != nil {
@@ -139,7 +161,7 @@ func Resource(entry string) (sdk.Resource, bool) {
 	}
 	var labels, path []string
 	for _, rdn := range parsed {
-		switch value := resource.Squeeze(resource.Fold(rdn[0].Value)); {
+		switch value := fold(rdn[0].Value); {
 		case len(rdn) == 1 && rdn[0].Type == "ou" && len(labels) == 0:
 			path = append(path, value)
 		case len(rdn) == 1 && rdn[0].Type == "dc" && !strings.Contains(value, "."):

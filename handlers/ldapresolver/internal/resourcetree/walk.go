@@ -5,15 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
-)
-
-const (
-	aliasAttribute = "aliasedObjectName"
-	maxAliases     = 8 // in a row
 )
 
 // Search asks the tree's directory.
@@ -26,8 +20,13 @@ type Visit struct {
 	// spelling may have changed. It is empty if there is no such entry.
 	Found  string
 	Policy Policy
-	// Also is set if the entry is an LDAP alias. It is the URL that the resource has
-	// beneath the alias's target.
+	// Group is the DN of the resource group that gave Policy, if one did.
+	Group string
+	// Near is set, in place of Found, for a near miss on an exact host. It is the DN of an entry
+	// from which the path so far differs only by folding. One DN may have several such visits.
+	Near string
+	// Also is a URL that must be permitted too: the one that the resource has beneath the target
+	// of an LDAP alias, or beneath a near miss that has a policy or is an alias.
 	Also string
 }
 
@@ -42,10 +41,10 @@ func (visits Visits) Governing() Visit {
 	return Visit{}
 }
 
-// Also returns the other URLs that aliases give the resource.
+// Also returns the other URLs that aliases and near misses give the resource.
 func (visits Visits) Also() (urls []string) {
 	for _, visit := range visits {
-		if visit.Also != "" {
+		if visit.Also != "" && !slices.Contains(urls, visit.Also) {
 			urls = append(urls, visit.Also)
 		}
 	}
@@ -55,41 +54,75 @@ func (visits Visits) Also() (urls []string) {
 // Attributes are those to ask of an entry.
 func (t *Tree) Attributes() []string { return []string{t.Attribute, aliasAttribute, "objectClass"} }
 
+// lookup is one job's reading of the directory, in which no group or spelling is asked for twice.
+type lookup struct {
+	*Tree
+	search Search
+	groups map[string]groupResult // by the name as written
+	// given and spelt are by the folded URL. given are entries that the job has read already.
+	given map[string]sdk.Entry
+	spelt map[string]stored
+}
+
 // Walk visits a resource's entries from its own upwards, to the first that names a
 // policy. Only an entry that is known to be absent, or to name none, is passed over.
-// From there on it looks for aliases alone: in a file up to the root, and on servers up
-// to the host's entry, since a parent domain may be down. After an error the visits are
-// those that came before it.
-func (t *Tree) Walk(ctx context.Context, search Search, r sdk.Resource) (Visits, error) {
-	var visits Visits
+// From there on it looks for aliases and near misses alone: in a file up to the root, and on
+// servers up to the host's entry, since a parent domain may be down. After an error the visits
+// are those that came before it.
+func (t *Tree) Walk(ctx context.Context, search Search, r sdk.Resource) (visits Visits, err error) {
+	l, names := lookup{Tree: t, search: search}, t.Entries(r)
+	var matches []match // by depth, on an exact host
+	if len(names) > 0 && t.IsExact(r.Host) {
+		if matches, err = l.match(ctx, r); err != nil {
+			return nil, err
+		}
+	}
 	governed, inFile, nameable := false, false, Nameable(r.Path)
-	for up, name := range t.Entries(r) {
+	for up, name := range names {
 		depth := len(r.Path) - up
 		if governed && depth < 0 && !inFile {
 			break
 		}
-		visit := Visit{DN: name}
-		entry, err := sdk.Entry{}, sdk.ErrNoSuchEntry
-		if depth <= nameable {
-			entry, err = t.read(ctx, search, name)
-		}
-		if err == nil {
-			visit.Found, inFile = entry.DN, entry.Place != ""
-			if visit.Also, err = t.throughAlias(ctx, search, entry, r, depth); err == nil && !governed {
-				visit.Policy, err = t.PolicyOf(entry)
+		var here match
+		if matches != nil && depth > 0 {
+			here = matches[depth]
+		} else if depth <= nameable {
+			if here.own, err = l.find(ctx, name); err != nil {
+				return visits, err
 			}
-		} else if errors.Is(err, sdk.ErrNoSuchEntry) {
-			err = nil
 		}
-		if err != nil {
-			return visits, err
+		all := here.near
+		if here.own.DN != "" {
+			own, err := l.visit(ctx, here.own, r, depth, !governed)
+			if err != nil {
+				return visits, err
+			}
+			all, inFile = append(Visits{own}, all...), here.own.Place != ""
+		} else if len(all) == 0 {
+			all = Visits{{}}
 		}
-		if !governed || visit.Also != "" {
-			visits = append(visits, visit)
+		for _, visit := range all {
+			if visit.DN = name; !governed || visit.Also != "" {
+				visits = append(visits, visit)
+			}
+			governed = governed || !visit.Policy.IsZero()
 		}
-		governed = governed || len(visit.Policy.Sets) > 0
 	}
 	return visits, nil
+}
+
+// visit reads one of r's entries. depth is the length of its path, and below zero above r's host.
+func (l *lookup) visit(ctx context.Context, entry sdk.Entry, r sdk.Resource, depth int, wantPolicy bool) (visit Visit, err error) {
+	visit.Found = entry.DN
+	if depth > 0 && !l.IsExact(r.Host) && entry.Place == "" {
+		if host := hostOf(entry.DN); l.IsExact(host) {
+			return visit, l.CheckLink("a referral to "+entry.DN, r.Host, host)
+		}
+	}
+	if visit.Also, err = l.throughAlias(ctx, entry, r, depth); err == nil && wantPolicy {
+		visit.Policy, visit.Group, err = l.policy(ctx, entry)
+	}
+	return visit, err
 }
 
 // Nameable returns how many of a path's first segments an entry can be named for. A
@@ -101,77 +134,29 @@ func Nameable(path []string) int {
 	return len(path)
 }
 
-func (t *Tree) read(ctx context.Context, search Search, name string) (sdk.Entry, error) {
-	found, err := search(ctx, sdk.Search{Base: name, Attributes: t.Attributes()})
-	if err != nil {
+// find reads an entry, or returns the zero Entry if it is known to be absent.
+func (l *lookup) find(ctx context.Context, name string, more ...string) (sdk.Entry, error) {
+	found, err := l.search(ctx, sdk.Search{Base: name, Attributes: append(l.Attributes(), more...)})
+	switch {
+	case errors.Is(err, sdk.ErrNoSuchEntry):
+		return sdk.Entry{}, nil
+	case err != nil:
 		return sdk.Entry{}, err
-	}
-	if len(found) != 1 {
+	case len(found) != 1:
 		return sdk.Entry{}, fmt.Errorf("the directory gave %d entries for %s", len(found), name)
+	case found[0].DN == "":
+		return sdk.Entry{}, fmt.Errorf("the directory gave an entry with no name for %s", name)
 	}
 	return found[0], nil
-}
-
-// aliasOf returns the DN for which an entry stands, or "" if it is no alias.
-func aliasOf(entry sdk.Entry) (string, error) {
-	targets := entry.Values(aliasAttribute)
-	switch isAlias := slices.ContainsFunc(entry.Values("objectClass"), func(class string) bool { return strings.EqualFold(class, "alias") }); {
-	case len(targets) == 1 && targets[0] != "":
-		return targets[0], nil
-	case isAlias || len(targets) > 0:
-		return "", fmt.Errorf("the alias %s does not show one %s", entry.DN, aliasAttribute)
-	}
-	return "", nil
-}
-
-// Target returns the resource for which an alias stands, or the zero Resource for any
-// other entry. The target must exist: a renamed one would take its policy with it.
-func (t *Tree) Target(ctx context.Context, search Search, entry sdk.Entry) (sdk.Resource, error) {
-	name, err := aliasOf(entry)
-	if name == "" {
-		return sdk.Resource{}, err
-	}
-	target, ok := t.Reaches(name)
-	if !ok {
-		return sdk.Resource{}, fmt.Errorf("the alias %s stands for %.200s, which no URL reaches", entry.DN, name)
-	}
-	for range maxAliases {
-		next, err := t.read(ctx, search, name)
-		if errors.Is(err, sdk.ErrNoSuchEntry) {
-			return sdk.Resource{}, fmt.Errorf("the alias %s leads to %.200s, which does not exist", entry.DN, name)
-		} else if err != nil {
-			return sdk.Resource{}, err
-		}
-		if name, err = aliasOf(next); name == "" {
-			return target, err
-		}
-	}
-	return sdk.Resource{}, fmt.Errorf("the alias %s leads round in a loop, or through more than %d others", entry.DN, maxAliases)
-}
-
-// throughAlias returns r's URL beneath the target of an entry, or "" if that is no
-// alias. depth is the length of the entry's path, and below zero above r's host.
-func (t *Tree) throughAlias(ctx context.Context, search Search, entry sdk.Entry, r sdk.Resource, depth int) (string, error) {
-	target, err := t.Target(ctx, search, entry)
-	if err != nil || target.Host == "" {
-		return "", err
-	}
-	host := target.Host
-	if depth < 0 {
-		if len(target.Path) > 0 {
-			return "", fmt.Errorf("the alias %s stands for a path, so no host can lie beneath it", entry.DN)
-		}
-		host = strings.Join(append(strings.Split(t.Unalias(r.Host), ".")[:-depth], host), ".")
-	}
-	if host == t.Unalias(r.Host) {
-		host = r.Host // routes know the host by the name that was sent
-	}
-	return resource.URL(host, slices.Concat(target.Path, r.Path[max(depth, 0):])), nil
 }
 
 // Outcome says what was found at the entry.
 func (v Visit) Outcome() string {
 	switch {
+	case v.Near != "" && v.Also != "":
+		return "differs only by folding from " + v.Near + ", so " + v.Also + " must be permitted too"
+	case v.Near != "":
+		return "differs only by folding from " + v.Near + ", which has no policy"
 	case v.Found == "":
 		return "no such entry"
 	case v.Also == "":
