@@ -69,7 +69,7 @@ var mayImport = map[string]string{
 	"plugins/testdata":                        "sdk",
 }
 
-const helpers = "sdk$ sdk/canonical sdk/claim sdk/dn sdk/granted sdk/groups sdk/ldapfilter sdk/ldif sdk/sid sdk/sqltext sdk/text"
+const helpers = "sdk$ sdk/canonical sdk/claim sdk/dn sdk/fqan sdk/granted sdk/groups sdk/ldapfilter sdk/ldif sdk/sid sdk/sqltext sdk/text"
 
 func within(dir, folder string) bool {
 	if exact, ok := strings.CutSuffix(folder, "$"); ok {

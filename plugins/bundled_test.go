@@ -18,6 +18,7 @@ import (
 	"github.com/azbridge/azbridge/handlers/azman/testdata/aztest"
 	"github.com/azbridge/azbridge/handlers/callersids"
 	"github.com/azbridge/azbridge/handlers/cedar"
+	"github.com/azbridge/azbridge/handlers/denylist"
 	"github.com/azbridge/azbridge/handlers/groupfile"
 	"github.com/azbridge/azbridge/handlers/ldapgroups"
 	"github.com/azbridge/azbridge/handlers/ldapresolver"
@@ -135,6 +136,10 @@ func allBundled(t *testing.T) []bundled {
 		{
 			def: groupfile.Definition(), config: `{"prefix": "f:", "sids": {"staff": "S-1-9-1-5"}}`, host: sdktest.Host{Files: map[string]string{"groups": "staff: alice, bob"}},
 			requests: []*sdk.Request{ask("bob", "r", nil, nil), ask("alice", "r", nil, nil)},
+		},
+		{
+			def: denylist.Definition(), host: sdktest.Host{Files: map[string]string{"list": "subject " + alice + "\ngroup suspended\nfqan /atlas/*\nresource https://se.test/Data\n"}, ExactPaths: []string{"se.test"}},
+			requests: append([]*sdk.Request{ask(alice, "r", nil, nil), ask("bob", "https://se.test/data", nil, nil)}, wiki...),
 		},
 		{def: cedar.Definition(), host: sdktest.Host{Files: map[string]string{"policies": example(t, "wiki", "policies.cedar")}}, requests: wiki},
 		{

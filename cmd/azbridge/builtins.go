@@ -5,6 +5,7 @@ import (
 	"github.com/azbridge/azbridge/handlers/azman"
 	"github.com/azbridge/azbridge/handlers/callersids"
 	"github.com/azbridge/azbridge/handlers/cedar"
+	"github.com/azbridge/azbridge/handlers/denylist"
 	"github.com/azbridge/azbridge/handlers/groupfile"
 	"github.com/azbridge/azbridge/handlers/ldapgroups"
 	"github.com/azbridge/azbridge/handlers/ldapresolver"
@@ -21,6 +22,7 @@ func builtins() []sdk.Definition {
 		accounts.Definition(),
 		callersids.Definition(),
 		cedar.Definition(),
+		denylist.Definition(),
 		groupfile.Definition(),
 		ldapgroups.Definition(),
 		ldapresolver.Definition(),

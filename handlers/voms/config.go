@@ -11,6 +11,7 @@ import (
 	"github.com/azbridge/azbridge/internal/subjects/gridmap"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/claim"
+	"github.com/azbridge/azbridge/sdk/fqan"
 	"github.com/azbridge/azbridge/sdk/sid"
 )
 
@@ -75,7 +76,7 @@ func (e *enricher) rule(line gridmap.Line) (r rule, err error) {
 	if line.Fault != "" {
 		return r, errors.New(line.Fault)
 	}
-	if r.pattern, err = longPattern(strings.TrimSpace(line.Name)); err != nil {
+	if r.pattern, err = fqan.Pattern(strings.TrimSpace(line.Name)); err != nil {
 		return r, err
 	}
 	for _, account := range line.Accounts {
@@ -94,4 +95,25 @@ func (e *enricher) rule(line gridmap.Line) (r rule, err error) {
 		r.sids = append(r.sids, group)
 	}
 	return r, nil
+}
+
+// unreachable returns a warning for each line that no FQAN can reach: the first line
+// that matches wins, and its members miss the later line's groups, excluding ones too.
+func unreachable(rules []rule) (warnings []string) {
+	patterns := make([]string, len(rules))
+	for i, r := range rules {
+		patterns[i] = r.pattern
+	}
+	for i, earlier := range fqan.Unreachable(patterns) {
+		var hiders []string
+		for _, at := range earlier {
+			hiders = append(hiders, fmt.Sprintf("%.100q at %s", rules[at].pattern, rules[at].place))
+		}
+		why := "no FQAN has that form; one is like /cms/uscms/Role=pilot/Capability=NULL"
+		if len(hiders) > 0 {
+			why = fmt.Sprintf("all that it matches goes to %s, as the first match wins; move it up, or merge the lines", strings.Join(hiders, " or "))
+		}
+		warnings = append(warnings, fmt.Sprintf("%s: %.100q never applies: %s", rules[i].place, rules[i].pattern, why))
+	}
+	return warnings
 }

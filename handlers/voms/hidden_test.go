@@ -9,6 +9,7 @@ import (
 
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/fqan"
 )
 
 func warningsOf(t *testing.T, content string) []string {
@@ -71,15 +72,15 @@ func TestExactlyTheLinesThatNoFQANReachesAreNamed(t *testing.T) {
 	for range 100 {
 		rules := make([]rule, 6)
 		for i := range rules {
-			pattern, err := longPattern(pick("/a", "/b", "/*") + pick("", "", "/a", "/*") + pick("", "/Role=a", "/Role=*", "/*"))
+			pattern, err := fqan.Pattern(pick("/a", "/b", "/*") + pick("", "", "/a", "/*") + pick("", "/Role=a", "/Role=*", "/*"))
 			if err != nil {
 				t.Fatal(err)
 			}
 			rules[i] = rule{pattern: pattern, place: fmt.Sprint("map:", i)}
 		}
 		reached := map[int]bool{}
-		for _, fqan := range fqans {
-			reached[slices.IndexFunc(rules, func(r rule) bool { return match(r.pattern, fqan) })] = true
+		for _, long := range fqans {
+			reached[slices.IndexFunc(rules, func(r rule) bool { return fqan.Match(r.pattern, long) })] = true
 		}
 		warnings := unreachable(rules)
 		named += len(warnings)
@@ -92,23 +93,4 @@ func TestExactlyTheLinesThatNoFQANReachesAreNamed(t *testing.T) {
 	if named < 100 || named > 500 {
 		t.Errorf("%d of 600 lines were hidden, which tests little", named)
 	}
-}
-
-func FuzzStartsFQAN(f *testing.F) {
-	f.Add("/a/Role/Role=b/Capability=c")
-	f.Fuzz(func(t *testing.T, text string) {
-		if len(text) > maxFQAN || strings.Contains(text, anyWord) {
-			return
-		}
-		long, err := longForm(text)
-		_, whole := startsFQAN(text)
-		if whole != (err == nil && long == text) {
-			t.Fatalf("%q is whole: %v; its long form is %q, %v", text, whole, long, err)
-		}
-		for end := range len(long) {
-			if possible, _ := startsFQAN(long[:end]); !possible {
-				t.Fatalf("%q cannot start %q", long[:end], long)
-			}
-		}
-	})
 }

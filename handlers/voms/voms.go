@@ -10,11 +10,11 @@ import (
 	"unicode"
 
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/fqan"
 	"github.com/azbridge/azbridge/sdk/sid"
 )
 
 const (
-	attrFQANs = "subject.fqans"
 	// nobody is the null SID. It stands first for a subject with no SID of its own,
 	// where a group's would be taken for one.
 	nobody   = "S-1-0-0"
@@ -31,7 +31,7 @@ func Definition() sdk.Definition {
 			Kinds:   []sdk.Kind{sdk.Enrich},
 			Inputs:  sdk.InputCaller | sdk.InputSubject | sdk.InputParams,
 			Reads:   []sdk.Read{{Name: sdk.AttrSIDs, Optional: true}},
-			Writes:  []sdk.Pattern{sdk.AttrSIDs, attrFQANs},
+			Writes:  []sdk.Pattern{sdk.AttrSIDs, fqan.Attribute},
 		},
 		Open: open,
 	}
@@ -68,20 +68,20 @@ func (e *enricher) Handle(_ context.Context, req *sdk.Request) (sdk.Result, erro
 	var result sdk.Result
 	var fqans, sids []string
 	for _, written := range passed {
-		fqan, err := longForm(written)
+		long, err := fqan.Long(written)
 		if err != nil {
 			return sdk.Result{}, fmt.Errorf("parameter %q: %w", e.Parameter, err)
 		}
 		var first rule
-		if at := slices.IndexFunc(e.rules, func(r rule) bool { return match(r.pattern, fqan) }); at >= 0 {
+		if at := slices.IndexFunc(e.rules, func(r rule) bool { return fqan.Match(r.pattern, long) }); at >= 0 {
 			first = e.rules[at]
 		}
-		fqans, sids = appendNew(fqans, fqan), appendNew(sids, first.sids...)
+		fqans, sids = appendNew(fqans, long), appendNew(sids, first.sids...)
 		if req.Explain {
-			result.Trace = append(result.Trace, e.step(fqan, first))
+			result.Trace = append(result.Trace, e.step(long, first))
 		}
 	}
-	result.Attributes = sdk.Attributes{attrFQANs: fqans}
+	result.Attributes = sdk.Attributes{fqan.Attribute: fqans}
 	if len(sids) > 0 {
 		if len(req.Attributes[sdk.AttrSIDs]) == 0 {
 			sids = slices.Insert(sids, 0, nobody)
@@ -101,8 +101,8 @@ func (e *enricher) refusal(req *sdk.Request) string {
 	return e.Refusal(req.Caller, "FQANs")
 }
 
-func (e *enricher) step(fqan string, first rule) sdk.Step {
-	step := sdk.Step{Kind: "fqan", Name: fqan, Outcome: sdk.Broken, Place: first.place}
+func (e *enricher) step(long string, first rule) sdk.Step {
+	step := sdk.Step{Kind: "fqan", Name: long, Outcome: sdk.Broken, Place: first.place}
 	switch {
 	case first.pattern == "":
 		step.Detail = "matches no line of " + e.file

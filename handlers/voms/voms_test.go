@@ -1,7 +1,6 @@
 package voms
 
 import (
-	"regexp"
 	"strings"
 	"testing"
 
@@ -101,29 +100,6 @@ func TestRefusedAtLoad(t *testing.T) {
 			t.Errorf("%s: got %v, want %s", c.content, err, c.want)
 		}
 	}
-}
-
-func FuzzMatch(f *testing.F) {
-	f.Add("/a/*Role=b/Capability=*", "/a/c/Role=b")
-	f.Fuzz(func(t *testing.T, pattern, written string) {
-		fqan, err := longForm(written)
-		if err != nil || len(fqan) > maxFQAN {
-			return
-		}
-		if again, err := longForm(fqan); again != fqan {
-			t.Fatalf("%q became %q and then %q, %v", written, fqan, again, err)
-		}
-		if pattern == "" || len(pattern) > 200 {
-			return
-		}
-		if pattern, err = longPattern(pattern); err != nil {
-			return
-		}
-		want := regexp.MustCompile("^" + strings.ReplaceAll(regexp.QuoteMeta(pattern), `\*`, ".*") + "$").MatchString(fqan)
-		if match(pattern, fqan) != want {
-			t.Fatalf("%q against %q: want %v", pattern, fqan, want)
-		}
-	})
 }
 
 func TestConformance(t *testing.T) {

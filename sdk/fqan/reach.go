@@ -1,7 +1,7 @@
-package voms
+package fqan
 
 import (
-	"fmt"
+	"iter"
 	"maps"
 	"slices"
 	"strings"
@@ -16,32 +16,39 @@ const (
 	maxTries = 20_000
 )
 
-// unreachable returns a warning for each line that no FQAN can reach: the first line
-// that matches wins, and its members miss the later line's groups, excluding ones too.
-func unreachable(rules []rule) (warnings []string) {
-	earlier := map[string][]int{}
-	for i, r := range rules {
-		s := search{rules: rules, earlier: earlier, hiders: map[int]bool{}}
-		// To match, the pattern needs a "*" for each of its own, so this finds a line that hides all of it.
-		if at := s.first(strings.ReplaceAll(r.pattern, "*", anyWord), false); at >= 0 {
-			s.hiders[at] = true
-		} else if s.reaches("", r.pattern) {
-			head, _, _ := strings.Cut(r.pattern, "*")
-			earlier[head] = append(earlier[head], i)
-			continue
-		}
-		var hiders []string
-		for _, at := range slices.Sorted(maps.Keys(s.hiders)) {
-			hiders = append(hiders, fmt.Sprintf("%.100q at %s", rules[at].pattern, rules[at].place))
-		}
-		if len(hiders) == 0 {
-			warnings = append(warnings, fmt.Sprintf("%s: %.100q never applies: no FQAN has that form; one is like /cms/uscms/Role=pilot/Capability=NULL", r.place, r.pattern))
-		} else {
-			warnings = append(warnings, fmt.Sprintf("%s: %.100q never applies: all that it matches goes to %s, as the first match wins; move it up, or merge the lines",
-				r.place, r.pattern, strings.Join(hiders, " or ")))
+// Unreachable is for a list of results of [Pattern] in which the first match wins. It yields
+// the position of each one that no FQAN can reach, and those of the earlier ones that take its
+// FQANs. If there are none, no FQAN has its form.
+func Unreachable(patterns []string) iter.Seq2[int, []int] {
+	return func(yield func(int, []int) bool) {
+		earlier := map[string][]int{}
+		for i, pattern := range patterns {
+			s := search{patterns: patterns, earlier: earlier, hiders: map[int]bool{}}
+			// To match, the pattern needs a "*" for each of its own, so this finds a line that hides all of it.
+			if at := s.first(strings.ReplaceAll(pattern, "*", anyWord), false); at >= 0 {
+				s.hiders[at] = true
+			} else if s.reaches("", pattern) {
+				head, _, _ := strings.Cut(pattern, "*")
+				earlier[head] = append(earlier[head], i)
+				continue
+			}
+			if !yield(i, slices.Sorted(maps.Keys(s.hiders))) {
+				return
+			}
 		}
 	}
-	return warnings
+}
+
+// Possible reports whether some FQAN matches a result of [Pattern].
+func Possible(pattern string) bool {
+	// Mostly a word or a group will do for each "*", which spares the search.
+	start, goesOn := strings.CutSuffix(pattern, "*")
+	for _, filling := range []string{"x", "/x", "/x/"} {
+		if possible, whole := startsFQAN(strings.ReplaceAll(start, "*", filling)); whole || possible && goesOn {
+			return true
+		}
+	}
+	return new(search).reaches("", pattern)
 }
 
 // search looks for an FQAN that one pattern matches and no earlier one does.
@@ -50,7 +57,7 @@ func unreachable(rules []rule) (warnings []string) {
 // anyWord. A pattern that matches with anyWord there matches with any words, so only
 // those parts need be tried.
 type search struct {
-	rules []rule
+	patterns []string
 	// earlier holds the positions of the lines above, by their text before any "*".
 	earlier map[string][]int
 	// hiders are the lines that took an FQAN.
@@ -105,7 +112,7 @@ func (s *search) first(text string, goesOn bool) int {
 	first := -1
 	for end := range len(text) + 1 {
 		for _, at := range s.earlier[text[:end]] {
-			if pattern := s.rules[at].pattern; (first < 0 || at < first) && (!goesOn || strings.HasSuffix(pattern, "*")) && match(pattern, text) {
+			if pattern := s.patterns[at]; (first < 0 || at < first) && (!goesOn || strings.HasSuffix(pattern, "*")) && Match(pattern, text) {
 				first = at
 			}
 		}

@@ -1,15 +1,20 @@
-package voms
+// Package fqan reads VOMS's names for a group and a role, such as /cms/uscms/Role=pilot, and
+// the patterns for them that a voms-mapfile has. Both are compared in their long form.
+package fqan
 
 import (
 	"fmt"
 	"strings"
 )
 
+// Attribute holds a subject's FQANs, in their long form.
+const Attribute = "subject.fqans"
+
 const maxFQAN = 1024
 
-// longForm checks an FQAN and spells out an absent role and capability, which is
+// Long checks an FQAN and spells out an absent role and capability, which is
 // the form that map files are written for.
-func longForm(fqan string) (string, error) {
+func Long(fqan string) (string, error) {
 	group, capability, hasCapability := strings.Cut(fqan, "/Capability=")
 	group, role, hasRole := strings.Cut(group, "/Role=")
 	if !hasRole {
@@ -33,11 +38,11 @@ func isWord(s string) bool {
 	return strings.Trim(s, ".") != "" && strings.Trim(s, characters) == ""
 }
 
-// longPattern is [longForm] for a pattern, so that a line in the short form does
+// Pattern is [Long] for a pattern, so that a line in the short form does
 // not silently match nothing and leave its members to a broader line.
-func longPattern(pattern string) (string, error) {
+func Pattern(pattern string) (string, error) {
 	if !strings.Contains(pattern, "*") {
-		return longForm(pattern)
+		return Long(pattern)
 	}
 	odd := func(r rune) bool { return !strings.ContainsRune("*/=.", r) && !isWord(string(r)) }
 	switch {
@@ -52,8 +57,8 @@ func longPattern(pattern string) (string, error) {
 	}
 }
 
-// match lets "*" stand for any text, slashes included.
-func match(pattern, fqan string) bool {
+// Match takes the results of [Pattern] and [Long]. A "*" stands for any text, slashes included.
+func Match(pattern, fqan string) bool {
 	literal, pattern, wild := strings.Cut(pattern, "*")
 	rest, ok := strings.CutPrefix(fqan, literal)
 	if !ok || !wild {
