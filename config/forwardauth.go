@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -28,6 +29,8 @@ type ForwardAuth struct {
 	// Actions maps HTTP methods to actions, and then other methods are denied.
 	// Without it, the action is the method.
 	Actions map[string]string `json:"actions"`
+	// WebDAV, in place of Actions, asks about what each request would do to a folder of files.
+	WebDAV *WebDAV `json:"webdav"`
 	// Query lists the query parameters to pass, each as the parameter query.NAME.
 	Query []string `json:"query"`
 	// Headers lists the headers to pass, each as the parameter header.NAME in lower case.
@@ -37,6 +40,30 @@ type ForwardAuth struct {
 	AddressHeader string `json:"address_header"`
 	// Reply gives the headers of a Permit, each with the attribute that it holds.
 	Reply map[string]string `json:"reply"`
+}
+
+// WebDAV names the actions on a folder that the proxy itself serves.
+type WebDAV struct {
+	// Read is the action for reading a file or listing a directory.
+	Read string `json:"read"`
+	// Create is the action for making a file or directory that is not there.
+	Create string `json:"create"`
+	// Modify is the action for overwriting or deleting a file.
+	Modify string `json:"modify"`
+	// TargetHeader is the header in which the proxy says what is at the request's path: "none",
+	// "file" or "directory". The proxy must replace whatever the user sent in it.
+	TargetHeader string `json:"target_header"`
+}
+
+func (d WebDAV) check(c *checker) {
+	for _, action := range [][2]string{{"read", d.Read}, {"create", d.Create}, {"modify", d.Modify}} {
+		if action[1] == "" {
+			c.at(action[0]).failf("name the action, such as storage.%s", action[0])
+		}
+	}
+	if !httpguts.ValidHeaderFieldName(d.TargetHeader) {
+		c.at("target_header").failf("name the header in which the proxy says what is at the path, such as X-Target")
+	}
 }
 
 func (f ForwardAuth) check(c *checker) {
@@ -63,6 +90,11 @@ func (f ForwardAuth) check(c *checker) {
 		c.at("style").failf("there is no style %q%s", f.Style, sdk.Suggest(f.Style, styles))
 	}
 	c.at("actions").notEmpty(len(f.Actions))
+	if dav := c.at("webdav"); f.WebDAV != nil && f.Actions != nil {
+		c.at("actions").failf(`give "actions" or "webdav", not both`)
+	} else if f.WebDAV != nil || dav.given() {
+		cmp.Or(f.WebDAV, &WebDAV{}).check(dav)
+	}
 	for _, method := range slices.Sorted(maps.Keys(f.Actions)) {
 		if !httpguts.ValidHeaderFieldName(method) || method != strings.ToUpper(method) || f.Actions[method] == "" {
 			c.at("actions", method).failf("want a method in capitals and an action, such as GET: read")

@@ -98,6 +98,7 @@ func TestRealProxies(t *testing.T) {
 			visit("alice", "GET", "/page", "X-Forwarded-Host: open.example.org").expect(t, "a claimed host", 200, "the application")
 			before := reached.Load()
 			visit("alice", "COPY", "/page", "Destination: /secret/copy").expect(t, "a copy to a denied place", 403, "")
+			visit("alice", "COPY", "/page", "Destination: /copy", "Source: https://far.test/x").expect(t, "a third-party copy", 403, "")
 			visit("alice", "COPY", "/page", "Destination: /secret/copy", "Connection: Destination").expect(t, "a hidden destination", 403, "")
 			if got := send(t, client, "GET", "http://"+address+"/other", "", "Host: open.example.org", basic("alice")); reached.Load() != before {
 				t.Errorf("the wiki was served under another host's policy: %v", got)
@@ -183,7 +184,7 @@ func TestEnvoysRecipeHidesNoHeader(t *testing.T) {
 		allowed = append(allowed, regexp.QuoteMeta(pattern.Exact)+pattern.Regex.Regex)
 	}
 	passes := regexp.MustCompile("^(" + strings.Join(allowed, "|") + ")$")
-	for _, name := range []string{"x-forwarded-user", "destination", "x-http-method", "x-http-method-override", "x.method.override"} {
+	for _, name := range []string{"x-forwarded-user", "destination", "source", "x-http-method", "x-http-method-override", "x.method.override"} {
 		if !passes.MatchString(name) {
 			t.Errorf("%s does not reach azbridge", name)
 		}

@@ -69,6 +69,7 @@ func TestForwardAuthJudgesAndRecordsAllThatARequestTouches(t *testing.T) {
 			[]string{"decision alice https://a.test/x post=Permit move=Permit", "decision alice https://a.test/secret post=Deny move=Deny put=Deny"}},
 		{s.forward("GET", "a.test", "/x", "Destination: Paris"), 200, []string{"decision alice https://a.test/x read=Permit"}},
 		{s.forward("MOVE", "a.test", "/x", "Destination: https://c.test/y"), 403, []string{refused}},
+		{s.forward("MOVE", "a.test", "/x", "Destination: /y", "Source: https://c.test/z"), 403, []string{refused}},
 		{s.forward("MOVE", "a.test", "/x"), 403, []string{refused}},
 		{s.forward("GET", "c.test", "/x?key=hush"), 403, []string{"refusal alice https://c.test/x read=Deny"}},
 		{s.forward("DELETE", "a.test", "/x"), 403, []string{"refusal alice https://a.test/x DELETE=Deny"}},
@@ -111,6 +112,7 @@ func TestTheGuardJudgesADestination(t *testing.T) {
 	} {
 		send(t, s.ca.Client(nil), "MOVE", c.service+"/x", "", "Destination: "+c.destination).expect(t, c.destination, c.status, "")
 	}
+	send(t, s.ca.Client(nil), "COPY", byMethod+"/x", "", "Destination: /y", "Source: https://c.test/z").expect(t, "a third-party copy", 403, "")
 }
 
 func TestEscapesReachThePolicyAsTheyWereSent(t *testing.T) {

@@ -34,6 +34,9 @@ func (g *Generation) neverAsked(policy *link, named sdk.Attributes) (found []str
 		return found
 	}
 	check(sdk.FactAction, "no caller's forward_auth has the action %q", func(p *config.ForwardAuth, name string) bool {
+		if dav := p.WebDAV; dav != nil {
+			return name == dav.Read || name == dav.Create || name == dav.Modify
+		}
 		return p.Actions == nil || slices.Contains(slices.Collect(maps.Values(p.Actions)), name)
 	})
 	check(sdk.FactResource, `%q is no URL on a proxy's hosts, such as "https://HOST/path"`, func(p *config.ForwardAuth, name string) bool {

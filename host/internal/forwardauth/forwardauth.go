@@ -57,6 +57,12 @@ func New(env *front.Env) (http.Handler, error) {
 		for header, attribute := range settings.Reply {
 			env.WarnOfReturned(attribute, "callers", name, "forward_auth", "reply", header)
 		}
+		for _, method := range []string{"COPY", "MOVE"} {
+			if a := settings.Actions; a[method] != "" && a[method] == a[http.MethodGet] && a[http.MethodPut] == "" {
+				env.Log.Warn(env.Config.Errorf([]string{"callers", name, "forward_auth", "actions", method},
+					`whoever may read a path may write to it by %s; give PUT an action, or use "webdav"`, method).Error())
+			}
+		}
 	}
 	return h, nil
 }
@@ -73,36 +79,33 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		h.refuseProxy(w, r, http.StatusForbidden, err)
 		return
 	}
-	method, authority, target, err := p.guarded(r)
+	g, err := p.guarded(r)
 	address, addressErr := p.address(r.Header)
-	if err = cmp.Or(err, addressErr); err != nil {
+	found, foundErr := p.found(r.Header)
+	if err = cmp.Or(err, addressErr, foundErr); err != nil {
 		h.refuseProxy(w, r, http.StatusBadRequest, err)
-		return
-	}
-	q := &host.Question{Caller: caller, Returns: p.returns}
-	var destinations []*host.Question
-	status, err := h.identify(p, q, r)
-	if err == nil {
-		status = http.StatusForbidden
-		if q.Params, err = p.params(target, r.Header, address); err == nil {
-			destinations, err = p.fill(q, r, method, authority, target)
-		}
-	}
-	if err != nil {
-		path, _, _ := strings.Cut(target, "?")
-		q.Resource, q.Actions = "https://"+authority+path, []sdk.Action{{Name: cmp.Or(p.Actions[method], method)}}
-		h.refuseUser(w, r, q, status, err)
 		return
 	}
 	// Proxies pass on the user's headers, and a user has no say in what this one means.
 	r.Header.Del(front.ViaHeader)
-	answer := h.Decide(w, r, q)
-	decision := answer.Decision()
-	for _, destination := range destinations {
-		if decision == host.Permit {
-			there := h.Decide(w, r, destination)
-			decision = there.Decision()
-		}
+	q := &host.Question{Caller: caller, Returns: p.returns}
+	var answer host.Answer
+	var decision host.Decision
+	status, err := h.identify(p, q, r)
+	if err == nil {
+		status = http.StatusForbidden
+		q.Params, err = p.params(g.target, r.Header, address)
+	}
+	if err == nil && p.WebDAV != nil {
+		answer, decision, err = h.decideDAV(w, r, p, q, g, found)
+	} else if err == nil {
+		answer, decision, err = h.decideByMethod(w, r, p, q, g)
+	}
+	if err != nil {
+		path, _, _ := strings.Cut(g.target, "?")
+		q.Resource, q.Actions = "https://"+g.authority+path, []sdk.Action{{Name: cmp.Or(p.Actions[g.method], g.method)}}
+		h.refuseUser(w, r, q, status, err)
+		return
 	}
 	switch {
 	case decision == host.Permit:
@@ -152,7 +155,7 @@ func (h *handler) identify(p *proxy, q *host.Question, r *http.Request) (status 
 	return 0, nil
 }
 
-// refuseUser answers a request that no chain is asked about.
+// refuseUser answers a request that this route itself refuses.
 func (h *handler) refuseUser(w http.ResponseWriter, r *http.Request, q *host.Question, status int, err error) {
 	ruling := host.Ruling{Decision: host.Deny, Reason: secret.Redact(err.Error())}
 	shown := ruling.Reason
@@ -180,6 +183,23 @@ func (h *handler) refuseProxy(w http.ResponseWriter, r *http.Request, status int
 	}
 	h.NoteRefusal(r, status, err.Error())
 	http.Error(w, "the proxy's question is refused: "+err.Error(), http.StatusServiceUnavailable)
+}
+
+// decideByMethod returns the answer about the request's own URL, and the decision on all that it touches.
+func (h *handler) decideByMethod(w http.ResponseWriter, r *http.Request, p *proxy, q *host.Question, g guarded) (host.Answer, host.Decision, error) {
+	destinations, err := p.fill(q, r, g.method, g.authority, g.target)
+	if err != nil {
+		return host.Answer{}, host.Deny, err
+	}
+	answer := h.Decide(w, r, q)
+	decision := answer.Decision()
+	for _, destination := range destinations {
+		if decision == host.Permit {
+			there := h.Decide(w, r, destination)
+			decision = there.Decision()
+		}
+	}
+	return answer, decision, nil
 }
 
 // fill completes the question about a request's own URL, and returns those about
@@ -235,11 +255,13 @@ func (p *proxy) host(authority string) (string, error) {
 	return origin.Host, nil
 }
 
-// guarded describes the request that the proxy holds. Each style reads only what
-// that kind of proxy always overwrites.
-func (p *proxy) guarded(r *http.Request) (method, authority, target string, err error) {
+// guarded is the request that the proxy holds.
+type guarded struct{ method, authority, target string }
+
+// guarded reads, for each style, only what that kind of proxy always overwrites.
+func (p *proxy) guarded(r *http.Request) (g guarded, err error) {
 	if p.Style == "envoy" {
-		return r.Method, r.Host, strings.TrimPrefix(r.RequestURI, Path), nil
+		return guarded{r.Method, r.Host, strings.TrimPrefix(r.RequestURI, Path)}, nil
 	}
 	one := func(name string) string {
 		values := r.Header[name]
@@ -249,6 +271,6 @@ func (p *proxy) guarded(r *http.Request) (method, authority, target string, err 
 		}
 		return values[0]
 	}
-	method, authority, target = one("X-Forwarded-Method"), one("X-Forwarded-Host"), one("X-Forwarded-Uri")
-	return method, authority, target, err
+	g = guarded{one("X-Forwarded-Method"), one("X-Forwarded-Host"), one("X-Forwarded-Uri")}
+	return g, err
 }

@@ -65,6 +65,10 @@ func Destination(methods []string, header http.Header) (authority, path string, 
 	if !slices.ContainsFunc(methods, hasDestination) {
 		return "", "", nil
 	}
+	// A server that knows third-party copies would write to the request's own URL.
+	if len(header["Source"]) > 0 {
+		return "", "", errors.New("a Source header asks for a third-party copy, which is not allowed")
+	}
 	// A proxy may have kept the header from us and not from the application.
 	values := header["Destination"]
 	if len(values) != 1 {
