@@ -6,9 +6,26 @@ import "strings"
 type Directory struct {
 	// LDIF is the file of an embedded directory, which needs no server.
 	LDIF string `json:"ldif"`
-	// Servers are the only servers that are contacted. The first is the root, and
-	// servers with the same suffix are replicas.
+	// Servers are the only servers that are contacted, but for those that "referrals"
+	// admits. The first is the root, and servers with the same suffix are replicas.
 	Servers []Server `json:"servers"`
+	// Referrals admits further servers, when a referral names them.
+	Referrals *Referrals `json:"referrals"`
+}
+
+// Referrals says to which servers a referral may lead, and how to use them. They are
+// reached only over TLS, and each speaks only for the subtree that was referred to it.
+type Referrals struct {
+	// Hosts are names or addresses. A name that starts with "*." stands for all beneath that domain.
+	Hosts []string `json:"hosts"`
+	// Ports are the ports that a referral may name. The default is 389 and 636.
+	Ports []int `json:"ports"`
+	// Bind is an account that is kept for these servers. If it ends in ",{suffix}", each has it in its own subtree.
+	Bind string `json:"bind"`
+	// Password is the account's password, which each of these servers learns.
+	Password *Secret `json:"password"`
+	// TLS says how to verify them. It takes no server_name.
+	TLS *ClientTLS `json:"tls"`
 }
 
 // Server is one LDAP server, and the account to use there.
@@ -36,6 +53,21 @@ func (d Directory) check(c *checker) {
 	for i := range d.Servers {
 		d.Servers[i].check(c.at("servers").item(i))
 	}
+	if at := c.at("referrals"); d.Referrals != nil && d.LDIF != "" {
+		at.failf(`an LDIF file has no referrals; this key goes with "servers"`)
+	} else if d.Referrals != nil || at.given() {
+		d.Referrals.check(at)
+	}
+}
+
+func (r *Referrals) check(c *checker) {
+	if r == nil || len(r.Hosts) == 0 || r.Bind == "" || r.Password == nil {
+		c.failf(`give "hosts", and the "bind" and "password" of an account that is kept for them`)
+		return
+	}
+	c.at("ports").notEmpty(len(r.Ports))
+	r.Password.check(c.at("password"))
+	r.TLS.check(c.at("tls"))
 }
 
 func (s *Server) check(c *checker) {

@@ -32,6 +32,7 @@ var standIns = map[string][]string{
 		"bundles/*/url", "bundles/*/path", "bundles/*/token/*", "directories/*/ldif", "directories/*/servers", "handlers/*/builtin", "handlers/*/process", "handlers/*/wasm", "handlers/*/sha256",
 		"handlers/*/files/*/path", "handlers/*/files/*/url", "handlers/*/files/*/directory",
 		"admin/token/*", "admin/metrics_token/*", "desk/proxy/token/*", "desk/oidc/client_secret/*", "callers/*/token/*", "handlers/*/secrets/*/*", "tracing/headers/*/*", "directories/*/servers/*/password/*",
+		"directories/*/referrals/password/*",
 	},
 }
 

@@ -46,6 +46,7 @@ func (h *Host) build(ctx context.Context, files *watch.Set, refresh bool) (*Gene
 		if err == nil {
 			g.refusedOffers = h.adopt(choices, g, cmp.Or(faults...))
 			h.warnOfEdits(g)
+			h.handOverDirectories(g)
 			return g, nil
 		}
 		if faults = append(faults, err); files.Unsettled() || ctx.Err() != nil {

@@ -2,6 +2,7 @@ package host
 
 import (
 	"crypto/tls"
+	"fmt"
 	"maps"
 	"slices"
 	"strconv"
@@ -21,6 +22,8 @@ type openDirectory struct {
 	key string // its fingerprint
 	// usage is keyed by server URL, and complete before the first search.
 	usage map[string]*serverUsage
+	// lapses are those of a file that has replaced servers.
+	lapses atomic.Pointer[[]directory.Lapse]
 }
 
 type serverUsage struct {
@@ -61,6 +64,13 @@ func (b *builder) directory(name string, spec config.Directory) (*openDirectory,
 			}
 			opts.Servers, d.usage[s.URL] = append(opts.Servers, server), &serverUsage{}
 		}
+		if spec.Referrals != nil {
+			var err error
+			if opts.Referrals, err = inputs.referrals(*spec.Referrals); err != nil {
+				return nil, b.cfg.Blame(append(at, "referrals"), err)
+			}
+			d.usage[directory.Referred] = &serverUsage{}
+		}
 		open = func() (directory.Directory, error) { return directory.Dial(opts) }
 	}
 	d.key = inputs.key()
@@ -83,6 +93,43 @@ func (f *fingerprint) server(spec config.Server) (server directory.Server, err e
 	return server, err
 }
 
+func (f *fingerprint) referrals(spec config.Referrals) (r *directory.Referrals, err error) {
+	r = &directory.Referrals{Hosts: spec.Hosts, Ports: spec.Ports, Bind: spec.Bind}
+	if r.Password, err = f.secret(*spec.Password); err != nil {
+		return nil, err
+	}
+	r.TLS, err = f.clientTLS(spec.TLS)
+	return r, err
+}
+
+// handOverDirectories has those of a generation that is about to serve go on from the
+// ones that they replace, so that no subtree falls to its parent in silence.
+func (h *Host) handOverDirectories(g *Generation) {
+	old := h.current.Load()
+	if old == nil {
+		return
+	}
+	for name, d := range g.directories {
+		for oldName, was := range old.directories {
+			renamed := old.directories[name] == nil && g.directories[oldName] == nil
+			previous, hadServers := was.Directory.(*directory.Client)
+			if was == d || !hadServers || oldName != name && !renamed {
+				continue
+			}
+			switch next := d.Directory.(type) {
+			case *directory.Client:
+				next.Succeed(previous)
+			case *directory.Embedded:
+				lapses := previous.LapsesIn(next)
+				d.lapses.Store(&lapses)
+				for _, lapse := range lapses {
+					h.log.Warn(lapse.String(), "directory", name)
+				}
+			}
+		}
+	}
+}
+
 // clientTLS returns nil if spec is nil.
 func (f *fingerprint) clientTLS(spec *config.ClientTLS) (*tls.Config, error) {
 	if spec == nil {
@@ -94,7 +141,8 @@ func (f *fingerprint) clientTLS(spec *config.ClientTLS) (*tls.Config, error) {
 	})
 }
 
-// DirectoryStatus is the state of one server of a directory.
+// DirectoryStatus is the state of one server of a directory. A directory that has "referrals"
+// also has one with the URL "(referred)", for all the servers that those have admitted.
 type DirectoryStatus struct {
 	Directory string `json:"directory"`
 	URL       string `json:"url"`
@@ -106,17 +154,60 @@ type DirectoryStatus struct {
 	Failures uint64 `json:"failures"`
 	// Seconds is the time that those requests took.
 	Seconds float64 `json:"seconds"`
+	// Referred is true if a referral names the server, and the config does not.
+	Referred bool `json:"referred,omitempty"`
+}
+
+// Lapse is a subtree of a directory that has lost its own servers, so that a parent answers for its names.
+type Lapse struct {
+	Directory string    `json:"directory"`
+	Suffix    string    `json:"suffix"`
+	Since     time.Time `json:"since"`
+	// Replaced is true if the parent has an entry in the subtree's place.
+	Replaced bool   `json:"replaced"`
+	Warning  string `json:"warning"`
+}
+
+func (g *Generation) lapses() (all []Lapse) {
+	for _, name := range slices.Sorted(maps.Keys(g.directories)) {
+		var lapses []directory.Lapse
+		if client, ok := g.directories[name].Directory.(*directory.Client); ok {
+			lapses = client.Lapses()
+		} else if kept := g.directories[name].lapses.Load(); kept != nil {
+			lapses = *kept
+		}
+		for _, l := range lapses {
+			all = append(all, Lapse{Directory: name, Suffix: l.Suffix, Since: l.Since, Replaced: l.Replaced, Warning: l.String()})
+		}
+	}
+	return all
+}
+
+func (u *serverUsage) fill(s *DirectoryStatus) {
+	s.Requests, s.Failures, s.Seconds = u.requests.Load(), u.failures.Load(), time.Duration(u.busy.Load()).Seconds()
 }
 
 func (g *Generation) directoryStatus() []DirectoryStatus {
 	all := []DirectoryStatus{}
 	for _, name := range slices.Sorted(maps.Keys(g.directories)) {
 		d := g.directories[name]
+		var referred, failing int
 		for _, health := range d.Health() {
-			s := DirectoryStatus{Directory: name, URL: health.URL, Suffix: health.Suffix, Healthy: health.Error == "", Problem: health.Error}
-			if usage := d.usage[health.URL]; usage != nil {
-				s.Requests, s.Failures = usage.requests.Load(), usage.failures.Load()
-				s.Seconds = time.Duration(usage.busy.Load()).Seconds()
+			s := DirectoryStatus{Directory: name, URL: health.URL, Suffix: health.Suffix, Healthy: health.Error == "", Problem: health.Error, Referred: health.Referred}
+			if s.Referred {
+				s.Requests, s.Failures, s.Seconds = health.Usage.Requests, health.Usage.Failures, health.Usage.Busy.Seconds()
+				if referred++; !s.Healthy {
+					failing++
+				}
+			} else {
+				d.usage[health.URL].fill(&s)
+			}
+			all = append(all, s)
+		}
+		if usage := d.usage[directory.Referred]; usage != nil {
+			s := DirectoryStatus{Directory: name, URL: directory.Referred, Suffix: d.Suffix(), Healthy: failing == 0}
+			if usage.fill(&s); failing > 0 {
+				s.Problem = fmt.Sprintf("failing: %d of the %d servers to which referrals lead", failing, referred)
 			}
 			all = append(all, s)
 		}

@@ -23,6 +23,7 @@ type Status struct {
 	ReloadsRefused uint64            `json:"reloads_refused"`
 	Handlers       []HandlerStatus   `json:"handlers"`
 	Directories    []DirectoryStatus `json:"directories"`
+	Lapses         []Lapse           `json:"lapses,omitempty"`
 	Issuers        []IssuerStatus    `json:"issuers,omitempty"`
 	Bundles        []BundleStatus    `json:"bundles,omitempty"`
 	// Expiries has, soonest first, the first of each key and kind to run out, and any others that are due. It
@@ -82,7 +83,7 @@ func (h *Host) Status() Status {
 	return Status{
 		Generation: g.number, Revision: revision.digest, RevisionParts: revision.parts, Loaded: g.loaded, Config: g.cfg.File(),
 		LastReload: reloads.last, ReloadsApplied: reloads.applied, ReloadsRefused: reloads.refused,
-		Handlers: g.Handlers(), Directories: g.directoryStatus(), Issuers: g.issuerStatus(), Bundles: bundles,
+		Handlers: g.Handlers(), Directories: g.directoryStatus(), Lapses: g.lapses(), Issuers: g.issuerStatus(), Bundles: bundles,
 		Expiries: g.expiries(bundles, time.Now()),
 	}
 }

@@ -297,7 +297,7 @@ func (s *survey) authorities(path string) string {
 // isLive reports whether a setting names something that decides, and that no hash can follow.
 func isLive(v reflect.Value) bool {
 	switch setting := v.Interface().(type) {
-	case config.Secret, config.Server, config.Origin:
+	case config.Secret, config.Server, config.Referrals, config.Origin:
 		return true
 	case config.Issuer:
 		return setting.JWKS.File == ""

@@ -108,6 +108,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot use {{ $labels.server }}"
 
+      - alert: AzbridgeSubtreeLapsed
+        expr: azbridge_directory_lapsed_subtrees > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "On {{ $labels.instance }}, a subtree of {{ $labels.directory }} has lost its servers and takes its parent's policy"
+
       - alert: AzbridgeIssuerDown
         expr: azbridge_issuer_healthy == 0
         for: 15m

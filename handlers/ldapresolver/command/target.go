@@ -124,6 +124,16 @@ func (t *target) open() (directory.Directory, error) {
 	if err != nil {
 		return nil, err
 	}
+	referrals, err := t.referrals(servers, owners, password)
+	if err != nil {
+		return nil, err
+	} else if referrals != nil && referrals.Owner != nil {
+		owners = nil
+	}
+	return t.dial(servers, owners, password, referrals)
+}
+
+func (t *target) dial(servers []directory.Server, owners []int, password string, referrals *directory.Referrals) (directory.Directory, error) {
 	for i, server := range servers {
 		spec, owner := t.spec.Servers[i], slices.Contains(owners, i)
 		var secretErr, tlsErr error
@@ -144,7 +154,7 @@ func (t *target) open() (directory.Directory, error) {
 		}
 		servers[i] = server
 	}
-	client, err := directory.Dial(directory.Options{Servers: servers})
+	client, err := directory.Dial(directory.Options{Servers: servers, Referrals: referrals})
 	if err != nil {
 		return nil, t.cfg.Blame([]string{"directories", t.name}, err)
 	}

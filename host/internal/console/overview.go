@@ -63,6 +63,9 @@ func (c *console) overview(*http.Request) view {
 			warnings = append(warnings, warning{e.Key, fmt.Sprintf("the %s %s %s at %s", e.Kind, e.Name, verb, e.Expires.UTC().Format(time.RFC3339))})
 		}
 	}
+	for _, lapse := range state.Lapses {
+		warnings = append(warnings, warning{"directories." + lapse.Directory, lapse.Warning})
+	}
 	for _, status := range statuses {
 		for _, text := range status.Warnings {
 			warnings = append(warnings, warning{status.Name, text})

@@ -59,7 +59,7 @@ func Owners(servers []Server, dn string) []int {
 }
 
 // Apply makes changes in order, all on one server: the first replica of the first
-// change's suffix that takes writes. It follows no referral. It returns that
+// change's suffix that takes writes. It follows only the referrals that the pattern admits. It returns that
 // server's URL, and how many changes it made.
 func (c *Client) Apply(ctx context.Context, changes []Change) (url string, done int, err error) {
 	if len(changes) == 0 {
@@ -69,8 +69,10 @@ func (c *Client) Apply(ctx context.Context, changes []Change) (url string, done 
 	if err != nil {
 		return "", 0, err
 	}
-	d := c.owner(target)
-	if d == nil {
+	d, err := c.holder(ctx, target)
+	if err != nil {
+		return "", 0, err
+	} else if d == nil {
 		return "", 0, fmt.Errorf("%s is outside the directory's suffixes", target.dn)
 	}
 	ctx, cancel := withBudget(ctx)
@@ -104,7 +106,7 @@ func (s *server) apply(ctx context.Context, changes []Change) (done int, untouch
 		case result == nil:
 			return done, false, fmt.Errorf("the change to %s may or may not have been made: %w", change.DN, plainly(err))
 		case result.ResultCode == ldap.LDAPResultReferral:
-			return done, done == 0, fmt.Errorf("%s must be changed at %.300q", change.DN, strings.Join(referralURLs(result.Packet), " "))
+			return done, done == 0, fmt.Errorf("%s must be changed at %s", change.DN, quoteURLs(referralURLs(result.Packet)))
 		default:
 			readOnly := result.ResultCode == ldap.LDAPResultUnwillingToPerform
 			return done, done == 0 && readOnly, fmt.Errorf("changing %s as %q: %w", change.DN, s.config.Bind, plainly(err))

@@ -15,16 +15,22 @@ import (
 	"github.com/azbridge/azbridge/sdk/ldapfilter"
 )
 
-// Client is a [Directory] made of real servers. It contacts no others.
+// Client is a [Directory] made of real servers. It contacts those that are configured,
+// and those that a referral names if they match the pattern.
 type Client struct {
 	domains []*domain // the root first
 	servers []*server
+	pattern *pattern // nil if there is none
+	opts    Options
+	life    context.Context // ends when the client is closed
 	stop    context.CancelFunc
 	folders folders
+
+	delegations delegations
 }
 
 // Dial checks the options and waits for no I/O: connections are made when they are
-// needed. A fault in the options is an [*sdk.ConfigError] under "servers".
+// needed. A fault in the options is an [*sdk.ConfigError] under "servers" or "referrals".
 func Dial(opts Options) (*Client, error) {
 	if len(opts.Servers) == 0 {
 		return nil, sdk.BadConfig("servers", "list at least one server")
@@ -35,9 +41,10 @@ func Dial(opts Options) (*Client, error) {
 		opts.Observe = func(string, time.Duration, error) {}
 	}
 	life, stop := context.WithCancel(context.Background())
-	c := &Client{stop: stop, folders: folders{life: life, known: map[folderKey]*folder{}, listings: map[string]*listing{}}}
+	c := &Client{opts: opts, life: life, stop: stop, folders: folders{life: life, known: map[folderKey]*folder{}, listings: map[string]*listing{}}}
+	c.delegations.known = map[string]*delegation{}
 	for i, config := range opts.Servers {
-		s, err := newServer(life, "servers."+strconv.Itoa(i), config, opts)
+		s, err := c.configured("servers."+strconv.Itoa(i), config)
 		if err != nil {
 			stop()
 			return nil, err
@@ -49,7 +56,15 @@ func Dial(opts Options) (*Client, error) {
 			c.domains = append(c.domains, &domain{suffix: s.suffix, replicas: []*server{s}})
 		}
 	}
+	if opts.Referrals != nil {
+		var err error
+		if c.pattern, err = newPattern(*opts.Referrals, opts.Servers); err != nil {
+			stop()
+			return nil, err
+		}
+	}
 	if opts.Probe {
+		go c.watchDelegations()
 		for _, s := range c.servers {
 			go s.watch()
 		}
@@ -62,9 +77,9 @@ func (c *Client) Suffix() string { return c.domains[0].suffix.dn }
 
 // Health implements [Directory].
 func (c *Client) Health() []Health {
-	all := make([]Health, len(c.servers))
-	for i, s := range c.servers {
-		all[i] = s.health()
+	var all []Health
+	for _, s := range slices.Concat(c.servers, c.delegations.servers()) {
+		all = append(all, s.health())
 	}
 	return all
 }
@@ -72,13 +87,13 @@ func (c *Client) Health() []Health {
 // Close ends the idle connections, and the others as their searches finish.
 func (c *Client) Close() error {
 	c.stop()
-	for _, s := range c.servers {
+	for _, s := range slices.Concat(c.servers, c.delegations.servers()) {
 		s.pool.dropIdle()
 	}
 	return nil
 }
 
-// owner returns the domain with the longest suffix that holds n, or nil. Asking it
+// owner returns the configured domain with the longest suffix that holds n, or nil. Asking it
 // directly keeps a parent's outage, or a missing referral, from touching its child.
 func (c *Client) owner(n name) *domain {
 	var best *domain
@@ -102,6 +117,10 @@ type query struct {
 	referralsAsEntries bool
 	// most, if set, limits the entries. More is an error, unless it is sampleSize.
 	most int
+	// locate asks only who holds the base, so no server is asked for its suffix.
+	locate bool
+	// cut says that a reference led here, so the base must be a delegated suffix.
+	cut bool
 }
 
 func newQuery(search sdk.Search) (q query, err error) {
@@ -183,38 +202,50 @@ func withBudget(ctx context.Context) (context.Context, context.CancelFunc) {
 // other domains must still answer.
 func (c *Client) branch(ctx context.Context, q query) ([]namedEntry, []query, error) {
 	d, q, got, err := c.chase(ctx, q)
+	if err == nil && q.cut && (!d.delegated || d.suffix.key != q.base.key) {
+		return nil, nil, fmt.Errorf("a referral leads to %.200s, which is another DN than its own", q.base.dn)
+	}
 	if err != nil || q.scope == sdk.ScopeBase {
 		return got.entries, nil, err
 	}
 	var branches []query
-	add := func(base name) {
+	add := func(base name, cut bool) {
 		next := q
-		if next.base = base; q.scope == sdk.ScopeOne {
+		if next.base, next.cut = base, cut; q.scope == sdk.ScopeOne {
 			next.scope = sdk.ScopeBase
 		}
 		branches = append(branches, next)
 	}
 	for _, child := range c.domains {
 		if child != d && child.suffix.inScope(q.base, q.scope) {
-			add(child.suffix)
+			add(child.suffix, false)
 		}
 	}
+	cuts := map[string]bool{}
 	for _, reference := range got.continuations {
 		// Only the first URL of a reference reaches us. If it leads to a configured
 		// suffix, it does not matter which replica it names.
-		if _, dn, err := parseLDAPURL(reference); err == nil {
-			if target, err := parseName(dn); err == nil && (c.isSuffix(target) && target.inScope(q.base, q.scope) || isSystemPartition(target)) {
-				continue
-			}
+		_, dn, _ := parseLDAPURL(reference)
+		named, _ := parseName(dn) // empty after either error
+		if c.isSuffix(named) && named.inScope(q.base, q.scope) || isSystemPartition(named) {
+			continue
 		}
 		target, err := c.admit(got.from, []string{reference}, name{})
-		if err != nil {
+		switch {
+		case err == nil && !d.delegated:
+			add(target, false)
+		case c.pattern == nil:
 			return nil, nil, err
+		case !named.inScope(q.base, q.scope) || named.key == q.base.key || cuts[named.key]:
+			return nil, nil, notFollowed(got.from, []string{reference}, "it must be an LDAP URL with the referral's own DN")
+		default:
+			// Asked for that name, the parent gives all the URLs, which are then matched.
+			cuts[named.key] = true
+			add(named, true)
 		}
-		add(target)
 	}
 	// What a parent holds under a child's suffix is stale.
-	return slices.DeleteFunc(got.entries, func(e namedEntry) bool { return c.owner(e.name) != d }), branches, nil
+	return slices.DeleteFunc(got.entries, func(e namedEntry) bool { return c.owner(e.name) != c.owner(d.suffix) }), branches, nil
 }
 
 func (c *Client) isSuffix(n name) bool {
@@ -239,12 +270,22 @@ func (c *Client) chase(ctx context.Context, q query) (*domain, query, reply, err
 	asked := q.base
 	var path []string
 	promised := false
-	for len(path) <= maxHops {
-		d := c.owner(q.base)
+	d := c.owner(q.base)
+	for range maxHops + 1 {
 		if d == nil {
 			return nil, q, reply{}, fmt.Errorf("%.200s is outside the directory's suffixes: %w", q.base.dn, sdk.ErrNoSuchEntry)
 		}
+		if q.locate && d.suffix.key == q.base.key {
+			return d, q, reply{}, nil
+		}
+		began := time.Now()
 		got, err := d.ask(ctx, q)
+		if err == nil && d.delegated {
+			err = c.confine(d, q, got)
+		}
+		if err == nil && !got.referred {
+			c.answered(d, q.base, !got.absent, began)
+		}
 		switch {
 		case err != nil:
 			return d, q, reply{}, err
@@ -255,10 +296,19 @@ func (c *Client) chase(ctx context.Context, q query) (*domain, query, reply, err
 		case !got.referred:
 			return d, q, got, nil
 		}
-		path, promised = append(path, q.base.key), promised || got.atReferral
-		if q.base, err = c.admit(got.from, got.referrals, q.base); err != nil {
+		promised = promised || sameDN(got.matched, q.base.dn) // the base is itself the referral
+		target, err := c.admit(got.from, got.referrals, q.base)
+		if c.pattern != nil && (err != nil || d.delegated) {
+			// The name stays and the suffix grows longer, so this cannot loop.
+			if d, err = c.follow(ctx, d, q.base, got, began); err != nil {
+				return nil, q, reply{}, err
+			}
+			continue
+		}
+		if c.diverted(q.base, began); err != nil {
 			return d, q, reply{}, err
 		}
+		path, q.base, d = append(path, q.base.key), target, c.owner(target)
 		if slices.Contains(path, q.base.key) {
 			return d, q, reply{}, fmt.Errorf("the referrals for %.200s go round in a loop at %s", asked.dn, got.from.config.URL)
 		}
@@ -271,7 +321,7 @@ var errForeign = errors.New("no configured server holds that name")
 
 // admit returns the name to which a referral leads, if one of its URLs names a
 // configured server and a name under that server's suffix. Servers make up
-// referrals from the name that was asked for, so no other may be contacted.
+// referrals from the name that was asked for, so no other may be contacted on their word alone.
 func (c *Client) admit(from *server, urls []string, asked name) (name, error) {
 	for _, raw := range urls {
 		where, dn, err := parseLDAPURL(raw)
@@ -291,5 +341,9 @@ func (c *Client) admit(from *server, urls []string, asked name) (name, error) {
 			return target, nil
 		}
 	}
-	return name{}, fmt.Errorf("%s refers to %.300q: %w; add the server to the directory", from.config.URL, strings.Join(urls, " "), errForeign)
+	return name{}, notFollowed(from, urls, `add the server to the directory, or admit it under "referrals"`)
+}
+
+func notFollowed(from *server, urls []string, why string) error {
+	return fmt.Errorf("%s refers to %s: %w; %s", from.config.URL, quoteURLs(urls), errForeign, why)
 }

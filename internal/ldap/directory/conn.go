@@ -25,13 +25,14 @@ type conn struct {
 // meteredSocket bounds what one exchange can make us hold in memory.
 type meteredSocket struct {
 	net.Conn
-	read atomic.Int64
+	read  atomic.Int64
+	limit int64
 }
 
 func (m *meteredSocket) Read(p []byte) (int, error) {
 	n, err := m.Conn.Read(p)
-	if m.read.Add(int64(n)) > maxReplyBytes {
-		return 0, fmt.Errorf("the reply is larger than %d MiB", maxReplyBytes>>20)
+	if m.read.Add(int64(n)) > m.limit {
+		return 0, fmt.Errorf("the reply is larger than %d MiB", m.limit>>20)
 	}
 	return n, err
 }
@@ -58,7 +59,10 @@ func (s *server) open(ctx context.Context) (*conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &conn{socket: &meteredSocket{Conn: raw}}
+	c := &conn{socket: &meteredSocket{Conn: raw, limit: maxReplyBytes}}
+	if s.referred {
+		c.socket.limit = maxReferredReplyBytes
+	}
 	var transport net.Conn = c.socket
 	if s.address.secure {
 		secured := tls.Client(c.socket, s.config.TLS)
@@ -86,7 +90,7 @@ func (s *server) handshakeHint(err error) string {
 	switch {
 	case !ended:
 		return ""
-	case s.config.RSAKeyExchange:
+	case s.config.RSAKeyExchange, s.referred:
 		return "; the server may offer no TLS 1.2 or 1.3, or no cipher of ours"
 	default:
 		return `; the server may offer no TLS 1.2 or 1.3, or only RSA key exchange: turn on ECDHE there, or set "insecure_rsa_key_exchange: true"`

@@ -28,16 +28,21 @@ type Options struct {
 	// Servers starts with the root. Those with one suffix are replicas, preferred in
 	// this order.
 	Servers []Server
+	// Referrals admits further servers. It may be nil.
+	Referrals *Referrals
 	// Log is told when a server fails and when it is back. It may be nil.
 	Log *slog.Logger
 	// Observe is called after each exchange with a server. err is nil if the server
-	// answered, whatever it said. It may be nil.
+	// answered, whatever it said. url is [Referred] for all that Referrals admits. It may be nil.
 	Observe func(url string, took time.Duration, err error)
 	// Logins is shared by clients that may use the same accounts. It may be nil.
 	Logins *Logins
 	// Probe has idle servers checked in the background, so that their health is known.
 	Probe bool
 }
+
+// Referred stands for all the servers that [Referrals] admits. Others choose their URLs.
+const Referred = "(referred)"
 
 // Server is one LDAP server and our account on it.
 type Server struct {
@@ -65,6 +70,16 @@ type Health struct {
 	Error string `json:"error,omitempty"`
 	// Since is when the server entered this state. It is zero if it was never asked.
 	Since time.Time `json:"since,omitzero"`
+	// Referred is true if a referral names the server, and the options do not.
+	Referred bool `json:"referred,omitempty"`
+	// Usage counts the exchanges for this suffix.
+	Usage Usage `json:"-"`
+}
+
+// Usage counts exchanges with a server, and their time.
+type Usage struct {
+	Requests, Failures uint64
+	Busy               time.Duration
 }
 
 // Limits on one search.

@@ -12,6 +12,18 @@ import (
 type domain struct {
 	suffix   name
 	replicas []*server
+	// delegated is true if a referral names the servers, and the options do not. top is
+	// then the key of the topmost such suffix that holds this one.
+	delegated bool
+	top       string
+}
+
+func (d *domain) urls() string {
+	var urls []string
+	for _, s := range d.replicas {
+		urls = append(urls, s.config.URL)
+	}
+	return strings.Join(urls, " ")
 }
 
 // preferred returns the replicas in the order in which to try them: those that have

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 	"sync"
@@ -68,7 +69,7 @@ func (c *Client) look(ctx context.Context, parent string, filter ldapfilter.Filt
 	f := &folder{asked: time.Now(), odd: map[string][]string{}}
 	ctx, cancel := withBudget(ctx)
 	defer cancel()
-	_, q, got, err := c.chase(ctx, q)
+	d, q, got, err := c.chase(ctx, q)
 	if errors.Is(err, sdk.ErrNoSuchEntry) {
 		f.absent, err = err, nil
 	}
@@ -89,7 +90,10 @@ func (c *Client) look(ctx context.Context, parent string, filter ldapfilter.Filt
 	}
 	// A reference gives its target's name, which need not be its own.
 	isReferral := ldapfilter.Filter{Op: ldapfilter.Equal, Attribute: "objectClass", Parts: []string{"referral"}}
-	_, _, got, err = c.chase(ctx, query{base: q.base, scope: sdk.ScopeOne, filter: isReferral, referralsAsEntries: true})
+	// A parent that was asked this way would not refer us to d.
+	if got, err = d.ask(ctx, query{base: q.base, scope: sdk.ScopeOne, filter: isReferral, referralsAsEntries: true}); err == nil && (got.absent || got.referred) {
+		err = fmt.Errorf("%.200s was moved or removed while it was being listed", parent)
+	}
 	for _, entry := range got.entries {
 		f.add(entry.DN)
 	}

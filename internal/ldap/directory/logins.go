@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"maps"
 	"strings"
 	"sync"
 	"time"
@@ -16,6 +17,8 @@ const (
 	// turnLimit is how long a bind on one server delays a bind on another, which must
 	// not wait for a hung replica.
 	turnLimit = 250 * time.Millisecond
+	// maxAccounts is where we start to forget those of referred servers, which others can multiply.
+	maxAccounts = 4096
 )
 
 // pause is how long a password rests after a number of refusals in a row. From the third
@@ -37,12 +40,13 @@ func pause(refusals int) time.Duration {
 // not lock an account by trying them again. The zero value is ready.
 type Logins struct {
 	mu       sync.Mutex
-	accounts map[[sha256.Size]byte]*account // by name and password
+	accounts map[[sha256.Size]byte]*account // by name, password and realm
 }
 
 // account is a name with one password. Its replicas may count refusals together.
 type account struct {
-	turn chan struct{}
+	turn     chan struct{}
+	referred bool
 
 	mu     sync.Mutex
 	logins map[string]*login // by address
@@ -75,19 +79,22 @@ func (r *refusals) add(err error) { *r = refusals{r.count + 1, time.Now(), err} 
 // refusedError is a bind that counts towards locking the account.
 type refusedError struct{ error }
 
-func (l *Logins) of(config Server, where address) *login {
+func (l *Logins) of(config Server, where address, realm string) *login {
 	who := strings.ToLower(config.Bind)
 	if entry, err := parseName(config.Bind); err == nil {
 		who = entry.key
 	}
-	key := sha256.Sum256(fmt.Appendf(nil, "%q%s", who, config.Password))
+	key := sha256.Sum256(fmt.Appendf(nil, "%q%q%s", who, realm, config.Password))
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.accounts == nil {
 		l.accounts = map[[sha256.Size]byte]*account{}
 	}
 	if l.accounts[key] == nil {
-		l.accounts[key] = &account{turn: make(chan struct{}, 1), logins: map[string]*login{}}
+		if len(l.accounts) >= maxAccounts {
+			maps.DeleteFunc(l.accounts, func(_ [sha256.Size]byte, a *account) bool { return a.referred && !a.resting() })
+		}
+		l.accounts[key] = &account{turn: make(chan struct{}, 1), referred: realm != "", logins: map[string]*login{}}
 	}
 	a := l.accounts[key]
 	a.mu.Lock()
@@ -96,6 +103,12 @@ func (l *Logins) of(config Server, where address) *login {
 		a.logins[where.String()] = &login{account: a, turn: make(chan struct{}, 1)}
 	}
 	return a.logins[where.String()]
+}
+
+func (a *account) resting() bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return time.Now().Before(a.refusals.until())
 }
 
 // state returns how many binds have succeeded, and an error if the password must rest.

@@ -39,7 +39,7 @@ func (s *lockingSite) connect(ctx context.Context, host string) error {
 		s.refused = append(s.refused, time.Now())
 		return refusedError{errors.New("invalid credentials")}
 	}
-	_, err := s.logins.of(Server{Bind: "cn=reader", Password: "secret"}, address{host: host}).connect(ctx, open, bind)
+	_, err := s.logins.of(Server{Bind: "cn=reader", Password: "secret"}, address{host: host}, "").connect(ctx, open, bind)
 	return err
 }
 

@@ -27,6 +27,7 @@ type mockReply struct {
 	references []string
 	code       int64
 	referrals  []string
+	matched    string
 	paging     *ldap.ControlPaging
 	drop       bool // close the connection after the entries
 }
@@ -50,13 +51,17 @@ func (m mockServer) start(t *testing.T) string {
 	if err != nil {
 		t.Fatal(err)
 	}
+	m.accept(t, listener)
+	return "ldap://" + listener.Addr().String()
+}
+
+func (m mockServer) accept(t *testing.T, listener net.Listener) {
 	t.Cleanup(func() { listener.Close() })
 	go func() {
 		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
 			go m.serve(conn)
 		}
 	}()
-	return "ldap://" + listener.Addr().String()
 }
 
 func dialMock(t *testing.T, answer func(mockRequest) mockReply) *directory.Client {
@@ -146,7 +151,7 @@ func octets(values ...string) []*ber.Packet {
 }
 
 func result(tag ber.Tag, reply mockReply) *ber.Packet {
-	fields := append([]*ber.Packet{ber.NewInteger(ber.ClassUniversal, ber.TypePrimitive, ber.TagEnumerated, reply.code, "")}, octets("", "")...)
+	fields := append([]*ber.Packet{ber.NewInteger(ber.ClassUniversal, ber.TypePrimitive, ber.TagEnumerated, reply.code, "")}, octets(reply.matched, "")...)
 	if reply.referrals != nil {
 		fields = append(fields, group(ber.ClassContext, 3, octets(reply.referrals...)...))
 	}

@@ -21,6 +21,8 @@ type pool struct {
 
 	mu   sync.Mutex
 	idle []idleConn // the most recently used last
+	// retired is true once no connection is worth keeping.
+	retired bool
 }
 
 type idleConn struct {
@@ -59,7 +61,7 @@ func (p *pool) lend(ctx context.Context, c *conn, exchange func(*conn) error) er
 	intact, err := c.within(ctx, func() error { return exchange(c) })
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if intact && err == nil && p.life.Err() == nil {
+	if intact && err == nil && !p.retired && p.life.Err() == nil {
 		p.idle = append(p.idle, idleConn{c, time.Now()})
 	} else {
 		c.close()
@@ -70,16 +72,28 @@ func (p *pool) lend(ctx context.Context, c *conn, exchange func(*conn) error) er
 func (p *pool) take() *conn {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	for len(p.idle) > 0 && time.Since(p.idle[0].since) > maxIdle {
-		p.idle[0].close()
-		p.idle = p.idle[1:]
-	}
-	if len(p.idle) == 0 {
+	if p.expire(time.Now()); len(p.idle) == 0 {
 		return nil
 	}
 	last := p.idle[len(p.idle)-1]
 	p.idle = p.idle[:len(p.idle)-1]
 	return last.conn
+}
+
+// expire closes the connections that have been idle too long. The caller holds the lock.
+func (p *pool) expire(now time.Time) {
+	for len(p.idle) > 0 && now.Sub(p.idle[0].since) > maxIdle {
+		p.idle[0].close()
+		p.idle = p.idle[1:]
+	}
+}
+
+// retire lets the exchanges that are under way finish, and keeps no connection.
+func (p *pool) retire() {
+	p.mu.Lock()
+	p.retired = true
+	p.mu.Unlock()
+	p.dropIdle()
 }
 
 func (p *pool) dropIdle() {

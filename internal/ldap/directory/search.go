@@ -22,8 +22,8 @@ type reply struct {
 	absent        bool     // the base does not exist
 	referred      bool     // the base is held elsewhere
 	referrals     []string
-	atReferral    bool  // the base is itself the referral, so its target must exist
-	refusal       error // the server is well, but will not answer this search
+	matched       string // where the referral stands, if the server says
+	refusal       error  // the server is well, but will not answer this search
 }
 
 type namedEntry struct {
@@ -110,7 +110,7 @@ func (c *conn) failedSearch(err error, q query, suffix name, firstPage bool) (re
 	case result == nil, result.ResultCode == ldap.LDAPResultBusy, result.ResultCode == ldap.LDAPResultUnavailable:
 		return reply{}, plainly(err)
 	case firstPage && result.ResultCode == ldap.LDAPResultReferral:
-		return reply{referred: true, referrals: referralURLs(result.Packet), atReferral: sameDN(result.MatchedDN, q.base.dn)}, nil
+		return reply{referred: true, referrals: referralURLs(result.Packet), matched: result.MatchedDN}, nil
 	case firstPage && result.ResultCode == ldap.LDAPResultNoSuchObject:
 		// A server says the same to an account that may read nothing, so it must show
 		// that it can see into the suffix.

@@ -32,16 +32,17 @@ func silence(waited time.Duration) error {
 	return fmt.Errorf("%w in %v", errSilent, waited.Round(10*time.Millisecond))
 }
 
-// server is one configured server, and what we know of its health.
+// server is one server of one suffix, and what we know of its health.
 type server struct {
-	config  Server
-	address address
-	suffix  name
-	pool    *pool
-	login   *login          // nil for anonymous access
-	life    context.Context // ends when the client is closed
-	log     *slog.Logger
-	observe func(string, time.Duration, error)
+	config   Server
+	address  address
+	suffix   name
+	pool     *pool
+	login    *login          // nil for anonymous access
+	life     context.Context // ends when the client is closed
+	log      *slog.Logger
+	observe  func(string, time.Duration, error)
+	referred bool // a referral names it, and the options do not
 
 	mu        sync.Mutex
 	fault     error
@@ -49,9 +50,11 @@ type server struct {
 	exchanges int // how many outcomes have been recorded
 	trials    int
 	nextProbe time.Time
+	used      time.Time // when the last outcome was recorded
+	usage     Usage
 }
 
-func newServer(life context.Context, key string, config Server, opts Options) (*server, error) {
+func (c *Client) configured(key string, config Server) (*server, error) {
 	where, dn, err := parseLDAPURL(config.URL)
 	if err != nil {
 		return nil, sdk.BadConfig(key+".url", "%v", err)
@@ -71,6 +74,12 @@ func newServer(life context.Context, key string, config Server, opts Options) (*
 	case config.StartTLS && where.secure:
 		return nil, sdk.BadConfig(key+".starttls", `"ldaps://" is encrypted already; use one or the other`)
 	}
+	return c.server(config, where, suffix, ""), nil
+}
+
+// server takes checked settings. realm is empty for a configured server, and otherwise
+// names the replicas with which it shares the count of refused passwords.
+func (c *Client) server(config Server, where address, suffix name, realm string) *server {
 	config.StartTLS = config.StartTLS || !where.secure && (config.TLS != nil || config.RSAKeyExchange)
 	if config.TLS = config.TLS.Clone(); config.TLS == nil {
 		config.TLS = &tls.Config{MinVersion: tls.VersionTLS12}
@@ -79,12 +88,16 @@ func newServer(life context.Context, key string, config Server, opts Options) (*
 	if config.RSAKeyExchange {
 		config.TLS.CipherSuites = withRSAKeyExchange()
 	}
-	s := &server{config: config, address: where, suffix: suffix, life: life, log: opts.Log, observe: opts.Observe}
+	s := &server{config: config, address: where, suffix: suffix, life: c.life, log: c.opts.Log, observe: c.opts.Observe, referred: realm != ""}
 	if config.Bind != "" {
-		s.login = opts.Logins.of(config, where)
+		s.login = c.opts.Logins.of(config, where, realm)
 	}
-	s.pool = &pool{life: life, connect: s.connect, slots: make(chan struct{}, maxConnections)}
-	return s, nil
+	connections := maxConnections
+	if s.referred {
+		connections = maxReferredConnections
+	}
+	s.pool = &pool{life: c.life, connect: s.connect, slots: make(chan struct{}, connections)}
+	return s
 }
 
 func withRSAKeyExchange() []uint16 {
@@ -123,11 +136,25 @@ func (s *server) use(ctx context.Context, exchange func(*conn) error) error {
 	} else if err != nil && ctx.Err() != nil {
 		return fmt.Errorf("%s: %w", s.config.URL, ctx.Err())
 	}
-	s.observe(s.config.URL, took, err)
+	s.count(took, err)
 	if s.record(secret.Blanked(ctx, err)); err != nil {
 		return fmt.Errorf("%s: %w", s.config.URL, err)
 	}
 	return nil
+}
+
+func (s *server) count(took time.Duration, err error) {
+	s.mu.Lock()
+	s.usage.Requests++
+	if s.usage.Busy += took; err != nil {
+		s.usage.Failures++
+	}
+	s.mu.Unlock()
+	if s.referred {
+		s.observe(Referred, took, err)
+	} else {
+		s.observe(s.config.URL, took, err)
+	}
 }
 
 func (s *server) enter() (leave func(), err error) {
@@ -151,6 +178,7 @@ func (s *server) enter() (leave func(), err error) {
 func (s *server) record(fault error) {
 	s.mu.Lock()
 	s.exchanges++
+	s.used = time.Now()
 	changed := (s.fault == nil) != (fault == nil)
 	if s.fault = fault; changed || s.since.IsZero() {
 		s.since = time.Now()
@@ -176,7 +204,7 @@ func (s *server) hasFailed() bool {
 func (s *server) health() Health {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	h := Health{URL: s.config.URL, Suffix: s.suffix.dn, Since: s.since}
+	h := Health{URL: s.config.URL, Suffix: s.suffix.dn, Since: s.since, Referred: s.referred, Usage: s.usage}
 	if s.fault != nil {
 		h.Error = s.fault.Error()
 	}
@@ -197,6 +225,23 @@ func (s *server) check(limit time.Duration) {
 	ctx, cancel := context.WithTimeout(s.life, limit)
 	defer cancel()
 	_ = s.use(ctx, func(c *conn) error { return c.checkSuffix(s.suffix) }) // use records the outcome
+}
+
+// tend stands in for watch on a referred server, of which there may be many. It closes idle
+// connections, and checks the server if it has failed or has been idle for as long.
+func (s *server) tend(now time.Time) {
+	s.pool.mu.Lock()
+	s.pool.expire(now)
+	s.pool.mu.Unlock()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if (s.fault != nil || now.Sub(s.used) > maxIdle) && now.After(s.nextProbe) {
+		s.nextProbe = now.Add(probeEvery)
+		go func() {
+			s.check(idleProbeEvery)
+			s.pool.dropIdle()
+		}()
+	}
 }
 
 // watch checks the server at once, and then whenever it has been idle, until the client

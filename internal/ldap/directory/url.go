@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/url"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -71,6 +72,13 @@ func parseLDAPURL(raw string) (where address, dn string, err error) {
 	dn, err = url.PathUnescape(escaped)
 	return where, dn, err
 }
+
+// quoteURLs gives a server's URLs for a message, without any user name and password.
+func quoteURLs(urls []string) string {
+	return fmt.Sprintf("%.300q", userinfo.ReplaceAllString(strings.Join(urls, " "), "://…@"))
+}
+
+var userinfo = regexp.MustCompile(`://[^/]*@`)
 
 // Place is where a subtree is.
 type Place struct {
