@@ -113,6 +113,10 @@ func (s *server) search(ctx context.Context, q query) (reply, error) {
 	var got reply
 	err := s.use(ctx, func(c *conn) (err error) {
 		got, err = c.search(q, s.suffix)
+		// Others set such a server's access rules, and may have it admit to names that it will not show.
+		if s.referred && err == nil && len(got.entries) == 0 && !got.referred {
+			err = c.checkSuffix(s.suffix)
+		}
 		return err
 	})
 	got.from = s
