@@ -113,7 +113,7 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: "On {{ $labels.instance }}, a subtree of {{ $labels.directory }} has lost its servers and takes its parent's policy"
+          summary: "On {{ $labels.instance }}, a directory's subtree has lost its servers and takes its parent's policy"
 
       - alert: AzbridgeIssuerDown
         expr: azbridge_issuer_healthy == 0

@@ -65,9 +65,7 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 	pkimetrics.Collect(out, expiries)
 
 	seen := map[[2]string]bool{}
-	lapsed := map[string]float64{}
 	for _, d := range s.Directories {
-		lapsed[d.Directory] = 0
 		// Others name the referred servers, so one row stands for all of those.
 		// A server that holds two suffixes is listed twice, with the same counts.
 		if key := [2]string{d.Directory, d.URL}; !seen[key] && !d.Referred {
@@ -79,12 +77,11 @@ func (c statusCollector) Collect(out chan<- prometheus.Metric) {
 			server.counter("azbridge_directory_request_seconds_total", "Time spent in requests to a directory server.", d.Seconds)
 		}
 	}
+	var lapsed float64
 	for _, l := range s.Lapses {
-		lapsed[l.Directory] += one(!l.Replaced)
+		lapsed += one(!l.Replaced)
 	}
-	for name, count := range lapsed {
-		series{out, prometheus.Labels{"directory": name}}.gauge("azbridge_directory_lapsed_subtrees", "Subtrees that have lost their servers, and for which the parent has no entry.", count)
-	}
+	all.gauge("azbridge_directory_lapsed_subtrees", "Subtrees that have lost their servers, and for which the parent has no entry.", lapsed)
 }
 
 // series sends values under one set of labels.

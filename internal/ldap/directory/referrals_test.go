@@ -361,7 +361,8 @@ func TestAnswersForOtherNamesAreRefused(t *testing.T) {
 	expectError(t, "a subtree", err, "but answers for")
 	_, err = notes(t.Context(), dir, cs, sdk.ScopeOne)
 	expectError(t, "a reference", err, "own DN")
-	expectFault(t, dir, physics, "refers all of it")
+	_, err = notes(t.Context(), dir, "dc=node,"+physics, sdk.ScopeBase)
+	expectError(t, "its whole subtree", err, "refers all of it")
 }
 
 func TestDelegationsAreLimited(t *testing.T) {
