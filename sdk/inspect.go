@@ -32,6 +32,15 @@ type Description struct {
 	Writes []Pattern
 	// Edits is the file that an [Editor] edits, by the name that it gives to [Host.File].
 	Edits string
+	// Issuers has the "iss" of the tokens that a decider judges by a profile of its own. The
+	// host puts each of those to it first: see [QueryToken].
+	Issuers []string
+	// Wildcards are the audiences by which such tokens address every service. "" stands for a
+	// token with no "aud". Only a chain with the handler among its deciders gains them.
+	Wildcards []string
+	// GroupsClaim is the claim with such tokens' groups. Those chains read it, unless the
+	// issuer has the setting groups_claim.
+	GroupsClaim string
 }
 
 // Lister is a [Handler] that can list what it knows, for searches, diffs, test

@@ -1412,6 +1412,10 @@ type Description struct {
 	Kinds         []string `protobuf:"bytes,7,rep,name=kinds,proto3" json:"kinds,omitempty"`       // if any, those of Manifest.kinds that this config can fill
 	Writes        []string `protobuf:"bytes,8,rep,name=writes,proto3" json:"writes,omitempty"`     // if any, those attributes within Manifest.writes that this config writes
 	Edits         string   `protobuf:"bytes,9,opt,name=edits,proto3" json:"edits,omitempty"`       // the name, as for HostCall.file, of the file that edit changes
+	// The "iss" of the tokens about which a decider is first asked the query "token".
+	Issuers     []string `protobuf:"bytes,10,rep,name=issuers,proto3" json:"issuers,omitempty"`
+	Wildcards   []string `protobuf:"bytes,11,rep,name=wildcards,proto3" json:"wildcards,omitempty"`                       // the audiences by which those address every service; "" for none at all
+	GroupsClaim string   `protobuf:"bytes,12,opt,name=groups_claim,json=groupsClaim,proto3" json:"groupsClaim,omitempty"` // the claim with their groups
 }
 
 func (x *Description) Reset() {
@@ -1479,6 +1483,27 @@ func (x *Description) GetWrites() []string {
 func (x *Description) GetEdits() string {
 	if x != nil {
 		return x.Edits
+	}
+	return ""
+}
+
+func (x *Description) GetIssuers() []string {
+	if x != nil {
+		return x.Issuers
+	}
+	return nil
+}
+
+func (x *Description) GetWildcards() []string {
+	if x != nil {
+		return x.Wildcards
+	}
+	return nil
+}
+
+func (x *Description) GetGroupsClaim() string {
+	if x != nil {
+		return x.GroupsClaim
 	}
 	return ""
 }
@@ -4013,6 +4038,25 @@ func (m *Description) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	if m.unknownFields != nil {
 		i = protobuf_go_lite.EncodeRawBytes(dAtA, i, m.unknownFields)
 	}
+	if len(m.GroupsClaim) > 0 {
+		i = protobuf_go_lite.EncodeString(dAtA, i, m.GroupsClaim)
+		i--
+		dAtA[i] = 0x62
+	}
+	if len(m.Wildcards) > 0 {
+		for iNdEx := len(m.Wildcards) - 1; iNdEx >= 0; iNdEx-- {
+			i = protobuf_go_lite.EncodeString(dAtA, i, m.Wildcards[iNdEx])
+			i--
+			dAtA[i] = 0x5a
+		}
+	}
+	if len(m.Issuers) > 0 {
+		for iNdEx := len(m.Issuers) - 1; iNdEx >= 0; iNdEx-- {
+			i = protobuf_go_lite.EncodeString(dAtA, i, m.Issuers[iNdEx])
+			i--
+			dAtA[i] = 0x52
+		}
+	}
 	if len(m.Edits) > 0 {
 		i = protobuf_go_lite.EncodeString(dAtA, i, m.Edits)
 		i--
@@ -5803,6 +5847,9 @@ func (m *Description) SizeVT() (n int) {
 	n += protobuf_go_lite.SizeStringSlice(1, m.Kinds)
 	n += protobuf_go_lite.SizeStringSlice(1, m.Writes)
 	n += protobuf_go_lite.SizeStringNonEmpty(1, m.Edits)
+	n += protobuf_go_lite.SizeStringSlice(1, m.Issuers)
+	n += protobuf_go_lite.SizeStringSlice(1, m.Wildcards)
+	n += protobuf_go_lite.SizeStringNonEmpty(1, m.GroupsClaim)
 	n += len(m.unknownFields)
 	return n
 }
@@ -8611,6 +8658,36 @@ func (m *Description) UnmarshalVTUnsafe(dAtA []byte) error {
 				return err
 			}
 			m.Edits = v
+		case 10:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Issuers", wireType)
+			}
+			var v string
+			v, iNdEx, err = protobuf_go_lite.DecodeStringUnsafe(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.Issuers = append(m.Issuers, v)
+		case 11:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Wildcards", wireType)
+			}
+			var v string
+			v, iNdEx, err = protobuf_go_lite.DecodeStringUnsafe(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.Wildcards = append(m.Wildcards, v)
+		case 12:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field GroupsClaim", wireType)
+			}
+			var v string
+			v, iNdEx, err = protobuf_go_lite.DecodeStringUnsafe(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.GroupsClaim = v
 		default:
 			iNdEx = preIndex
 			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])

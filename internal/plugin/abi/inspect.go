@@ -42,6 +42,7 @@ func FromDescription(d sdk.Description) *Description {
 	return &Description{
 		Summary: d.Summary, Warnings: d.Warnings, Requires: d.Requires, Ignores: uint32(d.Ignores), Queries: d.Queries, Schemes: d.Schemes,
 		Kinds: retype[string](d.Kinds), Writes: retype[string](d.Writes), Edits: d.Edits,
+		Issuers: d.Issuers, Wildcards: d.Wildcards, GroupsClaim: d.GroupsClaim,
 	}
 }
 
@@ -50,6 +51,7 @@ func (d *Description) SDK() sdk.Description {
 	return sdk.Description{
 		Summary: d.Summary, Warnings: d.Warnings, Requires: d.Requires, Ignores: sdk.Inputs(d.Ignores), Queries: d.Queries, Schemes: d.Schemes,
 		Kinds: retype[sdk.Kind](d.Kinds), Writes: retype[sdk.Pattern](d.Writes), Edits: d.Edits,
+		Issuers: d.Issuers, Wildcards: d.Wildcards, GroupsClaim: d.GroupsClaim,
 	}
 }
 
