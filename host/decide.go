@@ -82,17 +82,27 @@ func (g *Generation) evaluate(e *evaluation, q *Question) {
 		e.ruleAll(refusal)
 		return
 	}
-	if e.Chain = chain.name; q.Identity != nil {
-		if e.Attributes = q.Identity.Attributes; len(chain.enrich) > 0 {
-			e.Attributes = maps.Clone(e.Attributes)
-		}
-	}
+	e.Chain = chain.name
 	e.request = sdk.Request{
 		Caller: q.Caller, Subject: e.Subject, Resource: e.Resource, Actions: q.Actions,
 		Time: e.Time, Params: q.Params, Via: q.Via, Explain: q.Explain, Terse: q.Terse,
 	}
 	e.narrowed = new(sdk.Request)
-	chain.run(e)
+	if q.Identity == nil {
+		chain.run(e)
+	} else if judges := chain.judgesOf(q.Identity.Attributes.First(sdk.AttrToken + "iss")); len(judges)+len(q.Identity.Wildcards) > 0 {
+		g.runByProfile(e, chain, judges)
+	} else {
+		chain.runFrom(e, q.Identity.Attributes)
+	}
+}
+
+// runFrom runs the chain with a token's attributes, which other requests share.
+func (c *chain) runFrom(e *evaluation, attributes sdk.Attributes) {
+	if e.Attributes = attributes; len(c.enrich) > 0 {
+		e.Attributes = maps.Clone(attributes)
+	}
+	c.run(e)
 }
 
 // pick returns the chain for a question, or else the ruling on all its actions.

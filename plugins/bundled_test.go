@@ -26,6 +26,7 @@ import (
 	"github.com/azbridge/azbridge/handlers/sql"
 	"github.com/azbridge/azbridge/handlers/subjectmap"
 	"github.com/azbridge/azbridge/handlers/voms"
+	"github.com/azbridge/azbridge/handlers/wlcg"
 	"github.com/azbridge/azbridge/internal/database"
 	"github.com/azbridge/azbridge/internal/plugin/plugintest"
 	"github.com/azbridge/azbridge/internal/testenv"
@@ -78,6 +79,22 @@ userAccountControl: 512
 objectSid:: AQUAAAAAAAUVAAAAAQAAAAIAAAADAAAA6QMAAA==
 tokenGroups:: AQUAAAAAAAUVAAAAAQAAAAIAAAADAAAAAQIAAA==
 `
+
+// scoped returns requests with a WLCG token, the last of which is the host's own about it.
+func scoped(t *testing.T) (requests []*sdk.Request) {
+	site := sdktest.Open(t, wlcg.Definition(), `{"bases": {"i": ["https://se.test"]}}`, sdktest.Host{ExactPaths: []string{"se.test"}})
+	for _, resource := range []string{"https://se.test/CMS/A/f", "https://se.test/CMS/a/f", "https://folded.test/A", "https://se.test/CMS"} {
+		req := site.Request(t, "u", resource, "storage.read", "storage.create")
+		req.Attributes = sdk.Attributes{"token.iss": {"https://id.test"}, "token.wlcg.ver": {"1.0"}, "token.scope": {"storage.read:/A"}}
+		for _, claim := range []string{"sub", "aud", "exp", "iat", "jti"} {
+			req.Attributes[sdk.AttrToken+claim] = []string{"1"}
+		}
+		requests = append(requests, req)
+	}
+	query := requests[len(requests)-1]
+	query.Actions, query.Attributes[sdk.AttrClaims] = []sdk.Action{{Namespace: sdk.QueryNamespace, Name: sdk.QueryToken}}, []string{`{"wlcg.ver": "1.0"}`}
+	return requests
+}
 
 func allBundled(t *testing.T) []bundled {
 	const alice = "CN=Alice Archer,OU=Physics,O=Campus Grid,C=US"
@@ -149,6 +166,10 @@ func allBundled(t *testing.T) []bundled {
 		{
 			def: sql.Definition(), config: `{"groups": "SELECT op FROM acl WHERE @subject = 'bob'"}`, host: sqlite(t),
 			as: sdk.Enrich, requests: []*sdk.Request{ask("bob", "r", nil, nil)},
+		},
+		{
+			def: wlcg.Definition(), config: `{"bases": {"https://id.test": ["https://se.test/CMS", "https://folded.test"]}}`,
+			host: sdktest.Host{ExactPaths: []string{"se.test"}}, requests: scoped(t),
 		},
 		{
 			def: remote.Definition(), config: fmt.Sprintf(`{"protocol": "authzen", "servers": [%q]}`, peer.URL), host: sdktest.Host{HTTP: []string{peer.URL}},

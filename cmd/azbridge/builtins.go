@@ -13,6 +13,7 @@ import (
 	"github.com/azbridge/azbridge/handlers/sql"
 	"github.com/azbridge/azbridge/handlers/subjectmap"
 	"github.com/azbridge/azbridge/handlers/voms"
+	"github.com/azbridge/azbridge/handlers/wlcg"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -31,5 +32,6 @@ func builtins() []sdk.Definition {
 		sql.Definition(),
 		subjectmap.Definition(),
 		voms.Definition(),
+		wlcg.Definition(),
 	}
 }

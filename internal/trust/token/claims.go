@@ -29,6 +29,10 @@ type Identity struct {
 	Claims string
 	// Attributes are what the chain starts with.
 	Attributes sdk.Attributes
+	// Wildcards is set if the token addresses us only by some of its issuer's [Issuer.Wildcards].
+	Wildcards []string
+	// KeyID is the header's "kid". It is nil if the claims came from no token.
+	KeyID *string
 }
 
 // claims are flattened: a member of an object goes by a dotted name.
@@ -88,7 +92,8 @@ func (c *claims) value(r *ijson.Reader, name string) {
 		}
 		c.attributes[name] = append(c.attributes[name], r.Skip())
 	case name == sdk.AttrToken+"scope", name == sdk.AttrToken+"scp":
-		c.attributes[name] = append(c.attributes[name], strings.Fields(r.Text())...)
+		// Only a space divides. Cut at any other blank, a scope's path would become its parent's.
+		c.attributes[name] = append(c.attributes[name], strings.FieldsFunc(r.Text(), func(r rune) bool { return r == ' ' })...)
 	default:
 		c.attributes[name] = append(c.attributes[name], r.Text())
 	}
@@ -207,9 +212,29 @@ func (is *Issuer) identify(c *claims) (*Identity, error) {
 		attributes[sdk.AttrUnknown] = unknown
 	}
 	maps.Copy(attributes, c.attributes)
-	identity := &Identity{Issuer: is.Name, Subject: is.Prefix + subject, Claims: c.json, Attributes: attributes}
+	if !c.has("iss") { // a test may leave it out
+		attributes[sdk.AttrToken+"iss"] = []string{is.Issuer}
+	}
+	identity := &Identity{Issuer: is.Name, Subject: is.Prefix + subject, Claims: c.json, Attributes: attributes, Wildcards: is.wildcardsOf(c)}
 	if is.HasAccounts {
 		identity.Account = subject
 	}
 	return identity, nil
+}
+
+// Regroup returns an identity of the issuer's with its groups taken from other claims, or from none.
+// The result has a map of its own.
+func (is *Issuer) Regroup(id *Identity, groupsClaims []string) (*Identity, error) {
+	c, err := readClaims(id.Claims)
+	if err != nil {
+		return nil, err
+	}
+	other := *is
+	other.GroupsClaims = groupsClaims
+	regrouped, err := other.identify(c)
+	if err != nil {
+		return nil, err
+	}
+	regrouped.KeyID = id.KeyID
+	return regrouped, nil
 }

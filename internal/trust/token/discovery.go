@@ -41,8 +41,23 @@ func newClient(secure *tls.Config) *http.Client {
 	}
 }
 
+// discover looks after the issuer's path, as OpenID has it, and then before it, as RFC 8414 has.
 func discover(ctx context.Context, client *http.Client, issuer string) (*Provider, error) {
-	document, err := get(ctx, client, strings.TrimSuffix(issuer, "/")+"/.well-known/openid-configuration")
+	const wellKnown = "/.well-known/openid-configuration"
+	bare := strings.TrimSuffix(issuer, "/")
+	said, err := discoverAt(ctx, client, issuer, bare+wellKnown)
+	if u, bad := url.Parse(bare); err != nil && ctx.Err() == nil && bad == nil && u.Path != "" {
+		var second error
+		if said, second = discoverAt(ctx, client, issuer, u.Scheme+"://"+u.Host+wellKnown+u.EscapedPath()); second != nil {
+			return nil, fmt.Errorf("%w; and %w", err, second)
+		}
+		return said, nil
+	}
+	return said, err
+}
+
+func discoverAt(ctx context.Context, client *http.Client, issuer, address string) (*Provider, error) {
+	document, err := get(ctx, client, address)
 	if err != nil {
 		return nil, err
 	}

@@ -47,6 +47,9 @@ type Issuer struct {
 	HasAccounts             bool
 	Groups                  groups.Source
 	Keys                    *Keys
+	// Wildcards are further audiences, which hold only where a handler says so. Whoever sets
+	// them must heed [Identity.Wildcards]. "" stands for no "aud" at all.
+	Wildcards []string
 }
 
 // Verifier knows some issuers. It is safe for concurrent use.
@@ -59,7 +62,7 @@ type Verifier struct {
 // For returns a verifier of the issuer's tokens for one audience, in place of its own. It takes ID tokens only with id.
 func (is *Issuer) For(audience string, id bool) *Verifier {
 	narrowed := *is
-	if narrowed.Audiences = []string{audience}; id {
+	if narrowed.Audiences, narrowed.Wildcards = []string{audience}, nil; id {
 		narrowed.Type = "id"
 	} else if narrowed.Type == "id" {
 		narrowed.Type = ""
@@ -143,8 +146,11 @@ func (v *Verifier) verify(ctx context.Context, token string, now time.Time) (*ve
 	if err := cmp.Or(is.checkUse(claims, kind), out.readTimes(claims)); err != nil {
 		return nil, err
 	}
-	out.identity, err = is.identify(claims)
-	return out, err
+	if out.identity, err = is.identify(claims); err != nil {
+		return nil, err
+	}
+	out.identity.KeyID = new(header.KeyID)
+	return out, nil
 }
 
 func (v *Verifier) issuerOf(c *claims) *Issuer {
@@ -160,7 +166,7 @@ func (is *Issuer) checkUse(c *claims, headerType string) error {
 	// Keycloak says the kind in "typ", and Cognito in "token_use".
 	kind := strings.ToLower(cmp.Or(c.text("typ"), c.text("token_use")))
 	switch audiences := c.get("aud"); {
-	case !slices.ContainsFunc(audiences, func(name string) bool { return slices.Contains(is.Audiences, name) }):
+	case !slices.ContainsFunc(audiences, func(name string) bool { return slices.Contains(is.Audiences, name) }) && is.wildcardsOf(c) == nil:
 		return invalid("it is for %.200q, and not for %q", audiences, is.Audiences)
 	case headerType != "at+jwt" && (is.Type == "at+jwt" || headerType != "" && headerType != "jwt"):
 		return invalid("its header has the type %.40q", headerType)
@@ -173,6 +179,22 @@ func (is *Issuer) checkUse(c *claims, headerType string) error {
 	default:
 		return nil
 	}
+}
+
+// wildcardsOf returns the wildcards among a token's audiences, unless it has a name of ours too.
+func (is *Issuer) wildcardsOf(c *claims) (found []string) {
+	// Claims with no "exp" either are a test's, which need no audience.
+	if !c.has("aud") && c.has("exp") && slices.Contains(is.Wildcards, "") {
+		return []string{""}
+	}
+	for _, name := range c.get("aud") {
+		if name != "" && slices.Contains(is.Wildcards, name) {
+			found = append(found, name)
+		} else if slices.Contains(is.Audiences, name) {
+			return nil
+		}
+	}
+	return found
 }
 
 func (v *verified) readTimes(c *claims) error {
@@ -194,7 +216,7 @@ func (v *verified) readTimes(c *claims) error {
 }
 
 // Read returns what some claims would say in a verified token, as when a decision is made
-// again. It checks neither audience nor time. "iss" may be left out if there is one issuer.
+// again. It refuses none for its audience or time. "iss" may be left out if there is one issuer.
 func (v *Verifier) Read(claimsJSON string) (*Identity, error) {
 	c, err := readClaims(claimsJSON)
 	if err != nil {
