@@ -13,7 +13,7 @@ import (
 type Chain struct {
 	// Enrich lists the handlers that add attributes.
 	Enrich []string `json:"enrich"`
-	// Guard lists the handlers that may only refuse.
+	// Guard lists the handlers that may only refuse. A decider may be one: it refuses all that it does not permit.
 	Guard []string `json:"guard"`
 	// Decide lists the handlers that give a verdict.
 	Decide []string `json:"decide"`

@@ -116,34 +116,57 @@ func (g *Generation) auditRoutes(ctx context.Context, l *link) (found []string) 
 	return found
 }
 
-// Lacks says what the deciders behind an enricher lack of that which some of its
-// attributes name, such as a policy set. It is empty if one of them has it all.
+// Lacks says what the deciders behind an enricher lack of that which some of its attributes
+// name, such as a policy set. It is empty if, in some chain, one of those under "decide" has it
+// all, and none under "guard" lacks any.
 func (g *Generation) Lacks(ctx context.Context, enricher string, attributes sdk.Attributes) (lacks []string) {
-	var asked []*link
+	asked := map[*link][]string{}
+	// ask reports whether one of some deciders is known to have it all, and whether one lacks any.
+	ask := func(deciders []*link) (has bool, found []string) {
+		for _, l := range deciders {
+			if _, done := asked[l]; !done {
+				asked[l] = l.lacks(ctx, attributes)
+			}
+			// One that may not go by these attributes proves nothing by its silence.
+			has = has || len(asked[l]) == 0 && matchesAny(l.requires(), attributes)
+			found = append(found, asked[l]...)
+		}
+		return has, found
+	}
 	for _, name := range g.Chains() {
 		c := g.chains[name]
 		if !slices.Contains(c.enrich, g.links[enricher]) {
 			continue
 		}
-		for _, l := range c.decide {
-			if slices.Contains(asked, l) || !l.reads(attributes) {
-				continue
-			}
-			asked = append(asked, l)
-			listing, before := l.list(ctx, sdk.ListQuery{Topic: sdk.Warnings, Attributes: attributes}), len(lacks)
-			for _, item := range listing.Items {
-				if item.Kind == sdk.KindWarning {
-					lacks = append(lacks, l.name+": "+item.Name)
-				}
-			}
-			if listing.Partial != "" {
-				lacks = append(lacks, "not checked: "+listing.Partial)
-			}
-			// One that may not go by these attributes proves nothing by its silence.
-			if len(lacks) == before && matchesAny(l.requires(), attributes) {
-				return nil
+		guardHas, found := ask(c.guarding())
+		has, more := ask(c.decide)
+		if !has {
+			found = append(found, more...)
+		}
+		if len(found) == 0 && (has || guardHas) {
+			return nil
+		}
+		for _, lack := range found {
+			if !slices.Contains(lacks, lack) {
+				lacks = append(lacks, lack)
 			}
 		}
+	}
+	return lacks
+}
+
+func (l *link) lacks(ctx context.Context, attributes sdk.Attributes) (lacks []string) {
+	if !l.reads(attributes) {
+		return nil
+	}
+	listing := l.list(ctx, sdk.ListQuery{Topic: sdk.Warnings, Attributes: attributes})
+	for _, item := range listing.Items {
+		if item.Kind == sdk.KindWarning {
+			lacks = append(lacks, l.name+": "+item.Name)
+		}
+	}
+	if listing.Partial != "" {
+		lacks = append(lacks, "not checked: "+listing.Partial)
 	}
 	return lacks
 }

@@ -163,7 +163,7 @@ func (b *builder) chain(name string, spec config.Chain) (*chain, error) {
 	}{{sdk.Enrich, spec.Enrich, &c.enrich}, {sdk.Guard, spec.Guard, &c.guard}, {sdk.Decide, spec.Decide, &c.decide}} {
 		for i, handler := range stage.names {
 			l, at := b.links[handler], []string{"chains", name, string(stage.kind), strconv.Itoa(i)}
-			if !slices.Contains(l.manifest.Kinds, stage.kind) {
+			if !slices.Contains(l.manifest.Kinds, l.contractAt(stage.kind)) {
 				return nil, b.cfg.Errorf(at, "%q (%s) cannot stand under %q; move it to %q", handler, l.manifest.Name, stage.kind, l.manifest.Kinds[0])
 			}
 			for _, needed := range l.requires() {

@@ -15,8 +15,8 @@ import (
 )
 
 // call is the one way from a chain to a handler, in every mode.
-func (e *evaluation) call(l *link, kind sdk.Kind, actions []sdk.Action) (sdk.Result, error) {
-	req := e.narrowed
+func (e *evaluation) call(l *link, place sdk.Kind, actions []sdk.Action) (sdk.Result, error) {
+	req, kind := e.narrowed, l.contractAt(place)
 	*req = e.request
 	req.Actions, req.Attributes = actions, e.Attributes
 	if e.Identity != nil && e.Identity.Account != "" && l.namesAccounts() {
@@ -24,7 +24,7 @@ func (e *evaluation) call(l *link, kind sdk.Kind, actions []sdk.Action) (sdk.Res
 	}
 	contract.Narrow(&l.manifest, kind, req)
 
-	record := Call{Handler: l.name, Kind: kind, Start: e.clock}
+	record := Call{Handler: l.name, Kind: place, Guarding: kind != place, Start: e.clock}
 	var res sdk.Result
 	watched := l.watch(e.request.Params, e.Identity)
 	switch record.Err = l.expired(e.clock); {

@@ -54,6 +54,10 @@ func (c *chain) run(e *evaluation) {
 		e.open[i] = i
 	}
 	for _, l := range c.guard {
+		// One that knows no queries would take the list's name for an action's. It is asked about the items.
+		if len(e.open) == 1 && e.request.Actions[0].IsQuery() && l.onlyDecides() && !l.description.Queries {
+			continue
+		}
 		e.consult(l, sdk.Guard, guard)
 	}
 	for _, i := range e.open {
@@ -111,9 +115,13 @@ func (e *evaluation) consult(l *link, kind sdk.Kind, fold fold) {
 	if err != nil {
 		res = sdk.All(&sdk.Request{Actions: actions}, sdk.Failed, l.name+": "+err.Error())
 	}
-	open := e.open[:0]
+	open, guarding := e.open[:0], l.contractAt(kind) != kind
 	for n, i := range e.open {
 		v, r := &res.Verdicts[n], &e.Rulings[i]
+		if guarding {
+			counted := asGuard(l.name, v, e.request.Terse)
+			v = &counted
+		}
 		r.RestsOn |= v.RestsOn
 		reason := v.Reason
 		if !e.request.Terse {

@@ -240,8 +240,9 @@ func TestLoadingRefusesChainsThatCannotWork(t *testing.T) {
 	ldap.Manifest.Needs = []sdk.Grant{sdk.GrantLDAP}
 	builtins := []sdk.Definition{needy, ldap, new(echo).definition()}
 	for config, want := range map[string]string{
-		"h: {builtin: needy}}\nchains: {m: {decide: [h]}}":             `c.yaml:3: chains.m.decide.0: "h" needs the attribute subject.sids`,
-		"h: {builtin: needy}}\nchains: {m: {guard: [h], decide: [h]}}": `c.yaml:3: chains.m.guard.0: "h" (needy) cannot stand under "guard"`,
+		"h: {builtin: needy}}\nchains: {m: {decide: [h]}}":              `c.yaml:3: chains.m.decide.0: "h" needs the attribute subject.sids`,
+		"h: {builtin: needy}}\nchains: {m: {enrich: [h], decide: [h]}}": `c.yaml:3: chains.m.enrich.0: "h" (needy) cannot stand under "enrich"`,
+		"h: {builtin: needy}}\nchains: {m: {guard: [h], decide: [h]}}":  `c.yaml:3: chains.m.guard.0: "h" needs the attribute subject.sids`,
 		"h: {builtin: nedy}}":                                                    `c.yaml:2: handlers.h.builtin: there is no built-in handler "nedy" (did you mean "needy"?)`,
 		"h: {builtin: ldap}}":                                                    `c.yaml:2: handlers.h: ldap needs a directory`,
 		"h: {builtin: needy, cache: {ttl: 1s}}}":                                 `handlers.h.cache: needy is no enricher`,

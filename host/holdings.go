@@ -22,7 +22,8 @@ type Holdings struct {
 	Attributes sdk.Attributes
 	// End is set if an enricher refused the subject, or failed. Items is then empty.
 	End *Ruling
-	// Items has the roles and operations by decider, as under [sdk.Holdings].
+	// Items has the roles and operations by decider, as under [sdk.Holdings]. Those of one that
+	// stands only under "guard" have [sdk.FactGuard].
 	Items map[string][]sdk.Item
 	// Gaps say why the subject may have more than is listed, and Caveats why a request for
 	// something listed may be refused all the same.
@@ -58,10 +59,17 @@ func (g *Generation) Holdings(ctx context.Context, q *Question, rolesOnly bool, 
 	if len(c.decide) > 1 && !c.combine.adds {
 		h.Caveats = append(h.Caveats, fmt.Sprintf("chain %q has several deciders, and one may refuse what another grants", c.name))
 	}
+	shutOut := map[*link]bool{}
+	for _, l := range c.onlyGuarding() {
+		shutOut[l] = h.askGuarding(ctx, l, rolesOnly, groups)
+	}
 	for _, l := range c.guard {
-		if l.manifest.Inputs.Has(sdk.InputResource) || l.readsAny(unwritten) {
+		switch needsRequest := l.manifest.Inputs.Has(sdk.InputResource) || l.readsAny(unwritten); {
+		case l.onlyDecides():
+			h.holdTo(e, c, l, shutOut[l], needsRequest)
+		case needsRequest:
 			h.Caveats = append(h.Caveats, fmt.Sprintf("the guard %s may refuse, depending on the resource", l.name))
-		} else {
+		default:
 			h.guard(e, l)
 		}
 	}
@@ -141,8 +149,7 @@ type listedPolicy struct {
 // keepPolicy is short, since a policy in a database changes with no reload.
 const keepPolicy = 5 * time.Second
 
-// derive answers for a decider that lists its roles, but not who holds them. It returns the gap, if any.
-func (h *Holdings) derive(ctx context.Context, l *link, rolesOnly bool) string {
+func (l *link) listedPolicy(ctx context.Context) *listedPolicy {
 	policy := l.policy.Load()
 	if policy == nil || time.Since(policy.taken) > keepPolicy {
 		listing := l.list(ctx, sdk.ListQuery{Topic: sdk.Policy})
@@ -152,6 +159,12 @@ func (h *Holdings) derive(ctx context.Context, l *link, rolesOnly bool) string {
 		}
 		l.policy.Store(policy)
 	}
+	return policy
+}
+
+// derive answers for a decider that lists its roles, but not who holds them. It returns the gap, if any.
+func (h *Holdings) derive(ctx context.Context, l *link, rolesOnly bool) string {
+	policy := l.listedPolicy(ctx)
 	if policy.graph == nil {
 		return cmp.Or(policy.partial, l.name+" lists no members of roles, so what it grants is not shown")
 	}

@@ -24,9 +24,14 @@ func (g *Generation) List(ctx context.Context, chainName string, query sdk.ListQ
 		all.Partial = "tokens bring their own groups and claims, so their bearers cannot be listed"
 	}
 	seen := map[string]bool{}
-	// Guards only refuse, so they add nothing that could be permitted.
-	for _, l := range slices.Concat(c.enrich, c.decide) {
+	// A guard adds nothing that could be permitted. But a decider that stands as one may be all that
+	// names the few whom it lets through, to deciders that permit anyone.
+	guarding := c.onlyGuarding()
+	for _, l := range slices.Concat(c.enrich, c.decide, guarding) {
 		some := l.list(ctx, query)
+		if some.Partial != "" && slices.Contains(guarding, l) && c.permitsOnlyListed(ctx, query.Topic) {
+			some.Partial = ""
+		}
 		for _, item := range some.Items {
 			if key := g.identity(query.Topic, &item); query.Topic == sdk.Policy || !seen[key] {
 				all.Items, seen[key] = append(all.Items, item), true
@@ -38,6 +43,19 @@ func (g *Generation) List(ctx context.Context, chainName string, query sdk.ListQ
 		all.Partial += some.Partial
 	}
 	return all
+}
+
+// permitsOnlyListed reports whether the deciders vouch that they refuse the subjects and the
+// actions that neither they nor the enrichers know.
+func (c *chain) permitsOnlyListed(ctx context.Context, topic sdk.Topic) bool {
+	return slices.Contains([]sdk.Topic{sdk.Subjects, sdk.SubjectSearch, sdk.Actions}, topic) &&
+		!slices.ContainsFunc(c.decide, func(l *link) bool { return !l.modelled(ctx) })
+}
+
+// modelled reports whether the handler keeps to [sdk.Model].
+func (l *link) modelled(ctx context.Context) bool {
+	items := l.list(ctx, sdk.ListQuery{Topic: sdk.Model}).Items
+	return len(items) == 1 && items[0].Kind == string(sdk.Model)
 }
 
 // readsTokens reports whether a token could give a chain more than a name.

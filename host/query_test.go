@@ -39,6 +39,17 @@ func banning(_ context.Context, req *sdk.Request) (res sdk.Result, _ error) {
 	return res, nil
 }
 
+// picky is a decider that knows no queries. It permits the roles that [banning] lets through.
+func picky(ctx context.Context, req *sdk.Request) (sdk.Result, error) {
+	res, err := banning(ctx, req)
+	for i, action := range req.Actions {
+		if res.Verdicts[i].Effect == sdk.Abstain && strings.HasPrefix(action.Name, "role:") {
+			res.Verdicts[i].Effect = sdk.Permit
+		}
+	}
+	return res, err
+}
+
 type people struct{ down bool }
 
 func (people) Handle(context.Context, *sdk.Request) (sdk.Result, error) {
@@ -60,19 +71,22 @@ func queryRig(t *testing.T, routes string) *rig {
 		}
 	}
 	r, err := tryRig(t, host.Options{Builtins: []sdk.Definition{
-		azman.Definition(), define("bans", banning), answering("yes", sdk.Permit), enricher("people", people{}), enricher("down", people{true}),
+		azman.Definition(), define("bans", banning), only(define("picky", picky), sdk.Decide), answering("yes", sdk.Permit), enricher("people", people{}), enricher("down", people{true}),
 	}}, map[string]string{"third": "0123456789ABCDEF", "other": "fedcba9876543210", "token": "0123456789abcdef", "a.xml": roleStore("Clerk"), "b.xml": roleStore("Buyer"), "c.yaml": `version: 1
 callers: {narrow: {token: {file: token}}, wide: {token: {file: other}}, split: {token: {file: third}}}
 handlers:
   people: {builtin: people}
   down: {builtin: down}
   bans: {builtin: bans}
+  picky: {builtin: picky}
   "yes": {builtin: "yes"}
   a: {builtin: azman, files: {store: a.xml}, config: {policy_from_resource: true}}
   b: {builtin: azman, files: {store: b.xml}, config: {policy_from_resource: true}}
 chains:
   plain: {enrich: [people], decide: [a]}
   guarded: {enrich: [people], guard: [bans], decide: [a]}
+  by-store: {enrich: [people], guard: [b], decide: [a]}
+  by-picky: {enrich: [people], guard: [picky], decide: [a]}
   any: {enrich: [people], decide: [a, b], combine: any}
   all: {enrich: [people], decide: [a, b], combine: all}
   first: {enrich: [people], decide: [a, b], combine: first}
@@ -105,6 +119,13 @@ func TestAListAgreesWithTheWholeChain(t *testing.T) {
 		{"guarded", "", "azman:App", "roles", "doubt=role:Admin", `Indeterminate []`},
 		{"guarded", "", "azman:App", "scopes", "ban=Secret", `Permit ["" "Open"]`},
 		{"guarded", "", "azman:App", "scopes", "doubt=role:Admin", `Permit ["" "Open" "Secret"]`},
+		{"by-store", "", "azman:App", "roles", "", `Permit ["Admin"]`},
+		{"by-store", "", "azman:App", "members:Clerk", "", `Deny []`},
+		{"by-picky", "", "azman:App", "roles", "", `Permit ["Clerk" "Admin"]`},
+		{"by-picky", "", "azman:App", "roles", "ban=role:Admin", `Permit ["Clerk"]`},
+		{"by-picky", "", "azman:App", "roles", "ban=ada", `Permit []`},
+		{"by-picky", "", "azman:App", "roles", "doubt=role:Admin", `Indeterminate []`},
+		{"by-picky", "", "azman:App", "scopes", "ban=Secret", `Permit ["" "Open"]`},
 		{"any", "", "azman:App", "roles", "", `Permit ["Clerk" "Admin" "Buyer"]`},
 		{"all", "", "azman:App", "roles", "", `Permit ["Admin"]`},
 		{"all", "", "azman:App", "all-roles", "", `Permit ["Admin"]`},

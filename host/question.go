@@ -108,8 +108,12 @@ type Call struct {
 	Handler string
 	// Other is the canonical name of the one of [Answer.Others] that the handler was
 	// asked about, or empty.
-	Other    string
-	Kind     sdk.Kind
+	Other string
+	// Kind is the handler's place in the chain.
+	Kind sdk.Kind
+	// Guarding is true for a decider under "guard". Explained has its verdicts as it gave them,
+	// though its Permit counts as Abstain, and its Abstain as Deny.
+	Guarding bool
 	Start    time.Time
 	Duration time.Duration
 	// Cached is true if the result came from the cache, or from another request's call.

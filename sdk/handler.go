@@ -60,7 +60,9 @@ type Manifest struct {
 	Version string
 	Summary string
 
-	// Kinds lists the places in a chain where the handler may stand.
+	// Kinds lists the places in a chain where the handler may stand. A decider may stand under
+	// "guard" too, and is not told of it. Unless it lists Guard, the host then counts its Permit
+	// as Abstain, and its Abstain as Deny.
 	Kinds []Kind
 	// Inputs are the parts of a request that the handler reads. They and Reads
 	// make up the cache key. Zero means all of them.

@@ -39,6 +39,8 @@ const (
 	// FactRefused says why no request for the item is permitted, whatever its standing. The host
 	// adds it for a guard, and a decider may for a part of its policy that it does not answer for.
 	FactRefused = "refused"
+	// FactGuard is added by the host to the items of a decider under "guard", which grant nothing by themselves.
+	FactGuard = "guard"
 	// FactGroups, among a query's attributes, has the IDs of groups to be listed as roles are.
 	FactGroups = "groups"
 	// FactRolesOnly, among a query's attributes, says that operations may be left out.

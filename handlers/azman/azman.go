@@ -80,7 +80,7 @@ func (h *handler) where(attributes sdk.Attributes) (applications []string, scope
 	if applications == nil {
 		applications = attributes[sdk.AttrPolicySets]
 	}
-	if scope == "" {
+	if scope == "" && !h.settings.IgnoreScope {
 		scope = attributes.First(sdk.AttrScope)
 	}
 	return applications, scope

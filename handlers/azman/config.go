@@ -19,6 +19,7 @@ import (
 type settings struct {
 	Application            string       `json:"application"`
 	Scope                  string       `json:"scope"`
+	IgnoreScope            bool         `json:"ignore_scope"`
 	PolicyFromResource     bool         `json:"policy_from_resource"`
 	Callers                []string     `json:"callers"`
 	InsecureLoopback       bool         `json:"insecure_loopback"`
@@ -66,6 +67,9 @@ func readSettings(config sdk.Config, host sdk.Host) (settings, live.Options, err
 	}
 	if s.PolicyFromResource && s.Application+s.Scope != "" {
 		return s, opts, sdk.BadConfig("policy_from_resource", `the resource names the application and the scope, so leave out "application" and "scope"`)
+	}
+	if s.IgnoreScope && (s.PolicyFromResource || s.Scope != "") {
+		return s, opts, sdk.BadConfig("ignore_scope", `it decides in no scope, so leave out "scope" and "policy_from_resource"`)
 	}
 	if s.believes() {
 		if err := s.believed().Check(claimed); err != nil {

@@ -40,14 +40,18 @@ func (h *handler) holdings(ctx context.Context, attributes sdk.Attributes) (sdk.
 // reach, or nil for all.
 func (h *handler) servedLevels() map[string]bool {
 	applications, scope := h.where(nil)
-	if h.settings.PolicyFromResource || applications == nil && scope == "" {
+	if h.settings.PolicyFromResource || applications == nil && scope == "" && !h.settings.IgnoreScope {
 		return nil
 	} else if applications == nil {
 		applications = h.policy.Applications()
 	}
 	served := map[string]bool{}
 	for _, application := range applications {
-		for _, id := range h.policy.Levels(application, scope) {
+		levels := h.policy.Levels(application, scope)
+		if h.settings.IgnoreScope { // the application's own is the last
+			levels = levels[max(len(levels)-1, 0):]
+		}
+		for _, id := range levels {
 			served[id] = true
 		}
 	}

@@ -86,11 +86,18 @@ func (h *handler) lacks(attributes sdk.Attributes) []sdk.Item {
 	applications, scope := h.where(attributes)
 	for _, application := range applications {
 		fault := h.targetFault(application, scope)
+		if fault != "" && h.fixed != nil && !h.hasScopes(application) {
+			fault += `; to decide in the application whatever the resource's scope, set "ignore_scope"`
+		}
 		if fault != "" && !slices.ContainsFunc(items, func(item sdk.Item) bool { return item.Name == fault }) {
 			items = append(items, sdk.Item{Kind: sdk.KindWarning, Name: fault})
 		}
 	}
 	return items
+}
+
+func (h *handler) hasScopes(application string) bool {
+	return len(h.policy.Levels(application, "")) > 1
 }
 
 func summary(store *azstore.Store) string {

@@ -20,7 +20,7 @@ func (h *handler) model(attributes sdk.Attributes) (listing sdk.Listing, _ error
 	}
 	// The listing of the policy shows the replacements, and the targets show the rest.
 	s := h.settings
-	s.Application, s.Scope, s.TolerateDamage, s.Rules.Replace, s.Rules.Messages = "", "", false, nil, nil
+	s.Application, s.Scope, s.IgnoreScope, s.TolerateDamage, s.Rules.Replace, s.Rules.Messages = "", "", false, false, nil, nil
 	facts := sdk.Attributes{sdk.FactSetup: {fmt.Sprintf("%#v %v", s, h.rulesOff)}, sdk.FactReads: h.attributesRead()}
 	if s.believes() {
 		facts[sdk.FactClaims] = []string{contextPrefix + "roles", contextPrefix + "groups"}

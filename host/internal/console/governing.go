@@ -181,11 +181,38 @@ func (c *console) govern(ctx context.Context, g *governing, res sdk.Resource) (a
 		g.End = &host.Ruling{Decision: host.Deny, Reason: "no application of " + strings.Join(chain.Decide, " or ") + " governs it"}
 	}
 	for _, guard := range chain.Guard {
-		if manifests[guard].Inputs.Has(sdk.InputResource) {
+		if slices.Contains(c.Gen.Guarding(g.Chain), guard) {
+			c.governAsGuard(ctx, g, guard, res, attributes, varies)
+		} else if manifests[guard].Inputs.Has(sdk.InputResource) {
 			g.Notes = append(g.Notes, "The guard "+guard+" may refuse it first.")
 		}
 	}
 	return attributes[sdk.AttrAlso]
+}
+
+// governAsGuard adds what a decider under "guard" makes of a resource. varies is true if the
+// attributes may be others for some subjects.
+func (c *console) governAsGuard(ctx context.Context, g *governing, guard string, res sdk.Resource, attributes sdk.Attributes, varies bool) {
+	note, all := "The guard "+guard+" must permit it too", c.policies.Get()
+	if !all.modelled[guard] {
+		g.Naming = append(g.Naming, all.of(guard).naming(res)...)
+	} else if !varies {
+		query := sdk.Attributes{sdk.FactResource: {res.Canonical}}
+		maps.Copy(query, attributes)
+		listing := c.Gen.ListHandler(ctx, guard, sdk.ListQuery{Topic: sdk.Model, Attributes: query})
+		var by []string
+		for _, item := range listing.Items {
+			if target := all.of(guard).Item(item.ID); target != nil {
+				by = append(by, all.of(guard).Label(target))
+			}
+		}
+		if len(by) > 0 {
+			note += ", by " + strings.Join(by, " and ")
+		} else if len(listing.Items) == 0 && listing.Partial == "" && g.End == nil {
+			g.End = &host.Ruling{Decision: host.Deny, Reason: "no application or scope of the guard " + guard + " governs it"}
+		}
+	}
+	g.Notes = append(g.Notes, note+".")
 }
 
 func overlaps(patterns []sdk.Pattern, other sdk.Pattern) bool {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/azbridge/azbridge/host/internal/people"
+	"github.com/azbridge/azbridge/internal/tool/policygraph"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -42,7 +43,7 @@ func (v *holdersView) Tally() string {
 		standing sdk.Standing
 		words    string
 	}{
-		{sdk.Granted, " outright"}, {sdk.Conditional, " under a rule"}, {people.Named, " named"},
+		{sdk.Granted, " outright"}, {sdk.Conditional, " under a rule"}, {people.Named, " named"}, {policygraph.Guarding, " to pass a guard"},
 		{sdk.Undecided, " in doubt"}, {people.Refused, " refused"}, {sdk.Excluded, " excluded"},
 	} {
 		if n := counts[kind.standing]; n > 0 {

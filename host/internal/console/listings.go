@@ -42,6 +42,8 @@ type policies struct {
 	graphs   map[string]*policygraph.Graph
 	// idle says what each handler that answers no caller is for.
 	idle map[string]string
+	// guards marks the deciders whose policy grants nothing, since they stand only under "guard".
+	guards map[string]bool
 	// modelled marks those that answer the topic [sdk.Model], and applications those that list any.
 	modelled, applications map[string]bool
 	gaps                   []string
@@ -52,7 +54,7 @@ type policies struct {
 }
 
 func listPolicies(ctx context.Context, g *host.Generation) (*policies, int) {
-	p := &policies{graphs: map[string]*policygraph.Graph{}, idle: map[string]string{}, modelled: map[string]bool{}, applications: map[string]bool{}, asOf: map[string]time.Time{}}
+	p := &policies{graphs: map[string]*policygraph.Graph{}, idle: map[string]string{}, guards: map[string]bool{}, modelled: map[string]bool{}, applications: map[string]bool{}, asOf: map[string]time.Time{}}
 	var serving, idle []string
 	for _, handler := range g.Handlers() {
 		listing := g.ListHandler(ctx, handler.Name, sdk.ListQuery{Topic: sdk.Policy})
@@ -69,6 +71,7 @@ func listPolicies(ctx context.Context, g *host.Generation) (*policies, int) {
 			p.size += 1 + len(item.Facts[sdk.FactMembers])
 			p.applications[handler.Name] = p.applications[handler.Name] || item.Kind == sdk.KindApplication
 		}
+		p.guards[handler.Name] = g.OnlyGuards(handler.Name)
 		p.modelled[handler.Name] = len(g.ListHandler(ctx, handler.Name, sdk.ListQuery{Topic: sdk.Model}).Items) > 0
 		if p.graphs[handler.Name] = policygraph.New(listing.Items); answersCallers(g.Config(), handler.Name) {
 			serving = append(serving, handler.Name)
@@ -93,7 +96,11 @@ func inChain(chain config.Chain, handler string) bool {
 
 // of returns a handler's policy, whose Graph is nil if it lists none.
 func (p *policies) of(handler string) handlerPolicy {
-	return handlerPolicy{p.graphs[handler], handler, handler + p.idle[handler], p.graphs, p.asOf[handler]}
+	label := handler + p.idle[handler]
+	if p.guards[handler] {
+		label += ", as a guard"
+	}
+	return handlerPolicy{p.graphs[handler], handler, label, p.graphs, p.asOf[handler]}
 }
 
 // catalog is the resources of the chains that are no shadow.

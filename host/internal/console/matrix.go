@@ -23,6 +23,8 @@ type matrixView struct {
 	// Rules belong to no role, so any of them may refuse what any role includes.
 	Rules     []partView
 	RuleCount int
+	// Guard names the handler if it stands only under "guard".
+	Guard string
 	// Limited is true if some cell is.
 	Limited bool
 	// Elsewhere has the other applications in which the filters find something.
@@ -71,7 +73,7 @@ func (c *console) matrix(r *http.Request) view {
 		p := all.of(handler)
 		for _, item := range p.applications() {
 			choice := applicationChoice{Key: handler + " " + item.ID, Label: item.Name, policy: p, item: item}
-			if len(all.handlers) > 1 || all.idle[handler] != "" {
+			if len(all.handlers) > 1 || p.label != handler {
 				choice.Label += " (" + p.label + ")"
 			}
 			v.Applications = append(v.Applications, choice)
@@ -82,6 +84,9 @@ func (c *console) matrix(r *http.Request) view {
 		v.Applications[i].Chosen, v.AsOf = true, v.Applications[i].policy.asOf
 		v.fill(r, v.Applications[i].policy, v.Applications[i].item)
 		v.lookElsewhere()
+		if handler := v.Applications[i].policy.handler; all.guards[handler] {
+			v.Guard = handler
+		}
 	} else if key != "" {
 		return all.missing("application")
 	}

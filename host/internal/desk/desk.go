@@ -178,13 +178,18 @@ func (d *desk) handle(to route) http.HandlerFunc {
 	}
 }
 
-// chainsOf returns the chains in which one of some handlers decides, those that answer callers first.
+// chainsOf returns the chains in which one of some handlers is a decider. Those that answer callers
+// come first, and of each sort those in which it is more than a guard.
 func (d *desk) chainsOf(handlers ...string) (chains []string) {
 	cfg := d.Gen.Config()
-	for _, name := range slices.Concat(cfg.PrimaryChains(), d.Gen.Chains()) {
-		decides := slices.ContainsFunc(cfg.Chains[name].Decide, func(handler string) bool { return slices.Contains(handlers, handler) })
-		if decides && !slices.Contains(chains, name) {
-			chains = append(chains, name)
+	for _, names := range [][]string{cfg.PrimaryChains(), d.Gen.Chains()} {
+		for _, deciders := range []func(string) []string{func(name string) []string { return cfg.Chains[name].Decide }, d.Gen.Guarding} {
+			for _, name := range names {
+				decides := slices.ContainsFunc(deciders(name), func(handler string) bool { return slices.Contains(handlers, handler) })
+				if decides && !slices.Contains(chains, name) {
+					chains = append(chains, name)
+				}
+			}
 		}
 	}
 	return chains

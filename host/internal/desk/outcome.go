@@ -84,6 +84,10 @@ func (v *visit) foresee(page *previewView, c *change, trial *host.Generation) {
 		warn("%s is a group, so the change applies to everyone who is in it, now or later. Each may have other ways into a role, or be excluded.", page.Title())
 	}
 
+	if !slices.ContainsFunc(c.file.Readers, func(handler string) bool { return !v.Gen.OnlyGuards(handler) }) {
+		warn("%s stands as a guard. What someone gains here is permitted only if a decider grants it too, and what someone loses is refused whoever grants it.", c.Handler)
+	}
+
 	index, names := v.people.Index(), slices.Clone(page.Names)
 	having := index.Having(c.Member)
 	for _, item := range having[:min(len(having), maxForeseen)] {

@@ -99,10 +99,7 @@ type holding struct {
 }
 
 func (v *visit) holding(p *policy, h *policygraph.Holding, own string) holding {
-	shown := holding{Role: p.ref(h.Part), Standing: h.Standing, Through: v.shown(p, h.Via), Condition: h.Condition(p.Graph)}
-	if h.IsRefused() {
-		shown.Standing = people.Refused
-	}
+	shown := holding{Role: p.ref(h.Part), Standing: h.InChain(), Through: v.shown(p, h.Via), Condition: h.Condition(p.Graph)}
 	if h.Member != own && h.Member != "" {
 		shown.Member, shown.MemberName = h.Member, v.title(h.Member)
 	}

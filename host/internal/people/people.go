@@ -43,7 +43,7 @@ func handlersOf(g *host.Generation, chains []string, deciders bool) (handlers []
 	for _, name := range chains {
 		chain := g.Config().Chains[name]
 		if handlers = append(handlers, chain.Enrich...); deciders {
-			handlers = append(handlers, chain.Decide...)
+			handlers = append(handlers, g.Deciders(name)...)
 		}
 	}
 	return distinct(handlers)

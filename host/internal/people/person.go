@@ -41,7 +41,7 @@ func (f *Finder) Person(ctx context.Context, v *View, name string) (accounts []A
 			members, _ := f.Members(ctx, sids[:min(len(sids), maxLookups)]) // a SID can stand for itself
 			a.Labels = labelsOf(members)
 		}
-		for _, handler := range f.gen.Config().Chains[chain].Decide {
+		for _, handler := range f.gen.Deciders(chain) {
 			told := f.tells(ctx, handler)
 			if h.End == nil && !told {
 				a.Silent = append(a.Silent, handler)

@@ -58,13 +58,13 @@ func (v *View) person(name string) Ref {
 // The standings that are not a decider's.
 const (
 	// Refused is that of something held, which a guard or an enricher refuses all the same.
-	Refused sdk.Standing = "refused"
+	Refused = policygraph.Refused
 	// Named is that of someone whom a policy names, if its handler cannot say what follows from that.
 	Named sdk.Standing = "named"
 )
 
 // strength orders the standings, from the one that gives the most.
-var strength = []sdk.Standing{sdk.Granted, sdk.Conditional, Named, sdk.Undecided, Refused, sdk.Excluded}
+var strength = []sdk.Standing{sdk.Granted, sdk.Conditional, Named, policygraph.Guarding, sdk.Undecided, Refused, sdk.Excluded}
 
 // Row says how one person has one role, group or operation.
 type Row struct {
@@ -91,12 +91,9 @@ func (v *View) rows(handler string, items []sdk.Item, own string, labels map[str
 		if !v.sees(handler, h.Part) {
 			continue
 		}
-		row := Row{Ref: v.ref(handler, h.Part), Handler: handler, Part: h.Part, Level: h.Level, Standing: h.Standing, Why: h.Condition(g)}
-		if row.Direct = h.Member != "" && len(h.Via) == 0; !told && (h.Standing == sdk.Granted || h.Standing == sdk.Conditional) {
+		row := Row{Ref: v.ref(handler, h.Part), Handler: handler, Part: h.Part, Level: h.Level, Standing: h.InChain(), Why: h.Condition(g)}
+		if row.Direct = h.Member != "" && len(h.Via) == 0; !told && (row.Standing == sdk.Granted || row.Standing == sdk.Conditional) {
 			row.Standing = Named
-		}
-		if h.IsRefused() {
-			row.Standing = Refused
 		}
 		if h.Level != nil {
 			for _, around := range append(g.Containers(h.Level), h.Level) {

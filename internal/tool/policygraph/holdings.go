@@ -21,6 +21,28 @@ type Holding struct {
 	Via, Conditions, ExcludedBy []*sdk.Item
 	// Error says why the standing is unknown, and Refused why every request is refused all the same.
 	Error, Refused string
+	// Guard is true if the decider stands only under "guard".
+	Guard bool
+}
+
+// The standings that are not a decider's.
+const (
+	// Refused is that of something held, which a guard or an enricher refuses all the same.
+	Refused sdk.Standing = "refused"
+	// Guarding is that of a role or an operation that is held in a decider under "guard".
+	Guarding sdk.Standing = "guard"
+)
+
+// InChain returns the standing, given the decider's place in the chain and what the guards say.
+func (h *Holding) InChain() sdk.Standing {
+	switch {
+	case h.IsRefused():
+		return Refused
+	case h.Guard && h.Part.Kind != sdk.KindGroup && (h.Standing == sdk.Granted || h.Standing == sdk.Conditional):
+		return Guarding
+	default:
+		return h.Standing
+	}
 }
 
 // IsRefused reports whether the subject would or might have the part, but for [Holding.Refused].
@@ -51,6 +73,7 @@ func (g *Graph) Holdings(items []sdk.Item) []Holding {
 			Part: cmp.Or(g.byID[item.ID], item), Level: g.byID[item.Parent], Standing: sdk.Standing(facts.First(sdk.FactStanding)),
 			Member: facts.First(sdk.FactMember), Via: parts(facts[sdk.FactVia]), Conditions: parts(facts[sdk.FactConditions]),
 			ExcludedBy: parts(facts[sdk.FactExcludedBy]), Error: strings.Join(facts[sdk.FactError], "; "), Refused: facts.First(sdk.FactRefused),
+			Guard: facts[sdk.FactGuard] != nil,
 		}
 		if !slices.Contains([]sdk.Standing{sdk.Granted, sdk.Conditional, sdk.Excluded}, h.Standing) {
 			h.Standing = sdk.Undecided
@@ -108,6 +131,8 @@ func (h *Holding) Condition(g *Graph) string {
 			said = append(said, "the query "+query+" of "+Name(item))
 		}
 	}
-	said = append(said, h.Error, h.Refused)
+	if said = append(said, h.Error, h.Refused); h.InChain() == Guarding {
+		said = append(said, "it lets requests past a guard, and grants nothing by itself")
+	}
 	return strings.Join(slices.DeleteFunc(said, func(s string) bool { return s == "" }), "; ")
 }

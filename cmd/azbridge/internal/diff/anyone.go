@@ -24,7 +24,9 @@ type claim struct {
 	// Share is set if only that part of the subjects meets the change.
 	Share string `json:"share,omitempty"`
 	// Handler is set if it is not the only one in its chain that rules.
-	Handler string   `json:"handler,omitempty"`
+	Handler string `json:"handler,omitempty"`
+	// Guard is true if that handler stands only under "guard", so that it grants nothing by itself.
+	Guard   bool     `json:"guard,omitempty"`
 	Actions []string `json:"actions"`
 	spread
 	Example example `json:"example"`
@@ -43,7 +45,9 @@ func (c *claim) conditions(most int) (all []string) {
 	if c.Share != "" {
 		all = append(all, "the subject is in the share from "+c.Share)
 	}
-	if c.Handler != "" {
+	if c.Guard {
+		all = append(all, fmt.Sprintf("the rest of the chain permits it, since %q is only a guard", c.Handler))
+	} else if c.Handler != "" {
 		all = append(all, fmt.Sprintf("no other handler overrules %q", c.Handler))
 	}
 	return all
@@ -85,7 +89,7 @@ func (c *comparison) claims(ctx context.Context, spreads *spreader, name func(st
 			cl.Share = fmt.Sprintf("%v to %v", share.from, share.to)
 		}
 		if s.overruled {
-			cl.Handler = cmp.Or(first.handlers[after], first.handlers[before])
+			cl.Handler, cl.Guard = cmp.Or(first.handlers[after], first.handlers[before]), s.guard != ""
 		}
 		var classes []*class
 		for _, t := range s.trials {

@@ -66,6 +66,8 @@ type statement struct {
 	trials []*trial
 	// overruled is true if the chain has other handlers, which the finding leaves out.
 	overruled bool
+	// guard names the handler if it stands only under "guard".
+	guard string
 }
 
 type statementKey struct {
@@ -73,6 +75,7 @@ type statementKey struct {
 	actions   *[]string
 	share     share
 	overruled bool
+	guard     string
 }
 
 func newBuilder() *builder {
@@ -105,15 +108,19 @@ func (b *builder) add(j *job) {
 }
 
 // state keeps a finding's roles apart from its other actions, as only those hold in every scope.
-func (b *builder) state(t *trial, f proof.Finding, overruled bool) {
+func (b *builder) state(t *trial, f proof.Finding, overruled, guarding bool) {
+	guard := ""
+	if guarding {
+		guard = t.handlers[after]
+	}
 	for _, roles := range []bool{false, true} {
 		actions := slices.DeleteFunc(slices.Clone(f.Actions), func(action string) bool { return proof.IsRole(action) != roles })
 		if len(actions) == 0 {
 			continue
 		}
-		key := statementKey{f.Case, b.list(actions), t.class.share, overruled}
+		key := statementKey{f.Case, b.list(actions), t.class.share, overruled, guard}
 		if b.stated[key] == nil {
-			b.stated[key] = &statement{Finding: proof.Finding{Case: f.Case, Actions: *key.actions}, overruled: overruled}
+			b.stated[key] = &statement{Finding: proof.Finding{Case: f.Case, Actions: *key.actions}, overruled: overruled, guard: guard}
 			b.statements = append(b.statements, b.stated[key])
 		}
 		b.stated[key].trials = append(b.stated[key].trials, t)

@@ -218,8 +218,11 @@ func (in *inquiry) causeOf(c *change, ways *[2]way) cause {
 		byHandler.text = "no handler decides, in the " + [2]string{"old", "new"}[lower] + " config"
 	}
 	// If no decider was asked, the policy played no part.
-	if slices.ContainsFunc(refusing.Calls, func(call host.Call) bool { return call.Handler == handler && call.Kind != sdk.Decide }) {
+	if slices.ContainsFunc(refusing.Calls, func(call host.Call) bool { return call.Handler == handler && call.Kind != sdk.Decide && !call.Guarding }) {
 		return cause{text: cmp.Or(in.recast, byHandler.text)}
+	}
+	if guards := in.guards(handler); guards[lower] && !guards[1-lower] {
+		return cause{text: fmt.Sprintf("handler %q refuses as a guard, which it is only in the %s config", handler, [2]string{"old", "new"}[lower])}
 	}
 	passed := func(id string) bool { return more.passed[id] || less.passed[id] }
 	parts := in.bearing(more.changed, func(id string) bool { return more.passed[id] })
@@ -239,6 +242,14 @@ func (in *inquiry) causeOf(c *change, ways *[2]way) cause {
 		return byHandler
 	}
 	return causeFrom(parts)
+}
+
+// guards reports on which sides a handler is a decider under "guard".
+func (in *inquiry) guards(handler string) (on [2]bool) {
+	for side, s := range in.askers {
+		on[side] = slices.Contains(s.Gen.Guarding(in.class.sites[side].Chain), handler)
+	}
+	return on
 }
 
 func causeFrom(parts []*policygraph.Change) cause {

@@ -120,7 +120,7 @@ func (c *comparison) listSubjects(ctx context.Context, chains [2][]string) []str
 			old, chain := c.sides[before].Gen.Config().Chains[name], s.Gen.Config().Chains[name]
 			partial, listed := c.unlisted[before][name]
 			known := side == after && listed && partial == "" && slices.EqualFunc(old.Enrich, chain.Enrich, c.policy.twins) && len(s.Gen.Config().Issuers) == 0
-			for _, decider := range chain.Decide {
+			for _, decider := range s.Gen.Deciders(name) {
 				known = known && note(s.Gen.ListHandler(ctx, decider, query)) == ""
 			}
 			if !known {

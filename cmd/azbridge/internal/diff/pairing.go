@@ -7,14 +7,20 @@ import (
 	"slices"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/survey"
+	"github.com/azbridge/azbridge/internal/tool/proof"
 	"github.com/azbridge/azbridge/sdk"
 )
 
 // pairing is what follows from two chains' make-up, whatever the resource.
 type pairing struct {
 	chains [2]string
-	// provers compare the deciders that keep to [sdk.Model].
-	provers []*prover
+	// provers compare the deciders that keep to [sdk.Model], under "decide" and under "guard".
+	// guarding marks those that stand only under the latter.
+	provers  []*prover
+	guarding map[*prover]bool
+	// otherNames has the roles, tasks and ids of every decider, if a chain has several. One may lack
+	// a name that another has, so the chain's answer to it does not follow from those to the operations.
+	otherNames []string
 	// aligned is true if, given the same attributes, the chains can differ only as the
 	// provers find. others is true if they have further guards or deciders.
 	aligned, others bool
@@ -32,19 +38,29 @@ func (c *comparison) pairing(ctx context.Context, class *class) *pairing {
 	if c.pairings[names] != nil {
 		return c.pairings[names]
 	}
-	p := &pairing{chains: names, profiles: map[string]*profiles{}, reads: []sdk.Pattern{sdk.AttrUnknown, sdk.AttrAlso}}
+	p := &pairing{chains: names, profiles: map[string]*profiles{}, guarding: map[*prover]bool{}, reads: []sdk.Pattern{sdk.AttrUnknown, sdk.AttrAlso}}
 	c.pairings[names] = p
 	old, next := c.sides[before].Gen.Config().Chains[names[before]], c.sides[after].Gen.Config().Chains[names[after]]
 	enrichers := [2]survey.Enrichers{c.sides[before].Enrichers(names[before]), c.sides[after].Enrichers(names[after])}
 	p.sameSubjects = slices.EqualFunc(enrichers[before].Varying, enrichers[after].Varying, c.policy.twins)
 	deciders, inOrder := pairDeciders(old.Decide, next.Decide)
-	p.aligned = enrichers[before].Apart && enrichers[after].Apart && slices.EqualFunc(old.Guard, next.Guard, c.policy.twins) &&
+	p.aligned = enrichers[before].Apart && enrichers[after].Apart && len(old.Guard) == len(next.Guard) &&
 		inOrder && (old.Combine == next.Combine || len(old.Decide) == 1)
 
-	others := slices.Clone(old.Guard)
-	for _, pair := range deciders {
+	// A decider under "guard" is compared as any other, with the one that has its place.
+	guarding := [2][]string{c.sides[before].Gen.Guarding(names[before]), c.sides[after].Gen.Guarding(names[after])}
+	guards := slices.DeleteFunc(pairUp(guarding[before], guarding[after]), func(pair [2]string) bool { return slices.Contains(pair[:], "") })
+	var others []string
+	for i, name := range old.Guard {
+		if i >= len(next.Guard) || !slices.Contains(guards, [2]string{name, next.Guard[i]}) {
+			others, p.aligned = append(others, name), p.aligned && c.policy.twins(name, next.Guard[i])
+		}
+	}
+	for _, pair := range slices.Concat(deciders, guards) {
 		switch pr := c.prover(ctx, pair); {
+		case slices.Contains(p.provers, pr):
 		case pr != nil:
+			p.guarding[pr] = !slices.Contains(deciders, pair)
 			p.provers, p.conditions, p.aligned = append(p.provers, pr), append(p.conditions, pr.reads...), p.aligned && pr.alike
 		case c.policy.twins(pair[before], pair[after]):
 			others = append(others, pair[before])
@@ -56,8 +72,32 @@ func (c *comparison) pairing(ctx context.Context, class *class) *pairing {
 		manifest := c.policy.handlers[before][name].Manifest
 		p.reads = append(p.reads, survey.Reads(&manifest)...)
 	}
-	p.others = p.others || len(others)+len(next.Guard) > 0 || max(len(old.Decide), len(next.Decide)) > 1
+	p.others = p.others || len(others)+len(old.Guard)+len(next.Guard) > 0 || max(len(old.Decide), len(next.Decide)) > 1
+	all := [2][]string{c.sides[before].Gen.Deciders(names[before]), c.sides[after].Gen.Deciders(names[after])}
+	if max(len(all[before]), len(all[after])) > 1 {
+		p.otherNames = c.policy.otherNames(all)
+	}
 	return p
+}
+
+// otherNames returns the actions other than operations' names that some handlers' policies have.
+func (p *policyChanges) otherNames(handlers [2][]string) (names []string) {
+	for side := range handlers {
+		for _, handler := range handlers[side] {
+			graph := p.whole[side][handler]
+			for i := 0; graph != nil && i < len(graph.Items); i++ {
+				switch item := graph.Items[i]; {
+				case item.Kind == sdk.KindOperation:
+					names = append(names, item.Facts[sdk.FactID]...)
+				case item.Kind == sdk.KindTask:
+					names = append(names, item.Name)
+				case item.Kind == sdk.KindRole && item.Parent != "":
+					names = append(names, proof.RolePrefix+item.Name)
+				}
+			}
+		}
+	}
+	return distinct(names)
 }
 
 // pairDeciders matches deciders by their names, and reports whether the matches stand in the

@@ -52,7 +52,7 @@ func (c *comparison) plan(ctx context.Context, class *class, byTask bool) *plan 
 			if _, unconfirmed := f.Confirm(t.evaluator(ctx)); unconfirmed != nil {
 				err = cmp.Or(err, unconfirmed)
 			} else {
-				c.found.state(t, f, p.others)
+				c.found.state(t, f, p.others, p.guarding[pr])
 			}
 		}
 		if p.findings = append(p.findings, findings...); err != nil {
@@ -72,7 +72,7 @@ func (c *comparison) questions(ctx context.Context, class *class, byTask bool) i
 	p := c.plan(ctx, class, byTask)
 	all := func() []sdk.Action {
 		if byTask {
-			names := slices.Concat(p.suspects, c.policy.tasks)
+			names := slices.Concat(p.suspects, c.policy.tasks, p.otherNames)
 			for _, t := range p.trials {
 				names = append(names, t.entailed(true)...)
 			}
@@ -82,7 +82,7 @@ func (c *comparison) questions(ctx context.Context, class *class, byTask bool) i
 		for _, t := range p.trials {
 			names = append(names, t.Roles(t.at)...)
 		}
-		if len(p.trials) == 0 {
+		if !slices.ContainsFunc(p.trials, func(t *trial) bool { return !p.guarding[t.prover] }) {
 			names = append(names, c.policy.roles...)
 		}
 		return survey.Actions(distinct(names))
@@ -129,7 +129,12 @@ func (p *plan) choose(known *profiles) map[int][][]string {
 		}
 	}
 	for _, t := range p.trials {
-		entailed := sync.OnceValue(func() []string { return t.entailed(p.byTask) })
+		entailed := sync.OnceValue(func() []string {
+			if p.byTask {
+				return append(t.entailed(true), p.otherNames...)
+			}
+			return t.entailed(false)
+		})
 		for _, level := range t.Levels(t.at) {
 			for _, touch := range known.touched[t.prover][level] {
 				if chosen[touch.subject] = append(chosen[touch.subject], entailed()); !p.byTask {

@@ -2,6 +2,7 @@ package diff
 
 import (
 	"context"
+	"maps"
 	"reflect"
 	"slices"
 	"strings"
@@ -76,17 +77,22 @@ func underAliases(aliases [][2]string, known []string) (names []string) {
 	return names
 }
 
-// guarded returns what the guards know on a topic. One that cannot say leaves a
-// gap, unless the same chain has it unchanged on the other side.
+// guarded returns what the guards know on a topic, but for the deciders among them, which the
+// chain lists. One that cannot say leaves a gap, unless the same chain has it unchanged on the other side.
 func (c *comparison) guarded(ctx context.Context, chains [2][]string, topic sdk.Topic) (names []string) {
 	for side, s := range c.sides {
 		for _, chain := range chains[side] {
 			for _, guard := range s.Gen.Config().Chains[chain].Guard {
+				if slices.Contains(s.Gen.Guarding(chain), guard) {
+					continue
+				}
 				listing := s.Gen.ListHandler(ctx, guard, sdk.ListQuery{Topic: topic})
 				for _, item := range listing.Items {
 					names = append(names, item.Name)
 				}
-				same := func(other string) bool { return c.policy.setups[1-side][other] == c.policy.setups[side][guard] }
+				same := func(other string) bool {
+					return c.policy.setups[1-side][other] == c.policy.setups[side][guard] && maps.Equal(c.policy.handlers[1-side][other].Files, c.policy.handlers[side][guard].Files)
+				}
 				if !slices.ContainsFunc(c.sides[1-side].Gen.Config().Chains[chain].Guard, same) {
 					s.NoteGap(listing.Partial)
 				}

@@ -34,6 +34,9 @@ func Explain(w io.Writer, a *host.Answer) {
 		if call.Other != "" {
 			heading += ", for " + cli.Plain(call.Other)
 		}
+		if call.Guarding {
+			heading += " (it must permit, which grants nothing by itself)"
+		}
 		fmt.Fprintf(w, "\n%s %s\n", call.Kind, heading)
 		if call.Explained != nil {
 			explainResult(w, call.Kind, call.Explained)

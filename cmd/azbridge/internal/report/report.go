@@ -25,7 +25,7 @@ import (
 
 // The standings of rows, besides those of [sdk.Standing].
 const (
-	refused = "refused" // the role is held, and no request for it is permitted
+	refused = string(policygraph.Refused) // the role is held, and no request for it is permitted
 	// The rest are those of a member that no listed subject has.
 	orphaned  = "orphaned"
 	unlisted  = "unlisted" // the report is partial, so somebody may have it
@@ -129,7 +129,7 @@ func gather(ctx context.Context, s *survey.Survey, progress *survey.Progress) (*
 		for _, item := range listing.Items {
 			names = append(names, item.Name)
 		}
-		for _, handler := range cfg.Chains[chain].Decide {
+		for _, handler := range s.Gen.Deciders(chain) {
 			g.stores[handler].own(chain, listing.Items)
 		}
 	}
@@ -213,11 +213,13 @@ func takes(routes []config.Route, subject, chain string) bool {
 func (g *gatherer) addStores(ctx context.Context, chain string) {
 	gen := g.survey.Gen
 	for _, handler := range gen.Handlers() {
-		if g.stores[handler.Name] != nil || !slices.Contains(gen.Config().Chains[chain].Decide, handler.Name) {
+		if g.stores[handler.Name] != nil || !slices.Contains(gen.Deciders(chain), handler.Name) {
 			continue
 		}
 		listing := gen.ListHandler(ctx, handler.Name, sdk.ListQuery{Topic: sdk.Policy})
-		g.survey.NoteGap(listing.Partial)
+		if len(listing.Items) > 0 || !gen.OnlyGuards(handler.Name) { // a guard need have no roles
+			g.survey.NoteGap(listing.Partial)
+		}
 		st := &store{Handler: handler.Name, graph: policygraph.New(listing.Items), limits: map[*sdk.Item]string{}}
 		for _, key := range slices.Sorted(maps.Keys(handler.Files)) {
 			source := gen.Config().Handlers[handler.Name].Files[key]
@@ -278,18 +280,16 @@ func (g *gatherer) rowsOf(subject, chain string, h host.Holdings) (rows []row) {
 		g.caveats[caveat] = true
 	}
 	own := h.Attributes.First(sdk.AttrSIDs)
-	for _, handler := range g.survey.Gen.Config().Chains[chain].Decide {
+	for _, handler := range g.survey.Gen.Deciders(chain) {
 		st := g.stores[handler]
 		st.see(&h)
 		for _, held := range st.graph.Holdings(h.Items[handler]) {
 			if held.Part.Kind != sdk.KindRole {
 				continue
 			}
-			standing := string(held.Standing)
+			standing := string(held.InChain())
 			if held.Standing == sdk.Undecided {
-				g.failures[subject] = cmp.Or(held.Error, handler+" does not say why")
-			} else if held.IsRefused() {
-				standing = refused
+				standing, g.failures[subject] = string(sdk.Undecided), cmp.Or(held.Error, handler+" does not say why")
 			}
 			condition := held.Condition(st.graph)
 			if limit := st.limit(held.Part); limit != "" && held.Standing != sdk.Excluded {

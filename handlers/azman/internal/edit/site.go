@@ -33,7 +33,7 @@ func openSite(ctx context.Context, config, store string, builtins []sdk.Definiti
 	cfg := s.gen.Config()
 	chains := slices.DeleteFunc(s.gen.Chains(), func(chain string) bool {
 		var files []string
-		for _, decider := range cfg.Chains[chain].Decide {
+		for _, decider := range s.gen.Deciders(chain) {
 			for _, file := range cfg.Handlers[decider].Files {
 				files = append(files, cfg.Path(file.Path))
 			}
