@@ -117,7 +117,7 @@ func (b *builder) assemble(ctx context.Context) (err error) {
 	if b.gradual {
 		claims.noteMovers()
 	}
-	for _, warning := range claims.check(b.cfg, b.gradual) {
+	for _, warning := range claims.check(b.cfg, b.resources, b.gradual) {
 		b.host.log.Warn(warning.Error())
 	}
 	if err := buildEach(b.cfg.Chains, b.chains, b.chain); err != nil {

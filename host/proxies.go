@@ -41,7 +41,7 @@ func (g *Generation) neverAsked(policy *link, named sdk.Attributes) (found []str
 	})
 	check(sdk.FactResource, `%q is no URL on a proxy's hosts, such as "https://HOST/path"`, func(p *config.ForwardAuth, name string) bool {
 		hosts, _ := resource.ParseHosts(p.Hosts) // the server has refused a bad one
-		parsed, _ := resource.Parse(name)
+		parsed, _ := g.resources.Parse(name)
 		return parsed.Host != "" && hosts.Contains(parsed.Host)
 	})
 	return found

@@ -17,8 +17,9 @@ import (
 // routeCheck gathers the warnings about one config's routes.
 type routeCheck struct {
 	*claimIndex
-	cfg      *config.Config
-	warnings []error
+	cfg       *config.Config
+	resources resource.Reader
+	warnings  []error
 	// told holds the routes with a share that have been warned of, since one slip shows in many prefixes.
 	told        map[slip]bool
 	sortedHosts map[*route][]string
@@ -29,8 +30,8 @@ type slip struct {
 	key   string
 }
 
-func (x *claimIndex) check(cfg *config.Config, gradual bool) []error {
-	k := routeCheck{claimIndex: x, cfg: cfg, told: map[slip]bool{}, sortedHosts: map[*route][]string{}}
+func (x *claimIndex) check(cfg *config.Config, resources resource.Reader, gradual bool) []error {
+	k := routeCheck{claimIndex: x, cfg: cfg, resources: resources, told: map[slip]bool{}, sortedHosts: map[*route][]string{}}
 	for _, c := range x.all {
 		if k.checkUsed(c) && gradual {
 			k.checkRest(c)
@@ -73,7 +74,7 @@ func (k *routeCheck) checkUsed(c claim) (used bool) {
 		}
 	}
 	if c.prefix != nil && c.prefix.scheme == "" {
-		if how := misspelt(c.prefix.Resource); how != "" {
+		if how := misspelt(k.resources, c.prefix.Resource); how != "" {
 			k.warn(c, []string{"resources", strconv.Itoa(c.item)}, "%q %s", c.prefix.Name, how)
 		}
 	}
@@ -189,7 +190,7 @@ func (routes router) strangers(cfg *config.Config, scheme string, known []string
 }
 
 // misspelt says why a prefix that seems meant for some URLs does not match them.
-func misspelt(prefix sdk.Resource) string {
+func misspelt(resources resource.Reader, prefix sdk.Resource) string {
 	const quotes = "\"'`“”‘’«»<>[]"
 	name := strings.TrimSpace(resource.Visible(prefix.Name))
 	if prefix.Host != "" {
@@ -199,7 +200,7 @@ func misspelt(prefix sdk.Resource) string {
 		} else if strings.TrimRight(path, `"”’»>`) != path {
 			return "ends in a quotation mark, which is read as part of its path"
 		}
-		return resource.Misspelt(prefix, func(string) bool { return strings.Contains(strings.ToUpper(name), "%2F") })
+		return resources.Misspelt(prefix, func(string) bool { return strings.Contains(strings.ToUpper(name), "%2F") })
 	}
 	bare := strings.Trim(name, quotes)
 	authority, _, _ := strings.Cut(bare, "/")

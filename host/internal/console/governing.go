@@ -79,7 +79,7 @@ func (c *console) resolve(ctx context.Context, name string) (all []governing) {
 	defer cancel()
 	var meanings []sdk.Resource
 	add := func(name string) {
-		first, others, err := resource.Meanings(name)
+		first, others, err := c.Gen.Reader().Meanings(name)
 		if err != nil {
 			all = append(all, governing{Sent: name, Resource: name, Other: len(meanings) > 0, End: &host.Ruling{Decision: host.Deny, Reason: err.Error()}})
 			return
@@ -164,8 +164,8 @@ func (c *console) govern(ctx context.Context, g *governing, res sdk.Resource) (a
 	listed := res
 	for _, alias := range c.Gen.List(ctx, g.Chain, sdk.ListQuery{Topic: sdk.Aliases}).Items {
 		if alias.Name == res.Host {
-			listed.Host = alias.Facts.First(sdk.FactAs)
-			listed.Canonical, g.Notes = resource.URL(listed.Host, res.Path), append(g.Notes, res.Host+" is looked up as "+listed.Host+".")
+			listed, _ = c.Gen.Reader().Parse(resource.URL(alias.Facts.First(sdk.FactAs), res.Path)) // one that is refused has no entry
+			g.Notes = append(g.Notes, res.Host+" is looked up as "+alias.Facts.First(sdk.FactAs)+".")
 		}
 	}
 	g.Entry, g.Places = c.resourceList.Get().nearest(listed, attributes), c.places(ctx, chain.Decide, res.Canonical, attributes)

@@ -9,7 +9,6 @@ import (
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/people"
 	"github.com/azbridge/azbridge/sdk"
-	"github.com/azbridge/azbridge/sdk/canonical"
 )
 
 // shownMeant is how many names are offered in place of one that is not known.
@@ -77,8 +76,8 @@ func (c *console) meantResources(ctx context.Context, name string) (names []stri
 		return []string{trimmed}
 	}
 	list := c.resourceList.Get()
-	if form, err := canonical.Resource(trimmed); err == nil {
-		trimmed = form
+	if form, err := c.Gen.Reader().Parse(trimmed); err == nil {
+		trimmed = form.Canonical
 	}
 	found := list.words.Find(trimmed)
 	if found.Total == 0 {

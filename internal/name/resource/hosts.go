@@ -2,6 +2,7 @@ package resource
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -24,6 +25,23 @@ func ParseHosts(names []string) (Hosts, error) {
 		hosts = append(hosts, host)
 	}
 	return hosts, nil
+}
+
+// Patterns returns the set as a config would have it, sorted and with each name in canonical form.
+func (hosts Hosts) Patterns() (names []string) {
+	for _, host := range hosts {
+		if host[0] == '.' {
+			host = "*" + host
+		}
+		names = append(names, host)
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
+// Differences returns the patterns of either set that the other does not cover.
+func (hosts Hosts) Differences(other Hosts) []string {
+	return slices.Concat(slices.DeleteFunc(slices.Clone(hosts), other.Contains), slices.DeleteFunc(slices.Clone(other), hosts.Contains)).Patterns()
 }
 
 // Contains reports whether a canonical host is in the set.

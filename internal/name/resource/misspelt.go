@@ -10,15 +10,20 @@ import (
 	"github.com/azbridge/azbridge/sdk"
 )
 
+// Misspelt is [Reader.Misspelt] for a path that is folded.
+func Misspelt(r sdk.Resource, governed func(url string) bool) string {
+	return Reader{}.Misspelt(r, governed)
+}
+
 // Misspelt says how a resource's path is likely to differ from what its author meant,
 // or gives "". governed tells whether a URL has a policy of its own: a name that has
 // one under another meaning too was written on purpose.
-func Misspelt(r sdk.Resource, governed func(url string) bool) string {
+func (rd Reader) Misspelt(r sdk.Resource, governed func(url string) bool) string {
 	for _, segment := range r.Path {
 		if strings.Contains(segment, "*") {
 			return fmt.Sprintf(`the "*" in %q is no wildcard; a path covers all beneath it already`, segment)
 		}
-		if name, ok := strings.CutPrefix(strings.TrimPrefix(segment, "$"), "{"); ok && strings.TrimLeft(name, "abcdefghijklmnopqrstuvwxyz_") == "}" {
+		if name, ok := strings.CutPrefix(strings.TrimPrefix(segment, "$"), "{"); ok && strings.TrimLeft(strings.ToLower(name), "abcdefghijklmnopqrstuvwxyz_") == "}" {
 			return fmt.Sprintf("%q is no wildcard or variable, and is reached only as it is written", segment)
 		}
 		if bare := strings.Trim(segment, `"'“”‘’`); bare != "" && !strings.HasPrefix(segment, bare) && !strings.HasSuffix(segment, bare) {
@@ -29,7 +34,8 @@ func Misspelt(r sdk.Resource, governed func(url string) bool) string {
 			return fmt.Sprintf("a URL's query and fragment play no part, so only a URL that escapes all of %q reaches it", segment)
 		}
 	}
-	_, others, _ := Meanings(r.Canonical)
+	exact := rd.Exact.Contains(r.Host)
+	_, others, _ := rd.Meanings(r.Canonical)
 	if slices.ContainsFunc(others, func(other sdk.Resource) bool { return governed(other.Canonical) }) {
 		return ""
 	}
@@ -37,11 +43,11 @@ func Misspelt(r sdk.Resource, governed func(url string) bool) string {
 		_, parameters, _ := strings.Cut(segment, ";")
 		visible := Visible(segment)
 		switch decoded, err := url.PathUnescape(segment); {
-		case strings.ContainsAny(segment, `/\`):
+		case strings.Contains(segment, "/"), !exact && strings.Contains(segment, `\`):
 			return fmt.Sprintf("only a URL that escapes the slash in %q reaches it", segment)
 		case err == nil && decoded != segment && utf8.ValidString(decoded):
 			return fmt.Sprintf("only a URL that is escaped twice reaches %q; did you mean %q?", segment, decoded)
-		case strings.Contains(parameters, "="):
+		case !exact && strings.Contains(parameters, "="):
 			return fmt.Sprintf(`only a URL that escapes the ";" in %q reaches it`, segment)
 		case visible != segment && isASCII(visible):
 			return fmt.Sprintf("%+q holds an invisible character, so a URL with %q does not reach it", segment, visible)

@@ -120,16 +120,20 @@ func firstReadings(raw []string) ([]reading, error) {
 
 // exactReadings decodes a path once, and takes each character as it stands. Only an escaped
 // slash leaves a doubt: nginx, for one, decodes it before it looks for the file.
+//
+// A path that might climb on some other server on the way is still refused, however it is escaped.
 func exactReadings(raw []string) ([]reading, error) {
-	whole := make(reading, len(raw))
-	for i := range raw {
-		var err error
-		if whole[i], err = unescape(raw[i]); err != nil {
+	var whole reading
+	var escaped []string
+	for _, segment := range raw {
+		decoded, err := unescape(segment)
+		if err != nil {
 			return nil, err
 		}
+		whole, escaped = append(whole, decoded), append(escaped, URL("", []string{decoded})[len(canonicalScheme+"/"):])
 	}
-	split := splitAt('/')(whole)
-	return []reading{whole, split}, split.check()
+	_, err := readingsOf(escaped)
+	return []reading{whole, splitAt('/')(whole)}, err
 }
 
 // check refuses a reading whose meanings cannot be listed: those of a dot segment

@@ -35,6 +35,19 @@ func Meanings(name string) (first sdk.Resource, others []sdk.Resource, err error
 	return Reader{}.Meanings(name)
 }
 
+// HostOf returns the canonical host of a URL, whatever its path. It is "" for a name that has none.
+func HostOf(name string) string {
+	rest, isURL, _ := cutScheme(name)
+	if !isURL {
+		return ""
+	}
+	if end := strings.IndexAny(rest, "/?#"); end >= 0 {
+		rest = rest[:end]
+	}
+	host, _ := hostOf(rest)
+	return host
+}
+
 // Parse returns the forms of a resource's name. A name that is no URL is its own
 // canonical form. An error means that the spelling is refused.
 //
@@ -58,6 +71,9 @@ func (rd Reader) Meanings(name string) (first sdk.Resource, others []sdk.Resourc
 	}
 	if _, query, found := strings.Cut(rest, "?"); err == nil && found && climbs(query) && !isWeb(name) {
 		err = errors.New(`a file server reads the ".." after its "?" as part of the path`)
+	}
+	if err == nil && rd.Exact.Contains(first.Host) {
+		err = checkEnd(name, rest)
 	}
 	if err != nil {
 		return sdk.Resource{Name: name}, nil, fmt.Errorf("the URL %.200q is refused: %w", name, err)
@@ -152,12 +168,11 @@ func (rd Reader) parseURL(first *sdk.Resource, rest string) (others []sdk.Resour
 // readAll fills in a URL's first meaning and returns the others. Their names keep the
 // scheme, port, case and query, for a handler that passes the name on.
 func readAll(first *sdk.Resource, raw []string, authority, query string, exact bool) (others []sdk.Resource, err error) {
-	readings, err := readingsOf(raw)
-	pathOf := reading.folded
-	if exact && err == nil {
-		readings, err = exactReadings(raw)
-		pathOf = func(r reading) []string { return r }
+	read, pathOf := readingsOf, reading.folded
+	if exact {
+		read, pathOf = exactReadings, func(r reading) []string { return r }
 	}
+	readings, err := read(raw)
 	if err != nil {
 		return nil, err
 	}
@@ -179,6 +194,19 @@ func readAll(first *sdk.Resource, raw []string, authority, query string, exact b
 		return nil, errTooDoubtful
 	}
 	return others, nil
+}
+
+// checkEnd refuses a URL on an exact host if servers disagree on where its path ends. What
+// is dropped from it here may be part of a folder's name there.
+func checkEnd(name, rest string) error {
+	scheme, _, _ := strings.Cut(name, ":")
+	switch cut := strings.ContainsAny(rest, "?#"); {
+	case cut && strings.Contains(strings.ToLower(scheme), "ftp"):
+		return errors.New(`an FTP server reads "?" and "#" as part of the path; write %3F and %23`)
+	case !cut && strings.Contains(rest, "/") && strings.TrimRight(name, " \t\r\n") != name:
+		return errors.New("some servers read the blank at its end as part of the path; drop it, or write %20")
+	}
+	return nil
 }
 
 // climbs reports whether text could lead to a parent folder, if it were read as a path.

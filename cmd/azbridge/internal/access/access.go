@@ -121,7 +121,7 @@ func whatCan(ctx context.Context, s *survey.Survey, subject string, resources []
 		return nil, errors.New("no route takes questions from this caller; give --caller or --chain")
 	}
 	if len(resources) == 0 {
-		resources = survey.AllResources(s.Resources(ctx))
+		resources = s.AllResources(s.Resources(ctx))
 	}
 	rows, reasons := make([][]row, len(resources)), make([]string, len(resources))
 	err := survey.Each(ctx, len(resources), progress, func(i int) {

@@ -48,6 +48,9 @@ func newInquiry(policy *policyChanges, askers [2]*survey.Survey, subject string,
 	} else if old.Attributes != nil && next.Attributes != nil {
 		in.moved = describeDeltas("the resource's", old.Attributes, next.Attributes)
 	}
+	if how := respelt(askers, class.resource); how != "" {
+		in.moved = strings.TrimSuffix(how+"; "+in.moved, "; ")
+	}
 	was, now := terse[before].Attributes, terse[after].Attributes
 	switch knew, knows := was[sdk.AttrSIDs] != nil, now[sdk.AttrSIDs] != nil; {
 	case endedEarly(&terse[before]) || endedEarly(&terse[after]):

@@ -121,7 +121,8 @@ func (c *comparison) classify(ctx context.Context, audiences []*audience, guarde
 		for _, s := range a.askers {
 			names = slices.Concat(names, s.Resources(ctx), routeHosts(s, a.rerouted))
 		}
-		names = survey.AllResources(append(names, underAliases(aliases, names)...))
+		names = append(names, c.underAliases(aliases, names)...)
+		names = c.sides[before].AllResources(append(names, c.respellings(names)...), c.sides[after])
 		cover(c.found.resources, names)
 		for some := range slices.Chunk(names, locatedAtOnce) {
 			legs := make([][]leg, len(some))

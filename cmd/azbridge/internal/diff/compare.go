@@ -66,7 +66,7 @@ func compare(ctx context.Context, gens [2]*host.Generation, base host.Question, 
 	c.policy = newPolicyChanges(c.sides, chains)
 	for _, chain := range chains[after] {
 		old, next := c.sides[before].Enrichers(chain), c.sides[after].Enrichers(chain)
-		c.sameSites[chain] = old.Sealed == next.Sealed && slices.EqualFunc(old.Fixed, next.Fixed, c.policy.twins)
+		c.sameSites[chain] = c.policy.respelt == nil && old.Sealed == next.Sealed && slices.EqualFunc(old.Fixed, next.Fixed, c.policy.twins)
 	}
 	var listing sync.WaitGroup
 	listing.Go(func() { c.subjects = c.listSubjects(ctx, chains) })

@@ -121,12 +121,12 @@ func (p *policyChanges) twins(old, next string) bool {
 	return p.sameCode(old, next) && a.Reach == b.Reach && maps.Equal(a.Files, b.Files) && bytes.Equal(p.settings[before][old].Config, p.settings[after][next].Config)
 }
 
-// sameCode also compares the limits under which it runs. It is false for a handler that is
+// sameCode also compares the limits under which it runs, and how paths are spelt for it. It is false for a handler that is
 // missing, or whose signed file has expired.
 func (p *policyChanges) sameCode(old, next string) bool {
 	a, b := p.handlers[before][old], p.handlers[after][next]
 	return a.Healthy && b.Healthy && [...]string{a.Handler, a.Version, a.Mode, a.SHA256} == [...]string{b.Handler, b.Version, b.Mode, b.SHA256} &&
-		p.settings[before][old].Limits == p.settings[after][next].Limits
+		p.settings[before][old].Limits == p.settings[after][next].Limits && (p.respelt == nil || !b.Manifest.Inputs.Has(sdk.InputResource))
 }
 
 // bears reports whether two sets of attributes differ in one that some patterns cover.

@@ -38,6 +38,8 @@ type policyChanges struct {
 	setups [2]map[string]string
 	// retuned is true if some handler's setup differs.
 	retuned bool
+	// respelt are the patterns of exact_paths that make a difference between the sides.
+	respelt []string
 	// handlers and settings have each handler that is in use, and whole the listings that
 	// lack nothing.
 	handlers [2]map[string]host.HandlerStatus
@@ -62,7 +64,7 @@ func newPolicyChanges(sides [2]*survey.Survey, chains [2][]string) *policyChange
 	p := &policyChanges{
 		bySide: [2]map[partKey]*policygraph.Change{{}, {}}, setups: [2]map[string]string{{}, {}},
 		items: map[string]*sdk.Item{}, texts: map[string]string{}, reads: map[string][]string{}, bySID: map[string][]*policygraph.Change{},
-		changes: map[[2]string][]*policygraph.Change{},
+		changes: map[[2]string][]*policygraph.Change{}, respelt: sides[before].Gen.Reader().Exact.Differences(sides[after].Gen.Reader().Exact),
 	}
 	for side, s := range sides {
 		p.noteHandlers(side, s.Gen, chains[side])
@@ -72,6 +74,7 @@ func newPolicyChanges(sides [2]*survey.Survey, chains [2][]string) *policyChange
 
 func (p *policyChanges) compare(ctx context.Context, sides [2]*survey.Survey) {
 	noteInputs(sides)
+	p.noteRespelt(sides[after])
 	for _, pair := range pairUp(slices.Sorted(maps.Keys(p.handlers[before])), slices.Sorted(maps.Keys(p.handlers[after]))) {
 		var graphs [2]*policygraph.Graph
 		listings := onBothSides(func(side int) (none sdk.Listing) {

@@ -60,7 +60,7 @@ func (c *comparison) changedAliases(ctx context.Context) [][2]string {
 }
 
 // underAliases returns the known resources as they are called under some aliases.
-func underAliases(aliases [][2]string, known []string) (names []string) {
+func (c *comparison) underAliases(aliases [][2]string, known []string) (names []string) {
 	for _, alias := range aliases {
 		name, err := resource.Host(alias[0])
 		if err != nil {
@@ -69,8 +69,10 @@ func underAliases(aliases [][2]string, known []string) (names []string) {
 		as, _ := resource.Host(alias[1])
 		names = append(names, resource.URL(name, nil))
 		for _, url := range known {
-			if r, err := resource.Parse(url); err == nil && r.Host == as {
-				names = append(names, resource.URL(name, r.Path))
+			for _, s := range c.sides {
+				if r, err := s.Gen.Reader().Parse(url); err == nil && r.Host == as {
+					names = append(names, resource.URL(name, r.Path))
+				}
 			}
 		}
 	}

@@ -1,6 +1,7 @@
 package survey
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -29,7 +30,7 @@ func (s *Survey) Resources(ctx context.Context) []string {
 	}
 	for _, chain := range s.Chains() {
 		known := s.knownResources(ctx, chain)
-		names = slices.Concat(names, known.names, throughAliases(prefixes, known.also))
+		names = slices.Concat(names, known.names, s.throughAliases(prefixes, known.also))
 	}
 	return append(names, prefixes...)
 }
@@ -60,9 +61,9 @@ func (s *Survey) knownResources(ctx context.Context, chain string) resources {
 
 // throughAliases returns the names that some URLs have beneath the resources which stand
 // for their ancestors. also holds what each such resource stands for.
-func throughAliases(urls []string, also map[string]string) (names []string) {
+func (s *Survey) throughAliases(urls []string, also map[string]string) (names []string) {
 	for _, url := range urls {
-		r, _ := resource.Parse(url)
+		r, _ := s.Gen.Reader().Parse(url)
 		for alias, target := range also {
 			for hops := 0; target != "" && hops < resource.MaxMeanings; hops, target = hops+1, also[target] {
 				if rest, ok := strings.CutPrefix(r.Canonical, target+"/"); ok {
@@ -80,16 +81,18 @@ func DistinctSubjects(names []string) []string {
 }
 
 // AllResources keeps one spelling of each resource, sorts them, and adds one that
-// stands for the rest.
-func AllResources(names []string) []string {
+// stands for the rest. Two names are one resource only if they are to the other surveys too.
+func (s *Survey) AllResources(names []string, others ...*Survey) []string {
 	if len(names) == 0 {
 		return []string{AnyResource}
 	}
-	return distinct(append(names, OtherResource), func(name string) string {
-		if parsed, err := resource.Parse(name); err == nil {
-			return parsed.Canonical
+	surveys := append([]*Survey{s}, others...)
+	return distinct(append(names, OtherResource), func(name string) (forms string) {
+		for _, s := range surveys {
+			parsed, _ := s.Gen.Reader().Parse(name) // a name that is refused has no other spelling
+			forms += cmp.Or(parsed.Canonical, name) + "\n"
 		}
-		return name
+		return forms
 	})
 }
 

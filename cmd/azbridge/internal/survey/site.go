@@ -7,7 +7,6 @@ import (
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/internal/plugin/contract"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -66,7 +65,7 @@ func (s *Survey) Locate(ctx context.Context, chain, name string) Site {
 	if site.Attributes = attributes; attributes == nil {
 		site.Attributes = sdk.Attributes{}
 	}
-	_, others, _ := resource.Meanings(name)
+	_, others, _ := s.Gen.Reader().Meanings(name)
 	if site.Alone = len(others)+len(attributes[sdk.AttrAlso]) == 0; site.Alone && roles.Sealed {
 		site.Key = fmt.Sprintf("%q %q", chain, attributes) // fmt sorts the keys
 	}
