@@ -31,7 +31,7 @@ func (s *settings) cedar(c *contender, w *workload, address string) (*exec.Cmd, 
 		add("User", canonical.Subject(user.Name), "Group", roles[user.SIDs[0]]...)
 	}
 	for i := range w.resources {
-		name, _ := canonical.Resource(resourceURL(i)) // the names are our own
+		name, _ := canonical.Site{}.Resource(resourceURL(i)) // the names are our own
 		add("Resource", name, "Application", "App0")
 	}
 	files := map[string][]byte{"policies.cedar": policies.Bytes(), "entities.json": []byte("[" + strings.Join(entities, ",\n") + "]")}

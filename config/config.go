@@ -77,8 +77,10 @@ func (cfg *Config) check(c *checker) {
 	checkEach(c.at("handlers"), cfg.Handlers, Handler.check)
 	checkEach(c.at("chains"), cfg.Chains, Chain.check)
 	cfg.checkRoutes(c)
-	if _, err := resource.NewReader(cfg.ExactPaths); err != nil {
-		c.at("exact_paths").failf("%v", err)
+	for i, pattern := range cfg.ExactPaths {
+		if _, err := resource.ParseHosts([]string{pattern}); err != nil {
+			c.at("exact_paths").item(i).failf("%v", err)
+		}
 	}
 	cfg.Desk.check(c.at("desk"))
 	cfg.DecisionLog.check(c.at("decision_log"))

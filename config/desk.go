@@ -135,7 +135,7 @@ func (d *Desk) checkResource(c *checker) {
 		return
 	}
 	const part = `\{(handler|application|scope|role)\}`
-	sample, err := resource.Parse(strings.NewReplacer("{", "", "}", "").Replace(d.Resource))
+	sample, err := resource.Reader{}.Parse(strings.NewReplacer("{", "", "}", "").Replace(d.Resource))
 	if !regexp.MustCompile(`^[^{}]*` + part + `(/` + part + `)*$`).MatchString(d.Resource) {
 		c.failf(`want some text, then any of {handler}, {application}, {scope} and {role} with "/" between them; got %q`, d.Resource)
 	} else if err != nil || sample.Host != "" {

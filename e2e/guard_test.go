@@ -166,6 +166,13 @@ func TestSOAPGuard(t *testing.T) {
 		return beforeHeaderEnd(good(), `<To xmlns="http://schemas.xmlsoap.org/ws/2004/03/addressing">`+address+`</To>`)
 	}
 	post(to(cluster+":8443/jobs")).expect(t, "its own address", 200, "")
+	post(to(cluster+"/JOBS")).expect(t, "its own address in capitals", 200, "")
+	s.serve(plain + campusChain + "exact_paths: [\"*.campus.test\"]\nroutes: [{resources: [\"" + cluster + "/jobs\"], chain: main}]\n")
+	folded := url
+	url = s.service(s.client(callout.Config{}), callout.GuardConfig{BaseURL: cluster, SOAP: true})
+	post(to(cluster+"/jobs")).expect(t, "its own exact address", 200, "")
+	post(to(cluster+"/JOBS")).expect(t, "another exact address", 403, "")
+	url = folded
 	soap = "http://www.w3.org/2003/05/soap-envelope"
 	soap12 := good()
 	soap = soap11

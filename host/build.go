@@ -124,6 +124,7 @@ func (b *builder) assemble(ctx context.Context) (err error) {
 		return err
 	}
 	b.warnOfIdleHandlers()
+	b.warnOfPaths()
 	b.loaded = time.Now()
 	if b.host.opts.Prepare == nil {
 		b.revise()

@@ -68,7 +68,7 @@ func (b *builder) link(ctx context.Context, name string, spec config.Handler) (*
 		return blame(err)
 	}
 	l := &link{mode: code.mode, codeDigest: code.digest, fileDigests: map[string]string{}, mask: decisionlog.NewMask(b.cfg.DecisionLog.Mask)}
-	reach := broker.Options{Files: map[string]sdk.File{}, Secrets: map[string]string{}, ExactPaths: b.cfg.ExactPaths}
+	reach := broker.Options{Files: map[string]sdk.File{}, Secrets: map[string]string{}, ExactPaths: b.resources.Exact.Patterns()}
 	inputs.add(strings.Join(reach.ExactPaths, " "))
 	manifest, release, err := b.manifestForFiles(ctx, name, spec, code)
 	defer release()

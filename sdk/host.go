@@ -35,8 +35,18 @@ type Host interface {
 // reads it for a handler.
 type PathHost interface {
 	// ExactPaths returns the config's exact_paths: the hosts whose paths keep their case and
-	// characters. A name may start with "*.".
+	// characters, in canonical form. A name may start with "*.".
 	ExactPaths() []string
+}
+
+// ExactPaths returns those of a [PathHost], and none for any other host. A site that has
+// some warns of a plugin that reads the resource, unless it has asked for them while it
+// opened, here or by canonical.SiteOf. To ask is to promise that it folds no path on those hosts.
+func ExactPaths(host Host) []string {
+	if paths, ok := host.(PathHost); ok {
+		return paths.ExactPaths()
+	}
+	return nil
 }
 
 // Errors of the [Host] that keep their identity, for [errors.Is], in every mode.

@@ -46,6 +46,7 @@ type handler struct {
 }
 
 func open(_ context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, error) {
+	sdk.ExactPaths(host) // it compares no URLs, and so folds none
 	settings, opts, err := readSettings(config, host)
 	if err != nil {
 		return nil, err

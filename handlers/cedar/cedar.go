@@ -13,6 +13,7 @@ import (
 	"github.com/cedar-policy/cedar-go/x/exp/schema/resolved"
 
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/canonical"
 )
 
 // Limits on the files.
@@ -49,6 +50,7 @@ const typeSID, typeSIDKind, typeAnonymous types.EntityType = "Sid", "SidKind", "
 
 type handler struct {
 	settings
+	site     canonical.Site
 	policies []*policy
 	// twins are forbids with their names mended.
 	twins    []*policy
@@ -78,6 +80,10 @@ func open(_ context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, err
 		if _, err := types.NewEntityType(string(named[key])); err != nil {
 			return nil, sdk.BadConfig(key, "%q is not the name of a Cedar type", named[key])
 		}
+	}
+	var err error
+	if h.site, err = canonical.SiteOf(host); err != nil {
+		return nil, err
 	}
 	if err := h.load(host); err != nil {
 		return nil, err

@@ -34,13 +34,13 @@ func (h *handler) isResource(t types.EntityType) bool {
 func (h *handler) respell(e types.EntityUID) (_ types.EntityUID, slip string) {
 	switch name := string(e.ID); {
 	case h.isResource(e.Type):
-		form, _ := canonical.Resource(name)
-		if slip = canonical.Slip(sdk.Resources, name); slip == "" && strings.HasSuffix(name, "/*") {
+		form, _ := h.site.Resource(name)
+		if slip = h.site.Slip(sdk.Resources, name); slip == "" && strings.HasSuffix(name, "/*") {
 			slip = fmt.Sprintf(`%q has no wildcard; write "resource in" and the URL before "/*"`, name)
 		}
 		return uid(e.Type, cmp.Or(form, name)), slip
 	case e.Type == h.Principal:
-		return uid(e.Type, canonical.Subject(name)), canonical.Slip(sdk.Subjects, name)
+		return uid(e.Type, canonical.Subject(name)), h.site.Slip(sdk.Subjects, name)
 	case e.Type == typeSID:
 		if form, err := sid.Parse(name); err != nil {
 			return e, err.Error()

@@ -38,6 +38,7 @@ type decider struct {
 }
 
 func open(_ context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, error) {
+	sdk.ExactPaths(host) // names go on as they were sent, so none is folded here
 	d := new(decider)
 	err := config.Decode(&d.settings)
 	if err == nil {

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/canonical"
 	"github.com/azbridge/azbridge/sdk/granted"
 	"github.com/azbridge/azbridge/sdk/groups"
 	"github.com/azbridge/azbridge/sdk/sqltext"
@@ -54,6 +55,10 @@ func open(_ context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, err
 	if h.database, h.host, err = granted.Database(host, s.Database); err != nil {
 		return nil, err
 	}
+	if h.site, err = canonical.SiteOf(host); err != nil {
+		return nil, err
+	}
+	h.exact = len(sdk.ExactPaths(host)) > 0
 	add := func(text string, sample sdk.Params, key ...string) *query {
 		q := &query{key: key, text: text, sample: sample}
 		h.all = append(h.all, q)

@@ -5,11 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"time"
 
 	"github.com/azbridge/azbridge/sdk"
-	"github.com/azbridge/azbridge/sdk/canonical"
 )
 
 const kindQuery = "query"
@@ -44,8 +44,20 @@ func (h *handler) Describe(ctx context.Context) (sdk.Description, error) {
 		if err := h.try(ctx, q); errors.Is(err, sdk.ErrBadQuery) {
 			return sdk.Description{}, q.blame(err.Error())
 		}
+		if h.mayIgnoreCase(q) {
+			d.Warnings = append(d.Warnings, fmt.Sprintf("the query %q: this kind of database usually ignores case, which would undo exact_paths; "+
+				"compare the resource with COLLATE and a binary collation", q.name()))
+		}
 	}
 	return d, nil
+}
+
+var namesCollation = regexp.MustCompile(`(?i)\b(collate|(var)?binary)\b`)
+
+// mayIgnoreCase reports whether a query is likely to take an exact path for another.
+func (h *handler) mayIgnoreCase(q *query) bool {
+	return h.exact && (h.database.Dialect == sdk.MySQL || h.database.Dialect == sdk.SQLServer) &&
+		(q.Uses(argResource) || q.Uses(argAncestors)) && !namesCollation.MatchString(q.text)
 }
 
 func (h *handler) try(ctx context.Context, q *query) error {
@@ -128,7 +140,7 @@ func (h *handler) warnings(ctx context.Context) (listing sdk.Listing, _ error) {
 			continue
 		}
 		for _, name := range names {
-			if slip := canonical.Slip(topic, name); slip != "" {
+			if slip := h.site.Slip(topic, name); slip != "" {
 				listing.Items = append(listing.Items, sdk.Item{Kind: sdk.KindWarning, Name: fmt.Sprintf("list.%s: %s", topic, slip)})
 			}
 		}

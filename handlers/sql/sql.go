@@ -42,6 +42,9 @@ type handler struct {
 	host     sdk.SQLHost
 	database sdk.Database
 	source   groups.Source
+	site     canonical.Site
+	// exact is true if the site has exact_paths.
+	exact bool
 	// decide is nil for an enricher, which has a query for each attribute that it adds.
 	decide *query
 	adds   map[string]*query

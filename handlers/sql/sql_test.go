@@ -121,6 +121,7 @@ func TestOnRealDatabases(t *testing.T) {
 	eachDatabase(t, func(t *testing.T, s server) {
 		host := hostOf(t, s.Options)
 		t.Run("deciding", func(t *testing.T) { testDeciding(t, host) })
+		t.Run("exact paths", func(t *testing.T) { testExactPaths(t, host) })
 		t.Run("enriching", func(t *testing.T) { testEnriching(t, host) })
 		t.Run("bad queries", func(t *testing.T) { testBadQueries(t, host, s) })
 		t.Run("outages", func(t *testing.T) { testOutages(t, host, s) })
@@ -151,6 +152,31 @@ func testDeciding(t *testing.T, host sdktest.Host) {
 	} {
 		sdktest.Open(t, Definition(), deciding(query), host).Run(t, []sdktest.Case{{Subject: "alice", Action: "read", Want: sdk.Failed, WantReason: reason}})
 	}
+}
+
+func testExactPaths(t *testing.T, host sdktest.Host) {
+	host.ExactPaths = []string{"w.test"}
+	describe := func(query string) []string {
+		d, err := sdktest.Open(t, Definition(), deciding(query), host).Unwrap().(sdk.Describer).Describe(t.Context())
+		if err != nil {
+			t.Fatal(err)
+		}
+		return d.Warnings
+	}
+	query := "SELECT allow FROM acl WHERE login = @subject AND op = @action AND url = @resource"
+	if host.Databases[0].Dialect == sdk.MySQL {
+		if got := describe(query); len(got) != 1 || !strings.Contains(got[0], "would undo exact_paths") {
+			t.Errorf("the warnings are %q", got)
+		}
+		query += " COLLATE utf8mb4_bin"
+	}
+	if got := describe(query); got != nil {
+		t.Errorf("the warnings are %q", got)
+	}
+	sdktest.Open(t, Definition(), deciding(query), host).Run(t, []sdktest.Case{
+		{Subject: "staff", Resource: "https://W.test/a", Action: "write", Want: sdk.Permit},
+		{Subject: "staff", Resource: "https://w.test/A", Action: "write", Want: sdk.Abstain},
+	})
 }
 
 func testEnriching(t *testing.T, host sdktest.Host) {

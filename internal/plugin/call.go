@@ -108,9 +108,7 @@ func AskOpen(ctx context.Context, conn Conn, limits Limits, config sdk.Config, s
 	defer service.opening.Store(false)
 	open := &abi.Open{Config: config, Directories: abi.FromDirectories(service.host.Directories()), LogLevel: int32(level)}
 	open.Databases = abi.FromDatabases(broker.SQLOf(service.host).Databases())
-	if paths, ok := service.host.(sdk.PathHost); ok {
-		open.ExactPaths = paths.ExactPaths()
-	}
+	open.ExactPaths = sdk.ExactPaths(service.host)
 	return ask(ctx, conn, limits, slowTime, &abi.Call{Method: &abi.Call_Open{Open: open}}, (*abi.Reply).GetOpened)
 }
 

@@ -36,6 +36,8 @@ func (h *remote) Handle(ctx context.Context, req *sdk.Request) (sdk.Result, erro
 
 func (h *remote) Health() (uint64, error) { return h.sup.Health() }
 
+func (h *remote) KnowsExactPaths() bool { return h.opened.KnowsExactPaths }
+
 func (h *remote) Close() error { return h.sup.Close() }
 
 func (h *remote) Describe(ctx context.Context) (sdk.Description, error) {

@@ -75,6 +75,17 @@ func TestTheContractCrossesEveryTransport(t *testing.T) {
 		t.Run(mode+"/time zone", func(t *testing.T) { testZone(t, def) })
 		t.Run(mode+"/open", func(t *testing.T) { testOpen(t, def) })
 		t.Run(mode+"/host", func(t *testing.T) { testHost(t, def) })
+		t.Run(mode+"/exact paths", func(t *testing.T) { testExactPaths(t, def) })
+	}
+}
+
+func testExactPaths(t *testing.T, def sdk.Definition) {
+	for config, knows := range map[string]bool{"": false, `{"on_open": "exact_paths"}`: true} {
+		h := open(t, def, config, sdktest.Host{ExactPaths: []string{"SE.test.", "*.Bücher.test", "se.test"}})
+		wantEqual(t, mustTell(t, h, "exact_paths", ""), "[*.xn--bcher-kva.test se.test]")
+		if p, ok := h.(plugin.Handler); ok {
+			wantEqual(t, p.KnowsExactPaths(), knows)
+		}
 	}
 }
 

@@ -85,6 +85,8 @@ type Handler interface {
 	io.Closer
 	// Health counts the instances lost to faults and, if none is running, says why.
 	Health() (restarts uint64, down error)
+	// KnowsExactPaths is false for a plugin that may fold every path in its own data.
+	KnowsExactPaths() bool
 }
 
 // Pin returns the value of "sha256" for a plugin file.

@@ -13,6 +13,7 @@ import (
 	"github.com/azbridge/azbridge/internal/plugin/abi"
 	"github.com/azbridge/azbridge/internal/plugin/broker"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/canonical"
 	"github.com/azbridge/azbridge/sdk/dn"
 )
 
@@ -30,11 +31,12 @@ type Service struct {
 	host    sdk.Host
 	output  *Output
 	opening atomic.Bool
+	site    func() (canonical.Site, error)
 }
 
 // NewService returns a service. Log calls share output's allowance of lines.
 func NewService(host sdk.Host, output *Output) *Service {
-	return &Service{host: host, output: output}
+	return &Service{host: host, output: output, site: sync.OnceValues(func() (canonical.Site, error) { return canonical.SiteOf(host) })}
 }
 
 // Serve answers an encoded HostCall with an encoded HostReply. It keeps data.
@@ -97,6 +99,12 @@ func (s *Service) dispatch(ctx context.Context, data []byte, reply *abi.HostRepl
 		reply.Canonical = dn.Subject(method.Canonical, "").Canonical
 		s.warnOfSlip(method.Canonical)
 		return nil
+	case *abi.HostCall_Resource:
+		site, err := s.site()
+		if err == nil {
+			reply.Resource, err = site.Resource(method.Resource)
+		}
+		return err
 	case *abi.HostCall_Location:
 		reply.Location, err = zoneRules(method.Location)
 		return err

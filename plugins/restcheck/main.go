@@ -48,6 +48,7 @@ type service struct {
 }
 
 func open(_ context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, error) {
+	sdk.ExactPaths(host) // the canonical name goes to the service as it is
 	s := &service{
 		settings: settings{Field: "allowed", ReasonField: "reason"},
 		host:     host, header: map[string][]string{"Accept": {"application/json"}},

@@ -48,6 +48,7 @@ type table struct {
 }
 
 func open(ctx context.Context, config sdk.Config, host sdk.Host) (sdk.Handler, error) {
+	sdk.ExactPaths(host) // the canonical name goes to the database as it is
 	var s settings
 	if err := config.Decode(&s); err != nil {
 		return nil, err

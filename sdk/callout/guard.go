@@ -78,7 +78,7 @@ type Guard struct {
 // Guard makes middleware that asks through c.
 func (c *Client) Guard(config GuardConfig) (*Guard, error) {
 	config.BaseURL = strings.TrimRight(config.BaseURL, "/")
-	base, err := resource.Parse(config.BaseURL)
+	base, err := resource.Reader{}.Parse(config.BaseURL) // only its host is kept
 	switch {
 	case err != nil || base.Host == "" || strings.ContainsAny(config.BaseURL, "?#"):
 		return nil, fmt.Errorf("callout: BaseURL must be this service's address, such as https://node1.example.org, not %q", config.BaseURL)
@@ -163,7 +163,7 @@ func (g *Guard) decide(w http.ResponseWriter, r *http.Request) (q Question, answ
 	q.Resource, refused = webtarget.URL(g.config.BaseURL, sentPath(r.URL))
 	if err = cmp.Or(err, refused); err == nil {
 		if g.config.SOAP {
-			q.Subject, actions, err = g.readSOAP(w, r, q.Resource)
+			q.Subject, actions, destinations, err = g.readSOAP(w, r, q.Resource)
 		} else if q.Subject, err = g.readSubject(r); err == nil {
 			actions, destinations, err = g.readActions(r)
 		}
@@ -262,8 +262,7 @@ func (g *Guard) readActions(r *http.Request) (actions []string, destinations []t
 
 // hostOf returns the canonical host of an authority, or "" if it has none.
 func hostOf(authority string) string {
-	parsed, _ := resource.Parse("https://" + authority)
-	return parsed.Host
+	return resource.HostOf("https://" + authority)
 }
 
 // actions names each method's action at a URL.

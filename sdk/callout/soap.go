@@ -27,48 +27,57 @@ const (
 )
 
 // readSOAP returns a request's signer and operation, and leaves its body to be read again.
-func (g *Guard) readSOAP(w http.ResponseWriter, r *http.Request, target string) (subject string, actions []string, err error) {
+// others are the addresses in it that are the request's own only if paths are folded.
+func (g *Guard) readSOAP(w http.ResponseWriter, r *http.Request, own string) (subject string, actions []string, others []target, err error) {
 	params, err := checkSOAPTransport(r)
 	if err != nil {
-		return "", nil, err
+		return "", nil, nil, err
 	}
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxSOAP))
 	if err != nil {
-		return "", nil, err
+		return "", nil, nil, err
 	}
 	r.Body = io.NopCloser(bytes.NewReader(body))
 	signed, err := xmlsig.Verify(body, xmlsig.Options{Forms: xmlsig.WSSecurity})
 	if err != nil {
-		return "", nil, err
+		return "", nil, nil, err
 	}
 	if subject, err = g.verify(signed.Chain, x509.ExtKeyUsageAny); err != nil {
-		return "", nil, err
+		return "", nil, nil, err
 	}
 	operation := signed.Operation.Local
 	switch {
 	case !pki.MaySign(signed.Chain[0]):
-		return subject, nil, errors.New("the certificate is not for signing")
+		return subject, nil, nil, errors.New("the certificate is not for signing")
 	case signed.SHA1 && !g.config.AllowSHA1:
-		return subject, nil, errors.New("the signature uses SHA-1, and AllowSHA1 is not set")
+		return subject, nil, nil, errors.New("the signature uses SHA-1, and AllowSHA1 is not set")
 	case operation == "":
-		return subject, nil, errors.New("the SOAP Body is empty")
+		return subject, nil, nil, errors.New("the SOAP Body is empty")
 	}
 	// Many services dispatch on these, and would run something other than was permitted.
 	hints, addresses, err := dispatchHeaders(body)
 	if err != nil {
-		return subject, nil, err
+		return subject, nil, nil, err
 	}
 	for _, address := range addresses {
-		if !sameResource(address, target) {
-			return subject, nil, fmt.Errorf("the message is addressed to %.200q", address)
+		if !sameResource(resource.Reader{}, address, own) {
+			return subject, nil, nil, fmt.Errorf("the message is addressed to %.200q", address)
+		}
+		// Only the server knows whether this host is in its exact_paths.
+		if exact := (resource.Reader{Exact: resource.Hosts{g.host}}); !sameResource(exact, address, own) {
+			to, err := exact.Parse(address)
+			if err != nil || len(others) > 0 {
+				return subject, nil, nil, fmt.Errorf("the message is addressed to %.200q", address)
+			}
+			others = append(others, target{g.origin + strings.TrimPrefix(to.Canonical, resource.URL(g.host, nil)), []string{operation}})
 		}
 	}
 	for _, action := range slices.Concat(hints, r.Header.Values("Soapaction"), []string{params["action"]}) {
 		if action = strings.Trim(action, `"`); action != "" && !g.names(action, operation) {
-			return subject, nil, fmt.Errorf("the SOAP action %.200q does not name the Body's operation, %.100q; see SOAPActions", action, operation)
+			return subject, nil, nil, fmt.Errorf("the SOAP action %.200q does not name the Body's operation, %.100q; see SOAPActions", action, operation)
 		}
 	}
-	return subject, []string{operation}, g.replays.Admit(subject, signed, time.Now(), xmlsig.Window{MaxAge: soapMaxAge, Skew: soapMaxSkew})
+	return subject, []string{operation}, others, g.replays.Admit(subject, signed, time.Now(), xmlsig.Window{MaxAge: soapMaxAge, Skew: soapMaxSkew})
 }
 
 // dispatchHeaders returns the text of each SOAP header named Action, and of each
@@ -117,9 +126,9 @@ func (g *Guard) names(action, operation string) bool {
 	return last == operation || last == operation+"Request"
 }
 
-func sameResource(a, b string) bool {
-	first, errFirst := resource.Parse(a)
-	second, errSecond := resource.Parse(b)
+func sameResource(rd resource.Reader, a, b string) bool {
+	first, errFirst := rd.Parse(a)
+	second, errSecond := rd.Parse(b)
 	return errFirst == nil && errSecond == nil && first.Canonical == second.Canonical
 }
 

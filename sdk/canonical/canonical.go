@@ -19,13 +19,9 @@ func Subject(name string) string { return dn.Subject(name, "").Canonical }
 // on the hosts in its exact_paths. The zero Site has no such hosts.
 type Site struct{ reader resource.Reader }
 
-// SiteOf returns the site that a handler is opened for.
+// SiteOf returns the site that a handler is opened for. Call it while the handler opens: see [sdk.ExactPaths].
 func SiteOf(host sdk.Host) (Site, error) {
-	paths, ok := host.(sdk.PathHost)
-	if !ok {
-		return Site{}, nil
-	}
-	reader, err := resource.NewReader(paths.ExactPaths())
+	reader, err := resource.NewReader(sdk.ExactPaths(host))
 	return Site{reader}, err
 }
 
@@ -42,8 +38,10 @@ func (s Site) Resource(name string) (string, error) {
 	return parsed.Canonical, err
 }
 
-// Resource is [Site.Resource] with every path folded, which is wrong for a host in
-// exact_paths. A handler should use [SiteOf].
+// Resource is [Site.Resource] with every path folded.
+//
+// Deprecated: on a host in exact_paths no request with a capital has this form, so a ban
+// would miss. Use [SiteOf].
 func Resource(name string) (string, error) { return Site{}.Resource(name) }
 
 // Ancestors returns a resource's canonical name and then, for a URL, that of each shorter
@@ -57,6 +55,8 @@ func Ancestors(r sdk.Resource) []string {
 }
 
 // Slip is [Site.Slip] with every path folded.
+//
+// Deprecated: its advice is wrong for a host in exact_paths. Use [SiteOf].
 func Slip(topic sdk.Topic, name string) string { return Site{}.Slip(topic, name) }
 
 // Slip says why no request can match a name in a handler's data that is compared as it is

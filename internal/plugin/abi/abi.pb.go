@@ -628,7 +628,7 @@ type Open struct {
 	Directories   []*Directory `protobuf:"bytes,2,rep,name=directories,proto3" json:"directories,omitempty"`
 	LogLevel      int32        `protobuf:"zigzag32,3,opt,name=log_level,json=logLevel,proto3" json:"logLevel,omitempty"` // the host drops Log calls below it
 	Databases     []*Database  `protobuf:"bytes,4,rep,name=databases,proto3" json:"databases,omitempty"`
-	// The hosts whose paths keep their case and characters, as the config has them. A name may start with "*.".
+	// The hosts whose paths keep their case and characters, in canonical form. A name may start with "*.".
 	ExactPaths []string `protobuf:"bytes,5,rep,name=exact_paths,json=exactPaths,proto3" json:"exactPaths,omitempty"`
 }
 
@@ -732,6 +732,9 @@ type Opened struct {
 	// The plugin knows the topic "aliases". Otherwise the host does not ask, and takes them
 	// from a setting of the form aliases: [{host: ..., as: ...}].
 	ListsAliases bool `protobuf:"varint,3,opt,name=lists_aliases,json=listsAliases,proto3" json:"listsAliases,omitempty"`
+	// The plugin keeps the case and characters of paths on the hosts in Open.exact_paths.
+	// Otherwise, if there are any and it reads the resource, the host warns.
+	KnowsExactPaths bool `protobuf:"varint,4,opt,name=knows_exact_paths,json=knowsExactPaths,proto3" json:"knowsExactPaths,omitempty"`
 }
 
 func (x *Opened) Reset() {
@@ -757,6 +760,13 @@ func (x *Opened) GetLists() bool {
 func (x *Opened) GetListsAliases() bool {
 	if x != nil {
 		return x.ListsAliases
+	}
+	return false
+}
+
+func (x *Opened) GetKnowsExactPaths() bool {
+	if x != nil {
+		return x.KnowsExactPaths
 	}
 	return false
 }
@@ -1691,6 +1701,7 @@ type HostCall struct {
 	//	*HostCall_Canonical
 	//	*HostCall_Location
 	//	*HostCall_Sql
+	//	*HostCall_Resource
 	Method isHostCall_Method `protobuf_oneof:"method"`
 }
 
@@ -1770,6 +1781,13 @@ func (x *HostCall) GetSql() *SqlQuery {
 	return nil
 }
 
+func (x *HostCall) GetResource() string {
+	if x, ok := x.GetMethod().(*HostCall_Resource); ok {
+		return x.Resource
+	}
+	return ""
+}
+
 type isHostCall_Method interface {
 	isHostCall_Method()
 }
@@ -1806,6 +1824,10 @@ type HostCall_Sql struct {
 	Sql *SqlQuery `protobuf:"bytes,9,opt,name=sql,proto3,oneof"`
 }
 
+type HostCall_Resource struct {
+	Resource string `protobuf:"bytes,10,opt,name=resource,proto3,oneof"` // a resource's name, to be spelled as in Resource.canonical
+}
+
 func (*HostCall_File) isHostCall_Method() {}
 
 func (*HostCall_Secret) isHostCall_Method() {}
@@ -1822,6 +1844,8 @@ func (*HostCall_Location) isHostCall_Method() {}
 
 func (*HostCall_Sql) isHostCall_Method() {}
 
+func (*HostCall_Resource) isHostCall_Method() {}
+
 // A reply sets error, or the field with the number of the call's method. The reply
 // to log is empty.
 type HostReply struct {
@@ -1834,6 +1858,7 @@ type HostReply struct {
 	Canonical     string        `protobuf:"bytes,7,opt,name=canonical,proto3" json:"canonical,omitempty"`
 	Location      []byte        `protobuf:"bytes,8,opt,name=location,proto3" json:"location,omitempty"` // the zone's rules, as a TZif file (RFC 8536)
 	Sql           *Rows         `protobuf:"bytes,9,opt,name=sql,proto3" json:"sql,omitempty"`
+	Resource      string        `protobuf:"bytes,10,opt,name=resource,proto3" json:"resource,omitempty"`
 }
 
 func (x *HostReply) Reset() {
@@ -1896,6 +1921,13 @@ func (x *HostReply) GetSql() *Rows {
 		return x.Sql
 	}
 	return nil
+}
+
+func (x *HostReply) GetResource() string {
+	if x != nil {
+		return x.Resource
+	}
+	return ""
 }
 
 type File struct {
@@ -3122,6 +3154,11 @@ func (m *Opened) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	_ = l
 	if m.unknownFields != nil {
 		i = protobuf_go_lite.EncodeRawBytes(dAtA, i, m.unknownFields)
+	}
+	if m.KnowsExactPaths {
+		i = protobuf_go_lite.EncodeBool(dAtA, i, m.KnowsExactPaths)
+		i--
+		dAtA[i] = 0x20
 	}
 	if m.ListsAliases {
 		i = protobuf_go_lite.EncodeBool(dAtA, i, m.ListsAliases)
@@ -4537,6 +4574,18 @@ func (m *HostCall_Sql) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	}
 	return len(dAtA) - i, nil
 }
+func (m *HostCall_Resource) MarshalToVT(dAtA []byte) (int, error) {
+	size := m.SizeVT()
+	return m.MarshalToSizedBufferVT(dAtA[:size])
+}
+
+func (m *HostCall_Resource) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
+	i := len(dAtA)
+	i = protobuf_go_lite.EncodeString(dAtA, i, m.Resource)
+	i--
+	dAtA[i] = 0x52
+	return len(dAtA) - i, nil
+}
 func (m *HostReply) MarshalVT() (dAtA []byte, err error) {
 	if m == nil {
 		return nil, nil
@@ -4565,6 +4614,11 @@ func (m *HostReply) MarshalToSizedBufferVT(dAtA []byte) (int, error) {
 	_ = l
 	if m.unknownFields != nil {
 		i = protobuf_go_lite.EncodeRawBytes(dAtA, i, m.unknownFields)
+	}
+	if len(m.Resource) > 0 {
+		i = protobuf_go_lite.EncodeString(dAtA, i, m.Resource)
+		i--
+		dAtA[i] = 0x52
 	}
 	if m.Sql != nil {
 		size, err := m.Sql.MarshalToSizedBufferVT(dAtA[:i])
@@ -5538,6 +5592,7 @@ func (m *Opened) SizeVT() (n int) {
 	n += protobuf_go_lite.SizeBoolNonZero(1, m.Describes)
 	n += protobuf_go_lite.SizeBoolNonZero(1, m.Lists)
 	n += protobuf_go_lite.SizeBoolNonZero(1, m.ListsAliases)
+	n += protobuf_go_lite.SizeBoolNonZero(1, m.KnowsExactPaths)
 	n += len(m.unknownFields)
 	return n
 }
@@ -6028,6 +6083,15 @@ func (m *HostCall_Sql) SizeVT() (n int) {
 	}
 	return n
 }
+func (m *HostCall_Resource) SizeVT() (n int) {
+	if m == nil {
+		return 0
+	}
+	var l int
+	_ = l
+	n += protobuf_go_lite.SizeStringValue(1, m.Resource)
+	return n
+}
 func (m *HostReply) SizeVT() (n int) {
 	if m == nil {
 		return 0
@@ -6057,6 +6121,7 @@ func (m *HostReply) SizeVT() (n int) {
 		l = m.Sql.SizeVT()
 		n += protobuf_go_lite.SizeMessage(1, l)
 	}
+	n += protobuf_go_lite.SizeStringNonEmpty(1, m.Resource)
 	n += len(m.unknownFields)
 	return n
 }
@@ -7328,6 +7393,16 @@ func (m *Opened) UnmarshalVTUnsafe(dAtA []byte) error {
 				return err
 			}
 			m.ListsAliases = bool(v)
+		case 4:
+			if wireType != 0 {
+				return fmt.Errorf("proto: wrong wireType = %d for field KnowsExactPaths", wireType)
+			}
+			var v bool
+			v, iNdEx, err = protobuf_go_lite.DecodeVarintBool(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.KnowsExactPaths = bool(v)
 		default:
 			iNdEx = preIndex
 			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])
@@ -9201,6 +9276,16 @@ func (m *HostCall) UnmarshalVTUnsafe(dAtA []byte) error {
 				m.Method = &HostCall_Sql{Sql: v}
 			}
 			iNdEx = postIndex
+		case 10:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Resource", wireType)
+			}
+			var v string
+			v, iNdEx, err = protobuf_go_lite.DecodeStringUnsafe(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.Method = &HostCall_Resource{Resource: v}
 		default:
 			iNdEx = preIndex
 			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])
@@ -9342,6 +9427,16 @@ func (m *HostReply) UnmarshalVTUnsafe(dAtA []byte) error {
 				return err
 			}
 			iNdEx = postIndex
+		case 10:
+			if wireType != 2 {
+				return fmt.Errorf("proto: wrong wireType = %d for field Resource", wireType)
+			}
+			var v string
+			v, iNdEx, err = protobuf_go_lite.DecodeStringUnsafe(dAtA, iNdEx)
+			if err != nil {
+				return err
+			}
+			m.Resource = v
 		default:
 			iNdEx = preIndex
 			skippy, err := protobuf_go_lite.Skip(dAtA[iNdEx:])

@@ -13,6 +13,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -59,7 +60,11 @@ func New(opts Options) (*Broker, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &Broker{secrets: opts.Secrets, directories: opts.Directories, databases: opts.Databases, exactPaths: opts.ExactPaths, web: web, log: cmp.Or(opts.Log, slog.New(slog.DiscardHandler))}
+	exact, err := resource.ParseHosts(opts.ExactPaths)
+	if err != nil {
+		return nil, fmt.Errorf("exact_paths: %w", err)
+	}
+	b := &Broker{secrets: opts.Secrets, directories: opts.Directories, databases: opts.Databases, exactPaths: exact.Patterns(), web: web, log: cmp.Or(opts.Log, slog.New(slog.DiscardHandler))}
 	b.files.Store(&opts.Files)
 	return b, nil
 }

@@ -80,7 +80,7 @@ func (k *kit) checkInspection() (string, error) {
 			return "", fmt.Errorf("listing %s: %w", topic, err)
 		}
 		items += len(listing.Items)
-		k.Requests = append(slices.Clip(k.Requests), about(topic, listing.Items)...)
+		k.Requests = append(slices.Clip(k.Requests), about(k.site, topic, listing.Items)...)
 	}
 	return fmt.Sprintf("%d items", items), nil
 }
@@ -131,7 +131,7 @@ func (k *kit) checkSameAnswers() (string, error) {
 }
 
 func (k *kit) checkOddInput() (string, error) {
-	requests := odd(k.probes[0].req, k.Definition.Manifest.Reads)
+	requests := odd(k.site, k.probes[0].req, k.Definition.Manifest.Reads)
 	for _, kind := range k.Definition.Manifest.Kinds {
 		for _, req := range requests {
 			before := restarts(k.handler)

@@ -15,6 +15,7 @@ import (
 
 	"github.com/azbridge/azbridge/internal/plugin/contract"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/canonical"
 )
 
 // Target is a handler and what it needs in order to answer.
@@ -42,6 +43,7 @@ type kit struct {
 	Target
 	ctx     context.Context
 	host    *faultyHost
+	site    canonical.Site
 	handler sdk.Handler
 	// probes are the ordinary questions, with the answers that they first got.
 	probes []probe
@@ -58,6 +60,7 @@ type probe struct {
 func Run(ctx context.Context, target Target) iter.Seq[Outcome] {
 	return func(yield func(Outcome) bool) {
 		k := &kit{Target: target, ctx: ctx, host: &faultyHost{Host: target.Host}}
+		k.site, _ = canonical.SiteOf(target.Host) // a broker has refused a bad pattern
 		defer func() { _ = closeHandler(k.handler) }()
 		for _, check := range []struct {
 			name      string

@@ -60,6 +60,8 @@ func (h *faultyHost) Search(ctx context.Context, search sdk.Search) ([]sdk.Entry
 	return h.Host.Search(ctx, search)
 }
 
+func (h *faultyHost) ExactPaths() []string { return sdk.ExactPaths(h.Host) }
+
 func (h *faultyHost) Databases() []sdk.Database { return broker.SQLOf(h.Host).Databases() }
 
 func (h *faultyHost) SQL(ctx context.Context, query sdk.SQLQuery) (sdk.Rows, error) {

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
+	"github.com/azbridge/azbridge/sdk/canonical"
 	"github.com/azbridge/azbridge/sdk/dn"
 )
 
@@ -20,21 +20,21 @@ func Stranger() *sdk.Request {
 		Time:    time.Date(2026, time.January, 5, 12, 0, 0, 0, time.UTC),
 	}
 	setSubject(req, "/O=Conformance/CN=Nobody")
-	setResource(req, "https://conformance.example.test/nothing")
+	setResource(canonical.Site{}, req, "https://conformance.example.test/nothing")
 	return req
 }
 
 func setSubject(req *sdk.Request, name string) { req.Subject = dn.Subject(name, "") }
 
 // setResource leaves req alone if the host would refuse the name.
-func setResource(req *sdk.Request, name string) {
-	if parsed, err := resource.Parse(name); err == nil {
+func setResource(site canonical.Site, req *sdk.Request, name string) {
+	if parsed, err := site.Parse(name); err == nil {
 		req.Resource = parsed
 	}
 }
 
 // about makes requests from the first few things that a handler lists.
-func about(topic sdk.Topic, items []sdk.Item) []*sdk.Request {
+func about(site canonical.Site, topic sdk.Topic, items []sdk.Item) []*sdk.Request {
 	var requests []*sdk.Request
 	for _, item := range items[:min(len(items), 3)] {
 		req := Stranger()
@@ -42,7 +42,7 @@ func about(topic sdk.Topic, items []sdk.Item) []*sdk.Request {
 		case sdk.Subjects:
 			setSubject(req, item.Name)
 		case sdk.Resources:
-			setResource(req, item.Name)
+			setResource(site, req, item.Name)
 		case sdk.Actions:
 			req.Actions[0].Name = item.Name
 		default:
@@ -69,7 +69,7 @@ func ordinary(given []*sdk.Request) []*sdk.Request {
 
 // odd returns base with one part at a time made strange. All of them are requests
 // that the host could send.
-func odd(base *sdk.Request, reads []sdk.Read) []*sdk.Request {
+func odd(site canonical.Site, base *sdk.Request, reads []sdk.Read) []*sdk.Request {
 	var requests []*sdk.Request
 	vary := func(change func(*sdk.Request)) {
 		req := cloneRequest(base)
@@ -80,13 +80,16 @@ func odd(base *sdk.Request, reads []sdk.Read) []*sdk.Request {
 		" ", "*", "..", "a\x00b", "line\r\nbreak", `'"\ %s %00 <&> (|) ;--`, "Zoë 山田 \u202e 🙂", "CN=,=+", strings.Repeat("long ", 4000),
 	} {
 		vary(func(r *sdk.Request) { setSubject(r, text) })
-		vary(func(r *sdk.Request) { setResource(r, text) })
+		vary(func(r *sdk.Request) { setResource(site, r, text) })
 		vary(func(r *sdk.Request) { r.Actions = []sdk.Action{{Name: text, Namespace: text}} })
 		vary(func(r *sdk.Request) { r.Params = sdk.Params{text: sdk.String(text)} })
 	}
 	vary(func(r *sdk.Request) { r.Subject = sdk.Subject{Anonymous: true} })
 	vary(func(r *sdk.Request) { r.Resource = sdk.Resource{} })
-	vary(func(r *sdk.Request) { setResource(r, "https://example.test"+strings.Repeat("/deep", 30)) })
+	vary(func(r *sdk.Request) { setResource(site, r, "https://example.test"+strings.Repeat("/deep", 30)) })
+	if site.IsExact(base.Resource.Host) {
+		vary(func(r *sdk.Request) { setResource(site, r, base.Resource.Canonical+"/Odd;v=1/%20E%CC%81%5C.") })
+	}
 	vary(func(r *sdk.Request) { r.Caller, r.Via = sdk.Caller{Name: "a caller"}, []string{"one", "two"} })
 	vary(func(r *sdk.Request) { r.Actions = slices.Repeat(r.Actions, 2) })
 	vary(func(r *sdk.Request) {

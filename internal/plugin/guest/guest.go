@@ -125,7 +125,8 @@ func (g *Guest) open(ctx context.Context, open *abi.Open) (*abi.Opened, error) {
 	if g.def.Open == nil {
 		return nil, errors.New("the definition has no Open function")
 	}
-	handler, err := g.def.Open(ctx, open.Config, newHost(g.callHost, open))
+	host := newHost(g.callHost, open)
+	handler, err := g.def.Open(ctx, open.Config, host)
 	if err != nil {
 		return nil, err
 	}
@@ -136,7 +137,7 @@ func (g *Guest) open(ctx context.Context, open *abi.Open) (*abi.Opened, error) {
 	if runtime.GOARCH == "wasm" {
 		scrub()
 	}
-	opened := &abi.Opened{}
+	opened := &abi.Opened{KnowsExactPaths: host.askedForPaths.Load()}
 	_, opened.Describes = handler.(sdk.Describer)
 	_, opened.Lists = handler.(sdk.Lister)
 	opened.ListsAliases = opened.Lists

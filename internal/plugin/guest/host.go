@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/azbridge/azbridge/internal/plugin/abi"
 	"github.com/azbridge/azbridge/sdk"
@@ -17,7 +18,9 @@ type host struct {
 	directories []sdk.Directory
 	databases   []sdk.Database
 	exactPaths  []string
-	log         *slog.Logger
+	// askedForPaths tells a handler that heeds exactPaths from one that was only built again.
+	askedForPaths atomic.Bool
+	log           *slog.Logger
 }
 
 func newHost(callHost CallHost, open *abi.Open) *host {
@@ -62,7 +65,10 @@ func (h *host) Secret(name string) (string, error) {
 
 func (h *host) Directories() []sdk.Directory { return slices.Clone(h.directories) }
 
-func (h *host) ExactPaths() []string { return slices.Clone(h.exactPaths) }
+func (h *host) ExactPaths() []string {
+	h.askedForPaths.Store(true)
+	return slices.Clone(h.exactPaths)
+}
 
 func (h *host) Search(ctx context.Context, search sdk.Search) ([]sdk.Entry, error) {
 	reply, err := h.call(ctx, &abi.HostCall{Method: &abi.HostCall_Search{Search: abi.FromSearch(search)}})

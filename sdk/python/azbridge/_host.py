@@ -103,7 +103,7 @@ class Line:
         self._call_host, self._deadline = call_host, deadline
         self._earlier: dict[bytes, bytes] = {}
         self._latest: dict[bytes, bytes] = {}
-        self.closed = False
+        self.closed = self.asked_about_paths = False
 
     def time_left(self) -> float:
         if self.closed:
@@ -160,6 +160,19 @@ class Host:
             raise CannotTell('"" is no subject\'s name')
         # Only a DN has another spelling, and a call costs far more than the rest of reading a line.
         return str(self._line.ask("canonical", name)["canonical"]) if "=" in name else name
+
+    def canonical_resource(self, name: str) -> str:
+        """Spells a resource's name as Resource.canonical does on this site. It fails for a URL that no request can name."""
+        self._line.asked_about_paths = True
+        return str(self._line.ask("resource", name).get("resource", ""))
+
+    def exact_paths(self) -> tuple[str, ...]:
+        """The hosts whose paths keep their case and characters. A name may start with "*.".
+
+        A site that has some warns of a plugin that reads the resource, unless it calls this or canonical_resource as it opens.
+        """
+        self._line.asked_about_paths = True
+        return tuple(self._opening.get("exact_paths", ()))
 
     def search(self, pattern: str, *values: str | bytes, attributes: Sequence[str] = (), base: str | None = None,
                scope: Literal["base", "one", "subtree"] = "subtree", directory: str | None = None) -> list[Entry]:

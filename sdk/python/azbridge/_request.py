@@ -31,7 +31,7 @@ class Resource:
     host: str = ""
     """Empty unless the name is a URL."""
     path: tuple[str, ...] = ()
-    """A URL's segments, decoded and in lower case. One may hold "/", so never join them."""
+    """A URL's segments, decoded, and in lower case unless the host is in exact_paths. One may hold "/", so never join them."""
 
 
 @dataclass(frozen=True)

@@ -21,10 +21,10 @@ _SCHEMA = {
     "Manifest": "1 abi_version uint32, 2 name string, 3 version string, 4 summary string, 5 kinds *string,"
     "6 inputs uint32, 7 reads *Read, 8 writes *string, 9 needs *string",
     "Read": "1 name string, 2 optional bool",
-    "Open": "1 config bytes, 2 directories *Directory, 3 log_level sint32, 4 databases *Database",
+    "Open": "1 config bytes, 2 directories *Directory, 3 log_level sint32, 4 databases *Database, 5 exact_paths *string",
     "Database": "1 name string, 2 dialect string",
     "Directory": "1 name string, 2 suffix string",
-    "Opened": "",
+    "Opened": "4 knows_exact_paths bool",
     "Request": "1 caller Caller, 2 subject Subject, 3 resource Resource, 4 actions *Action, 5 time Time,"
     "6 params *Param, 7 attributes *Attribute, 8 via *string",
     "Caller": "1 name string, 2 local bool",
@@ -39,9 +39,9 @@ _SCHEMA = {
     "Result": "1 attributes *Attribute, 2 verdicts *Verdict",
     "Verdict": "1 effect enum, 2 rests_on uint32, 3 reason string, 5 message string",
     "HostCall": "1 timeout_us uint64, 2 file string, 3 secret string, 4 search Search, 5 http HttpRequest, 6 log Log,"
-    "7 canonical string, 8 location string, 9 sql SqlQuery",
+    "7 canonical string, 8 location string, 9 sql SqlQuery, 10 resource string",
     "HostReply": "1 error Error, 2 file File, 3 secret bytes, 4 entries *Entry, 5 http HttpResponse,"
-    "7 canonical string, 8 location bytes, 9 sql Rows",
+    "7 canonical string, 8 location bytes, 9 sql Rows, 10 resource string",
     "File": "1 name string, 2 data bytes",
     "Search": "1 directory string, 2 base string, 3 scope uint32, 4 filter string, 5 attributes *string",
     "Entry": "1 dn string, 2 attributes *Field",

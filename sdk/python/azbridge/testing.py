@@ -59,7 +59,7 @@ class FakeHost:
     ldap has, for each directory, the entries that each filter finds, whatever the base and scope.
     http has a response for each URL, and sql a function of the query and its arguments for each
     database. Whatever they do not list is a failure, and a HostError among them is raised.
-    canonical has the forms of those subjects' names that are too hard for the fake.
+    canonical has the forms of those names that are too hard for the fake, and exact_paths is the config's.
     """
 
     def __init__(
@@ -70,6 +70,7 @@ class FakeHost:
         http: Mapping[str, Response | HostError] | None = None,
         sql: Mapping[str, Callable[[str, Mapping[str, Value]], Sequence[Sequence[Value]]]] | None = None,
         canonical: Mapping[str, str] | None = None,
+        exact_paths: Sequence[str] = (),
     ) -> None:
         self.log: list[LogLine] = []
         self.http_calls: list[HttpCall] = []
@@ -78,6 +79,7 @@ class FakeHost:
         self._plugin, self._guest = plugin, Guest(plugin, self._serve)
         self._files: Mapping[str, str | bytes] | None = files or {}
         self._secrets, self._canonical = secrets or {}, canonical or {}
+        self._exact_paths = [name.lower().removesuffix(".") for name in texts("exact_paths", exact_paths)]
         self._ldap, self._http, self._sql = ldap or {}, http or {}, sql or {}
         for need in plugin.needs:
             if {"ldap": ldap, "http": http, "sql": sql}[need] is None:
@@ -85,7 +87,7 @@ class FakeHost:
         reply = self._call("open", {
             "config": b"" if settings is None else json.dumps(settings).encode(), "log_level": min(_LEVELS),
             "directories": [{"name": name, "suffix": "dc=example,dc=org"} for name in self._ldap],
-            "databases": [{"name": name} for name in self._sql],
+            "databases": [{"name": name} for name in self._sql], "exact_paths": self._exact_paths,
         })
         if error := reply.get("error"):
             blamed = error.get("config")
@@ -107,7 +109,7 @@ class FakeHost:
         reply = self._call("handle", {
             "subject": asdict(subject),
             "actions": [asdict(Action(action) if isinstance(action, str) else action)],
-            "resource": asdict(_names.resource(resource) if isinstance(resource, str) else resource),
+            "resource": asdict(_names.resource(resource, self._exact_paths) if isinstance(resource, str) else resource),
             "caller": {"name": caller.name, "local": caller.local}, "via": caller.via,
             "time": write_time(time if time.tzinfo else time.replace(tzinfo=timezone.utc)),
             "params": write_params(params or {}),
@@ -143,6 +145,8 @@ class FakeHost:
             return {}
         if "canonical" in call:
             return {"canonical": self._spell(call["canonical"])}
+        if (name := call.get("resource")) is not None:
+            return {"resource": self._canonical.get(name) or _names.resource(name, self._exact_paths).canonical}
         if (name := call.get("secret")) is not None:
             if name not in self._secrets:
                 raise NotConfigured(f"secrets.{name} is not configured")

@@ -30,6 +30,7 @@ class Loaded:
 
 
 def load(settings: Settings, host: Host) -> Loaded:
+    host.exact_paths()
     return Loaded(settings.url, list(host.file("list").lines()), len(host.file("large").data), host)
 
 
@@ -65,6 +66,7 @@ def handle(request: Request, loaded: Loaded, host: Host) -> Verdict:
         "file": lambda: (loaded.lines, loaded.size),
         "secret": lambda: host.secret(name),
         "canonical": lambda: host.canonical(name),
+        "url": lambda: (host.exact_paths(), host.canonical_resource(name)),
         "ldap": lambda: [(e.dn, e.values("Mail"), e.values("sn")) for e in host.search("(uid=%s)", name, attributes=["mail", "sn"])],
         "ldap base": lambda: absent(host),
         "ldap unasked": lambda: host.search("(uid=alice)")[0].values("mail"),

@@ -145,5 +145,11 @@ class FakeTest(unittest.TestCase):
         self.assertRaisesRegex(ValueError, "canonical=", FakeHost(show).ask, "E=a@b")
         self.assertEqual(FakeHost(show, canonical={"E=a@b": "emailaddress=a@b"}).ask("E=a@b").reason, "emailaddress=a@b")
 
+    def test_exact_paths_keep_their_case(self) -> None:
+        show = plugin(lambda r, h: permit(f"{r.resource.canonical} {h.canonical_resource(r.resource.name)} {h.exact_paths()}"), inputs=["resource"])
+        host = FakeHost(show, exact_paths=["SE.test", "*.data.test"])
+        for name, form in {"http://Se.test/A": "https://se.test/A", "http://a.data.test/A": "https://a.data.test/A", "http://data.test/A": "https://data.test/a"}.items():
+            self.assertEqual(host.ask("x", resource=name).reason, f"{form} {form} ('se.test', '*.data.test')")
+
     def test_an_empty_name_is_not_the_anonymous_subject(self) -> None:
         self.fails(FakeHost(plugin(lambda r, h: permit(h.canonical("")))).ask(""), "no subject's name")

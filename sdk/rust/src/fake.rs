@@ -40,6 +40,7 @@ pub struct FakeHost {
     files: BTreeMap<String, Vec<u8>>,
     secrets: BTreeMap<String, String>,
     spellings: BTreeMap<String, String>,
+    exact_paths: Vec<String>,
     directories: Vec<(Directory, Searcher)>,
     origins: Vec<(String, Origin)>,
     databases: Vec<(Database, Querier)>,
@@ -66,9 +67,15 @@ impl FakeHost {
         self
     }
 
-    /// Gives the form of a DN that is too hard for the fake, which spells only plain ones.
+    /// Gives the form of a DN, or of a URL in the plugin's own data, that is too hard for the fake, which spells only plain ones.
     pub fn canonical(mut self, name: &str, canonical: &str) -> Self {
         self.spellings.insert(name.into(), canonical.into());
+        self
+    }
+
+    /// Adds a host, or `*.` and a domain, to the config's `exact_paths`.
+    pub fn exact_paths(mut self, pattern: &str) -> Self {
+        self.exact_paths.push(pattern.trim_end_matches('.').to_ascii_lowercase());
         self
     }
 
@@ -100,8 +107,9 @@ impl FakeHost {
         rules::check_manifest(&plugin.manifest, &granted)?;
         let directories = self.directories.iter().map(|(directory, _)| directory.clone()).collect();
         let databases = self.databases.iter().map(|(database, _)| database.clone()).collect();
-        let host = Rc::new(self);
-        let instance = survive(|| plugin.open(settings.as_bytes(), Host::new(host.clone(), directories, databases)))?;
+        let (exact_paths, host) = (self.exact_paths.clone(), Rc::new(self));
+        let instance =
+            survive(|| plugin.open(settings.as_bytes(), Host::new(host.clone(), directories, databases, exact_paths)))?;
         host.opened.set(true);
         Ok(Handler { manifest: plugin.manifest, instance, host })
     }
@@ -133,6 +141,14 @@ impl Services for FakeHost {
 
     fn canonical(&self, name: &str) -> Result<String> {
         names::subject(name, &self.spellings)
+    }
+
+    fn resource(&self, name: &str) -> Result<String> {
+        if let Some(form) = self.spellings.get(name) {
+            return Ok(form.clone());
+        }
+        let url = names::url(name, &self.exact_paths)?;
+        Ok(if url.is_empty() { name.into() } else { format!("https://{}", url.join("/")) })
     }
 
     fn search(&self, search: &Search) -> Result<Vec<Entry>> {
@@ -216,7 +232,7 @@ impl Handler {
 
     fn answer(&self, question: &Question) -> Result<Answer> {
         rules::check_known(&self.manifest, &question.attributes)?;
-        let request = question.encode(&self.host.spellings)?;
+        let request = question.encode(&self.host.spellings, &self.host.exact_paths)?;
         let answer = survive(|| self.instance.handle(&self.manifest, Message(&request)))?;
         rules::check_answer(&self.manifest, &answer)?;
         Ok(answer)

@@ -46,8 +46,8 @@ impl Guest {
         } else if call.find(n::Call::manifest)?.is_some() {
             reply.message(n::Reply::manifest, |w| self.plugin.manifest.write(w));
         } else if let Some(open) = call.find(n::Call::open)? {
-            self.instance = Some(self.open(open.message()?)?);
-            reply.bytes(n::Reply::opened, &[]);
+            let knows = self.instance.insert(self.open(open.message()?)?).knows_exact_paths();
+            reply.message(n::Reply::opened, |w| w.number(n::Opened::knows_exact_paths, knows.into()));
         } else if call.find(n::Call::close)?.is_some() {
             self.instance = None;
         } else {
@@ -66,7 +66,8 @@ impl Guest {
             let m = field.message()?;
             Ok(Database { name: m.text(n::Database::name)?.into(), dialect: m.text(n::Database::dialect)?.into() })
         })?;
-        self.plugin.open(open.bytes(n::Open::config)?, Host::new(self.remote.clone(), directories, databases))
+        let exact_paths = open.all(n::Open::exact_paths, |field| Ok(field.text()?.into()))?;
+        self.plugin.open(open.bytes(n::Open::config)?, Host::new(self.remote.clone(), directories, databases, exact_paths))
     }
 }
 

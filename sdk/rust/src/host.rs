@@ -38,6 +38,7 @@ pub trait Services {
     fn file(&self, name: &str) -> Result<File>;
     fn secret(&self, name: &str) -> Result<String>;
     fn canonical(&self, name: &str) -> Result<String>;
+    fn resource(&self, name: &str) -> Result<String>;
     fn search(&self, search: &Search) -> Result<Vec<Entry>>;
     fn http(&self, request: &Http) -> Result<Response>;
     fn sql(&self, database: &str, query: &str, args: &[(&str, Value)]) -> Result<Vec<Vec<Value>>>;
@@ -50,13 +51,21 @@ pub struct Host {
     services: Rc<dyn Services>,
     directories: Vec<Directory>,
     databases: Vec<Database>,
+    exact_paths: Vec<String>,
+    pub(crate) asked_about_paths: Cell<bool>,
     pub(crate) needs: Vec<&'static str>,
     rests_on: Cell<RestsOn>,
 }
 
 impl Host {
-    pub(crate) fn new(services: Rc<dyn Services>, directories: Vec<Directory>, databases: Vec<Database>) -> Self {
-        Host { services, directories, databases, needs: Vec::new(), rests_on: Cell::default() }
+    pub(crate) fn new(
+        services: Rc<dyn Services>,
+        directories: Vec<Directory>,
+        databases: Vec<Database>,
+        exact_paths: Vec<String>,
+    ) -> Self {
+        let (asked_about_paths, rests_on) = Default::default();
+        Host { services, directories, databases, exact_paths, asked_about_paths, needs: Vec::new(), rests_on }
     }
 
     pub(crate) fn mark(&self, change: fn(&mut RestsOn)) {
@@ -95,6 +104,20 @@ impl Host {
             canonical if canonical.is_empty() => Err(format!("{name:?} is no subject's name").into()),
             canonical => Ok(canonical),
         }
+    }
+
+    /// Spells a name from your own data as [`Resource::canonical`](crate::Resource::canonical) does on this site.
+    /// It fails for a URL that no request can name.
+    pub fn canonical_resource(&self, name: &str) -> Result<String> {
+        self.asked_about_paths.set(true);
+        self.services.resource(name)
+    }
+
+    /// Lists the hosts whose paths keep their case and characters. A name may start with `*.`. A site that has some
+    /// warns of a plugin that reads the resource, unless it calls this or [`Host::canonical_resource`] during `open`.
+    pub fn exact_paths(&self) -> &[String] {
+        self.asked_about_paths.set(true);
+        &self.exact_paths
     }
 
     /// Lists the granted directories.

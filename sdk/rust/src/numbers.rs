@@ -19,7 +19,8 @@ numbers! {
     ConfigError { path = 1, message = 2 }
     Manifest { abi_version = 1, name = 2, version = 3, summary = 4, kinds = 5, inputs = 6, reads = 7, writes = 8, needs = 9 }
     Read { name = 1, optional = 2 }
-    Open { config = 1, directories = 2, log_level = 3, databases = 4 }
+    Open { config = 1, directories = 2, log_level = 3, databases = 4, exact_paths = 5 }
+    Opened { knows_exact_paths = 4 }
     Database { name = 1, dialect = 2 }
     Directory { name = 1, suffix = 2 }
     Request { caller = 1, subject = 2, resource = 3, actions = 4, time = 5, params = 6, attributes = 7, via = 8 }
@@ -35,8 +36,8 @@ numbers! {
     Result { attributes = 1, verdicts = 2 }
     Verdict { effect = 1, rests_on = 2, reason = 3, message = 5 }
     Effect { EFFECT_FAILED = 0, EFFECT_DENY = 1, EFFECT_ABSTAIN = 2, EFFECT_PERMIT = 3 }
-    HostCall { timeout_us = 1, file = 2, secret = 3, search = 4, http = 5, log = 6, canonical = 7, sql = 9 }
-    HostReply { error = 1, file = 2, secret = 3, entries = 4, http = 5, canonical = 7, sql = 9 }
+    HostCall { timeout_us = 1, file = 2, secret = 3, search = 4, http = 5, log = 6, canonical = 7, sql = 9, resource = 10 }
+    HostReply { error = 1, file = 2, secret = 3, entries = 4, http = 5, canonical = 7, sql = 9, resource = 10 }
     File { name = 1, data = 2 }
     Search { directory = 1, base = 2, scope = 3, filter = 4, attributes = 5 }
     Entry { dn = 1, attributes = 2 }

@@ -190,6 +190,10 @@ pub struct Instance {
 }
 
 impl Instance {
+    pub fn knows_exact_paths(&self) -> bool {
+        self.host.asked_about_paths.get()
+    }
+
     pub fn handle(&self, manifest: &Manifest, message: Message) -> Result<Answer> {
         self.host.take_marks(); // those of a call that failed
         (self.handler)(&Request { message, manifest, host: &self.host })

@@ -74,6 +74,10 @@ impl Services for Remote {
         self.call(Writer::default().text(n::HostCall::canonical, name), |reply| Ok(reply.text(n::HostReply::canonical)?.into()))
     }
 
+    fn resource(&self, name: &str) -> Result<String> {
+        self.call(Writer::default().text(n::HostCall::resource, name), |reply| Ok(reply.text(n::HostReply::resource)?.into()))
+    }
+
     fn search(&self, search: &Search) -> Result<Vec<Entry>> {
         let mut call = Writer::default();
         call.message(n::HostCall::search, |w| {

@@ -51,7 +51,8 @@ pub struct Resource<'a> {
     pub canonical: &'a str,
     /// A URL's host in lower case. It is empty for any other name.
     pub host: &'a str,
-    /// A URL's segments, decoded and in lower case. One may hold `/`, so never join them unescaped.
+    /// A URL's segments, decoded, and in lower case unless the host is in `exact_paths`.
+    /// One may hold `/`, so never join them unescaped.
     pub path: Vec<&'a str>,
 }
 

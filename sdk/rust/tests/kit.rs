@@ -174,6 +174,24 @@ fn the_fake_host_holds_a_plugin_to_its_manifest() -> Result<()> {
     Ok(())
 }
 
+#[test]
+fn exact_paths_keep_their_case() -> Result<()> {
+    let show = |_: &(), request: &azbridge::Request, _: &azbridge::Action| {
+        let resource = request.resource()?;
+        Ok(Verdict::deny(format!("{} {}", resource.canonical, request.host().canonical_resource(resource.name)?)))
+    };
+    let host = FakeHost::new().exact_paths("SE.test").exact_paths("*.data.test");
+    let handler = host.open(Plugin::guard("g", "1", |_, _| Ok(()), show), "")?;
+    for (name, form) in [
+        ("http://Se.test/A", "https://se.test/A"),
+        ("http://a.data.test/A/", "https://a.data.test/A"),
+        ("http://data.test/A", "https://data.test/a"),
+    ] {
+        assert_eq!(handler.ask(&Question::new("a", name, "read"))?.reason, format!("{form} {form}"));
+    }
+    Ok(())
+}
+
 /// The Go test that runs this gives the server's forms, as a name, its subject and its resource on each line.
 #[test]
 fn names_are_spelt_as_the_server_does_or_refused() -> Result<()> {

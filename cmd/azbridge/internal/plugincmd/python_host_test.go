@@ -94,6 +94,7 @@ func openPythonProbe(t *testing.T) *pythonProbe {
 		Directories: []broker.Directory{{Name: "corp", Suffix: "dc=x", Search: search}},
 		Databases:   []broker.Database{{Name: "db", Dialect: sdk.SQLite, Query: db.Query}},
 		HTTP:        []broker.Origin{{URL: web.URL}},
+		ExactPaths:  []string{"SE.test"},
 		Log:         p.log.Logger(),
 	})
 	if err != nil {
@@ -104,7 +105,9 @@ func openPythonProbe(t *testing.T) *pythonProbe {
 	if err != nil {
 		t.Fatal(err)
 	}
-	p.handler = handler.(plugin.Handler)
+	if p.handler = handler.(plugin.Handler); !p.handler.KnowsExactPaths() {
+		t.Error("it asked for exact_paths, and the host was not told")
+	}
 	t.Cleanup(func() {
 		if restarts, down := p.handler.Health(); restarts > 0 || down != nil {
 			t.Errorf("it was restarted %d times (%v):\n%s", restarts, down, &p.log)
@@ -127,7 +130,7 @@ func (p *pythonProbe) ask(ctx context.Context, subject string, actions ...string
 			"l": sdk.List(sdk.Value{}, sdk.Bool(false), sdk.Float(1.5), sdk.List()),
 		},
 	}
-	req.Resource, _ = resource.Parse("http://Host.test/A/b")
+	req.Resource, _ = resource.Reader{}.Parse("http://Host.test/A/b")
 	for _, action := range actions {
 		req.Actions = append(req.Actions, sdk.Action{Name: action})
 	}
@@ -163,6 +166,8 @@ func TestPythonInTheRealHost(t *testing.T) {
 			{"file", "", "([('l.txt:1', 'a'), ('l.txt:3', 'b')], 5242880)"},
 			{"secret", "key", "s\xffcret"},
 			{"canonical", "/O=G/E=A@b", "emailaddress=a@b,o=g"},
+			{"url", "davs://se.test/A;b", "(('se.test',), 'https://se.test/A%3Bb')"},
+			{"url", "davs://web.test/A", "(('se.test',), 'https://web.test/a')"},
 			{"ldap", "alice", `[('uid=alice,dc=x', ('\udcff@',), ())]`},
 			{"ldap", "*", "[]"},
 			{"ldap", "x)(uid=\xff", "[]"},

@@ -89,7 +89,7 @@ func probeRust(t *testing.T, code []byte) {
 		Files: map[string]sdk.File{"list": {Name: "list.txt", Data: []byte("\ufeffa\r\n\r\nb")}}, Secrets: map[string]string{"key": "hush", "binary": "\xff"},
 		Directories: []broker.Directory{{Name: "corp", Suffix: people.Suffix(), Search: people.Search}},
 		Databases:   []broker.Database{{Name: "hr", Dialect: db.Dialect, Query: db.Query}},
-		HTTP:        []broker.Origin{{URL: origin.URL}}, Log: log,
+		HTTP:        []broker.Origin{{URL: origin.URL}}, Log: log, ExactPaths: []string{"SE.test"},
 	})
 	check(err)
 	defer host.Close()
@@ -122,6 +122,9 @@ func probeRust(t *testing.T, code []byte) {
 	handler, err := loaded.Open(t.Context(), fmt.Appendf(nil, `{"url": %q}`, origin.URL), host)
 	check(err)
 	defer handler.(io.Closer).Close()
+	if !handler.(plugin.Handler).KnowsExactPaths() {
+		t.Error("it asked for exact_paths, and the host was not told")
+	}
 
 	now := time.Date(1969, 12, 27, 23, 30, 0, 5, time.FixedZone("W", -5*3600))
 	request := func(action, name string) *sdk.Request {
@@ -142,6 +145,8 @@ func probeRust(t *testing.T, code []byte) {
 		{"secret", "key", "hush", 0},
 		{"canonical", "/O=Grid/CN=Zoë", canonical.Subject("CN=Zoë,O=Grid"), 0},
 		{"canonical", long, long, 0},
+		{"spell", "davs://se.test/A;b", `["se.test"] https://se.test/A%3Bb`, 0},
+		{"spell", "davs://web.test/A", `["se.test"] https://web.test/a`, 0},
 		{"subject", "/CN=A", fmt.Sprintf(`Subject { name: "/CN=A", canonical: %q, format: "", is_dn: true, anonymous: false }`, canonical.Subject("/CN=A")), 0},
 		{"time", "a", "day 6 hour 23", sdk.OnTime},
 		{"caller", "a", `Caller { name: "edge", local: true, via: ["one"] }`, 0},
@@ -191,7 +196,7 @@ func probeRust(t *testing.T, code []byte) {
 		}
 	}
 	for _, c := range [][3]string{
-		{"late file", "a", "only while it opens"}, {"canonical", "", "no subject's name"}, {"number", "x", "invalid digit"},
+		{"late file", "a", "only while it opens"}, {"canonical", "", "no subject's name"}, {"number", "x", "invalid digit"}, {"spell", "https://se.test/%", "is refused"},
 		{"resource", "a", "add Input::Resource"}, {"attribute", "subject.groups", `add .reads("subject.groups")`},
 		{"attribute", "token.groups", "not known in full"}, {"attribute", "token.groups.x", "not known in full"},
 		{"subject", "Jos\xe9", "not UTF-8"}, {"attribute", "token.latin", "not UTF-8"},

@@ -25,7 +25,7 @@ import (
 type verifyFlags struct {
 	settings                                 string
 	files, secrets, directories, origins     []string
-	databases                                []string
+	databases, exactPaths                    []string
 	subjects, resources, actions, attributes []string
 	timeout                                  time.Duration
 }
@@ -52,6 +52,7 @@ all of your rights. The exit code is 0 if every check passes, and 1 if one fails
 	flags.StringArrayVar(&f.directories, "ldif", nil, "grant it a directory from an LDIF file, as `NAME=PATH`")
 	flags.StringArrayVar(&f.databases, "sqlite", nil, "grant it a SQLite database, as `NAME=PATH`")
 	flags.StringArrayVar(&f.origins, "http", nil, "grant it an `ORIGIN`")
+	flags.StringArrayVar(&f.exactPaths, "exact-paths", nil, "a `HOST` whose paths keep their case and characters; may be repeated")
 	flags.StringArrayVar(&f.subjects, "subject", nil, "a subject's `NAME` to ask about; may be repeated")
 	flags.StringArrayVar(&f.resources, "resource", nil, "a resource's `NAME` to ask about; may be repeated")
 	flags.StringArrayVar(&f.actions, "action", nil, "an action's `NAME` to ask about; may be repeated")
@@ -121,7 +122,7 @@ func (f *verifyFlags) host(cmd *cobra.Command) (*broker.Broker, error) {
 	if err := errors.Join(filesErr, secretsErr, ldifsErr); err != nil {
 		return nil, err
 	}
-	opts := broker.Options{Files: files, Secrets: map[string]string{}, Log: cli.Warnings(cmd.ErrOrStderr())}
+	opts := broker.Options{Files: files, Secrets: map[string]string{}, ExactPaths: f.exactPaths, Log: cli.Warnings(cmd.ErrOrStderr())}
 	for name, file := range secrets {
 		opts.Secrets[name] = strings.TrimSuffix(strings.TrimSuffix(string(file.Data), "\n"), "\r")
 	}
@@ -166,9 +167,13 @@ func (f *verifyFlags) requests() ([]*sdk.Request, error) {
 	for _, action := range f.actions {
 		base.Actions = append(base.Actions, sdk.Action{Name: action})
 	}
+	reader, err := resource.NewReader(f.exactPaths)
+	if err != nil {
+		return nil, fmt.Errorf("--exact-paths: %w", err)
+	}
 	var requests []*sdk.Request
 	for _, name := range append(f.resources, base.Resource.Name) {
-		parsed, err := resource.Parse(name)
+		parsed, err := reader.Parse(name)
 		if err != nil {
 			return nil, fmt.Errorf("--resource %q: %w", name, err)
 		}

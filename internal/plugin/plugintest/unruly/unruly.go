@@ -119,6 +119,8 @@ func (h *handler) do(ctx context.Context, action, argument string) (string, erro
 		return h.host.Secret(argument)
 	case "directories":
 		return fmt.Sprint(h.host.Directories()), nil
+	case "exact_paths":
+		return fmt.Sprint(sdk.ExactPaths(h.host)), nil
 	case "search":
 		directory, base, _ := strings.Cut(argument, " ")
 		entries, err := h.host.Search(ctx, sdk.Search{Directory: directory, Base: base, Scope: sdk.ScopeOne, Filter: "(a=b)", Attributes: []string{"x", "y"}})

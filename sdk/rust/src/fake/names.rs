@@ -30,7 +30,7 @@ pub fn subject(name: &str, given: &BTreeMap<String, String>) -> Result<String> {
 }
 
 /// Returns a URL's host and then its segments, or nothing for another name.
-pub fn url(name: &str) -> Result<Vec<String>> {
+pub fn url(name: &str, exact_paths: &[String]) -> Result<Vec<String>> {
     let lower = name.to_ascii_lowercase();
     let rest = match lower.split_once(':') {
         Some(("http" | "https", rest)) => rest.strip_prefix("//").unwrap_or_default(),
@@ -39,6 +39,8 @@ pub fn url(name: &str) -> Result<Vec<String>> {
     };
     let (authority, path) = rest.split_once('/').unwrap_or((rest, ""));
     let (host, port) = authority.split_once(':').unwrap_or((authority, "1"));
+    let covers = |pattern: &String| pattern.strip_prefix('*').map_or(pattern == host, |domain| host.ends_with(domain));
+    let path = if exact_paths.iter().any(covers) { &name[name.len() - path.len()..] } else { path };
     let parts: Vec<_> = [host].into_iter().chain(path.split_terminator('/')).collect();
     let named = host.split(['.', '-']).all(|word| made_of(word, ""))
         && !host.rsplit('.').take(1).any(|top| top.contains(char::is_numeric));

@@ -62,8 +62,8 @@ impl Question {
         self
     }
 
-    pub(super) fn encode(&self, spellings: &BTreeMap<String, String>) -> Result<Vec<u8>> {
-        let (url, canonical) = (names::url(&self.resource)?, names::subject(&self.subject, spellings)?);
+    pub(super) fn encode(&self, spellings: &BTreeMap<String, String>, exact_paths: &[String]) -> Result<Vec<u8>> {
+        let (url, canonical) = (names::url(&self.resource, exact_paths)?, names::subject(&self.subject, spellings)?);
         let mut w = Writer::default();
         w.message(n::Request::caller, |w| {
             w.text(n::Caller::name, &self.caller).number(n::Caller::local, self.caller.is_empty().into())

@@ -24,6 +24,7 @@ struct State {
 }
 
 fn open(settings: &Json, host: &Host) -> Result<State> {
+    host.exact_paths();
     for limit in settings.optional("limits")?.map_or(Ok(Vec::new()), |limits| limits.items())? {
         limit.get("most")?.integer()?;
     }
@@ -42,6 +43,7 @@ fn decide(state: &State, request: &Request, action: &Action) -> Result<Verdict> 
         "late file" => host.file("list")?.name,
         "secret" => host.secret(name)?,
         "canonical" => host.canonical(name)?,
+        "spell" => format!("{:?} {}", host.exact_paths(), host.canonical_resource(name)?),
         "subject" => format!("{:?}", request.subject()?),
         "caller" => format!("{:?}", request.caller()?),
         "resource" => request.resource()?.name.into(),
