@@ -167,12 +167,6 @@ func TestSOAPGuard(t *testing.T) {
 	}
 	post(to(cluster+":8443/jobs")).expect(t, "its own address", 200, "")
 	post(to(cluster+"/JOBS")).expect(t, "its own address in capitals", 200, "")
-	s.serve(plain + campusChain + "exact_paths: [\"*.campus.test\"]\nroutes: [{resources: [\"" + cluster + "/jobs\"], chain: main}]\n")
-	folded := url
-	url = s.service(s.client(callout.Config{}), callout.GuardConfig{BaseURL: cluster, SOAP: true})
-	post(to(cluster+"/jobs")).expect(t, "its own exact address", 200, "")
-	post(to(cluster+"/JOBS")).expect(t, "another exact address", 403, "")
-	url = folded
 	soap = "http://www.w3.org/2003/05/soap-envelope"
 	soap12 := good()
 	soap = soap11
@@ -199,4 +193,10 @@ func TestSOAPGuard(t *testing.T) {
 
 	s.stop()
 	post(good()).expect(t, "with azbridge down", 503, "soap:Server")
+
+	s.stop()
+	s.serve(plain + campusChain + "exact_paths: [\"*.campus.test\"]\nroutes: [{resources: [\"" + cluster + "/jobs\"], chain: main}]\n")
+	url = s.service(s.client(callout.Config{}), callout.GuardConfig{BaseURL: cluster, SOAP: true})
+	post(to(cluster+"/jobs")).expect(t, "its own exact address", 200, "")
+	post(to(cluster+"/JOBS")).expect(t, "another exact address", 403, "")
 }
