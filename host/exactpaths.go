@@ -33,30 +33,12 @@ func (b *builder) warnOfPaths() {
 	}
 }
 
-// auditPaths checks a handler's aliases and, for the first handler, the patterns themselves.
+// auditPaths reports each of exact_paths that covers no host which the site names, and is
+// much like one that is left to fold. It does so once, for the first handler.
 func (g *Generation) auditPaths(ctx context.Context, l *link) (found []string) {
-	exact := g.resources.Exact
-	if exact == nil {
+	if g.resources.Exact == nil || l.name != slices.Min(slices.Collect(maps.Keys(g.links))) {
 		return nil
 	}
-	if l.manifest.Inputs.Has(sdk.InputResource) {
-		for _, alias := range l.list(ctx, sdk.ListQuery{Topic: sdk.Aliases}).Items {
-			one, _ := resource.Host(alias.Name)
-			other, _ := resource.Host(alias.Facts.First(sdk.FactAs))
-			if exact.Contains(one) != exact.Contains(other) {
-				found = append(found, fmt.Sprintf("%s is looked up as %s, and only one of them is in exact_paths; list every name of a server", one, other))
-			}
-		}
-	}
-	if l.name == slices.Min(slices.Collect(maps.Keys(g.links))) {
-		found = append(found, g.strayPatterns(ctx)...)
-	}
-	return found
-}
-
-// strayPatterns reports each of exact_paths that covers no host which the site names, and is
-// much like one that is left to fold.
-func (g *Generation) strayPatterns(ctx context.Context) (found []string) {
 	configured := g.configuredHosts()
 	var listed resource.Hosts
 	for i, name := range g.cfg.ExactPaths {
