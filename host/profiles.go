@@ -159,6 +159,10 @@ func (b *builder) noteProfiles(c *chain) {
 		judges := c.judgesOf(is.Issuer)
 		for _, l := range judges {
 			is.Wildcards = append(is.Wildcards, l.description.Wildcards...)
+			if slices.Contains(c.guard, l) && slices.Contains(is.GroupsClaims, l.description.GroupsClaim) {
+				b.warnOnce(l, b.cfg.Errorf([]string{"chains", c.name, "guard"},
+					`%q refuses here the tokens that it would leave to their groups, so those of %s grant nothing; put it first under "decide"`, l.name, is.Name))
+			}
 		}
 		if len(judges) == 0 {
 			b.warnOfUnjudged(c, is)

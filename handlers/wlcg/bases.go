@@ -58,6 +58,8 @@ func (h *handler) addBase(iss, name string) error {
 		return fmt.Errorf(`%q has no host; write a URL such as "https://se.example.org/cms"`, name)
 	case strings.ContainsAny(name, "?#"):
 		return fmt.Errorf(`%q has a query or a fragment; in a path, write "?" as %%3F and "#" as %%23`, name)
+	case slices.ContainsFunc(strings.Split(name, "/"), func(segment string) bool { return segment == "." || segment == ".." }):
+		return fmt.Errorf("%q has a dot segment; write the path that it stands for", name)
 	case slices.Contains(urls(h.bases[iss]), url.Canonical):
 		return nil // the same place by another scheme or port
 	case !h.site.IsExact(url.Host):

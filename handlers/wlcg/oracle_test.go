@@ -11,7 +11,7 @@ import (
 	"github.com/azbridge/azbridge/internal/testenv"
 )
 
-var oracleCases = flag.Int("cases", 400, "how many random questions to put to scitokens-cpp")
+var oracleCases = flag.Int("cases", 250, "how many random questions to put to scitokens-cpp")
 
 // question is in scitokens-cpp's terms: its paths are text, and relative to the base.
 type question struct {

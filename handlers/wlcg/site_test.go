@@ -13,6 +13,7 @@ import (
 
 	"github.com/azbridge/azbridge/handlers/azman"
 	"github.com/azbridge/azbridge/handlers/cedar"
+	"github.com/azbridge/azbridge/handlers/denylist"
 	"github.com/azbridge/azbridge/handlers/wlcg"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/testenv"
@@ -62,7 +63,7 @@ func openSite(t testing.TB, issuer *testenv.Issuer, config string, files ...stri
 	testenv.WriteFiles(t, dir, all)
 	h, err := host.Open(t.Context(), host.Options{
 		ConfigPath: filepath.Join(dir, "azbridge.yaml"), Log: slog.New(slog.NewTextHandler(&s.log, nil)),
-		Builtins: []sdk.Definition{wlcg.Definition(), cedar.Definition(), azman.Definition()},
+		Builtins: []sdk.Definition{wlcg.Definition(), cedar.Definition(), azman.Definition(), denylist.Definition()},
 	})
 	if err != nil {
 		t.Fatal(err)

@@ -133,6 +133,11 @@ func (m Mask) hideClaims(r *Record) (hidden, secrets []string) {
 			hidden = append(hidden, sdk.AttrToken+name)
 			reader := ijson.NewReader(string(value))
 			secrets = appendLeaves(secrets, &reader)
+			if scopes := ""; (name == "scope" || name == "scp") && json.Unmarshal(value, &scopes) == nil { // handlers get them one by one
+				for _, scope := range strings.Fields(scopes) {
+					secrets = appendSpellings(secrets, sdk.String(scope))
+				}
+			}
 			delete(claims, name)
 		}
 	}

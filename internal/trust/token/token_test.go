@@ -268,6 +268,40 @@ func TestKeysFollowRotationAndOutliveAnOutage(t *testing.T) {
 	expect("every key withdrawn", current, now, "unknown")
 }
 
+func TestDiscoveryOfAnIssuerWithAPath(t *testing.T) {
+	for at, want := range map[string]string{
+		"/vo/cms/.well-known/openid-configuration": "alice", "/.well-known/openid-configuration/vo/cms": "alice", "/.well-known/openid-configuration": "unknown",
+	} {
+		is := testenv.StartIssuer(t)
+		iss := is.URL + "/vo/cms/"
+		is.Instead.Store(new(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			switch r.URL.Path {
+			case at:
+				fmt.Fprintf(w, `{"issuer": %q, "jwks_uri": "%s/keys"}`, iss, is.URL)
+			case "/keys":
+				fmt.Fprint(w, is.JWKS())
+			default:
+				http.NotFound(w, r)
+			}
+		})))
+		token := is.Sign(fmt.Sprintf(`{"iss": %q, "aud": "wiki", "sub": "alice", "exp": 9e9}`, iss))
+		if got := outcome(t, verifierOf(t, iss, "", nil), token, time.Now()); got != want {
+			t.Errorf("with the document at %s: %s", at, got)
+		}
+	}
+}
+
+func TestAVerifierForOneAudienceTakesNoWildcard(t *testing.T) {
+	is := testenv.StartIssuer(t)
+	v := verifierOf(t, is.URL, is.JWKS(), func(is *Issuer) { is.Wildcards = []string{"ANY", ""} })
+	for _, audience := range []string{`"aud": "ANY", `, ""} {
+		token := is.Sign(fmt.Sprintf(`{"iss": %q, %s"sub": "alice", "exp": 9e9}`, is.URL, audience))
+		if wide, narrow := outcome(t, v, token, time.Now()), outcome(t, v.Issuers[0].For("desk", false), token, time.Now()); wide != "alice" || narrow != "refused" {
+			t.Errorf("%s: %s, and for the desk %s", audience, wide, narrow)
+		}
+	}
+}
+
 func TestAnUnknownKeyCannotFloodTheIssuer(t *testing.T) {
 	is, stranger, began := testenv.StartIssuer(t), testenv.StartIssuer(t), time.Now()
 	v := verifierOf(t, is.URL, "", nil)
