@@ -2,6 +2,7 @@ package wlcg_test
 
 import (
 	"fmt"
+	"os"
 	"strings"
 	"testing"
 
@@ -117,7 +118,7 @@ func TestABanSeesTheGroupsOfATokenWithCapabilities(t *testing.T) {
 }
 
 func TestWildcardAudiences(t *testing.T) {
-	const routes = `routes: [{hosts: [se.example.org], chain: main}, {hosts: [ce.example.org], chain: guarded}, {chain: other}]
+	const routes = `routes: [{resources: ["https://se.example.org"], chain: main}, {resources: ["https://ce.example.org"], chain: guarded}, {chain: other}]
 chains:
   main: {decide: [rules, scopes], combine: any}
   guarded: {guard: [scopes], decide: [rules]}
@@ -179,6 +180,31 @@ func TestOthersPassOn(t *testing.T) {
 	}
 	if !strings.Contains(s.log.String(), `has the issuer \"https://id.example.org/\" (did you mean`) {
 		t.Errorf("no word of the misspelt issuer: %s", &s.log)
+	}
+}
+
+func TestTheLoadWarnsWhereAProfileDoesNotHold(t *testing.T) {
+	const chains = "routes: [{resources: [\"https://se.example.org\"], chain: main}, {chain: other}]\nchains: {main: {decide: [scopes]}, other: {decide: [rules]}}"
+	if s := openChain(t, "groups_claim: wlcg.groups", byCedar+chains); !strings.Contains(s.log.String(), `chains.other: it lacks \"scopes\"`) {
+		t.Errorf("no word of the chain: %s", &s.log)
+	}
+	s := openChain(t, "", byCedar+chains)
+	if s.check([]rule{{prod, "storage.modify", "https://wiki.example.org/", deny, "no policy"}}); strings.Contains(s.log.String(), "WARN") {
+		t.Error(&s.log)
+	}
+	s = openSite(t, s.issuer, strings.Replace(plainSite, "[se.example.org, ", "[", 1)+alone)
+	if s.check([]rule{{scope("storage.read:/"), "storage.read", "/f", unsure, "exact_paths"}}); !strings.Contains(s.log.String(), "nothing is decided under https://se.example.org/cms") {
+		t.Errorf("no word of the base: %s", &s.log)
+	}
+}
+
+// The README's commands, which e2e runs, use these files.
+func TestTheReadmeShowsItsFiles(t *testing.T) {
+	readme, _ := os.ReadFile("README.md")
+	for _, name := range []string{"testdata/azbridge.yaml", "testdata/tests.yaml"} {
+		if file, err := os.ReadFile(name); err != nil || !strings.Contains(string(readme), "```yaml\n"+string(file)+"```") {
+			t.Errorf("README.md does not show %s (%v)", name, err)
+		}
 	}
 }
 

@@ -154,7 +154,7 @@ func TestClaims(t *testing.T) {
 		`"wlcg.ver": "-"`:       "needs the scope read",
 
 		`"wlcg.ver": "1.3"`: "", `"wlcg.ver": "1.10"`: "", `"ver": "2.0"`: "",
-		`"wlcg.ver": "2.0"`: "only 1.0", `"wlcg.ver": "1"`: "only 1.0", `"wlcg.ver": "11.0"`: "only 1.0", `"wlcg.ver": "1.0.0"`: "only 1.0", `"wlcg.ver": ""`: "only 1.0",
+		`"wlcg.ver": "2.0"`: "only the", `"wlcg.ver": "1"`: "only the", `"wlcg.ver": "11.0"`: "only the", `"wlcg.ver": "1.0.0"`: "only the", `"wlcg.ver": ""`: "only the",
 
 		`"sub": "` + strings.Repeat("s", 255) + `"`: "", `"sub": "` + strings.Repeat("s", 256) + `"`: "255", `"sub": "zoë"`: "ASCII",
 		`"acr": [{}], "wlcg": {"other": 1}, "scope.x": 1, "hasgroups": true, "wlcg.groups": ["odd"]`: "",

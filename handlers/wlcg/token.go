@@ -83,7 +83,7 @@ func (c claims) profile() (*profile, error) {
 	case c.get("wlcg.ver") != nil && wlcgVersion.MatchString(c.text("wlcg.ver")):
 		return wlcg1, nil
 	case c.get("wlcg.ver") != nil:
-		return nil, fmt.Errorf(`its "wlcg.ver" is %.40q, and only 1.0, 1.1 and so on are known`, c.text("wlcg.ver"))
+		return nil, fmt.Errorf(`its "wlcg.ver" is %.40q, and only the strings "1.0", "1.1" and so on are known`, c.text("wlcg.ver"))
 	case c.get("ver") == nil:
 		return sciTokens1, nil
 	case sciVersions[c.text("ver")] == nil:

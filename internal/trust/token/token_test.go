@@ -207,7 +207,9 @@ func TestClaims(t *testing.T) {
 				t.Errorf("%s: %s is %q, want %q", c.members, name, got, want)
 			}
 		}
-		if again, err := v.Read(identity.Claims); err != nil || !reflect.DeepEqual(again, identity) {
+		headless := *identity
+		headless.KeyID = nil
+		if again, err := v.Read(identity.Claims); err != nil || !reflect.DeepEqual(again, &headless) {
 			t.Errorf("%s: from its claims: %+v, %v", c.members, again, err)
 		}
 	}

@@ -1,0 +1,1 @@
+permit (principal in Group::"/cms", action == Action::"storage.read", resource);
