@@ -33,3 +33,23 @@ func TestTLSOnAPlainURLMeansStartTLS(t *testing.T) {
 		}
 	}
 }
+
+func TestReferralsAreWholeOrRefused(t *testing.T) {
+	const servers, account = `servers: [{url: "ldap://h", suffix: dc=a}], `, "bind: cn=a, password: {file: p}"
+	for directory, want := range map[string]string{
+		servers + "referrals: {hosts: [h], " + account + "}":                  "",
+		servers + "referrals: null":                                           `referrals: give "hosts"`,
+		servers + "referrals: {hosts: [], " + account + "}":                   `referrals: give "hosts"`,
+		servers + "referrals: {hosts: [h]}":                                   `referrals: give "hosts"`,
+		servers + "referrals: {hosts: [h], ports: [], " + account + "}":       "referrals.ports: the list is empty",
+		servers + "referrals: {hosts: [h], starttls: false, " + account + "}": `unknown key "starttls"`,
+		"ldif: a.ldif, referrals: {hosts: [h], " + account + "}":              "referrals: an LDIF file",
+	} {
+		dir := t.TempDir()
+		testenv.WriteFiles(t, dir, map[string]string{"c.yaml": "version: 1\ndirectories: {d: {" + directory + "}}\n" +
+			"handlers: {h: {builtin: azman}}\nchains: {main: {decide: [h]}}\n"})
+		if _, err := config.Load(filepath.Join(dir, "c.yaml"), nil); (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v, want %q", directory, err, want)
+		}
+	}
+}

@@ -2,6 +2,16 @@ rule_files: [../../../../examples/monitoring/alerts.yaml]
 tests:
   - interval: 1m
     input_series:
+      - {series: 'azbridge_directory_lapsed_subtrees{instance="a"}', values: 0 1 0 1x5}
+    alert_rule_test:
+      - {eval_time: 2m, alertname: AzbridgeSubtreeLapsed}
+      - eval_time: 5m
+        alertname: AzbridgeSubtreeLapsed
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: "On a, a directory's subtree has lost its servers and takes its parent's policy"}
+  - interval: 1m
+    input_series:
       - {series: 'azbridge_reload_failing{instance="a"}', values: 0 1 0 0 0 1x20}
       - {series: 'azbridge_decisions_total{instance="a",chain="main",handler="rbac",decision="Permit"}', values: 0+900x30}
       - {series: 'azbridge_decisions_total{instance="a",chain="main",handler="ldap",decision="Indeterminate"}', values: 0+1x10 110+100x20}
