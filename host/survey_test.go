@@ -90,6 +90,7 @@ func TestEverySettingCountsUnlessListed(t *testing.T) {
 		bundles.x.url bundles.x.path bundles.x.poll bundles.x.token. bundles.x.tls. bundles.x.keep
 		listen.tls.cert listen.tls.key desk.tls.cert desk.tls.key saml.sign.cert saml.sign.key
 		issuers.x.jwks.tls.cert issuers.x.jwks.tls.key directories.x.servers.0.tls.cert directories.x.servers.0.tls.key
+		directories.x.referrals.tls.cert directories.x.referrals.tls.key
 		handlers.x.grants.http.0.tls.cert handlers.x.grants.http.0.tls.key
 		handlers.x.process handlers.x.wasm handlers.x.sha256`) // a plugin counts by its link's hash
 	for _, key := range keys {
@@ -100,7 +101,7 @@ func TestEverySettingCountsUnlessListed(t *testing.T) {
 	}
 	// No secret and no private key may be among these.
 	wantFiles := strings.Fields(`listen.tls.client_ca desk.tls.client_ca desk.proxy.certificate trust.ca.0 callers.x.certificate
-		issuers.x.jwks.file issuers.x.jwks.tls.ca directories.x.ldif directories.x.servers.0.tls.ca
+		issuers.x.jwks.file issuers.x.jwks.tls.ca directories.x.ldif directories.x.servers.0.tls.ca directories.x.referrals.tls.ca
 		bundles.x.signers.0 handlers.x.files.x.signers.0 handlers.x.grants.http.0.tls.ca`)
 	slices.Sort(files)
 	if slices.Sort(wantFiles); !slices.Equal(files, wantFiles) {
