@@ -15,6 +15,7 @@ import (
 	"github.com/azbridge/azbridge/internal/file/decisionlog"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/internal/ldap/msldap"
+	"github.com/azbridge/azbridge/internal/ldap/trial"
 	"github.com/azbridge/azbridge/internal/plugin/broker"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -97,7 +98,11 @@ func (b *builder) link(ctx context.Context, name string, spec config.Handler) (*
 		// A changed directory means a new instance, and so an empty cache.
 		dir := b.directories[key]
 		outside.add(dir.key)
-		reach.Directories = append(reach.Directories, broker.Directory{Name: key, Suffix: dir.Suffix(), Search: dir.Search})
+		search, edited := trial.Of(ctx, key, dir.Search)
+		if edited {
+			outside.add("edited")
+		}
+		reach.Directories = append(reach.Directories, broker.Directory{Name: key, Suffix: dir.Suffix(), Search: search})
 	}
 	for _, key := range spec.Grants.SQL {
 		db := b.databases[key]

@@ -16,6 +16,7 @@ import (
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/pin"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/plugincmd"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/policytest"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/preview"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/replay"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/report"
@@ -61,7 +62,7 @@ func rootCommand(app *program.App) *cobra.Command {
 	)
 	cli.Group(root, "Policy and its data",
 		azman.NewWithBuiltins(app.Builtins),
-		resources.New(app.Builtins),
+		resources.NewWithDiff(app.Builtins, preview.Diff),
 		subjects.New(),
 		journalcmd.Command(),
 		bundlecmd.Command(app),
