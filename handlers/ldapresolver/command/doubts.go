@@ -8,17 +8,28 @@ import (
 	"github.com/azbridge/azbridge/handlers/ldapresolver/internal/resourcetree"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/name/resource"
-	"github.com/azbridge/azbridge/sdk"
 )
 
-// doubts says why a policy that is about to be set may never apply.
-func (t *target) doubts(ctx context.Context, search resourcetree.Search, wanted resourcetree.Policy, builtins []sdk.Definition) (doubts []string) {
+// doubts says why a policy that is about to be set may never apply, or not where it seems to.
+func (t *target) doubts(ctx context.Context, wanted resourcetree.Policy) (doubts []string) {
 	ctx, cancel := context.WithTimeout(ctx, timeout/3)
 	defer cancel()
+	if t.group == "" {
+		doubts = t.doubtsOfURL(ctx)
+	}
+	g, done, err := t.openSite(ctx)
+	if err != nil {
+		return append(doubts, fmt.Sprintf("could not check that there is a %s: %s", wanted, firstLine(err)))
+	}
+	defer done()
+	return append(doubts, g.Lacks(ctx, t.handler, wanted.Attributes())...)
+}
+
+func (t *target) doubtsOfURL(ctx context.Context) (doubts []string) {
 	governed := func(url string) bool {
-		other, _ := resource.Parse(url)
-		visits, err := t.tree.Walk(ctx, search, other)
-		return err == nil && len(visits) > 0 && len(visits[0].Policy.Sets) > 0
+		other, _ := t.urls.Parse(url)
+		visits, err := t.tree.Walk(ctx, t.dir.Search, other)
+		return err == nil && len(visits) > 0 && !visits[0].Policy.IsZero()
 	}
 	if slip := resource.Misspelt(t.resource, governed); slip != "" {
 		doubts = append(doubts, slip)
@@ -26,16 +37,26 @@ func (t *target) doubts(ctx context.Context, search resourcetree.Search, wanted 
 	if strings.ContainsAny(t.resource.Name, "?#") {
 		doubts = append(doubts, "a URL's query and fragment play no part, so this is for all of "+t.resource.Canonical)
 	}
+	if as := t.tree.Unalias(t.resource.Host); as != t.resource.Host {
+		doubts = append(doubts, fmt.Sprintf("the handler's aliases send %s to %s, so this is for that host and what lies beneath it", t.resource.Host, as))
+	}
 	for _, other := range t.others {
 		doubts = append(doubts, fmt.Sprintf("the URL may also mean %s, which keeps its policy and must be permitted too", other.Canonical))
 	}
-	h, err := host.Open(ctx, host.Options{ConfigPath: *t.config, Builtins: builtins})
+	return doubts
+}
+
+// openSite loads the whole config, with its handlers. The caller must call done.
+func (t *target) openSite(ctx context.Context) (g *host.Generation, done func(), err error) {
+	h, err := host.Open(ctx, host.Options{ConfigPath: *t.config, Builtins: t.builtins})
 	if err != nil {
-		cause, _, _ := strings.Cut(err.Error(), "\n")
-		return append(doubts, fmt.Sprintf("could not check that there is a %s: %s", wanted, cause))
+		return nil, nil, err
 	}
-	defer h.Close()
-	g := h.Acquire()
-	defer g.Release()
-	return append(doubts, g.Lacks(ctx, t.handler, wanted.Attributes())...)
+	g = h.Acquire()
+	return g, func() { g.Release(); h.Close() }, nil
+}
+
+func firstLine(err error) string {
+	line, _, _ := strings.Cut(err.Error(), "\n")
+	return line
 }

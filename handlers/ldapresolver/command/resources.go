@@ -14,38 +14,57 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/handlers/ldapresolver/internal/resourcetree"
+	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/tool/cli"
 	"github.com/azbridge/azbridge/sdk"
 )
 
-// timeout bounds all of one command's dealings with servers.
+// timeout bounds one step of a command's dealings with servers.
 const timeout = 30 * time.Second
 
-// New returns "azbridge resources".
-func New(builtins []sdk.Definition) *cobra.Command {
-	cmd := &cobra.Command{
-		Use:   "resources",
-		Short: "Show and edit which policy governs a resource URL",
-		Args:  cobra.NoArgs,
-		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
-	}
-	cmd.AddCommand(showCommand(builtins), setCommand(builtins), unsetCommand())
+// Diff says who gains and who loses between two generations, and whether it could compare
+// everything. Unless all is set, it shortens long lists.
+type Diff func(ctx context.Context, before, after *host.Generation, all bool, progress io.Writer) (report string, complete bool, err error)
+
+// program is what the subcommands are given.
+type program struct {
+	builtins []sdk.Definition
+	diff     Diff
+}
+
+// New returns "azbridge resources". Its dry runs say that they could not check who gains and loses.
+func New(builtins []sdk.Definition) *cobra.Command { return NewWithDiff(builtins, nil) }
+
+// NewWithDiff is [New] with dry runs that show who gains and loses.
+func NewWithDiff(builtins []sdk.Definition, diff Diff) *cobra.Command {
+	p := program{builtins, diff}
+	return parent("resources", "Show and edit which policy governs a resource URL", p.showCommand(), p.setCommand(), p.unsetCommand(),
+		parent("group", "Show and edit resource groups, which give unrelated URLs one policy", p.showGroupCommand(), p.setGroupCommand(), p.removeGroupCommand()))
+}
+
+func parent(name, short string, children ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{Use: name, Short: short, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() }}
+	cmd.AddCommand(children...)
 	return cmd
 }
 
 // flags are those that the subcommands share.
 type flags struct {
-	*cli.Login
-	config  *string
-	handler string
-	dryRun  bool
+	program
+	cmd                            *cobra.Command
+	login                          *cli.Login
+	otherLogins                    []*cli.Login
+	config                         *string
+	handler                        string
+	dryRun, all, strict, recursive bool
 }
 
-func addFlags(cmd *cobra.Command) *flags {
-	f := &flags{config: cli.ConfigFlag(cmd), Login: cli.LoginFlags(cmd, "your own `account` on the server that owns the URL's domain")}
+// addFlags also has the command take one argument, which is called noun.
+func (p program) addFlags(cmd *cobra.Command, noun string) *flags {
+	f := &flags{program: p, cmd: cmd, config: cli.ConfigFlag(cmd), login: cli.LoginFlags(cmd, "your own `account` on the server that owns the "+noun+"'s domain")}
 	cmd.Args = func(cmd *cobra.Command, args []string) error {
 		if len(args) != 1 {
-			return fmt.Errorf("give one URL, as in:\n%s", cmd.Example)
+			return fmt.Errorf("give one %s, as in:\n%s", noun, cmd.Example)
 		}
 		return nil
 	}
@@ -53,145 +72,99 @@ func addFlags(cmd *cobra.Command) *flags {
 	return f
 }
 
-func addEditFlags(cmd *cobra.Command) *flags {
-	f := addFlags(cmd)
-	cmd.Flags().BoolVar(&f.dryRun, "dry-run", false, "change nothing, and print the change as LDIF")
+func (p program) addEditFlags(cmd *cobra.Command, noun string) *flags {
+	f := p.addFlags(cmd, noun)
+	cmd.Flags().BoolVar(&f.dryRun, "dry-run", false, "change nothing; print the change as LDIF, and in its comments who would gain or lose")
+	cmd.Flags().BoolVar(&f.all, "all", false, "do not shorten a dry run's long lists")
+	cmd.Flags().BoolVar(&f.strict, "strict", false, "exit 2 if something could not be listed or compared")
 	cli.ReasonFlag(cmd)
 	return f
 }
 
-func showCommand(builtins []sdk.Definition) *cobra.Command {
-	cmd := &cobra.Command{
-		Use:     "show URL",
-		Short:   "Show the policy that governs a URL, and the entries that lead to it",
-		Long:    "Show the policy that governs a URL, and the entries that lead to it.\n\nExits 0 if there is one, 1 if there is none, and 2 on an error.",
-		Example: "  azbridge resources show https://node1.cs.example.org/wsrf/Counter",
-	}
-	f := addFlags(cmd)
-	asJSON := cmd.Flags().Bool("json", false, "print JSON")
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		t, err := newTarget(cmd, f, args[0], builtins, false)
-		if err != nil {
-			return err
-		}
-		dir, err := t.open()
-		if err != nil {
-			return err
-		}
-		defer dir.Close()
-		ctx, cancel := context.WithTimeout(cmd.Context(), timeout)
-		defer cancel()
-		visits, err := t.tree.Walk(ctx, dir.Search, t.resource)
-		if err != nil {
-			return err
-		}
-		if !*asJSON {
-			t.show(cmd.OutOrStdout(), visits)
-		} else if err := cli.WriteJSON(cmd.OutOrStdout(), t.document(visits)); err != nil {
-			return err
-		}
-		if len(visits.Governing().Policy.Sets) == 0 {
-			return cli.Exit(1)
-		}
-		return nil
-	}
-	return cmd
-}
-
-func setCommand(builtins []sdk.Definition) *cobra.Command {
-	cmd := &cobra.Command{
-		Use:   "set URL --policy NAME",
-		Short: "Give a URL, and all beneath it, a policy of its own",
-		Long:  "Give a URL, and all beneath it, a policy of its own.\n\nThis replaces the policy sets and scope of the URL's entry, keeps its notes, and makes any\nentries that are missing. It first warns of a policy that could never apply.",
-		Example: `  azbridge resources set https://node1.cs.example.org/jobs --policy Grid --scope Batch
-  azbridge resources set https://cs.example.org --policy Grid --bind cn=admin,dc=cs,dc=example,dc=org`,
-	}
-	f := addEditFlags(cmd)
+// policyFlags adds --policy and --scope, and returns what reads them.
+func policyFlags(cmd *cobra.Command) func() (resourcetree.Policy, error) {
 	sets := cmd.Flags().StringArray("policy", nil, "the `name` of a policy set; repeat it if several must all permit")
 	scope := cmd.Flags().String("scope", "", "the `name` of a scope within the policy sets")
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if len(*sets) == 0 {
-			return errors.New("give --policy NAME; to remove a policy, use unset")
-		}
+	return func() (resourcetree.Policy, error) {
 		if cmd.Flags().Changed("scope") && *scope == "" {
-			return errors.New("--scope is empty; leave it out for no scope")
+			return resourcetree.Policy{}, errors.New("--scope is empty; leave it out for no scope")
 		}
 		wanted, err := resourcetree.ParsePolicy(resourcetree.Policy{Sets: *sets, Scope: *scope}.Values())
-		if err != nil {
-			return err
+		if wanted.Group != "" {
+			return resourcetree.Policy{}, errors.New(`a policy set's name cannot start with "group:"; a URL joins a resource group by --group`)
 		}
 		// A directory takes values that differ only in case for duplicates.
 		slices.SortStableFunc(wanted.Sets, func(a, b string) int { return strings.Compare(strings.ToLower(a), strings.ToLower(b)) })
 		wanted.Sets = slices.CompactFunc(wanted.Sets, strings.EqualFold)
-		return edit(cmd, f, args[0], wanted, builtins)
+		return wanted, err
+	}
+}
+
+func (p program) setCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "set URL {--policy NAME | --group NAME}",
+		Short: "Give a URL a policy, which applies beneath it wherever no entry has its own",
+		Long: `Give a URL a policy, which applies beneath it wherever no entry has its own.
+
+This replaces the policy sets, scope and resource group of the URL's entry, keeps its
+notes, and makes any entries that are missing. It first warns of a policy that could
+never apply. Beneath a URL with no path lie the hosts under that name too.
+
+Entries beneath that have a policy of their own keep it, and are listed. With
+--recursive they take the new one, and the commands that undo this are printed. It then
+exits 2 if one of them could not be changed, or some could not be listed.`,
+		Example: `  azbridge resources set https://node1.cs.example.org/jobs --policy Grid --scope Batch --dry-run
+  azbridge resources set https://se.example.org/data --group storage
+  azbridge resources set https://cs.example.org --policy Locked --recursive --bind cn=admin,dc=cs,dc=example,dc=org`,
+	}
+	f, policy := p.addEditFlags(cmd, "URL"), policyFlags(cmd)
+	group := cmd.Flags().String("group", "", "the `name` of a resource group, whose policy the URL takes")
+	cmd.Flags().BoolVar(&f.recursive, "recursive", false, "also replace the policy of each entry beneath that has its own")
+	otherLogins := cli.OtherLoginFlags(cmd, "with --recursive, your `account` on another server beneath, which is the one that holds this DN; repeatable")
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		wanted, given := resourcetree.Policy{Group: strings.TrimSpace(*group)}, cmd.Flags().Changed
+		switch {
+		case given("group") && (given("policy") || given("scope")):
+			err = errors.New("a resource group gives the whole policy, so --group goes with neither --policy nor --scope")
+		case given("policy"):
+			wanted, err = policy()
+		case wanted.IsZero():
+			err = errors.New("give --policy NAME or --group NAME; to remove a policy, use unset")
+		}
+		if err != nil {
+			return err
+		}
+		if f.otherLogins, err = otherLogins(); err != nil {
+			return err
+		} else if len(f.otherLogins) > 0 && !f.recursive {
+			return errors.New("--also-bind needs --recursive")
+		}
+		t, err := f.urlTarget(args[0], !f.dryRun)
+		if err != nil {
+			return err
+		}
+		return t.edit(cmd.Context(), wanted)
 	}
 	return cmd
 }
 
-func unsetCommand() *cobra.Command {
+func (p program) unsetCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:     "unset URL",
-		Short:   "Remove a URL's own policy, so that the one above it applies",
-		Long:    "Remove a URL's own policy, so that the one above it applies.\n\nThe entry and its notes stay.",
+		Use:   "unset URL",
+		Short: "Remove a URL's own policy, so that the one above it applies",
+		Long: `Remove a URL's own policy or resource group, so that the policy above it applies.
+
+The entry and its notes stay. Entries beneath that have a policy of their own keep it,
+and are listed.`,
 		Example: "  azbridge resources unset https://node1.cs.example.org/jobs",
 	}
-	f := addEditFlags(cmd)
+	f := p.addEditFlags(cmd, "URL")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		return edit(cmd, f, args[0], resourcetree.Policy{}, nil)
+		t, err := f.urlTarget(args[0], !f.dryRun)
+		if err != nil {
+			return err
+		}
+		return t.edit(cmd.Context(), resourcetree.Policy{})
 	}
 	return cmd
-}
-
-// summary says in one line what governs the resource.
-func (t *target) summary(visits resourcetree.Visits) string {
-	if len(visits) == 0 {
-		return "no policy, because " + t.tree.WhyOutside(t.resource)
-	}
-	source := visits.Governing()
-	summary := source.Policy.String()
-	if source.Found != "" && source.DN != visits[0].DN {
-		summary += ", inherited from " + source.Found
-	}
-	return summary
-}
-
-// also lists what else must be permitted for the resource to be.
-func (t *target) also(visits resourcetree.Visits) []string {
-	urls := visits.Also()
-	for _, other := range t.others {
-		urls = append(urls, other.Canonical)
-	}
-	return urls
-}
-
-func (t *target) show(w io.Writer, visits resourcetree.Visits) {
-	fmt.Fprintln(w, cli.Plain(t.resource.Canonical+": "+t.summary(visits)))
-	width := 0
-	for _, visit := range visits {
-		width = max(width, len(cli.Plain(visit.DN)))
-	}
-	for _, visit := range visits {
-		fmt.Fprintf(w, "  %*s  %s\n", width, cli.Plain(visit.DN), cli.Plain(visit.Outcome()))
-	}
-	for _, other := range t.others {
-		fmt.Fprintf(w, "It may also mean %s, which must be permitted too.\n", other.Canonical)
-	}
-}
-
-type document struct {
-	Resource   string   `json:"resource"`
-	Entry      string   `json:"entry,omitempty"`
-	PolicySets []string `json:"policy_sets"`
-	Scope      string   `json:"scope,omitempty"`
-	From       string   `json:"from,omitempty"`
-	Also       []string `json:"also,omitempty"`
-}
-
-func (t *target) document(visits resourcetree.Visits) document {
-	source := visits.Governing()
-	doc := document{Resource: t.resource.Canonical, PolicySets: append([]string{}, source.Policy.Sets...), Scope: source.Policy.Scope, From: source.Found, Also: t.also(visits)}
-	if len(visits) > 0 {
-		doc.Entry = visits[0].DN
-	}
-	return doc
 }

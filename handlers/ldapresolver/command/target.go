@@ -1,12 +1,8 @@
 package command
 
 import (
-	"errors"
+	"context"
 	"fmt"
-	"slices"
-	"strconv"
-
-	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/handlers/ldapresolver/internal/resourcetree"
@@ -14,54 +10,87 @@ import (
 	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/internal/tool/cli"
-	"github.com/azbridge/azbridge/internal/trust/pki/pkitls"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/granted"
 )
 
-// target is a resource, and the directory in which the config looks it up. It needs
-// no handler, so a domain's owner needs neither the stores nor the server's secrets.
+// target is a resource or a resource group, and the directory in which the config looks it up.
+// It needs no handler, so a domain's owner needs neither the stores nor the server's secrets.
 type target struct {
 	*flags
-	cfg      *config.Config
-	name     string // of the directory
-	spec     config.Directory
-	embedded *directory.Embedded // nil for servers
-	tree     *resourcetree.Tree
-	handler  string
+	cfg     *config.Config
+	name    string // of the directory
+	spec    config.Directory
+	tree    *resourcetree.Tree
+	urls    resource.Reader
+	handler string
+
+	// One of resource and group is set.
 	resource sdk.Resource
 	others   []sdk.Resource // the URL's other meanings
+	group    string
+	// entries are the DNs of its own entry and that entry's ancestors.
+	entries []string
+
+	// dir is the directory as the user sees it. Unless it is a file, open sets it and servers.
+	dir     directory.Directory
+	servers *servers
+	content []byte // of a file
 }
 
-func newTarget(cmd *cobra.Command, f *flags, url string, builtins []sdk.Definition, edits bool) (t *target, err error) {
-	t = &target{flags: f}
-	if t.resource, t.others, err = resource.Meanings(url); err != nil {
+func (t *target) String() string {
+	if t.group != "" {
+		return fmt.Sprintf("the resource group %q", t.group)
+	}
+	return t.resource.Canonical
+}
+
+func (f *flags) urlTarget(url string, edits bool) (*target, error) {
+	t, err := f.newTarget(edits)
+	if err != nil {
+		return nil, err
+	}
+	if t.resource, t.others, err = t.urls.Meanings(url); err != nil {
 		return nil, err
 	}
 	if t.resource.Host == "" {
 		return nil, fmt.Errorf("%.200q is not a URL, such as https://host.example.org/path", url)
 	}
-	if t.cfg, err = config.Load(*f.config, nil); err != nil {
-		return nil, err
-	}
-	handler, err := findResolver(cmd, t.cfg, f.handler)
+	t.entries = t.tree.Entries(t.resource)
+	return t, nil
+}
+
+func (f *flags) groupTarget(group string, edits bool) (*target, error) {
+	t, err := f.newTarget(edits)
 	if err != nil {
 		return nil, err
 	}
-	t.handler = handler
-	blame := func(err error) error { return t.cfg.Blame([]string{"handlers", handler, "config"}, err) }
+	t.group = group
+	t.entries, err = t.tree.GroupEntries(group)
+	return t, err
+}
+
+func (f *flags) newTarget(edits bool) (t *target, err error) {
+	t = &target{flags: f}
+	if t.cfg, err = config.Load(*f.config, nil); err != nil {
+		return nil, err
+	}
+	if t.handler, err = findResolver(f.cmd, t.cfg, f.handler); err != nil {
+		return nil, err
+	}
+	blame := func(err error) error { return t.cfg.Blame([]string{"handlers", t.handler, "config"}, err) }
 	var settings resourcetree.Settings
-	if err := t.cfg.Handlers[handler].Config.Decode(&settings); err != nil {
+	if err := t.cfg.Handlers[t.handler].Config.Decode(&settings); err != nil {
 		return nil, blame(err)
 	}
-	if t.name, err = granted.Name(t.cfg.Handlers[handler].Grants.LDAP, settings.Directory); err != nil {
+	if t.name, err = granted.Name(t.cfg.Handlers[t.handler].Grants.LDAP, settings.Directory); err != nil {
 		return nil, blame(err)
 	}
 	if bundle, _, ok := t.cfg.Bundled(t.cfg.Directories[t.name].LDIF); ok && edits {
 		return nil, fmt.Errorf("the directory %q is read-only: it comes from the bundle %s, so it must be changed where that is built, and published anew", t.name, bundle)
 	} else if ok {
 		// Only a host knows which archive a server would take.
-		h, err := host.Open(cmd.Context(), host.Options{ConfigPath: *f.config, Builtins: builtins, Log: cli.Warnings(cmd.ErrOrStderr())})
+		h, err := host.Open(f.cmd.Context(), host.Options{ConfigPath: *f.config, Builtins: f.builtins, Log: cli.Warnings(f.cmd.ErrOrStderr())})
 		if err != nil {
 			return nil, err
 		}
@@ -74,11 +103,10 @@ func newTarget(cmd *cobra.Command, f *flags, url string, builtins []sdk.Definiti
 	if err != nil {
 		return nil, err
 	}
-	reader, err := resource.NewReader(t.cfg.ExactPaths)
-	if err != nil {
+	if t.urls, err = resource.NewReader(t.cfg.ExactPaths); err != nil {
 		return nil, err
 	}
-	if t.tree, err = resourcetree.New(settings, suffix, reader.Exact.Contains); err != nil {
+	if t.tree, err = resourcetree.New(settings, suffix, t.urls.Exact.Contains); err != nil {
 		return nil, blame(err)
 	}
 	return t, nil
@@ -88,17 +116,18 @@ func (t *target) readSuffix() (string, error) {
 	if t.spec = t.cfg.Directories[t.name]; t.spec.LDIF == "" {
 		return t.spec.Servers[0].Suffix, nil
 	}
-	if t.Bind != "" {
+	if t.login.Bind != "" || len(t.otherLogins) > 0 {
 		return "", fmt.Errorf("--bind is for servers, and the directory %q is the file %s", t.name, t.cfg.Path(t.spec.LDIF))
 	}
 	file, err := t.read(t.spec.LDIF)
 	if err != nil {
 		return "", t.cfg.Blame([]string{"directories", t.name, "ldif"}, err)
 	}
-	if t.embedded, err = directory.FromLDIF(file.Name, file.Data); err != nil {
+	if t.dir, err = directory.FromLDIF(file.Name, file.Data); err != nil {
 		return "", err
 	}
-	return t.embedded.Suffix(), nil
+	t.content = file.Data
+	return t.dir.Suffix(), nil
 }
 
 func (t *target) read(path string) (sdk.File, error) {
@@ -106,57 +135,38 @@ func (t *target) read(path string) (sdk.File, error) {
 	return sdk.File{Name: t.cfg.Path(path), Data: data}, err
 }
 
-// open returns the directory. The account of --bind is used on the servers that own
-// the resource's entry, and on no others.
-func (t *target) open() (directory.Directory, error) {
-	if t.embedded != nil {
-		return t.embedded, nil
+// open sets up the servers, if the directory has any. The caller must call close.
+func (t *target) open(ctx context.Context) (err error) {
+	if t.spec.LDIF != "" {
+		return nil
 	}
-	servers := make([]directory.Server, len(t.spec.Servers))
-	for i, s := range t.spec.Servers {
-		servers[i] = directory.Server{URL: s.URL, Suffix: s.Suffix, StartTLS: s.StartTLS, RSAKeyExchange: s.InsecureRSAKeyExchange}
+	if t.servers, err = t.configuredServers(); err != nil {
+		return err
 	}
-	var owners []int
-	if entries := t.tree.Entries(t.resource); len(entries) > 0 {
-		owners = directory.Owners(servers, entries[0])
+	if t.dir = t.servers.reader; t.login.Bind == "" {
+		_, err = t.login.Password() // which refuses a password with no account
+	} else if len(t.entries) > 0 {
+		t.dir, err = t.servers.logIn(ctx, t.entries[0], t.login)
 	}
-	password, err := t.Password()
 	if err != nil {
-		return nil, err
+		t.close()
 	}
-	referrals, err := t.referrals(servers, owners, password)
-	if err != nil {
-		return nil, err
-	} else if referrals != nil && referrals.Owner != nil {
-		owners = nil
-	}
-	return t.dial(servers, owners, password, referrals)
+	return err
 }
 
-func (t *target) dial(servers []directory.Server, owners []int, password string, referrals *directory.Referrals) (directory.Directory, error) {
-	for i, server := range servers {
-		spec, owner := t.spec.Servers[i], slices.Contains(owners, i)
-		var secretErr, tlsErr error
-		if server.Bind = spec.Bind; owner && t.Bind != "" {
-			server.Bind, server.Password = t.Bind, password
-		} else if spec.Password != nil {
-			server.Password, secretErr = t.cfg.Secret(*spec.Password)
-		}
-		if spec.TLS != nil {
-			server.TLS, tlsErr = pkitls.ClientFiles(*spec.TLS).Load(t.read)
-		}
-		if err := errors.Join(secretErr, tlsErr); err != nil {
-			// An owner may be unable to read other domains' files, and rarely needs them.
-			if server.Unusable = t.cfg.Blame([]string{"directories", t.name, "servers", strconv.Itoa(i)}, err); owner {
-				return nil, server.Unusable
-			}
-			server.Bind, server.Password = "", ""
-		}
-		servers[i] = server
+func (t *target) close() {
+	if t.servers != nil {
+		t.servers.close()
 	}
-	client, err := directory.Dial(directory.Options{Servers: servers, Referrals: referrals})
-	if err != nil {
-		return nil, t.cfg.Blame([]string{"directories", t.name}, err)
+}
+
+// asServed searches the directory as a running server would, as far as the user can read its
+// passwords. An entry counts if the server sees it, whether or not the user's own account does.
+func (t *target) asServed(ctx context.Context, search sdk.Search) ([]sdk.Entry, error) {
+	if t.servers == nil {
+		return t.dir.Search(ctx, search)
 	}
-	return client, nil
+	ctx, cancel := context.WithTimeout(ctx, timeout/2)
+	defer cancel()
+	return t.servers.reader.Search(ctx, search)
 }
