@@ -91,7 +91,7 @@ func listBoth(ctx context.Context, before, after *host.Generation, _ bool, _ io.
 	for side, g := range []*host.Generation{before, after} {
 		listing := g.ListHandler(ctx, "resources", sdk.ListQuery{Topic: sdk.Resources})
 		for _, item := range listing.Items {
-			attributes, _ := g.Enrich(ctx, host.Question{Resource: item.Name, Chain: "main"}, []string{"resources"})
+			attributes, _ := g.Enrich(ctx, &host.Question{Resource: item.Name, Chain: "main"}, []string{"resources"})
 			report += fmt.Sprintln([]string{"before", "after"}[side], item.Name, item.Facts[sdk.AttrPolicySets], attributes[sdk.AttrPolicySets])
 		}
 		complete = listing.Partial == ""
