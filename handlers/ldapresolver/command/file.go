@@ -1,10 +1,11 @@
 package command
 
 import (
+	"bytes"
 	"context"
 	"fmt"
+	"maps"
 	"slices"
-	"strings"
 
 	"github.com/azbridge/azbridge/internal/file/journal"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
@@ -51,7 +52,7 @@ func editLDIF(file string, data []byte, changes []directory.Change, remove ...st
 	at := 0
 	for _, record := range parsed.Records {
 		if slices.Contains(remove, record.DN) {
-			out, at = append(out, withoutBlankLine(string(content[at:record.Start]))...), record.End
+			out, at = withoutBlankLine(append(out, content[at:record.Start]...)), record.End
 		} else if some := pending[record.DN]; some != nil {
 			edited, err := directory.EditLDIF(file, content[record.Start:record.End:record.End], some)
 			if err != nil {
@@ -61,17 +62,17 @@ func editLDIF(file string, data []byte, changes []directory.Change, remove ...st
 			delete(pending, record.DN)
 		}
 	}
-	for name := range pending {
-		return nil, fmt.Errorf("%s has no entry %s", file, name)
+	if len(pending) > 0 {
+		return nil, fmt.Errorf("%s has no entry %s", file, slices.Sorted(maps.Keys(pending))[0])
 	}
 	return directory.EditLDIF(file, encoding.Encode(append(out, content[at:]...)), created)
 }
 
 // withoutBlankLine drops the one that set a removed entry apart from the text before it.
-func withoutBlankLine(before string) string {
+func withoutBlankLine(before []byte) []byte {
 	for _, newline := range []string{"\r\n", "\n", "\r"} {
-		if strings.HasSuffix(before, newline+newline) {
-			return strings.TrimSuffix(before, newline)
+		if bytes.HasSuffix(before, []byte(newline+newline)) {
+			return before[:len(before)-len(newline)]
 		}
 	}
 	return before
