@@ -11,7 +11,10 @@ import (
 	"strings"
 	"testing"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/azbridge/azbridge/handlers/ldapresolver"
+	"github.com/azbridge/azbridge/handlers/ldapresolver/internal/resourcetree"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/internal/testenv"
@@ -178,6 +181,17 @@ func TestExactPaths(t *testing.T) {
 	}
 }
 
+func TestWarningsOnAnExactHost(t *testing.T) {
+	for name, want := range map[string]string{
+		"a;v=1": "", `a\b`: "", "X/Y": "", "A/B": `the slash in "A/B"`, "My%20Docs": `did you mean "My Docs"`, "A\tB": "Indeterminate",
+	} {
+		tree := entry(rootDN) + entry(under(seDN, name), "policy:A") + entry(under(seDN, "X", "Y"), "policy:A")
+		if said := warnings(t, openExact(t, embed(t, tree), "")); len(said) != min(len(want), 1) || want != "" && !strings.Contains(said[0], want) {
+			t.Errorf("%q: got %q, want %q", name, said, want)
+		}
+	}
+}
+
 func TestAHostAliasMustAgreeOnExactPaths(t *testing.T) {
 	for _, exact := range []string{"127.0.0.1", "se.example.test"} {
 		host := granting(embed(t, rootLDIF()))
@@ -237,6 +251,28 @@ func TestExactPathsAcrossReferrals(t *testing.T) {
 	})
 	other.Stop()
 	wantNeeds(t, h, se, map[string]string{"/TAPE;x": "error: " + other.URL, "/Bob": "Bob"})
+}
+
+func TestRandomNamesKeepTheirSpellingOnAnExactHost(t *testing.T) {
+	random, tree, wants := rand.New(rand.NewPCG(17, 2)), entry(rootDN)+entry(seDN, "policy:SE"), map[string]string{}
+	for len(wants) < 200 {
+		// Each has a folder to itself, so that none is a near miss of another.
+		top, name := fmt.Sprint(len(wants)), randomName(random, []rune("ſKǆ①㎏Ⅷ\u3000"))
+		path := []string{top, name}
+		if _, ok := resourcetree.Resource(under(seDN, path...)); !ok || strings.Contains(name, "/") {
+			continue
+		}
+		wants[resource.URL("se.example.test", path)] = "P" + top
+		tree += entry(under(seDN, top)) + entry(under(seDN, path...), "policy:P"+top)
+		for _, other := range []string{resource.Fold(name), norm.NFD.String(name), name + ";v=1"} {
+			if other != name && !strings.Contains(other, "/") {
+				wants[resource.URL("se.example.test", []string{top, other})] = "P" + top + " SE"
+			}
+		}
+	}
+	for _, dir := range serve(t, tree, "") {
+		wantNeeds(t, openExact(t, dir, ""), "", wants)
+	}
 }
 
 // spellings says for each segment how a server may cut it up. A directory then takes each piece for its [word].

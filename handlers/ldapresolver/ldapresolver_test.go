@@ -114,10 +114,13 @@ func testList(t *testing.T, dir directory.Directory) {
 }
 
 func TestEveryMode(t *testing.T) {
-	host := granting(embed(t, rootLDIF()+csLDIF()))
+	host := granting(embed(t, rootLDIF()+csLDIF()+group("G", rootDN, "policy:Grouped")+entry(under(seDN, "Bob"), "policy:group:G")))
+	host.ExactPaths = []string{"se.example.test"}
 	for mode, def := range plugintest.Modes(t, ldapresolver.Definition(), "./plugins/ldapresolver") {
 		t.Run(mode, func(t *testing.T) {
-			sdktest.Open(t, def, "", host).Run(t, []sdktest.Case{
+			h := sdktest.Open(t, def, "", host)
+			wantNeeds(t, h, se, map[string]string{"/Bob": "Grouped", "/bob": "Campus Grouped"})
+			h.Run(t, []sdktest.Case{
 				governed(node+"/café/absent", "Accent"), governed("https://example.org"), fails(node+"/noname", "has no name"),
 			})
 		})

@@ -31,7 +31,22 @@ func TestReadmeExamples(t *testing.T) {
 		}
 		cases = append(cases, c)
 	}
-	open(t, embed(t, between("```ldif\n", "```")), "").Run(t, cases)
+	tree := ""
+	for _, block := range regexp.MustCompile("(?s)```ldif\n(.*?)```").FindAllStringSubmatch(string(content), -1) {
+		tree += block[1] + "\n"
+	}
+	for _, dir := range serve(t, tree, "") {
+		open(t, dir, "").Run(t, cases)
+	}
+
+	pathRow, tree, wants := regexp.MustCompile("\\| `/(.*)` \\| (.*) \\|"), entry(rootDN), map[string]string{}
+	for _, row := range pathRow.FindAllStringSubmatch(between("| Entry | Policy set |", "\n\n"), -1) {
+		tree += entry(under(seDN, strings.Split(row[1], "/")...), "policy:"+row[2])
+	}
+	for _, row := range pathRow.FindAllStringSubmatch(between("| Must all permit |", "\n\n"), -1) {
+		wants[row[1]] = strings.ReplaceAll(row[2], ",", "")
+	}
+	wantNeeds(t, openExact(t, embed(t, tree), ""), se+"/", wants)
 
 	refused := regexp.MustCompile("`(.*?)`").FindAllStringSubmatch(between("| Refused |", "\n\n"), -1)
 	for _, example := range refused {
@@ -45,7 +60,7 @@ func TestReadmeExamples(t *testing.T) {
 			t.Errorf("%s also means %v, %v", row[1], others, err)
 		}
 	}
-	if len(cases) == 0 || len(refused) == 0 || len(doubtful) == 0 {
+	if len(cases) == 0 || len(wants) == 0 || len(refused) == 0 || len(doubtful) == 0 {
 		t.Error("the README has no examples")
 	}
 }

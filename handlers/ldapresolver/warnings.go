@@ -6,7 +6,6 @@ import (
 	"fmt"
 
 	"github.com/azbridge/azbridge/handlers/ldapresolver/internal/resourcetree"
-	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -22,7 +21,7 @@ func (r *resolver) warnings(ctx context.Context) ([]sdk.Item, error) {
 		return nil, err
 	}
 	var items []sdk.Item
-	// seen is by the folded URL, and joined by the group's DN.
+	// governed and seen are by the folded URL, and joined by the group's DN.
 	governed, seen, joined := map[string]bool{}, map[string]string{}, map[string]bool{}
 	for _, n := range nodes {
 		if n.Group != "" && (n.Resource.Host != "" || !r.tree.Holds(n.DN)) {
@@ -38,7 +37,7 @@ func (r *resolver) warnings(ctx context.Context) ([]sdk.Item, error) {
 		if twin := seen[folded.Canonical]; twin != "" && n.Place == "" { // a file reports its own
 			items = append(items, sdk.Item{Kind: sdk.KindWarning, Name: fmt.Sprintf("%s is Indeterminate: both %s and %s stand for it", n.Resource.Canonical, twin, n.DN)})
 		}
-		governed[n.Resource.Canonical], seen[folded.Canonical] = !n.Policy.IsZero(), n.DN
+		governed[folded.Canonical], seen[folded.Canonical] = !n.Policy.IsZero(), n.DN
 	}
 	for i, n := range nodes {
 		warn := func(format string, args ...any) {
@@ -66,7 +65,7 @@ func (r *resolver) warnings(ctx context.Context) ([]sdk.Item, error) {
 		case n.Fault != nil:
 			warn("%s is Indeterminate: %v", n.Resource.Canonical, n.Fault)
 		default:
-			if slip := cmp.Or(r.tree.Respelt(n), resource.Misspelt(n.Resource, func(url string) bool { return governed[url] })); slip != "" {
+			if slip := cmp.Or(r.tree.Respelt(n), r.tree.Misspelt(n.Resource, func(url string) bool { return governed[url] })); slip != "" {
 				warn("%s: %s", n.DN, slip)
 			}
 			if len(n.Policy.Sets) > 0 && n.Policy.Group == "" {

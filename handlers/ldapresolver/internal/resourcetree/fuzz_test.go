@@ -48,7 +48,8 @@ func FuzzCandidates(f *testing.F) {
 		if err != nil {
 			return
 		}
-		for _, meaning := range append(others, first) {
+		own, _ := Resource((&Tree{Suffix: "dc=h", Domain: "h"}).Entries(r)[0])
+		for _, meaning := range append(others, first, own) {
 			for n := range Nameable(meaning.Path) {
 				if !slices.ContainsFunc(all, func(c candidate) bool { return slices.Equal(c.folded, meaning.Path[:n+1]) }) {
 					t.Fatalf("%q is not looked for", meaning.Path[:n+1])

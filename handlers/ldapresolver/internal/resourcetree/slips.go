@@ -49,6 +49,18 @@ func (t *Tree) WhyUnreached(entry string) string {
 	return "its name spells no URL that a request may have"
 }
 
+// Misspelt is [resource.Misspelt] for a host of this tree. governed is given URLs with folded paths.
+func (t *Tree) Misspelt(r sdk.Resource, governed func(url string) bool) string {
+	if t.IsExact(r.Host) { // where a URL need not escape these
+		var pieces []string
+		for _, segment := range r.Path {
+			pieces = append(pieces, strings.FieldsFunc(segment, func(c rune) bool { return c == ';' || c == '\\' })...)
+		}
+		r.Path = pieces
+	}
+	return resource.Misspelt(r, governed)
+}
+
 // Respelt says how a node's DN spells a parent otherwise than the parent's own entry does, where
 // that matters, or gives "".
 func (t *Tree) Respelt(n Node) string {
