@@ -2,8 +2,7 @@
 # Makes what a trial needs: a CA, certificates for nginx and Alice, an issuer's key, nginx's secret and some data.
 set -eu
 cd "$(dirname "$0")"
-umask 077
-mkdir secrets # fails on a second run, so that no key is replaced
+mkdir -m 700 secrets # fails on a second run, so that no key is replaced
 mkdir -p run data/cms/store data/cms/user/alice
 echo "42 events" >data/cms/store/run1
 
