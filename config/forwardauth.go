@@ -46,6 +46,8 @@ type ForwardAuth struct {
 type WebDAV struct {
 	// Read is the action for reading a file or listing a directory.
 	Read string `json:"read"`
+	// Stat is the action for asking whether a file is there, and its size. Without it, that is Read.
+	Stat string `json:"stat"`
 	// Create is the action for making a file or directory that is not there.
 	Create string `json:"create"`
 	// Modify is the action for overwriting or deleting a file.

@@ -219,6 +219,7 @@ func TestTheWebDAVExample(t *testing.T) {
 		{alice, "MOVE /cms/store/run1" + keep + "/cms/user/alice/g", 403, ""},
 		{alice, "MOVE /cms/user/alice/f, Destination: /cms/user/alice/g", 204, "+user/alice/g=hers -user/alice/f=hers"},
 		{member, "GET /cms/store/run1", 200, ""},
+		{member, "HEAD /cms/store/run1", 200, ""},
 		{member, "PUT /cms/store/new", 403, ""},
 		{producer, "PUT /cms/store/new", 201, "+store/new=sent"},
 		{e.bearer("p", "compute.read", "/cms/production"), "PUT /cms/store/new", 403, ""},
@@ -234,6 +235,7 @@ func TestTheWebDAVExample(t *testing.T) {
 		{modifier, "GET /cms/out/old", 403, ""},
 		{creator, "GET /cms/out/old", 403, ""},
 		{creator, "HEAD /cms/out/old", 200, ""},
+		{e.bearer("s", "storage.stage:/out"), "HEAD /cms/out/old", 200, ""},
 		{creator, "OPTIONS /cms/out/", 200, ""},
 		{creator, "HEAD /cms/store/run1", 403, ""},
 		{creator, "PROPFIND /cms/out/old, Depth: 0", 207, ""},
@@ -343,8 +345,13 @@ func TestAWebDAVProxyMustSayWhatIsThere(t *testing.T) {
 	s.forward("PUT", "c.test", "/x", "X-Target: none").expect(t, "another host", 403, "not one of this proxy's hosts")
 	s.forward("MOVE", "a.test", "/x", "X-Target: file", "Destination: /broken").expect(t, "a failure at the destination", 503, "")
 	moved := s.forward("MOVE", "a.test", "/x", "X-Target: file", "Destination: /y", "Overwrite: F")
+	looked := s.forward("HEAD", "a.test", "/d", "X-Target: directory")
+	records := s.logged()
+	if got := fmt.Sprint(records[looked.header.Get("Azbridge-Decision-Id")]); got != "[decision alice https://a.test/d/ read=Permit]" {
+		t.Errorf("with no action for stat: %s", got)
+	}
 	want := []string{"decision alice https://a.test/x read=Permit", "decision alice https://a.test/x modify=Permit", "decision alice https://a.test/y create=Permit"}
-	if got := s.logged()[moved.header.Get("Azbridge-Decision-Id")]; moved.status != 200 || !slices.Equal(got, want) {
+	if got := records[moved.header.Get("Azbridge-Decision-Id")]; moved.status != 200 || !slices.Equal(got, want) {
 		t.Errorf("got %d %q", moved.status, got)
 	}
 }

@@ -35,7 +35,7 @@ func (g *Generation) neverAsked(policy *link, named sdk.Attributes) (found []str
 	}
 	check(sdk.FactAction, "no caller's forward_auth has the action %q", func(p *config.ForwardAuth, name string) bool {
 		if dav := p.WebDAV; dav != nil {
-			return name == dav.Read || name == dav.Create || name == dav.Modify
+			return slices.Contains([]string{dav.Read, dav.Stat, dav.Create, dav.Modify}, name)
 		}
 		return p.Actions == nil || slices.Contains(slices.Collect(maps.Values(p.Actions)), name)
 	})

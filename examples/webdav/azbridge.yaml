@@ -17,7 +17,7 @@ callers:
       hosts: [localhost]
       subject_header: X-Client-DN
       token_header: X-User-Token
-      webdav: {read: storage.read, create: storage.create, modify: storage.modify, target_header: X-Target}
+      webdav: {read: storage.read, stat: storage.stat, create: storage.create, modify: storage.modify, target_header: X-Target}
 
 handlers:
   bans: {builtin: denylist, files: {list: banned.txt}}

@@ -1,7 +1,7 @@
 // Certificates are put in groups by entities.json. A token brings its own.
 
 @id("members read")
-permit (principal, action == Action::"storage.read", resource in Resource::"https://localhost/cms/store")
+permit (principal, action in [Action::"storage.read", Action::"storage.stat"], resource in Resource::"https://localhost/cms/store")
 when { principal in [Group::"members", Group::"cms:/cms"] };
 
 @id("production writes")

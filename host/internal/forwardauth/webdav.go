@@ -1,6 +1,7 @@
 package forwardauth
 
 import (
+	"cmp"
 	"fmt"
 	"net/http"
 	"slices"
@@ -35,15 +36,12 @@ type asker func(path, action string) host.Decision
 
 // decide stops at the first Indeterminate. An error is a refusal that no answer of the chain's shows.
 func (d davRequest) decide(names *config.WebDAV, ask asker) (host.Decision, error) {
-	action := map[operation]string{opStat: names.Read, opRead: names.Read, opCreate: names.Create, opModify: names.Modify}
+	action := map[operation]string{opStat: cmp.Or(names.Stat, names.Read), opRead: names.Read, opCreate: names.Create, opModify: names.Modify}
 	if d.does == opMove {
 		return d.decideMove(names, action[d.doesThere], ask)
 	}
 	decision := ask(d.path, action[d.does])
-	switch {
-	case decision == host.Deny && d.does == opStat: // clients look before and after they upload
-		decision = ask(d.path, names.Create)
-	case decision == host.Permit && d.destination != "":
+	if decision == host.Permit && d.destination != "" {
 		decision = ask(d.destination, action[d.doesThere])
 	}
 	return decision, nil

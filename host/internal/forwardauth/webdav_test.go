@@ -16,7 +16,7 @@ import (
 )
 
 var (
-	davNames = &config.WebDAV{Read: "read", Create: "create", Modify: "modify", TargetHeader: "X-Target"}
+	davNames = &config.WebDAV{Read: "read", Stat: "stat", Create: "create", Modify: "modify", TargetHeader: "X-Target"}
 	davProxy = &proxy{ForwardAuth: config.ForwardAuth{WebDAV: davNames}, hosts: resource.Hosts{"a.test", "b.test"}}
 )
 
@@ -58,12 +58,11 @@ func TestWhatAWebDAVRequestAsks(t *testing.T) {
 	for _, c := range [][3]string{
 		{"GET /a/x?y=/ file", all, "read:/a/x Permit"},
 		{"GET /a directory", "create:", "read:/a/ Deny"},
-		{"HEAD /a/x file", all, "read:/a/x Permit"},
-		{"HEAD /a/x file", "create:", "read:/a/x create:/a/x Permit"},
-		{"OPTIONS / directory", "", "read:/ create:/ Deny"},
-		{"PROPFIND /a directory, Depth: 0", "create:", "read:/a/ create:/a/ Permit"},
-		{"PROPFIND /a/ directory, Depth: 1", "create:", "read:/a/ Deny"},
-		{"PROPFIND /a/x file", "create:", "read:/a/x create:/a/x Permit"},
+		{"HEAD /a/x file", "stat:", "stat:/a/x Permit"},
+		{"OPTIONS / directory", "", "stat:/ Deny"},
+		{"PROPFIND /a directory, Depth: 0", "stat:", "stat:/a/ Permit"},
+		{"PROPFIND /a/ directory, Depth: 1", "stat:", "read:/a/ Deny"},
+		{"PROPFIND /a/x file", "stat:", "stat:/a/x Permit"},
 		{"PROPFIND /a/x none", "create:", "read:/a/x Deny"},
 		{"MKCOL /a/b none", all, "create:/a/b/ Permit"},
 		{"PUT /a/x none", all, "create:/a/x Permit"},
