@@ -44,8 +44,8 @@ func FuzzScope(f *testing.F) {
 			return
 		}
 		// The host's reading of the scope's path is a second opinion.
-		own, err := h.site.Resource("https://se.test/vo" + s.path.String())
-		if again, _ := parsePath(s.path.String()); !slices.Equal(again.components, s.components) {
+		own, err := h.site.Resource("https://se.test/vo" + s.String())
+		if again, _ := parsePath(s.String()); !slices.Equal(again.components, s.components) {
 			t.Fatalf("%q is written as %s", text, s.path)
 		}
 		for _, at := range h.locate(h.bases["i"], &resource) {

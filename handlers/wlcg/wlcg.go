@@ -50,10 +50,8 @@ func (h *handler) Handle(_ context.Context, req *sdk.Request) (sdk.Result, error
 		return sdk.All(req, sdk.Abstain, fmt.Sprintf("the issuer %.200q has no base paths here", iss)), nil
 	}
 	t, err := readToken(req.Attributes)
-	if errors.Is(err, errUnread) {
-		return sdk.All(req, sdk.Failed, err.Error()), nil
-	} else if err != nil {
-		return sdk.All(req, sdk.Deny, "the token is not valid: "+err.Error()), nil
+	if err != nil {
+		return refuse(req, err), nil
 	}
 	places := h.locate(bases, &req.Resource)
 	if req.Attributes[sdk.AttrClaims] != nil {
@@ -77,6 +75,14 @@ func (h *handler) Handle(_ context.Context, req *sdk.Request) (sdk.Result, error
 		result.Trace = traceBases(iss, bases, places)
 	}
 	return result, nil
+}
+
+// refuse gives a verdict and no error, since a user's bad token says nothing of the handler's health.
+func refuse(req *sdk.Request, fault error) sdk.Result {
+	if errors.Is(fault, errUnread) {
+		return sdk.All(req, sdk.Failed, fault.Error())
+	}
+	return sdk.All(req, sdk.Deny, "the token is not valid: "+fault.Error())
 }
 
 // vouch answers [sdk.QueryToken] for a valid token.
