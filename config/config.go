@@ -77,6 +77,9 @@ func (cfg *Config) check(c *checker) {
 	checkEach(c.at("handlers"), cfg.Handlers, Handler.check)
 	checkEach(c.at("chains"), cfg.Chains, Chain.check)
 	cfg.checkRoutes(c)
+	if cfg.ExactPaths == nil && cfg.Has("exact_paths") {
+		c.at("exact_paths").failf("it has no value; list the hosts, or write []")
+	}
 	for i, pattern := range cfg.ExactPaths {
 		if _, err := resource.ParseHosts([]string{pattern}); err != nil {
 			c.at("exact_paths").item(i).failf("%v", err)

@@ -21,6 +21,21 @@ func pinned(t *testing.T, mode, path string) string {
 	return fmt.Sprintf("%s: %q, sha256: '%x'", mode, path, sha256.Sum256(data))
 }
 
+func TestExactPathsReachTheFarServerAndSearches(t *testing.T) {
+	const exact = "exact_paths: [se.test]\n"
+	far := newSite(t)
+	testenv.WriteFiles(t, far.dir, map[string]string{"rules.cedar": `permit (principal, action, resource in Resource::"https://se.test/Home");
+permit (principal, action, resource == Resource::"https://se.test/home");`})
+	far.serve(plain + exact + "handlers: {rules: {builtin: cedar, files: {policies: rules.cedar}}}\nchains: {main: {decide: [rules]}}")
+	far.authzen("search/resource", "al", "", "read", "").expect(t, "both spellings", 200, `"id":"https://se.test/Home"},{"type":"azman","id":"https://se.test/home"}]`)
+	near := newSite(t).serve(plain + exact + strings.ReplaceAll(`handlers: {partner: {builtin: remote, grants: {http: ["FAR"]}, config: {servers: ["FAR"]}, limits: {timeout: 60s}}}
+chains: {main: {decide: [partner]}}`, "FAR", far.url))
+	client := near.client(callout.Config{})
+	for path, want := range map[string]callout.Decision{"/Home/f": callout.Permit, "/home/f": callout.Deny, "/Home;v=1/f": callout.Deny} {
+		expectAnswer(t, path, client.Ask(t.Context(), callout.Question{Subject: "al", Resource: "https://se.test" + path, Action: "read"}), want, "")
+	}
+}
+
 func TestFederationInEveryMode(t *testing.T) {
 	far := newSite(t).serve(mutualTLS + signing + withReasons + witnessChain + "callers: {near: {dn: /O=Grid/CN=pep}}")
 	const signed = "sign_cert: DIR/pep.pem, sign_key: DIR/pep.key, reply_signers: DIR/pdp.pem"

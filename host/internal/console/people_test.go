@@ -199,6 +199,18 @@ func withoutAzMan(b chromium.Tab, s *servertest.Server) {
 	b.Shows(".holders tr", "alice named group staff", "bob named")
 }
 
+func TestExactPathsResolveAsTheyAreSpelt(t *testing.T) {
+	s := start(t, testsite.Campus(t, testsite.Config+`chains: {main: {enrich: [subjects, resources], decide: [rbac]}}
+exact_paths: [x.physics.campus.test]
+routes: [{resources: ["https://x.physics.campus.test/Data"], chain: main}]
+`))
+	for path, want := range map[string]string{"/Data/F": "Governed by Files", "/data/F": "no route takes", "/Data;v=1": "no route takes", "/Data/A%2FB": "test/Data/A/B"} {
+		if got := textOf(t, s.Get(searchFor("https://x.physics.campus.test"+path)).Body); !strings.Contains(got, want) {
+			t.Errorf("%s: no %q in %s", path, want, got)
+		}
+	}
+}
+
 func TestURLsResolveAsTheChainDoes(t *testing.T) {
 	path := testsite.Campus(t, testsite.Config+`  direct: {builtin: azman, files: {store: store.xml}, config: {policy_from_resource: true}}
 chains:

@@ -248,11 +248,11 @@ func (p *proxy) fill(q *host.Question, r *http.Request, method, authority, targe
 
 // host returns the canonical name of one of the proxy's hosts.
 func (p *proxy) host(authority string) (string, error) {
-	origin, err := resource.Parse("https://" + authority)
-	if err != nil || !webtarget.IsAuthority(authority) || !p.hosts.Contains(origin.Host) {
+	name := resource.HostOf("https://" + authority)
+	if !webtarget.IsAuthority(authority) || !p.hosts.Contains(name) {
 		return "", fmt.Errorf("%.100q is not one of this proxy's hosts", authority)
 	}
-	return origin.Host, nil
+	return name, nil
 }
 
 // guarded is the request that the proxy holds.

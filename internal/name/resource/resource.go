@@ -27,7 +27,8 @@ func NewReader(exactPaths []string) (Reader, error) {
 	return Reader{hosts}, err
 }
 
-// Parse is [Reader.Parse] for a name whose path is folded or plays no part.
+// Parse is [Reader.Parse] with every path folded, as a directory folds its entries' names. A
+// request's or a policy's name needs the site's Reader, and the linter refuses this elsewhere.
 func Parse(name string) (sdk.Resource, error) { return Reader{}.Parse(name) }
 
 // Meanings is [Reader.Meanings] with every path folded.

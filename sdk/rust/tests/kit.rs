@@ -247,7 +247,7 @@ fn opened() -> (Guest, Script) {
     assert_error(&guest.serve(&handle("file", b"")), "not open");
     assert_eq!(
         guest.serve(&field(3, &[&field(1, SETTINGS.as_bytes()), &field(2, b"")[..], &field(4, b"")].concat())),
-        field(3, b"")
+        field(3, &[4 << 3, 1]) // knows_exact_paths
     );
     (guest, script)
 }
