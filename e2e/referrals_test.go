@@ -107,7 +107,7 @@ func TestADepartmentIsNeverLostInSilence(t *testing.T) {
 	s.write("child.password", child.AdminPassword)
 	s.write("parent.password", parent.AdminPassword)
 	set := "azbridge resources set " + data + "/raw --policy Compute --bind "
-	run("2", set+parent.Admin+" --password-file parent.password", "...no account outside that DN...")
+	run("2", set+parent.Admin+" --password-file parent.password", "...no password but that of an account under that DN...")
 	run("0", set+child.Admin+" --password-file child.password", "..."+child.TLSURL+"...")
 	run("0", "azbridge resources show "+data+"/raw/x", "...inherited from ou=raw,dc=data,"+department+"...")
 

@@ -59,7 +59,7 @@ func Owners(servers []Server, dn string) []int {
 }
 
 // Apply makes changes in order, all on one server: the first replica of the first
-// change's suffix that takes writes. It follows only the referrals that the pattern admits. It returns that
+// change's suffix that takes writes. It follows no referral. It returns that
 // server's URL, and how many changes it made.
 func (c *Client) Apply(ctx context.Context, changes []Change) (url string, done int, err error) {
 	if len(changes) == 0 {
@@ -69,10 +69,8 @@ func (c *Client) Apply(ctx context.Context, changes []Change) (url string, done 
 	if err != nil {
 		return "", 0, err
 	}
-	d, err := c.holder(ctx, target)
-	if err != nil {
-		return "", 0, err
-	} else if d == nil {
+	d := c.owner(target)
+	if d == nil {
 		return "", 0, fmt.Errorf("%s is outside the directory's suffixes", target.dn)
 	}
 	ctx, cancel := withBudget(ctx)

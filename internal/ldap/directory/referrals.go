@@ -31,14 +31,6 @@ type Referrals struct {
 	TLS *tls.Config
 	// Unusable, if set, is the error for every search that needs such a server.
 	Unusable error
-	// Owner, if set, is the account for the servers of one subtree. See [Client.Owner].
-	Owner *Owner
-}
-
-// Owner is someone's own account in a subtree that a referral has delegated.
-type Owner struct {
-	suffix         name
-	bind, password string
 }
 
 const ownSuffix = ",{suffix}"
@@ -152,9 +144,6 @@ func (p *pattern) server(where address, suffix name) Server {
 	if account, own := strings.CutSuffix(p.Bind, ownSuffix); own {
 		s.Bind = account + "," + suffix.dn
 	}
-	if p.Owner != nil && p.Owner.suffix.key == suffix.key {
-		s.Bind, s.Password, s.Unusable = p.Owner.bind, p.Owner.password, nil
-	}
 	return s
 }
 
@@ -216,40 +205,4 @@ func (c *Client) confine(d *domain, q query, got reply) error {
 		}
 	}
 	return nil
-}
-
-// Owner returns the account for [Referrals.Owner] if a referral has delegated an entry, and
-// otherwise nil. It is an error if the account is not in the subtree that holds the entry:
-// the root's administrator must not hand a password to a department by naming one of its URLs.
-func (c *Client) Owner(ctx context.Context, entry, bind, password string) (*Owner, error) {
-	target, err := parseName(entry)
-	if err != nil {
-		return nil, err
-	}
-	d, err := c.holder(ctx, target)
-	if err != nil || d == nil || !d.delegated {
-		return nil, err
-	}
-	if account, err := parseName(bind); err != nil || !account.within(d.suffix) {
-		return nil, fmt.Errorf("a referral gives %s to %s, which gets the password of no account outside that DN, such as %q", d.suffix.dn, d.urls(), bind)
-	}
-	return &Owner{suffix: d.suffix, bind: bind, password: password}, nil
-}
-
-// holder is [Client.owner], but for the referrals that the pattern admits.
-func (c *Client) holder(ctx context.Context, n name) (*domain, error) {
-	if c.pattern == nil {
-		return c.owner(n), nil
-	}
-	ctx, cancel := withBudget(ctx)
-	defer cancel()
-	d, q, _, err := c.chase(ctx, query{base: n, filter: anyEntry(), locate: true})
-	switch {
-	case err != nil && !errors.Is(err, sdk.ErrNoSuchEntry):
-		return nil, err
-	case q.base.key != n.key:
-		return c.owner(n), nil
-	default:
-		return d, nil
-	}
 }
