@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/azbridge/azbridge/internal/plugin"
 	"github.com/azbridge/azbridge/internal/plugin/plugintest"
 	"github.com/azbridge/azbridge/internal/plugin/plugintest/unruly"
 	"github.com/azbridge/azbridge/sdk"

@@ -51,7 +51,7 @@ class Guest:
         if "open" in call:
             self._config = self._plugin.load(call["open"].get("config", b""), self._host(line, call["open"]))
             self._opening = call["open"]
-            return {"opened": {"knows_exact_paths": line.asked_about_paths}}
+            return {"opened": {"knows_exact_paths": True} if line.asked_about_paths else {}}
         if "close" in call:
             return {}
         if "handle" not in call:
