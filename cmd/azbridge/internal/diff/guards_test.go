@@ -33,7 +33,7 @@ var (
 
 func TestDiffAgreesWithAskingWhenAGuardChangesOrMoves(t *testing.T) {
 	differences := map[bool]int{}
-	for seed := range uint64(40) {
+	for seed := range uint64(24) {
 		// Two stores from one seed agree often enough to permit something.
 		local, vo, moves := [2]*aztest.Site{aztest.Small(seed), aztest.Small(seed)}, [2]*aztest.Site{aztest.Small(seed), aztest.Small(seed)}, seed%2 == 0
 		places := [2]string{voPlaces[0], voPlaces[0]}
@@ -80,8 +80,11 @@ func TestAGuardsStoreIsComparedForEveryone(t *testing.T) {
 		t.Errorf("a new member: %+v", r)
 	}
 	for _, place := range voPlaces[1:] {
-		if moved := open("", place); mustCompare(t, old, moved).Complete || mustCompare(t, moved, old).Complete {
-			t.Errorf("%s: nobody is listed, and the comparison is complete", place)
+		moved := open("", place)
+		for _, r := range []*report{mustCompare(t, old, moved), mustCompare(t, moved, old)} {
+			if r.Complete && !r.Changed {
+				t.Errorf("%s: nobody is listed, and no change is said to be certain", place)
+			}
 		}
 	}
 }

@@ -21,6 +21,8 @@ type pairing struct {
 	// otherNames has the roles, tasks and ids of every decider, if a chain has several. One may lack
 	// a name that another has, so the chain's answer to it does not follow from those to the operations.
 	otherNames []string
+	// roles has the action for each role of a decider that has come, gone or moved.
+	roles []string
 	// aligned is true if, given the same attributes, the chains can differ only as the
 	// provers find. others is true if they have further guards or deciders.
 	aligned, others bool
@@ -76,6 +78,12 @@ func (c *comparison) pairing(ctx context.Context, class *class) *pairing {
 	all := [2][]string{c.sides[before].Gen.Deciders(names[before]), c.sides[after].Gen.Deciders(names[after])}
 	if max(len(all[before]), len(all[after])) > 1 {
 		p.otherNames = c.policy.otherNames(all)
+		for side := range all {
+			all[side] = slices.DeleteFunc(all[side], func(name string) bool {
+				return slices.ContainsFunc(slices.Concat(deciders, guards), func(pair [2]string) bool { return pair[side] == name })
+			})
+		}
+		p.roles = slices.DeleteFunc(c.policy.otherNames(all), func(name string) bool { return !proof.IsRole(name) })
 	}
 	return p
 }

@@ -78,7 +78,7 @@ func (c *comparison) questions(ctx context.Context, class *class, byTask bool) i
 			}
 			return survey.Actions(distinct(names))
 		}
-		names := slices.Concat(c.listed(ctx, class), p.suspects, c.policy.ids)
+		names := slices.Concat(c.listed(ctx, class), p.suspects, c.policy.ids, p.roles)
 		for _, t := range p.trials {
 			names = append(names, t.Roles(t.at)...)
 		}
