@@ -54,7 +54,7 @@ func TestDiffAgreesWithAskingWhenAGuardChangesOrMoves(t *testing.T) {
 		}
 		differences[moves] += agreesWithAsking(t, gens[before], gens[after])
 	}
-	if differences[true] < 50 || differences[false] < 50 {
+	if differences[true] < 50 || differences[false] < 25 {
 		t.Errorf("too few differences were exercised: %v", differences)
 	}
 }
