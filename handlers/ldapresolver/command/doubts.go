@@ -7,7 +7,6 @@ import (
 
 	"github.com/azbridge/azbridge/handlers/ldapresolver/internal/resourcetree"
 	"github.com/azbridge/azbridge/host"
-	"github.com/azbridge/azbridge/internal/name/resource"
 )
 
 // doubts says why a policy that is about to be set may never apply, or not where it seems to.
@@ -31,7 +30,7 @@ func (t *target) doubtsOfURL(ctx context.Context) (doubts []string) {
 		visits, err := t.tree.Walk(ctx, t.dir.Search, other)
 		return err == nil && len(visits) > 0 && !visits[0].Policy.IsZero()
 	}
-	if slip := resource.Misspelt(t.resource, governed); slip != "" {
+	if slip := t.urls.Misspelt(t.resource, governed); slip != "" {
 		doubts = append(doubts, slip)
 	}
 	if strings.ContainsAny(t.resource.Name, "?#") {
