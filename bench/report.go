@@ -103,6 +103,7 @@ func (r *results) targets(out *strings.Builder) {
 	row("1,000 Cedar policies, rate against OPA", "×", r.ratio(rate, "cedar", "opa"), "≥", 1.3)
 	row("With a token on each request, rate against OPA with its token cache", "×", r.ratio(rate, "tokens", "opa-tokens"), "≥", 1.5)
 	row("With the decision log, share of the rate", "%", 100*r.ratio(rate, "logged", "saml"), "≥", 85)
+	row("With a denylist of 100,000 lines, share of the rate", "%", 100*r.ratio(rate, "bans", "saml"), "≥", 95)
 	for ours, label := range []string{"The check as the server runs it", "The evaluator alone"} {
 		for _, peer := range []string{"cedar-go", "Casbin"} {
 			best := math.NaN()

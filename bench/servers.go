@@ -45,6 +45,7 @@ func (s *settings) contenders() []*contender {
 		{key: "ogsa", label: "OGSA callout, all built in", size: standard, protocol: overOGSA, command: builtin},
 		{key: "authzen", label: "AuthZEN, all built in", size: standard, protocol: overAuthZEN, command: builtin},
 		{key: "logged", label: "SAML with the decision log", size: standard, protocol: overSAML, command: s.azbridge("builtin", "azman", store, "decision_log: {path: decisions.log}")},
+		{key: "bans", label: "SAML with 100,000 bans", size: standard, protocol: overSAML, command: s.bans},
 		{key: "process", label: "SAML, azman as a process", size: standard, protocol: overSAML, command: s.azbridge("process", "plugins/azman", store, "")},
 		{key: "wasm", label: "SAML, azman as Wasm", size: standard, protocol: overSAML, command: s.azbridge("wasm", "plugins/azman.wasm", store, "")},
 		{key: "lean", label: "The same, without JScript", size: standard, protocol: overSAML, command: s.azbridge("wasm", "plugins/azman-nojscript.wasm", store, "")},

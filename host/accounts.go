@@ -57,8 +57,18 @@ func (c *chain) respelt(e *evaluation) (_ Ruling, ended bool) {
 
 // auditNames finds the subjects in a handler's data that it is never asked about, because an
 // earlier one gives their accounts another name.
-func (g *Generation) auditNames(ctx context.Context, l *link) (found []string) {
-	var namers []*link
+func (g *Generation) auditNames(ctx context.Context, l *link) []string {
+	namers := g.namersBefore(l)
+	if len(namers) == 0 {
+		return nil
+	}
+	return otherAccounts(ctx, namers, l.list(ctx, sdk.ListQuery{Topic: sdk.Subjects}).Items, func(name, namer, account string) string {
+		return fmt.Sprintf("%q never matches, because %s gives that account the name %q", name, namer, account)
+	})
+}
+
+// namersBefore returns the handlers that give l the name of an account.
+func (g *Generation) namersBefore(l *link) (namers []*link) {
 	for _, name := range g.Chains() {
 		links := slices.Concat(g.chains[name].enrich, g.chains[name].guard, g.chains[name].decide)
 		for _, earlier := range links[:max(slices.Index(links, l), 0)] {
@@ -67,10 +77,11 @@ func (g *Generation) auditNames(ctx context.Context, l *link) (found []string) {
 			}
 		}
 	}
-	if len(namers) == 0 {
-		return nil
-	}
-	listed := l.list(ctx, sdk.ListQuery{Topic: sdk.Subjects}).Items
+	return namers
+}
+
+// otherAccounts returns what warn says, if anything, of each listed subject whose account has another name.
+func otherAccounts(ctx context.Context, namers []*link, listed []sdk.Item, warn func(name, namer, account string) string) (found []string) {
 	for i := 0; i < len(namers) && len(listed) > 0; i++ {
 		namer, lookups := namers[i], 0
 		own := slices.Sorted(slices.Values(decisionlog.Names(namer.list(ctx, sdk.ListQuery{Topic: sdk.Subjects}).Items)))
@@ -86,7 +97,9 @@ func (g *Generation) auditNames(ctx context.Context, l *link) (found []string) {
 				break
 			}
 			if name := res.Attributes.First(sdk.AttrAccountName); name != "" && name != item.Name {
-				found = append(found, placed(item.Place, fmt.Sprintf("%q never matches, because %s gives that account the name %q", item.Name, namer.name, name)))
+				if warning := warn(item.Name, namer.name, name); warning != "" {
+					found = append(found, placed(item.Place, warning))
+				}
 			}
 		}
 	}

@@ -91,7 +91,7 @@ func (g *Generation) audit(ctx context.Context, l *link, groups *groupAudit) (fo
 	if listing.Partial != "" {
 		found = append([]string{"policy that can never apply was not looked for: " + listing.Partial}, found...)
 	}
-	return slices.Concat(found, groups.collisions(ctx, l), g.auditNames(ctx, l), g.auditRoutes(ctx, l), g.auditPaths(ctx, l))
+	return slices.Concat(g.auditBans(ctx, l, listing.Items), found, groups.collisions(ctx, l), g.auditNames(ctx, l), g.auditRoutes(ctx, l), g.auditPaths(ctx, l))
 }
 
 // auditRoutes checks the routes against the resources in a handler's schemes, unless an

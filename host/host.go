@@ -68,6 +68,11 @@ type Host struct {
 	wanted []*feed
 	// repoll says that a load has started a feed, or changed one's settings.
 	repoll bool
+	// bans has [Generation.banFiles] of one generation.
+	bans struct {
+		generation uint64
+		files      []string
+	}
 
 	// drafts has an element for each open [Draft].
 	drafts chan struct{}

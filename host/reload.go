@@ -38,6 +38,11 @@ func (h *Host) Reload(ctx context.Context) error {
 		h.awaitPolls(ctx)
 		_, err = h.reloadNow(ctx, true)
 	}
+	// Without the lock, so that an issuer that is down holds back no ban.
+	if g := h.Acquire(); g != nil {
+		defer g.Release()
+		h.refreshKeys(ctx, g)
+	}
 	return err
 }
 
@@ -58,7 +63,6 @@ func (h *Host) reloadNow(ctx context.Context, last bool) (again bool, err error)
 		err = othersApplied(errors.Join(g.refusedOffers, g.failedPolls()))
 	}
 	h.report(err)
-	h.refreshKeys(ctx, g)
 	return false, err
 }
 
@@ -81,13 +85,17 @@ func (h *Host) load(ctx context.Context, files *watch.Set, refresh bool) error {
 	if err != nil {
 		return err
 	}
+	h.serve(g)
+	return nil
+}
+
+func (h *Host) serve(g *Generation) {
 	h.files.Store(new(g.cfg.Inputs()))
 	h.swap(g)
 	select {
 	case h.swapped <- struct{}{}:
 	default:
 	}
-	return nil
 }
 
 // settleFeeds lets the feeds go on after a load, unless it is about to be made again.
@@ -149,6 +157,7 @@ func (h *Host) look(ctx context.Context, storeChanged bool) {
 	if h.closed {
 		return
 	}
+	h.loadNewBans(ctx)
 	if storeChanged = storeChanged || slices.ContainsFunc(h.runningFeeds(), func(f *feed) bool { return f.look().due }); storeChanged {
 		h.watcher.Touch()
 	}

@@ -60,6 +60,8 @@ type entry struct {
 	began, moved time.Time
 	// whole is the last sound content, if its load was refused for another cause.
 	whole *kept
+	// weighed is the file as [Watcher.Grown] last read it.
+	weighed stamp
 }
 
 func (e *entry) move(to state, now time.Time) {
