@@ -2,6 +2,7 @@ package host
 
 import (
 	"context"
+	"maps"
 	"slices"
 
 	"github.com/azbridge/azbridge/config"
@@ -24,6 +25,14 @@ func (g *Generation) Bans(ctx context.Context, handler string, attributes sdk.At
 	}
 	listing.Items = listing.Items[1:]
 	return listing, true
+}
+
+// bansSubject reports whether a guard refuses someone whatever the resource, or cannot tell.
+func (g *Generation) bansSubject(ctx context.Context, guard *link, h *Holdings) bool {
+	query := sdk.Attributes{sdk.FactSubject: {h.Subject.Canonical}}
+	maps.Copy(query, h.Attributes)
+	listing, _ := g.Bans(ctx, guard.name, query)
+	return len(listing.Items) > 0 || listing.Partial != ""
 }
 
 // banFiles returns the files on disk of the handlers that list bans. A signed one must wait for its signature.

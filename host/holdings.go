@@ -67,7 +67,7 @@ func (g *Generation) Holdings(ctx context.Context, q *Question, rolesOnly bool, 
 		switch needsRequest := l.manifest.Inputs.Has(sdk.InputResource) || l.readsAny(unwritten); {
 		case l.onlyDecides():
 			h.holdTo(e, c, l, shutOut[l], needsRequest)
-		case needsRequest:
+		case needsRequest && !g.bansSubject(ctx, l, &h):
 			h.Caveats = append(h.Caveats, fmt.Sprintf("the guard %s may refuse, depending on the resource", l.name))
 		default:
 			h.guard(e, l)

@@ -28,6 +28,7 @@ type catalogRow struct {
 	Indent []struct{}
 	Nested bool
 	Places []place
+	Bans   []banView
 }
 
 // Others returns the row's facts that have no column of their own.
@@ -52,10 +53,11 @@ func (c *catalog) matching(words search) (rows []catalogRow) {
 	return rows
 }
 
-// linkPolicies finds the application and scope of each row.
+// linkPolicies finds the application, the scope and the bans of each row.
 func (c *console) linkPolicies(ctx context.Context, list *catalog, rows []catalogRow) {
 	for i, row := range rows {
 		rows[i].Places = c.places(ctx, list.deciders[row.Name], row.Name, row.Facts)
+		rows[i].Bans = c.resourceBans(ctx, row.Name)
 	}
 }
 
@@ -80,7 +82,7 @@ func (c *console) resources(r *http.Request) view {
 
 func appendTree(rows []catalogRow, tree *policygraph.Graph, parent string, depth int) []catalogRow {
 	for _, item := range tree.Children(parent) {
-		rows = append(rows, catalogRow{item, make([]struct{}, min(max(depth-1, 0), maxDepth)), depth > 0, nil})
+		rows = append(rows, catalogRow{Item: item, Indent: make([]struct{}, min(max(depth-1, 0), maxDepth)), Nested: depth > 0})
 		rows = appendTree(rows, tree, item.ID, depth+1)
 	}
 	return rows

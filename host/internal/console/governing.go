@@ -32,6 +32,7 @@ type governing struct {
 	// Naming are the parts that name the resource or one above it, of deciders that have no Places.
 	Naming []partView
 	Notes  []string
+	Bans   []banView
 }
 
 // place is an application and a scope that govern a resource. One with no Link is missing,
@@ -71,7 +72,7 @@ func (c *console) resolveText(ctx context.Context, text string) []governing {
 }
 
 func (g governing) listed() bool   { return g.Entry != nil }
-func (g governing) governed() bool { return g.listed() || len(g.Places)+len(g.Naming) > 0 }
+func (g governing) governed() bool { return g.listed() || len(g.Places)+len(g.Naming)+len(g.Bans) > 0 }
 
 // resolve takes a name through the routes, and through the enrichers that need no subject.
 func (c *console) resolve(ctx context.Context, name string) (all []governing) {
@@ -157,6 +158,7 @@ func (c *console) govern(ctx context.Context, g *governing, res sdk.Resource) (a
 		}
 	}
 	attributes, end := c.Gen.Enrich(ctx, &host.Question{Caller: sdk.Caller{Local: true}, Resource: res.Name, Chain: g.Chain}, fixed)
+	g.Bans = c.bans(ctx, []string{g.Chain}, sdk.FactResource, res.Canonical, attributes)
 	if g.End = end; end != nil {
 		end.Reason = secret.Redact(end.Reason)
 		return nil
@@ -183,9 +185,12 @@ func (c *console) govern(ctx context.Context, g *governing, res sdk.Resource) (a
 	for _, guard := range chain.Guard {
 		if slices.Contains(c.Gen.Guarding(g.Chain), guard) {
 			c.governAsGuard(ctx, g, guard, res, attributes, varies)
-		} else if manifests[guard].Inputs.Has(sdk.InputResource) {
+		} else if manifests[guard].Inputs.Has(sdk.InputResource) && !c.listsBans(ctx, guard) {
 			g.Notes = append(g.Notes, "The guard "+guard+" may refuse it first.")
 		}
+	}
+	if len(g.Bans) > 0 {
+		g.End = &host.Ruling{Decision: host.Deny, Reason: "it is banned"}
 	}
 	return attributes[sdk.AttrAlso]
 }

@@ -57,6 +57,7 @@ type accountView struct {
 	Levels []people.Level
 	Pager  pager
 	Asked  []asked
+	Bans   []banView
 }
 
 // SIDs returns the account's, with the names of those that have one.
@@ -82,7 +83,7 @@ func (c *console) person(r *http.Request) view {
 		return missing("No person is named. Use the search box to find one.")
 	}
 	for _, account := range c.people.Person(ctx, c.linking(), v.Name) {
-		a := accountView{Account: account}
+		a := accountView{Account: account, Bans: c.bans(ctx, account.Chains, sdk.FactSubject, v.Name, account.Attributes)}
 		rows, at := paged(r, "page-"+a.Chains[0], "roles and operations", a.Rows, shownHoldings)
 		a.Levels, a.Pager = people.Levels(rows), at
 		for _, chain := range a.Chains {
@@ -95,7 +96,7 @@ func (c *console) person(r *http.Request) view {
 				return strings.HasPrefix(gap, handler+":") || strings.HasPrefix(gap, handler+" ")
 			})
 		})
-		if v.Accounts = append(v.Accounts, a); len(a.Attributes)+len(a.Rows) > 0 || a.End != nil && a.End.Decision != host.Deny {
+		if v.Accounts = append(v.Accounts, a); len(a.Attributes)+len(a.Rows)+len(a.Bans) > 0 || a.End != nil && a.End.Decision != host.Deny {
 			v.Unknown = false
 		}
 		for _, other := range personRows(c.people.OtherNames(v.Name, &account)) {

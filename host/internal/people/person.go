@@ -28,6 +28,8 @@ type Account struct {
 	// Silent are the deciders that do not themselves say what the person holds.
 	Silent        []string
 	Gaps, Caveats []string
+	// guards keep apart the chains whose bans may differ.
+	guards []string
 }
 
 // Person asks each chain what someone holds.
@@ -37,6 +39,11 @@ func (f *Finder) Person(ctx context.Context, v *View, name string) (accounts []A
 	for _, chain := range f.chains {
 		h := f.gen.Holdings(ctx, question(chain, name), false)
 		a := Account{Attributes: h.Attributes, End: h.End, Gaps: h.Gaps, Caveats: h.Caveats}
+		for _, guard := range f.gen.Config().Chains[chain].Guard {
+			if _, lists := f.gen.Bans(ctx, guard, nil); lists {
+				a.guards = append(a.guards, guard)
+			}
+		}
 		if sids := h.Attributes[sdk.AttrSIDs]; len(sids) > 0 {
 			members, _ := f.Members(ctx, sids[:min(len(sids), maxLookups)]) // a SID can stand for itself
 			a.Labels = labelsOf(members)

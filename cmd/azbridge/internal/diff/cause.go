@@ -220,6 +220,9 @@ func (in *inquiry) causeOf(c *change, ways *[2]way) cause {
 	if handler == "" {
 		byHandler.text = "no handler decides, in the " + [2]string{"old", "new"}[lower] + " config"
 	}
+	if i := slices.IndexFunc(less.changed, isBan); i >= 0 {
+		return causeFrom(less.changed[i : i+1])
+	}
 	// If no decider was asked, the policy played no part.
 	if slices.ContainsFunc(refusing.Calls, func(call host.Call) bool { return call.Handler == handler && call.Kind != sdk.Decide && !call.Guarding }) {
 		return cause{text: cmp.Or(in.recast, byHandler.text)}
@@ -283,6 +286,8 @@ func verb(c *policygraph.Change) string {
 	switch {
 	case c.Old == nil:
 		return "added"
+	case c.New == nil && isBan(c):
+		return lifted
 	case c.New == nil:
 		return "removed"
 	default:

@@ -19,7 +19,7 @@ func Command(app *program.App) *cobra.Command {
 		Use:   "diff OLD NEW",
 		Short: "Show who gains and who loses what between two configs",
 		Long: `Show who gains and who loses which action on which resource between two configs,
-grouped by cause, and which roles' holders, operation ids and rules changed. It
+grouped by cause, and which roles' holders, operation ids, rules and bans changed. It
 covers every subject, resource and action that either config knows, as each caller
 that the routes or handlers tell apart. For an AzMan store it also covers every set
 of SIDs, and every outcome of the rules and queries.

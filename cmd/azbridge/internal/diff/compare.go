@@ -32,6 +32,7 @@ type comparison struct {
 	classes  []*class
 	counted  map[[2]string]bool
 	found    *builder
+	bans     banChanges
 	// sameSites has the chains that make the same of any resource on both sides.
 	sameSites map[string]bool
 
@@ -71,9 +72,10 @@ func compare(ctx context.Context, gens [2]*host.Generation, base host.Question, 
 	var listing sync.WaitGroup
 	listing.Go(func() { c.subjects = c.listSubjects(ctx, chains) })
 	c.policy.compare(ctx, c.sides)
-	err := c.classify(ctx, audiences, c.guarded(ctx, chains, sdk.Resources))
+	c.compareBans(ctx, audiences, chains)
+	err := c.classify(ctx, audiences, append(c.guarded(ctx, chains, sdk.Resources), c.banned(sdk.FactResource)...))
 	if listing.Wait(); err == nil {
-		c.addSubjects(append(c.guarded(ctx, chains, sdk.Subjects), c.policy.members...))
+		c.addSubjects(slices.Concat(c.guarded(ctx, chains, sdk.Subjects), c.policy.members, c.banned(sdk.FactSubject)))
 		err = c.pass(ctx, false)
 	}
 	// Tasks mostly repeat what their operations show.

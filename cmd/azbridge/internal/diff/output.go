@@ -58,6 +58,11 @@ func (r *report) writeText(out io.Writer, all bool) error {
 		each(p, r.Rules, 5*few, "  ", "rule", p.part)
 		p.line("")
 	}
+	if len(r.Bans) > 0 {
+		p.line("Bans that changed:")
+		each(p, r.Bans, 5*few, "  ", "ban", p.part)
+		p.line("")
+	}
 	if len(r.Others) > 0 {
 		p.line("Other changes to the policy:")
 		each(p, r.Others, 2*few, "  ", "change", p.part)
@@ -100,6 +105,9 @@ func (r *report) besides() string {
 	}
 	if len(r.IDs) > 0 {
 		words = append(words, cli.Count(len(r.IDs), "operation id")+" changed")
+	}
+	if len(r.Bans) > 0 {
+		words = append(words, cli.Count(len(r.Bans), "ban")+" changed")
 	}
 	return strings.Join(words, ", ")
 }
@@ -199,7 +207,7 @@ func asLines(text string) []byte {
 }
 
 // writeCSV writes a row for each subject, resource and action, and then one for
-// each changed id, each changed rule and each gap.
+// each changed id, rule and ban, and each gap.
 func (r *report) writeCSV(out io.Writer) error {
 	w := table.NewWriter(out)
 	w.Write("effect", "subject", "resource", "action", "before", "after", "callers", "cause")
@@ -227,6 +235,9 @@ func (r *report) writeCSV(out io.Writer) error {
 	}
 	for _, rule := range r.Rules {
 		w.Write("rule", "", "", "", "", "", "", rule.Label+" was "+rule.Change)
+	}
+	for _, ban := range r.Bans {
+		w.Write("ban", "", "", "", "", "", "", fmt.Sprintf("%s was %s (%s)", ban.Label, ban.Change, ban.Place))
 	}
 	for _, gap := range r.Gaps {
 		w.Write("INCOMPLETE", "", "", "", "", "", "", gap)

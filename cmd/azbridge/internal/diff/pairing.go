@@ -31,6 +31,8 @@ type pairing struct {
 	reads, conditions []sdk.Pattern
 	// sameSubjects is true if both chains learn the same of any subject.
 	sameSubjects bool
+	// rebanned is true if one has a ban that the other lacks. That does not count against aligned.
+	rebanned bool
 	// profiles are by caller.
 	profiles map[string]*profiles
 }
@@ -43,6 +45,7 @@ func (c *comparison) pairing(ctx context.Context, class *class) *pairing {
 	p := &pairing{chains: names, profiles: map[string]*profiles{}, guarding: map[*prover]bool{}, reads: []sdk.Pattern{sdk.AttrUnknown, sdk.AttrAlso}}
 	c.pairings[names] = p
 	old, next := c.sides[before].Gen.Config().Chains[names[before]], c.sides[after].Gen.Config().Chains[names[after]]
+	old.Guard, next.Guard, p.rebanned = c.otherGuards(before, names[before]), c.otherGuards(after, names[after]), len(c.bansBetween(names)) > 0
 	enrichers := [2]survey.Enrichers{c.sides[before].Enrichers(names[before]), c.sides[after].Enrichers(names[after])}
 	p.sameSubjects = slices.EqualFunc(enrichers[before].Varying, enrichers[after].Varying, c.policy.twins)
 	deciders, inOrder := pairDeciders(old.Decide, next.Decide)
@@ -73,6 +76,12 @@ func (c *comparison) pairing(ctx context.Context, class *class) *pairing {
 	for _, name := range others {
 		manifest := c.policy.handlers[before][name].Manifest
 		p.reads = append(p.reads, survey.Reads(&manifest)...)
+	}
+	for side, chain := range names {
+		for _, name := range c.banLists(side, chain) {
+			manifest := c.policy.handlers[side][name].Manifest
+			p.reads, p.others = append(p.reads, survey.Reads(&manifest)...), true
+		}
 	}
 	p.others = p.others || len(others)+len(old.Guard)+len(next.Guard) > 0 || max(len(old.Decide), len(next.Decide)) > 1
 	all := [2][]string{c.sides[before].Gen.Deciders(names[before]), c.sides[after].Gen.Deciders(names[after])}

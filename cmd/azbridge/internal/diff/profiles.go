@@ -59,6 +59,7 @@ func (c *comparison) profiles(ctx context.Context, p *pairing, class *class) *pr
 			c.noteOwner(c.subjects[i], attributes[side])
 		}
 		held[i], shifts[i] = attributes[after][sdk.AttrSIDs], p.shift(attributes, ends)
+		shifts[i].unsure = shifts[i].unsure || c.meetsBan(ctx, p.chains, sdk.FactSubject, c.subjects[i], attributes)
 	})
 	known := &profiles{holders: proof.NewHolders(held), touched: map[*prover]map[string][]touch{}, unsure: map[int]bool{}}
 	for _, pr := range p.provers {

@@ -32,7 +32,8 @@ type plan struct {
 func (c *comparison) plan(ctx context.Context, class *class, byTask bool) *plan {
 	p, requeried := &plan{pairing: c.pairing(ctx, class), byTask: byTask}, false
 	old, next := class.sites[before].Attributes, class.sites[after].Attributes
-	p.proved = p.aligned && old != nil && next != nil && !bears(p.reads, old, next) && !bears(p.conditions, old, next)
+	p.proved = p.aligned && old != nil && next != nil && !bears(p.reads, old, next) && !bears(p.conditions, old, next) &&
+		!c.meetsBan(ctx, p.chains, sdk.FactResource, class.resource, [2]sdk.Attributes{old, next})
 	for _, pr := range p.provers {
 		t, err := pr.try(ctx, class)
 		if err != nil { // every question fails there, and asking will show why
@@ -60,9 +61,9 @@ func (c *comparison) plan(ctx context.Context, class *class, byTask bool) *plan 
 			c.found.notProved(fmt.Sprintf("%s, on %s: %v", cmp.Or(t.handlers[after], t.handlers[before]), class.resource, err))
 		}
 	}
-	class.byPolicy = p.proved && !requeried && class.sites[before].Alone && class.sites[after].Alone && len(p.provers) == 1 &&
+	class.byPolicy = p.proved && !requeried && !p.rebanned && class.sites[before].Alone && class.sites[after].Alone && len(p.provers) == 1 &&
 		slices.Equal(p.trials[0].at[before], p.trials[0].at[after]) && c.policy.changes[p.provers[0].handlers] != nil
-	class.covered = p.chains == [2]string{} || p.proved && !requeried && p.sameSubjects && (class.covered || !byTask)
+	class.covered = p.chains == [2]string{} || p.proved && !requeried && p.sameSubjects && !p.rebanned && (class.covered || !byTask)
 	return p
 }
 
@@ -95,7 +96,7 @@ func (c *comparison) questions(ctx context.Context, class *class, byTask bool) i
 		}
 	}
 	c.count(ctx, class)
-	if len(p.findings)+len(p.common) == 0 && p.sameSubjects {
+	if len(p.findings)+len(p.common) == 0 && p.sameSubjects && !p.rebanned {
 		return func(func(int, []sdk.Action) bool) {}
 	}
 	known := c.profiles(ctx, p.pairing, class)

@@ -18,7 +18,7 @@ import (
 // report is the result of a comparison, and what --json prints.
 type report struct {
 	Version int `json:"version"`
-	// Changed is true if an answer, a rule or an id differs.
+	// Changed is true if an answer, a rule, a ban or an id differs.
 	Changed bool `json:"changed"`
 	// Gained and Lost count combinations of subject, resource and action.
 	Gained int      `json:"gained"`
@@ -30,7 +30,8 @@ type report struct {
 	Roles []string              `json:"roles"`
 	IDs   []policygraph.MovedID `json:"ids"`
 	Rules []part                `json:"rules"`
-	// Others are the changed parts, other than rules, that no cause names.
+	Bans  []part                `json:"bans,omitempty"`
+	// Others are the changed parts, other than rules and bans, that no cause names.
 	Others   []part `json:"other_changes"`
 	Compared extent `json:"compared"`
 	// Everyone is true if the comparison also holds for subjects that no handler lists.
@@ -142,13 +143,13 @@ func (c *comparison) report(ctx context.Context) *report {
 	for _, change := range c.policy.all {
 		if change.Item().Kind == sdk.KindRule {
 			r.Rules = append(r.Rules, newPart(change, show))
-		} else if !named[change] {
+		} else if !named[change] && !isBan(change) {
 			r.Others = append(r.Others, newPart(change, show))
 		}
 	}
-	r.Gaps = c.gaps()
+	r.Bans, r.Gaps = c.banParts(), c.gaps()
 	r.Everyone = len(r.Gaps) == 0 && !slices.ContainsFunc(c.classes, func(class *class) bool { return !class.covered })
-	r.Changed, r.Complete = len(r.Causes)+len(r.Anyone)+len(r.Rules)+len(r.IDs) > 0, len(r.Gaps) == 0
+	r.Changed, r.Complete = len(r.Causes)+len(r.Anyone)+len(r.Rules)+len(r.Bans)+len(r.IDs) > 0, len(r.Gaps) == 0
 	return r
 }
 
