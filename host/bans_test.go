@@ -52,7 +52,8 @@ func readExample(t *testing.T, path ...string) string {
 func bannedCampus(t *testing.T, watch bool, config, list string) *rig {
 	files := map[string]string{
 		"c.yaml": config, "banned.txt": list, "voms": "/cms/* S-1-9-1-500\n", "htgroup": "suspended: \"" + bannedChen + "\"\n",
-		"people.ldif": readExample(t, "examples", "wiki", "people.ldif"), "jwks.json": banKeys,
+		"people.ldif": strings.Replace(readExample(t, "examples", "wiki", "people.ldif"), "uid: bob\n", "uid: bob\nuid: rob\n", 1),
+		"jwks.json":   banKeys,
 	}
 	for _, name := range []string{"store.xml", "subjects.xml", "resources.ldif"} {
 		files[name] = readExample(t, "examples", "campus", name)
@@ -227,7 +228,8 @@ func TestABanThatMissesIsNamed(t *testing.T) {
 		{banHandlers + routed, "resource https://open.test/x", `the routes take it to the chain "other"`},
 		{banHandlers + routed, "resource https://shut.test/x", ""},
 		{accounts, "subject BOB", ""},
-		{accounts, `subject "ｂob"`, `is banned only under that name; ban "bob"`},
+		{accounts, "subject rob\nsubject bob", ""},
+		{accounts, "subject rob", `is banned only under that name; ban "bob"`},
 	} {
 		r := bannedCampus(t, false, c.config, c.list)
 		r.Audit(t.Context())
