@@ -188,6 +188,7 @@ func TestTheWebDAVExample(t *testing.T) {
 		owner    = e.bearer("o", "storage.read:/ storage.modify:/")
 		narrow   = e.bearer("n", "storage.create:/a/b/")
 		mixed    = e.bearer("x", "storage.create:/out storage.read:/out/mine storage.modify:/out/scratch storage.create:/home")
+		mover    = e.bearer("v", "storage.create:/out storage.read:/out/old storage.modify:/out/old")
 		member   = e.bearer("bob", "openid", "/cms")
 		producer = e.bearer("p", "openid", "/cms/production")
 	)
@@ -264,14 +265,16 @@ func TestTheWebDAVExample(t *testing.T) {
 		{e.bearer("n", "storage.read:/out storage.create:/b/"), "COPY /cms/out/old" + keep + "/cms/b%2F", 403, ""},
 
 		// Renames, and the ways to read or delete by one.
-		{creator, "MOVE /cms/out/old" + keep + "/cms/out/new", 204, "+out/new=old -out/old=old"},
-		{creator, "MOVE /cms/out/old" + keep + "/cms/out/sub/new", 204, "+out/sub/new=old -out/old=old"},
-		{creator, "MOVE /cms/out/old" + keep + "/cms/out/sub/deep", 412, ""},
-		{creator, "MOVE /cms/out/old, Destination: /cms/out/sub/deep", 403, ""},
-		{creator, "MOVE /cms/out/old, Overwrite: T" + keep + "/cms/out/sub/deep", 403, ""},
-		{creator, "MOVE /cms/out/old" + keep + "/cms/store/new", 403, ""},
-		{creator, "MOVE /cms/store/run1" + keep + "/cms/out/new", 403, ""},
-		{modifier, "MOVE /cms/out/old, Destination: /cms/out/sub/deep", 204, "+out/sub/deep=old -out/old=old -out/sub/deep=deep"},
+		{mover, "MOVE /cms/out/old" + keep + "/cms/out/new", 204, "+out/new=old -out/old=old"},
+		{mover, "MOVE /cms/out/old" + keep + "/cms/out/sub/new", 204, "+out/sub/new=old -out/old=old"},
+		{mover, "MOVE /cms/out/old" + keep + "/cms/out/sub/deep", 412, ""},
+		{mover, "MOVE /cms/out/old, Destination: /cms/out/sub/deep", 403, ""},
+		{mover, "MOVE /cms/out/old, Overwrite: T" + keep + "/cms/out/sub/deep", 403, ""},
+		{mover, "MOVE /cms/out/old" + keep + "/cms/store/new", 403, ""},
+		{mover, "MOVE /cms/store/run1" + keep + "/cms/out/new", 403, ""},
+		{owner, "MOVE /cms/out/old, Destination: /cms/out/sub/deep", 204, "+out/sub/deep=old -out/old=old -out/sub/deep=deep"},
+		{creator, "MOVE /cms/out/old" + keep + "/cms/out/new", 403, ""},
+		{modifier, "MOVE /cms/out/old" + keep + "/cms/out/new", 403, ""},
 		{mixed, "COPY /cms/out/old" + keep + "/cms/out/mine", 403, ""},
 		{mixed, "MOVE /cms/out/old" + keep + "/cms/out/mine", 403, ""},
 		{mixed, "MOVE /cms/out/old" + keep + "/cms/out/scratch/x", 403, ""},

@@ -144,7 +144,7 @@ func (p *proxy) readDestination(d *davRequest, g guarded, header http.Header) er
 	return nil
 }
 
-// hasEscapedSlash finds what would hide whether a path names a directory, and which one holds it.
+// hasEscapedSlash finds what would hide whether a path names a directory.
 func hasEscapedSlash(path string) bool {
 	return strings.Contains(path, "%2F") || strings.Contains(path, "%2f")
 }

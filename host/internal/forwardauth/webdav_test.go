@@ -43,13 +43,10 @@ func outcome(request string, ask asker) string {
 		return err.Error()
 	}
 	asked := ""
-	decision, err := d.decide(davNames, func(path, action string) host.Decision {
+	decision := d.decide(davNames, func(path, action string) host.Decision {
 		asked += action + ":" + path + " "
 		return ask(path, action)
 	})
-	if err != nil {
-		return asked + err.Error()
-	}
 	return asked + decision.String()
 }
 
@@ -74,12 +71,9 @@ func TestWhatAWebDAVRequestAsks(t *testing.T) {
 		{"COPY /a/x file, Destination: /b/y, Overwrite: F", "create: read:/b/", "read:/a/x Deny"},
 		{"MOVE /a/x file, Destination: /b/y", all, "read:/a/x modify:/a/x modify:/b/y Permit"},
 		{rename + "/b/y", "read:/a/ modify:/a/", "read:/a/x modify:/a/x create:/b/y Deny"},
-		{rename + "/a/y", "create:/a/y", "read:/a/x modify:/a/x create:/a/x Deny"},
-		{rename + "/a/y", "create:/a/x create:/a/y", "read:/a/x modify:/a/x create:/a/x create:/a/y read:/a/y modify:/a/y Permit"},
-		{rename + "/a/b/y", "create:/a/ read:/a/", "read:/a/x modify:/a/x create:/a/x create:/a/b/y create:/a/* modify:/a/b/y Permit"},
-		{rename + "/b/y", "create:/a/ create:/b/", "read:/a/x modify:/a/x create:/a/x create:/b/y create:/* Deny"},
-		{rename + "/A/y", "create:/a/ create:/A/", "read:/a/x modify:/a/x create:/a/x create:/A/y create:/* Deny"},
-		{rename + "/a/y", "create: read:/a/y", `read:/a/x modify:/a/x create:/a/x create:/a/y read:/a/y the move would gain "read", which is permitted at the Destination and not at the source`},
+		{rename + "/a/y", "read:/a/x modify:/a/x create:/a/y", "read:/a/x modify:/a/x create:/a/y Permit"},
+		{rename + "/a/y", "create: modify:", "read:/a/x Deny"},
+		{rename + "/a/y", "create: read:", "read:/a/x modify:/a/x Deny"},
 	} {
 		if got := outcome(c[0], granting(c[1])); got != c[2] {
 			t.Errorf("%s, with %q:\n got %s\nwant %s", c[0], c[1], got, c[2])
@@ -113,18 +107,29 @@ func TestWebDAVRequestsThatNoPolicyPermits(t *testing.T) {
 	}
 }
 
-func TestAMoveGainsNoRightAndAFailureGrantsNothing(t *testing.T) {
+func TestAMoveGainsNoRightAndNeedsOnlyPermits(t *testing.T) {
 	random, permitted := rand.New(rand.NewPCG(1, 2)), 0
 	files := []string{"/a/x", "/a/y", "/a/b/x", "/b/x"}
 	for range 5000 {
 		grants := ""
-		for range random.IntN(6) {
+		for range random.IntN(12) {
 			grants += []string{" read:", " create:", " create:", " modify:"}[random.IntN(4)] + append([]string{"/", "/a/", "/a/b/", "/b/"}, files...)[random.IntN(8)]
 		}
 		from, to, may := files[random.IntN(4)], files[random.IntN(4)], granting(grants)
 		request := "MOVE " + from + " file, Destination: " + to + ", Overwrite: " + []string{"T", "F"}[random.IntN(2)]
 		got := outcome(request, may)
 		if !strings.HasSuffix(got, " Permit") {
+			for _, banned := range []string{"read:" + from, "modify:" + from, "read:" + to, "modify:" + to, "create:" + to} {
+				guarded := outcome(request, func(path, action string) host.Decision {
+					if action+":"+path == banned {
+						return host.Deny
+					}
+					return may(path, action)
+				})
+				if strings.HasSuffix(guarded, " Permit") {
+					t.Errorf("%s, with%s, is let in by a guard against %s", request, grants, banned)
+				}
+			}
 			continue
 		}
 		permitted++
@@ -150,7 +155,7 @@ func TestAMoveGainsNoRightAndAFailureGrantsNothing(t *testing.T) {
 	}
 }
 
-// The directory that a rename is held to must hold both files, as a server decodes their paths.
+// A move must have two ends, as a server decodes their paths.
 func FuzzAMovesEnds(f *testing.F) {
 	f.Add("/a/x", "/%61//b/y")
 	f.Add("/a b/x?y", "https://a.test/a%20b/y")
@@ -160,16 +165,13 @@ func FuzzAMovesEnds(f *testing.F) {
 		if err != nil {
 			return
 		}
-		shared, apart := sharedDirectory(d.path, d.destination)
 		from, fromErr := url.PathUnescape(d.path)
 		to, toErr := url.PathUnescape(d.destination)
 		if cmp.Or(fromErr, toErr) != nil {
 			return
 		}
-		shared, _ = url.PathUnescape(shared)
-		from, to = path.Clean(from), path.Clean(to)
-		if from == to || !strings.HasPrefix(from, shared) || !strings.HasPrefix(to, shared) || apart == (path.Dir(from) == path.Dir(to)) {
-			t.Errorf("%q and %q: %q, apart %v", from, to, shared, apart)
+		if path.Clean(from) == path.Clean(to) {
+			t.Errorf("%q and %q are one file", from, to)
 		}
 	})
 }
