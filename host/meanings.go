@@ -21,7 +21,7 @@ func (g *Generation) decideOthers(e *evaluation, q *Question) {
 	err := e.addOthers(g.resources, e.Attributes[sdk.AttrAlso])
 	for i := 0; err == nil && i < len(e.Others) && slices.ContainsFunc(e.Rulings, notDenied); i++ {
 		other := &evaluation{ctx: e.ctx, clock: e.clock}
-		other.Answer = Answer{Time: e.Time, Subject: e.Subject, Position: e.Position, Identity: e.Identity, Resource: e.Others[i], Rulings: make([]Ruling, len(e.Rulings))}
+		other.Answer = Answer{Time: e.Time, Subject: e.Subject, Position: e.Position, Identity: q.Identity, Resource: e.Others[i], Rulings: make([]Ruling, len(e.Rulings))}
 		g.evaluate(other, q)
 		e.clock = other.clock
 		for _, call := range other.Calls {

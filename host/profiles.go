@@ -43,7 +43,7 @@ func (g *Generation) runByProfile(e *evaluation, c *chain, judges []*link) {
 		e.ruleAll(*end)
 		return
 	}
-	claims := g.groupsClaims(is, c, judges)
+	claims := g.groupsClaims(is, judges, c.decide)
 	var err error
 	if hasAny(id.Attributes, claims[len(is.GroupsClaims):]) {
 		if id, err = is.Regroup(id, claims); err != nil {
@@ -54,11 +54,16 @@ func (g *Generation) runByProfile(e *evaluation, c *chain, judges []*link) {
 	}
 	c.runFrom(e, id.Attributes)
 	e.Calls = append(calls, e.Calls...)
+	// A guard's claim brings groups that exclude, and no others.
+	if all := g.groupsClaims(is, judges, judges); hasAny(id.Attributes, slices.DeleteFunc(slices.Clone(all), func(claim string) bool { return slices.Contains(claims, claim) })) {
+		e.runRegrouped(c, is, all, nil, "with all the token's groups", "")
+	}
 	for _, l := range judges { // a policy may read the claim itself
 		claims = append(slices.Clip(claims), l.description.GroupsClaim)
 	}
-	if idle != "" && hasAny(id.Attributes, claims) && slices.ContainsFunc(e.Rulings, func(r Ruling) bool { return r.Decision != Deny }) {
-		e.runWithoutGroups(c, is, claims, idle)
+	// Merely to hide the groups would lift the bans and exclusions that name them.
+	if idle != "" && hasAny(id.Attributes, claims) {
+		e.runRegrouped(c, is, nil, claims, "without the token's groups", idle+", and without them: ")
 	}
 }
 
@@ -82,19 +87,22 @@ func (e *evaluation) vet(c *chain, is *token.Issuer, judges []*link) (idle strin
 		} else if v.Effect != sdk.Permit {
 			return "", &Ruling{Decision: Deny, Handler: l.name, Reason: reasonOf(l.name, v), Message: v.Message}
 		}
-		fits := id.Wildcards == nil
+		named, fits := false, id.Wildcards == nil
 		for _, item := range res.Items {
-			if fits = fits || item.Kind == sdk.KindAudience && slices.Contains(id.Wildcards, item.Name); item.Kind == sdk.KindIdleGroups {
+			switch item.Kind {
+			case sdk.KindAudience:
+				named, fits = true, fits || slices.Contains(id.Wildcards, item.Name)
+			case sdk.KindIdleGroups:
 				idle = "the token's groups do not count (" + item.Name + ")"
 			}
 		}
-		if !fits {
+		if named && !fits {
 			return "", &Ruling{Decision: Deny, Handler: l.name, Reason: addressed(id) + ", which its profile does not take for every service"}
 		}
-		admitted = admitted || slices.Contains(c.decide, l)
+		admitted = admitted || named && slices.Contains(c.decide, l)
 	}
 	if !admitted {
-		return "", &Ruling{Decision: Deny, Reason: fmt.Sprintf("%s, and neither issuers.%s.audiences nor a decider of the chain %q admits that", addressed(id), is.Name, c.name)}
+		return "", &Ruling{Decision: Deny, Reason: fmt.Sprintf("%s, and neither issuers.%s.audiences nor a decider of the chain %q admits that for this resource", addressed(id), is.Name, c.name)}
 	}
 	return idle, nil
 }
@@ -106,11 +114,11 @@ func addressed(id *Identity) string {
 	return fmt.Sprintf("the token is for %q", id.Wildcards[0])
 }
 
-// groupsClaims returns the issuer's own, and after them those that the chain's deciders add.
-func (g *Generation) groupsClaims(is *token.Issuer, c *chain, judges []*link) []string {
+// groupsClaims returns the issuer's own, and after them those that the judges among some handlers add.
+func (g *Generation) groupsClaims(is *token.Issuer, judges, among []*link) []string {
 	claims := is.GroupsClaims
 	for _, l := range judges {
-		if own := l.description.GroupsClaim; own != "" && g.cfg.Issuers[is.Name].GroupsClaim == nil && slices.Contains(c.decide, l) {
+		if own := l.description.GroupsClaim; own != "" && g.cfg.Issuers[is.Name].GroupsClaim == nil && slices.Contains(among, l) {
 			claims = append(slices.Clip(claims), own)
 		}
 	}
@@ -124,31 +132,34 @@ func hasAny(attributes sdk.Attributes, claims []string) bool {
 	})
 }
 
-// runWithoutGroups leaves an action permitted only if it would be for the same token with no
-// groups. Merely to hide them would lift the bans and exclusions that name them.
-func (e *evaluation) runWithoutGroups(c *chain, is *token.Issuer, claims []string, why string) {
-	bare := &evaluation{ctx: e.ctx, clock: e.clock, request: e.request, narrowed: e.narrowed}
-	bare.Answer = Answer{Time: e.Time, Subject: e.Subject, Position: e.Position, Resource: e.Resource, Chain: e.Chain, Rulings: make([]Ruling, len(e.Rulings))}
-	var err error
-	if bare.Identity, err = is.Regroup(e.Identity, nil); err != nil {
-		bare.ruleAll(Ruling{Reason: err.Error()})
-	} else {
-		for _, claim := range claims {
-			delete(bare.Identity.Attributes, sdk.AttrToken+claim)
-		}
-		c.runFrom(bare, bare.Identity.Attributes)
+// runRegrouped leaves an action permitted only if it would be with the token's groups taken from
+// other claims, and some claims hidden. why goes before the reason of a refusal.
+func (e *evaluation) runRegrouped(c *chain, is *token.Issuer, from, hidden []string, label, why string) {
+	if !slices.ContainsFunc(e.Rulings, func(r Ruling) bool { return r.Decision != Deny }) {
+		return
 	}
-	for _, call := range bare.Calls {
-		call.Other = e.Resource.Canonical + " without the token's groups"
+	again := &evaluation{ctx: e.ctx, clock: e.clock, request: e.request, narrowed: e.narrowed}
+	again.Answer = Answer{Time: e.Time, Subject: e.Subject, Position: e.Position, Resource: e.Resource, Chain: e.Chain, Rulings: make([]Ruling, len(e.Rulings))}
+	var err error
+	if again.Identity, err = is.Regroup(e.Identity, from); err != nil {
+		again.ruleAll(Ruling{Reason: err.Error()})
+	} else {
+		for _, claim := range hidden {
+			delete(again.Identity.Attributes, sdk.AttrToken+claim)
+		}
+		c.runFrom(again, again.Identity.Attributes)
+	}
+	for _, call := range again.Calls {
+		call.Other = e.Resource.Canonical + " " + label
 		e.Calls = append(e.Calls, call)
 	}
-	for n, ruling := range bare.Rulings {
+	for n, ruling := range again.Rulings {
 		if ruling.Decision != Permit {
-			ruling.Reason = why + ", and without them: " + ruling.Reason
+			ruling.Reason = why + ruling.Reason
 		}
 		e.Rulings[n].restrict(ruling)
 	}
-	e.clock, e.Items = bare.clock, sift(e.Items, bare.Items, true)
+	e.clock, e.Items = again.clock, sift(e.Items, again.Items, true)
 }
 
 // noteProfiles gives the issuers the wildcards of a chain's judges, and warns where a token would escape its profile.

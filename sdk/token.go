@@ -19,7 +19,8 @@ const (
 
 // The kinds of item in an answer to [QueryToken].
 const (
-	// KindAudience names one of [Description.Wildcards] that this token's profile has.
+	// KindAudience names one of [Description.Wildcards] that this token's profile has. An answer
+	// with none leaves it to the issuer's own audiences, as for a resource that is not the handler's.
 	KindAudience = "audience"
 	// KindIdleGroups says that the token's groups must grant nothing here, and its Name says
 	// why. They can still exclude: the chain must permit both with and without them.

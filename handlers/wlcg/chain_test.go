@@ -117,6 +117,46 @@ func TestABanSeesTheGroupsOfATokenWithCapabilities(t *testing.T) {
 	}
 }
 
+func TestGroupsExcludeAndGrantNothingUnderAGuardingProfile(t *testing.T) {
+	const bans = "  bans: {builtin: denylist, files: {list: banned.txt}}\n"
+	for _, chain := range []string{"guard: [bans, scopes], decide: [rules]", "guard: [scopes], decide: [rules]"} {
+		openChain(t, "", bans+byCedar+"chains: {main: {"+chain+"}}").check([]rule{
+			{readAll + prod, "storage.stat", "/f", permit, ""},
+			{readAll + suspended, "storage.stat", "/f", deny, ""},
+			{prod + ", " + scope("storage.modify:/"), "storage.modify", "/f", deny, ""},
+		})
+	}
+}
+
+func TestGroupsStayInTheChainThatReadThem(t *testing.T) {
+	const routes = `routes: [{resources: ["https://se.example.org/cms/a/b"], chain: other}, {chain: main}]
+chains: {main: {decide: [scopes, rules], combine: first}, other: {decide: [rules]}}`
+	config := strings.Replace(plainSite, `audiences: [`, `audiences: ["`+anyWLCG+`", `, 1)
+	wild := prod + `, "aud": "` + anyWLCG + `"`
+	openSite(t, testenv.StartIssuer(t), config+byCedar+routes, "policies.cedar", policies).check([]rule{
+		{wild, "storage.modify", "/a%2Fc", permit, ""},
+		{wild, "storage.modify", "/a/b", deny, ""},
+		{wild, "storage.modify", "/a%2Fb", deny, "it may also mean"},
+	})
+}
+
+func TestAWildcardAudienceEndsWithTheBases(t *testing.T) {
+	const chains = "chains: {main: {decide: [rules, scopes], combine: any}}"
+	wild := readAll + `"aud": "` + anyWLCG + `"`
+	s := openChain(t, "", byCedar+chains)
+	s.check([]rule{
+		{wild, "storage.stat", "/f", permit, ""},
+		{wild, "storage.stat", se + "/atlas/f", deny, "admits that for this resource"},
+		{wild, "storage.stat", "https://wiki.example.org/", deny, "admits that"},
+		{wild, "storage.stat", "payroll", deny, "admits that"},
+		{sci1 + readAll + `"aud": "-"`, "storage.stat", "https://wiki.example.org/", deny, "no audience"},
+	})
+	listed := strings.Replace(plainSite, `audiences: [`, `audiences: ["`+anyWLCG+`", `, 1)
+	openSite(t, s.issuer, listed+byCedar+chains, "policies.cedar", policies).check([]rule{{wild, "storage.stat", "https://wiki.example.org/", permit, ""}})
+	folded := strings.Replace(plainSite, "[se.example.org, ", "[", 1)
+	openSite(t, s.issuer, folded+alone).check([]rule{{wild, "storage.read", "/f", unsure, "exact_paths"}})
+}
+
 func TestWildcardAudiences(t *testing.T) {
 	const routes = `routes: [{resources: ["https://se.example.org"], chain: main}, {resources: ["https://ce.example.org"], chain: guarded}, {chain: other}]
 chains:

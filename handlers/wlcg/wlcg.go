@@ -55,7 +55,9 @@ func (h *handler) Handle(_ context.Context, req *sdk.Request) (sdk.Result, error
 	}
 	places := h.locate(bases, &req.Resource)
 	if req.Attributes[sdk.AttrClaims] != nil {
-		return t.vouch(req, len(places) > 0), nil
+		// On a host that folds paths, a base may hold the resource for all that we can tell.
+		unsure := !h.site.IsExact(req.Resource.Host) && slices.ContainsFunc(bases, func(b base) bool { return b.Host == req.Resource.Host })
+		return t.vouch(req, len(places) > 0, unsure), nil
 	}
 	var result sdk.Result
 	switch host := req.Resource.Host; {
@@ -85,8 +87,9 @@ func refuse(req *sdk.Request, fault error) sdk.Result {
 	return sdk.All(req, sdk.Deny, "the token is not valid: "+fault.Error())
 }
 
-// vouch answers [sdk.QueryToken] for a valid token.
-func (t *token) vouch(req *sdk.Request, inBase bool) sdk.Result {
+// vouch answers [sdk.QueryToken] for a valid token. It names no wildcard outside the bases, where
+// another decider would let in a token that was never meant for its service.
+func (t *token) vouch(req *sdk.Request, inBase, unsure bool) sdk.Result {
 	reason, idle := "it is a valid "+t.profile.name, ""
 	switch {
 	case !t.profile.hasGroups:
@@ -98,7 +101,9 @@ func (t *token) vouch(req *sdk.Request, inBase bool) sdk.Result {
 	}
 	var items []sdk.Item
 	for _, name := range t.profile.wildcards {
-		items = append(items, sdk.Item{Kind: sdk.KindAudience, Name: name})
+		if inBase || unsure {
+			items = append(items, sdk.Item{Kind: sdk.KindAudience, Name: name})
+		}
 	}
 	if idle != "" {
 		items, reason = append(items, sdk.Item{Kind: sdk.KindIdleGroups, Name: idle}), reason+", whose groups grant nothing: "+idle
