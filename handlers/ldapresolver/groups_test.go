@@ -151,15 +151,17 @@ func uses(t *testing.T, h *sdktest.Handler) (all []string) {
 
 func TestWarningsOfResourceGroups(t *testing.T) {
 	member := entry(under(rootDN, "a"), "policy:group:g")
+	inUse := group("G", rootDN, "policy:A") + member
 	for entries, want := range map[string]string{
-		group("G", rootDN, "policy:A") + member:                               "",
-		member:                                                                `https://example.test/a is Indeterminate: entry ou=a,` + rootDN + `: the resource group "g" is missing`,
-		group("G", rootDN, "policy:A"):                                        `no entry has joined the resource group "G"`,
-		group("G", csDN, "policy:A"):                                          `write "description: policy:group:G@cs.example.test"`,
-		group("G", rootDN, "a note"):                                          `the resource group "G" is broken`,
+		inUse:                          "",
+		member:                         `https://example.test/a is Indeterminate: entry ou=a,` + rootDN + `: the resource group "g" is missing`,
+		group("G", rootDN, "policy:A"): `no entry has joined the resource group "G"`,
+		group("G", csDN, "policy:A"):   `write "description: policy:group:G@cs.example.test"`,
+		group("G", rootDN, "a note"):   `the resource group "G" is broken`,
 		group("G", rootDN, "policy:A", "scope S") + member:                    "names no policy or scope",
-		entry(under(rootDN, "a"), "group:G"):                                  "names no policy or scope",
-		entry(under(rootDN, "a"), "Group: Smith's"):                           "",
+		entry(under(rootDN, "a"), "group:G"):                                  "",
+		entry(under(rootDN, "b"), "group:G") + inUse:                          "names no policy or scope",
+		entry(under(rootDN, "b"), "Group: Smith's") + inUse:                   "",
 		"dn: cn=G,ou=resource-groups," + rootDN + "\ndescription: policy:A":   "no URL reaches",
 		"dn: " + groupDN("G", under(rootDN, "a")) + "\ndescription: policy:A": "no URL reaches",
 	} {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/azbridge/azbridge/handlers/ldapresolver/internal/resourcetree"
 	"github.com/azbridge/azbridge/sdk"
@@ -21,7 +22,7 @@ func (r *resolver) warnings(ctx context.Context) ([]sdk.Item, error) {
 		return nil, err
 	}
 	var items []sdk.Item
-	// governed and seen are by the folded URL, and joined by the group's DN.
+	// governed is by the URL, seen by the folded URL, and joined by the group's DN.
 	governed, seen, joined := map[string]bool{}, map[string]string{}, map[string]bool{}
 	for _, n := range nodes {
 		if n.Group != "" && (n.Resource.Host != "" || !r.tree.Holds(n.DN)) {
@@ -37,8 +38,9 @@ func (r *resolver) warnings(ctx context.Context) ([]sdk.Item, error) {
 		if twin := seen[folded.Canonical]; twin != "" && n.Place == "" { // a file reports its own
 			items = append(items, sdk.Item{Kind: sdk.KindWarning, Name: fmt.Sprintf("%s is Indeterminate: both %s and %s stand for it", n.Resource.Canonical, twin, n.DN)})
 		}
-		governed[folded.Canonical], seen[folded.Canonical] = !n.Policy.IsZero(), n.DN
+		governed[n.Resource.Canonical], seen[folded.Canonical] = !n.Policy.IsZero(), n.DN
 	}
+	hasGroups := slices.ContainsFunc(nodes, func(n resourcetree.Node) bool { return r.tree.GroupName(n.DN) != "" })
 	for i, n := range nodes {
 		warn := func(format string, args ...any) {
 			items = append(items, sdk.Item{Kind: sdk.KindWarning, Name: fmt.Sprintf(format, args...), Place: n.Place})
@@ -46,7 +48,7 @@ func (r *resolver) warnings(ctx context.Context) ([]sdk.Item, error) {
 		use := func(name string, policy resourcetree.Policy) {
 			items = append(items, sdk.Item{Kind: sdk.KindUse, Name: name, Place: cmp.Or(n.Place, n.DN), Facts: policy.Attributes()})
 		}
-		for _, miss := range r.tree.NearMisses(entries[i]) {
+		for _, miss := range r.tree.NearMisses(entries[i], hasGroups) {
 			warn(`%s: %+.100q names no policy or scope; write "%s: policy:NAME", or reword it if it is a note`, n.DN, miss, r.tree.Attribute)
 		}
 		reached := n.Resource.Host != ""

@@ -49,16 +49,9 @@ func (t *Tree) WhyUnreached(entry string) string {
 	return "its name spells no URL that a request may have"
 }
 
-// Misspelt is [resource.Misspelt] for a host of this tree. governed is given URLs with folded paths.
+// Misspelt is [resource.Reader.Misspelt] for a host of this tree.
 func (t *Tree) Misspelt(r sdk.Resource, governed func(url string) bool) string {
-	if t.IsExact(r.Host) { // where a URL need not escape these
-		var pieces []string
-		for _, segment := range r.Path {
-			pieces = append(pieces, strings.FieldsFunc(segment, func(c rune) bool { return c == ';' || c == '\\' })...)
-		}
-		r.Path = pieces
-	}
-	return resource.Misspelt(r, governed)
+	return t.reader(r.Host).Misspelt(r, governed)
 }
 
 // Respelt says how a node's DN spells a parent otherwise than the parent's own entry does, where
@@ -77,8 +70,9 @@ func (t *Tree) Respelt(n Node) string {
 }
 
 // NearMisses returns the values of an entry that are read as notes, or not at all, and
-// look as if they were meant to name a policy or scope.
-func (t *Tree) NearMisses(entry sdk.Entry) (misses []string) {
+// look as if they were meant to name a policy or scope. A bare "group:NAME" counts only
+// if the tree has resource groups: in any other it is an ordinary note.
+func (t *Tree) NearMisses(entry sdk.Entry, hasGroups bool) (misses []string) {
 	_, reached := Resource(entry.DN)
 	reached = reached || t.GroupName(entry.DN) != ""
 	wanted := strings.ToLower(t.Attribute)
@@ -87,7 +81,7 @@ func (t *Tree) NearMisses(entry sdk.Entry) (misses []string) {
 		own := t.holdsPolicy(entry, attribute)
 		for _, value := range entry.Attributes[attribute] {
 			_, joined, _ := strings.Cut(strings.ToLower(value), wanted+":") // two lines that became one
-			if Meaning(value) == "" && (Meaning(joined) != "" || own && looksMeant(value, reached)) ||
+			if Meaning(value) == "" && (Meaning(joined) != "" || own && looksMeant(value, reached, hasGroups)) ||
 				!own && (bare == policyPrefix || bare == scopePrefix || Meaning(value) != "" && (isNear(bare, wanted) || len(bare) > 3 && strings.HasPrefix(wanted, bare))) {
 				misses = append(misses, attribute+": "+value)
 			}
@@ -99,7 +93,7 @@ func (t *Tree) NearMisses(entry sdk.Entry) (misses []string) {
 // looksMeant recognises quotes, invisible characters, another sign or none for the
 // colon, a misspelt prefix, a bare "group:", and a value at the end of a note. Two plain words
 // are prose if they are written as a sentence, or describe the likes of a person.
-func looksMeant(note string, isResource bool) bool {
+func looksMeant(note string, isResource, hasGroups bool) bool {
 	prose := !isResource || len(note) > 1 && unicode.IsUpper(rune(note[0])) && note[1:] == strings.ToLower(note[1:])
 	note = resource.Fold(resource.Visible(note))
 	for _, prefix := range []string{policyPrefix + ":", " " + scopePrefix + ":"} {
@@ -111,7 +105,7 @@ func looksMeant(note string, isResource bool) bool {
 	rest := strings.TrimLeftFunc(note, unicode.IsLetter)
 	word := strings.TrimSuffix(note, rest)
 	if group, ok := strings.CutPrefix(rest, ":"); ok && word == "group" {
-		return isResource && group != "" && group[0] != ' '
+		return hasGroups && isResource && group != "" && group[0] != ' '
 	}
 	rest = strings.TrimLeft(rest, ` "'”’`)
 	switch exact := word == policyPrefix || word == scopePrefix; {
