@@ -128,6 +128,7 @@ func (s *servers) as(h holder, login *cli.Login) (holder, error) {
 	h.replicas = slices.Clone(h.replicas)
 	for i := range h.replicas {
 		server := &h.replicas[i]
+		server.Personal = true
 		if server.Bind, server.Password, server.Unusable = login.Bind, password, s.noTLS[server.URL]; h.referred {
 			server.Unusable = s.noTLS[directory.Referred]
 		}

@@ -3,14 +3,20 @@
 package command_test
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
+	"net"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
+
+	ber "github.com/go-asn1-ber/asn1-ber"
+	"github.com/go-ldap/ldap/v3"
 
 	"github.com/azbridge/azbridge/handlers/ldapresolver"
 	"github.com/azbridge/azbridge/handlers/ldapresolver/command"
@@ -24,7 +30,8 @@ const lab = "dc=lab," + root
 // organisation has a root, the configured department cs, and lab, which joins by a referral alone.
 type organisation struct {
 	t             *testing.T
-	dir           string
+	ctx           context.Context // of its commands
+	dir, csURL    string
 	root, cs, lab *testenv.Slapd
 }
 
@@ -46,7 +53,7 @@ func referral(name, url string) string {
 
 func newOrganisation(t *testing.T) *organisation {
 	t.Parallel()
-	o, ca := &organisation{t: t, dir: t.TempDir()}, testenv.NewCA(t, "/CN=VO")
+	o, ca := &organisation{t: t, ctx: t.Context(), dir: t.TempDir()}, testenv.NewCA(t, "/CN=VO")
 	o.cs = testenv.StartSlapd(t, testenv.SlapdOptions{
 		Suffix: cs, Config: `access to dn.base="ou=b,` + cs + `" by users read` + "\n" + `access to dn.subtree="` + cs + `" attrs=description by dn="cn=owner,` + cs + `" write by users read`,
 		LDIF: entry(cs, "domain") + folder("ou=a,"+cs, "policy:A") + folder("ou=b,"+cs, "policy:B") + folder("ou=c,"+cs, "policy:C", "scope:S") +
@@ -79,7 +86,7 @@ handlers:
   resources: {builtin: ldapresolver, grants: {ldap: [tree]}}
   none: {builtin: none}
 chains: {main: {enrich: [resources], decide: [none]}}
-`, rootServer, o.cs.YAML(), o.lab.URL[strings.LastIndexByte(o.lab.URL, ':')+1:])})
+`, rootServer, strings.Replace(o.cs.YAML(), o.cs.URL, cmp.Or(o.csURL, o.cs.URL), 1), o.lab.URL[strings.LastIndexByte(o.lab.URL, ':')+1:])})
 }
 
 type abstainer struct{}
@@ -123,7 +130,7 @@ func (o *organisation) run(succeeds bool, line string, patterns ...string) strin
 	cmd.SetOut(&out)
 	cmd.SetErr(&warnings)
 	cmd.SetArgs(append(args, "--config", filepath.Join(o.dir, "c.yaml")))
-	err := cmd.ExecuteContext(o.t.Context())
+	err := cmd.ExecuteContext(o.ctx)
 	all := out.String() + warnings.String()
 	if (err == nil) != succeeds || slices.ContainsFunc(patterns, func(p string) bool { return !regexp.MustCompile("(?m)" + p).MatchString(all) }) {
 		o.t.Errorf("%s: got %v and\n%s\nwant success %v and %q", line, err, all, succeeds, patterns)
@@ -135,6 +142,8 @@ func (o *organisation) run(succeeds bool, line string, patterns ...string) strin
 func (o *organisation) policies() string {
 	return o.run(true, "set https://example.test --policy Campus --dry-run")
 }
+
+var undoLine = regexp.MustCompile(`(?m)^  azbridge resources (.*)`)
 
 func TestALockdownAcrossServersAndItsUndoing(t *testing.T) {
 	o := newOrganisation(t)
@@ -153,7 +162,7 @@ func TestALockdownAcrossServersAndItsUndoing(t *testing.T) {
 		o.run(true, "show https://"+url, `\A\S+: policy "Locked"`)
 	}
 
-	for _, undo := range regexp.MustCompile(`(?m)^  azbridge resources (.*)`).FindAllStringSubmatch(out, -1) {
+	for _, undo := range undoLine.FindAllStringSubmatch(out, -1) {
 		if !strings.Contains(undo[1], "/b --policy B") || !strings.Contains(undo[1], "cn=owner") {
 			o.run(true, strings.ReplaceAll(undo[1], "'", ""))
 		}
@@ -200,6 +209,85 @@ func TestADepartmentThatOnlyAReferralNames(t *testing.T) {
 	o.run(false, "unset "+url+" LAB", "cannot tell which server holds "+lab+", so the password .* was sent to none")
 	o.run(false, "unset "+url+" ROOT")
 	o.run(true, "set https://example.test/data --policy Files ROOT", "in "+o.root.URL)
+}
+
+func TestOnlyTheConfigsPasswordsMustDifferFromThatForReferrals(t *testing.T) {
+	o := newOrganisation(t)
+	o.run(true, "show https://lab.example.test --bind cn=azbridge,"+lab+" --password-file "+filepath.Join(o.dir, "shared"), `policy "Lab"`)
+	testenv.WriteFiles(t, o.dir, map[string]string{"shared": "owner"})
+	o.run(true, "set https://cs.example.test/a --policy New OWNER", `now  policy "New"`)
+	o.configure(fmt.Sprintf("{url: %q, suffix: %q, bind: %q, password: {file: owner}}", o.root.URL, root, o.root.Admin))
+	o.run(false, "set https://cs.example.test/a --policy A CS", `also the password of servers\.0`)
+}
+
+// cutOff relays to a server. At the second request to modify an entry, it calls cut and drops the connection.
+func cutOff(t *testing.T, url string, cut func()) string {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { listener.Close() })
+	var writes atomic.Int32
+	go func() {
+		for near, err := listener.Accept(); err == nil; near, err = listener.Accept() {
+			go func() {
+				defer near.Close()
+				far, err := net.Dial("tcp", strings.TrimPrefix(url, "ldap://"))
+				if err != nil {
+					return
+				}
+				defer far.Close()
+				go func() { _, _ = io.Copy(near, far); near.Close() }()
+				for request, err := ber.ReadPacket(near); err == nil; request, err = ber.ReadPacket(near) {
+					if request.Children[1].Tag == ldap.ApplicationModifyRequest && writes.Add(1) == 2 {
+						cut()
+						return
+					}
+					_, _ = far.Write(request.Bytes())
+				}
+			}()
+		}
+	}()
+	return "ldap://" + listener.Addr().String()
+}
+
+func TestALockdownThatIsCutOffCanBeFinishedAndUndone(t *testing.T) {
+	for _, fault := range []string{"interrupt", "lost connection"} {
+		t.Run(fault, func(t *testing.T) {
+			o := newOrganisation(t)
+			const lockdown = "set https://example.test --policy Locked --recursive ROOT +CS +LAB"
+			ctx, cut := context.WithCancel(t.Context())
+			defer cut()
+			left := map[string]string{"cs.example.test/b": "B", "cs.example.test/c": "C", "lab.example.test": "Lab"}
+			if o.ctx = ctx; fault != "interrupt" {
+				cut, left = func() {}, map[string]string{"cs.example.test/b": "B"}
+			}
+			o.csURL = cutOff(t, o.cs.URL, cut)
+			o.configure(o.root.YAML())
+			original := o.policies()
+
+			out := o.run(false, lockdown, `/a +was policy "A"`, `NOT CHANGED:\n.*/b +policy "B": .*may or may not have been made`)
+			o.ctx = t.Context()
+			_, notChanged, _ := strings.Cut(out, "NOT CHANGED:")
+			for _, url := range []string{"example.test", "example.test/data", "cs.example.test/a", "cs.example.test/b", "cs.example.test/c", "lab.example.test"} {
+				o.run(true, "show https://"+url, `\A\S+: policy "`+cmp.Or(left[url], "Locked"))
+				if strings.Contains(notChanged, "https://"+url+" ") != (left[url] != "") {
+					t.Errorf("%s is misreported in\n%s", url, out)
+				}
+			}
+
+			o.run(true, lockdown, `/b +was policy "B"`)
+			if now := o.policies(); strings.Count(now, `policy "`) != strings.Count(now, `policy "Locked"`) {
+				t.Errorf("a second run left\n%s", now)
+			}
+			for _, undo := range undoLine.FindAllStringSubmatch(out, -1) {
+				o.run(true, strings.ReplaceAll(undo[1], "'", ""))
+			}
+			if now := o.policies(); now != original {
+				t.Errorf("undone to\n%s\nfrom\n%s", now, original)
+			}
+		})
+	}
 }
 
 func TestGroupsAndPreviewsOnServers(t *testing.T) {

@@ -51,7 +51,9 @@ type Server struct {
 	Suffix string
 	// Bind and Password are both empty for anonymous access.
 	Bind, Password string
-	StartTLS       bool
+	// Personal says that they are a user's own, given for one command, and not the config's.
+	Personal bool
+	StartTLS bool
 	// TLS may be nil, which trusts the system's authorities. With an ldap:// URL it
 	// implies StartTLS.
 	TLS *tls.Config

@@ -72,7 +72,7 @@ func newPattern(r Referrals, configured []Server) (*pattern, error) {
 	case r.TLS != nil && r.TLS.ServerName != "":
 		return nil, sdk.BadConfig("referrals.tls.server_name", "each server's certificate must have the host that its referral names; remove this key")
 	}
-	if i := slices.IndexFunc(configured, func(s Server) bool { return s.Password != "" && s.Password == r.Password }); i >= 0 {
+	if i := slices.IndexFunc(configured, func(s Server) bool { return !s.Personal && s.Password != "" && s.Password == r.Password }); i >= 0 {
 		return nil, sdk.BadConfig("referrals.password", "it is also the password of servers.%d, and every server that matches would learn it; use another", i)
 	}
 	return p, nil
