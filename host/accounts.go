@@ -26,10 +26,8 @@ func (in *instance) readsAccounts() bool {
 }
 
 // checkNames notes a handler that goes by the name that was sent, before another gives the
-// account's own. It also warns of an issuer whose subjects no directory could find,
-// and of one whose tokens would name groups without their profile.
+// account's own. It also warns of an issuer whose subjects no directory could find.
 func (b *builder) checkNames(c *chain) {
-	b.noteProfiles(c)
 	first := slices.IndexFunc(c.enrich, (*link).namesAccounts)
 	if first < 0 {
 		return

@@ -178,6 +178,7 @@ func (b *builder) chain(name string, spec config.Chain) (*chain, error) {
 			*stage.links = append(*stage.links, l)
 		}
 	}
+	b.noteProfiles(c)
 	b.checkNames(c)
 	return c, nil
 }
