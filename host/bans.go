@@ -83,7 +83,7 @@ func (h *Host) rebuild(ctx context.Context, old *Generation, files *watch.Set) (
 	if err != nil {
 		return nil, err
 	}
-	g, err := h.buildFrom(ctx, &bundledFiles{Set: files, cfg: cfg, held: old.bundles, limits: h.limitFiles(cfg, files), unpacked: map[string]map[string][]byte{}}, false)
+	g, err := h.buildFrom(ctx, &bundledFiles{Set: files, cfg: cfg, held: old.bundles, limits: h.limitFiles(cfg, files), unpacked: map[string]map[string][]byte{}}, false, old)
 	if err == nil {
 		g.refusedOffers = old.refusedOffers
 	}

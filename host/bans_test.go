@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/azbridge/azbridge/handlers/azman"
 	"github.com/azbridge/azbridge/handlers/denylist"
@@ -18,7 +20,9 @@ import (
 	"github.com/azbridge/azbridge/handlers/subjectmap"
 	"github.com/azbridge/azbridge/handlers/voms"
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/plugin"
 	"github.com/azbridge/azbridge/internal/testenv"
+	"github.com/azbridge/azbridge/internal/trust/policysig"
 	"github.com/azbridge/azbridge/sdk"
 	"github.com/azbridge/azbridge/sdk/fqan"
 )
@@ -201,6 +205,60 @@ func TestANewBanLeavesOtherChangesDueAndABadOneIsReported(t *testing.T) {
 	r.want(jobStatus(bannedAlice), "Deny")
 	r.write(map[string]string{"banned.txt": "group suspended\nsubject " + bannedAlice + "\nsubject mallory\n"})
 	r.awaitsReload(true, "")
+}
+
+func TestASignatureThatIsOutOfDateHoldsBackNoBan(t *testing.T) {
+	author := testenv.NewCA(t, "/CN=Author").Key
+	synctest.Test(t, func(t *testing.T) {
+		files := signedSite(t, author, "one", 1)
+		signature, err := policysig.Sign(author, []byte("one"), policysig.Statement{Name: "a.txt", Version: 1, Expires: time.Now().Add(10 * time.Second)})
+		must(t, err)
+		files["a.txt.sig"], files["banned.txt"] = string(signature), "# none\n"
+		files["c.yaml"] = strings.Replace(signedConfig, "chains: {main: {decide: [a]}}", `  admin: {builtin: admin}
+  bans: {builtin: denylist, files: {list: banned.txt}}
+chains: {main: {guard: [bans], decide: [a, admin], combine: any}, signed: {decide: [a]}}
+routes: [{chain: main}]`, 1)
+		r, err := tryRig(t, host.Options{Builtins: []sdk.Definition{new(echo).definition(), answering("admin", sdk.Permit), denylist.Definition()}, Watch: true}, files)
+		must(t, err)
+		ban := func(name string) {
+			t.Helper()
+			r.want(host.Question{Subject: name}, "Permit")
+			r.appendBan("subject " + name)
+			time.Sleep(time.Second)
+			r.want(host.Question{Subject: name}, "Deny")
+		}
+		time.Sleep(10 * time.Second)
+		ban("eve")
+		ban("mallory")
+		r.want(host.Question{Chain: "signed"}, "Indeterminate")
+
+		// Another server that shares the record takes up a later version.
+		g := r.Acquire()
+		record := policysig.Versions(g.Config().VersionsPath())
+		g.Release()
+		must(t, record.Record(policysig.Verified{Statement: policysig.Statement{Name: "a.txt", Version: 2}}))
+		ban("trudy")
+	})
+}
+
+func TestAReplacedPluginHoldsBackNoBan(t *testing.T) {
+	t.Parallel()
+	program, err := os.ReadFile(testenv.Build(t, "./plugins/groupfile"))
+	must(t, err)
+	r, err := tryRig(t, host.Options{Builtins: []sdk.Definition{answering("all", sdk.Permit), denylist.Definition()}, Watch: true}, map[string]string{
+		"p": string(program), "htgroup": "suspended: eve\n", "banned.txt": "# none\n", "c.yaml": `version: 1
+handlers:
+  file: {process: p, sha256: "` + plugin.Pin(program) + `", files: {groups: htgroup}}
+  bans: {builtin: denylist, files: {list: banned.txt}}
+  all: {builtin: all}
+chains: {main: {enrich: [file], guard: [bans], decide: [all]}}
+`})
+	must(t, err)
+	r.write(map[string]string{"p": string(program) + "newer"})
+	r.awaitsReload(false, "not the pinned one")
+	r.appendBan("group suspended")
+	r.awaits(host.Question{Subject: "eve"}, "Deny: whoever has suspended is banned")
+	r.want(host.Question{Subject: "bob"}, "Permit")
 }
 
 func TestABanThatMissesIsNamed(t *testing.T) {

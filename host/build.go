@@ -24,6 +24,9 @@ type builder struct {
 	host *Host
 	// refresh asks for stores in directories to be read again now.
 	refresh bool
+	// base is set if the generation is that one with more bans. What has changed or ended
+	// since it was built is left to an ordinary reload, so that it holds back no ban.
+	base *Generation
 	// trial is true for a [Draft], of which all warnings have been logged already.
 	trial bool
 	// signed lists the files whose signatures have been verified.
@@ -42,7 +45,7 @@ func (h *Host) build(ctx context.Context, files *watch.Set, refresh bool) (*Gene
 	}
 	var faults []error
 	for _, held := range combinations(choices) {
-		g, err := h.buildFrom(ctx, &bundledFiles{Set: files, cfg: cfg, held: held, limits: limits, unpacked: map[string]map[string][]byte{}}, refresh)
+		g, err := h.buildFrom(ctx, &bundledFiles{Set: files, cfg: cfg, held: held, limits: limits, unpacked: map[string]map[string][]byte{}}, refresh, nil)
 		if err == nil {
 			g.refusedOffers = h.adopt(choices, g, cmp.Or(faults...))
 			h.warnOfEdits(g)
@@ -65,18 +68,21 @@ func (h *Host) build(ctx context.Context, files *watch.Set, refresh bool) (*Gene
 }
 
 // buildFrom makes a generation of one archive for each bundle.
-func (h *Host) buildFrom(ctx context.Context, files *bundledFiles, refresh bool) (*Generation, error) {
+func (h *Host) buildFrom(ctx context.Context, files *bundledFiles, refresh bool, base *Generation) (*Generation, error) {
 	defer files.release()
 	g := &Generation{
 		number: 1, cfg: files.cfg.WithFiles(files), bundles: files.held, drained: make(chan struct{}),
 		chains: map[string]*chain{}, links: map[string]*link{}, directories: map[string]*openDirectory{},
-		databases: map[string]*openDatabase{},
+		databases: map[string]*openDatabase{}, snapshots: map[*subtree]*snapshot{}, begun: time.Now(),
+	}
+	if base != nil {
+		g.begun = base.begun
 	}
 	if old := h.current.Load(); old != nil {
 		g.number = old.number + 1
 	}
 	g.refs.Store(1)
-	b := builder{Generation: g, host: h, refresh: refresh}
+	b := builder{Generation: g, host: h, refresh: refresh, base: base}
 	if err := b.assemble(ctx); err != nil {
 		g.close()
 		return nil, err

@@ -160,7 +160,7 @@ func (d *Draft) load(ctx context.Context, g *Generation) error {
 	}
 	d.Trial = &Generation{
 		number: g.number, loaded: g.loaded, cfg: g.cfg.WithFiles(&editedFiles{bundledFiles{Set: new(watch.Set), cfg: g.cfg, held: g.bundles}, d}), bundles: g.bundles,
-		schemes: g.schemes, router: g.router, gradual: g.gradual,
+		schemes: g.schemes, resources: g.resources, router: g.router, gradual: g.gradual, snapshots: map[*subtree]*snapshot{},
 		chains: map[string]*chain{}, links: maps.Clone(g.links), directories: g.directories, databases: g.databases, tokens: token.Verifier{Issuers: g.tokens.Issuers},
 		holds: []func(){g.Release}, drained: make(chan struct{}),
 	}

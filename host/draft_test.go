@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/azbridge/azbridge/handlers/azman"
+	"github.com/azbridge/azbridge/handlers/denylist"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/file/journal"
 	"github.com/azbridge/azbridge/internal/testenv"
@@ -84,6 +85,27 @@ func (r *rig) edit(edit sdk.Edit) error {
 func (r *rig) store() string {
 	data, _ := os.ReadFile(filepath.Join(r.dir, "store.xml"))
 	return string(data)
+}
+
+func TestATrialKeepsExactPaths(t *testing.T) {
+	r, err := tryRig(t, host.Options{Builtins: []sdk.Definition{azman.Definition(), denylist.Definition(), adding("sids", sdk.Attributes{sdk.AttrSIDs: {"S-1-9-1-7"}})}}, map[string]string{
+		"store.xml": editedStore, "banned.txt": "resource https://se.test/Data\n", "c.yaml": `version: 1
+exact_paths: [se.test]
+handlers:
+  sids: {builtin: sids}
+  bans: {builtin: denylist, files: {list: banned.txt}}
+  rbac: {builtin: azman, files: {store: store.xml}, config: {application: Jobs}}
+chains: {main: {enrich: [sids], guard: [bans], decide: [rbac]}}
+`})
+	must(t, err)
+	d, err := r.draft(addReader)
+	must(t, err)
+	for resource, want := range map[string]host.Decision{"https://se.test/Data/f": host.Deny, "https://se.test/data/f": host.Permit} {
+		q := host.Question{Subject: "ada", Resource: resource, Actions: []sdk.Action{{Name: "read"}}}
+		if got := d.Trial.Decide(t.Context(), &q).Rulings[0]; got.Decision != want {
+			t.Errorf("%s: got %+v, want %v", resource, got, want)
+		}
+	}
 }
 
 func TestEditsInEveryMode(t *testing.T) {

@@ -29,6 +29,10 @@ type Generation struct {
 	revision    revision
 	tokens      token.Verifier
 	front       Front
+	// snapshots are the contents of stores in directories that its handlers were given.
+	snapshots map[*subtree]*snapshot
+	// begun is when the last load of everything began.
+	begun time.Time
 	// refusedOffers is why some bundles' sources offer archives other than those held.
 	refusedOffers error
 

@@ -65,7 +65,11 @@ func (b *builder) link(ctx context.Context, name string, spec config.Handler) (*
 	}
 	inputs := newFingerprint(b.cfg, name, spec)
 	code, err := readCode(inputs, spec)
-	if err != nil {
+	if err != nil && b.base != nil {
+		// The watcher keeps no copy of a large plugin that has been replaced. Its instance runs on.
+		code.file, code.digest = sdk.File{}, b.base.links[name].codeDigest
+		inputs.add(code.digest)
+	} else if err != nil {
 		return blame(err)
 	}
 	l := &link{mode: code.mode, codeDigest: code.digest, fileDigests: map[string]string{}, mask: decisionlog.NewMask(b.cfg.DecisionLog.Mask)}

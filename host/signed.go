@@ -32,15 +32,22 @@ func (b *builder) verifySource(file sdk.File, spec config.Source) (expiry, error
 	} else if err != nil {
 		return nil, err
 	}
-	policy, err := policysig.Verify(file, signature, cmp.Or(spec.SignedAs, filepath.Base(spec.Path)), signers, time.Now())
+	at := time.Now()
+	if b.base != nil {
+		at = b.begun // if it has expired since, its handler fails as it does already
+	}
+	policy, err := policysig.Verify(file, signature, cmp.Or(spec.SignedAs, filepath.Base(spec.Path)), signers, at)
 	if err != nil {
 		return nil, err
 	}
 	if err := b.noteSigned(policy); err != nil {
 		return nil, err
 	}
-	if err := policysig.Versions(b.cfg.VersionsPath()).Check(policy); err != nil {
-		return nil, err
+	// What serves was checked. A server that shares the record may have gone on to a later version.
+	if b.base == nil {
+		if err := policysig.Versions(b.cfg.VersionsPath()).Check(policy); err != nil {
+			return nil, err
+		}
 	}
 
 	until := policy.Until()
@@ -96,7 +103,7 @@ func (b *builder) noteSignedBundles() error {
 // recordVersions must succeed before the generation serves, or a crash would
 // forget what it served. Tools that only look at a config record nothing.
 func (b *builder) recordVersions() error {
-	if !b.host.opts.Watch {
+	if !b.host.opts.Watch || b.base != nil {
 		return nil
 	}
 	// These come first, or a crash could leave a kept copy that the record refuses. One that

@@ -90,6 +90,10 @@ func (b *builder) subtreeSource(ctx context.Context, spec config.Source, m *sdk.
 		}
 	}
 	snap := tree.latest.Load()
+	if b.base != nil {
+		snap = cmp.Or(b.base.snapshots[tree], snap)
+	}
+	b.snapshots[tree] = snap
 	return source{file: sdk.File{Name: spec.URL, Data: snap.data}, digest: snap.digest, expiry: func(now time.Time) error {
 		if confirmed := *snap.confirmed.Load(); now.Sub(confirmed) > maxAge {
 			return fmt.Errorf("the store %s was last confirmed at %s, more than max_age (%v) ago", spec.URL, confirmed.Format(time.RFC3339), maxAge)

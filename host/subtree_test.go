@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/azbridge/azbridge/handlers/azman"
+	"github.com/azbridge/azbridge/handlers/denylist"
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"
@@ -68,6 +69,29 @@ func TestAStoreInADirectoryIsPolledAndAges(t *testing.T) {
 	r.settlesOn("Indeterminate", "max_age")
 	server.Modify(polledRole + "changetype: delete\n")
 	r.settlesOn("Deny", "")
+}
+
+func TestABrokenStoreInADirectoryHoldsBackNoBan(t *testing.T) {
+	t.Parallel()
+	server := startPolledStore(t)
+	server.Modify(grantToBob)
+	builtins := []sdk.Definition{azman.Definition(), denylist.Definition(), adding("bob", sdk.Attributes{sdk.AttrSIDs: {"S-1-5-21-1-2-3-1102"}})}
+	r, err := tryRig(t, host.Options{Builtins: builtins, Watch: true}, map[string]string{"banned.txt": "# none\n", "c.yaml": `version: 1
+directories: {ad: {servers: [` + server.YAML() + `]}}
+handlers:
+  bob: {builtin: bob}
+  bans: {builtin: denylist, files: {list: banned.txt}}
+  rbac: {builtin: azman, files: {store: {url: "msldap://` + polledStore + `", poll: 100ms}}, config: {application: Grid}}
+chains: {main: {enrich: [bob], guard: [bans], decide: [rbac]}}
+`})
+	must(t, err)
+	server.Modify(polledRole + "changetype: modify\nadd: msDS-TasksForAzRole\nmsDS-TasksForAzRole: CN=gone," + polledApp + "\n")
+	r.awaitsReload(false, "gone")
+	for _, name := range []string{"eve", "bob"} {
+		r.want(host.Question{Subject: name}, "Permit")
+		r.appendBan("subject " + name)
+		r.awaits(host.Question{Subject: name}, "Deny: "+name+" is banned")
+	}
 }
 
 func TestAStoreInADirectoryOutlivesAnOutage(t *testing.T) {
