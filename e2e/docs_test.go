@@ -88,6 +88,7 @@ func TestConsoleExamples(t *testing.T) {
 	// These start servers, and have tests of their own under cmd/azbridge.
 	delete(all, "docs/bundles.md") // its test is here
 	delete(all, "docs/migration.md")
+	delete(all, "docs/vo.md")                // its test is here
 	delete(all, "examples/webdav/README.md") // its test is here
 	delete(all, "docs/plugin-python.md")
 	delete(all, "docs/plugin-tutorial.md")
