@@ -62,13 +62,14 @@ func (g *Generation) audit(ctx context.Context, l *link, groups *groupAudit) (fo
 	ctx, cancel := context.WithTimeout(ctx, auditLimit)
 	defer cancel()
 	listing := l.list(ctx, sdk.ListQuery{Topic: sdk.Warnings})
+	_, bans := g.Bans(ctx, l.name, nil)
 	lacks := map[string][]string{}
 	for _, item := range listing.Items {
 		switch {
 		case item.Kind == sdk.KindWarning:
 			found = append(found, placed(item.Place, item.Name))
 		case item.Kind == sdk.KindUse && !slices.Contains(l.manifest.Kinds, sdk.Enrich):
-			for _, never := range g.neverAsked(l, item.Facts) {
+			for _, never := range g.neverAsked(l, item.Facts, bans) {
 				found = append(found, placed(item.Place, item.Name+": "+never))
 			}
 			for _, group := range item.Facts[sdk.AttrGroups] {

@@ -265,6 +265,7 @@ func TestABanThatMissesIsNamed(t *testing.T) {
 	const issuers = "issuers: {cms: {issuer: 'https://id.test', audiences: [a], jwks: {file: jwks.json}, prefix: 'cms:'}}\n"
 	const bare = "chains: {main: {enrich: [subjects, resources], guard: [bans], decide: [rbac]}}\n"
 	const routed = "chains: {main: {enrich: [subjects, resources], guard: [bans], decide: [rbac]}, other: {enrich: [subjects, resources], decide: [rbac]}}\nroutes: [{resources: ['https://open.test'], chain: other}, {chain: main}]\n"
+	const proxy = "callers: {edge: {dn: /CN=edge, forward_auth: {hosts: [se.cs.test, '*.a.bio.test'], subject_header: X-User}}}\n"
 	accounts := strings.Replace(banHandlers, "{tree:", "{people: {ldif: people.ldif}, tree:", 1) +
 		"  ldap: {builtin: ldapgroups, grants: {ldap: [people]}}\nchains: {main: {enrich: [ldap, subjects, resources], guard: [bans], decide: [rbac]}}\n"
 	schemed := strings.Replace(banHandlers, "store.xml}", "store.xml}, config: {policy_from_resource: true}", 1) + bare
@@ -285,6 +286,9 @@ func TestABanThatMissesIsNamed(t *testing.T) {
 		{schemed, "resource azman:compute", `no handler has this resource (did you mean "azman:Compute"?)`},
 		{banHandlers + routed, "resource https://open.test/x", `the routes take it to the chain "other"`},
 		{banHandlers + routed, "resource https://shut.test/x", ""},
+		{banHandlers + bare + proxy, "resource https://cs.test\nresource https://bio.test\nresource https://a.bio.test", ""},
+		{banHandlers + bare + proxy, "resource https://cs.test/data", "is no URL on a proxy's hosts"},
+		{banHandlers + bare + proxy, "resource https://s.test", "is no URL on a proxy's hosts"},
 		{accounts, "subject BOB", ""},
 		{accounts, "subject rob\nsubject bob", ""},
 		{accounts, "subject rob", `is banned only under that name; ban "bob"`},

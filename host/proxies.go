@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/internal/name/resource"
@@ -12,7 +13,8 @@ import (
 
 // neverAsked says which of the things that a policy names no reverse proxy can ask about. Any
 // other caller may ask about any action and resource, though hardly with a proxy's parameters.
-func (g *Generation) neverAsked(policy *link, named sdk.Attributes) (found []string) {
+// If the policy bans, a URL with no path also names the hosts beneath it.
+func (g *Generation) neverAsked(policy *link, named sdk.Attributes, bans bool) (found []string) {
 	if desk := g.cfg.Desk; desk != nil && slices.Contains(slices.Concat(g.chains[desk.Chain].guard, g.chains[desk.Chain].decide), policy) {
 		return nil // the desk asks it too
 	}
@@ -42,7 +44,8 @@ func (g *Generation) neverAsked(policy *link, named sdk.Attributes) (found []str
 	check(sdk.FactResource, `%q is no URL on a proxy's hosts, such as "https://HOST/path"`, func(p *config.ForwardAuth, name string) bool {
 		hosts, _ := resource.ParseHosts(p.Hosts) // the server has refused a bad one
 		parsed, _ := g.resources.Parse(name)
-		return parsed.Host != "" && hosts.Contains(parsed.Host)
+		beneath := func(host string) bool { return bans && len(parsed.Path) == 0 && strings.HasSuffix(host, "."+parsed.Host) }
+		return parsed.Host != "" && (hosts.Contains(parsed.Host) || slices.ContainsFunc(hosts, beneath))
 	})
 	return found
 }
