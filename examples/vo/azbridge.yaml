@@ -8,7 +8,7 @@ callers:
   nginx:
     token: {file: secrets/nginx}
     forward_auth:
-      hosts: [www.vo.test, se.physics.vo.test, se.biology.vo.test]
+      hosts: ["*.vo.test"]
       subject_header: X-Client-DN
       actions: {GET: Read, HEAD: Read}
 
