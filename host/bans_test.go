@@ -265,7 +265,8 @@ func TestABanThatMissesIsNamed(t *testing.T) {
 	const issuers = "issuers: {cms: {issuer: 'https://id.test', audiences: [a], jwks: {file: jwks.json}, prefix: 'cms:'}}\n"
 	const bare = "chains: {main: {enrich: [subjects, resources], guard: [bans], decide: [rbac]}}\n"
 	const routed = "chains: {main: {enrich: [subjects, resources], guard: [bans], decide: [rbac]}, other: {enrich: [subjects, resources], decide: [rbac]}}\nroutes: [{resources: ['https://open.test'], chain: other}, {chain: main}]\n"
-	const proxy = "callers: {edge: {dn: /CN=edge, forward_auth: {hosts: [se.cs.test, '*.a.bio.test'], subject_header: X-User}}}\n"
+	t.Setenv("EDGE_TOKEN", strings.Repeat("0a", 16))
+	const proxy = "callers: {edge: {token: {env: EDGE_TOKEN}, forward_auth: {hosts: [se.cs.test, '*.a.bio.test'], subject_header: X-User}}}\n"
 	accounts := strings.Replace(banHandlers, "{tree:", "{people: {ldif: people.ldif}, tree:", 1) +
 		"  ldap: {builtin: ldapgroups, grants: {ldap: [people]}}\nchains: {main: {enrich: [ldap, subjects, resources], guard: [bans], decide: [rbac]}}\n"
 	schemed := strings.Replace(banHandlers, "store.xml}", "store.xml}, config: {policy_from_resource: true}", 1) + bare
