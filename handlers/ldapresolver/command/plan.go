@@ -26,6 +26,8 @@ type plan struct {
 	// changes has parents first. Only the last one bears on a decision, so an edit that
 	// stops half way changes none.
 	changes []directory.Change
+	// renamed is set if servers have the entry, or its nearest parent, under another name than the changes do.
+	renamed error
 }
 
 // plan works out how to make wanted the policy of the target's own entry. The zero Policy removes it.
@@ -54,6 +56,9 @@ func (t *target) plan(ctx context.Context, wanted resourcetree.Policy) (p plan, 
 			}
 			p.changes = append(p.changes, created)
 			continue
+		}
+		if t.servers != nil && spelt(name, entry) != entry.DN {
+			p.renamed = fmt.Errorf("%s leads to %s, so make the edit under that name", name, entry.DN)
 		}
 		for i := range p.changes {
 			p.changes[i].DN = strings.TrimSuffix(p.changes[i].DN, name) + spelt(name, entry)

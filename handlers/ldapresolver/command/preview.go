@@ -38,7 +38,10 @@ func (t *target) preview(ctx context.Context, out io.Writer, wanted resourcetree
 	printComment(out, notes.String())
 	report, complete := "There is nothing to change, so nobody gains or loses.", true
 	if len(changes) > 0 {
-		if report, complete, err = t.compare(ctx, changes); err != nil {
+		if complete, err = false, p.renamed; err == nil {
+			report, complete, err = t.compare(ctx, changes)
+		}
+		if err != nil {
 			notes.Reset()
 			say(&notes, "INCOMPLETE: could not check who would gain or lose: %s", firstLine(err))
 			report = notes.String()

@@ -290,6 +290,16 @@ func TestALockdownThatIsCutOffCanBeFinishedAndUndone(t *testing.T) {
 	}
 }
 
+func TestAPreviewThroughAReferralThatRenamesIsIncomplete(t *testing.T) {
+	o := newOrganisation(t)
+	o.root.Modify(strings.Replace(referral("ou=moved,"+root, o.cs.URL), "/ou=moved,"+root, "/ou=a,"+cs, 1))
+	for _, edit := range []string{"set https://example.test/moved --policy New", "set https://example.test/moved/new --policy New", "unset https://example.test/moved"} {
+		o.run(true, edit+" --dry-run", "^# INCOMPLETE: could not check who would gain or lose: .* leads to ou=a,"+cs)
+		o.run(false, edit+" --dry-run --strict")
+		o.run(false, edit+" ROOT", "must be changed at")
+	}
+}
+
 func TestGroupsAndPreviewsOnServers(t *testing.T) {
 	o := newOrganisation(t)
 	o.run(false, "set https://cs.example.test/a --group storage CS", `"storage" is missing`)
