@@ -44,7 +44,9 @@ func (g *Generation) neverAsked(policy *link, named sdk.Attributes, bans bool) (
 	check(sdk.FactResource, `%q is no URL on a proxy's hosts, such as "https://HOST/path"`, func(p *config.ForwardAuth, name string) bool {
 		hosts, _ := resource.ParseHosts(p.Hosts) // the server has refused a bad one
 		parsed, _ := g.resources.Parse(name)
-		beneath := func(host string) bool { return bans && len(parsed.Path) == 0 && strings.HasSuffix(host, "."+parsed.Host) }
+		beneath := func(host string) bool {
+			return bans && len(parsed.Path) == 0 && strings.HasSuffix(host, "."+parsed.Host)
+		}
 		return parsed.Host != "" && (hosts.Contains(parsed.Host) || slices.ContainsFunc(hosts, beneath))
 	})
 	return found
