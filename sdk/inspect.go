@@ -139,3 +139,7 @@ type Item struct {
 	// Place is where to look, such as "store.xml:88".
 	Place string
 }
+
+// FactSingledOut is "true" on an item under [Resources] for which a decider may answer otherwise
+// than for the unlisted paths beneath it. A comparison then asks about one of those too.
+const FactSingledOut = "singled out"

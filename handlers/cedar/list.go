@@ -34,7 +34,7 @@ func (h *handler) List(_ context.Context, query sdk.ListQuery) (listing sdk.List
 	case sdk.Subjects:
 		listing.Items = h.named("subject", func(t types.EntityType) bool { return t == h.Principal })
 	case sdk.Resources:
-		if listing.Items = h.named("resource", h.isResource); len(h.ResourceTypes) > 0 {
+		if listing.Items = h.resources(); len(h.ResourceTypes) > 0 {
 			listing.Partial = "a resource is asked about as one type at a time, which the parameter resource.type gives"
 		}
 	case sdk.Actions:
@@ -67,6 +67,27 @@ func (h *handler) named(kind string, wanted func(types.EntityType) bool) (items 
 	for _, e := range slices.Compact(all) {
 		if wanted(e.Type) && e.ID != "" {
 			items = append(items, sdk.Item{Kind: kind, Name: string(e.ID), Place: cmp.Or(h.places[e], named[e])})
+		}
+	}
+	return items
+}
+
+// resources marks those that a policy names other than by "resource in", which covers all beneath.
+func (h *handler) resources() []sdk.Item {
+	singled := map[string]bool{}
+	for _, p := range h.policies {
+		named := p.mentions
+		if s := p.scopes[ofResource]; !s.in {
+			named = slices.Concat(named, s.entities)
+		}
+		for _, e := range named {
+			singled[string(e.ID)] = singled[string(e.ID)] || h.isResource(e.Type)
+		}
+	}
+	items := h.named("resource", h.isResource)
+	for i := range items {
+		if singled[items[i].Name] {
+			items[i].Facts = sdk.Attributes{sdk.FactSingledOut: {"true"}}
 		}
 	}
 	return items

@@ -73,7 +73,7 @@ func compare(ctx context.Context, gens [2]*host.Generation, base host.Question, 
 	listing.Go(func() { c.subjects = c.listSubjects(ctx, chains) })
 	c.policy.compare(ctx, c.sides)
 	c.compareBans(ctx, audiences, chains)
-	err := c.classify(ctx, audiences, append(c.guarded(ctx, chains, sdk.Resources), c.banned(sdk.FactResource)...))
+	err := c.classify(ctx, audiences, slices.Concat(c.guarded(ctx, chains, sdk.Resources), c.banned(sdk.FactResource), c.beneathSingled(ctx, chains)))
 	if listing.Wait(); err == nil {
 		c.addSubjects(slices.Concat(c.guarded(ctx, chains, sdk.Subjects), c.policy.members, c.banned(sdk.FactSubject)))
 		err = c.pass(ctx, false)

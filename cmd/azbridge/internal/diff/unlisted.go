@@ -39,6 +39,30 @@ func routeHosts(s *survey.Survey, beneath bool) (names []string) {
 	return names
 }
 
+// otherPath is the made-up segment that stands for the unlisted paths beneath a resource.
+const otherPath = "any-other-path"
+
+// beneathSingled returns a path beneath each URL that a decider singles out.
+func (c *comparison) beneathSingled(ctx context.Context, chains [2][]string) (names []string) {
+	for side, s := range c.sides {
+		var deciders []string
+		for _, chain := range chains[side] {
+			deciders = append(deciders, s.Gen.Deciders(chain)...)
+		}
+		for _, decider := range distinct(deciders) {
+			for _, item := range s.Gen.ListHandler(ctx, decider, sdk.ListQuery{Topic: sdk.Resources}).Items {
+				if item.Facts[sdk.FactSingledOut] == nil {
+					continue
+				}
+				if r, err := s.Gen.Reader().Parse(item.Name); err == nil && r.Host != "" {
+					names = append(names, resource.URL(r.Host, append(r.Path, otherPath)))
+				}
+			}
+		}
+	}
+	return names
+}
+
 // changedAliases returns the aliases that only one side has, each with its host.
 func (c *comparison) changedAliases(ctx context.Context) [][2]string {
 	var aliases [2][][2]string
