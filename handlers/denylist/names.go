@@ -17,8 +17,8 @@ import (
 var (
 	// meantAsDN leaves out a token's subject with an issuer's prefix, a URL, and base64 with its padding.
 	meantAsDN = regexp.MustCompile(`^(/[^=]*=|[\w. ]*=[^=])`)
-	// meantAsURL is a host with no scheme, or a scheme with a slip in its "://".
-	meantAsURL = regexp.MustCompile(`^((//)?[\pL\pN_-]+(\.[\pL\pN_-]+)+\.?(:\d+)?(/|$)|(?i:https?|gsiftp|davs?|root|srm)(;?//|:/[^/]|:/*$))`)
+	// meantAsURL is a host with no scheme, a scheme with a slip in its "://", or a word before a URL.
+	meantAsURL = regexp.MustCompile(`^((//)?[\pL\pN_-]+(\.[\pL\pN_-]+)+\.?(:\d+)?(/|$)|(?i:https?|gsiftp|davs?|root|srm)(;?//|:/[^/]|:/*$)|.* \w+://)`)
 )
 
 func (p *parser) subjectLine(n name) error {
