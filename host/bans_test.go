@@ -241,6 +241,27 @@ routes: [{chain: main}]`, 1)
 	})
 }
 
+func TestABanThatIsUndoneAtOnceIsLiftedWhileAnotherFileIsWithheld(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, err := tryRig(t, host.Options{Builtins: []sdk.Definition{new(echo).definition(), denylist.Definition()}, Watch: true}, map[string]string{
+			"a.txt": "whole\n", "banned.txt": "# none\n", "c.yaml": `version: 1
+handlers:
+  a: {builtin: echo, files: {f: a.txt}}
+  bans: {builtin: denylist, files: {list: banned.txt}}
+chains: {main: {guard: [bans], decide: [a]}}
+`})
+		must(t, err)
+		r.write(map[string]string{"a.txt": ""})
+		time.Sleep(2 * time.Second)
+		r.appendBan("subject eve")
+		time.Sleep(200 * time.Millisecond)
+		r.want(host.Question{Subject: "eve"}, "Deny")
+		r.write(map[string]string{"banned.txt": "# none\n"})
+		time.Sleep(2 * time.Second)
+		r.want(host.Question{Subject: "eve"}, "Permit")
+	})
+}
+
 func TestAReplacedPluginHoldsBackNoBan(t *testing.T) {
 	t.Parallel()
 	program, err := os.ReadFile(testenv.Build(t, "./plugins/groupfile"))

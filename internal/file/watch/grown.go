@@ -64,6 +64,10 @@ func (w *Watcher) LoadedGrown(set *Set, ok, done bool) {
 			e.tried, e.seen = f.state, f.state
 		}
 	}
+	if !done {
+		// Even if a file goes back to what was last tried, that is no longer what serves.
+		w.retry, w.dirty = true, true
+	}
 }
 
 func addsLines(before, after []byte) bool {
