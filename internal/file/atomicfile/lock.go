@@ -19,6 +19,9 @@ const silence = time.Second
 // lock waits for the lock of the file at path, which need not exist. The lock is
 // on a hidden file beside it, which stays; it ends with the process at the latest.
 func lock(ctx context.Context, path string) (unlock func(), err error) {
+	if err := ctx.Err(); err != nil { // or the lock's file could be made after we have returned
+		return nil, fmt.Errorf("locking %s: %w", path, err)
+	}
 	dir, name := filepath.Split(Resolve(path))
 	lockPath := filepath.Join(dir, "."+name+".lock")
 	if old, err := os.Stat(path); err == nil {
