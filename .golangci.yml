@@ -8,7 +8,7 @@ linters:
   settings:
     forbidigo:
       forbid:
-        - pattern: ^resource\.(Parse|Meanings|Misspelt)$
+        - pattern: ^resource\.(Parse|Meanings)$
           msg: it folds every path, which is wrong for a host in exact_paths; use a resource.Reader or resource.HostOf
     nolintlint: {require-explanation: true, require-specific: true}
     misspell:

@@ -88,7 +88,7 @@ func (s *servers) searchHolder(search sdk.Search) (found []sdk.Entry, referred [
 		return slices.ContainsFunc(health, func(known directory.Health) bool { return known.URL == server.URL && known.Error != "" })
 	})
 	result := new(ldap.SearchResult)
-	_, err = direct(h, func(conn *ldap.Conn) (again bool, err error) {
+	_, err = directory.Direct(h.replicas, timeout/2, func(conn *ldap.Conn) (again bool, err error) {
 		request := &ldap.SearchRequest{BaseDN: search.Base, Scope: ldap.ScopeWholeSubtree, Filter: cmp.Or(search.Filter, "(objectClass=*)"), Attributes: search.Attributes}
 		got, err := conn.SearchWithPaging(request, 500)
 		result = cmp.Or(got, result)

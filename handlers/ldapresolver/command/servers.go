@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/go-ldap/ldap/v3"
+
 	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/internal/tool/cli"
 	"github.com/azbridge/azbridge/internal/trust/pki/pkitls"
@@ -208,4 +210,18 @@ func domainOf(name string) string {
 		start--
 	}
 	return rdns[start:].String()
+}
+
+// remove deletes an entry with a user's account, and returns the server that did it.
+func (s *servers) remove(name string, login *cli.Login) (string, error) {
+	h, err := s.as(s.holder(name), login)
+	if err != nil {
+		return "", err
+	}
+	return directory.Direct(h.replicas, timeout/2, func(conn *ldap.Conn) (again bool, err error) {
+		if err = conn.Del(ldap.NewDelRequest(name, nil)); err == nil {
+			return false, nil
+		}
+		return ldap.IsErrorAnyOf(err, ldap.LDAPResultReferral, ldap.LDAPResultUnwillingToPerform), fmt.Errorf("removing %s as %q: %w", name, login.Bind, err)
+	})
 }

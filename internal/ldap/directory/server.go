@@ -80,14 +80,7 @@ func (c *Client) configured(key string, config Server) (*server, error) {
 // server takes checked settings. realm is empty for a configured server, and otherwise
 // names the replicas with which it shares the count of refused passwords.
 func (c *Client) server(config Server, where address, suffix name, realm string) *server {
-	config.StartTLS = config.StartTLS || !where.secure && (config.TLS != nil || config.RSAKeyExchange)
-	if config.TLS = config.TLS.Clone(); config.TLS == nil {
-		config.TLS = &tls.Config{MinVersion: tls.VersionTLS12}
-	}
-	config.TLS.ServerName = cmp.Or(config.TLS.ServerName, where.host)
-	if config.RSAKeyExchange {
-		config.TLS.CipherSuites = withRSAKeyExchange()
-	}
+	config = config.withTLS(where)
 	s := &server{config: config, address: where, suffix: suffix, life: c.life, log: c.opts.Log, observe: c.opts.Observe, referred: realm != ""}
 	if config.Bind != "" {
 		s.login = c.opts.Logins.of(config, where, realm)
@@ -98,6 +91,19 @@ func (c *Client) server(config Server, where address, suffix name, realm string)
 	}
 	s.pool = &pool{life: c.life, connect: s.connect, slots: make(chan struct{}, connections)}
 	return s
+}
+
+// withTLS fills in what the settings leave to be understood.
+func (config Server) withTLS(where address) Server {
+	config.StartTLS = config.StartTLS || !where.secure && (config.TLS != nil || config.RSAKeyExchange)
+	if config.TLS = config.TLS.Clone(); config.TLS == nil {
+		config.TLS = &tls.Config{MinVersion: tls.VersionTLS12}
+	}
+	config.TLS.ServerName = cmp.Or(config.TLS.ServerName, where.host)
+	if config.RSAKeyExchange {
+		config.TLS.CipherSuites = withRSAKeyExchange()
+	}
+	return config
 }
 
 func withRSAKeyExchange() []uint16 {

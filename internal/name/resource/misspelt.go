@@ -10,11 +10,6 @@ import (
 	"github.com/azbridge/azbridge/sdk"
 )
 
-// Misspelt is [Reader.Misspelt] for a path that is folded.
-func Misspelt(r sdk.Resource, governed func(url string) bool) string {
-	return Reader{}.Misspelt(r, governed)
-}
-
 // Misspelt says how a resource's path is likely to differ from what its author meant,
 // or gives "". governed tells whether a URL has a policy of its own: a name that has
 // one under another meaning too was written on purpose.
