@@ -3,6 +3,7 @@ package denylist
 import (
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -14,27 +15,21 @@ import (
 	"github.com/azbridge/azbridge/sdk/text"
 )
 
-const sample = `# Lost key, ticket 4711
-subject /C=US/O=Acme, Inc./CN=Jürgen Moss
-subject "/DC=org/CN=*.evil.test"
-subject C=US, O=Grid, CN=Root First
-  Subject	Eve
-subject cms:AbC-1
-subject dXNlcg==
-subject "eve #2"
+// frozen returns the sample of version 1.
+func frozen(t testing.TB) string {
+	t.Helper()
+	data, err := os.ReadFile("../../compat/v2/banned.txt")
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(data)
+}
 
-group Domain Guests
-group /cms/suspended
-fqan /cms/Role=pilot
-fqan /atlas/*
-fqan */Role=root
-resource gsiftp://Node1.Example.Test:2811/Data/
-resource https://bio.example.test
-resource https://se.test/user/Alice
-resource azman:App/Scope
-resource azman:Other
-#subject alice
-`
+func TestALaterVersionIsRefused(t *testing.T) {
+	if _, err := sdktest.TryOpen(t, Definition(), "", with("version 2\n"+frozen(t))); err == nil || !strings.Contains(err.Error(), "list:1") {
+		t.Errorf("got %v", err)
+	}
+}
 
 func with(content string) sdktest.Host {
 	return sdktest.Host{Files: map[string]string{"list": content}, ExactPaths: []string{"se.test"}}
@@ -58,6 +53,7 @@ func having(attribute string, values ...string) []sdktest.Case {
 }
 
 func TestWhatIsBannedHoweverTheFileIsSaved(t *testing.T) {
+	sample := frozen(t)
 	all := slices.Concat(
 		cases(func(c *sdktest.Case, name string) { c.Subject = name },
 			`CN=J\C3\BCrgen Moss,O=Acme\, Inc.,C=US`, `C = US, O = "Acme, Inc.", CN = JÜRGEN  MOSS`, "/C=US/O=Acme, Inc./CN=Jürgen Moss/CN=1234/CN=limited proxy",
@@ -98,6 +94,7 @@ func describe(t *testing.T, h *sdktest.Handler) sdk.Description {
 }
 
 func TestWhatIsUnknownIsNotNone(t *testing.T) {
+	sample := frozen(t)
 	for line, failing := range map[string][]string{
 		"subject eve": {"account"}, "group bad": {sdk.AttrGroups, "subject", "token.wlcg"}, "fqan /bad": {fqan.Attribute, "subject", "token.wlcg"}, "resource r": nil,
 	} {
@@ -187,6 +184,7 @@ func TestTheIndexOfPatternsFindsWhatTryingEachFinds(t *testing.T) {
 
 // FuzzParse holds that every line which loads bans what it names.
 func FuzzParse(f *testing.F) {
+	sample := frozen(f)
 	f.Add(sample)
 	f.Add("resource /\nresource file:///a/\nsubject 2.5.4.3=#0c0161+UID=b")
 	f.Fuzz(func(t *testing.T, content string) {
