@@ -99,7 +99,7 @@ func (e *evaluation) enrich(l *link) (end Ruling, ended bool) {
 }
 
 // consult asks a handler about the open actions, and folds each verdict into
-// that action's ruling. An error counts as Failed for all of them.
+// that action's ruling.
 func (e *evaluation) consult(l *link, kind sdk.Kind, fold fold) {
 	if len(e.open) == 0 {
 		return
@@ -111,13 +111,10 @@ func (e *evaluation) consult(l *link, kind sdk.Kind, fold fold) {
 			actions[n] = e.request.Actions[i]
 		}
 	}
-	res, err := e.call(l, kind, actions)
-	if err != nil {
-		res = sdk.All(&sdk.Request{Actions: actions}, sdk.Failed, l.name+": "+err.Error())
-	}
+	verdicts := e.verdicts(l, kind, actions)
 	open, guarding := e.open[:0], l.contractAt(kind) != kind
 	for n, i := range e.open {
-		v, r := &res.Verdicts[n], &e.Rulings[i]
+		v, r := &verdicts[n], &e.Rulings[i]
 		if guarding {
 			counted := asGuard(l.name, v, e.request.Terse)
 			v = &counted
@@ -138,6 +135,15 @@ func (e *evaluation) consult(l *link, kind sdk.Kind, fold fold) {
 		}
 	}
 	e.open = open
+}
+
+// verdicts asks a guard or a decider about some actions. An error counts as Failed for all of them.
+func (e *evaluation) verdicts(l *link, place sdk.Kind, actions []sdk.Action) []sdk.Verdict {
+	res, err := e.call(l, place, actions)
+	if err != nil {
+		res = sdk.All(&sdk.Request{Actions: actions}, sdk.Failed, l.name+": "+err.Error())
+	}
+	return res.Verdicts
 }
 
 func reasonOf(handler string, v *sdk.Verdict) string {

@@ -91,12 +91,9 @@ func (e *evaluation) refusals(l *link, uses [][]string) []sdk.Attributes {
 			actions[i].Name = name
 		}
 		e.clock = time.Now()
-		res, err := e.call(l, sdk.Guard, actions)
-		if err != nil {
-			res = sdk.All(&sdk.Request{Actions: actions}, sdk.Failed, l.name+": "+err.Error())
-		}
+		given := e.verdicts(l, sdk.Guard, actions)
 		for i, name := range names {
-			verdicts[name] = asGuard(l.name, &res.Verdicts[i], false)
+			verdicts[name] = asGuard(l.name, &given[i], false)
 		}
 	}
 	open := func(name string) bool {
