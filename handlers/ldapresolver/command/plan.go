@@ -2,7 +2,6 @@ package command
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -75,16 +74,7 @@ func (t *target) plan(ctx context.Context, wanted resourcetree.Policy) (p plan, 
 
 // find reads an entry's policy and notes. It returns the zero Entry if there is no such entry.
 func (t *target) find(ctx context.Context, name string) (sdk.Entry, error) {
-	found, err := t.dir.Search(ctx, sdk.Search{Base: name, Attributes: []string{t.tree.Attribute}})
-	switch {
-	case errors.Is(err, sdk.ErrNoSuchEntry):
-		return sdk.Entry{}, nil
-	case err != nil:
-		return sdk.Entry{}, err
-	case len(found) != 1 || found[0].DN == "":
-		return sdk.Entry{}, fmt.Errorf("the directory gave %d entries for %s", len(found), name)
-	}
-	return found[0], nil
+	return resourcetree.Find(ctx, t.dir.Search, name, []string{t.tree.Attribute})
 }
 
 // withGroup fills in what a policy's group gives. It refuses a group that a server could not use.

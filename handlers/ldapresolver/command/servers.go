@@ -107,11 +107,8 @@ func (s *servers) close() {
 func (s *servers) holder(name string) (h holder) {
 	known := slices.Clone(s.opts.Servers)
 	for _, health := range s.reader.Health() {
-		if r := s.opts.Referrals; health.Referred {
-			known = append(known, directory.Server{
-				URL: health.URL, Suffix: health.Suffix, StartTLS: strings.HasPrefix(health.URL, "ldap:"), TLS: r.TLS,
-				Bind: strings.Replace(r.Bind, "{suffix}", health.Suffix, 1), Password: r.Password, Unusable: r.Unusable,
-			})
+		if health.Referred {
+			known = append(known, s.opts.Referrals.Server(health.URL, health.Suffix))
 		}
 	}
 	for _, i := range directory.Owners(known, name) {

@@ -135,16 +135,21 @@ func checkURLQuery(raw string) error {
 	return nil
 }
 
-// server returns the settings for one that has matched. They hold nothing of a configured server's.
-func (p *pattern) server(where address, suffix name) Server {
-	s := Server{URL: "ldaps://" + where.String(), Suffix: suffix.dn, Bind: p.Bind, Password: p.Password, TLS: p.TLS, Unusable: p.Unusable}
-	if !where.secure {
-		s.URL, s.StartTLS = "ldap://"+where.String(), true
-	}
-	if account, own := strings.CutSuffix(p.Bind, ownSuffix); own {
-		s.Bind = account + "," + suffix.dn
+// Server returns the settings for one that has matched. They hold nothing of a configured server's.
+func (r Referrals) Server(url, suffix string) Server {
+	s := Server{URL: url, Suffix: suffix, StartTLS: !strings.HasPrefix(url, "ldaps:"), Bind: r.Bind, Password: r.Password, TLS: r.TLS, Unusable: r.Unusable}
+	if account, own := strings.CutSuffix(r.Bind, ownSuffix); own {
+		s.Bind = account + "," + suffix
 	}
 	return s
+}
+
+func (p *pattern) server(where address, suffix name) Server {
+	scheme := "ldap://"
+	if where.secure {
+		scheme = "ldaps://"
+	}
+	return p.Server(scheme+where.String(), suffix.dn)
 }
 
 // replicas returns the servers that match among those to which d refers a name.

@@ -134,9 +134,14 @@ func Nameable(path []string) int {
 	return len(path)
 }
 
-// find reads an entry, or returns the zero Entry if it is known to be absent.
+// find is [Find] for [Tree.Attributes] and some more.
 func (l *lookup) find(ctx context.Context, name string, more ...string) (sdk.Entry, error) {
-	found, err := l.search(ctx, sdk.Search{Base: name, Attributes: append(l.Attributes(), more...)})
+	return Find(ctx, l.search, name, append(l.Attributes(), more...))
+}
+
+// Find reads some attributes of an entry, or returns the zero Entry if it is known to be absent.
+func Find(ctx context.Context, search Search, name string, attributes []string) (sdk.Entry, error) {
+	found, err := search(ctx, sdk.Search{Base: name, Attributes: attributes})
 	switch {
 	case errors.Is(err, sdk.ErrNoSuchEntry):
 		return sdk.Entry{}, nil
