@@ -62,7 +62,7 @@ func (g *Generation) audit(ctx context.Context, l *link, groups *groupAudit) (fo
 	ctx, cancel := context.WithTimeout(ctx, auditLimit)
 	defer cancel()
 	listing := l.list(ctx, sdk.ListQuery{Topic: sdk.Warnings})
-	_, bans := g.Bans(ctx, l.name, nil)
+	bans := g.ListsBans(ctx, l.name)
 	lacks := map[string][]string{}
 	for _, item := range listing.Items {
 		switch {
@@ -92,7 +92,10 @@ func (g *Generation) audit(ctx context.Context, l *link, groups *groupAudit) (fo
 	if listing.Partial != "" {
 		found = append([]string{"policy that can never apply was not looked for: " + listing.Partial}, found...)
 	}
-	return slices.Concat(g.auditBans(ctx, l, listing.Items), found, groups.collisions(ctx, l), g.auditNames(ctx, l), g.auditRoutes(ctx, l), g.auditPaths(ctx, l))
+	if bans {
+		found = append(g.auditBans(ctx, l, listing.Items), found...)
+	}
+	return slices.Concat(found, groups.collisions(ctx, l), g.auditNames(ctx, l), g.auditRoutes(ctx, l), g.auditPaths(ctx, l))
 }
 
 // auditRoutes checks the routes against the resources in a handler's schemes, unless an

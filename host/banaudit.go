@@ -22,7 +22,7 @@ type banAudit struct {
 	found   []string
 }
 
-// auditBans is given a handler's listing of [sdk.Warnings].
+// auditBans is for a handler that lists bans, and is given its listing of [sdk.Warnings].
 func (g *Generation) auditBans(ctx context.Context, l *link, uses []sdk.Item) []string {
 	a := &banAudit{Generation: g, guard: l}
 	for _, name := range g.Chains() {
@@ -31,8 +31,6 @@ func (g *Generation) auditBans(ctx context.Context, l *link, uses []sdk.Item) []
 		}
 	}
 	if len(uses) == 0 || len(a.guarded) == 0 {
-		return nil
-	} else if _, lists := g.Bans(ctx, l.name, nil); !lists {
 		return nil
 	}
 	var names, resources []*sdk.Item

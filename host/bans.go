@@ -27,6 +27,12 @@ func (g *Generation) Bans(ctx context.Context, handler string, attributes sdk.At
 	return listing, true
 }
 
+// ListsBans reports whether a handler answers the topic [sdk.Bans].
+func (g *Generation) ListsBans(ctx context.Context, handler string) bool {
+	_, lists := g.Bans(ctx, handler, nil)
+	return lists
+}
+
 // bansSubject reports whether a guard refuses someone whatever the resource, or cannot tell.
 func (g *Generation) bansSubject(ctx context.Context, guard *link, h *Holdings) bool {
 	query := sdk.Attributes{sdk.FactSubject: {h.Subject.Canonical}}
@@ -38,9 +44,7 @@ func (g *Generation) bansSubject(ctx context.Context, guard *link, h *Holdings) 
 // banFiles returns the files on disk of the handlers that list bans. A signed one must wait for its signature.
 func (g *Generation) banFiles(ctx context.Context) (paths []string) {
 	for name, spec := range g.cfg.Handlers {
-		if len(spec.Files) == 0 {
-			continue
-		} else if _, lists := g.Bans(ctx, name, nil); !lists {
+		if len(spec.Files) == 0 || !g.ListsBans(ctx, name) {
 			continue
 		}
 		for _, file := range spec.Files {

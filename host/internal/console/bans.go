@@ -33,8 +33,3 @@ func (c *console) resourceBans(ctx context.Context, name string) []banView {
 	}
 	return c.bans(ctx, chains, sdk.FactResource, name, nil)
 }
-
-func (c *console) listsBans(ctx context.Context, guard string) bool {
-	_, lists := c.Gen.Bans(ctx, guard, nil)
-	return lists
-}

@@ -185,7 +185,7 @@ func (c *console) govern(ctx context.Context, g *governing, res sdk.Resource) (a
 	for _, guard := range chain.Guard {
 		if slices.Contains(c.Gen.Guarding(g.Chain), guard) {
 			c.governAsGuard(ctx, g, guard, res, attributes, varies)
-		} else if manifests[guard].Inputs.Has(sdk.InputResource) && !c.listsBans(ctx, guard) {
+		} else if manifests[guard].Inputs.Has(sdk.InputResource) && !c.Gen.ListsBans(ctx, guard) {
 			g.Notes = append(g.Notes, "The guard "+guard+" may refuse it first.")
 		}
 	}

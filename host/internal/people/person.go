@@ -40,7 +40,7 @@ func (f *Finder) Person(ctx context.Context, v *View, name string) (accounts []A
 		h := f.gen.Holdings(ctx, question(chain, name), false)
 		a := Account{Attributes: h.Attributes, End: h.End, Gaps: h.Gaps, Caveats: h.Caveats}
 		for _, guard := range f.gen.Config().Chains[chain].Guard {
-			if _, lists := f.gen.Bans(ctx, guard, nil); lists {
+			if f.gen.ListsBans(ctx, guard) {
 				a.guards = append(a.guards, guard)
 			}
 		}

@@ -37,7 +37,7 @@ func (c *comparison) compareBans(ctx context.Context, audiences []*audience, cha
 	c.bans = banChanges{lists: [2]map[string]*policygraph.Graph{{}, {}}, between: map[[2]string]map[banChange]*sdk.Item{}}
 	for side, s := range c.sides {
 		for name, graph := range c.policy.whole[side] {
-			if _, lists := s.Gen.Bans(ctx, name, nil); lists {
+			if s.Gen.ListsBans(ctx, name) {
 				c.bans.lists[side][name] = graph
 			}
 		}
