@@ -19,6 +19,9 @@ demo: build ## serve the example site, ask it some questions and exit
 test: ## run every test; those that lack a program say so and skip
 	go test -timeout 15m ./...
 
+# golangci-lint caches a finding with its file's full path, under a key that leaves the checkout's place
+# out. From another checkout's cache, or a moved one, exclusions by path would miss.
+lint: export GOLANGCI_LINT_CACHE := $(CURDIR)/bin/lint-cache$(CURDIR)
 lint:
 	go vet ./... $(TESTDATA)
 	GOOS=windows go build ./...
