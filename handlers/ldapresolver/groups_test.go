@@ -36,29 +36,31 @@ func TestResourceGroups(t *testing.T) {
 	tree := entry(rootDN, "policy:Campus") + groupFolder(rootDN) + entry(csDN) + groupFolder(csDN) +
 		group("Storage", rootDN, "policy:Files", "policy:Export", "scope:Disk", "a note") + group("Storage", csDN, "policy:Local") + group("OnlyRoot", rootDN, "policy:Root") +
 		group(`Tier 1, "a+b" (é)*`, rootDN, "policy:Escaped") + group("me@home", rootDN, "policy:At") +
-		group("Empty", rootDN, "a note") + group("Nested", rootDN, "policy:group:Storage") + group("Scoped", rootDN, "scope:S") +
+		group("Empty", rootDN, "a note") + group("Nested", rootDN, "scope:group:Storage") + group("Scoped", rootDN, "scope:S") +
 		group("Hidden", rootDN, "policy:H") + group("Veiled", rootDN, "policy:V") + alias(groupDN("Alias", rootDN), groupDN("Storage", rootDN))
 	wants := map[string]string{}
 	for values, want := range map[string]string{
-		"policy:group:Storage": "Export Files", " Policy : GROUP : storage ": "Export Files", "policy:group:Storage@example.test": "Export Files",
-		"policy:group:Storage|a note": "Export Files", "policy:group:Storage|policy: group:STORAGE": "Export Files", "policy:group:storage@CS.example.test.": "Local",
-		`policy:group:tier  1, "A+B" (é)*`: "Escaped", "policy:group:me@home@example.test": "At", "policy:group": "group", "policy:groups:x": "groups:x",
+		"scope:group:Storage": "Export Files", " Scope : GROUP : storage ": "Export Files", "scope:group:Storage@example.test": "Export Files",
+		"scope:group:Storage|a note": "Export Files", "scope:group:storage@CS.example.test.": "Local",
+		`scope:group:tier  1, "A+B" (é)*`: "Escaped", "scope:group:me@home@example.test": "At",
+		// A policy set or its scope may have such a name too.
+		"policy:group:Storage": "group:Storage", "policy:A|scope:group:Gone": "A", "policy:A|scope:group:x@example.org": "A",
 
-		"policy:group:Gone": "error: is missing", "policy:group:*": "error: is missing", "policy:group:OnlyRoot@cs.example.test": "error: is missing",
-		"policy:group:Storage@nowhere.example.test": "error: is missing", "policy:group:Storage,cn=resource-groups,dc=cs": "error: is missing",
-		"policy:group:Storage@example.org": "error: must have a domain within", "policy:group:me@home": "error: must have a domain within",
-		"policy:group:@example.test": "error: cannot be the name", "policy:group:": "error: has no name",
-		"policy:group:Empty": `error: has no "policy:" in its description`, "policy:group:Nested": "error: do not nest",
-		"policy:group:Scoped": `error: has no "policy:" beside it`, "policy:group:Alias": "error: cannot be an alias",
-		"policy:group:Storage|policy:A": "error: gives the whole policy", "policy:group:Storage|scope:S": "error: gives the whole policy",
-		"policy:group:Storage|policy:group:OnlyRoot": "error: two resource groups",
+		"scope:group:Gone": "error: is missing", "scope:group:*": "error: is missing", "scope:group:OnlyRoot@cs.example.test": "error: is missing",
+		"scope:group:Storage@nowhere.example.test": "error: is missing", "scope:group:Storage,cn=resource-groups,dc=cs": "error: is missing",
+		"scope:group:Storage@example.org": "error: must have a domain within", "scope:group:me@home": "error: must have a domain within",
+		"scope:group:@example.test": "error: cannot be the name", "scope:group:": `error: has no "policy:" beside it`,
+		"scope:group:Empty": `error: has no "policy:" in its description`, "scope:group:Nested": "error: do not nest",
+		"scope:group:Scoped": `error: has no "policy:" beside it`, "scope:group:Alias": "error: cannot be an alias",
+		"scope:group:Storage|policy:A": "error: gives the whole policy", "scope:group:Storage|scope:S": "error: two scopes",
+		"scope:group:Storage|scope:group:OnlyRoot": "error: two scopes",
 	} {
 		name := fmt.Sprint("m", len(wants))
 		tree += entry(under(csDN, name), strings.Split(values, "|")...)
 		wants[name+"/x"] = want
 	}
-	tree += entry(seDN, "policy:group:Storage") + entry(under(seDN, "Sub")) + entry(under(seDN, "Local"), "policy:group:Storage@cs.example.test") +
-		entry(under(rootDN, "hidden"), "policy:group:Hidden") + entry(under(rootDN, "veiled"), "policy:group:Veiled") + entry(under(rootDN, "veiled", "own"), "policy:Own")
+	tree += entry(seDN, "scope:group:Storage") + entry(under(seDN, "Sub")) + entry(under(seDN, "Local"), "scope:group:Storage@cs.example.test") +
+		entry(under(rootDN, "hidden"), "scope:group:Hidden") + entry(under(rootDN, "veiled"), "scope:group:Veiled") + entry(under(rootDN, "veiled", "own"), "policy:Own")
 	hide := fmt.Sprintf("access to dn.base=%q by * none\naccess to dn.base=%q attrs=description by * none", groupDN("Hidden", rootDN), groupDN("Veiled", rootDN))
 	for kind, dir := range serve(t, tree, hide) {
 		t.Run(kind, func(t *testing.T) {
@@ -99,9 +101,9 @@ func TestResourceGroupsAcrossServers(t *testing.T) {
 	const category = "objectClass: extensibleObject\nbusinessCategory: "
 	with := func(record, value string) string { return strings.TrimSuffix(record, "\n") + category + value + "\n\n" }
 	s.root.Modify(groupFolder(rootDN) + with(group("All", rootDN, "policy:Wide"), "policy:Category") + referral("dc=informatics,"+rootDN, s.cs.URL+"/"+csDN) +
-		entry(under(rootDN, "theirs"), "policy:group:Ours@informatics.example.test"))
-	s.cs.Modify(groupFolder(csDN) + group("Ours", csDN, "policy:Ours") + with(entry(under(nodeDN, "ours"), "policy:group:Ours@cs.example.test"), "policy:group:Ours@cs.example.test"))
-	s.lab.Modify(with(entry(under(labDN, "all"), "policy:group:All"), "policy:group:All"))
+		entry(under(rootDN, "theirs"), "scope:group:Ours@informatics.example.test"))
+	s.cs.Modify(groupFolder(csDN) + group("Ours", csDN, "policy:Ours") + with(entry(under(nodeDN, "ours"), "scope:group:Ours@cs.example.test"), "scope:group:Ours@cs.example.test"))
+	s.lab.Modify(with(entry(under(labDN, "all"), "scope:group:All"), "scope:group:All"))
 	dir := dial(t, s.options())
 	h := open(t, dir, "")
 	const all, ours, theirs = "https://lab.cs.example.test/all", node + "/ours", site1 + "theirs"
@@ -125,7 +127,7 @@ func TestResourceGroupsAcrossServers(t *testing.T) {
 
 func TestAGroupThatARenamingReferralLeadsToIsChecked(t *testing.T) {
 	const otherDN = "dc=other,dc=test"
-	other := testenv.StartSlapd(t, testenv.SlapdOptions{Suffix: otherDN, LDIF: entry(otherDN, "policy:group:Far@far.example.test") + groupFolder(otherDN) + group("Far", otherDN, "policy:Far")})
+	other := testenv.StartSlapd(t, testenv.SlapdOptions{Suffix: otherDN, LDIF: entry(otherDN, "scope:group:Far@far.example.test") + groupFolder(otherDN) + group("Far", otherDN, "policy:Far")})
 	root := testenv.StartSlapd(t, testenv.SlapdOptions{Suffix: rootDN, LDIF: entry(rootDN) + referral("dc=far,"+rootDN, other.URL+"/"+otherDN)})
 	h := open(t, dial(t, directory.Options{Servers: []directory.Server{reader(root), reader(other)}}), "")
 	wantNeeds(t, h, "", map[string]string{"https://far.example.test": "Far"})
@@ -150,13 +152,13 @@ func uses(t *testing.T, h *sdktest.Handler) (all []string) {
 }
 
 func TestWarningsOfResourceGroups(t *testing.T) {
-	member := entry(under(rootDN, "a"), "policy:group:g")
+	member := entry(under(rootDN, "a"), "scope:group:g")
 	inUse := group("G", rootDN, "policy:A") + member
 	for entries, want := range map[string]string{
 		inUse:                          "",
 		member:                         `https://example.test/a is Indeterminate: entry ou=a,` + rootDN + `: the resource group "g" is missing`,
 		group("G", rootDN, "policy:A"): `no entry has joined the resource group "G"`,
-		group("G", csDN, "policy:A"):   `write "description: policy:group:G@cs.example.test"`,
+		group("G", csDN, "policy:A"):   `write "description: scope:group:G@cs.example.test"`,
 		group("G", rootDN, "a note"):   `the resource group "G" is broken`,
 		group("G", rootDN, "policy:A", "scope S") + member:                    "names no policy or scope",
 		entry(under(rootDN, "a"), "group:G"):                                  "",
@@ -167,8 +169,8 @@ func TestWarningsOfResourceGroups(t *testing.T) {
 	} {
 		wantWarning(t, entries, want)
 	}
-	tree := entry(rootDN, "policy:group:G") + member + groupFolder(rootDN) + group("G", rootDN, "policy:Grdi") + group("Idle", rootDN, "policy:A") +
-		"dn: cn=x," + rootDN + "\nobjectClass: device\ncn: x\ndescription: policy:group:Idle\n\n"
+	tree := entry(rootDN, "scope:group:G") + member + groupFolder(rootDN) + group("G", rootDN, "policy:Grdi") + group("Idle", rootDN, "policy:A") +
+		"dn: cn=x," + rootDN + "\nobjectClass: device\ncn: x\ndescription: scope:group:Idle\n\n"
 	for kind, dir := range serve(t, tree, "") {
 		h := open(t, dir, "")
 		if said := strings.Join(warnings(t, h), "\n"); strings.Count(said, "\n") != 1 || !strings.Contains(said, `joined the resource group "Idle"`) || !strings.Contains(said, "no URL reaches cn=x") {

@@ -114,7 +114,7 @@ func testList(t *testing.T, dir directory.Directory) {
 }
 
 func TestEveryMode(t *testing.T) {
-	host := granting(embed(t, rootLDIF()+csLDIF()+group("G", rootDN, "policy:Grouped")+entry(under(seDN, "Bob"), "policy:group:G")))
+	host := granting(embed(t, rootLDIF()+csLDIF()+group("G", rootDN, "policy:Grouped")+entry(under(seDN, "Bob"), "scope:group:G")))
 	host.ExactPaths = []string{"se.example.test"}
 	for mode, def := range plugintest.Modes(t, ldapresolver.Definition(), "./plugins/ldapresolver") {
 		t.Run(mode, func(t *testing.T) {

@@ -35,8 +35,8 @@ func TestTheEntriesBeneathAURLAndInAGroup(t *testing.T) {
 		}
 	}
 	content := entry(rootDN, "policy:Campus") + groupFolder(rootDN) + group("G", rootDN, "policy:A") +
-		entry(seDN, "policy:SE") + entry(under(seDN, "Data"), "a note") + entry(under(seDN, "data", "Raw"), "policy:group:g") + entry(under(seDN, "Data", "bad"), "scope:S") +
-		entry(under(seDN, "Database"), "policy:group:Gone") + entry(csDN) + entry(nodeDN, "policy:group:G@example.test") +
+		entry(seDN, "policy:SE") + entry(under(seDN, "Data"), "a note") + entry(under(seDN, "data", "Raw"), "scope:group:g") + entry(under(seDN, "Data", "bad"), "scope:S") +
+		entry(under(seDN, "Database"), "scope:group:Gone") + entry(csDN) + entry(nodeDN, "scope:group:G@example.test") +
 		entry(under(csDN, "Acme™")) + alias(under(csDN, "Acme™", "link"), nodeDN)
 	for _, dir := range serve(t, content, "") {
 		beneath(dir.Search, map[string]string{

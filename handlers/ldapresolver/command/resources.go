@@ -90,9 +90,6 @@ func policyFlags(cmd *cobra.Command) func() (resourcetree.Policy, error) {
 			return resourcetree.Policy{}, errors.New("--scope is empty; leave it out for no scope")
 		}
 		wanted, err := resourcetree.ParsePolicy(resourcetree.Policy{Sets: *sets, Scope: *scope}.Values())
-		if wanted.Group != "" {
-			return resourcetree.Policy{}, errors.New(`a policy set's name cannot start with "group:"; a URL joins a resource group by --group`)
-		}
 		// A directory takes values that differ only in case for duplicates.
 		slices.SortStableFunc(wanted.Sets, func(a, b string) int { return strings.Compare(strings.ToLower(a), strings.ToLower(b)) })
 		wanted.Sets = slices.CompactFunc(wanted.Sets, strings.EqualFold)

@@ -10,7 +10,7 @@ import (
 )
 
 func FuzzPolicy(f *testing.F) {
-	for _, seed := range []string{"policy:A\nscope:S", " Policy : Group : a,b+c@CS.example.test", "policy:group:a@b@example.test\nnote", "policy:group:#1\\"} {
+	for _, seed := range []string{"policy:A\nscope:S", " Policy : Group : a,b+c@CS.example.test", "scope:group:a@b@example.test\nnote", "scope:group:#1\\"} {
 		f.Add(seed)
 	}
 	tree, err := New(Settings{}, "dc=example,dc=test", resource.Hosts{}.Contains)

@@ -117,6 +117,11 @@ func (t *Tree) GroupPolicy(entry sdk.Entry) (Policy, error) {
 // After an error in the group, the policy has the group's name alone.
 func (l *lookup) policy(ctx context.Context, entry sdk.Entry) (_ Policy, group string, err error) {
 	policy, err := l.PolicyOf(entry)
+	if name := groupIn(policy.Scope); name != "" {
+		if err := l.notAGroup(ctx, name); err != nil {
+			return Policy{}, "", fmt.Errorf("entry %s: %w", entry.DN, err)
+		}
+	}
 	if policy.Group == "" {
 		return policy, "", err
 	}
@@ -133,4 +138,19 @@ func (l *lookup) policy(ctx context.Context, entry sdk.Entry) (_ Policy, group s
 	}
 	policy.Sets, policy.Scope = slices.Clone(read.Policy.Sets), read.Policy.Scope
 	return policy, read.DN, nil
+}
+
+// notAGroup checks the scope "group:NAME" of an entry that has policy sets of its own. It is an
+// ordinary scope, unless there is such a group: then the entry may have been meant to join it.
+func (l *lookup) notAGroup(ctx context.Context, name string) error {
+	var entry sdk.Entry
+	if names, err := l.GroupEntries(name); err == nil {
+		if entry, err = l.find(ctx, names[0]); err != nil {
+			return fmt.Errorf("its scope may name the resource group %.80q, which cannot be read: %w", name, err)
+		}
+	}
+	if entry.DN != "" {
+		return fmt.Errorf(`the resource group %.80q gives the whole policy, so no "policy:" may stand beside it`, name)
+	}
+	return nil
 }

@@ -8,12 +8,11 @@ import (
 	"github.com/azbridge/azbridge/sdk"
 )
 
-const (
-	policyPrefix, scopePrefix = "policy", "scope"
-	// groupPrefix follows policyPrefix, so that a reader which knows no groups sees an unknown
-	// policy set. It would pass over a note, and take the parent's policy.
-	groupPrefix = policyPrefix + ":group"
-)
+const policyPrefix, scopePrefix = "policy", "scope"
+
+// groupWord makes a scope with no policy set beside it the name of a resource group. A reader that
+// knows no groups refuses such an entry, where it would pass over a note and take the parent's policy.
+const groupWord = "group"
 
 // Policy is what an entry says about the resources at and beneath it.
 type Policy struct {
@@ -28,16 +27,21 @@ type Policy struct {
 // IsZero reports whether there is neither a policy set nor a group.
 func (p Policy) IsZero() bool { return len(p.Sets) == 0 && p.Group == "" }
 
-// cutPrefix splits a "policy:", "policy:group:" or "scope:" value. Any other is a note, with no prefix.
+// cutPrefix splits a "policy:" or "scope:" value. Any other is a note, with no prefix.
 func cutPrefix(value string) (prefix, name string) {
 	prefix, name, found := strings.Cut(value, ":")
 	if prefix = strings.ToLower(strings.TrimSpace(prefix)); !found || prefix != policyPrefix && prefix != scopePrefix {
 		return "", ""
 	}
-	if word, group, found := strings.Cut(name, ":"); found && prefix+":"+strings.ToLower(strings.TrimSpace(word)) == groupPrefix {
-		return groupPrefix, strings.TrimSpace(group)
-	}
 	return prefix, strings.TrimSpace(name)
+}
+
+// groupIn returns the NAME of a scope that is written "group:NAME", or "".
+func groupIn(scope string) string {
+	if word, name, _ := strings.Cut(scope, ":"); strings.EqualFold(strings.TrimSpace(word), groupWord) {
+		return strings.TrimSpace(name)
+	}
+	return ""
 }
 
 // Meaning returns a value as [Policy.Values] would write it, or "" for a note.
@@ -58,18 +62,14 @@ func ParsePolicy(values []string) (Policy, error) {
 			return Policy{}, fmt.Errorf("%.40q has no name after it", value)
 		case prefix == policyPrefix:
 			p.Sets = append(p.Sets, name)
-		case prefix == groupPrefix && p.Group != "" && fold(p.Group) != fold(name):
-			return Policy{}, fmt.Errorf("there are two resource groups, %.80q and %.80q", min(p.Group, name), max(p.Group, name))
-		case prefix == groupPrefix:
-			p.Group = max(p.Group, name)
 		case p.Scope != "" && p.Scope != name:
 			return Policy{}, fmt.Errorf("there are two scopes, %.80q and %.80q", min(p.Scope, name), max(p.Scope, name))
 		default:
 			p.Scope = name
 		}
 	}
-	if p.Group != "" && (len(p.Sets) > 0 || p.Scope != "") {
-		return Policy{}, fmt.Errorf(`the resource group %.80q gives the whole policy, so no other "policy:" or "scope:" may stand beside it`, p.Group)
+	if group := groupIn(p.Scope); group != "" && len(p.Sets) == 0 {
+		return Policy{Group: group}, nil
 	}
 	if p.Scope != "" && len(p.Sets) == 0 {
 		return Policy{}, fmt.Errorf(`the scope %.80q has no "policy:" beside it`, p.Scope)
@@ -82,7 +82,7 @@ func ParsePolicy(values []string) (Policy, error) {
 // Values is the inverse of [ParsePolicy].
 func (p Policy) Values() []string {
 	if p.Group != "" {
-		return []string{groupPrefix + ":" + p.Group}
+		return []string{scopePrefix + ":" + groupWord + ":" + p.Group}
 	}
 	var values []string
 	for _, set := range p.Sets {

@@ -104,7 +104,7 @@ func looksMeant(note string, isResource, hasGroups bool) bool {
 	note = strings.TrimLeftFunc(note, func(r rune) bool { return !unicode.IsLetter(r) })
 	rest := strings.TrimLeftFunc(note, unicode.IsLetter)
 	word := strings.TrimSuffix(note, rest)
-	if group, ok := strings.CutPrefix(rest, ":"); ok && word == "group" {
+	if group, ok := strings.CutPrefix(rest, ":"); ok && word == groupWord {
 		return hasGroups && isResource && group != "" && group[0] != ' '
 	}
 	rest = strings.TrimLeft(rest, ` "'”’`)
