@@ -31,7 +31,7 @@ type Bundle struct {
 	// Poll is the wait between polls. The default is 30s for a URL, and 1s for a path.
 	Poll sdk.Duration `json:"poll"`
 	// MaxAge is how long an archive may be used after the source last offered it. After that,
-	// decisions that rest on it are Indeterminate. The default is 1h.
+	// all decisions are Indeterminate. The default is 1h.
 	MaxAge sdk.Duration `json:"max_age"`
 	// Token is sent to the URL as a bearer token.
 	Token *Secret `json:"token"`

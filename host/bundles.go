@@ -86,17 +86,6 @@ func (b *heldBundle) lastKept() (time.Time, error) {
 	return b.keptAt, b.keepFail
 }
 
-// expiriesOf returns those of the bundles that hold any of the paths.
-func (g *Generation) expiriesOf(paths ...string) (all []expiry) {
-	var seen []string
-	for _, path := range paths {
-		if name, _, ok := g.cfg.Bundled(path); ok && !slices.Contains(seen, name) {
-			all, seen = append(all, g.bundles[name].expired), append(seen, name)
-		}
-	}
-	return all
-}
-
 // warnOfEdits tells an author that a tool is not looking at the files that they have changed.
 func (h *Host) warnOfEdits(g *Generation) {
 	for _, name := range slices.Sorted(maps.Keys(g.bundles)) {
@@ -106,18 +95,6 @@ func (h *Host) warnOfEdits(g *Generation) {
 			}
 		}
 	}
-}
-
-// expiredKeys covers what no handler's link does: the bundles that hold issuers' keys.
-func (g *Generation) expiredKeys(now time.Time) error {
-	for _, is := range g.tokens.Issuers {
-		if is.Keys.Expired != nil {
-			if err := is.Keys.Expired(now); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
 }
 
 // bundledFiles are the files on disk, and those in one generation's archives.

@@ -324,7 +324,7 @@ func TestTheKeptCopy(t *testing.T) {
 	r.wantLog("a restart would not find it")
 }
 
-func TestWhatRestsOnAnOldBundleIsIndeterminate(t *testing.T) {
+func TestPastMaxAgeEveryDecisionIsIndeterminate(t *testing.T) {
 	author, issuer := testenv.NewCA(t, "/CN=Author"), testenv.StartIssuer(t)
 	const config = `version: 1
 bundles: {site: {path: site.tgz, poll: 1m, max_age: 10m}}
@@ -335,8 +335,13 @@ handlers:
   cached: {builtin: looks, grants: {ldap: [tree]}, cache: {ttl: 24h}}
   store: {builtin: echo, files: {f: "msldap://CN=Store,DC=x"}}
   local: {builtin: echo, files: {f: a.txt}}
-chains: {file: {decide: [file]}, cached: {enrich: [cached], decide: [local]}, store: {decide: [store]}, local: {decide: [local]}}
-routes: [{chain: file}]
+chains:
+  file: {decide: [file]}
+  cached: {enrich: [cached], decide: [local]}
+  store: {decide: [store]}
+  local: {decide: [local]}
+  either: {decide: [file, local], combine: any}
+routes: [{resources: ["https://open.test/"], chain: local}, {chain: file}]
 `
 	synctest.Test(t, func(t *testing.T) {
 		looks := adding("looks", sdk.Attributes{"x.y": {"z"}})
@@ -351,10 +356,10 @@ routes: [{chain: file}]
 		token := issuer.Sign(fmt.Sprintf(`{"iss":"https://id","aud":"us","sub":"al","exp":%d}`, time.Now().Add(time.Hour).Unix()))
 		want := func(decision string) {
 			t.Helper()
-			for _, chain := range []string{"file", "cached", "store"} {
+			for _, chain := range []string{"file", "cached", "store", "local", "either"} {
 				r.want(host.Question{Chain: chain, Subject: "al"}, decision)
 			}
-			r.want(host.Question{Chain: "local"}, "Permit")
+			r.want(host.Question{Resource: "https://open.test/"}, decision)
 			g := r.Acquire()
 			defer g.Release()
 			_, err := g.VerifyToken(t.Context(), token)

@@ -295,7 +295,7 @@ func (f *feed) fetch(ctx context.Context, source bundle.Source, before feedState
 func (f *feed) complain(s feedState, source bundle.Source) {
 	message, err := "the poll failed; the last good archive serves until max_age", s.fault
 	if expired := s.serving.expired(time.Now()); expired != nil && err != nil {
-		message = "the poll failed, and the last good archive has expired; decisions that rest on it are Indeterminate"
+		message = "the poll failed, and the last good archive has expired; decisions are Indeterminate"
 	} else if err == nil {
 		message = unkeptMessage
 		_, err = s.serving.lastKept()

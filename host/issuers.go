@@ -92,8 +92,8 @@ func (b *builder) keys(name string, spec config.Issuer) (*token.Keys, error) {
 		for _, warning := range warnings {
 			b.host.log.Warn(file.Name+": "+warning, "issuer", name)
 		}
-		if expiries := b.expiriesOf(spec.JWKS.File); err == nil && len(expiries) > 0 {
-			keys.Expired = expiries[0]
+		if bundle, _, ok := b.cfg.Bundled(spec.JWKS.File); ok && err == nil {
+			keys.Expired = b.bundles[bundle].expired
 		}
 		return keys, err
 	}

@@ -1,7 +1,6 @@
 package host
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -13,8 +12,6 @@ import (
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/internal/file/decisionlog"
-	"github.com/azbridge/azbridge/internal/ldap/directory"
-	"github.com/azbridge/azbridge/internal/ldap/msldap"
 	"github.com/azbridge/azbridge/internal/ldap/trial"
 	"github.com/azbridge/azbridge/internal/plugin/broker"
 	"github.com/azbridge/azbridge/sdk"
@@ -90,7 +87,10 @@ func (b *builder) link(ctx context.Context, name string, spec config.Handler) (*
 			l.expiries = append(l.expiries, src.expiry)
 		}
 	}
-	l.expiries = append(l.expiries, b.expiriesOf(b.pathsBehind(spec)...)...)
+	// Every Permit takes a call to some handler, so an old bundle stops them all, whichever files they read.
+	for _, bundle := range slices.Sorted(maps.Keys(b.bundles)) {
+		l.expiries = append(l.expiries, b.bundles[bundle].expired)
+	}
 	outside := newFingerprint(b.cfg, "", spec.Grants)
 	for _, key := range slices.Sorted(maps.Keys(spec.Secrets)) {
 		outside.add(key)
@@ -126,21 +126,6 @@ func (b *builder) link(ctx context.Context, name string, spec config.Handler) (*
 		return b.open(ctx, name, spec, code, reach)
 	})
 	return l, err
-}
-
-// pathsBehind returns the paths of the policy that a handler's answers rest on.
-func (b *builder) pathsBehind(spec config.Handler) []string {
-	paths := []string{spec.Process, spec.Wasm}
-	for _, file := range spec.Files {
-		paths = append(paths, file.Path)
-		if place, err := directory.ParsePlace(msldap.ToLDAP(file.URL)); err == nil {
-			paths = append(paths, b.cfg.Directories[cmp.Or(file.Directory, directoryAt(b.cfg, place))].LDIF)
-		}
-	}
-	for _, name := range spec.Grants.LDAP {
-		paths = append(paths, b.cfg.Directories[name].LDIF)
-	}
-	return paths
 }
 
 func (b *builder) source(ctx context.Context, inputs *fingerprint, spec config.Source, m *sdk.Manifest, file string) (src source, err error) {
