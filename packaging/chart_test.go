@@ -196,3 +196,26 @@ func TestAKeyWithNoValueReachesTheServer(t *testing.T) {
 		t.Error(config)
 	}
 }
+
+// YAML has line breaks besides "\n", which Helm's nindent does not know of.
+func TestTextReachesTheServerUnchangedOrNotAtAll(t *testing.T) {
+	values := func(text string) string {
+		return fmt.Sprintf("podAnnotations: {a: %+q}\nconfig: {saml: {issuer: %+[1]q}}", text)
+	}
+	for _, want := range []string{"a\u2028b", "a\u2029 b\n\nc\u2028", "a: \"\\\té🙂\n\n"} {
+		rendered := render(t, values(want))
+		var config yaml.Node
+		if err := yaml.Unmarshal([]byte(at[string](t, rendered["ConfigMap"], "data", "azbridge.yaml")), &config); err != nil {
+			t.Fatal(err)
+		}
+		issuer, note := at[string](t, &config, "saml", "issuer"), at[string](t, rendered["Deployment"], "spec", "template", "metadata", "annotations", "a")
+		if issuer != want || note != want {
+			t.Errorf("%+q became %+q in the config, and %+q on the pod", want, issuer, note)
+		}
+	}
+	for _, text := range []string{"a\u0085b", "a\x7fb"} {
+		if _, err := helm(t, []string{values(text)}, "template"); !strings.Contains(fmt.Sprint(err), "control character") {
+			t.Errorf("%+q: got %v", text, err)
+		}
+	}
+}

@@ -34,7 +34,11 @@
 {{- $_ := set $config "admin" $admin -}}
 {{- $_ := set $config "version" ($config.version | default 1) -}}
 {{- $_ := set $config "signed_policy" (merge ($config.signed_policy | default dict) (dict "versions" "/var/lib/azbridge/versions")) -}}
-{{- toYaml $config -}}
+{{- $yaml := toYaml $config -}}
+{{- if ne (fromYaml $yaml | toJson) (toJson $config) -}}
+  {{- fail "Helm would change the config as it writes it; look for a control character, such as U+0085 or U+007F" -}}
+{{- end -}}
+{{- $yaml -}}
 {{- end -}}
 
 {{/* The settings that a running server refuses to reload. Only they replace the pods. */}}

@@ -3,8 +3,14 @@ kind: ConfigMap
 metadata:
   {{- include "azbridge.metadata" . | nindent 2 }}
 data:
+  {{- $config := include "azbridge.config" . }}
+  {{- /* YAML breaks lines at these two, and nindent does not. */}}
+  {{- if regexMatch "[\u2028\u2029]" $config }}
+  azbridge.yaml: {{ quote $config }}
+  {{- else }}
   azbridge.yaml: |
-    {{- include "azbridge.config" . | nindent 4 }}
+    {{- $config | nindent 4 }}
+  {{- end }}
   {{- if not .Values.config }}
   unconfigured.cedar: |
     @id("the chart was given no config")

@@ -19,7 +19,7 @@ spec:
       labels:
         {{- merge (dict) $selector (.Values.podLabels | default dict) | toYaml | nindent 8 }}
       annotations:
-        {{- merge (dict "checksum/listeners" (include "azbridge.needsRestart" . | sha256sum)) (.Values.podAnnotations | default dict) | toYaml | nindent 8 }}
+        {{- merge (dict "checksum/listeners" (include "azbridge.needsRestart" . | sha256sum)) (.Values.podAnnotations | default dict) | toJson | nindent 8 }}
     spec:
       automountServiceAccountToken: false
       # A Service named azbridge would fill the environment with AZBRIDGE_ variables, the prefix of overrides.
