@@ -3,16 +3,13 @@
 package bundlecmd
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"os"
 	"path/filepath"
 	"slices"
-	"sync"
 
 	"github.com/spf13/cobra"
 
@@ -91,7 +88,7 @@ func (b build) run(cmd *cobra.Command, tables []string) error {
 		}
 	}
 	if len(tables) == 0 {
-		tables = findTables(filepath.Dir(cfg.File()), b.dir)
+		tables = policytest.Find(filepath.Dir(cfg.File()), b.dir)
 	}
 	files, err := gather(cfg, b.name, b.dir, b.signing.Key, b.out)
 	if err != nil {
@@ -142,7 +139,7 @@ func pick(cfg *config.Config, name string) (string, error) {
 
 // try loads, audits and tests the site with the archive in place of the source's.
 func (b build) try(cmd *cobra.Command, archive *bundle.Archive, tables []string) error {
-	ctx, warnings := bundle.WithTrial(cmd.Context(), b.name, archive), &distinctLines{to: cmd.ErrOrStderr(), seen: map[string]bool{}}
+	ctx, warnings := bundle.WithTrial(cmd.Context(), b.name, archive), cli.NewOnce(cmd.ErrOrStderr())
 	h, err := host.Open(ctx, host.Options{ConfigPath: *b.config, Builtins: b.app.Builtins, Log: cli.Warnings(warnings)})
 	if err != nil {
 		return err
@@ -158,36 +155,12 @@ func (b build) try(cmd *cobra.Command, archive *bundle.Archive, tables []string)
 	}
 	if len(tables) == 0 {
 		cli.Warnings(warnings).Warn("no tests were run: there is no tests.yaml or tests.csv, and no table in a folder named tests")
-	} else {
-		test := policytest.Command(b.app)
-		test.SetContext(ctx)
-		test.SetOut(cmd.OutOrStdout())
-		test.SetErr(warnings)
-		if err := cmp.Or(test.Flags().Set("config", *b.config), test.RunE(test, tables)); err != nil {
-			return err
-		}
+	} else if err := policytest.Run(ctx, b.app, *b.config, tables, cmd.OutOrStdout(), warnings); err != nil {
+		return err
 	}
-	if b.strict && warnings.warned {
+	if b.strict && warnings.Warned() {
 		fmt.Fprintln(cmd.ErrOrStderr(), "--strict: there are warnings, so nothing was written")
 		return cli.Exit(1)
 	}
 	return nil
-}
-
-// distinctLines drops the warnings that loading the site for its tests repeats.
-type distinctLines struct {
-	to     io.Writer
-	mu     sync.Mutex
-	seen   map[string]bool
-	warned bool // some line was a warning, and not one of progress
-}
-
-func (d *distinctLines) Write(line []byte) (int, error) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.seen[string(line)] {
-		return len(line), nil
-	}
-	d.seen[string(line)], d.warned = true, d.warned || bytes.HasPrefix(line, []byte("warning:"))
-	return d.to.Write(line)
 }

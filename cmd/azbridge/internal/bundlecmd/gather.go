@@ -3,11 +3,9 @@ package bundlecmd
 import (
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"reflect"
 	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/azbridge/azbridge/config"
@@ -81,25 +79,4 @@ func secrets(cfg *config.Config) (paths []string) {
 	}
 	walk(reflect.ValueOf(cfg))
 	return paths
-}
-
-// findTables returns the tables of tests that have the usual names in some folders.
-func findTables(dirs ...string) (tables []string) {
-	for _, dir := range dirs {
-		names := []string{"tests.yaml", "tests.yml", "tests.csv"}
-		entries, _ := os.ReadDir(filepath.Join(dir, "tests")) // it need not be there
-		for _, entry := range entries {
-			if slices.Contains([]string{".yaml", ".yml", ".csv"}, filepath.Ext(entry.Name())) && entry.Name()[0] != '.' {
-				names = append(names, filepath.Join("tests", entry.Name()))
-			}
-		}
-		for _, name := range names {
-			path := filepath.Join(dir, name)
-			_, twice := atomicfile.Among(path, tables)
-			if _, err := os.Lstat(path); err == nil && !twice {
-				tables = append(tables, path)
-			}
-		}
-	}
-	return tables
 }

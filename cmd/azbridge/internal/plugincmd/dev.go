@@ -21,6 +21,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/pin"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/policytest"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host/server"
@@ -142,7 +143,7 @@ func (d *dev) wait(ctx context.Context) (saved []string, err error) {
 // round builds if asked to, loads and tests. It returns the files that were saved meanwhile.
 func (d *dev) round(ctx context.Context, rebuild bool) (saved []string, err error) {
 	var outcome bytes.Buffer
-	d.log.once.forget()
+	d.log.once.Forget()
 	var restless []string
 	if rebuild {
 		d.built = d.build(ctx, &outcome)
@@ -275,17 +276,14 @@ var afterTotals = regexp.MustCompile(`(?ms)^(\d+ passed, [^\n]*\n).*`)
 func (d *dev) test(ctx context.Context, outcome io.Writer) {
 	tables := d.tables
 	if len(tables) == 0 {
-		for _, pattern := range []string{"tests.yaml", "tests.yml", "tests.csv", "tests/*.yaml", "tests/*.yml", "tests/*.csv"} {
-			found, _ := filepath.Glob(pattern)
-			tables = append(tables, slices.DeleteFunc(found, isSpare)...)
-		}
+		tables = slices.DeleteFunc(policytest.Find("."), isSpare)
 	}
 	if len(tables) == 0 {
 		fmt.Fprintln(outcome, `LOADED  There is no tests.yaml, so no test was run. "azbridge test --help" shows one.`)
 		return
 	}
 	var results bytes.Buffer
-	err := runTables(ctx, d.app, d.config, tables, &results, d.log.once)
+	err := policytest.Run(ctx, d.app, d.config, tables, &results, d.log.once)
 	fmt.Fprint(outcome, afterTotals.ReplaceAllString(results.String(), "$1"))
 	if _, failed := errors.AsType[cli.Exit](err); failed {
 		fmt.Fprintln(outcome, "FAILED  This build is serving, and fails its tests.")

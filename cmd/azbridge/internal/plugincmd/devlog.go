@@ -14,7 +14,7 @@ import (
 // reports of reloads, by which it learns that a file of the site has changed.
 type devLog struct {
 	notes, warnings slog.Handler
-	once            *onceWriter
+	once            *cli.Once
 	reloads         *reloads
 }
 
@@ -25,9 +25,9 @@ type reloads struct {
 }
 
 func newDevLog(w io.Writer) *devLog {
-	once := &onceWriter{w: w}
+	once := cli.NewOnce(w)
 	return &devLog{
-		once: once, reloads: &reloads{}, warnings: cli.Warnings(once.noting()).Handler(),
+		once: once, reloads: &reloads{}, warnings: cli.Warnings(once.Noting()).Handler(),
 		notes: slog.NewTextHandler(w, &slog.HandlerOptions{ReplaceAttr: func(_ []string, a slog.Attr) slog.Attr {
 			if a.Key == slog.TimeKey || a.Key == slog.LevelKey {
 				return slog.Attr{}
@@ -73,48 +73,6 @@ func (l *devLog) Handle(ctx context.Context, record slog.Record) error {
 		return l.warnings.Handle(ctx, record)
 	}
 	return l.notes.Handle(ctx, record)
-}
-
-// onceWriter drops a line that it has seen, since loading a site twice warns twice.
-type onceWriter struct {
-	w    io.Writer
-	mu   sync.Mutex
-	seen map[string]bool
-}
-
-// note remembers a line, up to a limit, and reports whether it is new.
-func (o *onceWriter) note(line []byte) bool {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	seen := o.seen[string(line)]
-	if o.seen == nil || len(o.seen) > 1000 {
-		o.seen = map[string]bool{}
-	}
-	o.seen[string(line)] = true
-	return !seen
-}
-
-func (o *onceWriter) forget() {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	o.seen = nil
-}
-
-func (o *onceWriter) Write(line []byte) (int, error) {
-	if !o.note(line) {
-		return len(line), nil
-	}
-	return o.w.Write(line)
-}
-
-// noting returns a writer whose lines count as seen, but are never dropped.
-func (o *onceWriter) noting() io.Writer { return notingWriter{o} }
-
-type notingWriter struct{ once *onceWriter }
-
-func (n notingWriter) Write(line []byte) (int, error) {
-	n.once.note(line)
-	return n.once.w.Write(line)
 }
 
 type lockedWriter struct {

@@ -3,13 +3,10 @@
 package plugincmd
 
 import (
-	"context"
 	"fmt"
-	"io"
 
 	"github.com/spf13/cobra"
 
-	"github.com/azbridge/azbridge/cmd/azbridge/internal/policytest"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/internal/file/sizelimit"
 	"github.com/azbridge/azbridge/internal/plugin"
@@ -40,16 +37,6 @@ func modeOf(code []byte) string {
 		return "wasm"
 	}
 	return "process"
-}
-
-// runTables is "azbridge test".
-func runTables(ctx context.Context, app *program.App, configPath string, tables []string, out, warnings io.Writer) error {
-	cmd := policytest.Command(app)
-	cmd.SilenceErrors, cmd.SilenceUsage = true, true
-	cmd.SetOut(out)
-	cmd.SetErr(warnings)
-	cmd.SetArgs(append([]string{"--config", configPath, "--"}, tables...))
-	return cmd.ExecuteContext(ctx)
 }
 
 func load(cmd *cobra.Command, path string, limits plugin.Limits) (loaded, error) {

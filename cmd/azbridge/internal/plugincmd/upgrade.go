@@ -20,6 +20,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/pin"
+	"github.com/azbridge/azbridge/cmd/azbridge/internal/policytest"
 	"github.com/azbridge/azbridge/cmd/azbridge/internal/program"
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host/server"
@@ -211,7 +212,7 @@ func (u *upgrade) edit(ctx context.Context, cfg *config.Config, saved []byte, to
 // prove loads the site as it will be, and runs its tests.
 func (u *upgrade) prove(ctx context.Context, next []byte, olds map[string]oldCode) error {
 	ctx = watch.Suppose(ctx, u.config, next)
-	warnings := &onceWriter{w: u.warnings}
+	warnings := cli.NewOnce(u.warnings)
 	status, err := server.Check(ctx, server.Options{ConfigPath: u.config, Builtins: u.app.Builtins, Log: cli.Warnings(warnings)})
 	if err != nil {
 		return fmt.Errorf("%w\nThe site does not load with %s, so nothing was changed.", err, u.file) //nolint:staticcheck // a sentence for the terminal
@@ -229,7 +230,7 @@ func (u *upgrade) prove(ctx context.Context, next []byte, olds map[string]oldCod
 	if len(u.tables) == 0 {
 		return nil
 	}
-	err = runTables(ctx, u.app, u.config, u.tables, u.out, warnings)
+	err = policytest.Run(ctx, u.app, u.config, u.tables, u.out, warnings)
 	if _, failed := errors.AsType[cli.Exit](err); failed {
 		fmt.Fprintf(u.out, "The site fails its tests with %s, so nothing was changed.\n", u.file)
 	}
