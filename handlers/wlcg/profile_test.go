@@ -109,6 +109,14 @@ func TestPaths(t *testing.T) {
 		{scope("storage.create:/a/b"), create, "/a/b/", permit, ""},
 		{sci2 + scope("write:/a/b/"), create, "/a/b", deny, ""},
 
+		// A base is a directory.
+		{scope("storage.create:/"), create, se + "/cms", deny, "https://se.example.org/cms only as a directory"},
+		{scope("storage.modify:/"), modify, se + "/tape/cms", deny, "only as a directory"},
+		{sci2 + scope("write"), "write", se + "/cms", deny, "only as a directory"},
+		{scope("storage.create:/"), create, se + "/cms/", permit, ""},
+		{scope("storage.create:/"), create, "https://ce.example.org", permit, ""},
+		{scope("storage.create:/"), "storage.stat", se + "/cms", permit, ""},
+
 		// Missing parents
 		{scope("storage.create:/a/b/c"), create, "/a/", permit, "needs the parent directory /a/"},
 		{scope("storage.create:/a/b/c"), create, "/a/b/?x=1", permit, ""},

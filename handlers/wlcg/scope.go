@@ -90,17 +90,21 @@ const (
 	elsewhere match = iota
 	parentAsFile
 	directoryAsFile
+	baseAsFile
 	parent
 	covered
 )
 
 func (m match) allows() bool { return m >= parent }
 
-// match takes the directories above the scope's path for allowed only with parents.
-func (s *scope) match(at place, parents bool) match {
+// match takes the directories above the scope's path for allowed only with parents. With writes
+// it keeps a file from taking a base's place, which would shut out all the issuer's users.
+func (s *scope) match(at place, writes, parents bool) match {
 	switch within := hasPrefix(at.components, s.components); {
 	case within && s.directory && !at.directory && len(at.components) == len(s.components):
 		return directoryAsFile
+	case within && writes && !at.directory && len(at.components) == 0 && len(at.base.Path) > 0:
+		return baseAsFile
 	case within:
 		return covered
 	case !parents || !hasPrefix(s.components, at.components):
@@ -113,6 +117,9 @@ func (s *scope) match(at place, parents bool) match {
 }
 
 func (m match) explain(at place) string {
+	if m == baseAsFile {
+		return fmt.Sprintf(`writes to the base %s only as a directory, whose name ends in "/"`, at.base.Canonical)
+	}
 	return fmt.Sprintf([...]string{
 		elsewhere:       "does not cover %s",
 		parentAsFile:    `lets %s be made only as a directory, whose name ends in "/"`,

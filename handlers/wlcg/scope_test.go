@@ -50,7 +50,7 @@ func FuzzScope(f *testing.F) {
 		}
 		for _, at := range h.locate(h.bases["i"], &resource) {
 			beneath, above := strings.HasPrefix(resource.Canonical+"/", own+"/"), strings.HasPrefix(own, resource.Canonical+"/")
-			if err == nil && s.match(at, true).allows() && !beneath && (!above || !at.directory) {
+			if err == nil && s.match(at, false, true).allows() && !beneath && (!above || !at.directory) {
 				t.Errorf("%q allows %s", text, resource.Canonical)
 			}
 		}

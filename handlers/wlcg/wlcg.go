@@ -120,6 +120,7 @@ func (t *token) decide(action sdk.Action, places []place, explain bool) sdk.Verd
 		return sdk.Verdict{Effect: sdk.Deny, Reason: fmt.Sprintf("no scope of a %s allows %.100q%s", t.profile.name, action.Name, sdk.Suggest(action.Name, t.profile.actions()))}
 	}
 	verdict, nearest := sdk.Verdict{Effect: sdk.Deny}, elsewhere
+	writes := action.Name == create || action.Name == modify || action.Name == "write"
 	var tried []string
 	for _, s := range t.capabilities {
 		if !slices.Contains(granting, s.name) {
@@ -127,7 +128,7 @@ func (t *token) decide(action sdk.Action, places []place, explain bool) sdk.Verd
 		}
 		tried = append(tried, s.text)
 		for _, at := range places {
-			m := s.match(at, action.Name == create && t.profile.makesParents)
+			m := s.match(at, writes, action.Name == create && t.profile.makesParents)
 			if m > nearest || explain && len(verdict.Trace) < maxSteps {
 				detail := m.explain(at)
 				if m > nearest {
