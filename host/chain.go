@@ -15,6 +15,8 @@ type chain struct {
 	combine               combiner
 	// early names an enricher that reads the account's name before it is written, if one does.
 	early string
+	// readsGroups is true if some handler reads the subject's groups or SIDs.
+	readsGroups bool
 }
 
 // evaluation is one request's way through a chain.

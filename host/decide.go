@@ -90,10 +90,8 @@ func (g *Generation) evaluate(e *evaluation, q *Question) {
 	e.narrowed = new(sdk.Request)
 	if q.Identity == nil {
 		chain.run(e)
-	} else if judges := chain.judgesOf(q.Identity.Attributes.First(sdk.AttrToken + "iss")); len(judges)+len(q.Identity.Wildcards) > 0 {
-		g.runByProfile(e, chain, judges)
 	} else {
-		chain.runFrom(e, q.Identity.Attributes)
+		g.runWithToken(e, chain, q.Identity)
 	}
 }
 

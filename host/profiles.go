@@ -17,6 +17,10 @@ const tokenCall sdk.Kind = "token"
 
 var tokenQuery = []sdk.Action{{Namespace: sdk.QueryNamespace, Name: sdk.QueryToken}}
 
+// gridGroups is the claim in which a Grid's issuers give groups. Only a judge knows when they may
+// grant, but an exclusion by one must hold in every chain.
+var gridGroups = []string{"wlcg.groups"}
+
 // judgesOf returns the handlers that have a profile for the tokens with some "iss".
 func (c *chain) judgesOf(iss string) (judges []*link) {
 	for _, stage := range [...][]*link{c.guard, c.decide} {
@@ -29,9 +33,27 @@ func (c *chain) judgesOf(iss string) (judges []*link) {
 	return judges
 }
 
-// runByProfile runs a chain for a token that has judges there, or a wildcard for its audience.
+// excludingClaims returns the claims whose groups can exclude a token's bearer with no judge's word.
+func (g *Generation) excludingClaims(c *chain, id *Identity) []string {
+	if c.readsGroups && hasAny(id.Attributes, gridGroups) && g.cfg.Issuers[id.Issuer].GroupsClaim == nil {
+		return gridGroups
+	}
+	return nil
+}
+
+// runWithToken runs a chain, and holds it to the token's profile if it has one.
+func (g *Generation) runWithToken(e *evaluation, c *chain, id *Identity) {
+	judges, excluding := c.judgesOf(id.Attributes.First(sdk.AttrToken+"iss")), g.excludingClaims(c, id)
+	if len(judges)+len(id.Wildcards)+len(excluding) == 0 {
+		c.runFrom(e, id.Attributes)
+	} else {
+		g.runByProfile(e, c, judges, excluding)
+	}
+}
+
+// runByProfile is for a token that has judges in the chain, a wildcard for its audience, or groups that only exclude.
 // A judge under "guard" can only narrow what the chain permits.
-func (g *Generation) runByProfile(e *evaluation, c *chain, judges []*link) {
+func (g *Generation) runByProfile(e *evaluation, c *chain, judges []*link, excluding []string) {
 	id, is := e.Identity, g.Issuer(e.Identity.Issuer)
 	if is == nil {
 		e.ruleAll(Ruling{Reason: fmt.Sprintf("the config no longer has the issuer %s", id.Issuer)})
@@ -54,9 +76,10 @@ func (g *Generation) runByProfile(e *evaluation, c *chain, judges []*link) {
 	}
 	c.runFrom(e, id.Attributes)
 	e.Calls = append(calls, e.Calls...)
-	// A guard's claim brings groups that exclude, and no others.
-	if all := g.groupsClaims(is, judges, judges); hasAny(id.Attributes, slices.DeleteFunc(slices.Clone(all), func(claim string) bool { return slices.Contains(claims, claim) })) {
-		e.runRegrouped(c, is, all, nil, "with all the token's groups", "")
+	// A claim that no decider vouches for brings groups that exclude, and no others.
+	further := slices.DeleteFunc(slices.Concat(g.groupsClaims(is, judges, judges), excluding), func(claim string) bool { return slices.Contains(claims, claim) })
+	if hasAny(id.Attributes, further) {
+		e.runRegrouped(c, is, slices.Concat(claims, slices.Compact(further)), nil, "with all the token's groups", "")
 	}
 	for _, l := range judges { // a policy may read the claim itself
 		claims = append(slices.Clip(claims), l.description.GroupsClaim)
@@ -164,6 +187,7 @@ func (e *evaluation) runRegrouped(c *chain, is *token.Issuer, from, hidden []str
 
 // noteProfiles gives the issuers the wildcards of a chain's judges, and warns where a token would escape its profile.
 func (b *builder) noteProfiles(c *chain) {
+	c.readsGroups = slices.ContainsFunc(slices.Concat(c.enrich, c.guard, c.decide), (*link).readsGroups)
 	var known []string
 	for _, is := range b.tokens.Issuers {
 		known = append(known, is.Issuer)
@@ -195,7 +219,7 @@ func (b *builder) noteProfiles(c *chain) {
 
 // warnOfUnjudged points out a chain that goes by groups which a judge elsewhere may say do not count.
 func (b *builder) warnOfUnjudged(c *chain, is *token.Issuer) {
-	if !slices.ContainsFunc(c.decide, func(l *link) bool { return l.readsAny([]sdk.Pattern{sdk.AttrGroups, sdk.AttrSIDs}) }) {
+	if !slices.ContainsFunc(c.decide, (*link).readsGroups) {
 		return
 	}
 	for _, name := range slices.Sorted(maps.Keys(b.links)) {
@@ -204,6 +228,8 @@ func (b *builder) warnOfUnjudged(c *chain, is *token.Issuer) {
 		}
 	}
 }
+
+func (l *link) readsGroups() bool { return l.readsAny([]sdk.Pattern{sdk.AttrGroups, sdk.AttrSIDs}) }
 
 func (b *builder) warnOnce(l *link, warning error) {
 	if !slices.Contains(l.warnings, warning.Error()) {

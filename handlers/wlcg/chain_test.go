@@ -128,6 +128,28 @@ func TestGroupsExcludeAndGrantNothingUnderAGuardingProfile(t *testing.T) {
 	}
 }
 
+func TestGroupsExcludeAndGrantNothingWithNoProfile(t *testing.T) {
+	const rest = "  bans: {builtin: denylist, files: {list: banned.txt}}\n"
+	noHandler, _, _ := strings.Cut(plainSite, "  scopes:")
+	for _, chain := range []string{"guard: [bans], decide: [rules]", "decide: [rules]"} {
+		chains := "chains: {main: {" + chain + "}}"
+		for _, s := range []*site{
+			openChain(t, "", rest+byCedar+chains), openChain(t, "", rest+byAzMan+chains),
+			openSite(t, testenv.StartIssuer(t), noHandler+rest+byCedar+chains, "policies.cedar", policies, "banned.txt", "group /cms/suspended\n"),
+		} {
+			s.check([]rule{
+				{prod, "storage.stat", "/f", permit, ""},
+				{prod, "storage.modify", "/f", deny, ""},
+				{suspended, "storage.stat", "/f", deny, ""},
+				{`"onprem_sid": "S-1-9-1-1", "_claim_names": {"wlcg.groups": "elsewhere"}`, "storage.stat", "/f", unsure, ""},
+			})
+		}
+	}
+	prefixed := strings.Replace(noHandler, "    jwks:", "    prefix: 'cms:'\n    jwks:", 1) + rest + byCedar + "chains: {main: {guard: [bans], decide: [rules]}}"
+	openSite(t, testenv.StartIssuer(t), prefixed, "policies.cedar", policies, "banned.txt", "group cms:/cms/suspended\n").check([]rule{{suspended, "storage.stat", "/f", deny, "banned"}})
+	openChain(t, "groups_claim: groups", byCedar+"chains: {main: {decide: [rules]}}").check([]rule{{suspended, "storage.stat", "/f", permit, ""}})
+}
+
 func TestGroupsStayInTheChainThatReadThem(t *testing.T) {
 	const routes = `routes: [{resources: ["https://se.example.org/cms/a/b"], chain: other}, {chain: main}]
 chains: {main: {decide: [scopes, rules], combine: first}, other: {decide: [rules]}}`
