@@ -200,6 +200,7 @@ func TestTheWebDAVExample(t *testing.T) {
 	}{
 		// Who the user is.
 		{nobody, "GET /cms/store/run1", 401, ""},
+		{nobody, "PUT /cms/out/new", 401, ""},
 		{nobody, "GET /cms/store/run1, X-Client-DN: " + dn, 401, ""},
 		{nobody, "GET /cms/store/run1, X-User-Token: " + reader.token, 401, ""},
 		{stranger, "GET /cms/store/run1", 400, ""},
@@ -314,11 +315,10 @@ func TestTheWebDAVExample(t *testing.T) {
 		e.expect(c.user, c.request, c.status, c.change)
 	}
 
-	// So is this race.
 	finish := e.begin(creator, "PUT /cms/out/late, Expect: 100-continue")
 	e.write("data/cms/out/late", "first")
-	if status := finish(); status != http.StatusNoContent || !e.disk()["out/late=sent"] {
-		t.Errorf("an upload to a name that was taken meanwhile got %d; the README says that it wins", status)
+	if status := finish(); status != http.StatusConflict || !e.disk()["out/late=first"] {
+		t.Errorf("an upload to a name that was taken meanwhile got %d, and left %v", status, e.disk())
 	}
 
 	testenv.Eventually(t, func() error {
