@@ -20,6 +20,7 @@ import (
 	"github.com/azbridge/azbridge/handlers/ldapresolver"
 	"github.com/azbridge/azbridge/handlers/remote"
 	"github.com/azbridge/azbridge/handlers/subjectmap"
+	"github.com/azbridge/azbridge/handlers/wlcg"
 	"github.com/azbridge/azbridge/host/server"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/sdk"
@@ -119,7 +120,7 @@ func (s *site) options(config string) server.Options {
 	s.write("azbridge.yaml", "version: 1\n"+config)
 	return server.Options{ConfigPath: s.path("azbridge.yaml"), Log: s.log, Builtins: []sdk.Definition{
 		azman.Definition(), ldapresolver.Definition(), subjectmap.Definition(), remote.Definition(),
-		cedar.Definition(), groupfile.Definition(), ldapgroups.Definition(),
+		cedar.Definition(), groupfile.Definition(), ldapgroups.Definition(), wlcg.Definition(),
 		{
 			Manifest: sdk.Manifest{Name: "witness", Version: "1.0.0", Kinds: []sdk.Kind{sdk.Decide}},
 			Open:     func(context.Context, sdk.Config, sdk.Host) (sdk.Handler, error) { return sdk.HandlerFunc(witness), nil },

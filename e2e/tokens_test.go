@@ -44,9 +44,9 @@ func tokenSite(t *testing.T) (*site, *testenv.Issuer, string) {
 	return s, is, fmt.Sprintf("%sissuers: {corp: {issuer: %q, audiences: [wiki]}}\n", plain, is.URL)
 }
 
-func (s *site) askAbout(route, kind, id, resource string) reply {
+func (s *site) askAbout(route, kind, id, resource string, headers ...string) reply {
 	return send(s.t, s.ca.Client(nil), "POST", s.url+"/access/v1/"+route,
-		fmt.Sprintf(`{"subject": {"id": %q, "type": %q}, "action": {"name": "read"}, "resource": {"type": "page", "id": %q}}`, id, kind, resource), asJSON)
+		fmt.Sprintf(`{"subject": {"id": %q, "type": %q}, "action": {"name": "read"}, "resource": {"type": "page", "id": %q}}`, id, kind, resource), append(headers, asJSON)...)
 }
 
 func TestTokensOverAuthZEN(t *testing.T) {
@@ -120,6 +120,32 @@ func TestForwardAuthPassesAndReturns(t *testing.T) {
 	is.Rotate()
 	is.Instead.Store(new(http.HandlerFunc(http.NotFound)))
 	ask("/open", "10.0.0.1", "X-User-Token: "+is.Token(ofStaff)).expect(t, "a key that cannot be fetched", 503, "could not be decided")
+}
+
+func TestATokenThatItsProfileRefusesGets401(t *testing.T) {
+	s, is, config := tokenSite(t)
+	const secret = "a-secret-of-the-other-caller"
+	s.write("other", secret)
+	config += fmt.Sprintf(`exact_paths: [a.test]
+handlers: {scopes: {builtin: wlcg, config: {bases: {%q: ["https://a.test"]}}, limits: {timeout: 60s}}}
+chains: {main: {decide: [scopes]}}
+callers: {app: {token: {file: other}}, edge: {token: {file: token}, forward_auth: {hosts: [a.test], token_header: X-User-Token, actions: {GET: read}}}}`, is.URL)
+	s.serve(config)
+	for scope, want := range map[string]struct {
+		status int
+		body   string
+	}{
+		"read:/x":    {200, `"decision":true`},
+		"read:/y":    {403, `{"decision":false}`},
+		"read:/../x": {401, `{"decision":false,"context":{"error":{"status":401,"message":"the token is refused"}}}`},
+	} {
+		token := is.Token(fmt.Sprintf(`"sub": "alice", "ver": "scitoken:2.0", "scope": %q`, scope))
+		s.askAbout("evaluation", "azbridge.token", token, "https://a.test/x", "Authorization: Bearer "+secret).expect(t, scope, 200, want.body)
+		got := s.forward("GET", "a.test", "/x", "X-User-Token: "+token)
+		if got.status != want.status || strings.Contains(got.header.Get("WWW-Authenticate"), "invalid_token") != (want.status == 401) {
+			t.Errorf("%s: %v", scope, got)
+		}
+	}
 }
 
 func TestTheMiddlewareTakesBearerTokens(t *testing.T) {

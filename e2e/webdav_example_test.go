@@ -207,7 +207,7 @@ func TestTheWebDAVExample(t *testing.T) {
 		{davUser{&hers, reader.token + "x"}, "GET /cms/store/run1", 401, ""},
 		{davUser{&hers, creator.token}, "GET /cms/store/run1", 403, ""},
 		{e.bearer(dn, "openid"), "GET /cms/user/alice/f", 403, ""},
-		{e.bearer("g", "openid", "members"), "GET /cms/store/run1", 403, ""},
+		{e.bearer("g", "openid", "members"), "GET /cms/store/run1", 401, ""},
 		{reader, "GET /cms/store/run1, Host: other.test", 421, ""},
 		{reader, "GET /.azbridge", 404, ""},
 

@@ -108,7 +108,7 @@ func (e *evaluation) vet(c *chain, is *token.Issuer, judges []*link) (idle strin
 		if v := &res.Verdicts[0]; v.Effect == sdk.Failed {
 			return "", &Ruling{Handler: l.name, Reason: reasonOf(l.name, v)}
 		} else if v.Effect != sdk.Permit {
-			return "", &Ruling{Decision: Deny, Handler: l.name, Reason: reasonOf(l.name, v), Message: v.Message}
+			return "", &Ruling{Decision: Deny, Handler: l.name, Reason: reasonOf(l.name, v), Message: v.Message, BadToken: true}
 		}
 		named, fits := false, id.Wildcards == nil
 		for _, item := range res.Items {
@@ -120,7 +120,7 @@ func (e *evaluation) vet(c *chain, is *token.Issuer, judges []*link) (idle strin
 			}
 		}
 		if named && !fits {
-			return "", &Ruling{Decision: Deny, Handler: l.name, Reason: addressed(id) + ", which its profile does not take for every service"}
+			return "", &Ruling{Decision: Deny, Handler: l.name, Reason: addressed(id) + ", which its profile does not take for every service", BadToken: true}
 		}
 		admitted = admitted || named && slices.Contains(c.decide, l)
 	}

@@ -91,6 +91,8 @@ type Ruling struct {
 	Handler string
 	// Message and Missing are those of [sdk.Verdict]. An Indeterminate ruling has neither.
 	Message, Missing string
+	// BadToken marks a Deny of the token itself, which its profile finds not valid.
+	BadToken bool
 }
 
 // Decision is what a caller is told. Its String method gives its name.

@@ -6,6 +6,7 @@ package sdk
 //
 // Permit says that the token is valid, and grants nothing. Its [Result.Items] may be of the
 // kinds below. Any other answer ends the request, however the chain combines its deciders.
+// After a Deny, the caller is told that the token is refused.
 const QueryToken = "token"
 
 // The attributes that only the host's [QueryToken] has.

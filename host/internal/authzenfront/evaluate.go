@@ -1,6 +1,7 @@
 package authzenfront
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
 	"time"
@@ -102,6 +103,9 @@ func (a *api) decision(ruling *host.Ruling) authzen.Decision {
 	decision := authzen.Decision{Permit: ruling.Decision == host.Permit, Words: ruling.Message, Missing: ruling.Missing}
 	if a.Config.AuthZEN.Reasons {
 		decision.Message = ruling.Reason
+	}
+	if ruling.BadToken {
+		decision.Status, decision.Message = http.StatusUnauthorized, cmp.Or(decision.Message, host.ErrBadToken.Error())
 	}
 	return decision
 }

@@ -114,6 +114,9 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 			w.Header().Set(name, joinValues(answer.Values(attribute)))
 		}
 		w.WriteHeader(http.StatusOK)
+	case decision == host.Deny && answer.Rulings[0].BadToken:
+		w.Header().Set("WWW-Authenticate", webtarget.Challenge(true))
+		http.Error(w, host.ErrBadToken.Error(), http.StatusUnauthorized)
 	case decision == host.Deny && answer.Subject.Anonymous && p.TokenHeader != "":
 		w.Header().Set("WWW-Authenticate", webtarget.Challenge(false))
 		http.Error(w, errNoToken.Error(), http.StatusUnauthorized)
