@@ -55,7 +55,7 @@ func (t *target) openToEdit(ctx context.Context) error {
 		return errors.New("give --bind with your own account on the server that owns this domain; the config's accounts are only for reading")
 	}
 	for _, login := range t.otherLogins {
-		if domainOf(login.Bind) == "" {
+		if len(resourcetree.DomainOf(login.Bind)) == 0 {
 			return fmt.Errorf("--also-bind takes a DN, which says on which server the account is; %q is not one in this tree", login.Bind)
 		} else if _, err := login.Password(); err != nil {
 			return err
@@ -84,7 +84,7 @@ func (t *target) editFile(ctx context.Context, out io.Writer, wanted resourcetre
 		for _, e := range l.replaced() {
 			draft.What = append(draft.What, journal.Change{Text: fmt.Sprintf("give %s %s; it had %s", e.name(), p.wanted, e.says())})
 		}
-		return editLDIF(t.cfg.Path(t.spec.LDIF), t.content, append(p.changes, changesOf(l.replaced())...))
+		return directory.EditLDIF(t.cfg.Path(t.spec.LDIF), t.content, append(p.changes, changesOf(l.replaced())...))
 	})
 	if err != nil {
 		return err

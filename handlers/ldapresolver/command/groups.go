@@ -12,9 +12,9 @@ import (
 
 	"github.com/azbridge/azbridge/handlers/ldapresolver/internal/resourcetree"
 	"github.com/azbridge/azbridge/internal/file/journal"
+	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/internal/tool/cli"
 	"github.com/azbridge/azbridge/sdk"
-	"github.com/azbridge/azbridge/sdk/ldif"
 )
 
 func (p program) setGroupCommand() *cobra.Command {
@@ -212,9 +212,10 @@ func (p program) removeGroupCommand() *cobra.Command {
 }
 
 func (t *target) removeGroup(ctx context.Context, out io.Writer) (err error) {
-	var name, was, place string
+	var was, place string
+	change := directory.Change{Delete: true}
 	check := func() (err error) {
-		name, err = t.unusedGroup(ctx)
+		change.DN, err = t.unusedGroup(ctx)
 		was = t.governs(ctx, t.dir.Search)
 		return err
 	}
@@ -225,13 +226,16 @@ func (t *target) removeGroup(ctx context.Context, out io.Writer) (err error) {
 				return nil, err
 			}
 			draft.What = []journal.Change{{Text: fmt.Sprintf("remove %s; it had %s", t, was)}}
-			return editLDIF(place, t.content, nil, name)
+			return directory.EditLDIF(place, t.content, []directory.Change{change})
 		})
 	} else if err = check(); err == nil && t.dryRun {
-		fmt.Fprintf(out, "%s\n\n%s\nchangetype: delete\n", dryRunHeading, ldif.Line("dn", name))
+		fmt.Fprintf(out, "%s\n\n%s", dryRunHeading, change)
 		return nil
 	} else if err == nil {
-		place, err = t.servers.remove(name, t.login)
+		var own holder
+		if own, err = t.servers.as(t.servers.holder(change.DN), t.login); err == nil {
+			place, _, err = t.servers.apply(ctx, own, []directory.Change{change})
+		}
 	}
 	if err == nil {
 		say(out, "Removed %s from %s", t, place)

@@ -99,7 +99,7 @@ func (t *target) list(ctx context.Context, wanted resourcetree.Policy) *listing 
 		}
 		if e.sentTo != "" {
 			e.obstacle = errors.New("that host is not beneath this one")
-		} else if e.changes = t.replace(e.DN, e.entry, wanted); e.changes != nil && (e.Resource.Host == "" || !within(e.DN, t.entries[0])) {
+		} else if e.changes = t.replace(e.DN, e.entry, wanted); e.changes != nil && (e.Resource.Host == "" || !directory.Within(e.DN, t.entries[0])) {
 			e.obstacle = errors.New("a referral leads to it under another name, and it governs the URLs of that name too")
 		}
 	}

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/azbridge/azbridge/handlers/ldapresolver/internal/resourcetree"
+	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/internal/tool/cli"
 	"github.com/azbridge/azbridge/sdk"
 )
@@ -23,7 +25,7 @@ func (t *target) assignLogins(l *listing) {
 	logins := map[string]*cli.Login{}
 	for _, login := range t.otherLogins {
 		// If a department's referral is missing or unread, its account must not pass for its parent's.
-		if h := t.servers.holder(login.Bind); within(h.suffix, domainOf(login.Bind)) {
+		if h := t.servers.holder(login.Bind); directory.Within(h.suffix, resourcetree.DomainOf(login.Bind).String()) {
 			logins[h.suffix] = login
 		}
 	}

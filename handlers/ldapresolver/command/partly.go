@@ -1,16 +1,12 @@
 package command
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"net/url"
 	"slices"
 	"strings"
 	"sync"
-
-	"github.com/go-ldap/ldap/v3"
 
 	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/sdk"
@@ -33,13 +29,13 @@ func (t *target) searchBranch(ctx context.Context, search sdk.Search, top bool) 
 		return nil, nil, err
 	case search.Scope != sdk.ScopeSubtree && len(branches) > 0 && search.Base == t.entries[0]:
 		return []sdk.Entry{{DN: search.Base}}, nil, nil // so that its subtree is searched
-	case search.Scope != sdk.ScopeSubtree, !top && !within(t.servers.holder(search.Base).suffix, search.Base):
+	case search.Scope != sdk.ScopeSubtree, !top && !directory.Within(t.servers.holder(search.Base).suffix, search.Base):
 		// A branch is split only if it has servers of its own, of which there are only so many.
 		return nil, nil, err
 	}
 	gap := []string{fmt.Sprintf("%s could not be listed: %s", search.Base, firstLine(err))}
 	if !absent {
-		own, referred, err := t.servers.searchHolder(search)
+		own, referred, err := t.servers.searchHolder(ctx, search)
 		if found, branches = own, append(branches, referred...); err != nil {
 			gaps = gap
 		}
@@ -47,7 +43,7 @@ func (t *target) searchBranch(ctx context.Context, search sdk.Search, top bool) 
 	var all sync.WaitGroup
 	var mu sync.Mutex
 	for i, base := range branches {
-		if slices.ContainsFunc(branches[:i], func(other string) bool { return within(base, other) && within(other, base) }) {
+		if slices.ContainsFunc(branches[:i], func(other string) bool { return directory.SameDN(base, other) }) {
 			continue
 		}
 		all.Go(func() {
@@ -73,49 +69,27 @@ func (t *target) searchBranch(ctx context.Context, search sdk.Search, top bool) 
 
 func (s *servers) suffixesBeneath(base string) (suffixes []string) {
 	for _, server := range s.opts.Servers {
-		if within(server.Suffix, base) && !within(base, server.Suffix) {
+		if directory.Within(server.Suffix, base) && !directory.Within(base, server.Suffix) {
 			suffixes = append(suffixes, server.Suffix)
 		}
 	}
 	return suffixes
 }
 
-// searchHolder asks the servers of a search's base alone, and also returns the names beneath it
-// that they refer to others. With an error it returns what it has.
-func (s *servers) searchHolder(search sdk.Search) (found []sdk.Entry, referred []string, err error) {
+// searchHolder is [directory.Client.SearchHolder] on the replicas that are not known to have failed.
+func (s *servers) searchHolder(ctx context.Context, search sdk.Search) (found []sdk.Entry, referred []string, err error) {
 	h, health := s.holder(search.Base), s.reader.Health()
 	h.replicas = slices.DeleteFunc(h.replicas, func(server directory.Server) bool {
 		return slices.ContainsFunc(health, func(known directory.Health) bool { return known.URL == server.URL && known.Error != "" })
 	})
-	result := new(ldap.SearchResult)
-	_, err = directory.Direct(h.replicas, timeout/2, func(conn *ldap.Conn) (again bool, err error) {
-		request := &ldap.SearchRequest{BaseDN: search.Base, Scope: ldap.ScopeWholeSubtree, Filter: cmp.Or(search.Filter, "(objectClass=*)"), Attributes: search.Attributes}
-		got, err := conn.SearchWithPaging(request, 500)
-		result = cmp.Or(got, result)
-		return false, err
-	})
-	for _, raw := range result.Entries {
-		entry := sdk.Entry{DN: raw.DN, Attributes: map[string][]string{}}
-		for _, attribute := range raw.Attributes {
-			entry.Attributes[strings.ToLower(attribute.Name)] = attribute.Values
-		}
-		if s.holder(raw.DN).suffix == h.suffix { // what a parent holds under a child's suffix is stale
-			found = append(found, entry)
-		}
+	client, err := s.alone(h)
+	if err != nil {
+		return nil, nil, err
 	}
-	for _, reference := range result.Referrals {
-		name := ""
-		if parsed, err := url.Parse(reference); err == nil {
-			name = strings.TrimPrefix(parsed.Path, "/")
-		}
-		if within(name, search.Base) && !within(search.Base, name) && len(referred) < maxReferred {
-			referred = append(referred, name)
-		} else {
-			err = cmp.Or(err, errors.New("a referral was passed over"))
-		}
-	}
-	return found, referred, err
+	defer client.Close()
+	ctx, cancel := context.WithTimeout(ctx, timeout/2)
+	defer cancel()
+	found, referred, err = client.SearchHolder(ctx, search)
+	// What a parent holds under a child's suffix is stale.
+	return slices.DeleteFunc(found, func(e sdk.Entry) bool { return s.holder(e.DN).suffix != h.suffix }), referred, err
 }
-
-// maxReferred bounds the referrals of one server that a partial search follows.
-const maxReferred = 256

@@ -154,7 +154,7 @@ const unreadable = "a policy that cannot be read: "
 // spelt returns an entry's DN as the server spells it, since it may know it by no other.
 // The entry that a referral leads to keeps the name that was asked for.
 func spelt(asked string, entry sdk.Entry) string {
-	if within(asked, entry.DN) && within(entry.DN, asked) {
+	if directory.SameDN(asked, entry.DN) {
 		return entry.DN
 	}
 	return asked

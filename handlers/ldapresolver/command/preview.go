@@ -98,7 +98,7 @@ func (t *target) compare(ctx context.Context, changes []directory.Change) (repor
 	edit := trial.Changes(changes)
 	if t.servers == nil {
 		path := t.cfg.Path(t.spec.LDIF)
-		content, err := editLDIF(path, t.content, changes)
+		content, err := directory.EditLDIF(path, t.content, changes)
 		if err != nil {
 			return "", false, err
 		}

@@ -8,13 +8,11 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/go-ldap/ldap/v3"
-
+	"github.com/azbridge/azbridge/handlers/ldapresolver/internal/resourcetree"
 	"github.com/azbridge/azbridge/internal/ldap/directory"
 	"github.com/azbridge/azbridge/internal/tool/cli"
 	"github.com/azbridge/azbridge/internal/trust/pki/pkitls"
 	"github.com/azbridge/azbridge/sdk"
-	"github.com/azbridge/azbridge/sdk/dn"
 )
 
 // servers is a directory of LDAP servers. It decides which of them gets a user's password.
@@ -120,7 +118,7 @@ func (s *servers) holder(name string) (h holder) {
 // as returns a holder's servers with a user's account. Those that only a referral names get no
 // password but that of an account in their own subtree, since it is not the user who chose them.
 func (s *servers) as(h holder, login *cli.Login) (holder, error) {
-	if h.referred && !within(login.Bind, h.suffix) {
+	if h.referred && !directory.Within(login.Bind, h.suffix) {
 		return h, fmt.Errorf("a referral gives %s to %s, which gets no password but that of an account under that DN; %s is not one", h.suffix, h, login.Bind)
 	}
 	password, err := login.Password()
@@ -169,8 +167,8 @@ func (h holder) usable() bool {
 // they cannot be followed, a department's password must not go to the parent in its place.
 func (s *servers) locate(ctx context.Context, entry, account string) (holder, error) {
 	h := s.holder(entry)
-	domain := domainOf(account)
-	deeper := within(entry, domain) && !within(h.suffix, domain)
+	domain := resourcetree.DomainOf(account).String()
+	deeper := directory.Within(entry, domain) && !directory.Within(h.suffix, domain)
 	if s.opts.Referrals == nil && (!deeper || !h.usable()) {
 		return h, nil
 	}
@@ -183,42 +181,19 @@ func (s *servers) locate(ctx context.Context, entry, account string) (holder, er
 	return h, nil
 }
 
-// apply makes changes on a holder's servers, which have a user's account. It follows no referral.
+// alone returns a client of a holder's servers, which knows no others and so follows no referral.
+func (s *servers) alone(h holder) (*directory.Client, error) {
+	return directory.Dial(directory.Options{Servers: h.replicas, Logins: &s.logins})
+}
+
+// apply makes changes on a holder's servers, which have a user's account.
 func (s *servers) apply(ctx context.Context, h holder, changes []directory.Change) (url string, done int, err error) {
-	client, err := s.dial(directory.Options{Servers: h.replicas})
+	client, err := s.alone(h)
 	if err != nil {
 		return "", 0, err
 	}
+	defer client.Close()
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	return client.Apply(ctx, changes)
-}
-
-// within reports whether a name is a DN at or beneath another, which must not be empty.
-func within(name, suffix string) bool {
-	return suffix != "" && len(directory.Owners([]directory.Server{{Suffix: suffix}}, name)) > 0
-}
-
-// domainOf returns the "dc=" parts with which a DN ends.
-func domainOf(name string) string {
-	rdns, _ := dn.ParseEntry(name)
-	start := len(rdns)
-	for start > 0 && rdns[start-1][0].Type == "dc" {
-		start--
-	}
-	return rdns[start:].String()
-}
-
-// remove deletes an entry with a user's account, and returns the server that did it.
-func (s *servers) remove(name string, login *cli.Login) (string, error) {
-	h, err := s.as(s.holder(name), login)
-	if err != nil {
-		return "", err
-	}
-	return directory.Direct(h.replicas, timeout/2, func(conn *ldap.Conn) (again bool, err error) {
-		if err = conn.Del(ldap.NewDelRequest(name, nil)); err == nil {
-			return false, nil
-		}
-		return ldap.IsErrorAnyOf(err, ldap.LDAPResultReferral, ldap.LDAPResultUnwillingToPerform), fmt.Errorf("removing %s as %q: %w", name, login.Bind, err)
-	})
 }

@@ -2,7 +2,6 @@ package directory
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"strings"
 
@@ -11,11 +10,11 @@ import (
 	"github.com/azbridge/azbridge/sdk/ldif"
 )
 
-// Change makes an entry, or removes and adds some of its values in one step.
+// Change makes or deletes an entry, or removes and adds some of its values in one step.
 type Change struct {
-	DN          string
-	Create      bool
-	Remove, Add []Value
+	DN             string
+	Create, Delete bool
+	Remove, Add    []Value
 }
 
 // Value is one value of an attribute.
@@ -26,6 +25,8 @@ func (c Change) String() string {
 	lines := []string{ldif.Line("dn", c.DN), "changetype: modify"}
 	if c.Create {
 		lines[1] = "changetype: add"
+	} else if c.Delete {
+		lines[1] = "changetype: delete"
 	}
 	for _, v := range c.Remove {
 		lines = append(lines, "delete: "+v.Attribute, ldif.Line(v.Attribute, v.Text), "-")
@@ -75,27 +76,15 @@ func (c *Client) Apply(ctx context.Context, changes []Change) (url string, done 
 	}
 	ctx, cancel := withBudget(ctx)
 	defer cancel()
-	var faults []error
-	for _, s := range d.preferred() {
-		done, untouched, err := s.apply(ctx, changes)
-		if err == nil {
-			return s.config.URL, done, nil
-		}
-		if faults = append(faults, fmt.Errorf("%s: %w", s.config.URL, err)); !untouched {
-			return s.config.URL, done, errors.Join(faults...)
-		}
-	}
-	return "", 0, errors.Join(faults...)
+	url, err = d.inTurn(ctx, func(s *server, c *conn) (again bool, err error) {
+		done, again, err = s.apply(ctx, c, changes)
+		return again, err
+	})
+	return url, done, err
 }
 
-// apply uses a connection of its own, because the pool repeats what fails. untouched
-// is true if the server certainly changed nothing, and another replica might.
-func (s *server) apply(ctx context.Context, changes []Change) (done int, untouched bool, err error) {
-	c, err := s.connect(ctx)
-	if err != nil {
-		return 0, true, err
-	}
-	defer c.close()
+// apply sets untouched if the server certainly changed nothing, and another replica might.
+func (s *server) apply(ctx context.Context, c *conn, changes []Change) (done int, untouched bool, err error) {
 	for done, change := range changes {
 		if _, err = c.within(ctx, func() error { return c.apply(change) }); err == nil {
 			continue
@@ -114,7 +103,9 @@ func (s *server) apply(ctx context.Context, changes []Change) (done int, untouch
 }
 
 func (c *conn) apply(change Change) error {
-	if !change.Create {
+	if change.Delete {
+		return c.ldap.Del(ldap.NewDelRequest(change.DN, nil))
+	} else if !change.Create {
 		req := ldap.NewModifyRequest(change.DN, nil)
 		for _, v := range change.Remove {
 			req.Delete(v.Attribute, []string{v.Text})

@@ -296,7 +296,7 @@ func (c *Client) chase(ctx context.Context, q query) (*domain, query, reply, err
 		case !got.referred:
 			return d, q, got, nil
 		}
-		promised = promised || sameDN(got.matched, q.base.dn) // the base is itself the referral
+		promised = promised || SameDN(got.matched, q.base.dn) // the base is itself the referral
 		target, err := c.admit(got.from, got.referrals, q.base)
 		if c.pattern != nil && (err != nil || d.delegated) {
 			// The name stays and the suffix grows longer, so this cannot loop.

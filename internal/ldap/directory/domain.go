@@ -99,6 +99,28 @@ func (d *domain) ask(ctx context.Context, q query) (reply, error) {
 	return reply{}, errors.New(strings.Join(faults, "; "))
 }
 
+// inTurn runs an exchange with one replica after another, while it fails and says that the next
+// may do better. Each has a connection of its own, because the pool repeats what fails. url is
+// that of the replica whose word was final, if there was one.
+func (d *domain) inTurn(ctx context.Context, exchange func(*server, *conn) (again bool, err error)) (url string, _ error) {
+	var faults []error
+	for _, s := range d.preferred() {
+		again := true
+		c, err := s.connect(ctx)
+		if err == nil {
+			again, err = exchange(s, c)
+			c.close()
+		}
+		if err == nil {
+			return s.config.URL, nil
+		}
+		if faults = append(faults, fmt.Errorf("%s: %w", s.config.URL, err)); !again {
+			return s.config.URL, errors.Join(faults...)
+		}
+	}
+	return "", errors.Join(faults...)
+}
+
 // result makes a server's refusal an error. Another replica would only repeat it.
 func (r reply) result(err error) (reply, error) {
 	if err == nil && r.refusal != nil {

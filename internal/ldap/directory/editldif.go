@@ -1,7 +1,9 @@
 package directory
 
 import (
+	"bytes"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -10,7 +12,8 @@ import (
 )
 
 // EditLDIF returns a file's content with changes made. All other bytes stay as they
-// are, and new lines follow the file's encoding and line ends. New entries go last.
+// are, and new lines follow the file's encoding and line ends. New entries go last,
+// and every other change is to an entry that the file has.
 func EditLDIF(file string, data []byte, changes []Change) ([]byte, error) {
 	decoded, encoding, err := text.Decode(data)
 	if err != nil {
@@ -27,14 +30,15 @@ func EditLDIF(file string, data []byte, changes []Change) ([]byte, error) {
 	if unended {
 		content += newline
 	}
+	if content, err = editRecords(file, content, changes, newline); err != nil {
+		return nil, err
+	}
 	for _, change := range changes {
 		if change.Create {
 			if !strings.HasSuffix(content, newline+newline) {
 				content += newline
 			}
 			content += ldif.Line("dn", change.DN) + newline + lines(change.Add, newline)
-		} else if content, err = modifyLDIF(file, content, change, newline); err != nil {
-			return nil, err
 		}
 	}
 	if unended {
@@ -47,20 +51,51 @@ func EditLDIF(file string, data []byte, changes []Change) ([]byte, error) {
 	return edited, nil
 }
 
-// modifyLDIF puts the new values where the first old one stood, or else last.
-func modifyLDIF(file, content string, change Change, newline string) (string, error) {
+// editRecords modifies and deletes entries in one pass over the file, however many change.
+func editRecords(file, content string, changes []Change, newline string) (string, error) {
 	parsed, err := ldif.Parse(file, []byte(content))
 	if err != nil {
 		return "", err
 	}
-	records := parsed.Records
-	index := slices.IndexFunc(records, func(r ldif.Record) bool { return sameDN(r.DN, change.DN) })
-	if index < 0 {
-		return "", noSuchEntry(change.DN)
+	pending := map[string]Change{}
+	for _, change := range changes {
+		if change.Create {
+			continue
+		}
+		n, err := parseName(change.DN)
+		if err != nil {
+			return "", err
+		} else if _, twice := pending[n.key]; twice {
+			return "", fmt.Errorf("there are two changes to %.200s", change.DN)
+		}
+		pending[n.key] = change
 	}
+	var out []byte
+	at := 0
+	for _, record := range parsed.Records {
+		n, _ := parseName(record.DN) // the edited file is checked
+		change, changed := pending[n.key]
+		if !changed {
+			continue
+		}
+		delete(pending, n.key)
+		if out, at = append(out, content[at:record.Start]...), record.End; !change.Delete {
+			out = append(out, modifyRecord(content, record, change, newline)...)
+		} else if bytes.HasSuffix(out, []byte(newline+newline)) {
+			out = out[:len(out)-len(newline)] // the blank line that set it apart
+		}
+	}
+	if len(pending) > 0 {
+		return "", noSuchEntry(pending[slices.Min(slices.Collect(maps.Keys(pending)))].DN)
+	}
+	return string(out) + content[at:], nil
+}
+
+// modifyRecord puts the new values where the first old one stood, or else last.
+func modifyRecord(content string, record ldif.Record, change Change, newline string) string {
 	var out strings.Builder
-	at, added := 0, lines(change.Add, newline)
-	for _, attribute := range records[index].Attributes {
+	at, added := record.Start, lines(change.Add, newline)
+	for _, attribute := range record.Attributes {
 		if slices.ContainsFunc(change.Remove, func(v Value) bool {
 			a, b := describe(v.Attribute), describe(attribute.Name)
 			return a.covers(b) && b.covers(a) && v.Text == attribute.Value
@@ -69,8 +104,7 @@ func modifyLDIF(file, content string, change Change, newline string) (string, er
 			at, added = attribute.End, ""
 		}
 	}
-	end := records[index].End
-	return out.String() + content[at:end] + added + content[end:], nil
+	return out.String() + content[at:record.End] + added
 }
 
 func lines(values []Value, newline string) string {

@@ -180,7 +180,7 @@ func equalValues(attribute, held, asked string) bool {
 	fold := foldFor(attribute)
 	held, asked = resource.Squeeze(fold(held)), resource.Squeeze(fold(asked))
 	return held == asked ||
-		strings.Contains(held, "=") && strings.Contains(asked, "=") && sameDN(held, asked) ||
+		strings.Contains(held, "=") && strings.Contains(asked, "=") && SameDN(held, asked) ||
 		attribute == "objectcategory" && strings.HasPrefix(held, "cn="+categoryOf(asked)+",")
 }
 

@@ -44,11 +44,18 @@ func foldName(text string) (string, error) {
 	return parsed.Canonical(), err
 }
 
-// sameDN reports whether two DNs name one entry.
-func sameDN(a, b string) bool {
+// SameDN reports whether two DNs name one entry.
+func SameDN(a, b string) bool {
 	first, err1 := parseName(a)
 	second, err2 := parseName(b)
 	return err1 == nil && err2 == nil && first.key == second.key
+}
+
+// Within reports whether a DN is at or beneath another, which must not be empty.
+func Within(dn, ancestor string) bool {
+	n, _ := parseName(dn) // empty after an error
+	top, _ := parseName(ancestor)
+	return top.key != "" && n.within(top)
 }
 
 // foldValue gives the form in which caseIgnoreMatch compares a value.

@@ -108,7 +108,7 @@ func FuzzURLs(f *testing.F) {
 				t.Fatalf("%+v came back as %+v, %v", where, again, err)
 			}
 		}
-		if store, err := ParsePlace(msldap.ToLDAP("msldap://" + rest)); err == nil && !sameDN(store.DN, store.DN) {
+		if store, err := ParsePlace(msldap.ToLDAP("msldap://" + rest)); err == nil && !SameDN(store.DN, store.DN) {
 			t.Fatalf("%q is no DN", store.DN)
 		}
 	})

@@ -111,7 +111,7 @@ func (p *pattern) match(raw string, asked name) (address, error) {
 		return address{}, errors.New("its host is not in referrals.hosts")
 	case !allows(where):
 		return address{}, errors.New("its port is not in referrals.ports")
-	case target != "" && !sameDN(target, asked.dn):
+	case target != "" && !SameDN(target, asked.dn):
 		// Its entries would have names that may be someone else's.
 		return address{}, errors.New("it leads to another DN than its own")
 	}

@@ -214,17 +214,6 @@ func foldAll(path []string) []string {
 	return folded
 }
 
-// hostOf returns the host that a DN's last "dc" parts spell.
-func hostOf(entry string) string {
-	rdns, _ := dn.ParseEntry(entry)
-	var labels []string
-	for i := len(rdns) - 1; i >= 0 && isNamedBy("dc", rdns[i]); i-- {
-		labels = append(labels, fold(rdns[i][0].Value))
-	}
-	slices.Reverse(labels)
-	return strings.Join(labels, ".")
-}
-
 // Respell returns a resource on an exact host with its path spelt as the directory's entries spell
 // it, as far down as there are any. If that is another resource, the first can have no entry of its
 // own, since a directory takes the two for one name. Any other resource comes back as it is.

@@ -176,6 +176,25 @@ func Resource(entry string) (sdk.Resource, bool) {
 	return r, err == nil && r.Host == host && slices.Equal(r.Path, path)
 }
 
+// DomainOf returns the "dc" parts with which a DN ends.
+func DomainOf(entry string) dn.DN {
+	rdns, _ := dn.ParseEntry(entry)
+	start := len(rdns)
+	for start > 0 && isNamedBy("dc", rdns[start-1]) {
+		start--
+	}
+	return rdns[start:]
+}
+
+// hostOf returns the host that those parts spell.
+func hostOf(entry string) string {
+	var labels []string
+	for _, rdn := range DomainOf(entry) {
+		labels = append(labels, fold(rdn[0].Value))
+	}
+	return strings.Join(labels, ".")
+}
+
 // WhyOutside says why a resource has no [Tree.Entries].
 func (t *Tree) WhyOutside(r sdk.Resource) string {
 	if r.Host == "" {
