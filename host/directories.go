@@ -20,33 +20,16 @@ import (
 type openDirectory struct {
 	directory.Directory
 	key string // its fingerprint
-	// usage is keyed by server URL, and complete before the first search.
-	usage map[string]*serverUsage
 	// lapses are those of a file that has replaced servers.
 	lapses atomic.Pointer[[]directory.Lapse]
 }
 
-type serverUsage struct {
-	requests, failures atomic.Uint64
-	busy               atomic.Int64
-}
-
 func (d *openDirectory) close() { _ = d.Close() } // it only drops connections
-
-func (d *openDirectory) observe(url string, took time.Duration, err error) {
-	if usage := d.usage[url]; usage != nil {
-		usage.requests.Add(1)
-		usage.busy.Add(int64(took))
-		if err != nil {
-			usage.failures.Add(1)
-		}
-	}
-}
 
 func (b *builder) directory(name string, spec config.Directory) (*openDirectory, error) {
 	at := []string{"directories", name}
 	inputs := newFingerprint(b.cfg, name, spec)
-	d := &openDirectory{usage: map[string]*serverUsage{}}
+	d := &openDirectory{}
 	var open func() (directory.Directory, error)
 	if spec.LDIF != "" {
 		at = append(at, "ldif")
@@ -56,20 +39,19 @@ func (b *builder) directory(name string, spec config.Directory) (*openDirectory,
 		}
 		open = func() (directory.Directory, error) { return directory.FromLDIF(file.Name, file.Data) }
 	} else {
-		opts := directory.Options{Log: b.host.log.With("directory", name), Observe: d.observe, Logins: &b.host.logins, Probe: b.host.opts.Watch}
+		opts := directory.Options{Log: b.host.log.With("directory", name), Logins: &b.host.logins, Probe: b.host.opts.Watch}
 		for i, s := range spec.Servers {
 			server, err := inputs.server(s)
 			if err != nil {
 				return nil, b.cfg.Blame(append(at, "servers", strconv.Itoa(i)), err)
 			}
-			opts.Servers, d.usage[s.URL] = append(opts.Servers, server), &serverUsage{}
+			opts.Servers = append(opts.Servers, server)
 		}
 		if spec.Referrals != nil {
 			var err error
 			if opts.Referrals, err = inputs.referrals(*spec.Referrals); err != nil {
 				return nil, b.cfg.Blame(append(at, "referrals"), err)
 			}
-			d.usage[directory.Referred] = &serverUsage{}
 		}
 		open = func() (directory.Directory, error) { return directory.Dial(opts) }
 	}
@@ -183,30 +165,39 @@ func (g *Generation) lapses() (all []Lapse) {
 	return all
 }
 
-func (u *serverUsage) fill(s *DirectoryStatus) {
-	s.Requests, s.Failures, s.Seconds = u.requests.Load(), u.failures.Load(), time.Duration(u.busy.Load()).Seconds()
+func (s *DirectoryStatus) add(u directory.Usage) {
+	s.Requests, s.Failures, s.Seconds = s.Requests+u.Requests, s.Failures+u.Failures, s.Seconds+u.Busy.Seconds()
 }
 
 func (g *Generation) directoryStatus() []DirectoryStatus {
 	all := []DirectoryStatus{}
 	for _, name := range slices.Sorted(maps.Keys(g.directories)) {
-		d := g.directories[name]
+		client, ok := g.directories[name].Directory.(*directory.Client)
+		if !ok {
+			continue
+		}
 		var referred, failing int
-		for _, health := range d.Health() {
+		servers := client.Health()
+		for _, health := range servers {
 			s := DirectoryStatus{Directory: name, URL: health.URL, Suffix: health.Suffix, Healthy: health.Error == "", Problem: health.Error, Referred: health.Referred}
 			if s.Referred {
-				s.Requests, s.Failures, s.Seconds = health.Usage.Requests, health.Usage.Failures, health.Usage.Busy.Seconds()
+				s.add(health.Usage)
 				if referred++; !s.Healthy {
 					failing++
 				}
 			} else {
-				d.usage[health.URL].fill(&s)
+				// A configured server that holds two suffixes has the counts of both under each.
+				for _, other := range servers {
+					if other.URL == s.URL && !other.Referred {
+						s.add(other.Usage)
+					}
+				}
 			}
 			all = append(all, s)
 		}
-		if usage := d.usage[directory.Referred]; usage != nil {
-			s := DirectoryStatus{Directory: name, URL: directory.Referred, Suffix: d.Suffix(), Healthy: failing == 0}
-			if usage.fill(&s); failing > 0 {
+		if usage, admits := client.ReferredUsage(); admits {
+			s := DirectoryStatus{Directory: name, URL: directory.Referred, Suffix: client.Suffix(), Healthy: failing == 0}
+			if s.add(usage); failing > 0 {
 				s.Problem = fmt.Sprintf("failing: %d of the %d servers to which referrals lead", failing, referred)
 			}
 			all = append(all, s)

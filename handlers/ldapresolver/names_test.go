@@ -8,9 +8,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"testing"
-	"time"
 	"unicode"
 
 	"golang.org/x/text/unicode/norm"
@@ -153,15 +151,13 @@ func TestANameInAFolderPastTheSizeLimitTakesFewSearches(t *testing.T) {
 			tree.WriteString(c.child(n))
 		}
 		server := testenv.StartSlapd(t, testenv.SlapdOptions{Suffix: rootDN, LDIF: tree.String() + entry(folder(c.odd, rootDN), "policy:Locked"), Config: sizeLimit(500)})
-		var searches atomic.Int64
-		h := open(t, dial(t, directory.Options{
-			Servers: []directory.Server{reader(server)}, Observe: func(string, time.Duration, error) { searches.Add(1) },
-		}), "")
+		dir := dial(t, directory.Options{Servers: []directory.Server{reader(server)}})
+		h := open(t, dir, "")
 		h.Run(t, []sdktest.Case{governed(site1+c.same, "Locked")})
 		testenv.Eventually(t, func() error { // the attempt at a whole listing may still be running
-			searches.Store(0)
+			before := searches(dir)
 			h.Run(t, []sdktest.Case{governed(site1+c.same+"z", "Campus")})
-			if n := searches.Load() - 2; n > c.most {
+			if n := searches(dir) - before - 2; n > c.most {
 				return fmt.Errorf("%s: a request takes %d more searches", kind, n)
 			}
 			return nil
@@ -195,17 +191,15 @@ func TestABigFolderIsListedOnceForManyRequests(t *testing.T) {
 		tree.WriteString(entry(folder(fmt.Sprint("page", n), rootDN)))
 	}
 	server := testenv.StartSlapd(t, testenv.SlapdOptions{Suffix: rootDN, LDIF: tree.String() + entry(folder("Acme™", rootDN), "policy:Locked")})
-	var searches atomic.Int64
-	h := open(t, dial(t, directory.Options{
-		Servers: []directory.Server{reader(server)}, Observe: func(string, time.Duration, error) { searches.Add(1) },
-	}), "")
+	dir := dial(t, directory.Options{Servers: []directory.Server{reader(server)}})
+	h := open(t, dir, "")
 	for n := 0; ; n++ {
-		searches.Store(0)
+		before := searches(dir)
 		h.Run(t, []sdktest.Case{governed(fmt.Sprint(site1, "page", 20_000+n), "Campus")})
-		if searches.Load() == 2 { // the entry and the root, as if there were no folder
+		if searches(dir)-before == 2 { // the entry and the root, as if there were no folder
 			break
 		} else if n == 2000 {
-			t.Fatalf("a request still takes %d searches", searches.Load())
+			t.Fatalf("a request still takes %d searches", searches(dir)-before)
 		}
 	}
 	h.Run(t, []sdktest.Case{governed(site1+"acmetm", "Locked")})
@@ -276,3 +270,5 @@ func TestAnAliasIsItsOwnPlaceAndItsTarget(t *testing.T) {
 		}
 	}
 }
+
+func searches(dir directory.Directory) int64 { return int64(dir.Health()[0].Usage.Requests) }

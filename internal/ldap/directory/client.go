@@ -27,6 +27,7 @@ type Client struct {
 	folders folders
 
 	delegations delegations
+	referred    meter
 }
 
 // Dial checks the options and waits for no I/O: connections are made when they are
@@ -37,9 +38,6 @@ func Dial(opts Options) (*Client, error) {
 	}
 	opts.Log = cmp.Or(opts.Log, slog.New(slog.DiscardHandler))
 	opts.Logins = cmp.Or(opts.Logins, new(Logins))
-	if opts.Observe == nil {
-		opts.Observe = func(string, time.Duration, error) {}
-	}
 	life, stop := context.WithCancel(context.Background())
 	c := &Client{opts: opts, life: life, stop: stop, folders: folders{life: life, known: map[folderKey]*folder{}, listings: map[string]*listing{}}}
 	c.delegations.known = map[string]*delegation{}

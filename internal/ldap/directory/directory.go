@@ -32,9 +32,6 @@ type Options struct {
 	Referrals *Referrals
 	// Log is told when a server fails and when it is back. It may be nil.
 	Log *slog.Logger
-	// Observe is called after each exchange with a server. err is nil if the server
-	// answered, whatever it said. url is [Referred] for all that Referrals admits. It may be nil.
-	Observe func(url string, took time.Duration, err error)
 	// Logins is shared by clients that may use the same accounts. It may be nil.
 	Logins *Logins
 	// Probe has idle servers checked in the background, so that their health is known.
@@ -76,12 +73,6 @@ type Health struct {
 	Referred bool `json:"referred,omitempty"`
 	// Usage counts the exchanges for this suffix.
 	Usage Usage `json:"-"`
-}
-
-// Usage counts exchanges with a server, and their time.
-type Usage struct {
-	Requests, Failures uint64
-	Busy               time.Duration
 }
 
 // Limits on one search.

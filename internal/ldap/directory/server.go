@@ -41,8 +41,9 @@ type server struct {
 	login    *login          // nil for anonymous access
 	life     context.Context // ends when the client is closed
 	log      *slog.Logger
-	observe  func(string, time.Duration, error)
 	referred bool // a referral names it, and the options do not
+	usage    meter
+	total    *meter // of all referred servers, if this is one
 
 	mu        sync.Mutex
 	fault     error
@@ -51,7 +52,6 @@ type server struct {
 	trials    int
 	nextProbe time.Time
 	used      time.Time // when the last outcome was recorded
-	usage     Usage
 }
 
 func (c *Client) configured(key string, config Server) (*server, error) {
@@ -81,13 +81,13 @@ func (c *Client) configured(key string, config Server) (*server, error) {
 // names the replicas with which it shares the count of refused passwords.
 func (c *Client) server(config Server, where address, suffix name, realm string) *server {
 	config = config.withTLS(where)
-	s := &server{config: config, address: where, suffix: suffix, life: c.life, log: c.opts.Log, observe: c.opts.Observe, referred: realm != ""}
+	s := &server{config: config, address: where, suffix: suffix, life: c.life, log: c.opts.Log, referred: realm != ""}
 	if config.Bind != "" {
 		s.login = c.opts.Logins.of(config, where, realm)
 	}
 	connections := maxConnections
 	if s.referred {
-		connections = maxReferredConnections
+		connections, s.total = maxReferredConnections, &c.referred
 	}
 	s.pool = &pool{life: c.life, connect: s.connect, slots: make(chan struct{}, connections)}
 	return s
@@ -146,25 +146,13 @@ func (s *server) use(ctx context.Context, exchange func(*conn) error) error {
 	} else if err != nil && ctx.Err() != nil {
 		return fmt.Errorf("%s: %w", s.config.URL, ctx.Err())
 	}
-	s.count(took, err)
+	if s.usage.count(took, err); s.referred {
+		s.total.count(took, err)
+	}
 	if s.record(secret.Blanked(ctx, err)); err != nil {
 		return fmt.Errorf("%s: %w", s.config.URL, err)
 	}
 	return nil
-}
-
-func (s *server) count(took time.Duration, err error) {
-	s.mu.Lock()
-	s.usage.Requests++
-	if s.usage.Busy += took; err != nil {
-		s.usage.Failures++
-	}
-	s.mu.Unlock()
-	if s.referred {
-		s.observe(Referred, took, err)
-	} else {
-		s.observe(s.config.URL, took, err)
-	}
 }
 
 func (s *server) enter() (leave func(), err error) {
@@ -214,7 +202,7 @@ func (s *server) hasFailed() bool {
 func (s *server) health() Health {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	h := Health{URL: s.config.URL, Suffix: s.suffix.dn, Since: s.since, Referred: s.referred, Usage: s.usage}
+	h := Health{URL: s.config.URL, Suffix: s.suffix.dn, Since: s.since, Referred: s.referred, Usage: s.usage.read()}
 	if s.fault != nil {
 		h.Error = s.fault.Error()
 	}
