@@ -36,7 +36,8 @@ func TestResourceGroups(t *testing.T) {
 	tree := entry(rootDN, "policy:Campus") + groupFolder(rootDN) + entry(csDN) + groupFolder(csDN) +
 		group("Storage", rootDN, "policy:Files", "policy:Export", "scope:Disk", "a note") + group("Storage", csDN, "policy:Local") + group("OnlyRoot", rootDN, "policy:Root") +
 		group(`Tier 1, "a+b" (é)*`, rootDN, "policy:Escaped") + group("me@home", rootDN, "policy:At") +
-		group("Empty", rootDN, "a note") + group("Nested", rootDN, "scope:group:Storage") + group("Scoped", rootDN, "scope:S") +
+		group("Empty", rootDN, "a note") + group("Nested", rootDN, "scope:group:Storage") + group("Scoped", rootDN, "scope:S") + group("Mixed", rootDN, "policy:A", "scope:group:Storage") +
+		group("Loop", rootDN, "policy:A", "scope:group:Loop") + group("Plain", rootDN, "policy:A", "scope:group:Gone") +
 		group("Hidden", rootDN, "policy:H") + group("Veiled", rootDN, "policy:V") + alias(groupDN("Alias", rootDN), groupDN("Storage", rootDN))
 	wants := map[string]string{}
 	for values, want := range map[string]string{
@@ -54,6 +55,7 @@ func TestResourceGroups(t *testing.T) {
 		"scope:group:Scoped": `error: has no "policy:" beside it`, "scope:group:Alias": "error: cannot be an alias",
 		"scope:group:Storage|policy:A": "error: gives the whole policy", "scope:group:Storage|scope:S": "error: two scopes",
 		"scope:group:Storage|scope:group:OnlyRoot": "error: two scopes",
+		"scope:group:Mixed":                        "error: gives the whole policy", "scope:group:Loop": "error: gives the whole policy", "scope:group:Plain": "A",
 	} {
 		name := fmt.Sprint("m", len(wants))
 		tree += entry(under(csDN, name), strings.Split(values, "|")...)
@@ -162,7 +164,10 @@ func TestWarningsOfResourceGroups(t *testing.T) {
 		group("G", rootDN, "a note"):   `the resource group "G" is broken`,
 		group("G", rootDN, "policy:A", "scope S") + member:                    "names no policy or scope",
 		entry(under(rootDN, "a"), "group:G"):                                  "",
-		entry(under(rootDN, "b"), "group:G") + inUse:                          "names no policy or scope",
+		entry(under(rootDN, "b"), "group:G") + inUse:                          `write "description: scope:group:NAME"`,
+		entry(under(rootDN, "b"), "policy:group:G"):                           "",
+		entry(under(rootDN, "b"), "policy:group:H") + inUse:                   "",
+		entry(under(rootDN, "b"), "policy: Group: g") + inUse:                 `to join the resource group, write "description: scope:group:g"`,
 		entry(under(rootDN, "b"), "Group: Smith's") + inUse:                   "",
 		"dn: cn=G,ou=resource-groups," + rootDN + "\ndescription: policy:A":   "no URL reaches",
 		"dn: " + groupDN("G", under(rootDN, "a")) + "\ndescription: policy:A": "no URL reaches",

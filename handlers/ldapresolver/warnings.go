@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/azbridge/azbridge/handlers/ldapresolver/internal/resourcetree"
 	"github.com/azbridge/azbridge/sdk"
@@ -49,7 +50,16 @@ func (r *resolver) warnings(ctx context.Context) ([]sdk.Item, error) {
 			items = append(items, sdk.Item{Kind: sdk.KindUse, Name: name, Place: cmp.Or(n.Place, n.DN), Facts: policy.Attributes()})
 		}
 		for _, miss := range r.tree.NearMisses(entries[i], hasGroups) {
-			warn(`%s: %+.100q names no policy or scope; write "%s: policy:NAME", or reword it if it is a note`, n.DN, miss, r.tree.Attribute)
+			meant := "policy:NAME"
+			if hasGroups && strings.Contains(strings.ToLower(miss), "group:") {
+				meant = resourcetree.Policy{Group: "NAME"}.Values()[0]
+			}
+			warn(`%s: %+.100q names no policy or scope; write "%s: %s", or reword it if it is a note`, n.DN, miss, r.tree.Attribute, meant)
+		}
+		if n.Policy.Group == "" && r.tree.GroupName(n.DN) == "" {
+			if set, group := r.tree.Mistaken(ctx, r.search, n.Policy); set != "" {
+				warn(`%s: %q is taken for a policy set; to join the resource group, write "%s: %s"`, n.DN, set, r.tree.Attribute, resourcetree.Policy{Group: group}.Values()[0])
+			}
 		}
 		reached := n.Resource.Host != ""
 		switch group := r.tree.GroupName(n.DN); {

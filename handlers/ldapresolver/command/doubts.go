@@ -15,6 +15,9 @@ func (t *target) doubts(ctx context.Context, wanted resourcetree.Policy) (doubts
 	defer cancel()
 	if t.group == "" {
 		doubts = t.doubtsOfURL(ctx)
+		if set, group := t.tree.Mistaken(ctx, t.asServed, wanted); set != "" && wanted.Group == "" {
+			doubts = append(doubts, fmt.Sprintf("%q is taken for a policy set; to join the resource group, give --group %q", set, group))
+		}
 	}
 	g, done, err := t.openSite(ctx)
 	if err != nil {

@@ -32,6 +32,8 @@ type listed struct {
 	entry sdk.Entry
 	// sentTo is set for such a host, which has no entry.
 	sentTo string
+	// hasSets is true if the entry itself names policy sets.
+	hasSets bool
 
 	// A lockdown sets changes unless the entry needs none, and obstacle if it cannot make them.
 	changes  []directory.Change
@@ -90,7 +92,8 @@ func (t *target) list(ctx context.Context, wanted resourcetree.Policy) *listing 
 		entry.Attributes = maps.Clone(entry.Attributes)
 		delete(entry.Attributes, "objectclass")
 		delete(entry.Attributes, "aliasedobjectname")
-		l.entries = append(l.entries, &listed{Node: n, entry: entry})
+		own, _ := t.tree.PolicyOf(entry) // an error is the node's Fault
+		l.entries = append(l.entries, &listed{Node: n, entry: entry, hasSets: len(own.Sets) > 0})
 	}
 	l.entries = append(l.entries, t.hostsSentAway()...)
 	for _, e := range l.entries {
@@ -152,7 +155,12 @@ func (l *listing) print(w io.Writer) {
 	case l.ofGroup && len(l.entries)+len(l.gaps) == 0:
 		say(w, "It has no members.")
 	case l.ofGroup:
-		section("Its members:", l.entries, func(*listed) string { return "" })
+		section("Its members:", l.entries, func(e *listed) string {
+			if e.hasSets {
+				return `has a "policy:" too, which is an error while the group exists`
+			}
+			return ""
+		})
 	case l.recursive:
 		heading := "Beneath it, these now have the same policy:"
 		if l.dryRun {

@@ -77,9 +77,12 @@ func (t *target) find(ctx context.Context, name string) (sdk.Entry, error) {
 	return resourcetree.Find(ctx, t.dir.Search, name, []string{t.tree.Attribute})
 }
 
-// withGroup fills in what a policy's group gives. It refuses a group that a server could not use.
+// withGroup fills in what a policy's group gives. It refuses what a server would take for an error.
 func (t *target) withGroup(ctx context.Context, p resourcetree.Policy) (resourcetree.Policy, error) {
 	if p.Group == "" {
+		if err := t.tree.CheckScope(ctx, t.asServed, p); err != nil {
+			return p, fmt.Errorf("--scope %.80q: %w; a URL joins a group by --group alone", p.Scope, err)
+		}
 		return p, nil
 	}
 	group, err := t.tree.Group(ctx, t.asServed, p.Group)

@@ -306,6 +306,9 @@ func TestGroupsAndPreviewsOnServers(t *testing.T) {
 	o.root.Modify(o.run(true, "group set storage --policy Files --dry-run"))
 	o.run(true, "group set batch@lab.example.test --policy Grid --scope Batch LAB", "in "+o.lab.URL)
 	o.run(true, "set https://cs.example.test/a --group storage CS", `now  policy "Files", by resource group`)
+	o.run(false, "set https://cs.example.test/a --policy A --scope group:STORAGE CS", "gives the whole policy")
+	o.run(true, "set https://lab.example.test/Data --policy group:storage --scope S LAB", "give --group")
+	o.run(true, "set https://lab.example.test/Data --group STORAGE LAB")
 	o.run(true, "set https://lab.example.test/Data --group storage LAB")
 	o.run(true, "group show", `\Abatch@lab.example.test: policy "Grid", scope "Batch", 0 members\nstorage: policy "Files", 2 members\n  https://cs.example.test/a\n  https://lab.example.test/Data\n\z`)
 

@@ -89,10 +89,13 @@ func (l *lookup) readGroup(ctx context.Context, name string) (Group, error) {
 		return Group{}, fmt.Errorf("the resource group %.80q is missing: %.200s does not exist, or our account may not read it", name, names[0])
 	}
 	policy, err := l.GroupPolicy(entry)
-	if err != nil {
-		err = fmt.Errorf("the resource group %.80q is broken: %w", name, err)
+	if err == nil {
+		err = l.CheckScope(ctx, l.search, policy)
 	}
-	return Group{entry.DN, policy}, err
+	if err != nil {
+		return Group{DN: entry.DN}, fmt.Errorf("the resource group %.80q is broken: %w", name, err)
+	}
+	return Group{entry.DN, policy}, nil
 }
 
 // GroupPolicy is [Tree.PolicyOf] for a group's entry, which must name policy sets itself.
@@ -117,10 +120,9 @@ func (t *Tree) GroupPolicy(entry sdk.Entry) (Policy, error) {
 // After an error in the group, the policy has the group's name alone.
 func (l *lookup) policy(ctx context.Context, entry sdk.Entry) (_ Policy, group string, err error) {
 	policy, err := l.PolicyOf(entry)
-	if name := groupIn(policy.Scope); name != "" {
-		if err := l.notAGroup(ctx, name); err != nil {
-			return Policy{}, "", fmt.Errorf("entry %s: %w", entry.DN, err)
-		}
+	if err := l.CheckScope(ctx, l.search, policy); err != nil {
+		// It counts as a member, since removing the group would put its own policy in force.
+		return Policy{Group: groupIn(policy.Scope)}, "", fmt.Errorf("entry %s: %w", entry.DN, err)
 	}
 	if policy.Group == "" {
 		return policy, "", err
@@ -140,17 +142,38 @@ func (l *lookup) policy(ctx context.Context, entry sdk.Entry) (_ Policy, group s
 	return policy, read.DN, nil
 }
 
-// notAGroup checks the scope "group:NAME" of an entry that has policy sets of its own. It is an
-// ordinary scope, unless there is such a group: then the entry may have been meant to join it.
-func (l *lookup) notAGroup(ctx context.Context, name string) error {
-	var entry sdk.Entry
-	if names, err := l.GroupEntries(name); err == nil {
-		if entry, err = l.find(ctx, names[0]); err != nil {
-			return fmt.Errorf("its scope may name the resource group %.80q, which cannot be read: %w", name, err)
-		}
-	}
-	if entry.DN != "" {
+// CheckScope checks a scope "group:NAME" that stands beside policy sets. It is an ordinary
+// scope, unless there is such a group: then the entry may have been meant to join it.
+func (t *Tree) CheckScope(ctx context.Context, search Search, p Policy) error {
+	name := groupIn(p.Scope)
+	exists, err := t.hasGroup(ctx, search, name)
+	if err != nil {
+		return fmt.Errorf("its scope may name the resource group %.80q, which cannot be read: %w", name, err)
+	} else if exists {
 		return fmt.Errorf(`the resource group %.80q gives the whole policy, so no "policy:" may stand beside it`, name)
 	}
 	return nil
+}
+
+// Mistaken returns a policy set "group:NAME" and its NAME, if there is known to be such a group.
+// The set keeps its meaning, but the entry was probably meant to join the group.
+func (t *Tree) Mistaken(ctx context.Context, search Search, p Policy) (set, group string) {
+	for _, set := range p.Sets {
+		if exists, _ := t.hasGroup(ctx, search, groupIn(set)); exists {
+			return set, groupIn(set)
+		}
+	}
+	return "", ""
+}
+
+// hasGroup asks nothing about a name that no group can have.
+func (t *Tree) hasGroup(ctx context.Context, search Search, name string) (exists bool, err error) {
+	if name == "" {
+		return false, nil
+	}
+	var entry sdk.Entry
+	if names, invalid := t.GroupEntries(name); invalid == nil {
+		entry, err = Find(ctx, search, names[0], t.Attributes())
+	}
+	return entry.DN != "", err
 }

@@ -112,7 +112,7 @@ func isBeneath(r sdk.Resource, host string, folded []string) bool {
 }
 
 // Members lists the entries that have joined a group, which need not exist, as [Tree.Beneath]
-// does. It needs every server of the tree.
+// does, and those that name it beside policy sets. It needs every server of the tree.
 func (t *Tree) Members(ctx context.Context, search Search, group string) ([]Node, error) {
 	wanted, err := t.GroupEntries(group)
 	if err != nil {
@@ -121,7 +121,7 @@ func (t *Tree) Members(ctx context.Context, search Search, group string) ([]Node
 	read, _ := t.Group(ctx, search, group) // a referral may give it a second name
 	nodes, err := t.mattering(ctx, search, t.Suffix)
 	return slices.DeleteFunc(nodes, func(n Node) bool {
-		joined, err := t.GroupEntries(n.Policy.Group)
+		joined, err := t.GroupEntries(cmp.Or(n.Policy.Group, groupIn(n.Policy.Scope)))
 		return err != nil || fold(joined[0]) != fold(wanted[0]) && (n.Group == "" || n.Group != read.DN)
 	}), err
 }
