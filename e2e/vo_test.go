@@ -90,15 +90,19 @@ func (e *voExample) follow(heading string) (commands int) {
 
 // expect checks who gets each file through nginx. Everyone else must get 403.
 func (e *voExample) expect(when string, readers map[string]string) {
+	if err := e.try(readers); err != nil {
+		e.t.Fatalf("%s: %v", when, err)
+	}
+}
+
+func (e *voExample) try(readers map[string]string) error {
 	step := consoleStep{command: "./try.sh", code: "0"}
 	for _, url := range slices.Sorted(maps.Keys(readers)) {
 		step.command += " '" + url + "'"
 		step.output += fmt.Sprintf("%-32s %s\n", url, readers[url])
 	}
 	step.output = strings.TrimSpace(step.output)
-	if err := step.run(e.program, e.dir); err != nil {
-		e.t.Fatalf("%s: %v", when, err)
-	}
+	return step.run(e.program, e.dir)
 }
 
 // ended reports whether the process that was started for a port is over.
@@ -131,8 +135,8 @@ func TestTheVOGuide(t *testing.T) {
 		{"A ban", 1, map[string]string{news: "Alice Bob Vera", genomes: "Alice Bob Vera", data: "Alice Vera"}},
 		{"A lockdown", 1, physics("Vera")},
 		{"A department joins", 1, map[string]string{genomes: "Bob Vera"}},
-		{"A department is expelled", 1, physics("nobody")},
-		{"After an expulsion", 6, physics("Vera")},
+		{"A department is expelled", 1, physics("Vera")},
+		{"A new password for the departments", 3, nil},
 	} {
 		if got := e.follow(event.heading); got != event.commands {
 			t.Errorf("%s takes %d commands, want %d", event.heading, got, event.commands)
@@ -145,6 +149,9 @@ func TestTheVOGuide(t *testing.T) {
 		}
 	}
 
+	if err := syscall.Kill(e.pids["6361"], syscall.SIGKILL); err != nil {
+		t.Fatal(err)
+	}
 	testenv.Eventually(t, func() error {
 		if !e.ended("6361") {
 			return fmt.Errorf("the expelled department's server still runs")
@@ -152,6 +159,10 @@ func TestTheVOGuide(t *testing.T) {
 		return nil
 	})
 	e.expect("with its server gone", physics("Vera"))
+
+	// A ban of its domain refuses Vera too.
+	e.run("sh", "-c", "echo 'resource https://physics.vo.test' >>banned.txt")
+	testenv.Eventually(t, func() error { return e.try(physics("nobody")) })
 
 	// A department that is only down does not take the root's policy either.
 	if err := syscall.Kill(e.pids["6362"], syscall.SIGKILL); err != nil {

@@ -7,7 +7,15 @@ import (
 
 	"github.com/azbridge/azbridge/handlers/ldapresolver/internal/resourcetree"
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/tool/cli"
 )
+
+func (t *target) warnOfDoubts(ctx context.Context, wanted resourcetree.Policy) {
+	log := cli.Warnings(t.cmd.ErrOrStderr())
+	for _, doubt := range t.doubts(ctx, wanted) {
+		log.Warn(doubt)
+	}
+}
 
 // doubts says why a policy that is about to be set may never apply, or not where it seems to.
 func (t *target) doubts(ctx context.Context, wanted resourcetree.Policy) (doubts []string) {

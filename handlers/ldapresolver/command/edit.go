@@ -31,10 +31,7 @@ func (t *target) edit(ctx context.Context, wanted resourcetree.Policy) error {
 		return err
 	}
 	if !wanted.IsZero() {
-		log := cli.Warnings(t.cmd.ErrOrStderr())
-		for _, doubt := range t.doubts(ctx, wanted) {
-			log.Warn(doubt)
-		}
+		t.warnOfDoubts(ctx, wanted)
 	}
 	switch out := t.cmd.OutOrStdout(); {
 	case t.dryRun:

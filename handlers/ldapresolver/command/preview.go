@@ -1,6 +1,7 @@
 package command
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -36,22 +37,38 @@ func (t *target) preview(ctx context.Context, out io.Writer, wanted resourcetree
 	var notes strings.Builder
 	l.print(&notes)
 	printComment(out, notes.String())
-	report, complete := "There is nothing to change, so nobody gains or loses.", true
-	if len(changes) > 0 {
-		if complete, err = false, p.renamed; err == nil {
-			report, complete, err = t.compare(ctx, changes)
-		}
-		if err != nil {
-			notes.Reset()
-			say(&notes, "INCOMPLETE: could not check who would gain or lose: %s", firstLine(err))
-			report = notes.String()
-		}
+	complete := len(changes) == 0
+	if complete {
+		printComment(out, "There is nothing to change, so nobody gains or loses.")
+	} else if edit, err := t.trialOf(changes); err != nil || p.renamed != nil {
+		printUnchecked(out, cmp.Or(p.renamed, err))
+	} else {
+		complete = t.printComparison(ctx, out, edit)
+	}
+	return cmp.Or(t.outcome(l), t.compared(complete))
+}
+
+// compared is an error if --strict finds a comparison incomplete.
+func (t *target) compared(complete bool) error {
+	if t.strict && !complete {
+		return errors.New("not everything could be compared")
+	}
+	return nil
+}
+
+func (t *target) printComparison(ctx context.Context, out io.Writer, edit trial.Edit) (complete bool) {
+	report, complete, err := t.compare(ctx, edit)
+	if err != nil {
+		printUnchecked(out, err)
+		return false
 	}
 	printComment(out, report)
-	if err := t.outcome(l); err != nil || complete || !t.strict {
-		return err
-	}
-	return errors.New("not everything could be compared")
+	return complete
+}
+
+func printUnchecked(out io.Writer, why error) {
+	fmt.Fprintln(out)
+	say(out, "# INCOMPLETE: could not check who would gain or lose: %s", firstLine(why))
 }
 
 // printChanges sets apart those for another server than the target's.
@@ -88,28 +105,29 @@ func printComment(out io.Writer, text string) {
 	}
 }
 
+// trialOf returns the directory as some changes would leave it.
+func (t *target) trialOf(changes []directory.Change) (trial.Edit, error) {
+	if t.servers != nil {
+		return trial.Changes(changes), nil
+	}
+	path := t.cfg.Path(t.spec.LDIF)
+	content, err := directory.EditLDIF(path, t.content, changes)
+	if err != nil {
+		return nil, err
+	}
+	file, err := directory.FromLDIF(path, content)
+	return func(ctx context.Context, _ trial.Search, search sdk.Search) ([]sdk.Entry, error) {
+		return file.Search(ctx, search)
+	}, err
+}
+
 // compare loads the site as it is and as it would be, and says who gains and loses.
-func (t *target) compare(ctx context.Context, changes []directory.Change) (report string, complete bool, err error) {
+func (t *target) compare(ctx context.Context, edit trial.Edit) (report string, complete bool, err error) {
 	if t.diff == nil {
 		return "", false, errors.New("this program has no diff")
 	}
 	ctx, cancel := context.WithTimeout(ctx, diffTimeout)
 	defer cancel()
-	edit := trial.Changes(changes)
-	if t.servers == nil {
-		path := t.cfg.Path(t.spec.LDIF)
-		content, err := directory.EditLDIF(path, t.content, changes)
-		if err != nil {
-			return "", false, err
-		}
-		file, err := directory.FromLDIF(path, content)
-		if err != nil {
-			return "", false, err
-		}
-		edit = func(ctx context.Context, _ trial.Search, search sdk.Search) ([]sdk.Entry, error) {
-			return file.Search(ctx, search)
-		}
-	}
 	edited := ctx
 	for name, other := range t.cfg.Directories {
 		if t.shares(other) {

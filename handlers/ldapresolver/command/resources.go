@@ -38,7 +38,7 @@ func New(builtins []sdk.Definition) *cobra.Command { return NewWithDiff(builtins
 // NewWithDiff is [New] with dry runs that show who gains and loses.
 func NewWithDiff(builtins []sdk.Definition, diff Diff) *cobra.Command {
 	p := program{builtins, diff}
-	return parent("resources", "Show and edit which policy governs a resource URL", p.showCommand(), p.setCommand(), p.unsetCommand(),
+	return parent("resources", "Show and edit which policy governs a resource URL", p.showCommand(), p.setCommand(), p.unsetCommand(), p.expelCommand(),
 		parent("group", "Show and edit resource groups, which give unrelated URLs one policy", p.showGroupCommand(), p.setGroupCommand(), p.removeGroupCommand()))
 }
 
@@ -74,11 +74,16 @@ func (p program) addFlags(cmd *cobra.Command, noun string) *flags {
 
 func (p program) addEditFlags(cmd *cobra.Command, noun string) *flags {
 	f := p.addFlags(cmd, noun)
+	f.addPreviewFlags()
+	cli.ReasonFlag(cmd)
+	return f
+}
+
+func (f *flags) addPreviewFlags() {
+	cmd := f.cmd
 	cmd.Flags().BoolVar(&f.dryRun, "dry-run", false, "change nothing; print the change as LDIF, and in its comments who would gain or lose")
 	cmd.Flags().BoolVar(&f.all, "all", false, "do not shorten a dry run's long lists")
 	cmd.Flags().BoolVar(&f.strict, "strict", false, "exit 2 if something could not be listed or compared")
-	cli.ReasonFlag(cmd)
-	return f
 }
 
 // policyFlags adds --policy and --scope, and returns what reads them.

@@ -14,7 +14,19 @@ import (
 type Change struct {
 	DN             string
 	Create, Delete bool
-	Remove, Add    []Value
+	// OfReferral changes a referral's own entry, in place of what it leads to, and may give it another class.
+	OfReferral  bool
+	Remove, Add []Value
+}
+
+// controls has ManageDsaIT (RFC 3296) and OpenLDAP's Relax Rules for a referral. A server that
+// lacks either refuses the change.
+func (c Change) controls() []ldap.Control {
+	const relaxRules = "1.3.6.1.4.1.4203.666.5.12"
+	if !c.OfReferral {
+		return nil
+	}
+	return []ldap.Control{ldap.NewControlManageDsaIT(true), ldap.NewControlString(relaxRules, true, "")}
 }
 
 // Value is one value of an attribute.
@@ -22,11 +34,17 @@ type Value struct{ Attribute, Text string }
 
 // String returns the change as LDIF that ldapmodify takes.
 func (c Change) String() string {
-	lines := []string{ldif.Line("dn", c.DN), "changetype: modify"}
-	if c.Create {
-		lines[1] = "changetype: add"
-	} else if c.Delete {
-		lines[1] = "changetype: delete"
+	lines := []string{ldif.Line("dn", c.DN)}
+	for _, control := range c.controls() {
+		lines = append(lines, "control: "+control.GetControlType()+" true")
+	}
+	switch {
+	case c.Create:
+		lines = append(lines, "changetype: add")
+	case c.Delete:
+		lines = append(lines, "changetype: delete")
+	default:
+		lines = append(lines, "changetype: modify")
 	}
 	for _, v := range c.Remove {
 		lines = append(lines, "delete: "+v.Attribute, ldif.Line(v.Attribute, v.Text), "-")
@@ -106,7 +124,7 @@ func (c *conn) apply(change Change) error {
 	if change.Delete {
 		return c.ldap.Del(ldap.NewDelRequest(change.DN, nil))
 	} else if !change.Create {
-		req := ldap.NewModifyRequest(change.DN, nil)
+		req := ldap.NewModifyRequest(change.DN, change.controls())
 		for _, v := range change.Remove {
 			req.Delete(v.Attribute, []string{v.Text})
 		}

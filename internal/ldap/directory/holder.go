@@ -50,3 +50,13 @@ func (c *Client) SearchHolder(ctx context.Context, search sdk.Search) (found []s
 	}
 	return found, referred, err
 }
+
+// SearchStored is [Client.Search] with each referral as an entry, and not followed.
+func (c *Client) SearchStored(ctx context.Context, search sdk.Search) ([]sdk.Entry, error) {
+	q, err := newQuery(search)
+	if err != nil {
+		return nil, err
+	}
+	q.referralsAsEntries = true
+	return c.search(ctx, q)
+}

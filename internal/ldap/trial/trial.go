@@ -74,6 +74,20 @@ func Changes(changes []directory.Change) Edit {
 	}
 }
 
+// Subtree is the edit that puts one new entry in the place of all that is at and beneath its name.
+func Subtree(top directory.Change) Edit {
+	create := Changes([]directory.Change{top})
+	return func(ctx context.Context, present Search, search sdk.Search) ([]sdk.Entry, error) {
+		return create(ctx, func(ctx context.Context, search sdk.Search) ([]sdk.Entry, error) {
+			if directory.Within(search.Base, top.DN) {
+				return nil, fmt.Errorf("%.200s: %w", search.Base, sdk.ErrNoSuchEntry)
+			}
+			found, err := present(ctx, search)
+			return slices.DeleteFunc(slices.Clone(found), func(e sdk.Entry) bool { return directory.Within(e.DN, top.DN) }), err
+		}, search)
+	}
+}
+
 // key has a name's parts from the root down, so that an ancestor's is a prefix.
 func key(name string) string {
 	rdns, _ := dn.ParseEntry(name) // the directory refuses a name that does not parse
