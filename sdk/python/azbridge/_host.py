@@ -28,6 +28,7 @@ class Entry:
         """An attribute's values, or () if the entry has none. It raises if the search did not ask for them.
 
         It also raises if the server may have answered under another name, such as "cn" for "commonName".
+        "*" leaves out attributes such as memberOf, so it never shows that an entry has none.
         """
         if name.lower() not in self.attributes:
             raise CannotTell(f'the search did not ask for the attribute "{name}", or the server has another name for it')
@@ -63,7 +64,7 @@ def _not_json(word: str) -> NoReturn:
 def _entry(entry: Message, asked: set[str]) -> Entry:
     found = read_fields(entry.get("attributes", ()))
     # Values under a name that was not asked for may be those of one that seems to have none.
-    none: dict[str, tuple[str, ...]] = dict.fromkeys(asked, ()) if "*" in asked or found.keys() <= asked else {}
+    none: dict[str, tuple[str, ...]] = dict.fromkeys(asked, ()) if found.keys() <= asked else {}
     return Entry(entry.get("dn", ""), none | found)
 
 

@@ -103,3 +103,5 @@ class OtherSystemsTest(unittest.TestCase):
         entry = {"attributes": [{"name": "CN", "values": [b"Al"]}]}
         self.assertEqual(_entry(entry, {"cn", "mail"}).values("mail"), ())
         self.assertRaisesRegex(CannotTell, "another name", _entry(entry, {"commonname"}).values, "commonName")
+        self.assertRaisesRegex(CannotTell, "another name", _entry(entry, {"*", "commonname"}).values, "commonName")
+        self.assertRaisesRegex(CannotTell, "did not ask", _entry(entry, {"*"}).values, "memberOf")

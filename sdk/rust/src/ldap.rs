@@ -39,7 +39,7 @@ pub struct Entry {
 impl Entry {
     /// Starts an entry for a fake directory to answer with.
     pub fn new(dn: &str) -> Self {
-        Entry { dn: dn.into(), attributes: Vec::new(), asked: vec!["*".into()] }
+        Entry { dn: dn.into(), attributes: Vec::new(), asked: Vec::new() }
     }
 
     /// Adds a value to it.
@@ -50,8 +50,9 @@ impl Entry {
 
     /// Returns an attribute's values. It is an error if the search did not ask for it, or if
     /// the server may have answered under another name, such as "cn" for "commonName".
+    /// `*` leaves out attributes such as memberOf, so it never shows that an entry has none.
     pub fn bytes(&self, attribute: &str) -> Result<Vec<&[u8]>> {
-        let asked = |name: &str| self.asked.iter().any(|asked| asked == "*" || asked.eq_ignore_ascii_case(name));
+        let asked = |name: &str| self.asked.iter().any(|asked| asked.eq_ignore_ascii_case(name));
         let values: Vec<_> = self
             .attributes
             .iter()

@@ -7,7 +7,9 @@ use std::rc::Rc;
 
 use azbridge::fake::{FakeHost, Handler, Question};
 use azbridge::guest::{Guest, Transport};
-use azbridge::{Cause, Effect, Entry, Facts, Grant, Http, Input, Json, Plugin, Response, Result, Search, Value, Verdict};
+use azbridge::{
+    Action, Cause, Effect, Entry, Facts, Grant, Http, Input, Json, Plugin, Request, Response, Result, Search, Value, Verdict,
+};
 
 const SETTINGS: &str = r#"{"url": "https://hr.test"}"#;
 
@@ -286,6 +288,20 @@ fn values_under_another_name_are_not_none() {
     let (mut guest, script) = opened();
     script.reply.replace(field(4, &field(2, &[field(1, b"cn;lang-en"), field(2, b"A")].concat())));
     assert_error(&guest.serve(&handle("ldap", b"")), "another name");
+}
+
+#[test]
+fn a_star_does_not_show_that_an_attribute_is_absent() -> Result<()> {
+    let read = |_: &(), request: &Request, action: &Action| {
+        let search = Search { filter: "(uid=a)", attributes: &["*", "commonName"], ..Default::default() };
+        Ok(Verdict::permit(request.host().search(&search)?[0].texts(action.name)?.concat()))
+    };
+    let host = FakeHost::new().ldap("corp", "dc=test", |_| Ok(vec![Entry::new("uid=a").with("cn", "A")]));
+    let handler = host.open(Plugin::decider("d", "1", |_, _| Ok(()), read).needs(Grant::Ldap), "")?;
+    assert_eq!(ask(&handler, "cn", "a")?.reason, "A");
+    refused(ask(&handler, "memberOf", "a"), "did not ask for");
+    refused(ask(&handler, "commonName", "a"), "another name");
+    Ok(())
 }
 
 #[test]
