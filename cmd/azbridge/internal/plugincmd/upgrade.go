@@ -153,7 +153,7 @@ func (u *upgrade) checkEntry(cfg *config.Config, name string, written pin.Plugin
 	case h.SHA256 != written.SHA256:
 		return cfg.Errorf([]string{"handlers", name, "sha256"}, overridden)
 	case strings.HasPrefix(written.File, "bundle:"):
-		return cfg.Errorf(key, `the file comes from a bundle, which this cannot change; replace your copy, run "azbridge pin" and "azbridge bundle build", publish the archive, and then give the servers the new pin`)
+		return cfg.Errorf(key, `the file comes from a bundle, which this cannot change; replace your copy, run "azbridge pin" and "azbridge bundle build", publish the archive at a new URL, and give the servers that URL and the pin in one edit`)
 	case mode == "process" && written.Mode == "wasm" && !u.newMode:
 		return cfg.Errorf(key, "%s is no Wasm module; to run it as a program, outside the sandbox, add --new-mode", u.file)
 	case mode != written.Mode && !u.newMode:

@@ -26,6 +26,7 @@ import (
 	"github.com/azbridge/azbridge/host/server"
 	"github.com/azbridge/azbridge/internal/plugin"
 	"github.com/azbridge/azbridge/internal/testenv"
+	"github.com/azbridge/azbridge/internal/trust/bundle"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -281,5 +282,40 @@ func TestAnUpgradeNeverWritesTheConfigInPlace(t *testing.T) {
 	}
 	if !maps.EqualFunc(before, siteFiles(t, dir), bytes.Equal) {
 		t.Error("the files have changed")
+	}
+}
+
+// This is what docs/install.md advises for the Debian package's plugins.
+func TestASitesOwnCopyOutlivesThePackagesFile(t *testing.T) {
+	t.Chdir(banSite(t, bansEntry))
+	must(t, os.Mkdir("own", 0o755))
+	upgrades := func(args ...string) {
+		t.Helper()
+		if said, ok := upgradeIn(t, args...); !ok {
+			t.Fatal(said)
+		}
+	}
+	upgrades("bans", "plugins/bans.wasm", "--dir", "own")
+	must(t, os.Rename("new.wasm", "plugins/bans.wasm"))
+	must(t, expect(askOfEve(serveSite(t, ".")), "banned"))
+	upgrades("bans", "plugins/bans.wasm")
+	must(t, expect(askOfEve(serveSite(t, ".")), "barred"))
+}
+
+// This is what docs/bundles.md advises.
+func TestABundledPluginChangesWithItsSourceInOneEdit(t *testing.T) {
+	dir := banSite(t, strings.Replace(bansEntry, "plugins/bans.wasm", "'bundle:code/bans.wasm'", 1)+"bundles: {code: {path: bans-1.tar.gz}}\n")
+	files := siteFiles(t, dir)
+	for name, code := range map[string][]byte{"bans-1.tar.gz": files["plugins/bans.wasm"], "bans-2.tar.gz": files["new.wasm"]} {
+		archive, err := bundle.Pack("code", map[string][]byte{"bans.wasm": code})
+		must(t, err)
+		must(t, os.WriteFile(filepath.Join(dir, name), archive.Data, 0o644))
+	}
+	running, old := serveSite(t, dir), string(files["azbridge.yaml"])
+	next := strings.NewReplacer("bans-1", "bans-2", plugin.Pin(files["plugins/bans.wasm"]), plugin.Pin(files["new.wasm"])).Replace(old)
+	for _, step := range [][2]string{{next, "barred"}, {old, "banned"}} {
+		testenv.WriteFiles(t, dir, map[string]string{"azbridge.yaml": step[0]})
+		must(t, expect(askOfEve(serveSite(t, dir)), step[1]))
+		testenv.Eventually(t, func() error { return expect(askOfEve(running), step[1]) })
 	}
 }
