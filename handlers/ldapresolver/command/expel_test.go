@@ -41,7 +41,7 @@ func TestTheLDIFOfAnExpulsionIsOneChange(t *testing.T) {
 	if strings.Count(change, "\nchangetype: ") != 1 {
 		t.Errorf("a request could fall between the changes of\n%s", change)
 	}
-	o.root.Modify(strings.Replace(change, "control: 2.16.840.1.113730.3.4.2 true\n", "", 1)) // Modify sends that one itself
+	o.root.Modify(change)
 	o.run(true, "show https://lab.example.test/user/Alice", `\A\S+: policy "Locked"`)
 }
 

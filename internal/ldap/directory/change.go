@@ -19,15 +19,8 @@ type Change struct {
 	Remove, Add []Value
 }
 
-// controls has ManageDsaIT (RFC 3296) and OpenLDAP's Relax Rules for a referral. A server that
-// lacks either refuses the change.
-func (c Change) controls() []ldap.Control {
-	const relaxRules = "1.3.6.1.4.1.4203.666.5.12"
-	if !c.OfReferral {
-		return nil
-	}
-	return []ldap.Control{ldap.NewControlManageDsaIT(true), ldap.NewControlString(relaxRules, true, "")}
-}
+// relaxRules is OpenLDAP's control that lets an entry change its class.
+const relaxRules = "1.3.6.1.4.1.4203.666.5.12"
 
 // Value is one value of an attribute.
 type Value struct{ Attribute, Text string }
@@ -35,8 +28,8 @@ type Value struct{ Attribute, Text string }
 // String returns the change as LDIF that ldapmodify takes.
 func (c Change) String() string {
 	lines := []string{ldif.Line("dn", c.DN)}
-	for _, control := range c.controls() {
-		lines = append(lines, "control: "+control.GetControlType()+" true")
+	if c.OfReferral { // ldapmodify reads only one control in a record
+		lines = []string{"# Give ldapmodify -M for this.", lines[0], "control: " + relaxRules + " true"}
 	}
 	switch {
 	case c.Create:
@@ -124,7 +117,10 @@ func (c *conn) apply(change Change) error {
 	if change.Delete {
 		return c.ldap.Del(ldap.NewDelRequest(change.DN, nil))
 	} else if !change.Create {
-		req := ldap.NewModifyRequest(change.DN, change.controls())
+		req := ldap.NewModifyRequest(change.DN, nil)
+		if change.OfReferral { // a server that lacks either control refuses the change
+			req.Controls = []ldap.Control{ldap.NewControlManageDsaIT(true), ldap.NewControlString(relaxRules, true, "")}
+		}
 		for _, v := range change.Remove {
 			req.Delete(v.Attribute, []string{v.Text})
 		}
