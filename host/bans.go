@@ -4,6 +4,8 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"sync"
+	"time"
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/internal/file/watch"
@@ -41,43 +43,89 @@ func (g *Generation) bansSubject(ctx context.Context, guard *link, h *Holdings) 
 	return len(listing.Items) > 0 || listing.Partial != ""
 }
 
-// banFiles returns the files on disk of the handlers that list bans. A signed one must wait for its signature.
-func (g *Generation) banFiles(ctx context.Context) (paths []string) {
+// banFiles are the files on disk of one generation's handlers that list bans.
+type banFiles struct {
+	generation uint64
+	// A signed one must wait for its signature.
+	plain, signed []string
+}
+
+func (h *Host) servingBanFiles() *banFiles {
+	g := h.current.Load()
+	if h.bans.generation == g.number {
+		return &h.bans
+	}
+	h.bans = banFiles{generation: g.number}
 	for name, spec := range g.cfg.Handlers {
-		if len(spec.Files) == 0 || !g.ListsBans(ctx, name) {
+		if len(spec.Files) == 0 || !g.ListsBans(h.life, name) {
 			continue
 		}
 		for _, file := range spec.Files {
-			if _, _, bundled := g.cfg.Bundled(file.Path); file.Path != "" && !bundled && len(file.Signers) == 0 {
-				paths = append(paths, g.cfg.Path(file.Path))
+			switch _, _, bundled := g.cfg.Bundled(file.Path); {
+			case file.Path == "" || bundled:
+			case len(file.Signers) > 0:
+				h.bans.signed = append(h.bans.signed, g.cfg.Path(file.Path))
+			default:
+				h.bans.plain = append(h.bans.plain, g.cfg.Path(file.Path))
 			}
 		}
 	}
-	return paths
+	return &h.bans
 }
 
 // loadNewBans puts in force the lines that have been added to files of bans, with all else as it
-// serves. If that fails, the ordinary reload that follows says why.
-func (h *Host) loadNewBans(ctx context.Context) {
-	old := h.current.Load()
-	if h.bans.generation != old.number {
-		h.bans.generation, h.bans.files = old.number, old.banFiles(ctx)
-	}
-	files := h.watcher.Grown(h.bans.files)
-	if files == nil {
+// serves. If that fails, the ordinary reload that follows says why. overtaken is the set of a load
+// that is under way, or nil.
+func (h *Host) loadNewBans(overtaken *watch.Set) {
+	growth := h.watcher.Grown(h.servingBanFiles().plain)
+	if growth == nil {
 		return
 	}
-	g, err := h.rebuild(ctx, old, files)
+	g, err := h.rebuild(h.life, h.current.Load(), growth.Set)
 	// A refusal stands until a load of everything succeeds.
 	last := h.reloads.Load().last
-	healthy := last == nil || last.OK
-	if h.watcher.LoadedGrown(files, err == nil, healthy); err != nil {
+	done := (last == nil || last.OK) && !growth.Lifts && overtaken == nil
+	if h.watcher.LoadedGrown(growth, err == nil, done, overtaken); err != nil {
 		return
 	}
-	if h.serve(g); healthy {
+	h.bans.generation = g.number // it has the same config
+	if h.serve(g); done {
 		h.report(nil)
 	} else {
 		h.log.Info("new bans are in force, ahead of any other change", "generation", g.number, "revision", g.Revision())
+	}
+}
+
+// banningMeanwhile goes on loading new bans while slow runs. The caller holds the host's lock. slow may
+// use the pools and read through files, and must touch nothing else that the lock guards.
+func (h *Host) banningMeanwhile(files *watch.Set, slow func() error) error {
+	if !h.opts.Watch || h.current.Load() == nil || len(h.servingBanFiles().plain) == 0 {
+		return slow()
+	}
+	var looking sync.WaitGroup
+	defer looking.Wait()
+	ended := make(chan struct{})
+	defer close(ended)
+	looking.Go(func() {
+		for {
+			select {
+			case <-ended:
+				return
+			case <-time.After(watch.Interval):
+				files.Paused(func() { h.loadNewBans(files) })
+			}
+		}
+	})
+	return slow()
+}
+
+// warnOfHeldBans follows a refusal, whose cause may name quite another file.
+func (h *Host) warnOfHeldBans() {
+	files := h.servingBanFiles()
+	for _, path := range slices.Concat(files.plain, files.signed) {
+		if h.watcher.Behind(path) {
+			h.log.Error("a list of bans has an edit that is not in force, or not wholly, until a reload succeeds", "file", path)
+		}
 	}
 }
 

@@ -1,6 +1,8 @@
 package host_test
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -20,6 +22,7 @@ import (
 	"github.com/azbridge/azbridge/handlers/subjectmap"
 	"github.com/azbridge/azbridge/handlers/voms"
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/file/decisionlog"
 	"github.com/azbridge/azbridge/internal/plugin"
 	"github.com/azbridge/azbridge/internal/testenv"
 	"github.com/azbridge/azbridge/internal/trust/policysig"
@@ -321,4 +324,109 @@ func TestABanThatMissesIsNamed(t *testing.T) {
 			t.Errorf("%q: want %q in:\n%s", c.list, c.want, log)
 		}
 	}
+}
+
+// slowSite has a decider that waits for the channel while it opens, unless its file says "quick" or "broken".
+func slowSite(t *testing.T, list string) (*rig, chan struct{}) {
+	goOn, slow := make(chan struct{}), only(define("slow", nil), sdk.Decide)
+	slow.Open = func(_ context.Context, _ sdk.Config, h sdk.Host) (sdk.Handler, error) {
+		file, err := h.File("f")
+		content := strings.TrimSpace(string(file.Data))
+		if content == "broken" {
+			return nil, errors.New("a.txt is broken")
+		} else if content != "quick" {
+			<-goOn
+		}
+		return sdk.HandlerFunc(func(_ context.Context, req *sdk.Request) (sdk.Result, error) {
+			return sdk.All(req, sdk.Permit, content), nil
+		}), err
+	}
+	// No generation may lack a ban that the one before it had, unless it is on "lifted".
+	var had []string
+	prepare := func(g *host.Generation) (host.Front, error) {
+		has := decisionlog.Names(g.ListHandler(t.Context(), "bans", sdk.ListQuery{Topic: sdk.Policy}).Items)
+		for _, ban := range had {
+			if !slices.Contains(has, ban) && ban != "subject lifted" {
+				t.Errorf("generation %d lacks %q", g.Number(), ban)
+			}
+		}
+		had = has
+		return noFront{}, nil
+	}
+	r, err := tryRig(t, host.Options{Builtins: []sdk.Definition{slow, denylist.Definition()}, Watch: true, Prepare: prepare}, map[string]string{
+		"a.txt": "quick\n", "banned.txt": list, "c.yaml": `version: 1
+handlers:
+  bans: {builtin: denylist, files: {list: banned.txt}}
+  slow: {builtin: slow, files: {f: a.txt}}
+chains: {main: {guard: [bans], decide: [slow]}}
+`})
+	must(t, err)
+	t.Cleanup(func() { close(goOn) })
+	return r, goOn
+}
+
+type noFront struct{}
+
+func (noFront) Start() error { return nil }
+func (noFront) Close()       {}
+
+func TestASlowReloadNeitherHoldsBackABanNorUndoesIt(t *testing.T) {
+	for _, edit := range []string{"subject lifted\nsubject eve\n", "subject eve\n"} {
+		synctest.Test(t, func(t *testing.T) {
+			r, goOn := slowSite(t, "subject lifted\n")
+			r.write(map[string]string{"a.txt": "slow\n"})
+			time.Sleep(2 * time.Second)
+			r.write(map[string]string{"banned.txt": edit})
+			time.Sleep(300 * time.Millisecond)
+			r.want(host.Question{Subject: "eve"}, "Deny")
+			r.appendBan("subject mallory")
+			time.Sleep(300 * time.Millisecond)
+			r.want(host.Question{Subject: "mallory"}, "Deny")
+			r.want(host.Question{Subject: "lifted"}, "Deny")
+			r.want(host.Question{Subject: "bob"}, "Permit: quick")
+
+			before := r.Status().Generation
+			goOn <- struct{}{} // once only, so what was slow is not done again
+			synctest.Wait()
+			r.want(host.Question{Subject: "bob"}, "Permit: slow")
+			r.want(host.Question{Subject: "mallory"}, "Deny")
+			if now := r.Status().Generation; now != before+1 {
+				t.Errorf("generation %d follows %d", now, before)
+			}
+			time.Sleep(2 * time.Second)
+			r.want(host.Question{Subject: "lifted"}, map[bool]string{true: "Deny", false: "Permit"}[strings.Contains(edit, "lifted")])
+		})
+	}
+}
+
+func TestAnEditThatBansAndLiftsBansAtOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, _ := slowSite(t, "\ufeffsubject lifted\r\nsubject trudy")
+		r.write(map[string]string{"a.txt": "broken\n"})
+		time.Sleep(2 * time.Second)
+		const behind = "a list of bans has an edit that is not in force"
+		if strings.Contains(r.log.String(), behind) {
+			t.Errorf("the list has not changed:\n%s", &r.log)
+		}
+		r.write(map[string]string{"banned.txt": "subject trudy\nsubject eve\n"})
+		time.Sleep(200 * time.Millisecond)
+		r.want(host.Question{Subject: "eve"}, "Deny")
+		time.Sleep(2 * time.Second)
+		r.want(host.Question{Subject: "lifted"}, "Deny")
+		if !strings.Contains(r.log.String(), behind) {
+			t.Errorf("the lifting waits in silence:\n%s", &r.log)
+		}
+		r.write(map[string]string{"a.txt": "quick\n"})
+		time.Sleep(2 * time.Second)
+		r.want(host.Question{Subject: "lifted"}, "Permit")
+
+		r.write(map[string]string{"banned.txt": "subject trudy\nsubject eve\nsubject lifted\n"})
+		time.Sleep(200 * time.Millisecond)
+		r.write(map[string]string{"banned.txt": "subject trudy\nsubject eve\nsubject mallory\n"})
+		time.Sleep(200 * time.Millisecond)
+		r.want(host.Question{Subject: "mallory"}, "Deny")
+		r.want(host.Question{Subject: "lifted"}, "Deny")
+		time.Sleep(time.Second)
+		r.want(host.Question{Subject: "lifted"}, "Permit")
+	})
 }

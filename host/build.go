@@ -83,14 +83,14 @@ func (h *Host) buildFrom(ctx context.Context, files *bundledFiles, refresh bool,
 	}
 	g.refs.Store(1)
 	b := builder{Generation: g, host: h, refresh: refresh, base: base}
-	if err := b.assemble(ctx); err != nil {
+	if err := b.assemble(ctx, files.Set); err != nil {
 		g.close()
 		return nil, err
 	}
 	return g, nil
 }
 
-func (b *builder) assemble(ctx context.Context) (err error) {
+func (b *builder) assemble(ctx context.Context, files *watch.Set) (err error) {
 	if b.resources, err = resource.NewReader(b.cfg.ExactPaths); err != nil {
 		return err
 	}
@@ -104,13 +104,12 @@ func (b *builder) assemble(ctx context.Context) (err error) {
 	if err := b.noteSignedBundles(); err != nil {
 		return err
 	}
-	if err := errors.Join(b.addIssuers(), buildEach(b.cfg.Directories, b.directories, b.directory), buildEach(b.cfg.Databases, b.databases, b.database)); err != nil {
-		return err
+	if b.base != nil {
+		err = b.openParts(ctx)
+	} else {
+		err = b.openPartsBehindBans(ctx, files)
 	}
-	b.warnOfFiles()
-	if err := buildEach(b.cfg.Handlers, b.links, func(name string, spec config.Handler) (*link, error) {
-		return b.link(ctx, name, spec)
-	}); err != nil {
+	if err != nil {
 		return err
 	}
 	for _, l := range b.links {
@@ -146,6 +145,32 @@ func (b *builder) assemble(ctx context.Context) (err error) {
 		return err
 	}
 	return front.Start()
+}
+
+// openParts does all that may be slow.
+func (b *builder) openParts(ctx context.Context) error {
+	if err := errors.Join(b.addIssuers(), buildEach(b.cfg.Directories, b.directories, b.directory), buildEach(b.cfg.Databases, b.databases, b.database)); err != nil {
+		return err
+	}
+	b.warnOfFiles()
+	return buildEach(b.cfg.Handlers, b.links, func(name string, spec config.Handler) (*link, error) {
+		return b.link(ctx, name, spec)
+	})
+}
+
+// openPartsBehindBans lets new bans overtake it. If some do, files has them by then, and a
+// second round takes them up. That finds everything else open.
+func (b *builder) openPartsBehindBans(ctx context.Context, files *watch.Set) error {
+	signed := len(b.signed)
+	err := b.host.banningMeanwhile(files, func() error { return b.openParts(ctx) })
+	serving := b.host.current.Load()
+	if err != nil || serving == nil || serving.number < b.number {
+		return err
+	}
+	first := Generation{holds: b.holds}
+	defer first.close()
+	b.number, b.refresh, b.holds, b.signed, b.tokens.Issuers = serving.number+1, false, nil, b.signed[:signed], nil
+	return b.openParts(ctx)
 }
 
 // buildEach builds the parts of a section in order, and reports all that fail.

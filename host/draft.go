@@ -169,12 +169,14 @@ func (d *Draft) load(ctx context.Context, g *Generation) error {
 	defer d.host.loading.Unlock()
 	b := builder{Generation: d.Trial, host: d.host, trial: true}
 	for _, name := range d.File.Readers {
-		l, err := b.link(ctx, name, g.cfg.Handlers[name])
+		err := d.host.banningMeanwhile(new(watch.Set), func() (err error) {
+			d.Trial.links[name], err = b.link(ctx, name, g.cfg.Handlers[name])
+			return err
+		})
 		if err != nil {
 			d.host.log.Error("an edit was refused, since its result would not load", "handler", name, "error", err)
 			return errors.New("the edited policy would not load; the server's log says why")
 		}
-		d.Trial.links[name] = l
 	}
 	for name, old := range g.chains {
 		c := *old

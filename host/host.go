@@ -60,7 +60,7 @@ type Host struct {
 	wasm        wasm.Loader
 	logins      directory.Logins
 
-	// loading lets one generation be built at a time, and guards the next fields.
+	// loading lets one generation be built at a time, but for [Host.banningMeanwhile], and guards the next fields.
 	loading sync.Mutex
 	watcher watch.Watcher
 	closed  bool
@@ -68,11 +68,7 @@ type Host struct {
 	wanted []*feed
 	// repoll says that a load has started a feed, or changed one's settings.
 	repoll bool
-	// bans has [Generation.banFiles] of one generation.
-	bans struct {
-		generation uint64
-		files      []string
-	}
+	bans   banFiles
 
 	// drafts has an element for each open [Draft].
 	drafts chan struct{}

@@ -24,7 +24,7 @@ type pooled[T any] struct {
 }
 
 // hold returns the thing with a fingerprint, making it if need be, and ties it to
-// a generation's life. Only one generation is built at a time.
+// a generation's life. If two builds make it at once, the later one's is closed.
 func (p *pool[T]) hold(g *Generation, key string, create func() (T, error)) (T, error) {
 	p.mu.Lock()
 	item := p.items[key]
@@ -38,8 +38,12 @@ func (p *pool[T]) hold(g *Generation, key string, create func() (T, error)) (T, 
 		if p.items == nil {
 			p.items = map[string]*pooled[T]{}
 		}
-		item = &pooled[T]{value: value}
-		p.items[key] = item
+		if item = p.items[key]; item != nil {
+			defer value.close()
+		} else {
+			item = &pooled[T]{value: value}
+			p.items[key] = item
+		}
 	}
 	item.refs++
 	p.mu.Unlock()

@@ -157,7 +157,7 @@ func (h *Host) look(ctx context.Context, storeChanged bool) {
 	if h.closed {
 		return
 	}
-	h.loadNewBans(ctx)
+	h.loadNewBans(nil)
 	if storeChanged = storeChanged || slices.ContainsFunc(h.runningFeeds(), func(f *feed) bool { return f.look().due }); storeChanged {
 		h.watcher.Touch()
 	}
@@ -205,6 +205,7 @@ func (h *Host) report(err error) {
 		state.refused++
 		state.last.Error = err.Error()
 		h.log.Error("reload refused; the old config is still serving", "generation", serving, "error", err)
+		h.warnOfHeldBans()
 	} else {
 		state.applied++
 		h.log.Info("reloaded", "generation", serving, "revision", h.current.Load().Revision())
