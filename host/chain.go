@@ -56,8 +56,7 @@ func (c *chain) run(e *evaluation) {
 		e.open[i] = i
 	}
 	for _, l := range c.guard {
-		// One that knows no queries would take the list's name for an action's. It is asked about the items.
-		if len(e.open) == 1 && e.request.Actions[0].IsQuery() && l.onlyDecides() && !l.description.Queries {
+		if len(e.open) == 1 && e.request.Actions[0].IsQuery() && l.guardsOnlyItems() {
 			continue
 		}
 		e.consult(l, sdk.Guard, guard)

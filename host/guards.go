@@ -14,6 +14,10 @@ func (in *instance) onlyDecides() bool {
 	return slices.Contains(in.manifest.Kinds, sdk.Decide) && !slices.Contains(in.manifest.Kinds, sdk.Guard)
 }
 
+// guardsOnlyItems reports whether the handler, under "guard", is asked about a list's items and not
+// about the list. A decider that knows no queries would take the list's name for an action's.
+func (in *instance) guardsOnlyItems() bool { return in.onlyDecides() && !in.description.Queries }
+
 // contractAt returns the kind whose contract the handler keeps at a place in a chain.
 func (in *instance) contractAt(place sdk.Kind) sdk.Kind {
 	if place == sdk.Guard && in.onlyDecides() {

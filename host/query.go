@@ -72,6 +72,11 @@ func (g *Generation) finishQuery(e *evaluation, q *Question) {
 		return
 	}
 	c, items := g.chains[e.Chain], make([]sdk.Item, 0, len(listed))
+	noAction := func(item sdk.Item) bool { return len(item.Facts[sdk.FactAction]) == 0 }
+	if at := slices.IndexFunc(c.guard, (*link).guardsOnlyItems); at >= 0 && slices.ContainsFunc(listed, noAction) {
+		r.set(Indeterminate, c.guard[at].name, "the guard "+c.guard[at].name+" must permit it, but answers no queries, and this list has no actions to ask it about")
+		return
+	}
 	if e.spans && q.Chain == "" {
 		for name := range g.router.beneath(e.asker(q), e.Resource.Canonical) {
 			if !c.decidesAs(g.chains[name]) {
