@@ -131,6 +131,7 @@ func TestALineThatCouldBanNobodyIsNamed(t *testing.T) {
 		"query and fragment":    {"resource https://a.test/x?id=1", "resource https://a.test/x#top"},
 		"one URL":               {"resource https://a.test/x https://b.test", "resource https://a.test/x,", `resource https://a.test/x\y`, "resource https://a.test/{id}"},
 		"is no URL":             {"resource se.example.org", "resource se.example.org:8443/data", "resource https//a.test", "resource gsiftp:/a.test/x", "resource //a.test/x", "resource URL https://a.test/x"},
+		"path with no host":     {"resource /data", "resource /"},
 		"is refused":            {"resource https://a.test/100%", "resource https:/a.test", "resource https://"},
 		"longer than":           {"subject " + strings.Repeat("x", maxLine)},
 		"not UTF-8":             {"subject J\xfcrgen"},

@@ -138,6 +138,8 @@ func (p *parser) resourceLine(n name) error {
 		return errors.New(`a line has one URL, with no space, "\" or "{" in it and no "," or ";" after it; ` + ifMeant)
 	case r.Host == "" && meantAsURL.MatchString(n.text):
 		return fmt.Errorf(`%.100q is no URL, which starts like "https://HOST"; %s`, n.text, ifMeant)
+	case n.text[0] == '/':
+		return fmt.Errorf(`%.100q is a path with no host, and would ban it on none; write "https://HOST%.100[1]s", or %[2]s`, n.text, ifMeant)
 	}
 	p.ban(resourceBan, strings.TrimRight(r.Canonical, "/"))
 	return nil
