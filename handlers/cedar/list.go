@@ -72,16 +72,24 @@ func (h *handler) named(kind string, wanted func(types.EntityType) bool) (items 
 	return items
 }
 
-// resources marks those that a policy names other than by "resource in", which covers all beneath.
+// resources marks those that can be told from the paths beneath them: they have attributes or tags,
+// or are named other than by a policy's "resource in" or as a parent.
 func (h *handler) resources() []sdk.Item {
-	singled := map[string]bool{}
+	var named []types.EntityUID
 	for _, p := range h.policies {
-		named := p.mentions
-		if s := p.scopes[ofResource]; !s.in {
-			named = slices.Concat(named, s.entities)
+		if named = append(named, p.mentions...); !p.scopes[ofResource].in {
+			named = append(named, p.scopes[ofResource].entities...)
 		}
-		for _, e := range named {
-			singled[string(e.ID)] = singled[string(e.ID)] || h.isResource(e.Type)
+	}
+	for _, entity := range h.entities {
+		if entity.Attributes.Len()+entity.Tags.Len() > 0 {
+			named = appendMentions(appendMentions(append(named, entity.UID), entity.Attributes), entity.Tags)
+		}
+	}
+	singled := map[string]bool{}
+	for _, e := range named {
+		if h.isResource(e.Type) {
+			singled[string(e.ID)] = true
 		}
 	}
 	items := h.named("resource", h.isResource)
