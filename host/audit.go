@@ -21,8 +21,8 @@ const (
 )
 
 // Audit looks for policy that can never apply, asking the directories if it must. It
-// logs what it finds, and what it could not check, and adds them to the handlers'
-// status. A host that watches does this after each load, while it serves.
+// logs what it finds, and what it could not check, and adds what is about a handler to
+// its status. A host that watches does this after each load, while it serves.
 func (h *Host) Audit(ctx context.Context) {
 	g := h.Acquire()
 	if g == nil {
@@ -43,6 +43,9 @@ func (h *Host) Audit(ctx context.Context) {
 		for _, warning := range found {
 			l.log.Warn(warning)
 		}
+	}
+	for _, warning := range g.auditPaths(ctx) {
+		h.log.Warn(warning)
 	}
 }
 
@@ -95,7 +98,7 @@ func (g *Generation) audit(ctx context.Context, l *link, groups *groupAudit) (fo
 	if bans {
 		found = append(g.auditBans(ctx, l, listing.Items), found...)
 	}
-	return slices.Concat(found, groups.collisions(ctx, l), g.auditNames(ctx, l), g.auditRoutes(ctx, l), g.auditPaths(ctx, l))
+	return slices.Concat(found, groups.collisions(ctx, l), g.auditNames(ctx, l), g.auditRoutes(ctx, l))
 }
 
 // auditRoutes checks the routes against the resources in a handler's schemes, unless an

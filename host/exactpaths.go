@@ -34,11 +34,13 @@ func (b *builder) warnOfPaths() {
 }
 
 // auditPaths reports each of exact_paths that covers no host which the site names, and is
-// much like one that is left to fold. It does so once, for the first handler.
-func (g *Generation) auditPaths(ctx context.Context, l *link) (found []string) {
-	if g.resources.Exact == nil || l.name != slices.Min(slices.Collect(maps.Keys(g.links))) {
+// much like one that is left to fold.
+func (g *Generation) auditPaths(ctx context.Context) (found []string) {
+	if g.resources.Exact == nil {
 		return nil
 	}
+	ctx, cancel := context.WithTimeout(ctx, auditLimit)
+	defer cancel()
 	configured := g.configuredHosts()
 	var listed resource.Hosts
 	for i, name := range g.cfg.ExactPaths {

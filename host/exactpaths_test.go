@@ -44,6 +44,13 @@ chains: {m: {enrich: [e], decide: [d]}}
 	}
 }
 
+func TestAMistypedExactHostIsNoHandlersFault(t *testing.T) {
+	r := newRig(t, "exact_paths: [es.test]\nhandlers: {d: {builtin: d}}\nchains: {m: {decide: [d]}}\nroutes: [{resources: ['https://se.test'], chain: m}]", answering("d", sdk.Permit))
+	if r.Audit(t.Context()); !strings.Contains(r.log.String(), "covers no host") || len(r.Status().Handlers[0].Warnings) > 0 {
+		t.Errorf("the handler has %q, and the log:\n%s", r.Status().Handlers[0].Warnings, &r.log)
+	}
+}
+
 func TestAPluginThatMayFoldIsAWarning(t *testing.T) {
 	code := plugintest.Code(t, plugintest.Process, "./internal/plugin/testdata/unruly")
 	for _, c := range []struct {
