@@ -48,9 +48,6 @@ func (g *Generation) Number() uint64 { return g.number }
 // Config returns the generation's config. Do not change it.
 func (g *Generation) Config() *config.Config { return g.cfg }
 
-// Reader reads resources' names as the generation's decisions do.
-func (g *Generation) Reader() resource.Reader { return g.resources }
-
 // Front returns what [Options.Prepare] built, or nil.
 func (g *Generation) Front() Front { return g.front }
 

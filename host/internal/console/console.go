@@ -17,6 +17,7 @@ import (
 	"github.com/azbridge/azbridge/host"
 	"github.com/azbridge/azbridge/host/internal/judge"
 	"github.com/azbridge/azbridge/host/internal/people"
+	"github.com/azbridge/azbridge/internal/name/resource"
 )
 
 // Root is the path under which the console is served.
@@ -40,6 +41,7 @@ type Options struct {
 type console struct {
 	Options
 	listings
+	reader resource.Reader
 	// templates are parsed on first use, so an unvisited console costs no memory.
 	templates func() *template.Template
 }
@@ -60,6 +62,7 @@ type tab struct {
 // New returns the console of one generation, and a function to call once that serves.
 func New(opts Options) (_ http.Handler, start func()) {
 	c := &console{Options: opts, listings: newListings(opts.Gen, opts.Shelf)}
+	c.reader, _ = resource.NewReader(opts.Gen.Config().ExactPaths) // the generation has taken them
 	c.templates = sync.OnceValue(func() *template.Template {
 		return template.Must(template.New("").Funcs(functions()).ParseFS(files, "pages/*.html"))
 	})

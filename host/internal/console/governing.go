@@ -80,7 +80,7 @@ func (c *console) resolve(ctx context.Context, name string) (all []governing) {
 	defer cancel()
 	var meanings []sdk.Resource
 	add := func(name string) {
-		first, others, err := c.Gen.Reader().Meanings(name)
+		first, others, err := c.reader.Meanings(name)
 		if err != nil {
 			all = append(all, governing{Sent: name, Resource: name, Other: len(meanings) > 0, End: &host.Ruling{Decision: host.Deny, Reason: err.Error()}})
 			return
@@ -166,7 +166,7 @@ func (c *console) govern(ctx context.Context, g *governing, res sdk.Resource) (a
 	listed := res
 	for _, alias := range c.Gen.List(ctx, g.Chain, sdk.ListQuery{Topic: sdk.Aliases}).Items {
 		if alias.Name == res.Host {
-			listed, _ = c.Gen.Reader().Parse(resource.URL(alias.Facts.First(sdk.FactAs), res.Path)) // one that is refused has no entry
+			listed, _ = c.reader.Parse(resource.URL(alias.Facts.First(sdk.FactAs), res.Path)) // one that is refused has no entry
 			g.Notes = append(g.Notes, res.Host+" is looked up as "+alias.Facts.First(sdk.FactAs)+".")
 		}
 	}

@@ -76,7 +76,7 @@ func (c *console) meantResources(ctx context.Context, name string) (names []stri
 		return []string{trimmed}
 	}
 	list := c.resourceList.Get()
-	if form, err := c.Gen.Reader().Parse(trimmed); err == nil {
+	if form, err := c.reader.Parse(trimmed); err == nil {
 		trimmed = form.Canonical
 	}
 	found := list.words.Find(trimmed)

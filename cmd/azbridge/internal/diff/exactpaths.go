@@ -29,7 +29,7 @@ func (c *comparison) respellings(known []string) (names []string) {
 			continue
 		}
 		for _, s := range c.sides {
-			r, _ := s.Gen.Reader().Parse(name) // one that is refused has no path
+			r, _ := s.Reader.Parse(name) // one that is refused has no path
 			if len(r.Path) == 0 {
 				continue
 			}
@@ -48,7 +48,7 @@ func (c *comparison) respellings(known []string) (names []string) {
 // respelt says how exact_paths has changed for a resource's host, or gives "".
 func respelt(sides [2]*survey.Survey, name string) string {
 	host := resource.HostOf(name)
-	switch was, is := sides[before].Gen.Reader().Exact.Contains(host), sides[after].Gen.Reader().Exact.Contains(host); {
+	switch was, is := sides[before].Reader.Exact.Contains(host), sides[after].Reader.Exact.Contains(host); {
 	case was == is:
 		return ""
 	case is:

@@ -64,7 +64,7 @@ func newPolicyChanges(sides [2]*survey.Survey, chains [2][]string) *policyChange
 	p := &policyChanges{
 		bySide: [2]map[partKey]*policygraph.Change{{}, {}}, setups: [2]map[string]string{{}, {}},
 		items: map[string]*sdk.Item{}, texts: map[string]string{}, reads: map[string][]string{}, bySID: map[string][]*policygraph.Change{},
-		changes: map[[2]string][]*policygraph.Change{}, respelt: sides[before].Gen.Reader().Exact.Differences(sides[after].Gen.Reader().Exact),
+		changes: map[[2]string][]*policygraph.Change{}, respelt: sides[before].Reader.Exact.Differences(sides[after].Reader.Exact),
 	}
 	for side, s := range sides {
 		p.noteHandlers(side, s.Gen, chains[side])

@@ -106,7 +106,7 @@ func (pr *prover) try(ctx context.Context, class *class) (t *trial, err error) {
 
 // list asks one side's handler about the class's resource.
 func (t *trial) list(ctx context.Context, side int, topic sdk.Topic, more sdk.Attributes) ([]sdk.Item, error) {
-	res, _ := t.class.askers[side].Gen.Reader().Parse(t.class.resource) // it has a site
+	res, _ := t.class.askers[side].Reader.Parse(t.class.resource) // it has a site
 	query := sdk.ListQuery{Topic: topic, Attributes: sdk.Attributes{sdk.FactResource: {res.Canonical}}}
 	maps.Copy(query.Attributes, t.class.sites[side].Attributes)
 	maps.Copy(query.Attributes, more)

@@ -54,7 +54,7 @@ func (c *comparison) beneathSingled(ctx context.Context, chains [2][]string) (na
 				if item.Facts[sdk.FactSingledOut] == nil {
 					continue
 				}
-				if r, err := s.Gen.Reader().Parse(item.Name); err == nil && r.Host != "" {
+				if r, err := s.Reader.Parse(item.Name); err == nil && r.Host != "" {
 					names = append(names, resource.URL(r.Host, append(r.Path, otherPath)))
 				}
 			}
@@ -94,7 +94,7 @@ func (c *comparison) underAliases(aliases [][2]string, known []string) (names []
 		names = append(names, resource.URL(name, nil))
 		for _, url := range known {
 			for _, s := range c.sides {
-				if r, err := s.Gen.Reader().Parse(url); err == nil && r.Host == as {
+				if r, err := s.Reader.Parse(url); err == nil && r.Host == as {
 					names = append(names, resource.URL(name, r.Path))
 				}
 			}

@@ -63,7 +63,7 @@ func (s *Survey) knownResources(ctx context.Context, chain string) resources {
 // for their ancestors. also holds what each such resource stands for.
 func (s *Survey) throughAliases(urls []string, also map[string]string) (names []string) {
 	for _, url := range urls {
-		r, _ := s.Gen.Reader().Parse(url)
+		r, _ := s.Reader.Parse(url)
 		for alias, target := range also {
 			for hops := 0; target != "" && hops < resource.MaxMeanings; hops, target = hops+1, also[target] {
 				if rest, ok := strings.CutPrefix(r.Canonical, target+"/"); ok {
@@ -89,7 +89,7 @@ func (s *Survey) AllResources(names []string, others ...*Survey) []string {
 	surveys := append([]*Survey{s}, others...)
 	return distinct(append(names, OtherResource), func(name string) (forms string) {
 		for _, s := range surveys {
-			parsed, _ := s.Gen.Reader().Parse(name) // a name that is refused has no other spelling
+			parsed, _ := s.Reader.Parse(name) // a name that is refused has no other spelling
 			forms += cmp.Or(parsed.Canonical, name) + "\n"
 		}
 		return forms

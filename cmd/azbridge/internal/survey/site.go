@@ -65,7 +65,7 @@ func (s *Survey) Locate(ctx context.Context, chain, name string) Site {
 	if site.Attributes = attributes; attributes == nil {
 		site.Attributes = sdk.Attributes{}
 	}
-	_, others, _ := s.Gen.Reader().Meanings(name)
+	_, others, _ := s.Reader.Meanings(name)
 	if site.Alone = len(others)+len(attributes[sdk.AttrAlso]) == 0; site.Alone && roles.Sealed {
 		site.Key = fmt.Sprintf("%q %q", chain, attributes) // fmt sorts the keys
 	}

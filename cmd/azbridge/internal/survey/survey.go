@@ -16,6 +16,7 @@ import (
 
 	"github.com/azbridge/azbridge/config"
 	"github.com/azbridge/azbridge/host"
+	"github.com/azbridge/azbridge/internal/name/resource"
 	"github.com/azbridge/azbridge/sdk"
 )
 
@@ -41,6 +42,9 @@ type Survey struct {
 
 // shared is what does not depend on the caller.
 type shared struct {
+	// Reader reads resources' names as the generation's decisions do.
+	Reader resource.Reader
+
 	manifests map[string]sdk.Manifest
 	enrichers map[string]Enrichers // by chain
 
@@ -65,6 +69,7 @@ func New(gen *host.Generation, base host.Question) *Survey {
 		manifests: map[string]sdk.Manifest{}, enrichers: map[string]Enrichers{}, resources: map[string]resources{},
 		gaps: map[string]bool{}, failures: map[string]failure{},
 	}}
+	s.Reader, _ = resource.NewReader(gen.Config().ExactPaths) // the generation has taken them
 	for _, handler := range gen.Handlers() {
 		s.manifests[handler.Name] = handler.Manifest
 	}
