@@ -244,24 +244,45 @@ routes: [{chain: main}]`, 1)
 	})
 }
 
-func TestABanThatIsUndoneAtOnceIsLiftedWhileAnotherFileIsWithheld(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		r, err := tryRig(t, host.Options{Builtins: []sdk.Definition{new(echo).definition(), denylist.Definition()}, Watch: true}, map[string]string{
-			"a.txt": "whole\n", "banned.txt": "# none\n", "c.yaml": `version: 1
+// withheldRig has a denylist beside a file that has been left half written. It needs a synctest bubble.
+func withheldRig(t *testing.T) *rig {
+	r, err := tryRig(t, host.Options{Builtins: []sdk.Definition{new(echo).definition(), denylist.Definition()}, Watch: true}, map[string]string{
+		"a.txt": "whole\n", "banned.txt": "# none\n", "c.yaml": `version: 1
 handlers:
   a: {builtin: echo, files: {f: a.txt}}
   bans: {builtin: denylist, files: {list: banned.txt}}
 chains: {main: {guard: [bans], decide: [a]}}
 `})
-		must(t, err)
-		r.write(map[string]string{"a.txt": ""})
-		time.Sleep(2 * time.Second)
+	must(t, err)
+	r.write(map[string]string{"a.txt": ""})
+	time.Sleep(2 * time.Second)
+	return r
+}
+
+func TestABanThatIsUndoneAtOnceIsLiftedWhileAnotherFileIsWithheld(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := withheldRig(t)
 		r.appendBan("subject eve")
 		time.Sleep(200 * time.Millisecond)
 		r.want(host.Question{Subject: "eve"}, "Deny")
 		r.write(map[string]string{"banned.txt": "# none\n"})
 		time.Sleep(2 * time.Second)
 		r.want(host.Question{Subject: "eve"}, "Permit")
+	})
+}
+
+func TestABanGoesFirstOnceASlowWriterHasClosedTheList(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := withheldRig(t)
+		f, err := os.OpenFile(filepath.Join(r.dir, "banned.txt"), os.O_APPEND|os.O_WRONLY, 0)
+		must(t, err)
+		_, err = f.WriteString("subject eve\n")
+		must(t, err)
+		r.write(map[string]string{"c.yaml": "broken"})
+		time.Sleep(2 * time.Second)
+		must(t, f.Close())
+		time.Sleep(200 * time.Millisecond)
+		r.want(host.Question{Subject: "eve"}, "Deny")
 	})
 }
 

@@ -32,7 +32,7 @@ func (w *Watcher) Grown(paths []string) *Growth {
 			continue
 		}
 		f := w.finished(path, old.limit, false)
-		if f.withheld == nil || !f.stamp.young() { // else its writer may be about to close it
+		if f.withheld == nil { // else it has a writer, who may close it with no further change
 			e.weighed = f.stamp
 		}
 		if f.err != nil || f.folder || f.digest == old.digest {
