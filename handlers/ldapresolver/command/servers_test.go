@@ -222,33 +222,17 @@ func TestOnlyTheConfigsPasswordsMustDifferFromThatForReferrals(t *testing.T) {
 
 // cutOff relays to a server. At the second request to modify an entry, it calls cut and drops the connection.
 func cutOff(t *testing.T, url string, cut func()) string {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { listener.Close() })
 	var writes atomic.Int32
-	go func() {
-		for near, err := listener.Accept(); err == nil; near, err = listener.Accept() {
-			go func() {
-				defer near.Close()
-				far, err := net.Dial("tcp", strings.TrimPrefix(url, "ldap://"))
-				if err != nil {
-					return
-				}
-				defer far.Close()
-				go func() { _, _ = io.Copy(near, far); near.Close() }()
-				for request, err := ber.ReadPacket(near); err == nil; request, err = ber.ReadPacket(near) {
-					if request.Children[1].Tag == ldap.ApplicationModifyRequest && writes.Add(1) == 2 {
-						cut()
-						return
-					}
-					_, _ = far.Write(request.Bytes())
-				}
-			}()
+	return testenv.RelayLDAP(t, url, func(near, far net.Conn) {
+		go func() { _, _ = io.Copy(near, far); near.Close() }()
+		for request, err := ber.ReadPacket(near); err == nil; request, err = ber.ReadPacket(near) {
+			if request.Children[1].Tag == ldap.ApplicationModifyRequest && writes.Add(1) == 2 {
+				cut()
+				return
+			}
+			_, _ = far.Write(request.Bytes())
 		}
-	}()
-	return "ldap://" + listener.Addr().String()
+	})
 }
 
 func TestALockdownThatIsCutOffCanBeFinishedAndUndone(t *testing.T) {

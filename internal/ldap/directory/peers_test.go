@@ -62,28 +62,12 @@ func TestServersThatRefuseOrCapPaging(t *testing.T) {
 // relay forwards connections to a server. While choked, it passes on only the first
 // 8 KiB of what the server says on each.
 func relay(t *testing.T, to string, choked *atomic.Bool) string {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { listener.Close() })
-	go func() {
-		for near, err := listener.Accept(); err == nil; near, err = listener.Accept() {
-			go func() {
-				defer near.Close()
-				far, err := net.Dial("tcp", strings.TrimPrefix(to, "ldap://"))
-				if err != nil {
-					return
-				}
-				defer far.Close()
-				go func() { _, _ = io.Copy(far, near) }()
-				if _, _ = io.CopyN(near, far, 8<<10); !choked.Load() {
-					_, _ = io.Copy(near, far)
-				}
-			}()
+	return testenv.RelayLDAP(t, to, func(near, far net.Conn) {
+		go func() { _, _ = io.Copy(far, near) }()
+		if _, _ = io.CopyN(near, far, 8<<10); !choked.Load() {
+			_, _ = io.Copy(near, far)
 		}
-	}()
-	return "ldap://" + listener.Addr().String()
+	})
 }
 
 func TestAReplicaThatIsStillFillingIsNotBelieved(t *testing.T) {
